@@ -1,0 +1,16 @@
+"""Array types shared by every layer."""
+
+import os
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+# One entry a product: FREE, OUT or IN.
+Fixed: TypeAlias = NDArray[np.int8]
+FilePath: TypeAlias = str | os.PathLike[str]
+
+FREE, OUT, IN = -1, 0, 1
