@@ -47,8 +47,10 @@ def to_series(values: Any) -> pl.Series:
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biufU":
         return pl.Series(values.copy())
     items = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    kinds = set(map(type, items)) - {type(None)}
+    dtype = pl.Float64 if kinds == {int, float} else None if kinds else pl.String
     try:
-        series = pl.Series(items, dtype=None if items else pl.String)
+        series = pl.Series(items, dtype=dtype)
         if not (series.dtype.is_nested() or series.dtype.is_object()):
             return series
     except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
@@ -83,7 +85,7 @@ def _pandas_columns(frame: Any) -> list[pl.Series]:
     columns = []
     for heading, values in (frame.reset_index(levels) if levels else frame).items():
         try:
-            series = nw.from_native(values.rename(""), series_only=True).to_polars()
+            series = nw.from_native(values.copy().rename(""), series_only=True).to_polars()
         except (ImportError, TypeError, ValueError, OverflowError, NotImplementedError):
             series = to_series(values.astype(object).where(values.notna(), None).tolist())
         columns.append(series.alias(str(heading)))

@@ -13,13 +13,16 @@ _PADDED = r"^'*\s|\s'*$"
 
 def escape(text: pl.Series, *, formulas: bool) -> pl.Series:
     """Escape a column. `formulas` is false where the format itself marks text as text."""
-    text = text.str.replace(rf"^('{'*' if formulas else '+'}{_FORMULA})", "'$1")
+    risky = f"'*{_FORMULA}" if formulas else f"'+{_FORMULA}|=\""
+    text = text.str.replace(f"^({risky})", "'$1")
     return ("'" + text + "'").zip_with(text.str.contains(_PADDED), text).alias(text.name)
 
 
 def unescape(text: pl.Series) -> pl.Series:
-    """Trim a column and undo `escape`."""
+    """Trim a column and undo `escape`, and the ="007" by which exports keep leading zeros."""
     text = text.str.strip_chars()
+    if text.str.starts_with('="').any():
+        text = text.str.replace(r'^="([^"]*)"$', "$1")
     opened = text.str.starts_with("'")
     if not opened.any():
         return text

@@ -11,6 +11,8 @@ import polars as pl
 from synmnl._frames.headings import CURRENCY_CODES
 
 MARKS = (".", ",")
+# No thousands are written 0.125, 1.25 or 1.2345.
+PLAINLY_POINTED = r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}))$"
 
 _CURRENCY = (
     rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|(?:[kK]r|Fr|Rs|руб)\.?|zł|Kč|Ft|lei|円|元|원)"
@@ -40,9 +42,7 @@ class Numerals:
         """The decimal mark of the first cell that shows one."""
         if len(self.text) > _SAMPLE and (mark := Numerals(self.text.head(_SAMPLE)).mark):
             return mark
-        # The usual case in one step. No thousands are written 0.5, 1.25 or 1.2345.
-        first = self.text.head(1).str.contains(r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}))$")
-        if first.any():
+        if self.text.head(1).str.contains(PLAINLY_POINTED).any():
             return "."
         if not self._has_marks:
             return None

@@ -42,7 +42,10 @@ class Table:
     decimal
         The decimal mark, if the user stated it.
     typed
-        False if every cell is text, whatever it means, as in a CSV file.
+        False if a cell of text may mean a number, as in a CSV file. There, a column of floats
+        is one that was written with decimal points.
+    bare
+        True if no cell is padded or escaped.
     text_ids
         Whether ids are text even if the column holds integers, as they are in every file.
     stored
@@ -60,6 +63,7 @@ class Table:
     names: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     typed: bool = True
+    bare: bool = True
     text_ids: bool = False
     stored: pl.DataFrame | None = None
     doubt_point: bool = False
@@ -158,7 +162,7 @@ class Table:
         if self.text_ids or not values.dtype.is_integer():
             values = self._text(values)
         if values.has_nulls() or (values.dtype == pl.String and (values == "").any()):
-            raise self.error("the cell is empty", int(self.blanks(column).argmax()), column)
+            raise self.error(self._empty, int(self.blanks(column).argmax()), column)
         return values
 
     def blanks(self, column: str) -> Mask:
@@ -190,7 +194,7 @@ class Table:
         if bad.any():
             position = int(bad.argmax())
             value = values[position]
-            problem = "the cell is empty" if value is None else f"{value} is not a finite number"
+            problem = self._empty if value is None else f"{value} is not a finite number"
             raise self.error(problem, position, column)
         return numbers
 
@@ -200,7 +204,7 @@ class Table:
         A blank is NaN among numbers and "" among text.
         """
         values = self.cells[name]
-        if not self.typed and not values.str.contains(_CODE).any():
+        if not self.typed and values.dtype == pl.String and not values.str.contains(_CODE).any():
             with suppress(InputError):
                 numbers = self._numbers(values, name)
                 whole = values.str.strip_chars().cast(pl.Int64, strict=False)
@@ -216,8 +220,13 @@ class Table:
             return np.fromiter(values.to_list(), object, len(values))
         return values.to_numpy()
 
+    @property
+    def _empty(self) -> str:
+        unseen = "" if self.stored is None else ", or holds an error or an uncalculated formula"
+        return f"the cell is empty{unseen}"
+
     def _text(self, values: pl.Series) -> pl.Series:
-        return values.cast(pl.String) if self.typed else unescape(values)
+        return values.cast(pl.String) if self.bare else unescape(values)
 
     def _numerals(self, values: pl.Series) -> Numerals:
         if self.stored is not None:
@@ -266,6 +275,8 @@ class Table:
     def _marks_shown(self) -> list[str]:
         columns = (self.raw(column) for column in NUMBER_COLUMNS if self.has(column))
         marks = {self._numerals(values).mark for values in columns if values.dtype == pl.String}
+        if not self.typed and pl.Float64 in self.cells.dtypes:
+            marks.add(".")
         return [mark for mark in MARKS if mark in marks]
 
     @cached_property

@@ -19,9 +19,9 @@ _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
 _CELL_WITH_HIGH_BYTE = re.compile(
     rb'(?<![^,;\t"\r\n])[^,;\t"\r\n\x80-\xff]*+[\x80-\xff][^,;\t"\r\n]*'
 )
-# What other code pages look like in cp1252: a run of accents, or a symbol that touches a letter.
+# What other code pages look like in cp1252: runs of accents, symbols in words, Czech, Turkish.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[^\x00-\x7f\s]{4}|[a-zA-Z][¹³¾¿¼¥£¯][a-zA-Z]|[¹³¾¿¼¥¯][a-z]{2}"
+    r"[À-ÿ]{3}|[^\x00-\x7f\s]{4}|[a-zA-Z][¹³¾¿¼¥£¯][a-zA-Z]|[¹³¾¿¼¥¯][a-z]{2}|[ðýþÞÝ]|ì[a-z]|øí"
 )
 _SAMPLE_BYTES = 1 << 20
 
@@ -68,9 +68,10 @@ def _code_page(data: bytes, name: str) -> str:
     first = _HIGH_BYTE.search(data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     cells = _CELL_WITH_HIGH_BYTE.findall(data[start : start + _SAMPLE_BYTES])
-    if 2 * sum(_decodes(cell, "utf-8") for cell in cells) >= len(cells):
-        return "utf-8"  # with stray bytes, which decoding will report
     sample = b"\n".join(cells)
+    as_utf8 = sample.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") <= sum(not char.isascii() for char in as_utf8):
+        return "utf-8"  # with stray bytes, which decoding will report
     codec = "cp1252"
     if not _decodes(sample, codec) or _NOT_WESTERN.search(sample.decode(codec)):
         import charset_normalizer

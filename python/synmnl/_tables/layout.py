@@ -1,7 +1,9 @@
 """Finding the table among a title, notes, empty rows and totals."""
 
 import re
+import warnings
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,44 +71,62 @@ def sheet_table(
         cells[:, kept],
         rows,
         typed=False,
+        bare=False,
         stored=None if stored is None else stored[:, kept],
     )
 
 
 def without_filler(table: Table) -> Table:
     """Drop the empty rows, and a last row of totals."""
-    empty = (~_filled(table.cells.to_series(0))).arg_true()
-    for column in table.cells:
+    first, *others = sorted(table.cells, key=lambda column: column.dtype == pl.String)
+    empty = (~_filled(first)).arg_true()
+    for column in others:
         empty = empty.filter(~_filled(column.gather(empty)))
     if len(empty):
         table = _without(table, empty.to_list())
-    return _without(table, [len(table) - 1]) if _ends_in_totals(table) else table
+    return without_totals(table)
 
 
-def _filled(text: pl.Series) -> pl.Series:
-    return (text.str.strip_chars_start() != "").fill_null(False)
+def _filled(cells: pl.Series) -> pl.Series:
+    if cells.dtype != pl.String:
+        return cells.is_not_null()
+    return (cells.str.strip_chars_start() != "").fill_null(False)
 
 
 def _without(table: Table, positions: list[int]) -> Table:
-    return replace(table.take(np.delete(np.arange(len(table)), positions)), whole=None)
+    return replace(table.take(np.delete(np.arange(len(table)), positions)), whole=table.whole)
 
 
-def _ends_in_totals(table: Table) -> bool:
-    """Whether the last row is labelled as totals and is so: a product may be called Total."""
-    if len(table) < 2:
-        return False
-    last = [text for cell in table.cells.row(-1) if (text := (cell or "").strip())]
-    if not _TOTAL.fullmatch(last[0]):
-        return False
-    agree = []
+def without_totals(table: Table) -> Table:
+    """Drop a last row that is labelled as totals and adds up: a product may be called Total."""
+    label = None if table.typed or len(table) < 2 else _last_label(table)
+    if label is None or not _TOTAL.fullmatch(label):
+        return table
+    last, agree = len(table) - 1, []
     for column in filter(table.has, NUMBER_COLUMNS):
-        try:
+        with suppress(InputError):  # reported by whoever needs the column
             values = table.numbers(column, blank=np.nan)
-        except InputError:
-            continue  # reported by whoever needs the column
-        if not np.isnan(values[-1]):
-            agree.append(np.isclose(values[-1], np.nansum(values[:-1]), _TOTAL_TOLERANCE, 0))
-    if any(agree) and not all(agree):
-        problem = f"{last[0]!r} looks like a row of totals. Delete it, or if it is data move it up"
-        raise table.error(problem, len(table) - 1)
-    return any(agree)
+            if column != "no_purchase" and not np.isnan(values[last]):
+                agree.append(
+                    np.isclose(values[last], np.nansum(values[:last]), _TOTAL_TOLERANCE, 0)
+                )
+    if not agree:
+        return table
+    if all(agree) and last > 1:
+        return _without(table, [last])
+    if any(agree):
+        problem = f"{label!r} looks like a row of totals. Delete it, or if it is data move it up"
+        raise table.error(problem, last)
+    doubt = table.error(f"{label!r} is read as data, as it is not the sum of the rows above", last)
+    warnings.warn(str(doubt), stacklevel=1)
+    return table
+
+
+def _last_label(table: Table) -> str | None:
+    """The first text in the last row, unless that row is a whole synergy."""
+    cells = {
+        name: str(cell or "").strip() for name, cell in table.cells.row(-1, named=True).items()
+    }
+    if all(cells.get(table.find(end) or "") for end in ("source", "target")):
+        return None
+    return next((cell for cell in cells.values() if cell[:1].isalpha()), None)

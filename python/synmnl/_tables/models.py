@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -91,7 +92,8 @@ def write(model: "Model", products_file: FilePath, synergies_file: FilePath) -> 
 def read_both(
     products_file: FilePath, synergies_file: FilePath | None, **options: Any
 ) -> tuple[Table, Table | None]:
-    products = read_table(products_file, PRODUCT_COLUMNS, **options)
     if synergies_file is None:
-        return products, None
-    return products, read_table(synergies_file, SYNERGY_COLUMNS, **options)
+        return read_table(products_file, PRODUCT_COLUMNS, **options), None
+    with ThreadPoolExecutor(1) as pool:
+        synergies = pool.submit(read_table, synergies_file, SYNERGY_COLUMNS, **options)
+        return read_table(products_file, PRODUCT_COLUMNS, **options), synergies.result()

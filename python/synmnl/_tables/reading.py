@@ -12,7 +12,8 @@ import polars as pl
 
 from synmnl._errors import InputError
 from synmnl._frames import Table
-from synmnl._frames.headings import checked_names
+from synmnl._frames.headings import checked_names, heading_key
+from synmnl._frames.table import NUMBER_COLUMNS
 from synmnl._tables import limits
 from synmnl._tables.delimited import read_delimited
 from synmnl._tables.encoding import to_utf8
@@ -57,7 +58,11 @@ def read_table(
         table = read_workbook(data, name, wanted, sheet)
     else:
         data = to_utf8(data, name, encoding)
-        table = read_delimited(data, name, wanted)
+        numeric = [] if decimal == "," else [names.get(c, c) for c in expect if c in NUMBER_COLUMNS]
+        others = {heading_key(names.get(c, c)) for c in expect if c not in NUMBER_COLUMNS}
+        table = read_delimited(
+            data, name, wanted, [h for h in numeric if heading_key(h) not in others]
+        )
     return without_filler(replace(table, names=names, decimal=decimal))
 
 

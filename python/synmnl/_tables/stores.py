@@ -10,6 +10,7 @@ from synmnl._errors import InputError
 from synmnl._frames import Table, assemble
 from synmnl._frames.catalogue import check_columns
 from synmnl._frames.lookup import Products
+from synmnl._tables.layout import without_totals
 from synmnl._tables.models import read_both
 from synmnl._types import FilePath, Ints
 
@@ -75,6 +76,7 @@ class Stores:
                 return synergies.error(f"{self._products.name} has no store {store!r}", 0)
         products = self._products.take(self._rows[store])
         try:
+            products = without_totals(products)
             return assemble(products, synergies, no_purchase=self._no_purchase, build=Model)
         except InputError as error:
             return error

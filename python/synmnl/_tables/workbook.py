@@ -16,6 +16,8 @@ from synmnl._frames import Table
 from synmnl._tables import limits
 from synmnl._tables.layout import HEAD_ROWS, find_header, sheet_table
 
+# Every kind of table needs this many; a sheet with optional ones too is no better.
+_NEEDED_COLUMNS = 3
 _MAX_ROWS = 1_048_576
 _MAX_TEXT = 32_767
 # A cell with content; the groups are its column and its row.
@@ -78,7 +80,8 @@ def _read(
     }
     title = max(titles, key=lambda title: (headers[title].matches, headers[title].filled))
     header, text = headers[title], texts[title]
-    rivals = [other for other in titles if headers[other].matches >= max(header.matches, 1)]
+    enough = min(max(header.matches, 1), _NEEDED_COLUMNS)
+    rivals = [other for other in titles if headers[other].matches >= enough]
     if len(rivals) > 1:
         raise InputError(
             f"{name}: sheets {', '.join(map(repr, rivals))} all have the columns. Choose with "
