@@ -1,0 +1,24 @@
+"""Checks and messages that logs from arrays and logs from tables share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_COUNT = 10**12
+
+
+def outside(values: NDArray[Any], lowest: int, highest: int) -> int | None:
+    """The position of the first value that is not a whole number in the range."""
+    good = (values >= lowest) & (values <= highest)
+    if values.dtype.kind == "f":
+        good &= values == np.floor(values)
+    return None if good.all() else int(good.argmin())
+
+
+def not_offered(product: str) -> str:
+    return f"sells {product}, which it does not offer"
+
+
+def too_many_units(units: int, visitors: int) -> str:
+    return f"sells {units:,} units to {visitors:,} visitors, but a visitor buys at most one"
