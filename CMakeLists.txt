@@ -1,0 +1,61 @@
+cmake_minimum_required(VERSION 3.21)
+project(synmnl LANGUAGES CXX)
+
+option(SYNMNL_PYTHON "Build the Python extension" ${SKBUILD})
+set(SYNMNL_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
+  message(FATAL_ERROR "The kernels use vector extensions: build with GCC 12+ or Clang 14+")
+endif()
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Fused multiply-adds would make the rounding, and so the ties, depend on the instruction set.
+add_compile_options(-Wall -Wextra -ffp-contract=off)
+if(SYNMNL_SANITIZE)
+  add_compile_options(-fsanitize=${SYNMNL_SANITIZE} -fno-sanitize-recover=all -g1)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${SYNMNL_SANITIZE})
+endif()
+
+find_package(Threads REQUIRED)
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+add_library(synmnl_kernels STATIC ${kernel_sources})
+add_library(synmnl::kernels ALIAS synmnl_kernels)
+target_include_directories(synmnl_kernels PUBLIC cpp/include)
+target_compile_features(synmnl_kernels PUBLIC cxx_std_20)
+target_link_libraries(synmnl_kernels PUBLIC Threads::Threads)
+
+function(add_instruction_set name)
+  add_library(synmnl_${name} OBJECT cpp/src/vector/kernels.cpp)
+  target_include_directories(synmnl_${name} PRIVATE cpp/include)
+  target_compile_definitions(synmnl_${name} PRIVATE SYNMNL_ISA=${name})
+  target_compile_options(synmnl_${name} PRIVATE ${ARGN})
+  target_sources(synmnl_kernels PRIVATE $<TARGET_OBJECTS:synmnl_${name}>)
+endfunction()
+
+add_instruction_set(baseline)
+# Clang on Windows lacks the runtime behind __builtin_cpu_supports.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64"
+   AND NOT WIN32 AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  target_compile_definitions(synmnl_kernels PRIVATE SYNMNL_X86)
+  add_instruction_set(avx2 -mavx2 -mbmi2)
+  add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mbmi2)
+endif()
+
+if(SYNMNL_PYTHON)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  # pybind11's headers take longer to compile than the bindings, so they are read once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  target_link_libraries(_core PRIVATE synmnl_kernels)
+  install(TARGETS _core LIBRARY DESTINATION synmnl)
+endif()

@@ -1,0 +1,86 @@
+// NumPy arrays as spans, and buffers as NumPy arrays.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <memory>
+#include <optional>
+#include <tuple>
+
+#include "synmnl/buffer.hpp"
+#include "synmnl/types.hpp"
+
+namespace synmnl::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+using Floats = Array<double>;
+using MaybeFixed = std::optional<Array<std::int8_t>>;
+
+template <class T>
+std::span<const T> view(const Array<T>& array) {
+    return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <class T>
+std::span<const T> view(const Array<T>& array, std::size_t size) {
+    if (std::cmp_not_equal(array.size(), size))
+        throw py::value_error("an array has the wrong length");
+    return view(array);
+}
+
+inline Fixed view(const MaybeFixed& fixed, std::size_t size) {
+    return fixed ? view(*fixed, size) : Fixed{};
+}
+
+inline ConstMask mask_view(const Array<bool>& offered, std::size_t size) {
+    return {reinterpret_cast<const std::uint8_t*>(view(offered, size).data()), size};
+}
+
+// A new array, with a span to fill it through.
+template <class T, class Item = T>
+struct Output {
+    explicit Output(std::size_t size)
+        : array(static_cast<py::ssize_t>(size)),
+          span(reinterpret_cast<Item*>(array.mutable_data()), size) {}
+
+    Array<T> array;
+    std::span<Item> span;
+};
+using MaskOutput = Output<bool, std::uint8_t>;
+
+// Hands the memory over with no copy. An item made of several T becomes that many entries.
+template <class T, class Item>
+Array<T> give(Buffer<Item> buffer) {
+    auto owned = std::make_unique<Buffer<Item>>(std::move(buffer));
+    const py::capsule owner(owned.get(),
+                            [](void* each) { delete static_cast<Buffer<Item>*>(each); });
+    const Buffer<Item>& kept = *owned.release();
+    return Array<T>(static_cast<py::ssize_t>(kept.size() * (sizeof(Item) / sizeof(T))),
+                    reinterpret_cast<const T*>(kept.data()), owner);
+}
+
+// Shows memory that `owner` keeps alive.
+template <class T, class Item>
+Array<T> lend(std::span<const Item> items, const py::handle& owner) {
+    return Array<T>(static_cast<py::ssize_t>(items.size_bytes() / sizeof(T)),
+                    reinterpret_cast<const T*>(items.data()), owner);
+}
+
+template <class Work>
+auto without_gil(const Work& work) {
+    const py::gil_scoped_release release;
+    return work();
+}
+
+void register_context(py::module_& module);
+void register_numbers(py::module_& module);
+void register_graph(py::module_& module);
+void register_quadratic(py::module_& module);
+void register_bags(py::module_& module);
+
+}  // namespace synmnl::bindings

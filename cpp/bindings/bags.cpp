@@ -1,0 +1,85 @@
+#include "synmnl/bags.hpp"
+
+#include "arrays.hpp"
+#include "synmnl/ordering.hpp"
+
+namespace synmnl::bindings {
+namespace {
+
+template <class Search>
+auto ordering(const Search& search) {
+    Ordering found = without_gil(search);
+    return std::tuple(give<Index>(std::move(found.order)), found.tail, found.lower_bound);
+}
+
+void register_orderings(py::module_& module) {
+    module.def("peel", [](const Graph& graph, Context& context) {
+        return ordering([&] { return peel(graph, context); });
+    });
+    module.def("sweep", [](const Graph& graph, Context& context) {
+        return ordering([&] { return sweep(graph, context); });
+    });
+    module.def("greedy", [](const Graph& graph, bool by_fill, std::uint64_t seed, double patience,
+                            Context& context) {
+        return ordering([&] { return greedy(graph, by_fill, seed, patience, context); });
+    });
+    module.def("check_bags", [](const Graph& graph, const Array<std::int64_t>& start,
+                                const Array<std::int64_t>& members, const Array<std::int64_t>& tree,
+                                Context& context) {
+        BagsVerdict verdict = without_gil(
+            [&] { return check_bags(graph, {view(start), view(members), view(tree)}, context); });
+        return std::tuple(static_cast<int>(verdict.fault), verdict.where,
+                          give<Index>(std::move(verdict.order)));
+    });
+}
+
+void register_elimination(py::module_& module) {
+    py::class_<Elimination, std::shared_ptr<Elimination>>(module, "Elimination")
+        .def_readonly("width", &Elimination::width)
+        .def_readonly("states", &Elimination::states)
+        .def_readonly("tail", &Elimination::tail)
+        .def("arrays",
+             [](const py::object& self) {
+                 const auto& bags = self.cast<const Elimination&>();
+                 return std::tuple(
+                     lend<Index, Index>(bags.order, self),
+                     lend<std::size_t>(std::span(bags.start.data(), bags.steps() + 1), self),
+                     lend<Index>(std::span(bags.scopes.data(), bags.start[bags.steps()]), self));
+             })
+        .def("postorder", [](const Elimination& bags) {
+            return give<Index>(without_gil([&] { return bags.postorder(); }));
+        });
+
+    module.def("eliminate", [](const Graph& graph, const Array<Index>& order, Index tail,
+                               Index max_width, Context& context) {
+        auto bags = without_gil(
+            [&] { return eliminate(graph, view(order, graph.size()), tail, max_width, context); });
+        return bags ? std::make_shared<Elimination>(std::move(*bags)) : nullptr;
+    });
+}
+
+}  // namespace
+
+void register_bags(py::module_& module) {
+    register_orderings(module);
+    register_elimination(module);
+    module.attr("MAX_WIDTH") = BagPlan::kMaxWidth;
+    py::class_<BagPlan>(module, "BagPlan")
+        .def(py::init([](const std::shared_ptr<Elimination>& bags, Context& context) {
+            return without_gil([&] { return std::make_unique<BagPlan>(bags, context); });
+        }))
+        .def_property_readonly("bytes", &BagPlan::bytes);
+    py::class_<BagTables>(module, "BagTables")
+        .def(py::init<const BagPlan&>(), py::keep_alive<1, 2>())
+        .def("solve", [](BagTables& tables, const Floats& linear, const Floats& pair,
+                         const MaybeFixed& fixed, Context& context) {
+            MaskOutput offered(linear.size());
+            without_gil([&] {
+                tables.solve(view(linear), view(pair), view(fixed, offered.span.size()),
+                             offered.span, context);
+            });
+            return offered.array;
+        });
+}
+
+}  // namespace synmnl::bindings

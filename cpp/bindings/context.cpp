@@ -1,0 +1,29 @@
+#include "synmnl/context.hpp"
+
+#include <cstdlib>
+
+#include "arrays.hpp"
+
+namespace synmnl::bindings {
+namespace {
+
+void check_signals() {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+}  // namespace
+
+void register_context(py::module_& module) {
+    py::register_exception<Timeout>(module, "Timeout");
+    module.def("instruction_sets", &instruction_sets);
+    py::class_<Context>(module, "Context")
+        .def(py::init([](int threads, double seconds) {
+            const char* forced = std::getenv("SYNMNL_ISA");
+            return Context(threads, seconds, forced == nullptr ? "" : forced, check_signals);
+        }))
+        .def("seconds_left", &Context::seconds_left)
+        .def("poll", &Context::poll);
+}
+
+}  // namespace synmnl::bindings

@@ -1,0 +1,10 @@
+#include "arrays.hpp"
+
+PYBIND11_MODULE(_core, module) {
+    using namespace synmnl::bindings;
+    register_context(module);
+    register_graph(module);
+    register_numbers(module);
+    register_quadratic(module);
+    register_bags(module);
+}

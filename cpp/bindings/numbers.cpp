@@ -1,0 +1,136 @@
+#include "arrays.hpp"
+#include "synmnl/forest.hpp"
+#include "synmnl/network.hpp"
+#include "synmnl/path.hpp"
+#include "synmnl/scenarios.hpp"
+
+namespace synmnl::bindings {
+namespace {
+
+// A kernel, with the Python objects whose memory it reads.
+template <class Kernel>
+struct Held {
+    py::tuple owners;
+    std::size_t size;
+    std::unique_ptr<const Kernel> kernel;
+    Audit audit;
+};
+
+template <class Kernel>
+py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
+    return py::class_<Held<Kernel>>(module, name)
+        .def("audit",
+             [](const Held<Kernel>& held) {
+                 return std::tuple(held.audit.profit_size, held.audit.weight_size,
+                                   held.audit.overdrawn);
+             })
+        .def("sales", [](const Held<Kernel>& held, const Array<bool>& offered, Context& context) {
+            const ConstMask mask = mask_view(offered, held.size);
+            const Sales sales = without_gil([&] { return held.kernel->sales(mask, context); });
+            return std::tuple(sales.revenue, sales.weight);
+        });
+}
+
+template <class Kernel>
+auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, Context& context) {
+    const Fixed pins = view(fixed, held.size);
+    MaskOutput offered(held.size);
+    const Sales sales =
+        without_gil([&] { return held.kernel->solve(delta, pins, offered.span, context); });
+    return std::tuple(std::move(offered.array), sales.revenue, sales.weight);
+}
+
+Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& to_previous,
+                     const Floats& to_next, Context& context) {
+    const std::size_t size = profit.size();
+    const std::size_t links = std::max<std::size_t>(size, 1) - 1;
+    const Path path{view(profit), view(weight, size), view(to_previous, links),
+                    view(to_next, links)};
+    return {py::make_tuple(profit, weight, to_previous, to_next), size,
+            std::make_unique<Path>(path), without_gil([&] { return path.audit(context); })};
+}
+
+Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const Floats& weight,
+                         const Floats& to_parent, const Floats& to_child, Context& context) {
+    const std::size_t size = parent.size();
+    auto forest = without_gil([&] {
+        return std::make_unique<Forest>(view(parent), view(profit, size), view(weight, size),
+                                        view(to_parent, size), view(to_child, size), context);
+    });
+    const Audit audit = forest->audit();
+    return {py::make_tuple(parent, profit, weight, to_parent, to_child), size, std::move(forest),
+            audit};
+}
+
+Held<Network> make_network(const py::object& owner, const Array<Index>& rows, const Floats& profit,
+                           const Floats& weight, const Floats& boost, Context& context) {
+    const auto& graph = owner.cast<const Graph&>();
+    const std::size_t edges = graph.edges().size();
+    const std::span lifts(reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()), edges);
+    auto network = without_gil([&] {
+        return std::make_unique<Network>(graph, lifts, view(profit, graph.size()),
+                                         view(weight, graph.size()), view(boost), context);
+    });
+    const Audit audit = network->audit();
+    return {py::make_tuple(owner, profit, weight), graph.size(), std::move(network), audit};
+}
+
+ScenarioRows rows_of(std::size_t count, std::size_t size, const Floats& profit,
+                     const Floats& weight) {
+    const auto rows = [&](const Floats& values) {
+        return view(values, values.ndim() == 1 ? size : count * size);
+    };
+    return {count, rows(profit), rows(weight)};
+}
+
+void register_scenarios(py::module_& module) {
+    module.def("audit_scenarios", [](std::size_t count, const Floats& profit, const Floats& weight,
+                                     const Floats& drain, Context& context) {
+        const ScenarioRows rows = rows_of(count, drain.size(), profit, weight);
+        Buffer<Audit> audits(count);
+        without_gil([&] { audit_scenarios(rows, view(drain), audits, context); });
+        Output<double> profit_size(count);
+        Output<double> weight_size(count);
+        Output<bool> overdrawn(count);
+        for (std::size_t row = 0; row < count; ++row) {
+            profit_size.span[row] = audits[row].profit_size;
+            weight_size.span[row] = audits[row].weight_size;
+            overdrawn.span[row] = audits[row].overdrawn;
+        }
+        return std::tuple(profit_size.array, weight_size.array, overdrawn.array);
+    });
+
+    module.def(
+        "solve_scenarios", [](const Array<Index>& parent, const Floats& profit,
+                              const Floats& weight, const Floats& to_parent, const Floats& to_child,
+                              const Floats& delta, const MaybeFixed& fixed, Context& context) {
+            const std::size_t size = parent.size();
+            const ScenarioRows rows = rows_of(delta.size(), size, profit, weight);
+            MaskOutput offered(rows.count * size);
+            Buffer<Sales> sales(rows.count, {});
+            without_gil([&] {
+                solve_scenarios(rows, view(parent), view(to_parent, size), view(to_child, size),
+                                view(delta), view(fixed, size), offered.span, sales, context);
+            });
+            return std::tuple(offered.array, give<double>(std::move(sales)));
+        });
+}
+
+}  // namespace
+
+void register_numbers(py::module_& module) {
+    module.attr("OVERDRAFT") = kOverdraft;
+    bind_numbers<Path>(module, "Path").def(py::init(&make_path)).def("solve", &solve<Path>);
+    bind_numbers<Forest>(module, "Forest").def(py::init(&make_forest)).def("solve", &solve<Forest>);
+    bind_numbers<Network>(module, "Network")
+        .def(py::init(&make_network))
+        .def("terms", [](const Held<Network>& held, double delta, Context& context) {
+            Buffer<double> linear(held.size);
+            Buffer<double> pair(held.kernel->graph().edges().size());
+            without_gil([&] { held.kernel->terms(delta, linear, pair, context); });
+            return std::tuple(give<double>(std::move(linear)), give<double>(std::move(pair)));
+        });
+    register_scenarios(module);
+}
+
+}  // namespace synmnl::bindings

@@ -1,0 +1,56 @@
+// The tree DP: O(n) time, and 16 bytes a product.
+//
+// With linear_i = (r_i - delta) u_i and pair_i the term of the edge to i's parent, let gain_i be
+// what offering product i is worth to its subtree:
+//     gain_i = linear_i + sum over children c of max(gain_c + pair_c, 0) - max(gain_c, 0).
+// From the roots down, product i is offered when gain_i + pair_i * x_parent > 0.
+#pragma once
+
+#include <mutex>
+
+#include "synmnl/buffer.hpp"
+#include "synmnl/context.hpp"
+#include "synmnl/types.hpp"
+
+namespace synmnl {
+
+// A forest numbered so that parents come before their children.
+struct Rooting {
+    Buffer<Index> parent;  // -1 at a root
+    Buffer<Index> order;   // the original number of each product; empty if none changed
+    Index fault = -1;      // a product whose parent is out of range, or that lies on a cycle
+};
+
+Rooting root_forest(std::span<const std::int64_t> parent, Context& context);
+
+class Forest {
+public:
+    // Parents come first. to_parent[i] lifts i's parent and to_child[i] lifts i; a root's are
+    // ignored. The arrays must outlive the forest.
+    Forest(Indices parent, Values profit, Values weight, Values to_parent, Values to_child,
+           Context& context);
+
+    [[nodiscard]] std::size_t size() const { return parent_.size(); }
+    [[nodiscard]] Audit audit() const { return audit_; }
+    Sales sales(ConstMask offered, Context& context) const;
+    // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).
+    Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
+
+private:
+    void climb(double delta, Fixed fixed, double* from_children, Mask choices,
+               Context& context) const;
+
+    Indices parent_;
+    Values profit_;
+    Values weight_;
+    Values to_parent_;
+    Values to_child_;
+    Buffer<double> parent_profit_;  // gathered once, so that a pass misses the cache only once
+    Audit audit_;
+
+    // All zeros. A pass borrows it, to save the page faults of a new one.
+    mutable Buffer<double> spare_;
+    mutable std::mutex spare_lock_;
+};
+
+}  // namespace synmnl

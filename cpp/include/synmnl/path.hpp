@@ -1,0 +1,27 @@
+// The path DP: O(n) time, and no memory beyond the assortment.
+//
+// With linear_i = (r_i - delta) u_i and pair_i the term of link i, let gain_i be what offering
+// product i is worth to products 0..i:
+//     gain_{i+1} = linear_{i+1} + max(gain_i + pair_i, 0) - max(gain_i, 0).
+// Backwards, product i is offered when gain_i + pair_i * x_{i+1} > 0.
+#pragma once
+
+#include "synmnl/context.hpp"
+#include "synmnl/types.hpp"
+
+namespace synmnl {
+
+// Link i joins products i and i + 1: to_previous[i] lifts i, and to_next[i] lifts i + 1.
+struct Path {
+    Values profit;
+    Values weight;
+    Values to_previous;
+    Values to_next;
+
+    Audit audit(Context& context) const;
+    Sales sales(ConstMask offered, Context& context) const;
+    // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).
+    Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
+};
+
+}  // namespace synmnl

@@ -1,0 +1,26 @@
+// Many sets of profits and weights on one forest, solved side by side in vector lanes.
+#pragma once
+
+#include "synmnl/context.hpp"
+#include "synmnl/types.hpp"
+
+namespace synmnl {
+
+// `profit` and `weight` each hold a row a scenario, or one row that all share.
+struct ScenarioRows {
+    std::size_t count;
+    Values profit;
+    Values weight;
+};
+
+// One audit a scenario, boosts left out. `drain` is each product's sum of negative boosts.
+void audit_scenarios(const ScenarioRows& scenarios, Values drain, std::span<Audit> audits,
+                     Context& context);
+
+// Parents come first, as in Forest. For each scenario whose delta is not NaN, fills its row of
+// `offered` with the maximiser of h(delta), and its entry of `sales`.
+void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_parent,
+                     Values to_child, Values delta, Fixed fixed, Mask offered,
+                     std::span<Sales> sales, Context& context);
+
+}  // namespace synmnl

@@ -1,0 +1,52 @@
+// The plain data that kernels take and return.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace synmnl {
+
+using Index = std::int32_t;  // a product, an edge or a synergy
+using Values = std::span<const double>;
+using Indices = std::span<const Index>;
+using Mask = std::span<std::uint8_t>;  // nonzero where a product is offered
+using ConstMask = std::span<const std::uint8_t>;
+
+// One of kFree, kOut and kIn a product. Empty means that all are free.
+using Fixed = std::span<const std::int8_t>;
+inline constexpr std::int8_t kFree = -1;
+inline constexpr std::int8_t kOut = 0;
+inline constexpr std::int8_t kIn = 1;
+
+// An assortment's expected profit is revenue / (no_purchase + weight), and its value at a level
+// delta is revenue - delta * weight.
+struct Sales {
+    double revenue = 0;
+    double weight = 0;
+
+    Sales& operator+=(const Sales& other) {
+        revenue += other.revenue;
+        weight += other.weight;
+        return *this;
+    }
+};
+
+// Negative boosts may overdraw a weight by this share of it, for rounding.
+inline constexpr double kOverdraft = 1e-12;
+
+// What one read of a model's numbers says of their validity. NaN and infinity reach the sums.
+struct Audit {
+    double profit_size = 0;  // sum of |profit|
+    double weight_size = 0;  // sum of |weight| and |boost|
+    bool overdrawn = false;  // some weight is negative, or negative boosts can make it so
+
+    Audit& operator+=(const Audit& other) {
+        profit_size += other.profit_size;
+        weight_size += other.weight_size;
+        overdrawn = overdrawn || other.overdrawn;
+        return *this;
+    }
+};
+
+}  // namespace synmnl

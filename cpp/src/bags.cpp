@@ -1,0 +1,142 @@
+#include "synmnl/bags.hpp"
+
+#include <array>
+#include <map>
+#include <vector>
+
+#include "vector/kernels.hpp"
+
+namespace synmnl {
+namespace {
+
+std::size_t decision_bytes(std::size_t bits) { return ((std::size_t{1} << bits) + 7) / 8; }
+
+// Hands out places for tables, reusing the most recently freed, which is still in the cache.
+class Arena {
+public:
+    std::uint64_t take(std::size_t bits) {
+        std::vector<std::uint64_t>& spare = spare_[std::max(bits, kLineBits)];
+        if (spare.empty()) {
+            // A line between big tables keeps them from competing for the same cache sets.
+            const std::size_t gap = bits > kWordBits ? std::size_t{1} << kLineBits : 0;
+            return std::exchange(size_,
+                                 size_ + (std::size_t{1} << std::max(bits, kLineBits)) + gap);
+        }
+        const std::uint64_t table = spare.back();
+        spare.pop_back();
+        return table;
+    }
+
+    void give_back(std::size_t bits, std::uint64_t table) {
+        spare_[std::max(bits, kLineBits)].push_back(table);
+    }
+    [[nodiscard]] std::size_t size() const { return size_; }
+
+private:
+    static constexpr std::size_t kLineBits = 3;
+    std::array<std::vector<std::uint64_t>, BagPlan::kMaxWidth + 1> spare_;
+    std::size_t size_ = 0;
+};
+
+}  // namespace
+
+BagPlan::BagPlan(std::shared_ptr<const Elimination> elimination, Context& context)
+    : elimination_(std::move(elimination)),
+      steps_(elimination_->steps()),
+      inputs_(elimination_->steps()) {
+    const Elimination& bags = *elimination_;
+    Arena arena;
+    Buffer<std::uint8_t> bit_of(steps_.size());
+    // Children of a wide step that have the same scope share a table. Otherwise a hub with many
+    // leaves would keep a table alive for each, and read them all for each of its states.
+    std::map<std::vector<Index>, std::uint64_t> shared;
+    std::size_t inputs = 0;
+    for (std::size_t k = 0; k < steps_.size(); ++k) {
+        const Indices scope = bags.scope(k);
+        BagStep step{bags.order[k], static_cast<std::uint8_t>(scope.size()), false, 0, 0};
+        if (!scope.empty() && std::max(scope.size(), bags.scope(scope.back()).size()) > kWordBits) {
+            const auto [entry, is_new] = shared.try_emplace({scope.begin(), scope.end()});
+            if (is_new) entry->second = arena.take(scope.size());
+            step.table = entry->second;
+            step.accumulates = !is_new;
+        } else {
+            step.table = arena.take(scope.size());
+        }
+
+        for (std::size_t bit = 0; bit < scope.size(); ++bit)
+            bit_of[scope[bit]] = static_cast<std::uint8_t>(bit);
+        for (Index child = bags.first_child[k]; child >= 0; child = bags.next_sibling[child]) {
+            if (steps_[child].accumulates) continue;
+            const Indices below = bags.scope(child);
+            std::uint64_t mask = 0;
+            for (const Index other : below.first(below.size() - 1))
+                mask |= std::uint64_t{1} << bit_of[other];
+            inputs_[inputs + step.inputs++] = {steps_[child].table, mask};
+            arena.give_back(below.size(), steps_[child].table);
+            if (std::max(below.size(), scope.size()) > kWordBits)
+                shared.erase({below.begin(), below.end()});
+        }
+        if (scope.empty()) arena.give_back(0, step.table);
+        inputs += step.inputs;
+        decision_bytes_ += decision_bytes(scope.size());
+        steps_[k] = step;
+        context.tick(scope.size() + 1);
+    }
+    arena_size_ = arena.size();
+}
+
+BagPlan::~BagPlan() = default;
+
+BagTables::BagTables(const BagPlan& plan)
+    : plan_(&plan), arena_(plan.arena_size_), decisions_(plan.decision_bytes_) {}
+
+void BagTables::solve(Values linear, Values pair, Fixed fixed, Mask offered, Context& context) {
+    constexpr std::size_t kTaskWords = 512;
+    constexpr std::size_t kThreadWords = 2048;  // about twice the cost of starting a thread
+    const VectorKernels& kernels = context.kernels();
+    const BagStep* const end = plan_->steps_.end();
+    BagCursor at{plan_->steps_.data(),
+                 plan_->inputs_.data(),
+                 plan_->elimination_->edges.data(),
+                 decisions_.data(),
+                 arena_.data(),
+                 linear.data(),
+                 pair.data(),
+                 fixed.empty() ? nullptr : fixed.data()};
+    while (at.step != end) {
+        const BagStep* const first = at.step;
+        if (first->bits <= kWordBits) {
+            kernels.narrow_steps(at,
+                                 first + std::min<std::ptrdiff_t>(end - first, Context::kGrain));
+            context.tick(8 * (at.step - first));
+            continue;
+        }
+        const std::size_t words = std::size_t{1} << (first->bits - kWordBits);
+        context.for_ranges(words, kTaskWords, kThreadWords, [&](std::size_t from, std::size_t to) {
+            kernels.wide_step(at, from, to);
+        });
+        context.tick(8 * words);
+        at.decisions += 8 * words;
+        at.edge += first->bits;
+        at.input += first->inputs;
+        ++at.step;
+    }
+    decode(offered, context);
+}
+
+void BagTables::decode(Mask offered, Context& context) const {
+    const Elimination& bags = *plan_->elimination_;
+    Buffer<std::uint8_t> chosen(bags.steps());
+    const std::uint8_t* decisions = decisions_.end();
+    for (std::size_t k = bags.steps(); k-- > 0;) {
+        if (k % Context::kShare == Context::kShare - 1) context.poll();
+        const Indices scope = bags.scope(k);
+        std::size_t state = 0;
+        for (std::size_t bit = scope.size(); bit-- > 0;) state = (2 * state) + chosen[scope[bit]];
+        decisions -= decision_bytes(scope.size());
+        chosen[k] = (decisions[state / 8] >> (state % 8)) & 1;
+        offered[bags.order[k]] = chosen[k];
+    }
+}
+
+}  // namespace synmnl

@@ -1,0 +1,115 @@
+#include <cmath>
+#include <vector>
+
+#include "synmnl/quadratic.hpp"
+
+namespace synmnl {
+namespace {
+
+// The least and the most that offering a product can gain.
+struct Range {
+    double worst;
+    double best;
+};
+
+// What a neighbour in each state (free, out, in) adds to the range, without a branch.
+Range share(double pair, std::int8_t state) {
+    const double loss = 0.5 * (pair - std::abs(pair));
+    const double gain = pair - loss;
+    const double possible = static_cast<int>(state != kOut);
+    const double certain = static_cast<int>(state == kIn);
+    return {(possible * loss) + (certain * gain), (possible * gain) + (certain * loss)};
+}
+
+}  // namespace
+
+double Quadratic::value(ConstMask offered) const {
+    double sum = 0;
+    for (std::size_t i = 0; i < linear.size(); ++i)
+        sum += linear[i] * static_cast<int>(offered[i] != 0);
+    for (std::size_t e = 0; e < pair.size(); ++e) {
+        const auto [low, high] = graph->edges()[e];
+        sum +=
+            pair[e] * (static_cast<int>(offered[low] != 0) & static_cast<int>(offered[high] != 0));
+    }
+    return sum;
+}
+
+// A range is summed afresh before each decision: taking a huge term back out of a running sum
+// would lose the small ones. A running sum only says when a product is worth another look.
+void decide(const Quadratic& problem, double out_margin, double in_margin,
+            std::span<std::int8_t> fixed, Context& context) {
+    const Graph& graph = *problem.graph;
+    Buffer<Range> estimate(graph.size());
+    const auto verdict = [&](const Range& range) {
+        if (range.best <= -out_margin) return kOut;
+        return range.worst > in_margin ? kIn : kFree;
+    };
+    const auto examine = [&](std::size_t product) {
+        Range range{problem.linear[product], problem.linear[product]};
+        for (const Link& link : graph.links(product)) {
+            const Range part = share(problem.pair[link.edge], fixed[link.neighbour]);
+            range = {range.worst + part.worst, range.best + part.best};
+        }
+        context.tick(graph.degree(product) + 1);
+        estimate[product] = range;
+        fixed[product] = verdict(range);
+        return fixed[product] != kFree;
+    };
+
+    // The first sweep decides most, so it tells no neighbours.
+    for (std::size_t product = 0; product < graph.size(); ++product) {
+        if (fixed[product] == kFree) examine(product);
+    }
+    std::vector<Index> decided;
+    for (std::size_t product = 0; product < graph.size(); ++product) {
+        if (fixed[product] != kFree || !examine(product)) continue;
+        for (decided.push_back(static_cast<Index>(product)); !decided.empty();) {
+            const Index latest = decided.back();
+            decided.pop_back();
+            for (const auto [neighbour, edge] : graph.links(latest)) {
+                if (fixed[neighbour] != kFree || std::cmp_greater(neighbour, product)) continue;
+                const Range before = share(problem.pair[edge], kFree);
+                const Range after = share(problem.pair[edge], fixed[latest]);
+                Range& range = estimate[neighbour];
+                range = {range.worst + (after.worst - before.worst),
+                         range.best + (after.best - before.best)};
+                if (verdict(range) != kFree && examine(neighbour)) decided.push_back(neighbour);
+            }
+        }
+    }
+}
+
+Remainder restrict(const Quadratic& problem, Fixed fixed, Context& context) {
+    const Graph& graph = *problem.graph;
+    Buffer<Index> place(graph.size());
+    std::size_t size = 0;
+    std::size_t links = 0;
+    for (std::size_t product = 0; product < graph.size(); ++product) {
+        if (fixed[product] != kFree) continue;
+        place[product] = static_cast<Index>(size++);
+        links += graph.degree(product);
+    }
+    Remainder rest{Buffer<Index>(size), Buffer<Edge>(links / 2), Buffer<double>(size),
+                   Buffer<double>(links / 2)};
+    std::size_t edges = 0;
+    for (Index product = 0; std::cmp_less(product, graph.size()); ++product) {
+        if (fixed[product] != kFree) continue;
+        double linear = problem.linear[product];
+        for (const auto [neighbour, edge] : graph.links(product)) {
+            linear += problem.pair[edge] * static_cast<int>(fixed[neighbour] == kIn);
+            if (fixed[neighbour] == kFree && neighbour < product && problem.pair[edge] != 0) {
+                rest.edges[edges] = {place[neighbour], place[product]};
+                rest.pair[edges++] = problem.pair[edge];
+            }
+        }
+        rest.kept[place[product]] = product;
+        rest.linear[place[product]] = linear;
+        context.tick(graph.degree(product) + 1);
+    }
+    rest.edges.resize(edges);
+    rest.pair.resize(edges);
+    return rest;
+}
+
+}  // namespace synmnl

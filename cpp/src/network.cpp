@@ -1,0 +1,71 @@
+#include "synmnl/network.hpp"
+
+#include <cmath>
+
+namespace synmnl {
+
+Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit, Values weight,
+                 Values boost, Context& context)
+    : graph_(&graph), profit_(profit), weight_(weight), together_(lifts.size()) {
+    const auto edges = graph.edges();
+    Buffer<double> drain(graph.size(), 0);  // twice each product's sum of negative boosts
+    const auto boost_of = [&](Index row) { return row < 0 ? 0 : boost[row]; };
+    double boost_size = 0;
+    context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
+        double size = 0;
+        for (std::size_t e = begin; e < end; ++e) {
+            const auto [low, high] = edges[e];
+            const double to_low = boost_of(lifts[e].low);
+            const double to_high = boost_of(lifts[e].high);
+            together_[e] = {(profit[low] * to_low) + (profit[high] * to_high), to_low + to_high};
+            drain[low] += to_low - std::abs(to_low);
+            drain[high] += to_high - std::abs(to_high);
+            size += std::abs(to_low) + std::abs(to_high);
+        }
+        boost_size += size;
+    });
+    audit_ = context.sum_ranges<Audit>(graph.size(), [&](std::size_t begin, std::size_t end) {
+        Audit audit;
+        for (std::size_t i = begin; i < end; ++i) {
+            audit += {std::abs(profit[i]), std::abs(weight[i]),
+                      (weight[i] * (1 + kOverdraft)) + (0.5 * drain[i]) < 0};
+        }
+        return audit;
+    });
+    audit_.weight_size += boost_size;
+}
+
+Sales Network::sales(ConstMask offered, Context& context) const {
+    const auto edges = graph_->edges();
+    const auto in = [&](std::size_t product) { return offered[product] != 0 ? 1 : 0; };
+    auto sum = context.sum_ranges<Sales>(offered.size(), [&](std::size_t begin, std::size_t end) {
+        Sales part;
+        for (std::size_t i = begin; i < end; ++i) {
+            const double own = in(i) * weight_[i];
+            part += {profit_[i] * own, own};
+        }
+        return part;
+    });
+    sum += context.sum_ranges<Sales>(edges.size(), [&](std::size_t begin, std::size_t end) {
+        Sales part;
+        for (std::size_t e = begin; e < end; ++e) {
+            const double both = in(edges[e].low) & in(edges[e].high);
+            part += {both * together_[e].revenue, both * together_[e].weight};
+        }
+        return part;
+    });
+    return sum;
+}
+
+void Network::terms(double delta, std::span<double> linear, std::span<double> pair,
+                    Context& context) const {
+    context.for_ranges(linear.size(), [&](std::size_t begin, std::size_t end) {
+        for (std::size_t i = begin; i < end; ++i) linear[i] = (profit_[i] - delta) * weight_[i];
+    });
+    context.for_ranges(pair.size(), [&](std::size_t begin, std::size_t end) {
+        for (std::size_t e = begin; e < end; ++e)
+            pair[e] = together_[e].revenue - (delta * together_[e].weight);
+    });
+}
+
+}  // namespace synmnl

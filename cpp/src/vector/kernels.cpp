@@ -1,0 +1,14 @@
+// Compiled once for each instruction set, which SYNMNL_ISA names.
+#include "kernels.hpp"
+
+#include "audit.hpp"
+#include "bags.hpp"
+#include "lanes.hpp"
+#include "path.hpp"
+
+namespace synmnl::SYNMNL_ISA {
+
+const VectorKernels kKernels{kLanes,       audit_path, path_sales,  solve_path,
+                             narrow_steps, wide_step,  solve_lanes, audit_row};
+
+}  // namespace synmnl::SYNMNL_ISA

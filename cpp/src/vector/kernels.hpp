@@ -1,0 +1,108 @@
+// The inner loops, compiled from one source once for each instruction set.
+//
+// They take raw pointers and call no inline function of another header: the linker keeps a single
+// copy of each such function, and that could be the copy which this processor cannot run.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "synmnl/types.hpp"
+
+namespace synmnl {
+
+struct PathView {
+    const double* profit;
+    const double* weight;
+    const double* to_previous;
+    const double* to_next;
+    std::size_t size;
+};
+
+// A chunk of a path: up to kPathChunk products, starting at a multiple of that.
+inline constexpr std::size_t kPathChunk = 8192;
+
+struct PathChunk {
+    double carry_in;   // what the products before it add to its first product's gain
+    double carry_out;  // what it adds to the gain of the product after it
+    bool next_offered;
+    double revenue;
+    double weight;
+};
+
+// One elimination of the bag DP. Bit j of a state says whether scope product j is offered.
+struct BagStep {
+    Index product;
+    std::uint8_t bits;     // products in the scope
+    bool accumulates;      // adds its message to a sibling's, in place of starting a table
+    std::uint32_t inputs;  // tables that it reads
+    std::uint64_t table;   // where its message goes in the arena
+};
+
+// A table that a step reads: one half with the step's product out, then one with it in.
+struct BagInput {
+    std::uint64_t table;
+    std::uint64_t mask;  // the bits of the step's scope that index each half
+};
+
+// Steps with at most this many bits have one word of decisions, and run many to a call.
+inline constexpr int kWordBits = 6;
+
+// The position of a pass in a plan's arrays, and what it works on.
+struct BagCursor {
+    const BagStep* step;
+    const BagInput* input;
+    const Index* edge;  // for each scope product, its edge to the step's product, or -1
+    std::uint8_t* decisions;
+    double* arena;
+    const double* linear;
+    const double* pair;
+    const std::int8_t* fixed;  // may be null
+};
+
+// Scenarios on one forest in which parents come first. A stride of 0 shares a row among them all.
+struct LanesView {
+    const Index* parent;
+    const double* to_parent;
+    const double* to_child;
+    const std::int8_t* fixed;  // may be null
+    std::size_t size;
+    const double* profit;
+    std::size_t profit_stride;
+    const double* weight;
+    std::size_t weight_stride;
+};
+
+struct VectorKernels {
+    std::size_t lanes;
+
+    Audit (*audit_path)(const PathView&, std::size_t begin, std::size_t end);
+    Sales (*path_sales)(const PathView&, const std::uint8_t* offered, std::size_t begin);
+    // With `guess`, carry_in and next_offered are first estimated from the nearby products.
+    void (*solve_path)(const PathView&, double delta, const std::int8_t* fixed, std::size_t begin,
+                       bool guess, PathChunk&, std::uint8_t* offered);
+
+    // Runs narrow steps until `end` or a wide one, and moves the cursor past them.
+    void (*narrow_steps)(BagCursor&, const BagStep* end);
+    // Runs the wide step at the cursor for a range of its words.
+    void (*wide_step)(const BagCursor&, std::size_t begin, std::size_t end);
+
+    // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product.
+    void (*solve_lanes)(const LanesView&, const std::size_t* rows, const double* delta,
+                        double* scratch, std::uint8_t* const* offered, Sales* sales);
+    // Audits one scenario; `drain` is each product's sum of negative boosts.
+    Audit (*audit_row)(const double* profit, const double* weight, const double* drain,
+                       std::size_t size);
+};
+
+namespace baseline {
+extern const VectorKernels kKernels;
+}
+namespace avx2 {
+extern const VectorKernels kKernels;
+}
+namespace avx512 {
+extern const VectorKernels kKernels;
+}
+
+}  // namespace synmnl

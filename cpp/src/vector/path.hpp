@@ -1,0 +1,265 @@
+// One chunk of the path DP; synmnl/path.hpp has the recurrence.
+//
+// A block of products is cut into stretches, one a lane. Each lane starts from a guess of the carry
+// into it, and runs again from the true one until the two runs meet. They meet at the first product
+// whose choice does not depend on its neighbours, and the result is bit for bit the serial one.
+#pragma once
+
+#include "kernels.hpp"
+#include "simd.hpp"
+
+namespace synmnl::SYNMNL_ISA {
+
+inline constexpr std::size_t kBlock = 1024;
+inline constexpr std::size_t kGroups = 2;  // vectors in flight, to hide the latency of a step
+inline constexpr std::size_t kStretch = kBlock / (kGroups * kLanes);
+inline constexpr std::size_t kHalo = 64;
+inline constexpr std::size_t kChunkWords = kPathChunk / 64;
+
+inline std::size_t chunk_end(const PathView& path, std::size_t begin) {
+    return path.size - begin < kPathChunk ? path.size : begin + kPathChunk;
+}
+
+inline double pinned(double linear, std::int8_t fixed) {
+    if (fixed == kFree) return linear;
+    return fixed == kIn ? kInfinity : -kInfinity;
+}
+
+// Whether to offer each of 64 products if the next one is left out, and if it is offered.
+struct Choices {
+    Word without_next = 0;
+    Word with_next = 0;
+
+    // Composes the choices by doubling, from the top bit down.
+    [[nodiscard]] Word decode(Word next_offered) const {
+        Word depends = without_next ^ with_next;
+        Word offered = without_next ^ (depends & (next_offered << 63));
+        for (int shift = 1; shift < 64; shift *= 2) {
+            offered ^= depends & (offered >> shift);
+            depends &= depends >> shift;
+        }
+        return offered;
+    }
+};
+
+struct PathScan {
+    const PathView& path;
+    double delta;
+    const std::int8_t* fixed;
+
+    // Up to 64 products, one at a time.
+    Choices word(std::size_t begin, std::size_t end, double& carry) const {
+        Choices choices;
+        for (std::size_t i = begin; i < end; ++i) {
+            const double margin = path.profit[i] - delta;
+            double linear = margin * path.weight[i];
+            if (fixed != nullptr) linear = pinned(linear, fixed[i]);
+            double pair = 0;
+            if (i + 1 < path.size) {
+                pair = (margin * path.to_previous[i]) +
+                       ((path.profit[i + 1] - delta) * path.to_next[i]);
+            }
+            const double gain = linear + carry;
+            choices.without_next |= Word{gain > 0} << (i - begin);
+            choices.with_next |= Word{gain + pair > 0} << (i - begin);
+            carry = message(splat(gain), splat(pair))[0];  // scalar code would branch
+        }
+        return choices;
+    }
+
+    using Columns = Vec[kStretch][kGroups];
+
+    void terms(std::size_t begin, Columns& linear, Columns& pair) const {
+        for (std::size_t group = 0; group < kGroups; ++group) {
+            for (std::size_t step = 0; step < kStretch; step += kLanes) {
+                Vec own[kLanes];
+                Vec shared[kLanes];
+                for (std::size_t lane = 0; lane < kLanes; ++lane) {
+                    const std::size_t i = begin + (((group * kLanes) + lane) * kStretch) + step;
+                    const Vec margin = load(path.profit + i) - delta;
+                    own[lane] = margin * load(path.weight + i);
+                    shared[lane] = (margin * load(path.to_previous + i)) +
+                                   ((load(path.profit + i + 1) - delta) * load(path.to_next + i));
+                }
+                transpose(own);
+                transpose(shared);
+                for (std::size_t lane = 0; lane < kLanes; ++lane) {
+                    linear[step + lane][group] = own[lane];
+                    pair[step + lane][group] = shared[lane];
+                }
+            }
+        }
+        if (fixed == nullptr) return;
+        for (std::size_t i = 0; i < kBlock; ++i) {
+            Vec& column = linear[i % kStretch][i / kStretch / kLanes];
+            const std::size_t lane = i / kStretch % kLanes;
+            column[lane] = pinned(column[lane], fixed[begin + i]);
+        }
+    }
+
+    // The lanes read out of order, which the hardware prefetcher cannot follow.
+    void prefetch(std::size_t begin, std::size_t count) const {
+        if (begin + count >= path.size) return;
+        for (std::size_t i = begin; i < begin + count; i += 8) {
+            __builtin_prefetch(path.profit + i, 0, 2);
+            __builtin_prefetch(path.weight + i, 0, 2);
+            __builtin_prefetch(path.to_previous + i, 0, 2);
+            __builtin_prefetch(path.to_next + i, 0, 2);
+        }
+    }
+
+    // kBlock products, each of which has a next one.
+    void block(std::size_t begin, double& carry, Choices* choices) const {
+        Columns linear;
+        Columns pair;
+        Columns gain;
+        terms(begin, linear, pair);
+
+        // Stretch s starts from carries[s] and ends in carries[s + 1].
+        double carries[(kGroups * kLanes) + 1] = {carry};
+        for (bool first = true, met = false; !met; first = false) {
+            Vec running[kGroups];
+            for (std::size_t g = 0; g < kGroups; ++g) running[g] = load(carries + (g * kLanes));
+            for (std::size_t step = 0; step < kStretch && !met; ++step) {
+                unsigned changed = first ? 1 : 0;
+                for (std::size_t g = 0; g < kGroups; ++g) {
+                    const Vec now = linear[step][g] + running[g];
+                    if (!first)
+                        changed |= greater(now, gain[step][g]) | greater(gain[step][g], now);
+                    gain[step][g] = now;
+                    running[g] = message(now, pair[step][g]);
+                }
+                if (first) prefetch(begin + kBlock + (step * kBlock / kStretch), kGroups * kLanes);
+                met = changed == 0;
+            }
+            if (met) break;
+            for (std::size_t g = 0; g < kGroups; ++g) store(carries + (g * kLanes) + 1, running[g]);
+        }
+        carry = carries[kGroups * kLanes];
+
+        for (std::size_t g = 0; g < kGroups; ++g) {
+            for (std::size_t word = 0; word < kStretch / 64; ++word) {
+                Words without{};
+                Words with{};
+                for (std::size_t step = (word + 1) * 64; step-- > word * 64;) {
+                    // The sign of 0 - x is set just where x > 0.
+                    const Vec alone = Vec{} - gain[step][g];
+                    without = (without << 1) | (__builtin_bit_cast(Words, alone) >> 63);
+                    with = (with << 1) | (__builtin_bit_cast(Words, alone - pair[step][g]) >> 63);
+                }
+                for (std::size_t lane = 0; lane < kLanes; ++lane) {
+                    choices[(((g * kLanes) + lane) * (kStretch / 64)) + word] = {without[lane],
+                                                                                 with[lane]};
+                }
+            }
+        }
+    }
+};
+
+// `offered` has a bit for each product of the chunk, and one for the product after it.
+inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* offered) {
+    const std::size_t count = chunk_end(path, begin) - begin;
+    const double* profit = path.profit + begin;
+    const double* weight = path.weight + begin;
+    const double* to_previous = path.to_previous + begin;
+    const double* to_next = path.to_next + begin;
+    const std::size_t links = path.size - begin - 1 < count ? count - 1 : count;
+
+    // Eight running sums on every instruction set, so that all round alike.
+    constexpr std::size_t kSums = 8 / kLanes;
+    Vec revenues[kSums] = {};
+    Vec weights[kSums] = {};
+    std::size_t i = 0;
+    for (; i + 64 <= links; i += 64) {
+        const Word in = offered[i / 64];
+        const Word both = in & ((in >> 1) | (offered[(i / 64) + 1] << 63));
+        for (std::size_t eight = 0; eight < 64; eight += 8) {
+            for (std::size_t sum = 0; sum < kSums; ++sum) {
+                const std::size_t bit = eight + (sum * kLanes);
+                const std::size_t at = i + bit;
+                const Vec own =
+                    keep(load(weight + at), in >> bit) + keep(load(to_previous + at), both >> bit);
+                const Vec lent = keep(load(to_next + at), both >> bit);
+                revenues[sum] += (load(profit + at) * own) + (load(profit + at + 1) * lent);
+                weights[sum] += own + lent;
+            }
+        }
+    }
+    Sales sales{0, 0};
+    for (std::size_t lane = 0; lane < 8; ++lane) {
+        sales.revenue += revenues[lane / kLanes][lane % kLanes];
+        sales.weight += weights[lane / kLanes][lane % kLanes];
+    }
+    const auto bit = [&](std::size_t at) {
+        return static_cast<double>((offered[at / 64] >> (at % 64)) & 1);
+    };
+    for (; i < count; ++i) {
+        double own = bit(i) * weight[i];
+        if (i < links) {
+            const double both = bit(i) * bit(i + 1);
+            own += both * to_previous[i];
+            sales.revenue += profit[i + 1] * (both * to_next[i]);
+            sales.weight += both * to_next[i];
+        }
+        sales.revenue += profit[i] * own;
+        sales.weight += own;
+    }
+    return sales;
+}
+
+inline Sales path_sales(const PathView& path, const std::uint8_t* offered, std::size_t begin) {
+    Word bits[kChunkWords + 1] = {};
+    const std::size_t end = chunk_end(path, begin);
+    for (std::size_t i = begin; i < (end < path.size ? end + 1 : end); ++i) {
+        bits[(i - begin) / 64] |= Word{offered[i] != 0} << (i % 64);
+    }
+    return chunk_sales(path, begin, bits);
+}
+
+inline void unpack(const Word* bits, std::size_t count, std::uint8_t* bytes) {
+    std::size_t i = 0;
+    for (; i + 8 <= count; i += 8) {
+        const Word eight = (bits[i / 64] >> (i % 64)) & 0xFF;
+        const Word own_bit = (eight * 0x0101010101010101) & 0x8040201008040201;
+        const Word ones = ((own_bit + 0x7F7F7F7F7F7F7F7F) >> 7) & 0x0101010101010101;
+        std::memcpy(bytes + i, &ones, 8);
+    }
+    for (; i < count; ++i) bytes[i] = (bits[i / 64] >> (i % 64)) & 1;
+}
+
+inline void solve_path(const PathView& path, double delta, const std::int8_t* fixed,
+                       std::size_t begin, bool guess, PathChunk& chunk, std::uint8_t* offered) {
+    const PathScan scan{path, delta, fixed};
+    const std::size_t end = chunk_end(path, begin);
+    if (guess) {
+        chunk.carry_in = 0;
+        if (begin > 0) scan.word(begin - kHalo, begin, chunk.carry_in);
+    }
+
+    Choices choices[kChunkWords];
+    double carry = chunk.carry_in;
+    std::size_t i = begin;
+    for (; i + kBlock <= end && i + kBlock < path.size; i += kBlock) {
+        scan.block(i, carry, choices + ((i - begin) / 64));
+    }
+    for (; i < end; i += 64)
+        choices[(i - begin) / 64] = scan.word(i, end - i < 64 ? end : i + 64, carry);
+    chunk.carry_out = carry;
+
+    if (guess) {
+        const std::size_t ahead = path.size - end < kHalo ? path.size : end + kHalo;
+        chunk.next_offered = (scan.word(end, ahead, carry).decode(0) & 1) != 0;
+    }
+    Word bits[kChunkWords + 1];
+    const std::size_t words = (end - begin + 63) / 64;
+    bits[words] = chunk.next_offered ? 1 : 0;
+    for (std::size_t word = words; word-- > 0;)
+        bits[word] = choices[word].decode(bits[word + 1] & 1);
+
+    unpack(bits, end - begin, offered + begin);
+    const Sales sales = chunk_sales(path, begin, bits);
+    chunk.revenue = sales.revenue;
+    chunk.weight = sales.weight;
+}
+
+}  // namespace synmnl::SYNMNL_ISA
