@@ -1,5 +1,76 @@
 """Exact assortment optimisation under the multinomial logit model with product synergies."""
 
-from synmnl._errors import InfeasibleError, InputError, SynmnlError, TooWideError
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["InfeasibleError", "InputError", "SynmnlError", "TooWideError"]
+from synmnl._decomposition import TreeDecomposition, decompose
+from synmnl._errors import InfeasibleError, InputError, SynmnlError, TooWideError
+from synmnl._model import Model
+from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
+from synmnl._solve import BatchSolution, Solution, solve, solve_batch, solve_parametric
+
+if TYPE_CHECKING:
+    from synmnl import datasets, lp, plot, reference
+    from synmnl._explain import Explanation, explain
+    from synmnl._fit import ChoiceLog, Fit, fit, read_choices
+    from synmnl._many import solve_many
+    from synmnl._stock import StockPlan, plan_stock
+    from synmnl._tables import read, write
+
+__all__ = [
+    "BatchSolution",
+    "ChoiceLog",
+    "Conflicts",
+    "Explanation",
+    "Fit",
+    "GroupLimit",
+    "InfeasibleError",
+    "InputError",
+    "Limit",
+    "Model",
+    "Requires",
+    "Solution",
+    "StockPlan",
+    "SynmnlError",
+    "TooWideError",
+    "TreeDecomposition",
+    "datasets",
+    "decompose",
+    "explain",
+    "fit",
+    "lp",
+    "plan_stock",
+    "plot",
+    "read",
+    "read_choices",
+    "reference",
+    "solve",
+    "solve_batch",
+    "solve_many",
+    "solve_parametric",
+    "write",
+]
+
+# What surrounds a solve is loaded when first used, so that the import stays light.
+_HOMES = {
+    "_explain": ("Explanation", "explain"),
+    "_fit": ("ChoiceLog", "Fit", "fit", "read_choices"),
+    "_many": ("solve_many",),
+    "_stock": ("StockPlan", "plan_stock"),
+    "_tables": ("read", "write"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"synmnl.{home}"), name)
+    if name in __all__:
+        return importlib.import_module(f"synmnl.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("synmnl")
+    raise AttributeError(f"module 'synmnl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

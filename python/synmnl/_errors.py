@@ -11,6 +11,10 @@ class SynmnlError(Exception):
 class InputError(SynmnlError, ValueError):
     """The input is not valid. The message names the product, row or argument."""
 
+    # Positions, so that a reader can point to the row of its file.
+    product: int | None = None
+    synergy: int | None = None
+
 
 class InfeasibleError(SynmnlError):
     """No assortment obeys all the rules. The message names those that clash."""

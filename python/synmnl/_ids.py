@@ -35,7 +35,7 @@ class Ids:
         elif isinstance(products, str | bytes | set | frozenset):
             raise InputError("products must be a sequence with one id a product")
         else:
-            ids = cls(tuple(_listed(products, "products")))
+            ids = cls(tuple(listed(products, "products")))
             ids._refuse_repeats()
         if len(ids) != count:
             raise InputError(f"products has {len(ids)} ids for {count} products")
@@ -66,9 +66,7 @@ class Ids:
         """Look ids up; `argument` says in an error where they came from."""
         if isinstance(ids, str | bytes):
             raise InputError(f"{argument} takes a list of ids: write [{ids!r}]")
-        return np.array(
-            [self.position(each, argument) for each in _listed(ids, argument)], np.int64
-        )
+        return np.array([self.position(each, argument) for each in listed(ids, argument)], np.int64)
 
     def position(self, product: Hashable, argument: str) -> int:
         if isinstance(product, bool | np.bool_):
@@ -98,7 +96,7 @@ class Ids:
             raise InputError(f"{self.name(first)} is repeated, at positions {first} and {again}")
 
 
-def _listed(ids: Any, argument: str) -> list[Any]:
+def listed(ids: Any, argument: str) -> list[Any]:
     """Plain Python ids from any container, so that they print and serialise as such."""
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(ids, method):

@@ -1,0 +1,148 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synmnl._types import Fixed, Floats, Indices, Ints, Mask
+
+_Ordering: TypeAlias = tuple[Indices, int, int]
+
+MAX_WIDTH: int
+OVERDRAFT: float
+
+class Timeout(Exception): ...
+
+def instruction_sets() -> list[str]: ...
+
+class Context:
+    def __init__(self, threads: int, seconds: float, /) -> None: ...
+    def seconds_left(self) -> float: ...
+    def poll(self) -> None: ...
+
+class Graph:
+    @property
+    def size(self) -> int: ...
+    @property
+    def ends(self) -> Indices: ...
+    def traverse(self, context: Context, /) -> tuple[Indices, Indices, Indices]: ...
+
+def wire(
+    size: int, source: Ints, target: Ints, context: Context, /
+) -> tuple[Graph, Indices, int]: ...
+def root_forest(parent: Ints, context: Context, /) -> tuple[Indices, Indices, int]: ...
+
+class Path:
+    def __init__(
+        self,
+        profit: Floats,
+        weight: Floats,
+        to_previous: Floats,
+        to_next: Floats,
+        context: Context,
+        /,
+    ) -> None: ...
+    def audit(self) -> tuple[float, float, bool]: ...
+    def sales(self, offered: Mask, context: Context, /) -> tuple[float, float]: ...
+    def solve(
+        self, delta: float, fixed: Fixed | None, context: Context, /
+    ) -> tuple[Mask, float, float]: ...
+
+class Forest:
+    def __init__(
+        self,
+        parent: Indices,
+        profit: Floats,
+        weight: Floats,
+        to_parent: Floats,
+        to_child: Floats,
+        context: Context,
+        /,
+    ) -> None: ...
+    def audit(self) -> tuple[float, float, bool]: ...
+    def sales(self, offered: Mask, context: Context, /) -> tuple[float, float]: ...
+    def solve(
+        self, delta: float, fixed: Fixed | None, context: Context, /
+    ) -> tuple[Mask, float, float]: ...
+
+class Network:
+    def __init__(
+        self,
+        graph: Graph,
+        lifts: Indices,
+        profit: Floats,
+        weight: Floats,
+        boost: Floats,
+        context: Context,
+        /,
+    ) -> None: ...
+    def audit(self) -> tuple[float, float, bool]: ...
+    def sales(self, offered: Mask, context: Context, /) -> tuple[float, float]: ...
+    def terms(self, delta: float, context: Context, /) -> tuple[Floats, Floats]: ...
+
+def audit_scenarios(
+    count: int, profit: Floats, weight: Floats, drain: Floats, context: Context, /
+) -> tuple[Floats, Floats, Mask]: ...
+def solve_scenarios(
+    parent: Indices,
+    profit: Floats,
+    weight: Floats,
+    to_parent: Floats,
+    to_child: Floats,
+    delta: Floats,
+    fixed: Fixed | None,
+    context: Context,
+    /,
+) -> tuple[Mask, Floats]: ...
+def value(graph: Graph, linear: Floats, pair: Floats, offered: Mask, /) -> float: ...
+def decide(
+    graph: Graph,
+    linear: Floats,
+    pair: Floats,
+    fixed: Fixed | None,
+    out_margin: float,
+    in_margin: float,
+    context: Context,
+    /,
+) -> Fixed: ...
+def restrict(
+    graph: Graph, linear: Floats, pair: Floats, fixed: Fixed, context: Context, /
+) -> tuple[Graph, Floats, Floats, Indices]: ...
+def roof_dual(
+    graph: Graph, linear: Floats, pair: Floats, context: Context, /
+) -> tuple[float, Fixed]: ...
+def anneal(
+    graph: Graph, linear: Floats, pair: Floats, start: Mask, sweeps: int, context: Context, /
+) -> Mask: ...
+def peel(graph: Graph, context: Context, /) -> _Ordering: ...
+def sweep(graph: Graph, context: Context, /) -> _Ordering: ...
+def greedy(
+    graph: Graph, by_fill: bool, seed: int, patience: float, context: Context, /
+) -> _Ordering: ...
+def check_bags(
+    graph: Graph, start: Ints, members: Ints, tree: Ints, context: Context, /
+) -> tuple[int, list[int], Indices]: ...
+
+class Elimination:
+    @property
+    def width(self) -> int: ...
+    @property
+    def states(self) -> float: ...
+    @property
+    def tail(self) -> int: ...
+    def arrays(self) -> tuple[Indices, NDArray[np.uint64], Indices]: ...
+    def postorder(self) -> Indices: ...
+
+def eliminate(
+    graph: Graph, order: Indices, tail: int, max_width: int, context: Context, /
+) -> Elimination | None: ...
+
+class BagPlan:
+    def __init__(self, elimination: Elimination, context: Context, /) -> None: ...
+    @property
+    def bytes(self) -> int: ...
+
+class BagTables:
+    def __init__(self, plan: BagPlan, /) -> None: ...
+    def solve(
+        self, linear: Floats, pair: Floats, fixed: Fixed | None, context: Context, /
+    ) -> Mask: ...

@@ -1,0 +1,5 @@
+"""Tree decompositions: users' own, and the search for a good one."""
+
+from synmnl._decomposition.bags import TreeDecomposition, decompose
+
+__all__ = ["TreeDecomposition", "decompose"]

@@ -1,0 +1,1 @@
+"""Each method answers one question: the best assortment at a level δ, and a bound."""

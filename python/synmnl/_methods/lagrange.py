@@ -1,0 +1,154 @@
+"""Prices on a few rows, which turn a constrained quadratic into a bound and a small core."""
+
+import math
+
+import numpy as np
+
+from synmnl._methods.quadratic import Quadratic
+from synmnl._methods.search import Search
+from synmnl._methods.step import Budget
+from synmnl._rows import Rows
+from synmnl._types import Fixed, Floats, Mask
+
+_LINE_SEARCHES, _MAX_STEPS, _MAX_PROBES = 6, 40, 8
+
+
+class Relaxation:
+    """The problem with rows priced instead of enforced.
+
+    An assortment that obeys the rows is worth at least as much here as in the problem, so `bound`
+    holds for any prices. `best` is the best such assortment met on the way.
+    """
+
+    def __init__(
+        self,
+        problem: Quadratic,
+        rows: Rows,
+        feasible: Mask,
+        prices: dict[int, float],
+        budget: Budget,
+    ) -> None:
+        self._problem = problem
+        self._rows = rows
+        self._budget = budget
+        self.best = feasible
+        self.best_value = problem.value(feasible)
+        self.prices = prices  # positive on a row's upper limit, negative on its lower
+        self._priced, self._offered, self.bound = self._solve(prices)
+
+    def tighten(self, target: float) -> None:
+        """Lower the bound a row at a time, until it reaches `target` or stops falling."""
+        last = -1
+        for _ in range(_LINE_SEARCHES):
+            scale = self._rows.sums(np.abs(self._rows.value)) / np.maximum(
+                np.diff(self._rows.start), 1
+            )
+            urgency = np.abs(self._rows.violation(self._offered)) / np.where(scale > 0, scale, 1)
+            activity = self._rows.activity(self._offered)
+            for row, price in self.prices.items():
+                if price:  # a price on a row with room to spare is as wrong as a broken row
+                    urgency[row] = abs(activity[row] - self._limit(row, price)) / scale[row]
+            if last >= 0:
+                urgency[last] = 0
+            if self.bound <= target or not urgency.any():
+                return
+            last = int(urgency.argmax())
+            self._search_line(last, target)
+
+    def core(self, margin: float) -> Fixed:
+        """Fix the products on which all assortments within `margin` of the bound agree."""
+        context = self._budget.context
+        fixed = self._priced.decide(context, None, margin, margin)
+        part, kept = self._priced.restrict(fixed, context)
+        usual, ceiling = _maximise(part, self._offered[kept], self._budget)
+        # Reward each change to a product not yet known to vary. Once the maximum no longer rises,
+        # every such change costs at least the margin.
+        steady = np.ones(part.size, np.bool_)
+        for _ in range(_MAX_PROBES):
+            reward = np.where(usual, -margin, margin) * steady
+            other, limit = _maximise(part.shifted(reward), usual, self._budget)
+            changed = steady & (other != usual)
+            if not changed.any():
+                if limit - reward @ usual <= ceiling + 1e-3 * margin:
+                    fixed[kept[steady]] = usual[steady]
+                break
+            steady &= ~changed
+        return fixed
+
+    def _limit(self, row: int, price: float) -> float:
+        return float(self._rows.upper[row] if price > 0 else self._rows.lower[row])
+
+    def _charges(self, prices: dict[int, float]) -> tuple[Floats, float]:
+        """What the prices add to each product, and to the constant."""
+        charges, constant = np.zeros(self._problem.size), 0.0
+        for row, price in prices.items():
+            if price:
+                charges -= price * self._rows.dense(row, len(charges))
+                constant += price * self._limit(row, price)
+        return charges, constant
+
+    def _solve(self, prices: dict[int, float]) -> tuple[Quadratic, Mask, float]:
+        self._budget.context.poll()
+        charges, constant = self._charges(prices)
+        priced = self._problem.shifted(charges)
+        offered, bound = _maximise(priced, self.best, self._budget)
+        if (value := self._problem.value(offered)) > self.best_value and self._rows.hold(offered):
+            self.best, self.best_value = offered, value
+        # Large prices cancel in this sum, so their rounding is added back.
+        return priced, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
+
+    def _search_line(self, row: int, target: float) -> None:
+        """The bound is convex in one price, and each assortment gives a line below it. Try where
+        the newest falling line meets the newest rising one."""
+        price = self.prices.get(row, 0.0)
+        usage = self._rows.dense(row, self._problem.size)
+        side = math.copysign(1, price or self._rows.violation(self._offered)[row])
+        charges, constant = self._charges({**self.prices, row: 0.0})
+        others = self._problem.shifted(charges)
+
+        def line(offered: Mask) -> tuple[float, float]:
+            room = side * (self._limit(row, side) - float(usage[offered].sum()))
+            return others.value(offered) + constant, room
+
+        falling, rising = None, line(self.best)
+        newest = line(self._offered)
+        for _ in range(_MAX_STEPS):
+            if newest[1] < 0:
+                falling = newest
+            else:
+                rising = newest
+            if falling is None:
+                price, floor = (
+                    price / 2 if abs(price) > 1e-2 * abs(self.prices.get(row, 0.0)) else 0.0,
+                    rising[0],
+                )
+            else:
+                if rising[1] <= falling[1]:
+                    return
+                size = max((falling[0] - rising[0]) / (rising[1] - falling[1]), 0.0)
+                price, floor = (
+                    side * size,
+                    max(each[0] + size * each[1] for each in (falling, rising)),
+                )
+            # Stop once the bound cannot come much closer to the target.
+            if self.bound <= target or self.bound - floor <= 0.02 * (self.bound - target):
+                return
+            prices = {**self.prices, row: price}
+            priced, offered, bound = self._solve(prices)
+            newest = line(offered)
+            if bound < self.bound:
+                self.prices, self._priced, self._offered, self.bound = (
+                    prices,
+                    priced,
+                    offered,
+                    bound,
+                )
+            if newest in (falling, rising) and (falling is not None or price == 0):
+                return
+
+
+def _maximise(problem: Quadratic, start: Mask, budget: Budget) -> tuple[Mask, float]:
+    """A good assortment and a bound, which meet unless the problem is hard."""
+    search = Search(problem, None, start, budget)
+    *_, slack = search.quick_stages()
+    return search.offered, problem.value(search.offered) + slack

@@ -1,0 +1,181 @@
+"""Any graph: ever costlier stages, each taking what the one before leaves."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk
+from synmnl._methods import milp
+from synmnl._methods.branch import branch_and_bound, run_plan, solve_by_cutting, solve_thin
+from synmnl._methods.dp import fitting_plan
+from synmnl._methods.quadratic import Quadratic
+from synmnl._methods.step import Budget
+from synmnl._types import FREE, IN, OUT, Fixed, Indices, Mask
+
+# Limits in states of the bag DP, which take about a nanosecond each.
+_CHEAP = 500  # for each product and edge: no dearer than annealing and a bound
+_QUICK = 2**29  # not worth trying to avoid
+_BEARABLE = 2**38  # still likelier to finish than HiGHS
+# Branching pays on small, dense pieces, where each choice decides many products.
+_MAX_BRANCH_SIZE, _MAX_NODES = 250, 30_000
+
+
+@dataclass
+class _Piece:
+    """A connected part that no cheap method settles."""
+
+    problem: Quadratic
+    places: Indices
+    orders: OrderSearch
+    bound: float
+    offered: Mask
+
+    @property
+    def slack(self) -> float:
+        return max(self.bound - self.problem.value(self.offered), 0.0)
+
+
+class Search:
+    """The maximisation of one quadratic.
+
+    Each of its stages yields a slack: by how much, at most, `offered` then falls short.
+    """
+
+    def __init__(
+        self, problem: Quadratic, fixed: Fixed | None, start: Mask | None, budget: Budget
+    ) -> None:
+        self._problem = problem
+        self._budget = budget
+        self._start = start
+        self._fixed = problem.decide(budget.context, fixed)
+        self._hard: list[_Piece] = []
+        self.offered: Mask = self._fixed == IN
+        self.used = {"bounds"}
+
+    def quick_stages(self) -> Iterator[float]:
+        """Bounds, local search, roof duality, and the DP where it is quick."""
+        rest, places = self._problem.restrict(self._fixed, self._budget.context)
+        if self._settle_thin(rest, places):
+            yield 0.0
+            return
+        start = self.offered if self._start is None else self._start
+        self.offered[places] = _core.anneal(*rest, start[places], 0, self._budget.context)
+        yield math.inf
+        work = [(rest, places)]
+        while work:
+            work += self._reduce(*work.pop())
+        yield self._slack()
+        for piece in self._hard:
+            self._anneal(piece, 1)
+        yield self._slack()
+        for piece in self._hard:
+            self._eliminate(piece, _QUICK)
+        yield self._slack()
+
+    def stages(self, target: float, precision: float) -> Iterator[float]:
+        """All stages. The last is exact, unless it shows that no value is above `target`."""
+        yield from self.quick_stages()
+        hard = [piece for piece in self._hard if piece.slack > 0]
+        if not hard:
+            return
+        for piece in hard:
+            self._anneal(piece, 10)
+        yield self._slack()
+        margin = 0.9 * max(target - self._problem.value(self.offered), 0.0) / len(hard)
+        with contextlib.suppress(_core.Timeout):
+            for piece in sorted(hard, key=lambda piece: piece.problem.size):
+                self._finish(piece, margin, precision / len(hard))
+        yield self._slack()
+
+    def _slack(self) -> float:
+        for piece in self._hard:
+            self.offered[piece.places] = piece.offered
+        return sum(piece.slack for piece in self._hard)
+
+    def _settle_thin(self, problem: Quadratic, places: Indices) -> bool:
+        if problem.size == 0:
+            return True
+        offered = solve_thin(problem, _CHEAP * (bulk(problem.graph) + 200), self._budget)
+        if offered is not None:
+            self.offered[places] = offered
+            self.used.add("bags")
+        return offered is not None
+
+    def _reduce(self, problem: Quadratic, places: Indices) -> list[tuple[Quadratic, Indices]]:
+        """Settle a part, or file it as hard, or return the smaller parts that it leaves."""
+        context = self._budget.context
+        order, parent, _ = problem.graph.traverse(context)
+        roots = np.flatnonzero(parent < 0)
+        if len(roots) > 1:
+            # Halving keeps the work near linear however many components there are.
+            first = np.zeros(problem.size, np.bool_)
+            first[order[: roots[len(roots) // 2]]] = True
+            choices = [np.where(half, FREE, OUT).astype(np.int8) for half in (first, ~first)]
+        else:
+            bound, fixed = _core.roof_dual(*problem, context)
+            decided = fixed != FREE
+            self.offered[places[decided]] = fixed[decided] == IN
+            if np.count_nonzero(decided) <= problem.size // 50:
+                self._file(problem, places, bound)
+                return []
+            self.used.add("cut")
+            choices = [fixed]
+        parts = [problem.restrict(fixed, context) for fixed in choices]
+        return [
+            (part, places[kept])
+            for part, kept in parts
+            if not self._settle_thin(part, places[kept])
+        ]
+
+    def _file(self, problem: Quadratic, places: Indices, bound: float) -> None:
+        orders = OrderSearch(problem.graph, self._budget.context)
+        self._hard.append(_Piece(problem, places, orders, bound, self.offered[places]))
+
+    def _anneal(self, piece: _Piece, effort: int) -> None:
+        sweeps = effort * min(max(20_000_000 // bulk(piece.problem.graph), 10), 200)
+        piece.offered = _core.anneal(*piece.problem, piece.offered, sweeps, self._budget.context)
+
+    def _eliminate(self, piece: _Piece, max_states: float) -> None:
+        graph = piece.problem.graph
+        best = piece.orders.run(
+            ceiling=max(max_states / 8, min(GREEDY_COST * bulk(graph), 4 * max_states))
+        )
+        if (
+            best is not None
+            and best.states <= max_states
+            and (plan := fitting_plan(graph, best, self._budget))
+        ):
+            piece.offered = run_plan(piece.problem, plan, self._budget)
+            self._close(piece, "bags")
+
+    def _finish(self, piece: _Piece, margin: float, precision: float) -> None:
+        problem, budget = piece.problem, self._budget
+        if piece.slack <= margin:
+            return
+        best = piece.orders.best
+        states = math.inf if best is None else best.states
+        nodes = int(min(_MAX_NODES, states / 1e6)) if problem.size <= _MAX_BRANCH_SIZE else 0
+        if branch_and_bound(problem, piece.offered, margin, nodes, budget):
+            return self._close(piece, "branch", margin)
+        # A DP that cannot end in time proves nothing, whereas HiGHS tightens the bound as it goes.
+        bearable = min(_BEARABLE, 2e9 * budget.context.seconds_left())
+        if states < 2**12 * bearable:
+            best = piece.orders.run(ceiling=bearable / 8)
+        if best is not None and solve_by_cutting(problem, best, piece.offered, bearable, budget):
+            return self._close(piece, "bags")
+        self.used.add("milp")
+        value = problem.value(piece.offered)
+        found, bound = milp.maximise(
+            problem, milp.NO_ROWS, piece.offered, value + margin, precision, budget
+        )
+        if found is not None and problem.value(found) > value:
+            piece.offered = found
+        piece.bound = min(piece.bound, bound)
+
+    def _close(self, piece: _Piece, method: str, margin: float = 0.0) -> None:
+        piece.bound = piece.problem.value(piece.offered) + margin
+        self.used.add(method)

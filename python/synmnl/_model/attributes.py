@@ -1,0 +1,56 @@
+"""The other columns of a catalogue, such as names, categories and stock."""
+
+from collections.abc import Iterator, Mapping, Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synmnl._arguments import frozen
+from synmnl._errors import InputError
+
+
+class Attributes(Mapping[str, NDArray[Any]]):
+    """Columns by name. An immutable column becomes an array only when it is first read."""
+
+    def __init__(self, columns: Mapping[str, Any], size: int) -> None:
+        if not isinstance(columns, Mapping):
+            raise InputError("attributes must map each name to a column")
+        self._columns: dict[str, Any] = {}
+        for name, column in columns.items():
+            if not isinstance(column, Sized) or isinstance(column, str) or len(column) != size:
+                raise InputError(f"attribute {name!r} needs one entry for each of {size} products")
+            # Cloning a Polars series is free, and shields the model as a copy does.
+            self._columns[name] = (
+                column.clone() if hasattr(column, "clone") else frozen(np.array(column))
+            )
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        column = self._columns[name]
+        if not isinstance(column, np.ndarray):
+            column = self._columns[name] = frozen(np.asarray(column))
+        return column
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<attributes {list(self)}>"
+
+    def find(self, name: str, user: str) -> NDArray[Any]:
+        """The column of that name, failing that in another case or spacing; `user` needs it."""
+        alike = [each for each in self if _plain(each) == _plain(name)]
+        if name not in self and len(alike) != 1:
+            known = ", ".join(map(repr, self)) or "none"
+            raise InputError(f"{user} needs the column {name!r}; the other columns are: {known}")
+        return self[name if name in self else alike[0]]
+
+
+NO_ATTRIBUTES = Attributes({}, 0)
+
+
+def _plain(name: str) -> str:
+    return "".join(str(name).casefold().replace("_", " ").split())

@@ -1,0 +1,88 @@
+"""Naming what is wrong with a model's numbers, once the kernels' audit has refused them."""
+
+from typing import Any
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._errors import InputError
+from synmnl._ids import Ids
+from synmnl._types import Floats, Ints
+
+# Every sum that a solve forms stays a normal double between these.
+LARGEST, SMALLEST = 1e290, 1e-290
+
+
+def at_product(position: int, message: str) -> InputError:
+    error = InputError(message)
+    error.product = position
+    return error
+
+
+def at_synergy(row: int, message: str) -> InputError:
+    error = InputError(message)
+    error.synergy = row
+    return error
+
+
+def in_range(profit_size: Any, weight_size: Any, no_purchase: Any) -> Any:
+    """Whether the sums of magnitudes are safe; takes numbers or arrays. NaN is not."""
+    scale = weight_size + no_purchase
+    return (
+        (profit_size * scale < LARGEST)
+        & (profit_size < LARGEST)
+        & (scale < LARGEST)
+        & ((profit_size * weight_size > SMALLEST) | (profit_size == 0) | (weight_size == 0))
+    )
+
+
+def drains(size: int, target: Ints, boost: Floats) -> Floats:
+    """Each product's sum of negative boosts."""
+    return np.bincount(target, np.minimum(boost, 0), size).astype(np.float64)
+
+
+def diagnose(
+    ids: Ids,
+    profit: Floats,
+    weight: Floats,
+    synergies: tuple[Ints, Ints, Floats],
+    no_purchase: float,
+) -> InputError:
+    source, target, boost = synergies
+
+    def synergy(row: int) -> str:
+        return f"synergy {row}, from {ids.name(source[row])} to {ids.name(target[row])},"
+
+    for name, values in ("profit", profit), ("weight", weight):
+        for i in _first(~np.isfinite(values)):
+            return at_product(i, f"{ids.name(i)} has {name} {values[i]}, which is not finite")
+    for i in _first(weight < 0):
+        return at_product(i, f"{ids.name(i)} has weight {weight[i]}, which is negative")
+    for row in _first(~np.isfinite(boost)):
+        return at_synergy(row, f"{synergy(row)} has boost {boost[row]}, which is not finite")
+    with np.errstate(all="ignore"):
+        drain = drains(len(weight), target, boost)
+        # Half the allowance, so that adding in another order cannot hide what the audit saw.
+        for i in _first(weight * (1 + _core.OVERDRAFT / 2) + drain < 0):
+            return at_product(
+                i,
+                f"{ids.name(i)} has weight {weight[i]}, but its negative boosts add up to "
+                f"{drain[i]}, which would push it below 0",
+            )
+    sizes = [float(np.abs(values).max(initial=0)) for values in (profit, weight, boost)]
+    tiny = sizes[0] * max(sizes[1:]) < 1e-200 and max(*sizes, no_purchase) < 1e200
+    advice = (
+        f"so {'small that sums would underflow' if tiny else 'large that sums would overflow'}; "
+        "rescale the profits, or the weights, boosts and no_purchase together"
+    )
+    if not tiny and no_purchase > max(sizes):
+        return InputError(f"no_purchase is {no_purchase}, {advice}")
+    if sizes[2] > max(sizes[:2]):
+        row = int(np.abs(boost).argmax())
+        return at_synergy(row, f"{synergy(row)} has boost {boost[row]}, {advice}")
+    i = int(np.abs(profit if sizes[0] > sizes[1] else weight).argmax())
+    return at_product(i, f"{ids.name(i)} has profit {profit[i]} and weight {weight[i]}, {advice}")
+
+
+def _first(flags: Any) -> list[int]:
+    return [int(flags.argmax())] if flags.any() else []

@@ -1,0 +1,98 @@
+"""A model's numbers in the forms that the kernels take, each made when first needed."""
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._model.layout import Boosts, Layout, PathLayout, Rooting, TreeLayout
+from synmnl._types import Fixed, Floats, Indices, Mask
+
+
+class Renumbered:
+    """A path or forest kernel whose product k is the model's product order[k]."""
+
+    def __init__(self, kernel: _core.Path | _core.Forest, order: Indices) -> None:
+        self._kernel = kernel
+        self._order = order
+
+    def audit(self) -> tuple[float, float, bool]:
+        return self._kernel.audit()
+
+    def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
+        return self._kernel.sales(offered[self._order], context)
+
+    def solve(
+        self, delta: float, fixed: Fixed | None, context: _core.Context
+    ) -> tuple[Mask, float, float]:
+        pins = None if fixed is None else fixed[self._order]
+        chosen, revenue, weight = self._kernel.solve(delta, pins, context)
+        offered = np.empty_like(chosen)
+        offered[self._order] = chosen
+        return offered, revenue, weight
+
+
+Chain = _core.Path | _core.Forest | Renumbered
+
+
+class Kernels:
+    """`own` is the form that the model was given in, and the one that evaluates assortments."""
+
+    own: Chain | _core.Network
+
+    def __init__(
+        self, layout: Layout, profit: Floats, weight: Floats, boosts: Boosts, context: _core.Context
+    ) -> None:
+        self._layout = layout
+        self._numbers = profit, weight
+        self._boosts = boosts
+        self._chains: dict[str, Chain | None] = {}
+        self._network: _core.Network | None = None
+        if isinstance(layout, PathLayout):
+            self.own = self._chains["path"] = _core.Path(
+                profit, weight, boosts[0], boosts[1], context
+            )
+        elif isinstance(layout, TreeLayout):
+            self.own = self._chains["tree"] = self._given_tree(layout, context)
+        else:
+            self.own = self.network(context)
+
+    def network(self, context: _core.Context) -> _core.Network:
+        if self._network is None:
+            boost = self._layout.flatten(self._boosts)
+            self._network = _core.Network(
+                *self._layout.wiring(context), *self._numbers, boost, context
+            )
+        return self._network
+
+    def chain(self, kind: str, context: _core.Context) -> Chain | None:
+        """The "path" or the "tree" kernel; None if the graph is not of that kind."""
+        if kind not in self._chains:
+            rooting = self._layout.rooting(context)
+            fits = rooting is not None and (kind == "tree" or rooting.is_path)
+            self._chains[kind] = self._found(kind, rooting, context) if rooting and fits else None
+        return self._chains[kind]
+
+    def rooted_boosts(self, rooting: Rooting) -> tuple[Floats, Floats]:
+        """to_parent and to_child, in the rooting's order."""
+        boost = np.append(self._layout.flatten(self._boosts), 0.0)  # row -1 reads the 0
+        return boost[rooting.to_parent], boost[rooting.to_child]
+
+    def _given_tree(self, layout: TreeLayout, context: _core.Context) -> Chain:
+        columns = (*self._numbers, *self._boosts)
+        order = layout.order
+        profit, weight, to_parent, to_child = (
+            columns if order is None else (each[order] for each in columns)
+        )
+        forest = _core.Forest(layout.parent, profit, weight, to_parent, to_child, context)
+        return forest if order is None else Renumbered(forest, order)
+
+    def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> Chain:
+        profit, weight = (each[rooting.order] for each in self._numbers)
+        to_parent, to_child = self.rooted_boosts(rooting)
+        if kind == "path":
+            return Renumbered(
+                _core.Path(profit, weight, to_parent[1:], to_child[1:], context), rooting.order
+            )
+        return Renumbered(
+            _core.Forest(rooting.parent, profit, weight, to_parent, to_child, context),
+            rooting.order,
+        )

@@ -1,0 +1,200 @@
+"""The shape of a model's synergies, and what has been learnt about it.
+
+Models that differ only in their numbers share one layout, so its analysis is done once.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._arguments import frozen
+from synmnl._errors import InputError
+from synmnl._ids import Ids
+from synmnl._model.faults import LARGEST, at_product, at_synergy
+from synmnl._types import Floats, Indices, Ints
+
+# Products and synergies are numbered with 32 bits.
+MAX_COUNT = 10**9
+
+Boosts = tuple[Floats, ...]
+
+
+class Wiring(NamedTuple):
+    graph: _core.Graph
+    lifts: Indices  # two an edge: the synergies into its low and its high end, or -1
+
+
+class Rooting(NamedTuple):
+    """A forest renumbered so that parents come first."""
+
+    order: Indices
+    parent: Indices
+    to_parent: Indices  # the synergy that lifts the parent, or -1
+    to_child: Indices
+    is_path: bool
+
+
+class Layout:
+    """Any graph, as one source and one target a synergy."""
+
+    kind = "graph"
+
+    def __init__(self, size: int, *arrays: Ints) -> None:
+        if max([size, *map(len, arrays)]) > MAX_COUNT:
+            raise InputError(f"a model takes at most {MAX_COUNT:,} products and as many synergies")
+        self.size = size
+        self.arrays = arrays
+        # Filled by the layers above. Threads that race compute the same entry, which is harmless.
+        self.cache: dict[Any, Any] = {}
+
+    def count(self) -> int:
+        """The number of synergies."""
+        return len(self.arrays[0])
+
+    def ends(self) -> tuple[Ints, Ints]:
+        return self.arrays[0], self.arrays[1]
+
+    def flatten(self, boosts: Boosts) -> Floats:
+        """One boost a synergy, from the arrays that the constructor took."""
+        return boosts[0]
+
+    def split(self, boost: Floats) -> Boosts:
+        return (boost,)
+
+    def analyse(self, ids: Ids, context: _core.Context) -> None:
+        """Refuse a shape that is not valid."""
+        graph, lifts, row = _core.wire(self.size, *self.ends(), context)
+        if row >= 0:
+            raise at_synergy(row, self._fault(row, ids))
+        self.cache["wiring"] = Wiring(graph, lifts)
+
+    def check_unused(self, boosts: Boosts, ids: Ids) -> None:
+        """Refuse a boost that belongs to no synergy, yet spoils the audit."""
+
+    def wiring(self, context: _core.Context) -> Wiring:
+        if "wiring" not in self.cache:
+            self.cache["wiring"] = Wiring(*_core.wire(self.size, *self.ends(), context)[:2])
+        wiring: Wiring = self.cache["wiring"]
+        return wiring
+
+    def rooting(self, context: _core.Context) -> Rooting | None:
+        """None if the graph has a cycle."""
+        if "rooting" not in self.cache:
+            self.cache["rooting"] = _root(self.wiring(context), context)
+        rooting: Rooting | None = self.cache["rooting"]
+        return rooting
+
+    def _fault(self, row: int, ids: Ids) -> str:
+        source, target = (int(end[row]) for end in self.ends())
+        for name, end in ("source", source), ("target", target):
+            if not 0 <= end < self.size:
+                return (
+                    f"synergy {row} has {name} {end}, but positions run from 0 to {self.size - 1}"
+                )
+        if source == target:
+            return f"synergy {row} has {ids.name(source)} lift itself; add that boost to its weight"
+        return f"synergy {row} repeats the one from {ids.name(source)} to {ids.name(target)}"
+
+
+class PathLayout(Layout):
+    """Synergies: all of to_previous, then all of to_next."""
+
+    kind = "path"
+
+    def count(self) -> int:
+        return 2 * max(self.size - 1, 0)
+
+    def ends(self) -> tuple[Ints, Ints]:
+        return _both_ways(np.arange(1, self.size), np.arange(self.size - 1))
+
+    def flatten(self, boosts: Boosts) -> Floats:
+        return frozen(np.concatenate(boosts))
+
+    def split(self, boost: Floats) -> Boosts:
+        return tuple(np.split(boost, 2))
+
+    def analyse(self, ids: Ids, context: _core.Context) -> None:
+        """A path has no shape to get wrong."""
+
+
+class TreeLayout(Layout):
+    """Synergies: to_parent of every product but the roots, then their to_child."""
+
+    kind = "tree"
+    parent: Indices  # after renumbering
+    order: Indices | None  # None if parents came first already
+
+    def count(self) -> int:
+        return 2 * len(self._children())
+
+    def ends(self) -> tuple[Ints, Ints]:
+        children = self._children()
+        return _both_ways(children, self.arrays[0][children])
+
+    def flatten(self, boosts: Boosts) -> Floats:
+        children = self._children()
+        return frozen(np.concatenate([each[children] for each in boosts]))
+
+    def split(self, boost: Floats) -> Boosts:
+        boosts = np.zeros((2, self.size))
+        boosts[:, self._children()] = np.split(boost, 2)
+        return tuple(boosts)
+
+    def analyse(self, ids: Ids, context: _core.Context) -> None:
+        self.parent, order, product = _core.root_forest(self.arrays[0], context)
+        self.order = order if len(order) else None
+        if product >= 0:
+            parent = self.arrays[0][product]
+            problem = (
+                "which makes a cycle"
+                if 0 <= parent < self.size
+                else "which is not a position or -1"
+            )
+            raise at_product(product, f"{ids.name(product)} has parent {parent}, {problem}")
+
+    def check_unused(self, boosts: Boosts, ids: Ids) -> None:
+        spoilt = (self.arrays[0] < 0) & ~np.all(np.abs(boosts) < np.sqrt(LARGEST), axis=0)
+        for root in np.flatnonzero(spoilt).tolist():
+            given = " and ".join(str(each[root]) for each in boosts)
+            raise at_product(root, f"{ids.name(root)} is a root, with boosts {given}; give it 0")
+
+    def _children(self) -> Ints:
+        return np.flatnonzero(self.arrays[0] >= 0)
+
+
+LAYOUTS = {layout.kind: layout for layout in (Layout, PathLayout, TreeLayout)}
+
+
+def _both_ways(child: Ints, parent: Ints) -> tuple[Ints, Ints]:
+    return frozen(np.concatenate([child, parent])), frozen(np.concatenate([parent, child]))
+
+
+def _root(wiring: Wiring, context: _core.Context) -> Rooting | None:
+    graph, lifts = wiring
+    edges = len(lifts) // 2
+    if edges >= max(graph.size, 1):
+        return None
+    order, parent, edge = graph.traverse(context)
+    root = parent < 0
+    if edges + np.count_nonzero(root) > graph.size:
+        return None
+    # A root's edge is -1, which reads the two entries appended here.
+    lifts = np.append(lifts, np.full(2, -1, np.int32))
+    parent_is_high = order[parent] > order
+    is_path = bool(np.all(root | (parent == np.arange(-1, graph.size - 1))))
+    return Rooting(
+        order, parent, lifts[2 * edge + parent_is_high], lifts[2 * edge + ~parent_is_high], is_path
+    )
+
+
+def in_given_order(rooting: Rooting) -> Rooting:
+    """The same forest in the model's own numbering, if parents come first in that too."""
+    order = rooting.order
+    parent = np.where(rooting.parent < 0, -1, order[rooting.parent])
+    if np.any(parent > order):
+        return rooting
+    place = np.argsort(order)
+    return Rooting(
+        order[place], parent[place], rooting.to_parent[place], rooting.to_child[place], False
+    )

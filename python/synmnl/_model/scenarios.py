@@ -1,0 +1,69 @@
+"""Validated sets of numbers for one model's graph."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synmnl import _core
+from synmnl._arguments import numbers
+from synmnl._errors import InputError
+from synmnl._model import faults
+from synmnl._model.model import Model
+
+
+class Scenarios:
+    """`profit` and `weight` have a row a scenario, or are one vector for all."""
+
+    def __init__(
+        self,
+        model: Model,
+        profit: ArrayLike | None,
+        weight: ArrayLike | None,
+        no_purchase: ArrayLike | None,
+        context: _core.Context,
+    ) -> None:
+        self._model = model
+        self.profit = model.profit if profit is None else numbers(profit, "profit")
+        self.weight = model.weight if weight is None else numbers(weight, "weight")
+        outside = numbers(model.no_purchase if no_purchase is None else no_purchase, "no_purchase")
+        counts = {}
+        for name, values in ("profit", self.profit), ("weight", self.weight):
+            if values.ndim not in (1, 2) or values.shape[-1] != len(model):
+                raise InputError(
+                    f"{name} has shape {values.shape}, but needs (scenarios, {len(model)})"
+                )
+            if values.ndim == 2:
+                counts[name] = len(values)
+        if outside.ndim > 1:
+            raise InputError(
+                f"no_purchase has shape {outside.shape}, but needs one entry a scenario"
+            )
+        if outside.ndim == 1:
+            counts["no_purchase"] = len(outside)
+        if len(set(counts.values())) > 1:
+            given = ", ".join(f"{name} has {count}" for name, count in counts.items())
+            raise InputError(f"the numbers of scenarios differ: {given}")
+        self.count = max(counts.values(), default=1)
+        self.no_purchase = np.broadcast_to(outside, self.count)
+        self._audit(context)
+
+    def model(self, row: int) -> Model:
+        profit, weight = (
+            each[row] if each.ndim == 2 else each for each in (self.profit, self.weight)
+        )
+        try:
+            return self._model.replace(
+                profit=profit, weight=weight, no_purchase=self.no_purchase[row].item()
+            )
+        except InputError as error:
+            raise InputError(f"scenario {row}: {error}") from None
+
+    def _audit(self, context: _core.Context) -> None:
+        _, target, boost = self._model.synergies
+        drain = faults.drains(len(self._model), target, boost)
+        profit_size, weight_size, overdrawn = _core.audit_scenarios(
+            self.count, self.profit, self.weight, drain, context
+        )
+        with np.errstate(all="ignore"):
+            safe = faults.in_range(profit_size, weight_size + np.abs(boost).sum(), self.no_purchase)
+        for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)):
+            self.model(row)  # raises, naming the fault

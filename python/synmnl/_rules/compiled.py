@@ -1,0 +1,79 @@
+"""All the rules of one solve, as fixed products and linear rows."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl._arguments import whole
+from synmnl._errors import InfeasibleError, InputError
+from synmnl._model import Model
+from synmnl._rows import Rows
+from synmnl._rules.kinds import Constraint, NamedRows, single_row
+from synmnl._types import FREE, IN, OUT, Fixed, Mask
+
+
+class Rules(NamedTuple):
+    fixed: Fixed | None
+    rows: Rows | None
+    parts: Sequence[NamedRows]  # the rows again, rule by rule
+    options: dict[str, Any]  # the arguments that would compile to these rules
+
+    def obeyed_by(self, offered: Mask) -> bool:
+        if self.fixed is not None and not np.all((self.fixed == FREE) | (self.fixed == offered)):
+            return False
+        return self.rows is None or self.rows.hold(offered)
+
+
+NO_RULES = Rules(None, None, (), {})
+
+
+def compile_rules(
+    model: Model,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+) -> Rules:
+    # Small solves are common enough for this shortcut to show.
+    if min_products is max_products is None and include is exclude is constraints is _NOTHING:
+        return NO_RULES
+    ids = model._ids
+    included, excluded = ids.positions(include, "include"), ids.positions(exclude, "exclude")
+    fixed = None
+    if len(included) or len(excluded):
+        fixed = np.full(len(model), FREE, np.int8)
+        fixed[excluded] = OUT
+        for i in included[fixed[included] == OUT]:
+            raise InfeasibleError(f"include and exclude both name {ids.name(i)}")
+        fixed[included] = IN
+
+    parts = []
+    if min_products is not None and (least := whole(min_products, "min_products", 0)) > 0:
+        row = single_row(np.ones(len(model)), min(least, len(model) + 1), math.inf)
+        parts.append(NamedRows(row, lambda _: f"min_products={least}"))
+    if max_products is not None and (most := whole(max_products, "max_products", 0)) < len(model):
+        row = single_row(np.ones(len(model)), -math.inf, most)
+        parts.append(NamedRows(row, lambda _: f"max_products={most}"))
+    given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for rule in given:
+        if not isinstance(rule, Constraint):
+            raise InputError(
+                f"constraints takes Limit, GroupLimit, Requires and Conflicts, not {rule!r}"
+            )
+        parts.append(rule._rows(model))
+
+    options = {
+        "include": ids.take(included) if len(included) else (),
+        "exclude": ids.take(excluded) if len(excluded) else (),
+        "min_products": min_products,
+        "max_products": max_products,
+        "constraints": given,
+    }
+    rows = Rows.stacked([part.rows for part in parts]) if parts else None
+    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options)
+
+
+_NOTHING: Any = ()

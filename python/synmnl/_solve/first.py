@@ -1,0 +1,131 @@
+"""Where the iteration starts: an assortment that obeys the rules, and a guess of the optimum."""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._errors import InfeasibleError, SynmnlError
+from synmnl._methods import milp
+from synmnl._methods.quadratic import all_free, completed
+from synmnl._methods.step import Budget, step_of
+from synmnl._model import Model
+from synmnl._rows import Rows
+from synmnl._rules import Rules
+from synmnl._solve.dinkelbach import Dinkelbach
+from synmnl._types import FREE, IN, OUT, Fixed, Floats, Mask
+
+# A sample is one run of this many products in every so many.
+_RUN, _STRIDE = 256, 64
+_MIN_SAMPLED = 2**18
+_MAX_NAMED = 12
+
+
+def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
+    if rules.rows is None:
+        return np.zeros(len(model), np.bool_) if rules.fixed is None else rules.fixed == IN
+    fixed = all_free(len(model)) if rules.fixed is None else rules.fixed
+    for offered in fixed == IN, _fewest(model, fixed, rules.rows), fixed != OUT:
+        if rules.rows.hold(offered):
+            return offered
+    # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
+    patient = Budget(seconds=max(budget.context.seconds_left(), 0.5))
+    found, bound = milp.feasible(
+        int(np.count_nonzero(fixed == FREE)), rules.rows.restricted(fixed), patient
+    )
+    if found is not None:
+        return completed(fixed, found)
+    if bound == -math.inf:
+        raise InfeasibleError(_clash(model, rules, patient))
+    raise SynmnlError("no assortment that obeys the rules was found within time_limit")
+
+
+def sampled_guess(model: Model, budget: Budget) -> float | None:
+    """The optimum of a sample of a big path or tree, which saves about two passes."""
+    kind, size = model._layout.kind, len(model)
+    if kind == "graph" or size < _MIN_SAMPLED:
+        return None
+    runs = (size - 1) // (_RUN * _STRIDE)
+
+    def sample(values: Floats) -> Floats:
+        return values[: runs * _RUN * _STRIDE].reshape(runs, -1)[:, :_RUN].ravel()
+
+    profit, weight = sample(model.profit), sample(model.weight)
+    # A sample of a tree has lost its edges, so it stands for the catalogue without synergy.
+    links = [sample(each)[:-1] * (kind == "path") for each in model._boosts]
+    path = _core.Path(profit, weight, links[0], links[1], budget.context)
+    no_purchase = model.no_purchase * len(profit) / size
+    newton = Dinkelbach(np.zeros(0, np.bool_), 0.0, no_purchase)
+    for _ in newton.steps(
+        lambda delta: step_of(*path.solve(delta, None, budget.context), no_purchase, delta),
+        gap=1e-3,
+    ):
+        pass
+    return float(newton.profit)
+
+
+def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:
+    """For each row that wants more, the most profitable products that it takes to fill it."""
+    offered: Mask = fixed == IN
+    for row in np.flatnonzero(rows.violation(offered) < 0):
+        index, usage = (
+            each[rows.start[row] : rows.start[row + 1]] for each in (rows.index, rows.value)
+        )
+        short = rows.lower[row] - usage[offered[index]].sum()
+        useful = np.flatnonzero((usage > 0) & (fixed[index] == FREE) & ~offered[index])
+        useful = useful[np.argsort(-model.profit[index[useful]], kind="stable")]
+        offered[index[useful[np.cumsum(usage[useful]) - usage[useful] < short]]] = True
+    return offered
+
+
+def _clash(model: Model, rules: Rules, budget: Budget) -> str:
+    """Name a set of rules that cannot all hold, and from which none can be dropped."""
+    assert rules.rows is not None
+    rows = rules.rows
+    fixed = all_free(len(model)) if rules.fixed is None else rules.fixed
+    pinned = np.flatnonzero(fixed != FREE)
+    count = len(rows.lower)
+
+    def clashes(chosen: list[int]) -> bool:
+        active = np.isin(np.arange(count + len(pinned)), chosen)
+        some = all_free(len(model))
+        some[pinned] = np.where(active[count:], fixed[pinned], FREE)
+        loose = rows._replace(
+            lower=np.where(active[:count], rows.lower, -math.inf),
+            upper=np.where(active[:count], rows.upper, math.inf),
+        ).restricted(some)
+        return milp.feasible(int(np.count_nonzero(some == FREE)), loose, budget)[1] == -math.inf
+
+    firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
+
+    def name(rule: int) -> str:
+        if rule >= count:
+            product = pinned[rule - count]
+            return f"{'include' if fixed[product] == IN else 'exclude'} {model.products[product]!r}"
+        part = int(np.searchsorted(firsts, rule, "right")) - 1
+        return rules.parts[part].name(rule - firsts[part])
+
+    needed = _irreducible(list(range(count + len(pinned))), clashes)
+    names = [name(rule) for rule in needed[:_MAX_NAMED]]
+    if len(needed) > _MAX_NAMED:
+        names.append(f"and {len(needed) - _MAX_NAMED} more")
+    if len(names) == 1:
+        return f"no assortment of the {len(model)} products obeys {names[0]}"
+    return "these rules cannot all hold: " + "; ".join(names)
+
+
+def _irreducible(rules: list[int], clashes: Callable[[list[int]], bool]) -> list[int]:
+    """Drop ever shorter runs of rules while the rest still clash, for a bounded number of tries."""
+    tries, run = 100, len(rules)
+    while run > 1 and tries > 0:
+        run, at = (run + 1) // 2, 0
+        while at < len(rules) and tries > 0:
+            tries -= 1
+            rest = rules[:at] + rules[at + run :]
+            if rest and clashes(rest):
+                rules = rest
+            else:
+                at += run
+    return rules
