@@ -1,0 +1,221 @@
+"""Options that commands share. Each decorator hands its command one argument for the lot."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from synmnl._cli.files import INPUT_FILE
+from synmnl._errors import InputError
+from synmnl._model import Model
+from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
+from synmnl._solve.choose import METHODS
+
+Callback = Callable[..., Any]
+Decorator = Callable[[Callback], Callback]
+
+
+class Catalogue(NamedTuple):
+    """The two files of a model, and the arguments of `read`."""
+
+    products: Path
+    synergies: Path | None
+    options: dict[str, Any]
+
+    def read(self) -> Model:
+        from synmnl._tables import read
+
+        return read(self.products, self.synergies, **self.options)
+
+
+class _Amount(click.ParamType[tuple[str, float]]):
+    name = "column=n"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, float]:
+        column, _, number = value.rpartition("=")
+        if not column or not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", number.strip()):
+            self.fail(f"{value!r} is not a column and a number, as in space=12.5", param, ctx)
+        amount = float(number)
+        return column.strip(), int(amount) if amount.is_integer() else amount
+
+
+class _Size(click.ParamType[float]):
+    name = "size"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        match = re.fullmatch(r"(\d+\.?\d*) ?(?:([KMGT])(I?)B?|B)", value.upper())
+        if match is None:
+            self.fail(f"{value!r} is not a size with its unit, as in 500MB or 4GiB", param, ctx)
+        power = " KMGT".index(match[2] or " ")
+        return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
+
+
+def _bundle(name: str, build: Callable[..., object], *options: Decorator) -> Decorator:
+    """A decorator that adds `options`, and passes what `build` makes of them as `name`."""
+
+    def decorate(callback: Callback) -> Callback:
+        @functools.wraps(callback)
+        def bundled(**given: Any) -> Any:
+            own = {key: given.pop(key) for key in inspect.signature(build).parameters}
+            return callback(**given, **{name: build(**own)})
+
+        return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)
+
+    return decorate
+
+
+def _reading(
+    column: Sequence[str], decimal: str | None, encoding: str | None, sheet: Sequence[str]
+) -> dict[str, Any]:
+    columns: dict[str, str] = {}
+    for pair in column:
+        ours, _, yours = pair.partition("=")
+        if not (ours and yours):
+            raise InputError(f"--column takes OURS=YOURS, as in product=SKU, not {pair!r}")
+        if columns.setdefault(ours, yours) != yours:
+            raise InputError(f"--column gives two headings for {ours}")
+    return {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet or None}
+
+
+def _catalogue(
+    products: Path, synergies: Path | None, no_purchase: float | None, reading: dict[str, Any]
+) -> Catalogue:
+    return Catalogue(products, synergies, {"no_purchase": no_purchase, **reading})
+
+
+def _rules(
+    include: Sequence[str],
+    exclude: Sequence[str],
+    min_products: int | None,
+    max_products: int | None,
+    min_total: Sequence[tuple[str, float]],
+    max_total: Sequence[tuple[str, float]],
+    min_per: Sequence[tuple[str, float]],
+    max_per: Sequence[tuple[str, float]],
+    requires: Sequence[tuple[str, str]],
+    conflicts: Sequence[tuple[str, str]],
+    rules_file: Path | None,
+) -> dict[str, Any]:
+    from synmnl._cli.rules_file import read_rules
+
+    rules = {} if rules_file is None else read_rules(rules_file)
+    constraints = [
+        *(Limit(column, at_least=amount) for column, amount in min_total),
+        *(Limit(column, at_most=amount) for column, amount in max_total),
+        *(GroupLimit(column, at_least=amount) for column, amount in min_per),
+        *(GroupLimit(column, at_most=amount) for column, amount in max_per),
+        *(Requires(*pair) for pair in requires),
+        *(Conflicts(*pair) for pair in conflicts),
+    ]
+    for name, more in ("include", include), ("exclude", exclude), ("constraints", constraints):
+        if more:
+            rules[name] = [*rules.get(name, ()), *more]
+    for name, count in ("min_products", min_products), ("max_products", max_products):
+        if count is not None:
+            rules[name] = count
+    return rules
+
+
+def _solver(
+    method: str,
+    time_limit: float | None,
+    gap: float | None,
+    threads: int | None,
+    memory_limit: float | None,
+) -> dict[str, Any]:
+    return {
+        "method": method,
+        "time_limit": time_limit,
+        "gap": gap,
+        "threads": threads,
+        "memory_limit": memory_limit,
+    }
+
+
+def _repeatable(flag: str, help: str, **settings: Any) -> Decorator:
+    return click.option(flag, multiple=True, help=help, **settings)
+
+
+# `reading`: the arguments of `read_table`.
+reading_options = _bundle(
+    "reading",
+    _reading,
+    _repeatable("--column", "Your heading for a column, as in product=SKU.", metavar="OURS=YOURS"),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The files' encoding, such as cp1252."),
+    _repeatable("--sheet", "A sheet of a workbook to look in.", metavar="NAME"),
+)
+
+# `catalogue`: a Catalogue, from the arguments PRODUCTS [SYNERGIES].
+catalogue_options = _bundle(
+    "catalogue",
+    _catalogue,
+    click.argument("products", type=INPUT_FILE),
+    click.argument("synergies", type=INPUT_FILE, required=False),
+    click.option(
+        "--no-purchase",
+        type=float,
+        metavar="WEIGHT",
+        help="The weight of buying nothing; by default the no_purchase column's, or else 1.",
+    ),
+    reading_options,
+)
+
+# `rules`: the arguments of `solve` for the rules that were given.
+rule_options = _bundle(
+    "rules",
+    _rules,
+    _repeatable("--include", "Offer this product. Repeat the flag for more.", metavar="ID"),
+    _repeatable("--exclude", "Leave this product out. Repeat the flag for more.", metavar="ID"),
+    click.option("--min-products", type=int, metavar="N", help="Offer at least N products."),
+    click.option("--max-products", type=int, metavar="N", help="Offer at most N products."),
+    _repeatable("--min-total", "The offered products' COLUMN sums to N or more.", type=_Amount()),
+    _repeatable("--max-total", "The same for N or less, as in space=120.", type=_Amount()),
+    _repeatable("--min-per", "Offer N or more products for each value of COLUMN.", type=_Amount()),
+    _repeatable("--max-per", "The same for N or fewer, as in category=3.", type=_Amount()),
+    _repeatable("--requires", "Offer ID only together with OTHER.", nargs=2, metavar="ID OTHER"),
+    _repeatable("--conflicts", "Never offer both.", nargs=2, metavar="ID OTHER"),
+    click.option("--rules", "rules_file", type=INPUT_FILE, help="A TOML file of rules."),
+)
+
+# `solver`: the arguments of `solve` that say how to search, and for how long.
+solver_options = _bundle(
+    "solver",
+    _solver,
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        default="auto",
+        metavar="NAME",
+        help=f"One of {', '.join(METHODS)}; by default auto.",
+    ),
+    click.option(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="Stop then, with the best assortment so far and a bound.",
+    ),
+    click.option(
+        "--gap",
+        type=float,
+        metavar="SHARE",
+        help="Stop once within this share of the optimum, as in 0.01.",
+    ),
+    click.option("--threads", type=int, metavar="N", help="Use at most N; by default one a core."),
+    click.option(
+        "--memory-limit",
+        type=_Size(),
+        help="For the bag DP's tables, as in 4GB; by default half the memory.",
+    ),
+)
+
+# `as_json`
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
