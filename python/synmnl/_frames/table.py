@@ -204,7 +204,7 @@ class Table:
         A blank is NaN among numbers and "" among text.
         """
         values = self.cells[name]
-        if not self.typed and values.dtype == pl.String and not values.str.contains(_CODE).any():
+        if not self.typed and values.dtype == pl.String and not _holds_codes(values):
             with suppress(InputError):
                 numbers = self._numbers(values, name)
                 whole = values.str.strip_chars().cast(pl.Int64, strict=False)
@@ -285,3 +285,11 @@ class Table:
         for position, heading in enumerate(self.headings):
             positions.setdefault(heading_key(heading), []).append(position)
         return positions
+
+
+def _holds_codes(text: pl.Series) -> bool:
+    """Whether reading as numbers would lose something: a leading zero, or 1.10 from 1.1."""
+    if text.str.contains(_CODE).any():
+        return True
+    padded = text.filter(text.str.contains(r"^\d+\.\d*[1-9]0+$")).str.strip_chars_end("0")
+    return not padded.is_empty() and text.is_in(padded.unique().implode()).any()
