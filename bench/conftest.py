@@ -1,0 +1,70 @@
+"""Fixtures of the benchmarks.
+
+A module test_NAME.py is the section NAME of the page. Its tests check answers and `record` rows of
+figures, and its function `report(rows)` turns those rows into a `markdown.Section`.
+"""
+
+import json
+import math
+import os
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from bench.harness import QUICK
+
+# Isolated jobs import this package by name.
+sys.path.append(str(Path(__file__).parents[1]))
+
+_ROWS = pytest.StashKey[list]()
+_SECONDS_OF_ROUNDS = 1.0
+_SHORTEST_ROUND = 2e-3
+
+
+def pytest_addoption(parser):
+    parser.addoption("--rows", type=Path, help="write the recorded figures to this JSON file")
+
+
+def pytest_sessionfinish(session):
+    if file := session.config.getoption("--rows"):
+        file.write_text(json.dumps(session.config.stash.get(_ROWS, [])))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of outside data with known answers."""
+    folder = os.environ.get("SYNMNL_DATA")
+    if not folder:
+        pytest.skip("set SYNMNL_DATA to the folder of outside data")
+    return Path(folder)
+
+
+@pytest.fixture
+def record(request):
+    """`record(**figures)` keeps a row for the page. Call it once the answer has been checked."""
+    rows = request.config.stash.setdefault(_ROWS, [])
+    return lambda **figures: rows.append(figures)
+
+
+@pytest.fixture
+def timed(benchmark):
+    """`timed(job)` returns the job's value and its median seconds. Once a test.
+
+    A first call, which is not counted, compiles what needs it and sets the number of rounds.
+    `timed(job, once=True)` is for slow jobs: one call, which counts.
+    """
+
+    def run(job, *, once=False):
+        rounds = calls = 1
+        if not (once or QUICK):
+            start = time.perf_counter()
+            job()
+            first = time.perf_counter() - start
+            calls = math.ceil(_SHORTEST_ROUND / first)
+            rounds = min(max(round(_SECONDS_OF_ROUNDS / (first * calls)), 3), 50)
+        value = benchmark.pedantic(job, rounds=rounds, iterations=calls)
+        return value, benchmark.stats.stats.median
+
+    return run

@@ -1,0 +1,94 @@
+"""Ways to run a job: on chosen cores, or alone in a new process with a cap on its time."""
+
+import ctypes
+import gc
+import multiprocessing
+import os
+import re
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+# Small sizes, one round, and no figure kept. It is read from the environment so that modules can
+# choose their parameters as they load, in child processes too.
+QUICK = bool(os.environ.get("SYNMNL_BENCH_QUICK"))
+
+Job = Callable[[], Any]
+
+
+def sized(full: Any, quick: Any) -> Any:
+    """Choose by the mode of the run."""
+    return quick if QUICK else full
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Confine this thread, and the threads and processes it starts, to one core."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+class Run(NamedTuple):
+    """One isolated job. If it was `capped`, `seconds` is the cap and there is no value or peak."""
+
+    value: Any
+    seconds: float
+    peak: int | None  # resident bytes, beyond what was resident when the job began
+    capped: bool = False
+
+
+def isolated(prepare: Callable[..., Job], *args: Any, cap: float | None = None) -> Run:
+    """In a new process, call `prepare(*args)` off the clock, then measure the job it returns.
+
+    `prepare` is a module-level function. Its arguments and the job's value must pickle.
+    """
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=_serve, args=(theirs,))
+    child.start()
+    theirs.close()
+    try:
+        ours.send((prepare, args))
+        reply = ours.recv()  # None as the job begins
+        if reply is None:
+            reply = ours.recv() if ours.poll(cap) else Run(None, cap, None, capped=True)
+    finally:
+        child.kill()
+        child.join()
+        ours.close()
+    if isinstance(reply, str):
+        raise RuntimeError(f"the isolated job failed:\n{reply}")
+    return reply
+
+
+def _serve(pipe: Any) -> None:
+    try:
+        prepare, args = pipe.recv()
+        job = prepare(*args)
+        before = _restart_peak()
+        pipe.send(None)
+        start = time.perf_counter()
+        value = job()
+        seconds = time.perf_counter() - start
+        pipe.send(Run(value, seconds, _status_bytes("VmHWM") - before))
+    except Exception:
+        pipe.send(traceback.format_exc())
+
+
+def _restart_peak() -> int:
+    gc.collect()
+    # Freed memory that the allocator kept would otherwise be the job's for nothing.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    return _status_bytes("VmRSS")
+
+
+def _status_bytes(field: str) -> int:
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])

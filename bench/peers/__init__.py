@@ -1,0 +1,1 @@
+"""What a user would otherwise run, each inside Dinkelbach. None of it calls synmnl's solver."""
