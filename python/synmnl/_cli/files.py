@@ -45,6 +45,8 @@ def _same(one: Path, other: Path) -> bool:
 
 def _check_writable(path: Path) -> None:
     try:
+        if path == Path("-"):
+            raise InputError("an output needs the name of a file, not -")
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if path.exists() and not os.access(path, os.W_OK):

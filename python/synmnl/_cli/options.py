@@ -58,6 +58,18 @@ class _Size(click.ParamType[float]):
         return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
+class _Share(click.ParamType[float]):
+    name = "share"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            return float(value[:-1]) / 100 if value.endswith("%") else float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a share, as in 0.01 or 1%", param, ctx)
+
+
 def _bundle(name: str, build: Callable[..., object], *options: Decorator) -> Decorator:
     """A decorator that adds `options`, and passes what `build` makes of them as `name`."""
 
@@ -67,7 +79,10 @@ def _bundle(name: str, build: Callable[..., object], *options: Decorator) -> Dec
             own = {key: given.pop(key) for key in inspect.signature(build).parameters}
             return callback(**given, **{name: build(**own)})
 
-        return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)
+        decorated: Callback = bundled
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
 
     return decorate
 
@@ -204,10 +219,7 @@ solver_options = _bundle(
         help="Stop then, with the best assortment so far and a bound.",
     ),
     click.option(
-        "--gap",
-        type=float,
-        metavar="SHARE",
-        help="Stop once within this share of the optimum, as in 0.01.",
+        "--gap", type=_Share(), help="Stop once within this share of the optimum: 0.01 or 1%."
     ),
     click.option("--threads", type=int, metavar="N", help="Use at most N; by default one a core."),
     click.option(

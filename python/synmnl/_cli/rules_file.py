@@ -1,7 +1,7 @@
 """The TOML file of rules."""
 
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,13 @@ MAX_BYTES = 100_000_000
 
 _IDS = ("include", "exclude")
 _COUNTS = ("min_products", "max_products")
-_LIMITS = {"limit": (Limit, "usage"), "group_limit": (GroupLimit, "groups")}
-_PAIRS = {"requires": Requires, "conflicts": Conflicts}
+# Each kind's class, the keys that it needs, and those that it may have.
+_CONSTRAINTS: dict[str, tuple[Callable[..., Constraint], list[str], list[str]]] = {
+    "limit": (Limit, ["usage"], ["at_least", "at_most"]),
+    "group_limit": (GroupLimit, ["groups"], ["at_least", "at_most"]),
+    "requires": (Requires, ["product", "other"], []),
+    "conflicts": (Conflicts, ["product", "other"], []),
+}
 
 
 def read_rules(file: Path) -> dict[str, Any]:
@@ -43,7 +48,7 @@ def _rules(document: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"the first line must be: version = {VERSION}")
     if (version := whole(document["version"], "version", 1)) > VERSION:
         raise InputError(f"version {version} is for a later release of synmnl: upgrade to read it")
-    _check_keys(document, ["version", *_IDS, *_COUNTS, *_LIMITS, *_PAIRS])
+    _check_keys(document, ["version", *_IDS, *_COUNTS, *_CONSTRAINTS])
     rules: dict[str, Any] = {}
     for key, value in document.items():
         if key in _COUNTS:
@@ -70,15 +75,9 @@ def _constraints(kind: str, tables: Any) -> list[Constraint]:
 
 
 def _constraint(kind: str, table: dict[str, Any]) -> Constraint:
-    rule: Constraint
-    if kind in _PAIRS:
-        _check_keys(table, ["product", "other"])
-        rule = _PAIRS[kind](*(_text(table.get(key), key) for key in ("product", "other")))
-    else:
-        limit, column = _LIMITS[kind]
-        _check_keys(table, [column, "at_least", "at_most"])
-        rule = limit(_text(table.pop(column, None), column), **table)
-    return rule
+    rule, texts, sides = _CONSTRAINTS[kind]
+    _check_keys(table, [*texts, *sides])
+    return rule(*[_text(table.pop(key, None), key) for key in texts], **table)
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:

@@ -1,0 +1,68 @@
+"""`synmnl demo`."""
+
+import textwrap
+from pathlib import Path
+
+import click
+import numpy as np
+
+from synmnl._cli.options import json_option
+from synmnl._cli.printing import plain
+from synmnl._cli.solve import report_option, solve_one
+from synmnl._errors import InputError
+from synmnl._model import Model
+from synmnl._solve import Solution, solve
+
+
+@click.command("demo", short_help="Solve a small synthetic shop.")
+@click.option(
+    "--save",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Write the shop there as products.csv and synergies.csv.",
+)
+@json_option
+@report_option
+def command(save: Path | None, as_json: bool, report: Path | None) -> None:
+    """Solve a small synthetic shop, in which a loss-making product earns its place."""
+    from synmnl.datasets import demo
+
+    model = demo()
+    files = None if save is None else _save(model, save)
+    if not as_json:
+        click.echo(f"A synthetic shop with {len(model)} products for making coffee.\n")
+    solution = solve_one(model, {}, report=report, as_json=as_json)
+    if as_json:
+        return
+    for product in np.flatnonzero(solution.offered & (model.profit < 0)).tolist():
+        click.echo("\n" + textwrap.fill(_story(model, solution, product), break_on_hyphens=False))
+    if files is None:
+        click.echo("\nTo get this shop as files to start from: synmnl demo --save shop")
+    else:
+        click.echo("\nTo solve the saved files: " + plain(f"synmnl solve {files[0]} {files[1]}"))
+
+
+def _save(model: Model, folder: Path) -> tuple[Path, Path]:
+    from synmnl._tables import write
+
+    files = folder / "products.csv", folder / "synergies.csv"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = [file for file in files if file.exists()]
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror or error}") from None
+    if taken:
+        raise InputError(f"{taken[0]} exists already; give --save another folder")
+    write(model, *files)
+    return files
+
+
+def _story(model: Model, solution: Solution, product: int) -> str:
+    source, target, boost = model.synergies
+    lifted = model._ids.take(target[(source == product) & (boost > 0) & solution.offered[target]])
+    name = model.products[product]
+    without = solve(model, exclude=[name]).expected_profit
+    return (
+        f"The {name} loses {-model.profit[product]:g} on each sale, but it lifts the "
+        f"{' and the '.join(lifted)}. The best assortment without it earns only {without:.4g}."
+    )

@@ -1,0 +1,176 @@
+"""`synmnl solve --by`: one solve for each group of a long table."""
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+import numpy as np
+import polars as pl
+
+from synmnl._cli.options import Catalogue
+from synmnl._cli.printing import (
+    BAD_INPUT,
+    INTERRUPTED,
+    complain,
+    print_figures,
+    print_json,
+    print_table,
+)
+from synmnl._cli.store_rules import StoreRules
+from synmnl._cli.summary import aligned, record
+from synmnl._errors import InputError, SynmnlError, import_extra
+from synmnl._frames import polars_frame
+from synmnl._frames.headings import distinct
+from synmnl._many import Job, as_executor, checked_options, solve_jobs
+from synmnl._solve import Solution
+from synmnl._tables import read_stores, write_table
+
+_SHOWN = 40
+
+
+class _Solved(NamedTuple):
+    """What is kept of a store, so that its model can go."""
+
+    record: dict[str, Any]
+    size: int
+    table: pl.DataFrame | None
+
+
+def solve_stores(
+    catalogue: Catalogue,
+    by: str,
+    options: dict[str, Any],
+    scheduler: str | None,
+    output: Path | None,
+    *,
+    as_json: bool,
+    progress: bool,
+) -> None:
+    """Solve every store that can be solved, write and print the results, and set the exit code."""
+    options = checked_options(options)
+    threads = options.pop("threads")
+    stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
+    rules, count = StoreRules(stores, options), len(stores)
+    results: dict[str, _Solved | Exception | None] = {}
+
+    def jobs() -> Iterator[Job]:
+        for store, model in stores:
+            results[store] = None  # keeps the order of the file
+            yield Job(store, model, options if isinstance(model, Exception) else rules.of(store))
+
+    def kept(solution: Solution) -> _Solved:
+        table = None if output is None else polars_frame(solution._columns())
+        return _Solved(record(solution, verified=options["verify"]), len(solution.offered), table)
+
+    interrupted = False
+    with _cluster(scheduler) as executor:
+        outcomes = solve_jobs(jobs(), executor, threads=threads, count=count)
+        try:
+            with closing(outcomes), _progress(count, progress) as advance:
+                for store, result in outcomes:
+                    results[store] = kept(result) if isinstance(result, Solution) else result
+                    advance()
+        except KeyboardInterrupt:
+            interrupted = True
+    solved = {store: each for store, each in results.items() if isinstance(each, _Solved)}
+    errors = {s: _message(each) for s, each in results.items() if isinstance(each, Exception)}
+    try:
+        if output is not None and solved:
+            write_table(_long_table(solved, by), output)
+    finally:
+        if as_json:
+            print_json({"stores": {s: each.record for s, each in solved.items()}, "errors": errors})
+        else:
+            _print_stores(solved, by, count, len(errors))
+        _print_errors(errors, by)
+    if interrupted:
+        # Solves on other threads cannot be stopped, and an ordinary exit would wait for them.
+        sys.stdout.flush()
+        os._exit(INTERRUPTED)
+    if errors:
+        raise click.exceptions.Exit(BAD_INPUT)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with closing(client):
+        if not client.nthreads():
+            click.echo(f"Waiting for a worker to join {address}", err=True)
+        yield as_executor(client)
+
+
+@contextmanager
+def _progress(total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """Yield what to call as each store is done: it moves a bar, or off a terminal prints a line."""
+    if not (shown and sys.stderr.isatty()):
+        numbers = iter(range(1, total + 1))
+        yield lambda: click.echo(f"{next(numbers)} of {total} done", err=True) if shown else None
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = "Solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda: bar.advance(task)
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, SynmnlError) else f"{type(error).__name__}: {error}"
+
+
+def _long_table(solved: dict[str, _Solved], by: str) -> dict[str, pl.Series]:
+    tables = {store: each.table for store, each in solved.items() if each.table is not None}
+    whole = pl.concat(tables.values(), how="diagonal_relaxed")
+    owner = np.repeat(np.arange(len(tables)), [table.height for table in tables.values()])
+    return {distinct([by], whole.columns)[0]: pl.Series(list(tables))[owner], **whole.to_dict()}
+
+
+def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) -> None:
+    if shown := list(solved.items())[:_SHOWN]:
+        profits = aligned(np.array([each.record["expected_profit"] for _, each in shown]), 7)
+        rows = [
+            (
+                store,
+                profit,
+                f"{len(each.record['products']):,} of {each.size:,}",
+                each.record["status"],
+                each.record["method"],
+            )
+            for (store, each), profit in zip(shown, profits, strict=True)
+        ]
+        headings = [by[:1].upper() + by[1:], "Expected profit", "Offered", "Status", "Method"]
+        print_table(headings, rows, left=(0, 3, 4))
+        if len(solved) > _SHOWN:
+            click.echo(f"... and {len(solved) - _SHOWN:,} more; --output and --json have them all")
+        click.echo()
+    statuses = Counter(each.record["status"] for each in solved.values())
+    statuses.update(failed=failed, interrupted=count - len(solved) - failed)
+    figures = {"Solved": f"{len(solved):,} of {count:,}"}
+    if count:
+        figures["Status"] = ", ".join(f"{n:,} {status}" for status, n in (+statuses).items())
+    print_figures(figures)
+
+
+def _print_errors(errors: dict[str, str], by: str) -> None:
+    """Each message once, with all the stores that it is about."""
+    stores: dict[str, list[str]] = {}
+    for store, message in errors.items():
+        stores.setdefault(message, []).append(store)
+    for message, names in stores.items():
+        complain("Error", f"{by} {', '.join(map(repr, names))}: {message}")

@@ -1,0 +1,103 @@
+"""What is printed about one solution."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from synmnl._baseline import Baseline
+from synmnl._cli.printing import counted, plain, print_figures, print_table
+from synmnl._solve import Solution
+from synmnl._solve.dinkelbach import TOLERANCE
+
+LEADING = 12
+
+_STOPPED = {"gap": "within a gap", "time_limit": "out of time", "interrupted": "interrupted"}
+
+
+def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
+    """The fields of --json."""
+    return {
+        "expected_profit": solution.expected_profit,
+        "upper_bound": solution.upper_bound,
+        "status": solution.status,
+        "method": solution.method,
+        "verified": verified,
+        "products": solution.products,
+    }
+
+
+def print_summary(
+    solution: Solution, blind: Baseline | None, *, status: str, verified: bool, written: Path | None
+) -> None:
+    offered = int(np.count_nonzero(solution.offered))
+    figures = {"Expected profit": f"{solution.expected_profit:.10g} per customer"}
+    if blind is not None:
+        figures["Gain"] = _gain(solution.expected_profit, blind.expected_profit)
+    figures["Offered"] = f"{offered:,} of {counted(len(solution.offered), 'product')}"
+    confirmed = ", confirmed by the reference" if verified else ""
+    if status == "optimal":
+        figures["Status"] = status + confirmed
+    else:
+        figures["Status"] = f"{_STOPPED[status]}, not proven optimal"
+        above = f", {_percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
+        figures["Upper bound"] = f"{solution.upper_bound:.10g}{above}{confirmed}"
+    figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
+    print_figures(figures)
+    if offered:
+        click.echo()
+        _print_leading(solution)
+    if offered > LEADING:
+        print_rest(offered - LEADING, written)
+
+
+def print_rest(count: int, written: Path | None) -> None:
+    """Say where the rows are that a table left out."""
+    where = "--output writes them all" if written is None else f"all are in {plain(written)}"
+    click.echo(f"... and {count:,} more; {where}")
+
+
+def _gain(profit: float, blind: float) -> str:
+    gain = profit - blind
+    if abs(gain) <= TOLERANCE * abs(profit):
+        return "none over ignoring synergy"
+    share = f" ({_percent(gain / blind, '+')})" if blind > 0 else ""
+    return f"{gain:+.4g}{share} over ignoring synergy, which earns {blind:.7g}"
+
+
+def _percent(share: float, sign: str = "") -> str:
+    return f"{100 * share:{sign}{'.3g' if abs(share) < 1 else ',.0f'}}%"
+
+
+def _print_leading(solution: Solution) -> None:
+    """The products that earn the most, each with its name if the catalogue has names."""
+    model, offered = solution._model, np.flatnonzero(solution.offered)
+    chance = model.purchase_probabilities(solution.offered)
+    loss = -(model.profit * chance)[offered]
+    last = min(LEADING, len(loss)) - 1
+    ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
+    leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
+    text = {"Product": model._ids.take(leading)}
+    for heading in model.attributes:
+        if heading.strip().casefold() == "name":
+            text["Name"] = model.attributes[heading][leading].tolist()
+    profit, chance = model.profit[leading], chance[leading]
+    numbers = {
+        "Profit": aligned(profit, 6),
+        "Bought by": [f"{each}%" for each in aligned(100 * chance, 3)],
+        "Earns": aligned(profit * chance, 4),
+    }
+    columns = text | numbers
+    print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
+
+
+def aligned(values: Any, digits: int) -> list[str]:
+    """With the same decimals: the fewest that show `digits` digits of the largest."""
+    largest = float(np.abs(values).max())
+    if not 1e-7 < largest < 1e12:
+        return [f"{each + 0.0:.{digits}g}" for each in values]
+    decimals = max(digits - 1 - int(np.floor(np.log10(largest))), 0)
+    while decimals and np.array_equal(values.round(decimals - 1), values.round(decimals)):
+        decimals -= 1
+    return [f"{each + 0.0:,.{decimals}f}" for each in values]
