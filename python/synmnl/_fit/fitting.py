@@ -91,7 +91,7 @@ def fit(
         candidates, penalty = (), np.inf
     pairs = _pairs(candidates, log._ids)
 
-    conditional = log._offers.no_purchases == 0
+    conditional = log._conditional
     with _progress_bar(progress) as report:
         report("Preparing", 0, 1)
         offers = log._offers.informative(conditional=conditional)

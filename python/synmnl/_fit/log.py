@@ -10,10 +10,11 @@ from synmnl._errors import InputError
 from synmnl._fit.checks import MAX_COUNT, not_offered, outside, too_many_units
 from synmnl._fit.offers import Offers, starts
 from synmnl._ids import Ids
+from synmnl._pickling import Versioned
 from synmnl._types import FilePath, Ints
 
 
-class ChoiceLog:
+class ChoiceLog(Versioned):
     """Visits, each with the products offered and the one chosen, if any.
 
     The log is kept sparse, with equal offer sets merged, so the order of visits is not kept.
@@ -153,6 +154,11 @@ class ChoiceLog:
         """The number of visits that chose a product."""
         return int(self._offers.units.sum())
 
+    @property
+    def _conditional(self) -> bool:
+        """Whether no-purchases went unrecorded."""
+        return self._offers.no_purchases == 0
+
     def __repr__(self) -> str:
         return (
             f"<ChoiceLog: {self.visits:,} visits, {self.purchases:,} purchases, "
@@ -166,7 +172,7 @@ def read_choices(
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> ChoiceLog:
     """Read a log with a row for each product offered, from any kind of file that `read` takes.
 

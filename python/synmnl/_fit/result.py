@@ -12,13 +12,14 @@ from synmnl._errors import InputError, import_extra
 from synmnl._fit.log import ChoiceLog
 from synmnl._ids import Ids
 from synmnl._model import Model
+from synmnl._pickling import Versioned
 from synmnl._types import Floats, Ints
 
 _SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Versioned):
     """Weights and synergies estimated by `fit`. Print it for a summary.
 
     Attributes

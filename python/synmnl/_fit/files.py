@@ -1,0 +1,91 @@
+"""The files around a fit: a log, profits and candidates in, and a model's two tables out."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from synmnl._fit import records
+from synmnl._fit.log import ChoiceLog
+from synmnl._fit.result import Fit
+from synmnl._frames import Columns, Table, assemble, catalogue_columns
+from synmnl._frames.lookup import Products
+from synmnl._model import Model
+from synmnl._tables import read_table
+from synmnl._types import FilePath
+
+_PROFIT_COLUMNS = ("profit", "price", "cost")
+_PAIR_COLUMNS = ("source", "target")
+_FITTED_COLUMNS = ("weight", "utility", "no_purchase")
+
+
+class Inputs:
+    """Reads and matches all the files, so that no mistake in them waits for the end of a fit."""
+
+    def __init__(
+        self,
+        log_file: FilePath,
+        products_file: FilePath | None,
+        candidates_file: FilePath | None,
+        reading: dict[str, Any],
+    ) -> None:
+        names = reading["columns"]
+
+        def read(file: FilePath, expect: Sequence[str], *also: str) -> Table:
+            own = {name: names[name] for name in names if name in (*expect, *also)}
+            options: dict[str, Any] = reading | {"columns": own}
+            return read_table(file, expect, **options)
+
+        # The log is given the unknown names too, and refuses them.
+        table = read(log_file, records.COLUMNS, *names.keys() - {*_PROFIT_COLUMNS, *_PAIR_COLUMNS})
+        self.log = ChoiceLog._from_offers(*records.parse(table))
+        seen = table.take(table.ids("product").arg_unique().cast(pl.Int64).to_numpy())
+        self._catalogue = None
+        if products_file is not None:
+            self._catalogue = _catalogue(read(products_file, ("product", *_PROFIT_COLUMNS)), seen)
+        self.candidates = None
+        if candidates_file is not None:
+            pairs, known = read(candidates_file, _PAIR_COLUMNS), Products(seen)
+            ends = (self.log._ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
+            self.candidates = list(zip(*ends, strict=True))
+
+    def tables(self, result: Fit, market_share: float | None) -> tuple[Columns, Columns]:
+        """The products, with no profit column if there was no file of them, and the synergies."""
+        fitted = result.model(np.zeros(len(result.weight)), market_share=market_share)
+        listed = fitted if self._catalogue is None else self._catalogue
+        products, synergies = catalogue_columns(
+            listed._ids, listed.profit, fitted.weight, fitted.synergies, 1.0, listed.attributes
+        )
+        if self._catalogue is None:
+            products = {name: products[name] for name in ("product", "weight")}
+        return products, {**synergies, "stability": result.stability}
+
+
+def _catalogue(table: Table, seen: Table) -> Model:
+    """The products of the log, in its order, with their profits and attributes and no weight."""
+    known = Products(table)
+    rows = known.positions(seen, "product")
+    unseen = np.setdiff1d(np.arange(len(table)), rows)
+    if len(unseen):
+        warnings.warn(
+            f"{table.name}: products that the log lacks are left out: {len(unseen):,}, "
+            f"such as {known.ids[int(unseen[0])]!r}",
+            stacklevel=1,
+        )
+    table = table.take(rows)
+    old = {table.find(name) for name in _FITTED_COLUMNS} - {None}
+    kept = [k for k, name in enumerate(table.cells.columns) if name not in old]
+
+    def reweighted(cells: pl.DataFrame) -> pl.DataFrame:
+        return cells[:, kept].with_columns(weight=0.0)
+
+    table = replace(
+        table,
+        headings=[*(table.headings[k] for k in kept), "weight"],
+        cells=reweighted(table.cells),
+        stored=None if table.stored is None else reweighted(table.stored),
+    )
+    return assemble(table, None, no_purchase=1.0, build=Model)

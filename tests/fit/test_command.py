@@ -1,0 +1,101 @@
+"""`synmnl fit`: what it writes, what it joins and what it refuses."""
+
+from pathlib import Path
+
+import polars as pl
+import pytest
+from click.testing import CliRunner
+
+import synmnl
+from synmnl._cli import main
+from synmnl.datasets import simulate
+
+TRUTH = synmnl.Model([5, 7, 9], [0.2, 0.3, 0.1], ([0], [2], [0.4]), products=["007", "b", "=c"])
+PRODUCTS = "product,price,cost,weight,brand\n=c,10,1,3,x\nnew,,,3,y\n007,6,1,3,y\nb,8,1,3,z\n"
+
+
+@pytest.fixture(autouse=True)
+def log(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("products.csv").write_text(PRODUCTS)
+    frame = simulate(TRUTH, 10**6).to_frame()
+    frame.write_csv("log.csv")
+    return frame
+
+
+def run(arguments, code=0):
+    result = CliRunner().invoke(main, ["fit", *arguments.split()], catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def written():
+    return synmnl.read("fitted/products.csv", "fitted/synergies.csv")
+
+
+def by_product(model, values):
+    return [dict(zip(model.products, values, strict=True))[each] for each in TRUTH.products]
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.parametrize("file", ["products.csv", "products.xlsx"])
+def test_writes_a_model_with_the_profits_and_attributes_joined(file):
+    pl.read_csv("products.csv").write_excel("products.xlsx")
+    result = run(f"log.csv --products {file}")
+    model = written()
+    assert by_product(model, model.profit) == [5, 7, 9]
+    assert by_product(model, model.attributes["brand"]) == ["y", "z", "x"]
+    assert by_product(model, model.weight) == pytest.approx(TRUTH.weight, abs=0.01)
+    best = synmnl.solve(model)
+    assert best.expected_profit == pytest.approx(synmnl.solve(TRUTH).expected_profit, rel=0.01)
+    assert "plain MNL" in result.stdout
+    assert "left out: 1, such as 'new'" in result.stderr
+
+
+def test_without_products_no_profit_is_made_up():
+    assert "add a profit column" in run("log.csv --no-synergy").stdout
+    assert pl.read_csv("fitted/products.csv").columns == ["product", "weight"]
+    assert pl.read_csv("fitted/synergies.csv").is_empty()
+
+
+def test_own_headings_and_candidates_reach_each_file(log):
+    log.rename({"product": "SKU", "units": "sold"}).write_csv("log.csv")
+    Path("products.csv").write_text("SKU;margin\n007;1,5\nb;2\n=c;3\n")
+    Path("pairs.csv").write_text("from,target\nb,007\n007,=c\n")
+    columns = "--column product=SKU --column units=sold --column profit=margin --column source=from"
+    run(f"log.csv --products products.csv --candidates pairs.csv --penalty 4 {columns}")
+    model = written()
+    (source,), (target,), (boost,) = model.synergies
+    assert (model.products[source], model.products[target]) == ("007", "=c")
+    assert boost == pytest.approx(0.4, abs=0.02)
+    assert by_product(model, model.profit) == [1.5, 2, 3]
+
+
+def test_a_log_of_buyers_needs_a_market_share(log):
+    log.drop("visitors").write_csv("log.csv")
+    assert "give --market-share" in run("log.csv", 2).stderr
+    totals = []
+    for share in (0.5, 0.2):
+        run(f"log.csv --no-synergy --market-share {share}")
+        totals.append(pl.read_csv("fitted/products.csv")["weight"].sum())
+    assert totals[0] == pytest.approx(4 * totals[1])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--products products.csv --output .", "it is an input as well"),
+        ("--products short.csv", "unknown product"),
+        ("--products log.csv", "repeated"),
+        ("--output log.csv/inside", "cannot make the folder"),
+        ("--column shoppers=x", "'shoppers' is not ours"),
+        ("--market-share 0.3", "leave out --market-share"),
+        ("--folds 1", "folds must be"),
+    ],
+)
+def test_mistakes_get_one_message_and_write_no_table(arguments, message):
+    Path("short.csv").write_text("product,profit\nb,1\n")
+    assert message in run(f"log.csv {arguments}", 2).stderr
+    assert Path("products.csv").read_text() == PRODUCTS
+    assert not list(Path().rglob("synergies.csv"))
