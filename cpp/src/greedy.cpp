@@ -2,7 +2,6 @@
 // never scans the neighbours of a hub beside it.
 #include <bit>
 #include <queue>
-#include <tuple>
 #include <vector>
 
 #include "random.hpp"
@@ -12,6 +11,7 @@ namespace synmnl {
 namespace {
 
 constexpr Index kHopelessDegree = 64;
+constexpr std::int64_t kTies = 1 << 16;
 
 class EdgeSet {
 public:
@@ -71,7 +71,7 @@ public:
         }
         touched_.clear();
         for (;; queue_.pop()) {
-            const Index product = std::get<2>(queue_.top());
+            const Index product = queue_.top().second;
             if (!gone(product) && queue_.top() == rank(product)) return product;
         }
     }
@@ -100,12 +100,21 @@ private:
         bool gone = false;
         bool touched = false;
     };
-    using Rank = std::tuple<std::int64_t, std::uint32_t, Index>;
+    using Rank = std::pair<std::int64_t, Index>;
 
+    // Seeds differ in their tie-breaks, in how far those can outweigh fill, and in how much credit
+    // they give for the edges that go with a product.
     [[nodiscard]] Rank rank(Index product) const {
         const std::int64_t d = degree(product);
-        return {by_fill_ ? (d * (d - 1) / 2) - products_[product].triangles : d,
-                static_cast<std::uint32_t>(scramble((seed_ << 32) + product)), product};
+        const auto noise = static_cast<std::int64_t>(scramble((seed_ << 32) + product) % kTies);
+        if (!by_fill_) return {(d * kTies) + noise, product};
+        const std::int64_t fill = (d * (d - 1) / 2) - products_[product].triangles;
+        const auto variant = static_cast<std::int64_t>(seed_ % 12);
+        const std::int64_t credit =
+            (variant % 3) * std::min<std::int64_t>(d, kHopelessDegree) * (kTies / 2);
+        const std::int64_t score = (std::min<std::int64_t>(fill, 1LL << 40) * kTies) - credit +
+                                   (noise * (1 + (variant / 3)));
+        return {fill == 0 ? noise - (1LL << 60) : score, product};
     }
 
     void touch(Index product) {

@@ -9,14 +9,15 @@ import numpy as np
 from synmnl import _core
 from synmnl._context import new_context
 from synmnl._decomposition import arrays
-from synmnl._decomposition.orders import OrderSearch
+from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk
 from synmnl._errors import InputError
 from synmnl._model import Model, checked_model
 from synmnl._pickling import opened, stamped
 from synmnl._types import FilePath, Indices
 
-# Whoever asks for a decomposition means to reuse it, so it is worth this many solves.
-_EFFORT = 20_000
+# Whoever asks for a decomposition means to reuse it, so it is worth this many passes, up to
+# about a second.
+_EFFORT, _CEILING = 50_000, 1e9
 
 
 class TreeDecomposition:
@@ -105,8 +106,9 @@ def decompose(model: Model) -> TreeDecomposition:
     The search is heuristic, and repeatable. It stops early when the graph is thin.
     """
     context = new_context()
-    search = OrderSearch(checked_model(model)._layout.wiring(context).graph, context, by_width=True)
-    search.run(_EFFORT)
+    graph = checked_model(model)._layout.wiring(context).graph
+    search = OrderSearch(graph, context, by_width=True)
+    search.run(_EFFORT, _CEILING + 4 * GREEDY_COST * bulk(graph))
     result = TreeDecomposition([], [])
     result._bags = arrays.from_elimination(search.whatever_its_width())
     return result

@@ -1,12 +1,37 @@
-"""Orders from the goatd package, where it is installed."""
+"""Orders from the FlowCutter separators of the goatd package, where it is installed."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+import threading
 
 from synmnl import _core
+from synmnl._decomposition import arrays
 from synmnl._types import Indices
 
 
-def flowcutter_orders(
-    graph: _core.Graph, size: int, context: _core.Context
-) -> Iterator[tuple[float, Callable[[], Indices]]]:
-    yield from ()
+def flowcutter_order(graph: _core.Graph, steps: int, context: _core.Context) -> Indices | None:
+    """A count of steps, unlike goatd's time budgets, gives the same order on every run."""
+    try:
+        import goatd
+    except ImportError:
+        return None
+    edges = list(map(tuple, graph.ends.reshape(-1, 2).tolist()))
+    found: list[goatd.TreeDecomposition] = []
+
+    def search() -> None:
+        with contextlib.suppress(goatd.Error):
+            found.append(
+                goatd.decompose(goatd.Graph(graph.size, edges), order="flowcutter", steps=steps)
+            )
+
+    # goatd cannot be interrupted, so it runs beside a thread that can.
+    thread = threading.Thread(target=search, name="synmnl-goatd")
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.05)
+        context.poll()
+    if not found:
+        return None
+    fault, _, order = _core.check_bags(
+        graph, *arrays.from_lists(found[0].bags, found[0].edges), context
+    )
+    return None if fault else order

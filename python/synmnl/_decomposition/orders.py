@@ -7,13 +7,16 @@ import math
 from collections.abc import Iterator
 
 from synmnl import _core
-from synmnl._decomposition.flowcutter import flowcutter_orders
+from synmnl._decomposition.flowcutter import flowcutter_order
 from synmnl._types import Indices
 
 ANY_WIDTH = 2**30
 # What each search costs for a product or an edge, in states of the bag DP (about a nanosecond).
 LINEAR_COST, GREEDY_COST = 100, 1_000
-RESTARTS = 8
+RESTARTS = 512
+_HOPELESS_WIDTH = 64
+_FLOWCUTTER_START = 20_000_000
+_MAX_FLOWCUTTER_BULK = 100_000
 
 
 def bulk(graph: _core.Graph) -> int:
@@ -42,18 +45,21 @@ class OrderSearch:
         self._graph = graph
         self._context = context
         self._by_width = by_width
-        self._max_width = 2 * _core.MAX_WIDTH
+        self._max_width = _HOPELESS_WIDTH
         self.best: _core.Elimination | None = None
         order, _, self._lower_bound = _core.peel(graph, context)
         self._offer(order)
+        self._untried = self._tries()
+        self._next_cost = next(self._untried, math.inf)
 
     def run(self, effort: float = 1.0, ceiling: float = math.inf) -> _core.Elimination | None:
         """Search while the tables, times `effort` but at most `ceiling`, outweigh the next try."""
-        for cost in self._tries():
+        while self._next_cost < math.inf:
             states = math.inf if self.best is None else self.best.states
             narrowest = self.best is not None and self.best.width <= self._lower_bound
-            if narrowest or min(states * effort, ceiling) < cost:
+            if narrowest or min(states * effort, ceiling) < self._next_cost:
                 break
+            self._next_cost = next(self._untried, math.inf)
         return self.best
 
     def whatever_its_width(self) -> _core.Elimination:
@@ -66,7 +72,7 @@ class OrderSearch:
         return self.best
 
     def _tries(self) -> Iterator[float]:
-        """Yield the cost of each try before making it."""
+        """Before each try, yield about what the search will have cost after it."""
         graph, context = self._graph, self._context
         if self._lower_bound > self._max_width:
             return
@@ -77,12 +83,16 @@ class OrderSearch:
         self._offer(*_core.greedy(graph, False, 0, 0, context)[:2])
         if self.best is None:
             return  # so far out of reach that no better order would bring it in
+        spent = 0
         for seed in range(RESTARTS):
-            yield GREEDY_COST * size * 4 * (seed + 1)
+            spent += 2 * GREEDY_COST * size
+            yield spent
             self._offer(*_core.greedy(graph, True, seed, 0, context)[:2])
-        for cost, search in flowcutter_orders(graph, size, context):
-            yield cost
-            self._offer(search())
+            if seed in (2, 32) and size <= _MAX_FLOWCUTTER_BULK:
+                spent += _FLOWCUTTER_START + GREEDY_COST * size * 4 * seed
+                yield spent
+                if (order := flowcutter_order(graph, 4 * seed, context)) is not None:
+                    self._offer(order)
 
     def _offer(self, order: Indices, tail: int = 0) -> None:
         best = self.best

@@ -3,7 +3,7 @@
 import math
 
 from synmnl import _core
-from synmnl._decomposition.orders import OrderSearch, bulk, peeled
+from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk, peeled
 from synmnl._errors import InputError, TooWideError
 from synmnl._methods.quadratic import Quadratic
 from synmnl._methods.step import Budget, Method, Step, step_of
@@ -16,6 +16,8 @@ _SMALL_WIDTH = 10
 _THIN = 32
 # About how many passes a solve takes.
 _PASSES = 4
+# In states: a couple of seconds, so that a refusal comes soon.
+_MAX_SEARCH = 2e9
 
 
 def chain_method(model: Model, kind: str, fixed: Fixed | None, budget: Budget) -> Method:
@@ -80,7 +82,7 @@ def searched_plan(model: Model, budget: Budget) -> _core.BagPlan:
     if "plan" not in cache:
         graph = model._layout.wiring(context).graph
         search = OrderSearch(graph, context)
-        search.run(_PASSES)
+        search.run(_PASSES, _MAX_SEARCH + 4 * GREEDY_COST * bulk(graph))
         elimination = search.whatever_its_width()
         cache["plan"] = plan_of(graph, elimination, context), elimination.width
     plan, width = cache["plan"]

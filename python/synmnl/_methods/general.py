@@ -136,6 +136,7 @@ class Ruled(Staged):
 
         with contextlib.suppress(_core.Timeout):
             relaxed.tighten(target)
+        relaxed.repair()
         self._prices = relaxed.prices
         gap = relaxed.bound - target
         yield step(relaxed.best, gap)

@@ -75,6 +75,23 @@ class Relaxation:
             steady &= ~changed
         return fixed
 
+    def repair(self) -> None:
+        """Try for a better `best`: from each row that is too full, drop what gains least."""
+        rows, offered = self._rows, self._offered.copy()
+        over = np.repeat(rows.violation(offered), np.diff(rows.start))
+        entries = np.flatnonzero((over > 0) & offered[rows.index] & (rows.value > 0))
+        row = np.searchsorted(rows.start, entries, "right")
+        worth = self._problem.gains(offered)[rows.index[entries]] / rows.value[entries]
+        entries = entries[np.lexsort((worth, row))]
+        freed = np.cumsum(rows.value[entries]) - rows.value[entries]
+        freed -= freed[np.searchsorted(row, row)]
+        offered[rows.index[entries[freed < over[entries]]]] = False
+        self._consider(offered)
+
+    def _consider(self, offered: Mask) -> None:
+        if (value := self._problem.value(offered)) > self.best_value and self._rows.hold(offered):
+            self.best, self.best_value = offered, value
+
     def _limit(self, row: int, price: float) -> float:
         return float(self._rows.upper[row] if price > 0 else self._rows.lower[row])
 
@@ -92,8 +109,7 @@ class Relaxation:
         charges, constant = self._charges(prices)
         priced = self._problem.shifted(charges)
         offered, bound = _maximise(priced, self.best, self._budget)
-        if (value := self._problem.value(offered)) > self.best_value and self._rows.hold(offered):
-            self.best, self.best_value = offered, value
+        self._consider(offered)
         # Large prices cancel in this sum, so their rounding is added back.
         return priced, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
 

@@ -17,6 +17,8 @@ _LARGEST = 1e6
 # ... and values that differ by less than this share of it look alike.
 _NOISE = 1e-11
 _MAX_SPLITS = 200
+# A term is in plain sight if the noise is under this share of it.
+_SEEN = 1e-4
 
 NO_ROWS = Rows.uniform(np.empty((0, 1), np.int64), [0], 0, 0)
 
@@ -33,15 +35,15 @@ def maximise(
     precision: float,
     budget: Budget,
 ) -> Outcome:
-    """Maximise, or show that no value is more than `precision` above `target`.
+    """Beat `target`, or show that no value is more than `precision` above it.
 
-    Where a term is so large that HiGHS cannot see `precision` beside it, the problem is split on it.
+    A target of minus infinity asks for the maximum. Where a term is so large that HiGHS cannot see
+    `precision` beside it, the problem is split on that term.
     """
     best, best_value, bound = None, -math.inf, -math.inf
     stack = [all_free(problem.size)]
-    for splits in range(2 * _MAX_SPLITS + problem.size + 1):
-        if not stack:
-            break
+    splits = 0
+    while stack:
         fixed = stack.pop()
         part, kept = problem.restrict(fixed, budget.untimed)
         constant = problem.value(fixed == IN)
@@ -49,12 +51,19 @@ def maximise(
         found, limit = _run(part, rows.restricted(fixed), hint, target - constant, budget)
         if found is not None and constant + part.value(found) > best_value:
             best, best_value = completed(fixed, found), constant + part.value(found)
-        blur = _NOISE * _largest(part) if precision > 0 else 0.0
+        blur = _NOISE * _largest(part)
+        if precision == 0 and blur <= _SEEN * _smallest_gain(part):
+            blur = 0.0  # at δ = 0 there is no scale but that of the terms
         limit = min(limit + blur, _crude_bound(part)) + constant
-        settled = limit <= target + precision or blur <= precision or best_value > target
+        if target == -math.inf:
+            settled = limit - best_value <= 1e-9 * abs(best_value) or limit == -math.inf
+        else:
+            settled = limit <= target + precision or best_value > target
+        settled = settled or blur <= precision
         if settled or splits >= _MAX_SPLITS or budget.context.seconds_left() <= 0:
             bound = max(bound, limit)
             continue
+        splits += 1
         product = kept[np.argmax(np.abs(part.linear) + part.influence())]
         for choice in OUT, IN:
             stack.append(fixed.copy())
@@ -86,10 +95,11 @@ def _run(
         low, high = problem.ends
         values = np.concatenate([start, start[low] & start[high]]).astype(np.float64)
         highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
-        # Closing the gap further than the target proves nothing more.
-        room = max(target - problem.value(start), 0.0)
-        if room > 1e-9 * _largest(problem):
-            highs.setOptionValue("mip_abs_gap", 0.5 * room * scale)
+    # Counted from the target, a wide relative gap is enough on either side of it: above, most of
+    # the step has been gained, and below, the bound is below too.
+    origin = target if abs(target) * scale < 1e6 * _LARGEST else 0.0
+    highs.changeObjectiveOffset(-origin * scale)
+    highs.setOptionValue("mip_rel_gap", 0.3 if origin == target else 0.0)
 
     # Kept as they come, in case HiGHS overruns the deadline and has to be left.
     latest: list[Any] = [None, math.inf]
@@ -126,7 +136,9 @@ def _run(
     found, limit = latest
     if found is None or not rows.hold(found):
         return None, math.inf
-    return found, max(limit / scale, problem.value(found)) if math.isfinite(limit) else math.inf
+    return found, max(origin + limit / scale, problem.value(found)) if math.isfinite(
+        limit
+    ) else math.inf
 
 
 def _load(problem: Quadratic, rows: Rows, scale: float) -> Any:
@@ -147,7 +159,6 @@ def _load(problem: Quadratic, rows: Rows, scale: float) -> Any:
     highs = _highs.load(
         cost, np.zeros(len(cost)), np.ones(len(cost)), program, maximise=True, integer=integer
     )
-    highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.1 * _NOISE * _LARGEST)
     highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
     return highs
@@ -175,6 +186,11 @@ def _within_reach(rows: Rows) -> bool:
 
 def _largest(problem: Quadratic) -> float:
     return float(max(np.abs(problem.linear).max(initial=0), np.abs(problem.pair).max(initial=0)))
+
+
+def _smallest_gain(problem: Quadratic) -> float:
+    terms = np.concatenate([problem.linear, problem.pair])
+    return float(terms.min(initial=math.inf, where=terms > 0))
 
 
 def _crude_bound(problem: Quadratic) -> float:

@@ -85,10 +85,11 @@ class Search:
         for piece in hard:
             self._anneal(piece, 10)
         yield self._slack()
-        margin = 0.9 * max(target - self._problem.value(self.offered), 0.0) / len(hard)
+        room = target - self._problem.value(self.offered)
+        margin = max(room, 0.0) / len(hard)
         with contextlib.suppress(_core.Timeout):
             for piece in sorted(hard, key=lambda piece: piece.problem.size):
-                self._finish(piece, margin, precision / len(hard))
+                self._finish(piece, margin, precision / len(hard), room >= 0 and len(hard) == 1)
         yield self._slack()
 
     def _slack(self) -> float:
@@ -152,15 +153,16 @@ class Search:
             piece.offered = run_plan(piece.problem, plan, self._budget)
             self._close(piece, "bags")
 
-    def _finish(self, piece: _Piece, margin: float, precision: float) -> None:
+    def _finish(self, piece: _Piece, margin: float, precision: float, alone: bool) -> None:
+        """`alone` says that a gain over `margin` here beats the target, which is enough."""
         problem, budget = piece.problem, self._budget
         if piece.slack <= margin:
             return
         best = piece.orders.best
         states = math.inf if best is None else best.states
         nodes = int(min(_MAX_NODES, states / 1e6)) if problem.size <= _MAX_BRANCH_SIZE else 0
-        if branch_and_bound(problem, piece.offered, margin, nodes, budget):
-            return self._close(piece, "branch", margin)
+        if branch_and_bound(problem, piece.offered, 0.9 * margin, nodes, budget):
+            return self._close(piece, "branch", 0.9 * margin)
         # A DP that cannot end in time proves nothing, whereas HiGHS tightens the bound as it goes.
         bearable = min(_BEARABLE, 2e9 * budget.context.seconds_left())
         if states < 2**12 * bearable:
@@ -169,8 +171,9 @@ class Search:
             return self._close(piece, "bags")
         self.used.add("milp")
         value = problem.value(piece.offered)
+        target = value + margin if alone else -math.inf
         found, bound = milp.maximise(
-            problem, milp.NO_ROWS, piece.offered, value + margin, precision, budget
+            problem, milp.NO_ROWS, piece.offered, target, precision, budget
         )
         if found is not None and problem.value(found) > value:
             piece.offered = found
