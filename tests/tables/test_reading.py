@@ -230,3 +230,9 @@ def test_the_retail_catalogue(data):
     assert (len(model), len(model.synergies[2])) == (3680, 14875)
     assert model.weight.sum() == pytest.approx(2)
     assert list(model.attributes) == ["name", "category"]
+
+
+def test_many_quoted_cells_then_one_stray_mark(save):
+    rows = "".join(f'"p, ""{number}""",1.5,1\n' for number in range(30_000))
+    model = read(save(HEADER + rows + '5" x,1,1\n6" x,1,1\n'))
+    assert model.products[-3:] == ('p, "29999"', '5" x', '6" x')

@@ -81,6 +81,7 @@ def assemble(
             no_purchase=no_purchase,
             products=Ids(known.ids),
             attributes=_attributes(products, used),
+            copy=False,
         )
     except InputError as error:
         if synergies is not None and (row := getattr(error, "synergy", None)) is not None:

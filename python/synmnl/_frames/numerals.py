@@ -11,8 +11,8 @@ import polars as pl
 from synmnl._frames.headings import CURRENCY_CODES
 
 MARKS = (".", ",")
-# No thousands are written 0.125, 1.25 or 1.2345.
-PLAINLY_POINTED = r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}))$"
+# No thousands are written 0.125, 1.25, 1.2345 or 1.234e-5.
+PLAINLY_POINTED = r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}|\d+[eE][+-]?\d+))$"
 
 _CURRENCY = (
     rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|(?:[kK]r|Fr|Rs|руб)\.?|zł|Kč|Ft|lei|円|元|원)"

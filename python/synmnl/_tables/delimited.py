@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, zip_longest
 
+import numpy as np
 import polars as pl
 
 from synmnl._errors import InputError
@@ -133,10 +134,19 @@ def _float_columns(head: _Head, pointed: Collection[str]) -> dict[str, type[pl.D
 
 def _quotes_are_regular(data: bytes, separator: str) -> bool:
     """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
-    edge = rf"[{separator}\r\n]"
-    cell = r'"[^"]*(?:""[^"]*)*"'
-    pattern = rf'\A(?:(?:[^"]*{edge})?{cell}(?:{edge}|\z))*[^"]*\z'
-    return bool(pl.Series([data]).cast(pl.String).str.contains(pattern)[0])
+    text = np.frombuffer(data, np.uint8)
+    allowed = np.zeros(256, bool)
+    allowed[list(f'{separator}\r\n"'.encode())] = True
+    seen = 0
+    for start in range(0, len(text), _BLOCK_BYTES):
+        marks = start + np.flatnonzero(text[start : start + _BLOCK_BYTES] == ord('"'))
+        # Marks open and close in turn; a doubled one closes and opens again.
+        marks[seen % 2 :: 2] -= 1
+        marks[1 - seen % 2 :: 2] += 1
+        if not allowed[text.take(marks, mode="clip")].all():
+            return False
+        seen += len(marks)
+    return seen % 2 == 0
 
 
 def _parse_irregular(data: bytes, head: _Head, name: str) -> pl.DataFrame:
