@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from synmnl._arguments import whole
 from synmnl._errors import InputError
 from synmnl._model import Model
-from synmnl.datasets._synthetic import whole
 
 
 def independent_set(n: int, edges: Iterable[Sequence[int]]) -> Model:

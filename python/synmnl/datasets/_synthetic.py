@@ -1,7 +1,6 @@
 """Seeded synthetic catalogues."""
 
-from numbers import Integral
-
+from synmnl._arguments import whole
 from synmnl._errors import InputError
 from synmnl._model import Model
 from synmnl.datasets import _families
@@ -52,10 +51,3 @@ def synthetic(
             edges = _families.sparse(n, size, seed)
     numbers = _families.instance(edges, regime, seed, n=n)
     return Model(numbers.profit, numbers.weight, numbers.synergies(), copy=False)
-
-
-def whole(value: object, name: str, least: int) -> int:
-    """An argument that must be a whole number."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
