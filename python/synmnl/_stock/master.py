@@ -1,0 +1,78 @@
+"""The best mix of the assortments found so far: the master program of column generation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from synmnl import _highs
+from synmnl._errors import SynmnlError
+from synmnl._types import Floats, Mask
+
+
+class Mix(NamedTuple):
+    """A solution of the master program. `prices` are the duals of the stocks."""
+
+    assortments: Mask
+    shares: Floats
+    profit: float
+    prices: Floats
+
+
+class Master:
+    """Maximise Σ share · profit, with Σ share · sales <= supply and shares that sum to 1.
+
+    Everything is per customer. HiGHS has absolute tolerances, so it sees each stock in units of
+    `sales_unit` and the profit in units of `profit_unit`.
+    """
+
+    def __init__(self, supply: Floats, sales_unit: Floats, profit_unit: float) -> None:
+        self._sales_unit, self._profit_unit = sales_unit, profit_unit
+        self._assortments: list[Mask] = []
+        self._known: set[bytes] = set()
+        count, none = len(supply), np.zeros(0)
+        lower, upper = np.append(np.full(count, -math.inf), 1), np.append(supply / sales_unit, 1)
+        rows = _highs.Rows(np.zeros(count + 2, np.int64), none, none, lower, upper)
+        self._highs = _highs.load(none, none, none, rows, maximise=True)
+        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+        self._highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+        self._highs.setOptionValue("presolve", "off")
+        # New columns leave the last basis feasible, which suits the primal simplex method.
+        self._highs.setOptionValue("simplex_strategy", 4)
+
+    def add(self, offered: Mask, profit: float, sales: Floats) -> bool:
+        """Add an assortment, and say whether it is new."""
+        key = np.packbits(offered).tobytes()
+        if key in self._known:
+            return False
+        self._known.add(key)
+        self._assortments.append(offered)
+        column = np.append(sales / self._sales_unit, 1.0)
+        rows = np.flatnonzero(column).astype(np.int32)
+        self._highs.addCol(profit / self._profit_unit, 0, math.inf, len(rows), rows, column[rows])
+        return True
+
+    def solve(self, deadline: float) -> Mix | None:
+        """None if the deadline passes first, after which the master is of no further use."""
+        highs = self._highs
+        for strategy in (None, 1):
+            if strategy is not None:
+                highs.clearSolver()
+                highs.setOptionValue("simplex_strategy", strategy)
+            if not _highs.run(highs, deadline) or highs.getModelStatus().name == "kTimeLimit":
+                return None
+            if highs.getModelStatus().name == "kOptimal":
+                return self._mix()
+        raise SynmnlError("HiGHS cannot mix the assortments: their sales are too far apart in size")
+
+    def _mix(self) -> Mix:
+        solution = self._highs.getSolution()
+        shares = np.array(solution.col_value)
+        used = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > 1e-14)]
+        duals = np.array(solution.row_dual[:-1]).clip(min=0)
+        return Mix(
+            np.array([self._assortments[k] for k in used]),
+            shares[used] / shares[used].sum(),
+            self._highs.getObjectiveValue() * self._profit_unit,
+            duals * self._profit_unit / self._sales_unit,
+        )
