@@ -1,0 +1,173 @@
+"""The explanation of a solution."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from synmnl._arguments import at_least_zero
+from synmnl._baseline import Baseline, baseline
+from synmnl._explain.effects import allowed_changes, check_pair, effects_of, main_partners
+from synmnl._model import Model
+from synmnl._pickling import Versioned
+from synmnl._rules import compile_rules
+from synmnl._solve import Solution
+from synmnl._types import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Versioned):
+    """What each product does for an assortment. Arrays follow the model's order of products.
+
+    Attributes
+    ----------
+    offered, expected_profit
+        Those of the solution.
+    probability
+        The chance that a customer buys the product.
+    profit_share
+        The share of the expected profit that the product's own sales earn.
+    boost_received, boost_lent
+        The weight that the product gets from the offered products, and gives to them; for one that
+        is left out, what it would if it were added.
+    lent_profit
+        The part of the expected profit that others earn on the weight that the product lends.
+    change
+        The change in expected profit if the product alone were dropped, or added.
+    change_allowed
+        Whether the rules would still hold after that.
+    for_lift
+        Whether the product is carried only for its lift: its own sales do not raise the expected
+        profit, yet dropping it would lower it.
+    baseline_offered, baseline_profit
+        The best assortment under the same rules when synergy is ignored, and what it earns with
+        the synergies. Both are None if time ran out before it was found.
+    """
+
+    offered: Mask
+    expected_profit: float
+    probability: Floats
+    profit_share: Floats
+    boost_received: Floats
+    boost_lent: Floats
+    lent_profit: Floats
+    change: Floats
+    change_allowed: Mask
+    for_lift: Mask
+    baseline_offered: Mask | None
+    baseline_profit: float | None
+    _model: Model
+
+    @property
+    def gain(self) -> float | None:
+        """The expected profit less `baseline_profit`: what heeding synergy earns a customer."""
+        return None if self.baseline_profit is None else self.expected_profit - self.baseline_profit
+
+    def to_frame(self, *, backend: str = "polars") -> Any:
+        """A row for each product, as a "polars", "pandas" or "pyarrow" table."""
+        from synmnl._frames import make_frame
+
+        return make_frame(self._columns(), backend)
+
+    def partners(self, product: Hashable, *, backend: str = "polars") -> Any:
+        """A row for each synergy into or out of the product with this id.
+
+        The columns are source, target, boost, active (both are offered) and expected_profit, which
+        is what the target earns on the boost. Active synergies come first, and then stronger ones.
+        """
+        from synmnl._frames import make_frame
+
+        position = self._model._ids.position(product, "partners")
+        return make_frame(self._partner_columns(position), backend)
+
+    def __repr__(self) -> str:
+        gain = "" if self.gain is None else f", {self.gain:+.6g} over ignoring synergy"
+        return (
+            f"Explanation({np.count_nonzero(self.offered):,} of {len(self.offered):,} products, "
+            f"{np.count_nonzero(self.for_lift):,} only for lift, "
+            f"expected profit {self.expected_profit:.6g}{gain})"
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        from synmnl._frames.convert import to_series
+
+        model = self._model
+        ids = to_series(model._ids)
+        partner, boost = main_partners(model, self.offered)
+        columns = {
+            "product": ids,
+            "offered": self.offered,
+            "for_lift": self.for_lift,
+            "profit": model.profit,
+            "probability": self.probability,
+            "profit_share": self.profit_share,
+            "own_weight": model.weight,
+            "boost_received": self.boost_received,
+            "main_partner": ids.clone().extend_constant(None, 1)[partner],  # -1 reads the blank
+            "main_partner_boost": boost,
+            "boost_lent": self.boost_lent,
+            "lent_profit": self.lent_profit,
+            "change": self.change,
+            "change_allowed": self.change_allowed,
+            "baseline_offered": (
+                to_series(self.offered).clear(len(model))
+                if self.baseline_offered is None
+                else self.baseline_offered
+            ),
+        }
+        for name, column in model.attributes.items():
+            columns[f"{name}_given" if name in columns else name] = column
+        return columns
+
+    def _partner_columns(self, product: int) -> dict[str, Any]:
+        model = self._model
+        source, target, boost = model.synergies
+        rows = np.flatnonzero(((source == product) | (target == product)) & (boost != 0))
+        active = self.offered[source[rows]] & self.offered[target[rows]]
+        order = np.lexsort((-np.abs(boost[rows]), ~active))
+        rows, active = rows[order], active[order]
+        total = model.no_purchase + model._weights(self.offered).sum()
+        earned = np.where(active, model.profit[target[rows]] * boost[rows] / total, 0.0)
+        return {
+            "source": model._ids.take(source[rows]),
+            "target": model._ids.take(target[rows]),
+            "boost": boost[rows],
+            "active": active,
+            "expected_profit": earned,
+        }
+
+
+def explain(model: Model, solution: Solution, *, time_limit: float | None = None) -> Explanation:
+    """Say what each product does for a solution, and what ignoring synergy would have earned.
+
+    The figures take time linear in products plus synergies. The comparison takes one solve without
+    synergies, under the solution's rules.
+
+    Parameters
+    ----------
+    time_limit
+        Seconds for that solve. If they run out, the comparison is left out.
+
+    Raises
+    ------
+    InputError
+        If the solution is not one of this model.
+    """
+    check_pair(model, solution)
+    seconds = None if time_limit is None else at_least_zero(time_limit, "time_limit")
+    return explained(solution, baseline(solution, time_limit=seconds))
+
+
+def explained(solution: Solution, blind: Baseline | None) -> Explanation:
+    """`explain` for callers that have the baseline already."""
+    model, offered = solution._model, solution.offered
+    return Explanation(
+        offered=offered,
+        expected_profit=solution.expected_profit,
+        **effects_of(model, offered)._asdict(),
+        change_allowed=allowed_changes(compile_rules(model, **solution._options), offered),
+        baseline_offered=None if blind is None else blind.offered,
+        baseline_profit=None if blind is None else blind.expected_profit,
+        _model=model,
+    )

@@ -1,0 +1,63 @@
+"""Products and figures as people read them, for the pictures, the report and the command."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from synmnl._model import Model
+from synmnl._types import Floats, Ints
+
+
+def names(model: Model, positions: Ints) -> list[str]:
+    """The products' entries in the column called name; blank where there is none."""
+    for heading in model.attributes:
+        if str(heading).strip().casefold() == "name":
+            cells = model.attributes[heading][positions].tolist()
+            return ["" if cell is None or cell != cell else str(cell) for cell in cells]
+    return [""] * len(positions)
+
+
+def labels(model: Model, positions: Ints) -> list[str]:
+    """The products' names, failing that their ids."""
+    ids = model._ids.take(positions)
+    return [name or str(each) for name, each in zip(names(model, positions), ids, strict=True)]
+
+
+def figure(value: float, sign: str = "", digits: int = 4) -> str:
+    """That many digits or more, with an exponent only at the extremes. `sign` may be "+"."""
+    if not 1e-7 <= abs(value) < 1e12:
+        return f"{value:{sign}.{digits}g}" if value else "0"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0 if abs(value) >= 1e4 else 2)
+    text = f"{value:{sign},.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
+    """A column with one number of decimals: two digits of a typical entry, and at least cents."""
+    sizes = np.abs(values[values != 0])
+    typical = float(np.median(sizes)) if len(sizes) else 1.0
+    decimals = min(max(1 - math.floor(math.log10(typical)), 2 * (typical < 1e4)), 8)
+
+    def cell(value: float) -> str:
+        if 0.5 * 10**-decimals < abs(value) < 1e12:
+            return f"{value:{sign},.{decimals}f}"
+        return f"{value:{sign}.1e}" if value else "0"
+
+    return [cell(value) + unit for value in values.tolist()]
+
+
+def percent(share: float, sign: str = "") -> str:
+    if share == 0:
+        return "0%"
+    return f"{100 * share:{sign},.1f}%" if abs(share) >= 0.01 else f"{100 * share:{sign}.2g}%"
+
+
+def decision(offered: bool, for_lift: bool) -> str:
+    return "for its lift" if for_lift else "offered" if offered else "left out"
+
+
+def some(items: Sequence[object], most: int = 10) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more if items else "none"
