@@ -1,0 +1,5 @@
+"""One self-contained HTML page about a solution."""
+
+from synmnl._report.page import write_report
+
+__all__ = ["write_report"]

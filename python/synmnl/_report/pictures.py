@@ -1,0 +1,41 @@
+"""The report's pictures, as images that need no other file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+from synmnl import plot
+from synmnl._errors import import_extra
+from synmnl._solve import Solution
+from synmnl.plot._graph import LIMIT, graph_size
+
+_CHART = (5.4, 3.7)
+# Text stays text, for the browser to set in any script; the salt makes the file repeatable.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
+
+
+def pictures(solution: Solution, time_limit: float) -> dict[str, str]:
+    """A data address for each picture."""
+    model = solution._model
+    graph = partial(plot.synergy_graph, model, solution)
+    size = partial(plot.size_curve, model, solution, time_limit=time_limit)
+    newton = partial(plot.newton_steps, model, solution, time_limit=time_limit)
+    return {
+        "graph": _image(graph, graph_size(min(len(model), LIMIT))),
+        "size": _image(size, _CHART),
+        "newton": _image(newton, _CHART),
+    }
+
+
+def _image(draw: Callable[..., object], size: tuple[float, float]) -> str:
+    style = import_extra("matplotlib.style", "plot")
+    figure = import_extra("matplotlib.figure", "plot").Figure
+    stream = io.BytesIO()
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        sheet = figure(figsize=size, layout="constrained")
+        draw(ax=sheet.subplots())
+        sheet.savefig(stream, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
