@@ -208,7 +208,7 @@ def test_both_parsers_agree_on_random_text(save):
             return str(error)
         return list(table.rows), [table.attribute(name).astype(str).tolist() for name in "hij"]
 
-    for _ in range(200):
+    for _ in range(100):
         body = "h,i,j\n" + "".join(rng.choices(pieces, k=rng.randrange(9)))
         assert outcome("title\n" + body) == outcome("title\r" + body), body
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -186,6 +186,10 @@ class _Attribute:
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def clone(self) -> Self:
+        """The method by which a model knows that a column is immutable, and can wait."""
+        return self
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.table.attribute(self.name), dtype, copy=copy or None)

@@ -204,7 +204,7 @@ class Table:
         A blank is NaN among numbers and "" among text.
         """
         values = self.cells[name]
-        if not self.typed and values.dtype == pl.String and not _holds_codes(values):
+        if not self.typed and values.dtype == pl.String and not _is_text(values):
             with suppress(InputError):
                 numbers = self._numbers(values, name)
                 whole = values.str.strip_chars().cast(pl.Int64, strict=False)
@@ -287,9 +287,13 @@ class Table:
         return positions
 
 
-def _holds_codes(text: pl.Series) -> bool:
-    """Whether reading as numbers would lose something: a leading zero, or 1.10 from 1.1."""
-    if text.str.contains(_CODE).any():
+def _is_text(text: pl.Series) -> bool:
+    """Whether a column starts with words, or as numbers would lose a zero: 007, 1.10 beside 1.1."""
+    start = Numerals(text.drop_nulls().head(1))
+    if (
+        all(start.first_unread(mark) is not None for mark in MARKS)
+        or text.str.contains(_CODE).any()
+    ):
         return True
     padded = text.filter(text.str.contains(r"^\d+\.\d*[1-9]0+$")).str.strip_chars_end("0")
     return not padded.is_empty() and text.is_in(padded.unique().implode()).any()
