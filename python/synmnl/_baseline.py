@@ -2,9 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from synmnl._errors import SynmnlError
+from synmnl._methods.step import Step, step_of
+from synmnl._model import Model
 from synmnl._solve import Solution, solve
+from synmnl._solve.dinkelbach import Dinkelbach
 from synmnl._types import Mask
+
+# From this size on, solving under a size limit a second time would add seconds to a run.
+_MANY = 50_000
 
 
 class Baseline(NamedTuple):
@@ -27,6 +35,10 @@ def baseline(
     model = solution._model
     if time_limit is not None and time_limit <= 0:
         return None
+    given = {name for name, value in solution._options.items() if value}
+    if len(model) >= _MANY and given == {"max_products"}:
+        offered = _best_few(model, int(solution._options["max_products"]))
+        return Baseline(offered, model.expected_profit(offered))
     try:
         blind = solve(
             model._without_synergy(),
@@ -43,3 +55,23 @@ def baseline(
     if blind.status == "time_limit":
         return None
     return Baseline(blind.offered, model.expected_profit(blind.offered))
+
+
+def _best_few(model: Model, most: int) -> Mask:
+    """Without synergy, the best assortment at a level is just the products that gain the most."""
+
+    def best(delta: float) -> Step:
+        gain = (model.profit - delta) * model.weight
+        chosen = np.flatnonzero(gain > 0)
+        if len(chosen) > most:
+            chosen = chosen[np.argpartition(-gain[chosen], most)[:most]]
+        offered = np.zeros(len(model), np.bool_)
+        offered[chosen] = True
+        weight = model.weight[chosen]
+        revenue = float(model.profit[chosen] @ weight)
+        return step_of(offered, revenue, float(weight.sum()), model.no_purchase, delta)
+
+    newton = Dinkelbach(np.zeros(len(model), np.bool_), 0.0, model.no_purchase)
+    for _ in newton.steps(best):
+        pass
+    return newton.offered

@@ -136,7 +136,7 @@ def solve_one(
     if report is not None:
         from synmnl._report import write_report
 
-        write_report(model, best, report)
+        write_report(model, best, report, baseline=blind)
     return best
 
 

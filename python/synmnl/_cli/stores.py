@@ -57,11 +57,10 @@ def solve_stores(
     threads = options.pop("threads")
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
     rules, count = StoreRules(stores, options), len(stores)
-    results: dict[str, _Solved | Exception | None] = {}
+    results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores._rows)
 
     def jobs() -> Iterator[Job]:
         for store, model in stores:
-            results[store] = None  # keeps the order of the file
             yield Job(store, model, options if isinstance(model, Exception) else rules.of(store))
 
     def kept(solution: Solution) -> _Solved:
@@ -85,13 +84,15 @@ def solve_stores(
             write_table(_long_table(solved, by), output)
     finally:
         if as_json:
-            print_json({"stores": {s: each.record for s, each in solved.items()}, "errors": errors})
+            records = {store: each.record for store, each in solved.items()}
+            unfinished = [store for store, each in results.items() if each is None]
+            print_json({"stores": records, "errors": errors, "unfinished": unfinished})
         else:
             _print_stores(solved, by, count, len(errors))
         _print_errors(errors, by)
     if interrupted:
         # Solves on other threads cannot be stopped, and an ordinary exit would wait for them.
-        sys.stdout.flush()
+        click.echo("Interrupted.", err=True)
         os._exit(INTERRUPTED)
     if errors:
         raise click.exceptions.Exit(BAD_INPUT)
@@ -160,7 +161,7 @@ def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) 
             click.echo(f"... and {len(solved) - _SHOWN:,} more; --output and --json have them all")
         click.echo()
     statuses = Counter(each.record["status"] for each in solved.values())
-    statuses.update(failed=failed, interrupted=count - len(solved) - failed)
+    statuses.update(failed=failed, unfinished=count - len(solved) - failed)
     figures = {"Solved": f"{len(solved):,} of {count:,}"}
     if count:
         figures["Status"] = ", ".join(f"{n:,} {status}" for status, n in (+statuses).items())

@@ -1,0 +1,42 @@
+"""The command group: help, version, and how failures and warnings look."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+
+def test_help_lists_every_command_and_loads_nothing_heavy():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "synmnl", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    commands = [line.split()[0] for line in run.stdout.split("Commands:\n")[1].splitlines()]
+    assert commands == ["demo", "solve", "explain", "plan", "fit"]
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in run.stderr.splitlines()}
+    assert "click" in loaded
+    assert not loaded & {"polars", "rich", "highspy", "scipy", "matplotlib", "distributed"}
+
+
+def test_version_is_that_of_the_installed_package(cli, tmp_path, monkeypatch):
+    Path("synmnl-9.8.dist-info").mkdir()
+    Path("synmnl-9.8.dist-info/METADATA").write_text("Name: synmnl\nVersion: 9.8\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert cli("--version").stdout == "synmnl 9.8\n"
+
+
+def test_an_unknown_command_is_refused(cli):
+    assert "No such command" in cli.refusal("options")
+
+
+def test_a_warning_is_one_plain_line_on_stderr(cli):
+    Path("p.csv").write_bytes("product,profit,weight\ncafé crème,1,1\n".encode("cp1252"))
+    result = cli("solve", "p.csv")
+    assert result.stderr.startswith("Warning: p.csv")
+    assert result.stderr.count("\n") == 1
+
+
+def test_a_missing_extra_gives_the_install_command_before_solving(cli, shop, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    assert "synmnl[plot]" in cli.refusal(*shop, "--report", "out.html")
