@@ -19,7 +19,7 @@ from bench.harness import QUICK
 sys.path.append(str(Path(__file__).parents[1]))
 
 _ROWS = pytest.StashKey[list]()
-_SECONDS_OF_ROUNDS = 1.0
+_SECONDS_OF_ROUNDS = 0.3
 _SHORTEST_ROUND = 2e-3
 
 
@@ -49,7 +49,7 @@ def record(request):
 
 
 @pytest.fixture
-def timed(benchmark):
+def timed(request):
     """`timed(job)` returns the job's value and its median seconds. Once a test.
 
     A first call, which is not counted, compiles what needs it and sets the number of rounds.
@@ -64,6 +64,7 @@ def timed(benchmark):
             first = time.perf_counter() - start
             calls = math.ceil(_SHORTEST_ROUND / first)
             rounds = min(max(round(_SECONDS_OF_ROUNDS / (first * calls)), 3), 50)
+        benchmark = request.getfixturevalue("benchmark")
         value = benchmark.pedantic(job, rounds=rounds, iterations=calls)
         return value, benchmark.stats.stats.median
 

@@ -1,0 +1,93 @@
+"""One graph with new numbers: batches of scenarios, and re-solves."""
+
+from functools import lru_cache
+
+import numpy as np
+import pytest
+
+import synmnl
+from bench import contest
+from bench.contest import ALL, NUMBA, ONE, optimum, proven, same, seconds_of
+from bench.harness import sized
+from bench.instances import REGIMES, Case
+from bench.markdown import Section, at_least, duration, figure, table, where
+
+SCENARIOS = sized(10_000, 100)
+SPREAD = 0.2
+BATCHES = [Case(graph, 1_000, regime) for graph in ("path", "tree") for regime in REGIMES]
+RESOLVES = [Case("ktree", sized(10**6, 2_000), regime, 4) for regime in REGIMES]
+FIRST, AGAIN = "first solve", "re-solve"
+
+
+@lru_cache(1)
+def scenarios(case):
+    """Weights only grow, so that they still cover the negative boosts."""
+    rng, shape = np.random.default_rng(0), (SCENARIOS, case.n)
+    profit = case.shop().profit * rng.uniform(1 - SPREAD, 1 + SPREAD, shape)
+    return profit, case.shop().weight * rng.uniform(1, 1 + SPREAD, shape)
+
+
+def by_loop(case):
+    solve, links = contest.numba_solver(case.graph), case.arrays()[2:]
+    values, offered = np.empty(SCENARIOS), np.empty((SCENARIOS, case.n), np.bool_)
+    for row, (profit, weight) in enumerate(zip(*scenarios(case), strict=True)):
+        values[row], offered[row] = solve(profit, weight, *links)
+    return values, offered
+
+
+def in_lanes(case):
+    profit, weight = scenarios(case)
+    batch = synmnl.solve_batch(case.builder()(), profit=profit, weight=weight)
+    assert (batch.status == "optimal").all()
+    return batch.expected_profit, batch.offered
+
+
+def batch_name(case):
+    return f"{SCENARIOS:,} scenarios of {case}"
+
+
+@pytest.mark.parametrize("who", [ONE, ALL, NUMBA])
+@pytest.mark.parametrize("case", BATCHES, ids=str)
+def test_batch(timed, record, case, who):
+    measured, other = (by_loop, in_lanes) if who == NUMBA else (in_lanes, by_loop)
+    best, assortments = other(case)
+    with contest.cores(who):
+        (values, offered), seconds = timed(lambda: measured(case))
+    np.testing.assert_allclose(values, best, rtol=1e-9)
+    np.testing.assert_array_equal(offered, assortments)
+    record(kind="batch", case=batch_name(case), who=who, seconds=seconds)
+
+
+@pytest.mark.parametrize("who", [FIRST, AGAIN])
+@pytest.mark.parametrize("case", RESOLVES, ids=str)
+def test_resolve(timed, record, case, who):
+    build = case.builder()
+    if who == FIRST:
+        seconds = contest.time_ours(timed, ALL, build, optimum(case))["seconds"]
+    else:
+        model = build()
+        first = synmnl.solve(model)
+        profit = model.profit * np.random.default_rng(0).choice([0.99, 1.01], case.n)
+        again, seconds = timed(lambda: synmnl.solve(model.replace(profit=profit), start=first))
+        assert proven(again) == same(proven(synmnl.solve(synmnl.Model(profit, *build.args[1:]))))
+    record(kind="resolve", case=str(case), who=who, seconds=seconds)
+
+
+def report(rows):
+    batches, body = where(rows, kind="batch"), []
+    targets = [contest.faster_than(batches, batch_name(case), NUMBA, 6) for case in BATCHES]
+    for case in RESOLVES:
+        first, again = (seconds_of(rows, case, who) for who in (FIRST, AGAIN))
+        body.append([case, duration(first), duration(again), f"{figure(first / again)}×"])
+        targets.append(at_least(f"{case}: speed of a re-solve against the first", first / again, 3))
+    blocks = [
+        "`solve_batch` beside a Python loop over the Numba DP, with equal assortments. In each "
+        f"scenario every profit moves by up to {SPREAD:.0%} either way, and every weight grows "
+        f"by up to {SPREAD:.0%}.",
+        contest.times_table(batches, (ONE, ALL, NUMBA)),
+        *contest.peer_wins(batches),
+        "A re-solve is `replace` and `solve(start=...)` on all cores, after every profit has moved "
+        "1% up or down.",
+        table(["Catalogue", "First solve", "Re-solve", "Gain"], body),
+    ]
+    return Section("Batches and re-solves", blocks, targets)

@@ -1,0 +1,69 @@
+"""Dense binary quadratic programs with published optima, against the clock."""
+
+import time
+
+import synmnl
+from bench.contest import HIGHS, run_peer, same
+from bench.harness import sized
+from bench.instances import expected, quadratic_program
+from bench.markdown import Section, duration, holds, table
+
+SECONDS = 10
+OURS = "synmnl"
+
+
+def test_biqmac(record, data):
+    for program in expected(data / "biqmac")[: sized(None, 2)]:
+        shop = quadratic_program(data / "biqmac" / f"{program['instance']}.sparse")
+        no_purchase = 1 - float(program["minimum"])
+        start = time.perf_counter()
+        model = synmnl.Model(
+            shop.profit, shop.weight, shop.synergies(), no_purchase=no_purchase, copy=False
+        )
+        ours = synmnl.solve(model, time_limit=SECONDS)
+        seconds = time.perf_counter() - start
+        assert ours.expected_profit - 1e-9 <= 1 <= ours.upper_bound + 1e-9
+        run = run_peer(HIGHS, shop, 3 * SECONDS, no_purchase=no_purchase, time_limit=SECONDS)
+        value, _, proven = (0.0, None, False) if run.capped else run.value
+        outcomes = {
+            OURS: outcome(ours.expected_profit, ours.status == "optimal", seconds),
+            HIGHS: outcome(value, proven, run.seconds),
+        }
+        record(case=program["instance"], **outcomes)
+
+
+def outcome(value, proven, seconds):
+    reached = value == same(1)
+    assert reached or not proven
+    return {"reached": reached, "proven": proven, "seconds": seconds}
+
+
+def report(rows):
+    def cell(result):
+        unproven = "reached, not proven" if result["reached"] else "not reached"
+        return duration(result["seconds"]) if result["proven"] else unproven
+
+    def count(who, what):
+        return sum(row[who][what] for row in rows)
+
+    def winner(row):
+        ours, theirs = (
+            (not each["reached"], each["seconds"] if each["proven"] else float("inf"))
+            for each in (row[OURS], row[HIGHS])
+        )
+        return OURS if ours < theirs else f"**{HIGHS}**" if theirs < ours else ""
+
+    reached, ours, theirs = count(OURS, "reached"), count(OURS, "proven"), count(HIGHS, "proven")
+    work, total = f"Biq Mac, {SECONDS} s each", len(rows)
+    targets = [
+        holds(f"{work}: optima reached", f"{reached} of {total}", "all", reached == total),
+        holds(f"{work}: optima proven", str(ours), f"more than HiGHS's {theirs}", ours > theirs),
+    ]
+    body = [[row["case"], cell(row[OURS]), cell(row[HIGHS]), winner(row)] for row in rows]
+    blocks = [
+        "Programs of the Biq Mac library, each turned into a catalogue. The table gives the time "
+        f"to prove the published optimum, within {SECONDS} s, in one run on all cores. No bound of "
+        "synmnl's falls below a published optimum.",
+        table(["Program", OURS, HIGHS, "Winner"], body),
+    ]
+    return Section("Hard quadratic programs", blocks, targets)

@@ -1,0 +1,129 @@
+"""Peak memory, and the largest catalogues, each solved once in a new process."""
+
+import pytest
+
+import synmnl
+from bench.contest import numba_solver, proven, same
+from bench.harness import isolated, sized
+from bench.instances import REGIMES, Case
+from bench.markdown import Section, at_most, duration, figure, holds, memory, table, where
+from bench.peers.newton import expected_profit
+
+CAP = 90
+MILLION = sized(10**6, 2_000)
+WIDTH = sized(20, 8)
+# A bag hangs from one of the 8 before it, so 8 tables wait while one more is written.
+LIVE_TABLES = 9
+
+LONGEST = Case("path", sized(10**8, 10**5), "retail")
+CHAINS = [
+    *(
+        Case(graph, n * MILLION, regime)
+        for graph, n in (("path", 1), ("path", 10), ("tree", 10))
+        for regime in REGIMES
+    ),
+    LONGEST,
+]
+BAGS = Case("ktree", 300, "contested", WIDTH), {"method": "bags"}
+LARGEST = [
+    (Case("ktree", 100, "contested", WIDTH + 6), {}),
+    (Case("tree", MILLION, "retail"), {"max_products": MILLION // 1_000}),
+    (Case("sparse", MILLION, "retail", 8), {}),
+]
+GRAPHS = [
+    *((Case("ktree", n, regime, 4), {}) for n in (MILLION // 10, MILLION) for regime in REGIMES),
+    BAGS,
+    *LARGEST,
+]
+
+
+def label(case, options):
+    return ", ".join([str(case), *(f"`{name}={value!r}`" for name, value in options.items())])
+
+
+def warmed_solve(build, options):
+    synmnl.solve(Case("sparse", 50, "retail", 8).builder()())
+
+    def job():
+        solution = synmnl.solve(build(), **options)
+        return proven(solution), solution.offered, solution.method
+
+    return job
+
+
+def chain_solve(case):
+    """Drawn in the child, where the input need not be held twice."""
+    build = case.builder()
+    best, _ = numba_solver(case.graph)(*build.args)
+    solve = warmed_solve(build, {})
+
+    def job():
+        value, _, method = solve()
+        assert value == same(best)
+        return value, None, method
+
+    return job
+
+
+def row_of(case, options, run):
+    method = "" if run.capped else run.value[2]
+    figures = {"seconds": run.seconds, "peak": run.peak, "capped": run.capped}
+    return {"case": label(case, options), "n": case.n, "method": method, **figures}
+
+
+@pytest.mark.parametrize("case", sized(CHAINS, CHAINS[-2:]), ids=str)
+def test_chain(record, case):
+    run = isolated(chain_solve, case)
+    assert run.value[2] == case.graph
+    record(**row_of(case, {}, run))
+
+
+@pytest.mark.parametrize(("case", "options"), sized(GRAPHS, [BAGS, *LARGEST]), ids=str)
+def test_graph(record, case, options):
+    run = isolated(warmed_solve, case.builder(), options, cap=CAP)
+    if not run.capped:
+        value, offered, _ = run.value
+        assert value == same(expected_profit(case.shop(), offered))
+        assert offered.sum() <= options.get("max_products", case.n)
+    record(**row_of(case, options, run))
+
+
+def report(rows):
+    def peak(case, options=None):
+        return where(rows, case=label(case, options or {}))[0]["peak"]
+
+    targets = []
+    for regime in REGIMES:
+        path, tree = (Case(graph, 10 * MILLION, regime) for graph in ("path", "tree"))
+        for case, most in ((path, 4), (tree, 64)):
+            targets.append(
+                at_most(f"{case}: memory a product", peak(case) / case.n, most, " bytes")
+            )
+        for case in (path, Case("ktree", MILLION, regime, 4)):
+            growth = peak(case) / peak(case._replace(n=case.n // 10))
+            targets.append(at_most(f"{case}: memory against a tenth of the products", growth, 11))
+    states = (BAGS[0].n - WIDTH + 1) * 2**WIDTH
+    tables = (peak(*BAGS) - states / 8) / (8 * 2**WIDTH)
+    targets.append(at_most(f"{BAGS[0]}: memory past 1 bit a state", tables, LIVE_TABLES, " tables"))
+    for work in (label(*each) for each in [(LONGEST, {}), *LARGEST]):
+        (row,) = where(rows, case=work)
+        took = duration(row["seconds"], row["capped"])
+        measured = took if row["capped"] else f"{took}, {memory(row['peak'])}"
+        targets.append(holds(work, measured, "proven optimal", not row["capped"]))
+    body = [
+        [
+            row["case"],
+            row["method"],
+            duration(row["seconds"], row["capped"]),
+            *(["", ""] if row["capped"] else [memory(row["peak"]), figure(row["peak"] / row["n"])]),
+        ]
+        for row in rows
+    ]
+    blocks = [
+        "One solve on all cores in a new process, so the time includes the first touch of its "
+        "memory. The peak includes the answer, one byte a product. A table of the bag DP is "
+        f"2^width doubles, and eliminating these k-trees newest first keeps up to {LIVE_TABLES} "
+        "of them live.",
+        table(["Catalogue", "Method", "Time", "Peak beyond the input", "Bytes a product"], body),
+    ]
+    return Section("Memory and the largest catalogues", blocks, targets)

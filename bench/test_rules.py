@@ -1,0 +1,51 @@
+"""Size limits on the real catalogue, beside HiGHS."""
+
+from statistics import geometric_mean
+
+import pytest
+
+import synmnl
+from bench import contest, instances
+from bench.contest import ALL, HIGHS, ONE
+from bench.harness import sized
+from bench.markdown import Section, at_least
+
+LIMITS = sized([20, 50, 100, 200, 500], [20])
+CAP = 35
+
+
+@pytest.mark.parametrize("who", sized([ONE, ALL, HIGHS], [ALL]))
+@pytest.mark.parametrize("most", LIMITS)
+def test_size_limit(timed, record, data, most, who):
+    model, best = instances.retail_model(data), instances.RETAIL_OPTIMA[most]
+    if who == HIGHS:
+        row = contest.time_peer(who, instances.by_edges(model), best, CAP, max_products=most)
+    else:
+        row = contest.time_ours(timed, who, instances.rebuilder(model), best, max_products=most)
+    record(case=f"at most {most} products", **row)
+
+
+def test_highs_keeps_the_size_limit():
+    """On a small catalogue too, since it may pass its cap on all the large ones."""
+    case = instances.Case("sparse", 60, "retail", 8)
+    best = contest.proven(synmnl.solve(case.builder()(), max_products=5))
+    assert best < contest.optimum(case)
+    assert not contest.time_peer(HIGHS, case.shop(), best, CAP, max_products=5)["capped"]
+
+
+def report(rows):
+    cases = contest.by_case(rows).values()
+    target = contest.with_one_core(
+        lambda who: at_least(
+            "Online Retail under size limits: speed against HiGHS, geometric mean",
+            geometric_mean(each[HIGHS]["seconds"] / each[who]["seconds"] for each in cases),
+            20,
+            capped=any(each[HIGHS]["capped"] for each in cases),
+        )
+    )
+    blocks = [
+        "The Online Retail catalogue, with `max_products`.",
+        contest.times_table(rows, (ONE, ALL, HIGHS)),
+        *contest.peer_wins(rows),
+    ]
+    return Section("Size limits", blocks, [target])
