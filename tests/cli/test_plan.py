@@ -27,7 +27,7 @@ def test_json_holds_the_plan(plan):
     record = json.loads(plan("--json").stdout)
     assert record["status"] == "optimal"
     assert record["total_profit"] == pytest.approx(190)
-    assert record["expected_profit"] == record["upper_bound"] == pytest.approx(1.9)
+    assert [record["expected_profit"], record["upper_bound"]] == pytest.approx([1.9, 1.9])
     assert record["bid_prices"] == {"007": pytest.approx(9)}
     assert record["assortments"] == [
         {"share": pytest.approx(0.7), "products": ["[b]mug"]},

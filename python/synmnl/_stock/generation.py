@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from synmnl._errors import SynmnlError
 from synmnl._model import Model
 from synmnl._solve import Solution, solve
 from synmnl._stock.master import Master, Mix
@@ -66,6 +67,8 @@ class Generation:
         The assortments added so far must allow a mix within stock.
         """
         mix = self._master.solve(math.inf)
+        if mix is None:
+            raise SynmnlError("HiGHS cannot plan this: the sales and stocks are too far apart")
         while mix is not None:
             self.mix = mix
             if self.within(gap) or self.bound < floor or self.out_of_time():

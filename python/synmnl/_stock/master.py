@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _highs
-from synmnl._errors import SynmnlError
 from synmnl._types import Floats, Mask
 
 
@@ -53,19 +52,9 @@ class Master:
         return True
 
     def solve(self, deadline: float) -> Mix | None:
-        """None if the deadline passes first, after which the master is of no further use."""
-        highs = self._highs
-        for strategy in (None, 1):
-            if strategy is not None:
-                highs.clearSolver()
-                highs.setOptionValue("simplex_strategy", strategy)
-            if not _highs.run(highs, deadline) or highs.getModelStatus().name == "kTimeLimit":
-                return None
-            if highs.getModelStatus().name == "kOptimal":
-                return self._mix()
-        raise SynmnlError("HiGHS cannot mix the assortments: their sales are too far apart in size")
-
-    def _mix(self) -> Mix:
+        """None if HiGHS runs out of time or of accuracy. The master is then of no further use."""
+        if not _highs.run(self._highs, deadline) or self._highs.getModelStatus().name != "kOptimal":
+            return None
         solution = self._highs.getSolution()
         shares = np.array(solution.col_value)
         used = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > 1e-14)]
