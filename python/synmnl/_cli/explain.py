@@ -6,6 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
+from synmnl._baseline import baseline
 from synmnl._cli.files import OUTPUT_TABLE
 from synmnl._cli.options import (
     Catalogue,
@@ -16,8 +17,8 @@ from synmnl._cli.options import (
 )
 from synmnl._cli.printing import plain, print_figures, print_json, print_table
 from synmnl._errors import InfeasibleError
-from synmnl._explain import Explanation, explain
 from synmnl._explain.effects import largest
+from synmnl._explain.explanation import Explanation, explained
 from synmnl._explain.words import aligned, decision, figure, labels, names, percent, some
 from synmnl._solve import Solution, solve
 from synmnl._types import Ints
@@ -55,7 +56,8 @@ def command(
     model = catalogue.read()
     position = None if product is None else model._ids.position(product, "--product")
     solution = solve(model, **rules, **solver)
-    explanation = explain(model, solution, time_limit=solver["time_limit"])
+    effort = {name: solver[name] for name in ("time_limit", "gap", "threads")}
+    explanation = explained(solution, baseline(solution, **effort))
     if output is not None:
         write_table(explanation._columns(), output)
     result: dict[str, Any] = {

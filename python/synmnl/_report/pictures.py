@@ -9,7 +9,7 @@ from functools import partial
 from synmnl import plot
 from synmnl._errors import import_extra
 from synmnl._solve import Solution
-from synmnl.plot._graph import LIMIT, graph_size
+from synmnl.plot._graph import graph_size
 
 _CHART = (5.4, 3.7)
 # Text stays text, for the browser to set in any script; the salt makes the file repeatable.
@@ -23,7 +23,7 @@ def pictures(solution: Solution, time_limit: float) -> dict[str, str]:
     size = partial(plot.size_curve, model, solution, time_limit=time_limit)
     newton = partial(plot.newton_steps, model, solution, time_limit=time_limit)
     return {
-        "graph": _image(graph, graph_size(min(len(model), LIMIT))),
+        "graph": _image(graph, graph_size(model)),
         "size": _image(size, _CHART),
         "newton": _image(newton, _CHART),
     }

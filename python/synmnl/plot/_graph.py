@@ -15,7 +15,7 @@ from synmnl.plot._style import BLUE, GREY, INK, ORANGE, RED, axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LIMIT = 24
+_LIMIT = 24
 _LONGEST_LABEL = 36
 _ARROWS_A_PRODUCT = 2
 _KINDS: dict[str, dict[str, Any]] = {
@@ -26,7 +26,7 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 
 def synergy_graph(
-    model: Model, solution: Solution, *, ax: "Axes | None" = None, limit: int = LIMIT
+    model: Model, solution: Solution, *, ax: "Axes | None" = None, limit: int = _LIMIT
 ) -> "Axes":
     """Draw the products, marking those offered, with an arrow for each synergy.
 
@@ -54,7 +54,7 @@ def synergy_graph(
     products = _walk(products, source[arrows], target[arrows])
     places = _ring(len(products))
 
-    ax = axes(ax, graph_size(len(products)))
+    ax = axes(ax, graph_size(model, limit))
     kind = np.where(offered[products], effects.for_lift[products].astype(int), 2)
     for number, (label, style) in enumerate(_KINDS.items()):
         if len(these := places[kind == number]):
@@ -92,9 +92,11 @@ def synergy_graph(
     return ax
 
 
-def graph_size(count: int) -> tuple[float, float]:
-    """The inches that so many products need."""
-    return (7.2, 3.8) if count <= 12 else (10.5, 1.2 + 0.19 * count)
+def graph_size(model: Model, limit: int = _LIMIT) -> tuple[float, float]:
+    """The inches that the picture needs."""
+    count = min(len(model), limit)
+    roomy = len(model) > 12 or any(len(each) > 18 for each in labels(model, np.arange(count)))
+    return 10.5 if roomy else 7.2, max(3.8, 1.2 + 0.19 * count)
 
 
 def _chosen(model: Model, effects: Effects, rank: Floats, limit: int) -> Ints:
