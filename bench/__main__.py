@@ -27,33 +27,36 @@ def main() -> int:
         parser.error(f"no section is called {', '.join(sorted(unknown))}")
     sections = arguments.sections or page.SECTIONS
     if arguments.quick:
-        return run_pytest(sections, "--benchmark-quiet", quick=True)
-    failed = [] if arguments.render else [name for name in sections if not measure(name)]
+        return run_pytest(sections, SYNMNL_BENCH_QUICK="1")
+    failed = []
+    if not arguments.render:
+        with tempfile.TemporaryDirectory() as scratch:
+            failed = [name for name in sections if not measure(name, scratch)]
     page.write(results.load(), ROOT / "docs")
     if failed:
         print(f"Failed, so any earlier figures stand: {' '.join(failed)}", file=sys.stderr)
     return 1 if failed else 0
 
 
-def measure(section: str) -> bool:
+def measure(section: str, scratch: str) -> bool:
     """Store the section's figures if all its answers are right."""
     start = time.monotonic()
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "rows.json"
-        if run_pytest([section], "--benchmark-quiet", f"--rows={file}", quick=False):
-            return False
-        rows = json.loads(file.read_text())
+    file = Path(scratch) / f"{section}.json"
+    if run_pytest([section], f"--rows={file}", SYNMNL_BENCH_QUICK="", SYNMNL_BENCH_SCRATCH=scratch):
+        return False
+    rows = json.loads(file.read_text())
     if rows:
         results.store(section, machine.describe(), rows)
     print(f"{section}: {len(rows)} rows in {time.monotonic() - start:.0f} s", flush=True)
     return True
 
 
-def run_pytest(sections: list[str], *options: str, quick: bool) -> int:
+def run_pytest(sections: list[str], *options: str, **environment: str) -> int:
     files = [f"bench/test_{name}.py" for name in sections]
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *options, *files]
-    environment = os.environ | {"SYNMNL_BENCH_QUICK": "1" if quick else ""}
-    return subprocess.run(command, cwd=ROOT, env=environment).returncode
+    command = [sys.executable, "-m", "pytest", "-q", "--benchmark-quiet", "-pno:cacheprovider"]
+    return subprocess.run(
+        [*command, *options, *files], cwd=ROOT, env=os.environ | environment
+    ).returncode
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 _ROWS = pytest.StashKey[list]()
 _SECONDS_OF_ROUNDS = 0.3
 _SHORTEST_ROUND = 2e-3
+_SLOW = 3.0
 
 
 def pytest_addoption(parser):
@@ -52,7 +53,7 @@ def record(request):
 def timed(request):
     """`timed(job)` returns the job's value and its median seconds. Once a test.
 
-    A first call, which is not counted, compiles what needs it and sets the number of rounds.
+    A first call, which is not counted, warms the caches and sets the number of rounds.
     `timed(job, once=True)` is for slow jobs: one call, which counts.
     """
 
@@ -63,7 +64,8 @@ def timed(request):
             job()
             first = time.perf_counter() - start
             calls = math.ceil(_SHORTEST_ROUND / first)
-            rounds = min(max(round(_SECONDS_OF_ROUNDS / (first * calls)), 3), 50)
+            if first < _SLOW:
+                rounds = min(max(round(_SECONDS_OF_ROUNDS / (first * calls)), 3), 50)
         benchmark = request.getfixturevalue("benchmark")
         value = benchmark.pedantic(job, rounds=rounds, iterations=calls)
         return value, benchmark.stats.stats.median

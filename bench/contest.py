@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import synmnl
-from bench.harness import QUICK, Job, Run, isolated, one_core
+from bench.harness import Job, Run, isolated, one_core
 from bench.instances import Case
 from bench.markdown import Row, Target, at_least, duration, figure, table, where
 from bench.peers.newton import expected_profit
@@ -24,7 +24,7 @@ _MODULES = {DWAVE: "dwave", HIGHS: "highs", TOULBAR2: "toulbar2", BTD: "toulbar2
 PEERS = (NUMBA, *_MODULES)
 
 # Seconds for a peer on which no target rests.
-SHORT_CAP = 3
+SHORT_CAP = 2
 
 
 def same(value):
@@ -64,10 +64,7 @@ def time_peer(who: str, shop: Instance, best: float, cap: float, **options) -> R
 
 
 def run_peer(who: str, shop: Instance, cap: float, **options) -> Run:
-    arguments = _MODULES[who], shop, options
-    if QUICK:  # starting the processes would take longer than all else
-        return Run(_warmed_peer(*arguments)(), 0.0, None)
-    return isolated(_warmed_peer, *arguments, cap=cap)
+    return isolated(_warmed_peer, _MODULES[who], shop, options, cap=cap)
 
 
 def _warmed_peer(module: str, shop: Instance, options: dict) -> Job:
@@ -96,6 +93,7 @@ def _time_compiled(timed, case: Case, who: str) -> float:
     from bench.peers.numba_dp import read_once
 
     arrays, solve = case.arrays(), read_once if who == READ else numba_solver(case.graph)
+    solve(*case._replace(n=10).arrays())  # compiles
     value, seconds = timed(lambda: solve(*arrays))
     if who == READ:
         assert value == [np.bitwise_xor.reduce(array.view(np.uint64)) for array in arrays]

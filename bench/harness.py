@@ -18,6 +18,9 @@ QUICK = bool(os.environ.get("SYNMNL_BENCH_QUICK"))
 
 Job = Callable[[], Any]
 
+# New processes are forked from one that has imported these and done nothing else.
+_SLOW_IMPORTS = ["bench.contest", "bench.peers.dwave", "bench.peers.highs", "bench.peers.toulbar2"]
+
 
 def sized(full: Any, quick: Any) -> Any:
     """Choose by the mode of the run."""
@@ -49,7 +52,8 @@ def isolated(prepare: Callable[..., Job], *args: Any, cap: float | None = None) 
 
     `prepare` is a module-level function. Its arguments and the job's value must pickle.
     """
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(_SLOW_IMPORTS)
     ours, theirs = context.Pipe()
     child = context.Process(target=_serve, args=(theirs,))
     child.start()

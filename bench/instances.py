@@ -1,6 +1,7 @@
 """The catalogues that are measured, as the plain arrays that every contender starts from."""
 
 import csv
+import os
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -59,7 +60,7 @@ class Case(NamedTuple):
         return partial(build, *self.arrays(), copy=False)
 
 
-@lru_cache(1)
+@lru_cache(2)
 def _shop(case: Case) -> Instance:
     match case.graph:
         case "path":
@@ -75,7 +76,15 @@ def _shop(case: Case) -> Instance:
     return _families.instance(edges, case.regime, n=case.n)
 
 
-_ktree = cache(_families.ktree)  # drawn one product at a time, which is slow
+@cache
+def _ktree(n: int, width: int) -> _families.Edges:
+    """Drawing one is slow, so the sections of a run share them."""
+    if not (folder := os.environ.get("SYNMNL_BENCH_SCRATCH")):
+        return _families.ktree(n, width)
+    file = Path(folder) / f"ktree-{n}-{width}.npy"
+    if not file.exists():
+        np.save(file, _families.ktree(n, width))
+    return tuple(np.load(file))
 
 
 def retail_model(data: Path) -> synmnl.Model:

@@ -9,7 +9,7 @@ from bench.instances import REGIMES, Case
 from bench.markdown import Section, at_most, duration, figure, holds, memory, table, where
 from bench.peers.newton import expected_profit
 
-CAP = 90
+CAP = 60
 MILLION = sized(10**6, 2_000)
 WIDTH = sized(20, 8)
 # A bag hangs from one of the 8 before it, so 8 tables wait while one more is written.

@@ -11,7 +11,7 @@ from bench.harness import sized
 from bench.markdown import Section, at_least
 
 LIMITS = sized([20, 50, 100, 200, 500], [20])
-CAP = 35
+CAP = 15
 
 
 @pytest.mark.parametrize("who", sized([ONE, ALL, HIGHS], [ALL]))

@@ -15,7 +15,7 @@ from bench.instances import Case
 from bench.markdown import Section, at_most, duration, table, where
 from bench.peers.newton import expected_profit
 
-MOMENTS = sized([0.3, 2.0], [0.1])
+MOMENTS = sized([0.3, 1.5], [0.1])
 CAP = 30
 
 SPARSE = Case("sparse", 2_000, "contested", 8)

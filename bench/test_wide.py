@@ -22,7 +22,7 @@ CASES = [
     LONG_KTREE,
     *sized([Case("grid", 3_200, regime, 16) for regime in REGIMES], []),
     SPARSE,
-    Case("sparse", sized(100, 20), "contested", 8),
+    Case("sparse", sized(50, 20), "contested", 8),
 ]
 
 
@@ -35,7 +35,7 @@ def peers(case):
 def cap(case, who):
     if who == DWAVE and case.graph == "ktree" and case.regime == "contested":
         return 60
-    return 30 if (case, who) == (SPARSE, HIGHS) else SHORT_CAP
+    return 20 if (case, who) == (SPARSE, HIGHS) else SHORT_CAP
 
 
 @pytest.mark.parametrize(
