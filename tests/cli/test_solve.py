@@ -178,6 +178,7 @@ def test_the_report_is_written(cli, shop):
         ("--rules absent.toml", "cannot read absent.toml"),
         ("--decomposition absent.td", "absent.td"),
         ("--scheduler tcp://127.0.0.1:0", "needs --by"),
+        ("--by category --scheduler bad://127.0.0.1", "unknown address scheme"),
         ("--by category --report out.html", "does not go with --by"),
     ],
 )

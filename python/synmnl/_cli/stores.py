@@ -1,10 +1,11 @@
 """`synmnl solve --by`: one solve for each group of a long table."""
 
+import asyncio
 import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,7 +105,14 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         yield None
         return
     distributed = import_extra("distributed", "dask")
+
+    async def knock() -> None:
+        """A client that fails on its address, or on TLS settings, hangs when it is cleaned up."""
+        security = distributed.Security().get_connection_args("client")
+        await (await distributed.comm.connect(address, **security)).close()
+
     try:
+        asyncio.run(knock())
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
@@ -132,6 +140,8 @@ def _progress(total: int, shown: bool) -> Iterator[Callable[[], None]]:
 
 
 def _message(error: Exception) -> str:
+    if isinstance(error, CancelledError):
+        return "the cluster was lost, or cancelled the solve"
     return str(error) if isinstance(error, SynmnlError) else f"{type(error).__name__}: {error}"
 
 
