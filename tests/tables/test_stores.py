@@ -73,3 +73,13 @@ def test_stores_share_the_decimal_mark_but_not_no_purchase_or_totals(save):
 def test_a_fault_of_the_whole_file_is_raised(save, content, message):
     with pytest.raises(InputError, match=message):
         read_stores(save(content), None, "store")
+
+
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_codes_are_text_in_every_store_but_a_typo_stays_in_its_own(save, gap):
+    rows = f"x,a,1,1,007,oops,1\n{gap}y,a,1,1,12,5,2\nx,b,1,1,8,3,3\n"
+    file = save("store,product,profit,weight,code,stock,space\n" + rows)
+    found = [
+        [c.tolist() for c in m.attributes.values()] for _, m in read_stores(file, None, "store")
+    ]
+    assert found == [[["007", "8"], ["oops", "3"], [1, 3]], [["12"], [5], [2]]]

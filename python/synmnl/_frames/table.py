@@ -21,6 +21,8 @@ from synmnl._types import Floats, Ints, Mask
 NUMBER_COLUMNS = ("profit", "price", "cost", "weight", "utility", "no_purchase", "boost")
 # A leading zero, or as many digits as a bar code.
 _CODE = r"^\s*(0\d|\+?\d{12,}\s*$)"
+# A column with no number among this many cells is text.
+_SAMPLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +205,11 @@ class Table:
 
         A blank is NaN among numbers and "" among text.
         """
+        if self.whole is not None and (shared := self.whole._shared(name)) is not None:
+            rows = self.whole.rows
+            if isinstance(rows, range):
+                return shared[np.asarray(self.rows) - rows.start]
+            return shared[np.searchsorted(rows, self.rows)]
         values = self.cells[name]
         if not self.typed and values.dtype == pl.String and not _is_text(values):
             with suppress(InputError):
@@ -219,6 +226,18 @@ class Table:
         elif values.dtype.is_nested():
             return np.fromiter(values.to_list(), object, len(values))
         return values.to_numpy()
+
+    def _shared(self, name: str) -> NDArray[Any] | None:
+        """An attribute typed once for all parts, unless one part's typo would spoil the others."""
+        if name not in self._shared_attributes:
+            values = self.attribute(name)
+            sound = self.typed or values.dtype != object or _is_text(self.cells[name])
+            self._shared_attributes[name] = values if sound else None
+        return self._shared_attributes[name]
+
+    @cached_property
+    def _shared_attributes(self) -> dict[str, NDArray[Any] | None]:
+        return {}
 
     @property
     def _empty(self) -> str:
@@ -289,11 +308,10 @@ class Table:
 
 def _is_text(text: pl.Series) -> bool:
     """Whether a column starts with words, or as numbers would lose a zero: 007, 1.10 beside 1.1."""
-    start = Numerals(text.drop_nulls().head(1))
-    if (
-        all(start.first_unread(mark) is not None for mark in MARKS)
-        or text.str.contains(_CODE).any()
-    ):
+    start = Numerals(text.drop_nulls().head(_SAMPLE))
+    if not any(start.read(mark).count() for mark in MARKS) and start.first_unread(".") is not None:
+        return True
+    if text.str.contains(_CODE).any():
         return True
     padded = text.filter(text.str.contains(r"^\d+\.\d*[1-9]0+$")).str.strip_chars_end("0")
     return not padded.is_empty() and text.is_in(padded.unique().implode()).any()
