@@ -208,7 +208,7 @@ class Table:
         if self.whole is not None and (shared := self.whole._shared(name)) is not None:
             rows = self.whole.rows
             if isinstance(rows, range):
-                return shared[np.asarray(self.rows) - rows.start]
+                return shared.take(np.asarray(self.rows, np.int64) - rows.start)
             return shared[np.searchsorted(rows, self.rows)]
         values = self.cells[name]
         if not self.typed and values.dtype == pl.String and not _is_text(values):
