@@ -26,9 +26,11 @@ def read(tmp_path):
     [
         VISITS,
         TOTALS,
+        TOTALS.replace("x,1,NA", "X,1,NA"),
         "visit,product,chosen\n1,007,1\n2,NA,1\n3,007,0\n1,NA,0\n3,NA,0\n",
         "Sales log\r\n\r\n" + VISITS.replace(",", ";").replace("\n", "\r\n").replace("v", "V"),
         VISITS.replace(",1\n", ",TRUE\n").replace(",0\n", ",FALSE\n"),
+        VISITS.replace("1,007", "１,007"),
         VISITS.replace(",1\n", ",yes\n").replace(",0\n", ",\n"),
         VISITS.replace(",1\n", ",1.0\n").replace(",0\n", ",0.0\n"),
         "period,product,units,visitors,offered\n1,007,1,2,1\n1,NA,0,2,1\n2,007,0,1,0\n2,NA,1,1,1\n",
@@ -53,6 +55,10 @@ def test_frames(frame, kind):
         "chosen": [kind(each) for each in (1, 0, 1, 0, 0)],
     }
     assert ChoiceLog.from_frame(frame(columns)).to_frame().rows() == ROWS
+
+
+def test_an_accent_composed_either_way_names_one_product(read):
+    assert read("visit,product,chosen\n1,caf\u00e9,1\n2,cafe\u0301,0\n").products == ("café",)
 
 
 def test_to_frame_reads_back(read):

@@ -42,7 +42,7 @@ class Inputs:
         # The log is given the unknown names too, and refuses them.
         table = read(log_file, records.COLUMNS, *names.keys() - {*_PROFIT_COLUMNS, *_PAIR_COLUMNS})
         self.log = ChoiceLog._from_offers(*records.parse(table))
-        seen = table.take(table.ids("product").arg_unique().cast(pl.Int64).to_numpy())
+        seen = table.take(records.number_products(table)[1])
         self._catalogue = None
         if products_file is not None:
             self._catalogue = _catalogue(read(products_file, ("product", *_PROFIT_COLUMNS)), seen)

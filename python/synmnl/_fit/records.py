@@ -1,6 +1,7 @@
 """From a table with a row an offered product to offer sets and sales."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -32,11 +33,10 @@ def parse(table: Table) -> tuple[Offers, Ids]:
     if not keys:
         raise table.missing("period", " (or 'store' and 'week')")
     groups = _Groups(table, keys)
-    names = table.ids("product")
     if not len(table):
         raise table.error("the log has no rows")
-    product, first = _numbered([names])
-    ids = Ids(tuple(names.gather(first).to_list()))
+    product, first = number_products(table)
+    ids = Ids(tuple(table.take(first).ids("product").to_list()))
 
     units = _flags(table, "chosen", blank=0) if single else _counts(table, "units")
     offered = _flags(table, "offered") if table.has("offered") else np.ones(len(table), np.int64)
@@ -62,13 +62,23 @@ def parse(table: Table) -> tuple[Offers, Ids]:
     return Offers(start, entries, visits, groups.number[sale], product[sale], units[sale]), ids
 
 
+def number_products(table: Table) -> tuple[Ints, Ints]:
+    """Each row's product, numbered in order of first appearance, and each product's first row."""
+    return _numbered([_normalised(table.ids("product"), "NFC")])
+
+
 class _Groups:
     """The visits or periods of a table: each row's `number`, and each one's `first` row."""
 
     def __init__(self, table: Table, keys: list[str]) -> None:
         self.table = table
         self._keys = {key: table.ids(key) for key in keys}
-        self.number, self.first = _numbered(list(self._keys.values()))
+        # Two spellings of a store would split its week, and count the visitors twice. Ids of
+        # visits are often codes in which case matters.
+        spelt = [_normalised(values, "NFKC") for values in self._keys.values()]
+        if keys != ["visit"]:
+            spelt = [values.cast(pl.String).str.to_lowercase() for values in spelt]
+        self.number, self.first = _numbered(spelt)
 
     def refuse(self, rows: Ints, problem: Callable[[int], str]) -> None:
         """Raise an error about the first of these rows, if any, naming its visit or period."""
@@ -76,6 +86,12 @@ class _Groups:
             row = int(rows.min())
             name = ", ".join(f"{key} {values[row]}" for key, values in self._keys.items())
             raise self.table.error(f"{name} {problem(row)}", row)
+
+
+def _normalised(names: pl.Series, form: Literal["NFC", "NFKC"]) -> pl.Series:
+    if names.dtype != pl.String or names.str.len_bytes().equals(names.str.len_chars()):
+        return names
+    return names.str.normalize(form)
 
 
 def _numbered(keys: list[pl.Series]) -> tuple[Ints, Ints]:
