@@ -12,11 +12,11 @@ import synmnl
 from bench.contest import same
 from bench.harness import isolated, sized
 from bench.instances import Case
-from bench.markdown import Section, at_most, duration, table, where
+from bench.markdown import Section, duration, holds, table, where
 from bench.peers.newton import expected_profit
 
 MOMENTS = sized([0.3, 1.5], [0.1])
-CAP = 30
+PATIENCE = 10
 
 SPARSE = Case("sparse", 2_000, "contested", 8)
 _SPACE = np.random.default_rng(0).uniform(1, 5, SPARSE.n)
@@ -68,30 +68,35 @@ def interrupted_solve(build, options, seconds):
 @each_moment
 @each_solve
 def test_time_limit(record, case, name, options, moment):
-    run = isolated(limited_solve, case.builder(), options, moment, cap=CAP)
-    assert not run.capped
-    offered, value, bound, status = run.value
-    assert value == same(expected_profit(case.shop(), offered))
-    assert value <= bound
-    late = None if status == "optimal" and run.seconds < moment else run.seconds - moment
+    run = isolated(limited_solve, case.builder(), options, moment, cap=moment + PATIENCE)
+    late = PATIENCE
+    if not run.capped:
+        offered, value, bound, status = run.value
+        assert value == same(expected_profit(case.shop(), offered))
+        assert value <= bound
+        late = None if status == "optimal" and run.seconds < moment else run.seconds - moment
     record(case=f"{case}, {name}", stop="limit", moment=moment, late=late)
 
 
 @each_moment
 @each_solve
 def test_ctrl_c(record, case, name, options, moment):
-    run = isolated(interrupted_solve, case.builder(), options, moment, cap=CAP)
-    assert not run.capped
-    record(case=f"{case}, {name}", stop="signal", moment=moment, late=run.value)
+    run = isolated(interrupted_solve, case.builder(), options, moment, cap=moment + PATIENCE)
+    late = PATIENCE if run.capped else run.value
+    assert late >= 0
+    record(case=f"{case}, {name}", stop="signal", moment=moment, late=late)
 
 
 def report(rows):
     def cell(case, stop, moment):
         late = where(rows, case=case, stop=stop, moment=moment)[0]["late"]
-        return "proven before" if late is None else "early" if late < 0 else duration(late)
+        if late is None:
+            return "proven before"
+        return "early" if late < 0 else duration(late, capped=late == PATIENCE)
 
     def worst(stop):
-        return max(row["late"] or 0.0 for row in where(rows, stop=stop))
+        late = max(0.0, *(row["late"] or 0.0 for row in where(rows, stop=stop)))
+        return duration(late, capped=late == PATIENCE), "at most 1 s", late <= 1
 
     stops = {"limit": "`time_limit={:g}`", "signal": "Ctrl-C at {:g} s"}
     columns = [(stop, moment) for stop in stops for moment in MOMENTS]
@@ -104,7 +109,7 @@ def report(rows):
         table(["Solve", *(stops[stop].format(moment) for stop, moment in columns)], body),
     ]
     targets = [
-        at_most("Longest overrun of `time_limit`", worst("limit"), 1, " s"),
-        at_most("Longest wait after Ctrl-C", worst("signal"), 1, " s"),
+        holds("Longest overrun of `time_limit`", *worst("limit")),
+        holds("Longest wait after Ctrl-C", *worst("signal")),
     ]
     return Section("Stopping", blocks, targets)
