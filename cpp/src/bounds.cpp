@@ -16,23 +16,25 @@ struct Range {
 Range share(double pair, std::int8_t state) {
     const double loss = 0.5 * (pair - std::abs(pair));
     const double gain = pair - loss;
-    const double possible = static_cast<int>(state != kOut);
-    const double certain = static_cast<int>(state == kIn);
+    const double possible = indicator(static_cast<unsigned>(state != kOut));
+    const double certain = indicator(static_cast<unsigned>(state == kIn));
     return {(possible * loss) + (certain * gain), (possible * gain) + (certain * loss)};
 }
 
 }  // namespace
 
 double Quadratic::value(ConstMask offered) const {
-    double sum = 0;
-    for (std::size_t i = 0; i < linear.size(); ++i)
-        sum += linear[i] * static_cast<int>(offered[i] != 0);
+    const auto in = [&](std::size_t product) {
+        return static_cast<unsigned>(offered[product] != 0);
+    };
+    // Extended precision, since bounds are compared with differences between such sums.
+    long double sum = 0;
+    for (std::size_t i = 0; i < linear.size(); ++i) sum += linear[i] * indicator(in(i));
     for (std::size_t e = 0; e < pair.size(); ++e) {
         const auto [low, high] = graph->edges()[e];
-        sum +=
-            pair[e] * (static_cast<int>(offered[low] != 0) & static_cast<int>(offered[high] != 0));
+        sum += pair[e] * indicator(in(low) & in(high));
     }
-    return sum;
+    return static_cast<double>(sum);
 }
 
 // A range is summed afresh before each decision: taking a huge term back out of a running sum
@@ -97,7 +99,8 @@ Remainder restrict(const Quadratic& problem, Fixed fixed, Context& context) {
         if (fixed[product] != kFree) continue;
         double linear = problem.linear[product];
         for (const auto [neighbour, edge] : graph.links(product)) {
-            linear += problem.pair[edge] * static_cast<int>(fixed[neighbour] == kIn);
+            linear +=
+                problem.pair[edge] * indicator(static_cast<unsigned>(fixed[neighbour] == kIn));
             if (fixed[neighbour] == kFree && neighbour < product && problem.pair[edge] != 0) {
                 rest.edges[edges] = {place[neighbour], place[product]};
                 rest.pair[edges++] = problem.pair[edge];

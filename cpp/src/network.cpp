@@ -37,11 +37,13 @@ Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit
 
 Sales Network::sales(ConstMask offered, Context& context) const {
     const auto edges = graph_->edges();
-    const auto in = [&](std::size_t product) { return offered[product] != 0 ? 1 : 0; };
+    const auto in = [&](std::size_t product) {
+        return static_cast<unsigned>(offered[product] != 0);
+    };
     auto sum = context.sum_ranges<Sales>(offered.size(), [&](std::size_t begin, std::size_t end) {
         Sales part;
         for (std::size_t i = begin; i < end; ++i) {
-            const double own = in(i) * weight_[i];
+            const double own = indicator(in(i)) * weight_[i];
             part += {profit_[i] * own, own};
         }
         return part;
@@ -49,7 +51,7 @@ Sales Network::sales(ConstMask offered, Context& context) const {
     sum += context.sum_ranges<Sales>(edges.size(), [&](std::size_t begin, std::size_t end) {
         Sales part;
         for (std::size_t e = begin; e < end; ++e) {
-            const double both = in(edges[e].low) & in(edges[e].high);
+            const double both = indicator(in(edges[e].low) & in(edges[e].high));
             part += {both * together_[e].revenue, both * together_[e].weight};
         }
         return part;

@@ -15,7 +15,7 @@ constexpr std::size_t kMaxLanes = 8;
 std::size_t stride(Values rows, std::size_t size) { return rows.size() == size ? 0 : size; }
 
 // Scenarios in a task: enough to be worth handing to a thread.
-std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (Context::kGrain / (size + 1))); }
+std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (2 * Context::kGrain / (size + 1))); }
 
 }  // namespace
 
@@ -55,13 +55,14 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
         open.size(), grain(size), grain(size), [&](std::size_t begin, std::size_t end) {
             Buffer<double> scratch(4 * lanes * size);
             for (std::size_t first = begin; first < end; first += lanes) {
-                std::array<std::size_t, kMaxLanes> rows{};
+                std::array<std::size_t, 2 * kMaxLanes> rows{};
                 std::array<double, kMaxLanes> levels{};
                 std::array<std::uint8_t*, kMaxLanes> masks{};
                 std::array<Sales, kMaxLanes> results{};
                 for (std::size_t lane = 0; lane < lanes; ++lane) {
                     rows[lane] =
                         open[std::min(first + lane, end - 1)];  // spare lanes repeat the last
+                    rows[lanes + lane] = open[std::min(first + lanes + lane, open.size() - 1)];
                     levels[lane] = delta[rows[lane]];
                     masks[lane] = offered.data() + (rows[lane] * size);
                 }

@@ -1,12 +1,16 @@
-// The tree DP: O(n) time, and 16 bytes a product.
+// The tree DP: O(n) time, and 20 bytes a product.
 //
 // With linear_i = (r_i - delta) u_i and pair_i the term of the edge to i's parent, let gain_i be
 // what offering product i is worth to its subtree:
 //     gain_i = linear_i + sum over children c of max(gain_c + pair_c, 0) - max(gain_c, 0).
 // From the roots down, product i is offered when gain_i + pair_i * x_parent > 0.
+//
+// Going straight to a parent would miss the cache. So products are taken in blocks, and one whose
+// parent is in another block has a slot in that block's inbox. Inboxes fill and empty in order.
 #pragma once
 
 #include <mutex>
+#include <vector>
 
 #include "synmnl/buffer.hpp"
 #include "synmnl/context.hpp"
@@ -37,18 +41,24 @@ public:
     Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
 
 private:
-    void climb(double delta, Fixed fixed, double* from_children, Mask choices,
-               Context& context) const;
+    void assign_slots(Context& context);
+    // Adds the slots of the block that starts at `begin` to their receivers' sums.
+    void collect(std::size_t begin, const double* slots, double* sums) const;
+    void climb(double delta, Fixed fixed, double* slots, Mask choices, Context& context) const;
+    void descend(Mask choices, Context& context) const;
+    Sales settle(Mask states, Context& context) const;
 
     Indices parent_;
     Values profit_;
     Values weight_;
     Values to_parent_;
     Values to_child_;
-    Buffer<double> parent_profit_;  // gathered once, so that a pass misses the cache only once
+    Buffer<double> parent_profit_;
+    std::vector<std::uint32_t> inbox_;  // each block's first slot
+    Buffer<std::uint16_t> receiver_;    // each slot's parent, counted within its block
     Audit audit_;
 
-    // All zeros. A pass borrows it, to save the page faults of a new one.
+    // Slots that a pass borrows, to save the page faults of new ones.
     mutable Buffer<double> spare_;
     mutable std::mutex spare_lock_;
 };

@@ -1,6 +1,7 @@
 // The plain data that kernels take and return.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -31,6 +32,12 @@ struct Sales {
         return *this;
     }
 };
+
+// 0.0 or 1.0 for a bit. From a table, since compilers turn a product with a bit into a branch.
+inline double indicator(unsigned bit) {
+    static constexpr std::array<double, 2> kValues{0, 1};
+    return kValues[bit];
+}
 
 // Negative boosts may overdraw a weight by this share of it, for rounding.
 inline constexpr double kOverdraft = 1e-12;

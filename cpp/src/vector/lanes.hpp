@@ -43,6 +43,10 @@ inline void solve_lanes(const LanesView& forest, const std::size_t* rows, const 
     const Vec level = load(delta);
     Vec from_next{};  // along a path the message stays in a register
     for (std::size_t i = size; i-- > 0;) {
+        // The next call's rows arrive while this loop waits on its own results.
+        const std::size_t row = rows[kLanes + (i % kLanes)];
+        __builtin_prefetch(view.profit + (row * view.profit_stride) + i, 0, 2);
+        __builtin_prefetch(view.weight + (row * view.weight_stride) + i, 0, 2);
         const Vec margin = profit[i] - level;
         Vec gain = (margin * weight[i]) + from_children[i] + from_next;
         if (view.fixed != nullptr && view.fixed[i] != kFree) {
@@ -55,7 +59,11 @@ inline void solve_lanes(const LanesView& forest, const std::size_t* rows, const 
         const Vec pair =
             (margin * view.to_child[i]) + ((profit[parent] - level) * view.to_parent[i]);
         with_parent[i] = static_cast<std::uint8_t>(greater(gain + pair, Vec{}));
-        (parent + 1 == i ? from_next : from_children[parent]) += message(gain, pair);
+        if (parent + 1 == i) {
+            from_next = message(gain, pair);
+        } else {
+            from_children[parent] += message(gain, pair);
+        }
     }
 
     Vec revenue{};

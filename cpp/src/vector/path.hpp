@@ -42,10 +42,36 @@ struct Choices {
     }
 };
 
+// The lanes read out of order, which the hardware prefetcher cannot follow. So every loop over a
+// chunk fetches a quarter as many products as it handles, and memory never waits for arithmetic.
+struct Fetcher {
+    const PathView& path;
+    std::size_t next;
+
+    static constexpr std::size_t kLead = 3 * kPathChunk / 8;
+
+    void fetch(std::size_t count) {
+        if (next + count >= path.size) return;
+        for (std::size_t i = next; i < next + count; i += 8) {
+            __builtin_prefetch(path.profit + i, 0, 2);
+            __builtin_prefetch(path.weight + i, 0, 2);
+            __builtin_prefetch(path.to_previous + i, 0, 2);
+            __builtin_prefetch(path.to_next + i, 0, 2);
+        }
+        next += count;
+    }
+
+    // After handling the products up to `done`, `count` of them just now.
+    void keep_pace(std::size_t done, std::size_t count) {
+        if (done % 32 < count) fetch(count < 32 ? 8 : count / 4);
+    }
+};
+
 struct PathScan {
     const PathView& path;
     double delta;
     const std::int8_t* fixed;
+    Fetcher& fetcher;
 
     // Up to 64 products, one at a time.
     Choices word(std::size_t begin, std::size_t end, double& carry) const {
@@ -81,6 +107,7 @@ struct PathScan {
                     shared[lane] = (margin * load(path.to_previous + i)) +
                                    ((load(path.profit + i + 1) - delta) * load(path.to_next + i));
                 }
+                fetcher.keep_pace(step * kLanes, kLanes * kLanes);
                 transpose(own);
                 transpose(shared);
                 for (std::size_t lane = 0; lane < kLanes; ++lane) {
@@ -94,17 +121,6 @@ struct PathScan {
             Vec& column = linear[i % kStretch][i / kStretch / kLanes];
             const std::size_t lane = i / kStretch % kLanes;
             column[lane] = pinned(column[lane], fixed[begin + i]);
-        }
-    }
-
-    // The lanes read out of order, which the hardware prefetcher cannot follow.
-    void prefetch(std::size_t begin, std::size_t count) const {
-        if (begin + count >= path.size) return;
-        for (std::size_t i = begin; i < begin + count; i += 8) {
-            __builtin_prefetch(path.profit + i, 0, 2);
-            __builtin_prefetch(path.weight + i, 0, 2);
-            __builtin_prefetch(path.to_previous + i, 0, 2);
-            __builtin_prefetch(path.to_next + i, 0, 2);
         }
     }
 
@@ -129,7 +145,7 @@ struct PathScan {
                     gain[step][g] = now;
                     running[g] = message(now, pair[step][g]);
                 }
-                if (first) prefetch(begin + kBlock + (step * kBlock / kStretch), kGroups * kLanes);
+                if (first) fetcher.keep_pace(step * kGroups * kLanes, kGroups * kLanes);
                 met = changed == 0;
             }
             if (met) break;
@@ -142,6 +158,7 @@ struct PathScan {
                 Words without{};
                 Words with{};
                 for (std::size_t step = (word + 1) * 64; step-- > word * 64;) {
+                    fetcher.keep_pace(step * kLanes, kLanes);
                     // The sign of 0 - x is set just where x > 0.
                     const Vec alone = Vec{} - gain[step][g];
                     without = (without << 1) | (__builtin_bit_cast(Words, alone) >> 63);
@@ -157,7 +174,8 @@ struct PathScan {
 };
 
 // `offered` has a bit for each product of the chunk, and one for the product after it.
-inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* offered) {
+inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* offered,
+                         Fetcher fetcher) {
     const std::size_t count = chunk_end(path, begin) - begin;
     const double* profit = path.profit + begin;
     const double* weight = path.weight + begin;
@@ -171,6 +189,7 @@ inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* of
     Vec weights[kSums] = {};
     std::size_t i = 0;
     for (; i + 64 <= links; i += 64) {
+        fetcher.keep_pace(i, 64);
         const Word in = offered[i / 64];
         const Word both = in & ((in >> 1) | (offered[(i / 64) + 1] << 63));
         for (std::size_t eight = 0; eight < 64; eight += 8) {
@@ -213,7 +232,7 @@ inline Sales path_sales(const PathView& path, const std::uint8_t* offered, std::
     for (std::size_t i = begin; i < (end < path.size ? end + 1 : end); ++i) {
         bits[(i - begin) / 64] |= Word{offered[i] != 0} << (i % 64);
     }
-    return chunk_sales(path, begin, bits);
+    return chunk_sales(path, begin, bits, {path, path.size});
 }
 
 inline void unpack(const Word* bits, std::size_t count, std::uint8_t* bytes) {
@@ -229,7 +248,8 @@ inline void unpack(const Word* bits, std::size_t count, std::uint8_t* bytes) {
 
 inline void solve_path(const PathView& path, double delta, const std::int8_t* fixed,
                        std::size_t begin, bool guess, PathChunk& chunk, std::uint8_t* offered) {
-    const PathScan scan{path, delta, fixed};
+    Fetcher fetcher{path, begin + Fetcher::kLead};
+    const PathScan scan{path, delta, fixed, fetcher};
     const std::size_t end = chunk_end(path, begin);
     if (guess) {
         chunk.carry_in = 0;
@@ -257,7 +277,7 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
         bits[word] = choices[word].decode(bits[word + 1] & 1);
 
     unpack(bits, end - begin, offered + begin);
-    const Sales sales = chunk_sales(path, begin, bits);
+    const Sales sales = chunk_sales(path, begin, bits, fetcher);
     chunk.revenue = sales.revenue;
     chunk.weight = sales.weight;
 }

@@ -1,8 +1,10 @@
 """A model's numbers in the forms that the kernels take, each made when first needed."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synmnl import _core
+from synmnl._arguments import T
 from synmnl._model.layout import Boosts, Layout, PathLayout, Rooting, TreeLayout
 from synmnl._types import Fixed, Floats, Indices, Mask
 
@@ -77,22 +79,31 @@ class Kernels:
         return boost[rooting.to_parent], boost[rooting.to_child]
 
     def _given_tree(self, layout: TreeLayout, context: _core.Context) -> Chain:
-        columns = (*self._numbers, *self._boosts)
-        order = layout.order
-        profit, weight, to_parent, to_child = (
-            columns if order is None else (each[order] for each in columns)
-        )
-        forest = _core.Forest(layout.parent, profit, weight, to_parent, to_child, context)
-        return forest if order is None else Renumbered(forest, order)
+        boosts = [reordered(each, layout.order) for each in self._boosts]
+        return self._chain(layout.order, layout.parent, boosts[0], boosts[1], context)
 
     def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> Chain:
-        profit, weight = (each[rooting.order] for each in self._numbers)
-        to_parent, to_child = self.rooted_boosts(rooting)
-        if kind == "path":
-            return Renumbered(
-                _core.Path(profit, weight, to_parent[1:], to_child[1:], context), rooting.order
-            )
-        return Renumbered(
-            _core.Forest(rooting.parent, profit, weight, to_parent, to_child, context),
-            rooting.order,
+        parent = None if kind == "path" else rooting.parent
+        return self._chain(rooting.order, parent, *self.rooted_boosts(rooting), context)
+
+    def _chain(
+        self,
+        order: Indices | None,
+        parent: Indices | None,
+        to_parent: Floats,
+        to_child: Floats,
+        context: _core.Context,
+    ) -> Chain:
+        """With no parents, a path."""
+        profit, weight = (reordered(each, order) for each in self._numbers)
+        kernel = (
+            _core.Path(profit, weight, to_parent[1:], to_child[1:], context)
+            if parent is None
+            else _core.Forest(parent, profit, weight, to_parent, to_child, context)
         )
+        return kernel if order is None else Renumbered(kernel, order)
+
+
+def reordered(values: NDArray[T], order: Indices | None) -> NDArray[T]:
+    """With the products, on the last axis, in that order."""
+    return values if order is None else values.take(order, axis=-1)

@@ -28,7 +28,7 @@ class Wiring(NamedTuple):
 class Rooting(NamedTuple):
     """A forest renumbered so that parents come first."""
 
-    order: Indices
+    order: Indices | None  # None if they did already
     parent: Indices
     to_parent: Indices  # the synergy that lifts the parent, or -1
     to_child: Indices
@@ -175,6 +175,13 @@ def _root(wiring: Wiring, context: _core.Context) -> Rooting | None:
     edges = len(lifts) // 2
     if edges >= max(graph.size, 1):
         return None
+    low, high = graph.ends[::2], graph.ends[1::2]
+    if np.all(high[1:] > high[:-1]):  # no product has two earlier partners
+        is_path = bool(np.all(low + 1 == high))
+        if is_path or np.bincount(graph.ends).max() > 2:
+            columns = np.full((3, graph.size), -1, np.int32)
+            columns[:, high] = low, lifts[::2], lifts[1::2]
+            return Rooting(None, columns[0], columns[1], columns[2], is_path)
     order, parent, edge = graph.traverse(context)
     root = parent < 0
     if edges + np.count_nonzero(root) > graph.size:
@@ -185,16 +192,4 @@ def _root(wiring: Wiring, context: _core.Context) -> Rooting | None:
     is_path = bool(np.all(root | (parent == np.arange(-1, graph.size - 1))))
     return Rooting(
         order, parent, lifts[2 * edge + parent_is_high], lifts[2 * edge + ~parent_is_high], is_path
-    )
-
-
-def in_given_order(rooting: Rooting) -> Rooting:
-    """The same forest in the model's own numbering, if parents come first in that too."""
-    order = rooting.order
-    parent = np.where(rooting.parent < 0, -1, order[rooting.parent])
-    if np.any(parent > order):
-        return rooting
-    place = np.argsort(order)
-    return Rooting(
-        order[place], parent[place], rooting.to_parent[place], rooting.to_child[place], False
     )

@@ -11,7 +11,8 @@ from synmnl import _core
 from synmnl._arguments import frozen
 from synmnl._methods.step import Budget, Step, step_of
 from synmnl._model import Model, checked_model
-from synmnl._model.layout import Rooting, in_given_order
+from synmnl._model.kernels import reordered
+from synmnl._model.layout import Rooting
 from synmnl._model.scenarios import Scenarios
 from synmnl._pickling import Versioned
 from synmnl._rules import Constraint, compile_rules
@@ -123,17 +124,13 @@ def solve_batch(
 def _in_lanes(
     model: Model, scenarios: Scenarios, rooting: Rooting, fixed: Fixed | None, budget: Budget
 ) -> tuple[Mask, Floats, Floats]:
-    rooting = in_given_order(rooting)
     order, no_purchase = rooting.order, scenarios.no_purchase
-    renumbered = bool(np.any(order != np.arange(len(order))))
-    profit, weight = (
-        each.take(order, axis=-1) if renumbered else each
-        for each in (scenarios.profit, scenarios.weight)
-    )
+    profit, weight = reordered(scenarios.profit, order), reordered(scenarios.weight, order)
+    fixed = None if fixed is None else reordered(fixed, order)
     boosts = model._kernels.rooted_boosts(rooting)
     shape = scenarios.count, len(model)
 
-    def best(delta: Floats, pins: Fixed | None = None if fixed is None else fixed[order]) -> Step:
+    def best(delta: Floats, pins: Fixed | None = fixed) -> Step:
         offered, sales = _core.solve_scenarios(
             rooting.parent, profit, weight, *boosts, delta, pins, budget.context
         )
@@ -142,11 +139,11 @@ def _in_lanes(
     if fixed is None:
         newton = Dinkelbach(np.zeros(shape, np.bool_), np.zeros(scenarios.count), no_purchase)
     else:
-        forced = best(np.zeros(scenarios.count), (fixed[order] == IN).astype(np.int8))
+        forced = best(np.zeros(scenarios.count), (fixed == IN).astype(np.int8))
         newton = Dinkelbach(forced.offered, forced.profit, no_purchase)
     # Scenarios tend to be alike, so one's optimum is a good first level for all.
     guess = solve(scenarios.model(scenarios.count // 2)).expected_profit
     for _ in newton.steps(best, guess):
         pass
-    offered = newton.offered.take(np.argsort(order), axis=1) if renumbered else newton.offered
+    offered = newton.offered if order is None else newton.offered.take(np.argsort(order), axis=1)
     return offered, newton.profit, newton.upper_bound

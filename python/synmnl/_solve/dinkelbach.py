@@ -16,6 +16,7 @@ TOLERANCE = 1e-9
 HAIR = 1e-12
 # The same for HiGHS, whose rounding is coarser.
 COARSE_HAIR = 2e-10
+_HUGE = 1e300
 
 
 class _Arithmetic(NamedTuple):
@@ -52,7 +53,7 @@ class Dinkelbach:
         self.offered = offered
         self.profit = profit
         self.upper_bound: Any = math.inf
-        self.bound_level: Any = 0.0  # the level at which the bound was found
+        self.levels_and_bounds: list[tuple[Any, Any]] = []
         self._no_purchase = no_purchase
         self._math = _VECTORS if offered.ndim == 2 else _SCALARS
 
@@ -69,10 +70,22 @@ class Dinkelbach:
         level = lower + rise * abs(lower)
         if guess is not None:
             level = most(level, guess)
+        above: Any = -_HUGE  # the latest level whose excess was negative ...
+        shortfall: Any = 1.0  # ... and by how much
         while True:
             step = method(level)
-            # Any assortment's denominator is at least no_purchase, whatever the boosts' signs.
-            bound = level + most(step.excess, 0.0) / self._no_purchase
+            # The excess is convex in δ and falls by at least no_purchase a unit, whatever the
+            # boosts' signs. Past a level known to be too high, the chord to it is steeper.
+            excess = most(step.excess, 0.0)
+            bound = level + excess / self._no_purchase
+            ahead = (above > level) & (excess < math.inf)
+            share = where(ahead, excess, 0.0) / (where(ahead, excess, 0.0) + shortfall)
+            chord = where(ahead, level + share * (above - level), math.inf)
+            too_high = step.excess < 0
+            above, shortfall = (
+                where(too_high, level, above),
+                where(too_high, -step.excess, shortfall),
+            )
             # Of two that tie, the one found at the higher level offers less.
             better = (step.profit >= lower - ROUNDING * abs(lower)) & (level == level)
             self.offered, self.profit = (
@@ -80,8 +93,8 @@ class Dinkelbach:
                 where(better, step.profit, self.profit),
             )
             lower = most(lower, self.profit)
-            self.bound_level = where(bound < self.upper_bound, level, self.bound_level)
-            self.upper_bound = most(least(self.upper_bound, bound), lower)
+            self.levels_and_bounds.append((level, bound))
+            self.upper_bound = most(least(self.upper_bound, least(bound, chord)), lower)
             yield level, step
             following = lower + rise * abs(lower)
             unfinished = (

@@ -43,9 +43,9 @@ def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
 
 
 def sampled_guess(model: Model, budget: Budget) -> float | None:
-    """The optimum of a sample of a big path or tree, which saves about two passes."""
+    """The optimum of a sample of a big catalogue, which saves about two passes."""
     kind, size = model._layout.kind, len(model)
-    if kind == "graph" or size < _MIN_SAMPLED:
+    if size < _MIN_SAMPLED:
         return None
     runs = (size - 1) // (_RUN * _STRIDE)
 
@@ -53,8 +53,12 @@ def sampled_guess(model: Model, budget: Budget) -> float | None:
         return values[: runs * _RUN * _STRIDE].reshape(runs, -1)[:, :_RUN].ravel()
 
     profit, weight = sample(model.profit), sample(model.weight)
-    # A sample of a tree has lost its edges, so it stands for the catalogue without synergy.
-    links = [sample(each)[:-1] * (kind == "path") for each in model._boosts]
+    # Only a path keeps its edges in a sample. The others stand for themselves without synergy.
+    links = (
+        [sample(each)[:-1] for each in model._boosts]
+        if kind == "path"
+        else [np.zeros(len(profit) - 1)] * 2
+    )
     path = _core.Path(profit, weight, links[0], links[1], budget.context)
     no_purchase = model.no_purchase * len(profit) / size
     newton = Dinkelbach(np.zeros(0, np.bool_), 0.0, no_purchase)
@@ -63,7 +67,8 @@ def sampled_guess(model: Model, budget: Budget) -> float | None:
         gap=1e-3,
     ):
         pass
-    return float(newton.profit)
+    # A level above the optimum gives the iteration a chord to bound it with.
+    return float(newton.profit) * 1.005
 
 
 def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:

@@ -226,12 +226,10 @@ class _Run:
             self._newton.upper_bound,
             top * (most_weight / (model.no_purchase + most_weight)) * (1 + 1e-12),
         )
-        level = self._newton.bound_level
-        if 0 < level < top and self._newton.upper_bound < math.inf:
-            # To earn over the level takes weight, so the denominator is more than no_purchase.
-            bound = min(
-                bound, level + (self._newton.upper_bound - level) * (1 - level / top * (1 - 1e-12))
-            )
+        for level, plain in self._newton.levels_and_bounds:
+            if 0 < level < top:
+                # To earn over the level takes weight, so the denominator is above no_purchase.
+                bound = min(bound, level + (plain - level) * (1 - level / top * (1 - 1e-12)))
         return float(max(bound, lower))
 
     def _solve_lp(self) -> None:

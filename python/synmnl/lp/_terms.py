@@ -49,6 +49,8 @@ def parents(model: Model) -> Ints:
             "the linear programs are not exact on a synergy graph with a cycle: "
             "solve it with method 'auto' or 'bags'"
         )
+    if rooting.order is None:
+        return rooting.parent.astype(np.int64)
     parent = np.empty(len(model), np.int64)
     parent[rooting.order] = np.where(rooting.parent < 0, -1, rooting.order[rooting.parent])
     return parent
