@@ -38,7 +38,8 @@ def load(
     highs.setOptionValue("small_matrix_value", 1e-12)
     sense = highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
     status = highs.passModel(
-        len(cost), len(rows.lower), len(rows.index), int(highspy.MatrixFormat.kRowwise), int(sense), 0.0,
+        len(cost), len(rows.lower), len(rows.index),
+        int(highspy.MatrixFormat.kRowwise), int(sense), 0.0,
         cost, lower, upper, rows.lower, rows.upper,
         np.asarray(rows.start, np.int32), np.asarray(rows.index, np.int32), rows.value,
         np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32),

@@ -22,6 +22,7 @@ _QUICK = 2**29  # not worth trying to avoid
 _BEARABLE = 2**38  # still likelier to finish than HiGHS
 # Branching pays on small, dense pieces, where each choice decides many products.
 _MAX_BRANCH_SIZE, _MAX_NODES = 250, 30_000
+_STATES_A_NODE = 1e6  # a node costs a tenth of this, so failing adds a tenth to the DP
 
 
 @dataclass
@@ -160,7 +161,9 @@ class Search:
             return
         best = piece.orders.best
         states = math.inf if best is None else best.states
-        nodes = int(min(_MAX_NODES, states / 1e6)) if problem.size <= _MAX_BRANCH_SIZE else 0
+        nodes = (
+            int(min(_MAX_NODES, states / _STATES_A_NODE)) if problem.size <= _MAX_BRANCH_SIZE else 0
+        )
         if branch_and_bound(problem, piece.offered, 0.9 * margin, nodes, budget):
             return self._close(piece, "branch", 0.9 * margin)
         # A DP that cannot end in time proves nothing, whereas HiGHS tightens the bound as it goes.

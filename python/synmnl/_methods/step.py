@@ -26,7 +26,7 @@ class Step(NamedTuple):
     excess: Any  # at least h(δ) - no_purchase * δ, so 0 or less proves that nothing beats δ
 
 
-# A method may stop at any assortment that beats δ. Otherwise it makes the excess as small as it can.
+# A method may stop at any assortment that beats δ. Otherwise it minimises the excess.
 Method = Callable[[Any], Step]
 
 

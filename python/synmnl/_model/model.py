@@ -263,7 +263,8 @@ class Model:
         return len(self._profit)
 
     def __repr__(self) -> str:
-        return f"Model({len(self):,} products, {self._layout.count():,} synergies, no_purchase={self._no_purchase:g})"
+        counts = f"{len(self):,} products, {self._layout.count():,} synergies"
+        return f"Model({counts}, no_purchase={self._no_purchase:g})"
 
     def __getstate__(self) -> dict[str, Any]:
         return stamped(

@@ -60,10 +60,12 @@ class Scenarios:
     def _audit(self, context: _core.Context) -> None:
         _, target, boost = self._model.synergies
         drain = faults.drains(len(self._model), target, boost)
-        profit_size, weight_size, overdrawn = _core.audit_scenarios(
+        self.profit_size, weight_size, overdrawn = _core.audit_scenarios(
             self.count, self.profit, self.weight, drain, context
         )
         with np.errstate(all="ignore"):
-            safe = faults.in_range(profit_size, weight_size + np.abs(boost).sum(), self.no_purchase)
+            safe = faults.in_range(
+                self.profit_size, weight_size + np.abs(boost).sum(), self.no_purchase
+            )
         for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)):
             self.model(row)  # raises, naming the fault

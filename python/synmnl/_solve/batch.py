@@ -15,7 +15,7 @@ from synmnl._model.kernels import reordered
 from synmnl._model.layout import Rooting
 from synmnl._model.scenarios import Scenarios
 from synmnl._pickling import Versioned
-from synmnl._rules import Constraint, compile_rules
+from synmnl._rules import Constraint, Rules, compile_rules
 from synmnl._solve.dinkelbach import TOLERANCE, Dinkelbach
 from synmnl._solve.single import budget_of, solve
 from synmnl._types import IN, Fixed, Floats, Mask
@@ -60,7 +60,8 @@ class BatchSolution(Versioned):
 
     def __repr__(self) -> str:
         optimal = np.count_nonzero(self.status == "optimal")
-        return f"BatchSolution({len(self):,} scenarios of {self.offered.shape[1]:,} products, {optimal:,} optimal)"
+        count, size = self.offered.shape
+        return f"BatchSolution({count:,} scenarios of {size:,} products, {optimal:,} optimal)"
 
 
 def solve_batch(
@@ -104,7 +105,7 @@ def solve_batch(
     small = scenarios.count > 0 and 0 < len(model) <= _MAX_LANE_PRODUCTS
     rooting = model._layout.rooting(budget.context) if plain and small else None
     if rooting is not None:
-        offered, profits, bounds = _in_lanes(model, scenarios, rooting, rules.fixed, budget)
+        offered, profits, bounds = _in_lanes(model, scenarios, rooting, rules, budget)
         status = np.where(bounds - profits <= TOLERANCE * np.abs(profits), "optimal", "gap")
     else:
         offered = np.empty((scenarios.count, len(model)), np.bool_)
@@ -122,11 +123,11 @@ def solve_batch(
 
 
 def _in_lanes(
-    model: Model, scenarios: Scenarios, rooting: Rooting, fixed: Fixed | None, budget: Budget
+    model: Model, scenarios: Scenarios, rooting: Rooting, rules: Rules, budget: Budget
 ) -> tuple[Mask, Floats, Floats]:
     order, no_purchase = rooting.order, scenarios.no_purchase
     profit, weight = reordered(scenarios.profit, order), reordered(scenarios.weight, order)
-    fixed = None if fixed is None else reordered(fixed, order)
+    fixed = None if rules.fixed is None else reordered(rules.fixed, order)
     boosts = model._kernels.rooted_boosts(rooting)
     shape = scenarios.count, len(model)
 
@@ -146,4 +147,14 @@ def _in_lanes(
     for _ in newton.steps(best, guess):
         pass
     offered = newton.offered if order is None else newton.offered.take(np.argsort(order), axis=1)
+    # A gain this small may be rounding alone, which a single solve can tell.
+    for row in np.flatnonzero(
+        (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
+    ):
+        alone = solve(scenarios.model(row), **rules.options)
+        offered[row], newton.profit[row], newton.upper_bound[row] = (
+            alone.offered,
+            alone.expected_profit,
+            alone.upper_bound,
+        )
     return offered, newton.profit, newton.upper_bound

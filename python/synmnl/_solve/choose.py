@@ -30,7 +30,8 @@ def check(method: str, decomposition: TreeDecomposition | None, rules: Rules) ->
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if rules.parts and rules.rows is not None and method not in _WITH_RULES:
         raise InputError(
-            f"method {method!r} keeps only include and exclude; for other rules use 'auto' or 'milp'"
+            f"method {method!r} keeps only include and exclude; "
+            "for other rules use 'auto' or 'milp'"
         )
     if decomposition is None:
         return

@@ -49,7 +49,8 @@ def confirm(model: Model, rules: Rules, offered: Mask, profit: float, upper_boun
         ) from None
     if rival > level:
         raise SynmnlError(
-            f"verification failed: the reference found an assortment that earns {rival!r}, above {upper_bound!r}"
+            f"verification failed: the reference found an assortment that earns {rival!r}, "
+            f"above {upper_bound!r}"
         )
 
 

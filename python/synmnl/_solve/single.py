@@ -140,6 +140,11 @@ def budget_of(threads: int | None, time_limit: float | None, memory_limit: float
     )
 
 
+def _is_rounding(model: Model, profit: float) -> bool:
+    """Whether a gain comes only from a loss-making product whose weight is rounded below 0."""
+    return 0 < profit < model._kernels.own.audit()[0] * TOLERANCE and model.profit.max() <= 0
+
+
 def _checked_gap(gap: float) -> float:
     return min(at_least_zero(gap, "gap"), 1e6)
 
@@ -199,6 +204,10 @@ class _Run:
                     budget.context.poll()
         except _core.Timeout:
             pass
+        if _is_rounding(model, newton.profit) and rules.obeyed_by(
+            empty := np.zeros_like(newton.offered)
+        ):
+            newton.offered, newton.profit, newton.upper_bound = empty, 0.0, 0.0
 
     def solution(self, interrupted: bool = False) -> Solution:
         profit, bound = self._newton.profit, self._newton.upper_bound
