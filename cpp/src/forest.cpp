@@ -1,15 +1,16 @@
 #include "synmnl/forest.hpp"
 
+#include <array>
 #include <cmath>
-#include <numeric>
 
-#define SYNMNL_ISA scalar
-#include "vector/simd.hpp"
+#include "vector/kernels.hpp"
 
 namespace synmnl {
 namespace {
 
-constexpr std::size_t kBlock = 32768;  // a double for each fits the second-level cache
+constexpr std::size_t kBlock = kForestBlock;
+// Products that one thread routes while a forest is being built.
+constexpr std::size_t kSegment = 16 * kBlock;
 
 // Twice the negative part, with no branch.
 double loss(double boost) { return boost - std::abs(boost); }
@@ -29,7 +30,7 @@ Forest::Forest(Indices parent, Values profit, Values weight, Values to_parent, V
       to_parent_(to_parent),
       to_child_(to_child),
       parent_profit_(parent.size()) {
-    assign_slots(context);
+    std::vector<Cursors> cursors = assign_slots(context);
     Buffer<double>& slots = spare_ = Buffer<double>(receiver_.size());
     const auto in_blocks = [&](const auto& body) {
         context.for_ranges(size(), kBlock, Context::kShare, body);
@@ -42,8 +43,8 @@ Forest::Forest(Indices parent, Values profit, Values weight, Values to_parent, V
             slots[slot] = profit[begin + receiver_[slot]];
         }
     });
-    std::vector<std::uint32_t> next = inbox_;
-    context.in_steps(size(), [&](std::size_t begin, std::size_t end) {
+    context.for_ranges(size(), kSegment, kSegment, [&](std::size_t begin, std::size_t end) {
+        Cursors& next = cursors[begin / kSegment];
         for (std::size_t i = begin; i < end; ++i) {
             if (parent[i] < 0 || is_near(parent[i], i - (i % kBlock))) {
                 parent_profit_[i] = profit[std::max(parent[i], 0)];
@@ -72,23 +73,38 @@ Forest::Forest(Indices parent, Values profit, Values weight, Values to_parent, V
     for (const Audit& audit : audits) audit_ += audit;
 }
 
-void Forest::assign_slots(Context& context) {
-    const auto each_far = [&](const auto& visit) {
-        for (std::size_t begin = kBlock; begin < size(); begin += kBlock) {
-            for (const Index parent : parent_.subspan(begin, std::min(kBlock, size() - begin))) {
-                if (parent >= 0 && !is_near(parent, begin)) visit(parent);
-            }
-            context.poll();
-        }
-    };
+// Returns, for each segment, its first slot in each inbox.
+std::vector<Forest::Cursors> Forest::assign_slots(Context& context) {
     inbox_.assign((size() / kBlock) + 2, 0);
-    each_far([&](Index parent) { ++inbox_[block_of(parent) + 1]; });
-    std::partial_sum(inbox_.begin(), inbox_.end(), inbox_.begin());
-    receiver_ = Buffer<std::uint16_t>(inbox_.back());
-    std::vector<std::uint32_t> next = inbox_;
-    each_far([&](Index parent) {
-        receiver_[next[block_of(parent)]++] = static_cast<std::uint16_t>(parent % kBlock);
+    std::vector<Cursors> first((size() / kSegment) + 1, inbox_);
+    const auto each_far = [&](std::vector<Cursors>& cursors, const auto& visit) {
+        context.for_ranges(size(), kSegment, kSegment, [&](std::size_t begin, std::size_t end) {
+            std::uint32_t* next = cursors[begin / kSegment].data();
+            for (std::size_t i = begin; i < end; ++i) {
+                // A root's -1 wraps around, and so counts as near.
+                const auto parent = static_cast<std::uint32_t>(parent_[i]);
+                if (parent < i - (i % kBlock)) visit(next[parent / kBlock]++, parent % kBlock);
+            }
+        });
+    };
+    each_far(first, [](std::size_t, std::size_t) {});
+    std::uint32_t slots = 0;
+    for (std::size_t block = 0; block < inbox_.size(); ++block) {
+        inbox_[block] = slots;
+        for (Cursors& segment : first) slots += std::exchange(segment[block], slots);
+    }
+    receiver_ = Buffer<std::uint16_t>(slots);
+    std::vector<Cursors> next = first;
+    each_far(next, [&](std::size_t slot, std::size_t receiver) {
+        __builtin_prefetch(receiver_.data() + slot + 32, 1, 2);
+        receiver_[slot] = static_cast<std::uint16_t>(receiver);
     });
+    return first;
+}
+
+ForestView Forest::view() const {
+    return {parent_.data(),    profit_.data(),   weight_.data(),
+            to_parent_.data(), to_child_.data(), parent_profit_.data()};
 }
 
 void Forest::collect(std::size_t begin, const double* slots, double* sums) const {
@@ -97,41 +113,14 @@ void Forest::collect(std::size_t begin, const double* slots, double* sums) const
     }
 }
 
-// Bit b of a choice says whether to offer the product when its parent's state is b.
 void Forest::climb(double delta, Fixed fixed, double* slots, Mask choices, Context& context) const {
-    // Local copies, which stores of bytes cannot alias.
-    const Index* parent = parent_.data();
-    const double* profit = profit_.data();
-    const double* weight = weight_.data();
-    const double* to_parent = to_parent_.data();
-    const double* to_child = to_child_.data();
-    const double* parent_profit = parent_profit_.data();
-    std::vector<std::uint32_t> cursors(inbox_.begin() + 1, inbox_.end());
-    std::uint32_t* next = cursors.data();
+    Cursors next(inbox_.begin() + 1, inbox_.end());
     Buffer<double> sums(std::min(kBlock, size()), 0);
-    double* from_children = sums.data();
     for (std::size_t end = size(); end > 0;) {
         const std::size_t begin = (end - 1) / kBlock * kBlock;
-        collect(begin, slots, from_children);
-        for (std::size_t i = end; i-- > begin;) {
-            const double margin = profit[i] - delta;
-            double gain = (margin * weight[i]) + std::exchange(from_children[i - begin], 0);
-            if (!fixed.empty() && fixed[i] != kFree)
-                gain = fixed[i] == kIn ? scalar::kInfinity : -scalar::kInfinity;
-            const double pair =
-                (margin * to_child[i]) + ((parent_profit[i] - delta) * to_parent[i]);
-            const double message = scalar::message(scalar::splat(gain), scalar::splat(pair))[0];
-            const Index above = parent[i];
-            choices[i] = static_cast<std::uint8_t>(
-                scalar::greater(scalar::Vec{gain, gain + pair}, scalar::Vec{}));
-            if (is_near(above, begin)) {
-                from_children[above - begin] += message;
-            } else if (above >= 0) {
-                double* slot = slots + --next[block_of(above)];
-                __builtin_prefetch(slot - 8, 1, 2);
-                *slot = message;
-            }
-        }
+        collect(begin, slots, sums.data());
+        context.kernels().climb_block(view(), delta, fixed.empty() ? nullptr : fixed.data(), begin,
+                                      end, {sums.data(), slots, next.data()}, choices.data());
         end = begin;
         if (end > 0) context.poll();
     }
@@ -143,23 +132,27 @@ void Forest::descend(Mask choices, Context& context) const {
     const std::uint16_t* receiver = receiver_.data();
     Buffer<std::uint8_t> buffer(receiver_.size());
     std::uint8_t* slots = buffer.data();
-    std::vector<std::uint32_t> cursors = inbox_;
+    Cursors cursors = inbox_;
     std::uint32_t* next = cursors.data();
     for (std::size_t begin = 0; begin < size(); begin += kBlock) {
         const std::size_t end = std::min(size(), begin + kBlock);
         for (std::size_t i = begin; i < end; ++i) {
-            unsigned above = 0;
-            if (is_near(parent[i], begin)) {
-                above = choices[parent[i]] & 1U;
-            } else if (parent[i] >= 0) {
-                above = slots[next[block_of(parent[i])]++];
+            // A slot holds the parent's state times 4, which with the choice indexes kStates.
+            static constexpr std::array<std::uint8_t, 8> kStates{0, 1, 0, 1, 0, 0, 3, 3};
+            const auto above = static_cast<std::uint32_t>(parent[i]);
+            unsigned index = choices[i];
+            if (above < begin) {
+                const std::uint8_t* slot = slots + next[above / kBlock]++;
+                __builtin_prefetch(slot + 64, 0, 2);
+                index += *slot;
+            } else if (above < end) {
+                index += 4 * (choices[above] & 1U);
             }
-            const unsigned in = (choices[i] >> above) & 1U;
-            choices[i] = static_cast<std::uint8_t>(in | ((in & above) << 1));
+            choices[i] = kStates[index];
         }
         const std::size_t last = inbox_[(begin / kBlock) + 1];
         for (std::size_t slot = inbox_[begin / kBlock]; slot < last; ++slot) {
-            slots[slot] = choices[begin + receiver[slot]] & 1U;
+            slots[slot] = 4 * (choices[begin + receiver[slot]] & 1U);
         }
         if (end < size()) context.poll();
     }
@@ -168,15 +161,7 @@ void Forest::descend(Mask choices, Context& context) const {
 // Leaves the states as a mask.
 Sales Forest::settle(Mask states, Context& context) const {
     return context.sum_ranges<Sales>(size(), [&](std::size_t begin, std::size_t end) {
-        Sales sum;
-        for (std::size_t i = begin; i < end; ++i) {
-            const double both = indicator(states[i] >> 1);
-            const double own = (indicator(states[i] & 1U) * weight_[i]) + (both * to_child_[i]);
-            const double lent = both * to_parent_[i];
-            sum += {(profit_[i] * own) + (parent_profit_[i] * lent), own + lent};
-        }
-        for (std::uint8_t& state : states.subspan(begin, end - begin)) state &= 1U;
-        return sum;
+        return context.kernels().settle_states(view(), begin, end, states.data());
     });
 }
 

@@ -10,12 +10,12 @@
 namespace synmnl {
 namespace {
 
-constexpr std::size_t kMaxLanes = 8;
+constexpr std::size_t kMaxLanes = 16;
 
 std::size_t stride(Values rows, std::size_t size) { return rows.size() == size ? 0 : size; }
 
 // Scenarios in a task: enough to be worth handing to a thread.
-std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (2 * Context::kGrain / (size + 1))); }
+std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (Context::kGrain / (size + 1))); }
 
 }  // namespace
 
@@ -37,11 +37,15 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
                      Values to_child, Values delta, Fixed fixed, Mask offered,
                      std::span<Sales> sales, Context& context) {
     const std::size_t size = parent.size();
+    bool is_path = true;
+    for (Index i = 0; std::cmp_less(i, size); ++i)
+        is_path = is_path && (parent[i] < 0 || parent[i] + 1 == i);
     const LanesView view{parent.data(),
                          to_parent.data(),
                          to_child.data(),
                          fixed.empty() ? nullptr : fixed.data(),
                          size,
+                         is_path,
                          scenarios.profit.data(),
                          stride(scenarios.profit, size),
                          scenarios.weight.data(),
@@ -54,6 +58,7 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
     context.for_ranges(
         open.size(), grain(size), grain(size), [&](std::size_t begin, std::size_t end) {
             Buffer<double> scratch(4 * lanes * size);
+            std::fill_n(scratch.data(), lanes * size, 0);
             for (std::size_t first = begin; first < end; first += lanes) {
                 std::array<std::size_t, 2 * kMaxLanes> rows{};
                 std::array<double, kMaxLanes> levels{};

@@ -15,7 +15,7 @@ class Rows(NamedTuple):
     """lower <= A x <= upper, with A in compressed rows."""
 
     start: Ints
-    index: Any  # Ints; the name hides a method of tuples
+    index: Any  # Ints, but the name is also that of a method of tuples
     value: Floats
     lower: Floats
     upper: Floats
@@ -23,7 +23,7 @@ class Rows(NamedTuple):
     @classmethod
     def stacked(cls, parts: Sequence["Rows"]) -> "Rows":
         lengths = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
-        rest = (np.concatenate([part[field] for part in parts]) for field in range(1, 5))
+        rest: list[Any] = [np.concatenate([part[field] for part in parts]) for field in range(1, 5)]
         return cls(np.cumsum(lengths), *rest)
 
     @classmethod

@@ -57,7 +57,8 @@ def test_threaded_solves_equal_another_method(kind):
     assert ours.expected_profit == pytest.approx(theirs.expected_profit, rel=1e-9)
 
 
-def test_threaded_tables_equal_branching():
+def test_threaded_tables_equal_branching(monkeypatch):
+    monkeypatch.setattr("synmnl._methods.search._STATES_A_NODE", 1)
     model = big("wide")
     ours, theirs = (
         synmnl.solve(model, method="bags", threads=2),

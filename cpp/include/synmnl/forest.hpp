@@ -18,6 +18,8 @@
 
 namespace synmnl {
 
+struct ForestView;
+
 // A forest numbered so that parents come before their children.
 struct Rooting {
     Buffer<Index> parent;  // -1 at a root
@@ -41,7 +43,10 @@ public:
     Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
 
 private:
-    void assign_slots(Context& context);
+    using Cursors = std::vector<std::uint32_t>;  // a slot in each inbox
+
+    [[nodiscard]] ForestView view() const;
+    std::vector<Cursors> assign_slots(Context& context);
     // Adds the slots of the block that starts at `begin` to their receivers' sums.
     void collect(std::size_t begin, const double* slots, double* sums) const;
     void climb(double delta, Fixed fixed, double* slots, Mask choices, Context& context) const;
@@ -54,8 +59,8 @@ private:
     Values to_parent_;
     Values to_child_;
     Buffer<double> parent_profit_;
-    std::vector<std::uint32_t> inbox_;  // each block's first slot
-    Buffer<std::uint16_t> receiver_;    // each slot's parent, counted within its block
+    Cursors inbox_;                   // each block's first slot
+    Buffer<std::uint16_t> receiver_;  // each slot's parent, counted within its block
     Audit audit_;
 
     // Slots that a pass borrows, to save the page faults of new ones.

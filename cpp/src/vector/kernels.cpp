@@ -3,12 +3,13 @@
 
 #include "audit.hpp"
 #include "bags.hpp"
+#include "forest.hpp"
 #include "lanes.hpp"
 #include "path.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
-const VectorKernels kKernels{kLanes,       audit_path, path_sales,  solve_path,
-                             narrow_steps, wide_step,  solve_lanes, audit_row};
+const VectorKernels kKernels{kScenarios,    audit_path,   path_sales, solve_path,  climb_block,
+                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row};
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -30,6 +30,23 @@ struct PathChunk {
     double weight;
 };
 
+struct ForestView {
+    const Index* parent;
+    const double* profit;
+    const double* weight;
+    const double* to_parent;
+    const double* to_child;
+    const double* parent_profit;
+};
+
+inline constexpr std::size_t kForestBlock = 32768;  // a double for each fits the second-level cache
+
+struct Inboxes {
+    double* sums;  // what each product of this block has from its children; left all zeros
+    double* slots;
+    std::uint32_t* next;  // for each block, the end of its slots that are still empty
+};
+
 // One elimination of the bag DP. Bit j of a state says whether scope product j is offered.
 struct BagStep {
     Index product;
@@ -67,6 +84,7 @@ struct LanesView {
     const double* to_child;
     const std::int8_t* fixed;  // may be null
     std::size_t size;
+    bool is_path;  // every parent comes just before its child
     const double* profit;
     std::size_t profit_stride;
     const double* weight;
@@ -82,12 +100,20 @@ struct VectorKernels {
     void (*solve_path)(const PathView&, double delta, const std::int8_t* fixed, std::size_t begin,
                        bool guess, PathChunk&, std::uint8_t* offered);
 
+    // Bit b of a choice says whether to offer the product when its parent's state is b.
+    void (*climb_block)(const ForestView&, double delta, const std::int8_t* fixed,
+                        std::size_t begin, std::size_t end, const Inboxes&, std::uint8_t* choices);
+    // Bit 0 of a state says that the product is offered, and bit 1 its parent too. Clears bit 1.
+    Sales (*settle_states)(const ForestView&, std::size_t begin, std::size_t end,
+                           std::uint8_t* states);
+
     // Runs narrow steps until `end` or a wide one, and moves the cursor past them.
     void (*narrow_steps)(BagCursor&, const BagStep* end);
     // Runs the wide step at the cursor for a range of its words.
     void (*wide_step)(const BagCursor&, std::size_t begin, std::size_t end);
 
-    // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product.
+    // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product,
+    // of which the first quarter is zeros, and stays so.
     // `rows` goes on with the `lanes` rows to fetch for the next call.
     void (*solve_lanes)(const LanesView&, const std::size_t* rows, const double* delta,
                         double* scratch, std::uint8_t* const* offered, Sales* sales);

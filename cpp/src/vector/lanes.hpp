@@ -1,94 +1,130 @@
 // The tree DP of synmnl/forest.hpp with one scenario in each lane.
 #pragma once
 
-#include "kernels.hpp"
-#include "simd.hpp"
+#include "chain.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
+// Two vectors share the cost of walking the forest, and hide each other's latency.
+inline constexpr std::size_t kPacks = 2;
+inline constexpr std::size_t kScenarios = kPacks * kLanes;
+using Pack = Vec[kPacks];
+
 // Lane l of column i becomes entry i of row l.
 inline void gather_rows(const double* values, std::size_t stride, const std::size_t* rows,
-                        std::size_t size, Vec* columns) {
-    std::size_t i = 0;
-    if (stride == 0) {
-        for (; i < size; ++i) columns[i] = splat(values[i]);
-    }
-    for (; i + kLanes <= size; i += kLanes) {
-        Vec square[kLanes];
+                        std::size_t size, Pack* columns) {
+    for (std::size_t p = 0; p < kPacks; ++p) {
+        const double* row[kLanes];
         for (std::size_t lane = 0; lane < kLanes; ++lane)
-            square[lane] = load(values + (rows[lane] * stride) + i);
-        transpose(square);
-        for (std::size_t lane = 0; lane < kLanes; ++lane) columns[i + lane] = square[lane];
-    }
-    for (; i < size; ++i) {
-        for (std::size_t lane = 0; lane < kLanes; ++lane)
-            columns[i][lane] = values[(rows[lane] * stride) + i];
+            row[lane] = values + (rows[(p * kLanes) + lane] * stride);
+        std::size_t i = 0;
+        for (; stride == 0 && i < size; ++i) columns[i][p] = splat(values[i]);
+        for (; i + kLanes <= size; i += kLanes) {
+            Vec square[kLanes];
+            for (std::size_t lane = 0; lane < kLanes; ++lane) square[lane] = load(row[lane] + i);
+            transpose(square);
+            for (std::size_t lane = 0; lane < kLanes; ++lane) columns[i + lane][p] = square[lane];
+        }
+        for (; i < size; ++i) {
+            for (std::size_t lane = 0; lane < kLanes; ++lane) columns[i][p][lane] = row[lane][i];
+        }
     }
 }
 
-inline void solve_lanes(const LanesView& forest, const std::size_t* rows, const double* delta,
+struct Lanes {
+    LanesView view;
+    Pack* profit;
+    Pack* weight;
+    Pack* from_children;  // all zeros between passes
+    // A byte a vector, and a bit a lane: whether to offer a product without its parent, and with.
+    std::uint8_t* chosen;
+    std::uint8_t* with_parent;
+
+    // The next call's rows arrive while this one computes.
+    static void fetch(const double* values, std::size_t stride, const std::size_t* rows,
+                      std::size_t i) {
+        if (stride == 0) return;
+        for (std::size_t line = 0; line < (kScenarios + 7) / 8; ++line) {
+            __builtin_prefetch(values + (rows[((i % 8) + (8 * line)) % kScenarios] * stride) + i, 0,
+                               2);
+        }
+    }
+
+    void climb(const double* delta, const std::size_t* next_rows) const {
+        const Pack level{load(delta), load(delta + kLanes)};
+        Pack from_next{};  // along a path the message stays in a register
+        for (std::size_t i = view.size; i-- > 0;) {
+            fetch(view.profit, view.profit_stride, next_rows, i);
+            const Index parent = view.parent[i];
+            const std::size_t above = parent < 0 ? i : parent;
+            const bool is_pinned = view.fixed != nullptr && view.fixed[i] != kFree;
+            for (std::size_t p = 0; p < kPacks; ++p) {
+                const Vec margin = profit[i][p] - level[p];
+                Vec gain = margin * weight[i][p];
+                if (!view.is_path) {
+                    gain += from_children[i][p];
+                    from_children[i][p] = Vec{};
+                }
+                gain = is_pinned ? splat(pinned(0, view.fixed[i])) : gain + from_next[p];
+                const Vec pair = (margin * view.to_child[i]) +
+                                 ((profit[above][p] - level[p]) * view.to_parent[i]);
+                chosen[(kPacks * i) + p] = static_cast<std::uint8_t>(greater(gain, Vec{}));
+                with_parent[(kPacks * i) + p] =
+                    static_cast<std::uint8_t>(greater(gain + pair, Vec{}));
+                from_next[p] = message(gain, pair);
+                if (above + 1 != i) {
+                    if (parent >= 0) from_children[above][p] += from_next[p];
+                    from_next[p] = Vec{};
+                }
+            }
+        }
+    }
+
+    void descend(const std::size_t* next_rows, Sales* sales) const {
+        Pack revenue{};
+        Pack total_weight{};
+        for (std::size_t i = 0; i < view.size; ++i) {
+            fetch(view.weight, view.weight_stride, next_rows, i);
+            const Index parent = view.parent[i];
+            const std::size_t above = parent < 0 ? i : parent;
+            for (std::size_t p = 0; p < kPacks; ++p) {
+                const unsigned parent_in = parent < 0 ? 0 : chosen[(kPacks * above) + p];
+                const unsigned both = parent_in & with_parent[(kPacks * i) + p];
+                const unsigned in = both | (chosen[(kPacks * i) + p] & ~parent_in);
+                chosen[(kPacks * i) + p] = static_cast<std::uint8_t>(in);
+                const Vec own = keep(weight[i][p], in) + keep(splat(view.to_child[i]), both);
+                const Vec lent = keep(splat(view.to_parent[i]), both);
+                revenue[p] += (profit[i][p] * own) + (profit[above][p] * lent);
+                total_weight[p] += own + lent;
+            }
+        }
+        for (std::size_t lane = 0; lane < kScenarios; ++lane) {
+            sales[lane].revenue = revenue[lane / kLanes][lane % kLanes];
+            sales[lane].weight = total_weight[lane / kLanes][lane % kLanes];
+        }
+    }
+};
+
+inline void solve_lanes(const LanesView& view, const std::size_t* rows, const double* delta,
                         double* scratch, std::uint8_t* const* offered, Sales* sales) {
-    const LanesView view = forest;  // a copy, which stores of bytes cannot alias
     const std::size_t size = view.size;
-    Vec* profit = reinterpret_cast<Vec*>(scratch);
-    Vec* weight = profit + size;
-    Vec* from_children = weight + size;
-    // A bit a lane: whether to offer the product without its parent, and with it.
-    auto* chosen = reinterpret_cast<std::uint8_t*>(from_children + size);
-    std::uint8_t* with_parent = chosen + size;
-    gather_rows(view.profit, view.profit_stride, rows, size, profit);
-    gather_rows(view.weight, view.weight_stride, rows, size, weight);
-    for (std::size_t i = 0; i < size; ++i) from_children[i] = Vec{};
-
-    const Vec level = load(delta);
-    Vec from_next{};  // along a path the message stays in a register
-    for (std::size_t i = size; i-- > 0;) {
-        // The next call's rows arrive while this loop waits on its own results.
-        const std::size_t row = rows[kLanes + (i % kLanes)];
-        __builtin_prefetch(view.profit + (row * view.profit_stride) + i, 0, 2);
-        __builtin_prefetch(view.weight + (row * view.weight_stride) + i, 0, 2);
-        const Vec margin = profit[i] - level;
-        Vec gain = (margin * weight[i]) + from_children[i] + from_next;
-        if (view.fixed != nullptr && view.fixed[i] != kFree) {
-            gain = splat(view.fixed[i] == kIn ? kInfinity : -kInfinity);
-        }
-        chosen[i] = static_cast<std::uint8_t>(greater(gain, Vec{}));
-        from_next = Vec{};
-        if (view.parent[i] < 0) continue;
-        const auto parent = static_cast<std::size_t>(view.parent[i]);
-        const Vec pair =
-            (margin * view.to_child[i]) + ((profit[parent] - level) * view.to_parent[i]);
-        with_parent[i] = static_cast<std::uint8_t>(greater(gain + pair, Vec{}));
-        if (parent + 1 == i) {
-            from_next = message(gain, pair);
-        } else {
-            from_children[parent] += message(gain, pair);
-        }
-    }
-
-    Vec revenue{};
-    Vec total_weight{};
-    for (std::size_t i = 0; i < size; ++i) {
-        const Index parent = view.parent[i];
-        if (parent < 0) {
-            const Vec own = keep(weight[i], chosen[i]);
-            revenue += profit[i] * own;
-            total_weight += own;
-            continue;
-        }
-        const unsigned both = chosen[parent] & with_parent[i];
-        chosen[i] = static_cast<std::uint8_t>(both | (chosen[i] & ~chosen[parent]));
-        const Vec own = keep(weight[i], chosen[i]) + keep(splat(view.to_child[i]), both);
-        const Vec lent = keep(splat(view.to_parent[i]), both);
-        revenue += (profit[i] * own) + (profit[parent] * lent);
-        total_weight += own + lent;
-    }
-    for (std::size_t lane = 0; lane < kLanes; ++lane) {
-        sales[lane].revenue = revenue[lane];
-        sales[lane].weight = total_weight[lane];
-        const auto bit = static_cast<std::uint8_t>(1U << lane);
+    auto* packs = reinterpret_cast<Pack*>(scratch);
+    auto* bytes = reinterpret_cast<std::uint8_t*>(packs + (3 * size));
+    const Lanes lanes{view,  packs + size, packs + (2 * size),
+                      packs, bytes,        bytes + (kPacks * size)};
+    gather_rows(view.profit, view.profit_stride, rows, size, lanes.profit);
+    gather_rows(view.weight, view.weight_stride, rows, size, lanes.weight);
+    lanes.climb(delta, rows + kScenarios);
+    lanes.descend(rows + kScenarios, sales);
+    for (std::size_t lane = 0; lane < kScenarios; ++lane) {
+        const auto bit =
+            static_cast<std::uint16_t>(1U << ((8 * (lane / kLanes)) + (lane % kLanes)));
         std::uint8_t* row = offered[lane];
-        for (std::size_t i = 0; i < size; ++i) row[i] = (chosen[i] & bit) != 0 ? 1 : 0;
+        for (std::size_t i = 0; i < size; ++i) {
+            std::uint16_t both_packs = 0;
+            std::memcpy(&both_packs, bytes + (kPacks * i), kPacks);
+            row[i] = (both_packs & bit) != 0 ? 1 : 0;
+        }
     }
 }
 

@@ -5,8 +5,7 @@
 // whose choice does not depend on its neighbours, and the result is bit for bit the serial one.
 #pragma once
 
-#include "kernels.hpp"
-#include "simd.hpp"
+#include "chain.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
@@ -18,11 +17,6 @@ inline constexpr std::size_t kChunkWords = kPathChunk / 64;
 
 inline std::size_t chunk_end(const PathView& path, std::size_t begin) {
     return path.size - begin < kPathChunk ? path.size : begin + kPathChunk;
-}
-
-inline double pinned(double linear, std::int8_t fixed) {
-    if (fixed == kFree) return linear;
-    return fixed == kIn ? kInfinity : -kInfinity;
 }
 
 // Whether to offer each of 64 products if the next one is left out, and if it is offered.
@@ -45,7 +39,7 @@ struct Choices {
 // The lanes read out of order, which the hardware prefetcher cannot follow. So every loop over a
 // chunk fetches a quarter as many products as it handles, and memory never waits for arithmetic.
 struct Fetcher {
-    const PathView& path;
+    PathView path;
     std::size_t next;
 
     static constexpr std::size_t kLead = 3 * kPathChunk / 8;
@@ -68,7 +62,7 @@ struct Fetcher {
 };
 
 struct PathScan {
-    const PathView& path;
+    PathView path;
     double delta;
     const std::int8_t* fixed;
     Fetcher& fetcher;
@@ -88,7 +82,7 @@ struct PathScan {
             const double gain = linear + carry;
             choices.without_next |= Word{gain > 0} << (i - begin);
             choices.with_next |= Word{gain + pair > 0} << (i - begin);
-            carry = message(splat(gain), splat(pair))[0];  // scalar code would branch
+            carry = message(gain, pair);
         }
         return choices;
     }
@@ -124,6 +118,28 @@ struct PathScan {
         }
     }
 
+    // Run again, it stops as soon as it meets the last run, and says so.
+    template <bool kAgain>
+    bool scan(const Columns& linear, const Columns& pair, Columns& gain, double* carries) const {
+        Vec running[kGroups];
+        for (std::size_t g = 0; g < kGroups; ++g) running[g] = load(carries + (g * kLanes));
+        for (std::size_t step = 0; step < kStretch; ++step) {
+            Words changed{};
+            for (std::size_t g = 0; g < kGroups; ++g) {
+                const Vec now = linear[step][g] + running[g];
+                if (kAgain)
+                    changed |=
+                        __builtin_bit_cast(Words, now) ^ __builtin_bit_cast(Words, gain[step][g]);
+                gain[step][g] = now;
+                running[g] = message(now, pair[step][g]);
+            }
+            if (!kAgain) fetcher.keep_pace(step * kGroups * kLanes, kGroups * kLanes);
+            if (kAgain && !any(changed)) return true;
+        }
+        for (std::size_t g = 0; g < kGroups; ++g) store(carries + (g * kLanes) + 1, running[g]);
+        return false;
+    }
+
     // kBlock products, each of which has a next one.
     void block(std::size_t begin, double& carry, Choices* choices) const {
         Columns linear;
@@ -133,23 +149,8 @@ struct PathScan {
 
         // Stretch s starts from carries[s] and ends in carries[s + 1].
         double carries[(kGroups * kLanes) + 1] = {carry};
-        for (bool first = true, met = false; !met; first = false) {
-            Vec running[kGroups];
-            for (std::size_t g = 0; g < kGroups; ++g) running[g] = load(carries + (g * kLanes));
-            for (std::size_t step = 0; step < kStretch && !met; ++step) {
-                unsigned changed = first ? 1 : 0;
-                for (std::size_t g = 0; g < kGroups; ++g) {
-                    const Vec now = linear[step][g] + running[g];
-                    if (!first)
-                        changed |= greater(now, gain[step][g]) | greater(gain[step][g], now);
-                    gain[step][g] = now;
-                    running[g] = message(now, pair[step][g]);
-                }
-                if (first) fetcher.keep_pace(step * kGroups * kLanes, kGroups * kLanes);
-                met = changed == 0;
-            }
-            if (met) break;
-            for (std::size_t g = 0; g < kGroups; ++g) store(carries + (g * kLanes) + 1, running[g]);
+        scan<false>(linear, pair, gain, carries);
+        while (!scan<true>(linear, pair, gain, carries)) {
         }
         carry = carries[kGroups * kLanes];
 
@@ -157,12 +158,16 @@ struct PathScan {
             for (std::size_t word = 0; word < kStretch / 64; ++word) {
                 Words without{};
                 Words with{};
-                for (std::size_t step = (word + 1) * 64; step-- > word * 64;) {
-                    fetcher.keep_pace(step * kLanes, kLanes);
-                    // The sign of 0 - x is set just where x > 0.
-                    const Vec alone = Vec{} - gain[step][g];
-                    without = (without << 1) | (__builtin_bit_cast(Words, alone) >> 63);
-                    with = (with << 1) | (__builtin_bit_cast(Words, alone - pair[step][g]) >> 63);
+                for (std::size_t step = (word + 1) * 64; step > word * 64;) {
+                    fetcher.fetch(8);
+                    for (std::size_t each = 0; each < 32 / kLanes; ++each) {
+                        --step;
+                        // The sign of 0 - x is set just where x > 0.
+                        const Vec alone = Vec{} - gain[step][g];
+                        without = (without + without) | (__builtin_bit_cast(Words, alone) >> 63);
+                        with = (with + with) |
+                               (__builtin_bit_cast(Words, alone - pair[step][g]) >> 63);
+                    }
                 }
                 for (std::size_t lane = 0; lane < kLanes; ++lane) {
                     choices[(((g * kLanes) + lane) * (kStretch / 64)) + word] = {without[lane],
@@ -183,32 +188,19 @@ inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* of
     const double* to_next = path.to_next + begin;
     const std::size_t links = path.size - begin - 1 < count ? count - 1 : count;
 
-    // Eight running sums on every instruction set, so that all round alike.
-    constexpr std::size_t kSums = 8 / kLanes;
-    Vec revenues[kSums] = {};
-    Vec weights[kSums] = {};
+    Sums sums;
     std::size_t i = 0;
     for (; i + 64 <= links; i += 64) {
         fetcher.keep_pace(i, 64);
         const Word in = offered[i / 64];
         const Word both = in & ((in >> 1) | (offered[(i / 64) + 1] << 63));
-        for (std::size_t eight = 0; eight < 64; eight += 8) {
-            for (std::size_t sum = 0; sum < kSums; ++sum) {
-                const std::size_t bit = eight + (sum * kLanes);
-                const std::size_t at = i + bit;
-                const Vec own =
-                    keep(load(weight + at), in >> bit) + keep(load(to_previous + at), both >> bit);
-                const Vec lent = keep(load(to_next + at), both >> bit);
-                revenues[sum] += (load(profit + at) * own) + (load(profit + at + 1) * lent);
-                weights[sum] += own + lent;
-            }
+        for (std::size_t bit = 0; bit < 64; bit += 8) {
+            const std::size_t at = i + bit;
+            sums.add({profit + at, weight + at, to_previous + at, profit + at + 1, to_next + at},
+                     in >> bit, both >> bit);
         }
     }
-    Sales sales{0, 0};
-    for (std::size_t lane = 0; lane < 8; ++lane) {
-        sales.revenue += revenues[lane / kLanes][lane % kLanes];
-        sales.weight += weights[lane / kLanes][lane % kLanes];
-    }
+    Sales sales = sums.total();
     const auto bit = [&](std::size_t at) {
         return static_cast<double>((offered[at / 64] >> (at % 64)) & 1);
     };
@@ -233,17 +225,6 @@ inline Sales path_sales(const PathView& path, const std::uint8_t* offered, std::
         bits[(i - begin) / 64] |= Word{offered[i] != 0} << (i % 64);
     }
     return chunk_sales(path, begin, bits, {path, path.size});
-}
-
-inline void unpack(const Word* bits, std::size_t count, std::uint8_t* bytes) {
-    std::size_t i = 0;
-    for (; i + 8 <= count; i += 8) {
-        const Word eight = (bits[i / 64] >> (i % 64)) & 0xFF;
-        const Word own_bit = (eight * 0x0101010101010101) & 0x8040201008040201;
-        const Word ones = ((own_bit + 0x7F7F7F7F7F7F7F7F) >> 7) & 0x0101010101010101;
-        std::memcpy(bytes + i, &ones, 8);
-    }
-    for (; i < count; ++i) bytes[i] = (bits[i / 64] >> (i % 64)) & 1;
 }
 
 inline void solve_path(const PathView& path, double delta, const std::int8_t* fixed,
@@ -276,7 +257,8 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
     for (std::size_t word = words; word-- > 0;)
         bits[word] = choices[word].decode(bits[word + 1] & 1);
 
-    unpack(bits, end - begin, offered + begin);
+    for (i = begin; i + 64 <= end; i += 64) unpack(bits[(i - begin) / 64], offered + i);
+    for (; i < end; ++i) offered[i] = (bits[(i - begin) / 64] >> (i % 64)) & 1;
     const Sales sales = chunk_sales(path, begin, bits, fetcher);
     chunk.revenue = sales.revenue;
     chunk.weight = sales.weight;

@@ -37,7 +37,6 @@ inline Vec load(const double* from) {
 
 inline void store(double* to, Vec values) { std::memcpy(to, &values, sizeof values); }
 
-inline double larger(double a, double b) { return a > b ? a : b; }
 inline double smaller(double a, double b) { return a < b ? a : b; }
 #ifdef __AVX512F__
 inline Vec larger(Vec a, Vec b) { return _mm512_maskz_max_pd(0xFF, a, b); }
@@ -74,6 +73,16 @@ inline unsigned greater(Vec a, Vec b) {
     return _mm_movemask_pd(_mm_cmpgt_pd(a, b));
 #else
     return (a[0] > b[0] ? 1U : 0U) | (a[1] > b[1] ? 2U : 0U);
+#endif
+}
+
+inline bool any(Words words) {
+#ifdef __AVX512F__
+    return _mm512_test_epi64_mask(__builtin_bit_cast(__m512i, words), _mm512_set1_epi64(-1)) != 0;
+#elif defined(__AVX2__)
+    return _mm256_testz_si256(__builtin_bit_cast(__m256i, words), _mm256_set1_epi64x(-1)) == 0;
+#else
+    return (words[0] | words[1]) != 0;
 #endif
 }
 
@@ -176,12 +185,23 @@ inline void transpose(Vec* rows) {
 #endif
 }
 
-// What a product adds to its one remaining neighbour's gain: max(gain + pair, 0) - max(gain, 0).
-// Written so that a product which is in, or out, whatever the neighbour does gives exactly `pair`,
-// or 0, even when its gain is infinite.
-template <class T>
-inline T message(T gain, T pair) {
-    return larger(smaller(gain, T{}) + pair, smaller(-gain, T{}));
+// Between eight bits and eight bytes of 0 or 1.
+inline Word bits_to_bytes(Word bits) {
+    const Word own_bit = ((bits & 0xFF) * 0x0101010101010101) & 0x8040201008040201;
+    return ((own_bit + 0x7F7F7F7F7F7F7F7F) >> 7) & 0x0101010101010101;
+}
+inline Word bytes_to_bits(Word bytes) { return (bytes * 0x0102040810204080) >> 56; }
+
+// Writes 64 bytes of 0 or 1.
+inline void unpack(Word bits, std::uint8_t* bytes) {
+#ifdef __AVX512F__
+    _mm512_storeu_si512(bytes, _mm512_maskz_set1_epi8(bits, 1));
+#else
+    for (std::size_t i = 0; i < 64; i += 8) {
+        const Word eight = bits_to_bytes(bits >> i);
+        std::memcpy(bytes + i, &eight, 8);
+    }
+#endif
 }
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -14,7 +14,7 @@ def flowcutter_order(graph: _core.Graph, steps: int, context: _core.Context) -> 
         import goatd
     except ImportError:
         return None
-    edges = list(map(tuple, graph.ends.reshape(-1, 2).tolist()))
+    edges = list(zip(graph.ends[::2].tolist(), graph.ends[1::2].tolist(), strict=True))
     found: list[goatd.TreeDecomposition] = []
 
     def search() -> None:

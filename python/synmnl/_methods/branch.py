@@ -1,5 +1,6 @@
 """Two exact ways to split a quadratic that is too wide for one DP."""
 
+import itertools
 import math
 
 import numpy as np
@@ -88,20 +89,20 @@ def solve_by_cutting(
     fixed = all_free(problem.size)
     order = elimination.arrays()[0]
     part, kept = problem.restrict(fixed, context)
-    for count in range(_MAX_CUT + 1):
+    for count in itertools.count():
         # The order on what is left is no wider than it was on the whole.
         induced = (np.cumsum(fixed == FREE, dtype=np.int32) - 1)[order[fixed[order] == FREE]]
         bags = _core.eliminate(part.graph, induced, 0, elimination.width, context)
         if bags is None or math.ldexp(bags.states, count) > max_states:
             return False
         if plan := fitting_plan(part.graph, bags, budget):
+            tables = _core.BagTables(plan)
             break
         if count == _MAX_CUT or part.size == 0:
             return False
         fixed[kept[_costliest(bags)]] = OUT
         part, kept = problem.restrict(fixed, context)
 
-    tables = _core.BagTables(plan)
     cut = np.flatnonzero(fixed != FREE)
     for choice in range(2 ** len(cut)):
         fixed[cut] = choice >> np.arange(len(cut)) & 1

@@ -10,7 +10,7 @@ from synmnl._errors import InputError
 
 def matrix_synergies(boost: Any, size: int) -> tuple[Any, Any, Any]:
     sparse = hasattr(boost, "tocoo")
-    matrix = boost.tocoo(copy=True) if sparse else numbers(boost, "boost")
+    matrix: Any = boost.tocoo(copy=True) if sparse else numbers(boost, "boost")
     if matrix.shape != (size, size):
         raise InputError(f"boost has shape {matrix.shape}, but needs {(size, size)}")
     if sparse:

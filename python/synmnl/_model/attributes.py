@@ -26,7 +26,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
             )
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        column = self._columns[name]
+        column: NDArray[Any] = self._columns[name]
         if not isinstance(column, np.ndarray):
             column = self._columns[name] = frozen(np.asarray(column))
         return column

@@ -67,5 +67,5 @@ class Scenarios:
             safe = faults.in_range(
                 self.profit_size, weight_size + np.abs(boost).sum(), self.no_purchase
             )
-        for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)):
+        for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)).tolist():
             self.model(row)  # raises, naming the fault

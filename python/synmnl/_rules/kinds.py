@@ -56,7 +56,7 @@ class Limit(Versioned):
         if column.dtype.kind not in "fiub":
             raise InputError(f"{self!r} needs numbers, but its column holds text")
         usage = column.astype(np.float64)
-        for i in np.flatnonzero(~(np.abs(usage) < 1e290)):
+        for i in np.flatnonzero(~(np.abs(usage) < 1e290)).tolist():
             raise InputError(
                 f"{self!r} needs a usage for {model._ids.name(i)}, which has {usage[i]}"
             )

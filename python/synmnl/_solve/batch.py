@@ -148,9 +148,8 @@ def _in_lanes(
         pass
     offered = newton.offered if order is None else newton.offered.take(np.argsort(order), axis=1)
     # A gain this small may be rounding alone, which a single solve can tell.
-    for row in np.flatnonzero(
-        (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
-    ):
+    tiny = (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
+    for row in np.flatnonzero(tiny).tolist():
         alone = solve(scenarios.model(row), **rules.options)
         offered[row], newton.profit[row], newton.upper_bound[row] = (
             alone.offered,

@@ -93,5 +93,5 @@ def _given_plan(
     elimination = _core.eliminate(graph, order, 0, _core.MAX_WIDTH, budget.context)
     if not forced:
         return dp.fitting_plan(graph, elimination, budget)
-    plan = elimination and dp.plan_of(graph, elimination, budget.context)
+    plan = None if elimination is None else dp.plan_of(graph, elimination, budget.context)
     return dp.required(plan, decomposition.width, budget)

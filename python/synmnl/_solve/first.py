@@ -75,9 +75,8 @@ def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:
     """For each row that wants more, the most profitable products that it takes to fill it."""
     offered: Mask = fixed == IN
     for row in np.flatnonzero(rows.violation(offered) < 0):
-        index, usage = (
-            each[rows.start[row] : rows.start[row + 1]] for each in (rows.index, rows.value)
-        )
+        entries = slice(rows.start[row], rows.start[row + 1])
+        index, usage = rows.index[entries], rows.value[entries]
         short = rows.lower[row] - usage[offered[index]].sum()
         useful = np.flatnonzero((usage > 0) & (fixed[index] == FREE) & ~offered[index])
         useful = useful[np.argsort(-model.profit[index[useful]], kind="stable")]

@@ -1,0 +1,61 @@
+// What the path and tree kernels share: each product has at most one partner still to be decided.
+#pragma once
+
+#include "kernels.hpp"
+#include "simd.hpp"
+
+namespace synmnl::SYNMNL_ISA {
+
+// What a product adds to its partner's gain: max(gain + pair, 0) - max(gain, 0). Written so that a
+// product which is in, or out, whatever the partner does gives exactly `pair`, or 0, even when its
+// gain is infinite.
+inline Vec message(Vec gain, Vec pair) {
+    return larger(smaller(gain, Vec{}) + pair, smaller(-gain, Vec{}));
+}
+
+// Scalar code would branch.
+inline double message(double gain, double pair) { return message(splat(gain), splat(pair))[0]; }
+
+inline double pinned(double gain, std::int8_t fixed) {
+    if (fixed == kFree) return gain;
+    return fixed == kIn ? kInfinity : -kInfinity;
+}
+
+// Eight running sums on every instruction set, so that all round alike.
+class Sums {
+public:
+    struct Eight {
+        const double* profit;
+        const double* weight;
+        const double* received;  // the boost from the partner
+        const double* partner_profit;
+        const double* lent;
+    };
+
+    // The low bits of `in` say which products are offered, and those of `both` with their partner.
+    void add(const Eight& eight, Word in, Word both) {
+        for (std::size_t at = 0; at < 8; at += kLanes) {
+            const Vec own = keep(load(eight.weight + at), in >> at) +
+                            keep(load(eight.received + at), both >> at);
+            const Vec lent = keep(load(eight.lent + at), both >> at);
+            revenue_[at / kLanes] +=
+                (load(eight.profit + at) * own) + (load(eight.partner_profit + at) * lent);
+            weight_[at / kLanes] += own + lent;
+        }
+    }
+
+    [[nodiscard]] Sales total() const {
+        Sales sales{0, 0};
+        for (std::size_t lane = 0; lane < 8; ++lane) {
+            sales.revenue += revenue_[lane / kLanes][lane % kLanes];
+            sales.weight += weight_[lane / kLanes][lane % kLanes];
+        }
+        return sales;
+    }
+
+private:
+    Vec revenue_[8 / kLanes] = {};
+    Vec weight_[8 / kLanes] = {};
+};
+
+}  // namespace synmnl::SYNMNL_ISA
