@@ -67,6 +67,8 @@ def __getattr__(name: str) -> Any:
             return getattr(importlib.import_module(f"synmnl.{home}"), name)
     if name in __all__:
         return importlib.import_module(f"synmnl.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("synmnl")
     raise AttributeError(f"module 'synmnl' has no attribute {name!r}")
 
 
