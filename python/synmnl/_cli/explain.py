@@ -51,7 +51,7 @@ def command(
     It also solves with synergy ignored, to compare. Each solve has the whole --time-limit.
     """
     from synmnl._frames import polars_frame
-    from synmnl._tables.writing import write_table
+    from synmnl._tables import write_table
 
     model = catalogue.read()
     position = None if product is None else model._ids.position(product, "--product")

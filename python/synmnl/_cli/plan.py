@@ -15,7 +15,8 @@ from synmnl._cli.options import (
     solver_options,
 )
 from synmnl._cli.printing import counted, print_figures, print_json, print_table
-from synmnl._cli.summary import LEADING, aligned, print_rest
+from synmnl._cli.summary import LEADING, print_rest
+from synmnl._explain.words import to_digits
 from synmnl._stock import StockPlan, plan_stock
 
 _MAX_NAMED = 4
@@ -132,9 +133,9 @@ def _print_prices(plan: StockPlan, written: Path | None) -> None:
     leading = np.argsort(-plan.bid_prices, kind="stable")[: min(count, LEADING)]
     columns = {
         "Product": plan._model._ids.take(leading),
-        "Stock": aligned(plan._stock[leading], 6),
-        "Expected sales": aligned(plan.expected_sales[leading], 6),
-        "Bid price": aligned(plan.bid_prices[leading], 4),
+        "Stock": to_digits(plan._stock[leading], 6),
+        "Expected sales": to_digits(plan.expected_sales[leading], 6),
+        "Bid price": to_digits(plan.bid_prices[leading], 4),
     }
     print_table(list(columns), zip(*columns.values(), strict=True))
     if count > LEADING:

@@ -24,8 +24,9 @@ from synmnl._cli.printing import (
     print_table,
 )
 from synmnl._cli.store_rules import StoreRules
-from synmnl._cli.summary import aligned, record
+from synmnl._cli.summary import record
 from synmnl._errors import InputError, SynmnlError, import_extra
+from synmnl._explain.words import to_digits
 from synmnl._frames import polars_frame
 from synmnl._frames.headings import distinct
 from synmnl._many import Job, as_executor, checked_options, solve_jobs
@@ -154,7 +155,7 @@ def _long_table(solved: dict[str, _Solved], by: str) -> dict[str, pl.Series]:
 
 def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) -> None:
     if shown := list(solved.items())[:_SHOWN]:
-        profits = aligned(np.array([each.record["expected_profit"] for _, each in shown]), 7)
+        profits = to_digits(np.array([each.record["expected_profit"] for _, each in shown]), 7)
         rows = [
             (
                 store,

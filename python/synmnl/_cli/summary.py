@@ -8,6 +8,7 @@ import numpy as np
 
 from synmnl._baseline import Baseline
 from synmnl._cli.printing import counted, plain, print_figures, print_table
+from synmnl._explain.words import names, to_digits
 from synmnl._solve import Solution
 from synmnl._solve.dinkelbach import TOLERANCE
 
@@ -79,25 +80,13 @@ def _print_leading(solution: Solution) -> None:
     ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
     leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
     text = {"Product": model._ids.take(leading)}
-    for heading in model.attributes:
-        if heading.strip().casefold() == "name":
-            text["Name"] = model.attributes[heading][leading].tolist()
+    if any(known := names(model, leading)):
+        text["Name"] = known
     profit, chance = model.profit[leading], chance[leading]
     numbers = {
-        "Profit": aligned(profit, 6),
-        "Bought by": [f"{each}%" for each in aligned(100 * chance, 3)],
-        "Earns": aligned(profit * chance, 4),
+        "Profit": to_digits(profit, 6),
+        "Bought by": [f"{each}%" for each in to_digits(100 * chance, 3)],
+        "Earns": to_digits(profit * chance, 4),
     }
     columns = text | numbers
     print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
-
-
-def aligned(values: Any, digits: int) -> list[str]:
-    """With the same decimals: the fewest that show `digits` digits of the largest."""
-    largest = float(np.abs(values).max())
-    if not 1e-7 < largest < 1e12:
-        return [f"{each + 0.0:.{digits}g}" for each in values]
-    decimals = max(digits - 1 - int(np.floor(np.log10(largest))), 0)
-    while decimals and np.array_equal(values.round(decimals - 1), values.round(decimals)):
-        decimals -= 1
-    return [f"{each + 0.0:,.{decimals}f}" for each in values]

@@ -47,6 +47,17 @@ def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
     return [cell(value) + unit for value in values.tolist()]
 
 
+def to_digits(values: Floats, digits: int) -> list[str]:
+    """A column with the fewest decimals that show `digits` digits of its largest entry."""
+    largest = float(np.abs(values).max())
+    if not 1e-7 < largest < 1e12:
+        return [f"{each + 0.0:.{digits}g}" for each in values]
+    decimals = max(digits - 1 - int(np.floor(np.log10(largest))), 0)
+    while decimals and np.array_equal(values.round(decimals - 1), values.round(decimals)):
+        decimals -= 1
+    return [f"{each + 0.0:,.{decimals}f}" for each in values]
+
+
 def percent(share: float, sign: str = "") -> str:
     if share == 0:
         return "0%"
