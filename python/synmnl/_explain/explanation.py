@@ -45,6 +45,8 @@ class Explanation(Versioned):
         the synergies. Both are None if time ran out before it was found.
     """
 
+    __module__ = "synmnl"  # for pickles to name
+
     offered: Mask
     expected_profit: float
     probability: Floats

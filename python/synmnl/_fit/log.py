@@ -10,11 +10,11 @@ from synmnl._errors import InputError
 from synmnl._fit.checks import MAX_COUNT, not_offered, outside, too_many_units
 from synmnl._fit.offers import Offers, starts
 from synmnl._ids import Ids
-from synmnl._pickling import Versioned
+from synmnl._pickling import opened, stamped
 from synmnl._types import FilePath, Ints
 
 
-class ChoiceLog(Versioned):
+class ChoiceLog:
     """Visits, each with the products offered and the one chosen, if any.
 
     The log is kept sparse, with equal offer sets merged, so the order of visits is not kept.
@@ -30,6 +30,8 @@ class ChoiceLog(Versioned):
     products
         The products' ids. By default, their positions.
     """
+
+    __module__ = "synmnl"  # for pickles to name
 
     _offers: Offers
     _ids: Ids
@@ -164,6 +166,14 @@ class ChoiceLog(Versioned):
             f"<ChoiceLog: {self.visits:,} visits, {self.purchases:,} purchases, "
             f"{len(self._ids):,} products, {len(self._offers.visits):,} offer sets>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(products=self.products, **self._offers._asdict())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = opened(state, "choice log")
+        self._ids = Ids(state.pop("products"))
+        self._offers = Offers(**state)
 
 
 def read_choices(

@@ -43,6 +43,8 @@ class Fit(Versioned):
         What the log could not tell.
     """
 
+    __module__ = "synmnl"  # for pickles to name
+
     products: Sequence[Any]
     weight: Floats
     synergies: tuple[Ints, Ints, Floats]

@@ -36,6 +36,8 @@ class StockPlan(Versioned):
         The number planned for.
     """
 
+    __module__ = "synmnl"  # for pickles to name
+
     assortments: Mask
     shares: Floats
     expected_profit: float
