@@ -1,0 +1,193 @@
+"""Pickles keep opening, with the values that were stored.
+
+The files in stored/ hold synthetic data. Running this module writes those that are missing for the
+current version; the existing ones are never rewritten.
+"""
+
+import io
+import math
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import synmnl
+from synmnl import Conflicts, GroupLimit, Limit, Model, Requires, _pickling
+
+FOLDER = Path(__file__).parent / "stored"
+IDS = ["tea", "mug", "coffee"]
+# Modules that a stored file names, and that therefore can never move.
+PRIVATE = {
+    "synmnl._decomposition.bags",
+    "synmnl._ids",
+    "synmnl._model.model",
+    "synmnl._rules.kinds",
+    "synmnl._solve.batch",
+    "synmnl._solve.solution",
+}
+
+
+def shop(form=Model, graph=(([1, 2], [0, 1], [1.0, -0.05]),)):
+    """In each form, the mug lifts tea by 1 and coffee lowers the mug by 0.05."""
+    attributes = {"space": [1, 2, 3], "kind": ["drink", "ware", "drink"]}
+    return form(
+        [10, -1, 6], [0.5, 0.1, 0.8], *graph, no_purchase=2.0, products=IDS, attributes=attributes
+    )
+
+
+def rules():
+    return [
+        Limit([1, 2, 3], at_most=5),
+        GroupLimit("kind", at_least={"drink": 1}),
+        Requires("coffee", "tea"),
+        Conflicts("coffee", "mug"),
+    ]
+
+
+def log():
+    return synmnl.ChoiceLog.from_totals(
+        [[1, 0], [1, 1]], [[1000, 0], [2000, 1000]], [3000, 5000], products=IDS[:2]
+    )
+
+
+def near(value, rel=1e-9):
+    return pytest.approx(value, rel=rel)
+
+
+# Tea and the mug earn (10 * 1.5 - 0.1) / (2 + 1.6); with coffee, (15 - 0.05 + 4.8) / (2 + 2.35).
+TWO, ALL = 14.9 / 3.6, 19.75 / 4.35
+
+
+def check_model(model):
+    assert (model.products, model.no_purchase) == (tuple(IDS), 2.0)
+    assert model.attributes["kind"].tolist() == ["drink", "ware", "drink"]
+    assert model.expected_profit(model.mask(["tea", "mug"])) == near(TWO)
+    assert synmnl.solve(model).expected_profit == near(ALL)
+    assert not model.profit.flags.writeable
+
+
+def check_rules(constraints):
+    assert list(map(repr, constraints)) == list(map(repr, rules()))
+    assert constraints[0].usage.tolist() == [1, 2, 3]
+    assert synmnl.solve(shop(), constraints=constraints).products == ["tea", "mug"]
+
+
+def check_solution(solution):
+    assert (solution.products, solution.status) == (["tea", "mug"], "optimal")
+    assert (solution.expected_profit, solution.upper_bound) == near((TWO, TWO))
+    assert solution.to_frame()["space"].to_list() == [1, 2]
+    # It remembers its rules: only the mug may go.
+    assert synmnl.explain(shop(), solution).change_allowed.tolist() == [False, True, False]
+
+
+def check_batch(batch):
+    assert batch.offered.tolist() == [[True, True, True], [True, True, False]]
+    assert batch.expected_profit == near([ALL, 14.9 / 1.7])
+    assert batch.to_frame()["status"].to_list() == ["optimal"] * 2
+
+
+def check_decomposition(bags):
+    assert (bags.bags, bags.edges, bags.width) == ([(0, 1), (1, 2)], [(0, 1)], 1)
+    assert synmnl.solve(shop(), decomposition=bags).expected_profit == near(ALL)
+
+
+def check_plan(plan):
+    """Ten units of tea go to some customers, and the rest see coffee alone."""
+    assert (plan.status, plan.customers, plan.shares.sum()) == ("optimal", 100, near(1))
+    assert plan.expected_sales[0] == near(10, 1e-6)
+    assert plan.assortments.tolist() == [[True, False, True], [False, False, True]]
+    assert plan.expected_profit == near(0.66 * 9.8 / 3.3 + 0.34 * 4.8 / 2.8)
+    assert np.array_equal(plan.to_frame()["stock"], [10, math.nan, math.nan], equal_nan=True)
+
+
+def check_log(choices):
+    assert sorted(choices.to_frame().drop("period").rows()) == [
+        ("mug", 1000, 5000),
+        ("tea", 1000, 3000),
+        ("tea", 2000, 5000),
+    ]
+
+
+def check_fit(fitted):
+    """Against no purchase, tea sells 1 to 2 alone and 2 to 2 beside the mug."""
+    model = fitted.model({"tea": 10, "mug": -1})
+    assert model.purchase_probabilities([True, True]) == near([0.4, 0.2], 1e-3)
+    assert [each.tolist() for each in fitted.synergies] == [[1], [0], near([0.5], 1e-2)]
+
+
+def check_explanation(explanation):
+    assert explanation.for_lift.tolist() == [False, True, False]
+    assert explanation.gain == near(ALL - 9.8 / 3.3)
+    assert explanation.partners("tea")["source"].to_list() == ["mug"]
+
+
+CASES = {
+    "model": (shop, check_model),
+    "path": (lambda: shop(Model.path, ([1.0, -0.05], [0, 0])), check_model),
+    "tree": (lambda: shop(Model.tree, ([1, -1, 1], [0, 0, -0.05], [1.0, 0, 0])), check_model),
+    "rules": (rules, check_rules),
+    "solution": (lambda: synmnl.solve(shop(), constraints=rules()), check_solution),
+    "batch": (lambda: synmnl.solve_batch(shop(), no_purchase=[2, 0.1]), check_batch),
+    "decomposition": (
+        lambda: synmnl.TreeDecomposition([[0, 1], [1, 2]], [(0, 1)]),
+        check_decomposition,
+    ),
+    "plan": (lambda: synmnl.plan_stock(shop(), customers=100, stock={"tea": 10}), check_plan),
+    "log": (log, check_log),
+    "fit": (
+        lambda: synmnl.fit(log(), candidates=[("mug", "tea")], penalty=0, resamples=0),
+        check_fit,
+    ),
+    "explanation": (lambda: synmnl.explain(shop(), synmnl.solve(shop())), check_explanation),
+}
+each_case = pytest.mark.parametrize("name", CASES)
+
+
+def modules_named(data):
+    names = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add(module)
+            return super().find_class(module, name)
+
+    Watcher(io.BytesIO(data)).load()
+    return names
+
+
+@each_case
+def test_a_round_trip_keeps_the_values(name):
+    make, check = CASES[name]
+    check(pickle.loads(pickle.dumps(make())))
+
+
+@each_case
+@pytest.mark.parametrize("version", range(1, _pickling.VERSION + 1))
+def test_a_stored_pickle_opens(name, version):
+    _, check = CASES[name]
+    check(pickle.loads((FOLDER / f"{name}-v{version}.pickle").read_bytes()))
+
+
+@each_case
+def test_each_class_refuses_a_later_version(name):
+    made = CASES[name][0]()
+    for each in made if isinstance(made, list) else [made]:
+        state = each.__getstate__()
+        assert state["version"] == _pickling.VERSION
+        with pytest.raises(synmnl.InputError, match="later release"):
+            object.__new__(type(each)).__setstate__({**state, "version": state["version"] + 1})
+
+
+@each_case
+def test_a_pickle_names_no_further_module(name):
+    named = modules_named(pickle.dumps(CASES[name][0]()))
+    ours = {module for module in named if module.partition(".")[0] not in ("numpy", "builtins")}
+    assert ours <= {"synmnl", *PRIVATE}
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name, (make, _) in CASES.items():
+        if not (file := FOLDER / f"{name}-v{_pickling.VERSION}.pickle").exists():
+            file.write_bytes(pickle.dumps(make(), protocol=4))
