@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from synmnl import InputError, Model, read
+from synmnl import InputError, Model, read, solve
 from synmnl._tables import write, write_table
 
 KINDS = ["csv", "tsv", "csv.gz", "TSV.GZ", "parquet", "xlsx"]
@@ -100,3 +100,9 @@ def test_a_failure_leaves_both_files_as_they_were(save, tmp_path, second, messag
 def test_what_a_sheet_would_cut_short_is_refused(tmp_path, column):
     with pytest.raises(InputError, match="too large"):
         write_table({"a": column}, tmp_path / "out.xlsx")
+
+
+def test_only_a_model_is_written(tmp_path):
+    solution = solve(Model([1], [1]))
+    with pytest.raises(InputError, match="not Solution"):
+        write(solution, tmp_path / "products.csv", tmp_path / "synergies.csv")

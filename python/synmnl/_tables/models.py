@@ -4,18 +4,16 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from synmnl._atomic import atomic_path
 from synmnl._errors import InputError
 from synmnl._frames import Table, assemble
 from synmnl._frames.catalogue import PRODUCT_COLUMNS, SYNERGY_COLUMNS
+from synmnl._model import Model, checked_model
 from synmnl._tables.reading import read_table
 from synmnl._tables.writing import write_to
 from synmnl._types import FilePath
-
-if TYPE_CHECKING:
-    from synmnl._model import Model
 
 
 def read(
@@ -27,7 +25,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
-) -> "Model":
+) -> Model:
     """Read a model from CSV, TSV (either also gzipped), Parquet or xlsx files.
 
     Parameters
@@ -56,8 +54,6 @@ def read(
     InputError
         Naming the file, the row and the column at fault.
     """
-    from synmnl._model import Model
-
     products, synergies = read_both(
         products_file,
         synergies_file,
@@ -69,7 +65,7 @@ def read(
     return assemble(products, synergies, no_purchase=no_purchase, build=Model)
 
 
-def write(model: "Model", products_file: FilePath, synergies_file: FilePath) -> None:
+def write(model: Model, products_file: FilePath, synergies_file: FilePath) -> None:
     """Write a model as the two tables from which `read` gives it back, every number exact.
 
     Parameters
@@ -82,7 +78,7 @@ def write(model: "Model", products_file: FilePath, synergies_file: FilePath) -> 
     """
     if Path(products_file).resolve() == Path(synergies_file).resolve():
         raise InputError(f"the two tables need two files, not {products_file} twice")
-    products, synergies = model.to_frames()
+    products, synergies = checked_model(model).to_frames()
     with atomic_path(products_file) as first:
         write_to(first, products.to_dict(), os.fspath(products_file))
         with atomic_path(synergies_file) as second:

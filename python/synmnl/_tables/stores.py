@@ -1,7 +1,7 @@
 """One model a store, from a long table."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,12 +10,10 @@ from synmnl._errors import InputError
 from synmnl._frames import Table, assemble
 from synmnl._frames.catalogue import check_columns
 from synmnl._frames.lookup import Products
+from synmnl._model import Model
 from synmnl._tables.layout import without_totals
 from synmnl._tables.models import read_both
 from synmnl._types import FilePath, Ints
-
-if TYPE_CHECKING:
-    from synmnl._model import Model
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -59,13 +57,11 @@ class Stores:
     def __len__(self) -> int:
         return len(self._rows | self._own_rows)
 
-    def __iter__(self) -> Iterator[tuple[str, "Model | InputError"]]:
+    def __iter__(self) -> Iterator[tuple[str, Model | InputError]]:
         for store in self._rows | self._own_rows:
             yield store, self._model(store)
 
-    def _model(self, store: str) -> "Model | InputError":
-        from synmnl._model import Model
-
+    def _model(self, store: str) -> Model | InputError:
         rows, synergies = self._rows.get(store), self._synergies
         if synergies is not None:
             if self._shared is not None and rows is not None:
