@@ -29,6 +29,13 @@ void register_graph(py::module_& module) {
         return std::tuple(std::move(graph), give<Index>(std::move(wiring.lifts)), wiring.fault);
     });
 
+    module.def("sample_forest", [](const Array<Index>& parent, std::size_t stride,
+                                   Context& context) {
+        Rooting sample = without_gil([&] { return sample_forest(view(parent), stride, context); });
+        return std::tuple(give<Index>(std::move(sample.parent)),
+                          give<Index>(std::move(sample.order)));
+    });
+
     module.def("root_forest", [](const Array<std::int64_t>& parent, Context& context) {
         const auto parents = view(parent);
         Rooting rooting = without_gil([&] { return root_forest(parents, context); });

@@ -1,3 +1,6 @@
+#include <bit>
+
+#include "random.hpp"
 #include "synmnl/forest.hpp"
 
 namespace synmnl {
@@ -65,6 +68,35 @@ Rooting root_forest(std::span<const std::int64_t> parent, Context& context) {
         rooting.fault = static_cast<Index>(stray - parent.begin());
     }
     return rooting;
+}
+
+// The first products, and the roots, are drawn at random. Any other goes with its parent.
+Rooting sample_forest(Indices parent, std::size_t stride, Context& context) {
+    const auto top = static_cast<Index>(parent.size() / 1024);
+    Buffer<std::uint64_t> drawn((parent.size() / 64) + 1, 0);
+    Buffer<Index> drawn_before(drawn.size());
+    Rooting sample{Buffer<Index>(parent.size()), Buffer<Index>(parent.size())};
+    Index count = 0;
+    context.in_steps(parent.size(), [&](std::size_t begin, std::size_t end) {
+        for (std::size_t i = begin; i < end; ++i) {
+            if (i % 64 == 0) drawn_before[i / 64] = count;
+            Index above = -1;
+            if (parent[i] < 0 || std::cmp_less(i, top)) {
+                if (scramble(i) % stride != 0) continue;
+            } else {
+                const auto at = static_cast<std::size_t>(parent[i]);
+                const std::uint64_t up_to = drawn[at / 64] << (63 - (at % 64));
+                if (up_to >> 63 == 0) continue;
+                above = drawn_before[at / 64] + std::popcount(up_to) - 1;
+            }
+            drawn[i / 64] |= std::uint64_t{1} << (i % 64);
+            sample.parent[count] = above;
+            sample.order[count++] = static_cast<Index>(i);
+        }
+    });
+    sample.parent.resize(count);
+    sample.order.resize(count);
+    return sample;
 }
 
 }  // namespace synmnl

@@ -29,6 +29,10 @@ struct Rooting {
 
 Rooting root_forest(std::span<const std::int64_t> parent, Context& context);
 
+// About one in `stride` of the products, as whole subtrees, so that a sample is like its forest.
+// Parents come first in `parent`. Here `order` lists the sample's products.
+Rooting sample_forest(Indices parent, std::size_t stride, Context& context);
+
 class Forest {
 public:
     // Parents come first. to_parent[i] lifts i's parent and to_child[i] lifts i; a root's are

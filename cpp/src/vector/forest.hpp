@@ -5,6 +5,8 @@
 
 namespace synmnl::SYNMNL_ISA {
 
+inline constexpr std::size_t kAhead = 128;
+
 struct Climb {
     ForestView forest;
     double delta;
@@ -12,6 +14,16 @@ struct Climb {
     double* from_children;  // by position within the block
     double* slots;
     std::uint32_t* next;
+
+    // With hundreds of inboxes filling, the hardware prefetcher loses track of the input.
+    void fetch(std::size_t i) const {
+        __builtin_prefetch(forest.parent + i, 0, 2);
+        __builtin_prefetch(forest.profit + i, 0, 2);
+        __builtin_prefetch(forest.weight + i, 0, 2);
+        __builtin_prefetch(forest.to_parent + i, 0, 2);
+        __builtin_prefetch(forest.to_child + i, 0, 2);
+        __builtin_prefetch(forest.parent_profit + i, 0, 2);
+    }
 
     void send_far(Index parent, double value) const {
         double* slot = slots + --next[static_cast<std::size_t>(parent) / kForestBlock];
@@ -74,6 +86,7 @@ inline void climb_block(const ForestView& forest, double delta, const std::int8_
     while (i % kLanes != 0) climb.one(--i, fixed, choices);
     while (i > begin) {
         i -= kLanes;
+        if (i % 8 == 0 && i >= kAhead) climb.fetch(i - kAhead);
         if (fixed == nullptr && climb.all_far(i)) {
             climb.several(i, choices);
         } else {

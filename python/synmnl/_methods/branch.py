@@ -36,6 +36,8 @@ def branch_and_bound(
     """
     context = budget.context
     best_value = problem.value(best)
+    # A search that does not end proves nothing, so it leaves half the time to what can bound.
+    reserve = context.seconds_left() / 2
     # A part of the problem, its products' positions, the products taken so far, and a new choice.
     stack: list[tuple[Quadratic, Indices, Mask, Fixed]] = [
         (
@@ -46,7 +48,7 @@ def branch_and_bound(
         )
     ]
     for _ in range(max_nodes):
-        if not stack:
+        if not stack or context.seconds_left() < reserve:
             break
         context.poll()
         part, places, taken, fixed = stack.pop()

@@ -20,9 +20,9 @@ from synmnl._types import FREE, IN, OUT, Fixed, Indices, Mask
 _CHEAP = 500  # for each product and edge: no dearer than annealing and a bound
 _QUICK = 2**29  # not worth trying to avoid
 _BEARABLE = 2**38  # still likelier to finish than HiGHS
-# Branching pays on small, dense pieces, where each choice decides many products.
-_MAX_BRANCH_SIZE, _MAX_NODES = 250, 30_000
-_STATES_A_NODE = 1e6  # a node costs a tenth of this, so failing adds a tenth to the DP
+# On small pieces branching beats HiGHS by far, and often the DP too.
+_MAX_BRANCH_SIZE, _MAX_NODES = 400, 300_000
+_STATES_A_NODE = 3e5  # about what a node costs, so failing at worst doubles the time of the DP
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Where the iteration starts: an assortment that obeys the rules, and a guess of the optimum."""
+"""A first assortment that obeys the rules, or the names of the rules that clash."""
 
 import math
 from collections.abc import Callable
@@ -6,20 +6,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from synmnl import _core
 from synmnl._errors import InfeasibleError, SynmnlError
 from synmnl._methods import milp
 from synmnl._methods.quadratic import all_free, completed
-from synmnl._methods.step import Budget, step_of
+from synmnl._methods.step import Budget
 from synmnl._model import Model
 from synmnl._rows import Rows
 from synmnl._rules import Rules
-from synmnl._solve.dinkelbach import Dinkelbach
-from synmnl._types import FREE, IN, OUT, Fixed, Floats, Mask
+from synmnl._types import FREE, IN, OUT, Fixed, Mask
 
-# A sample is one run of this many products in every so many.
-_RUN, _STRIDE = 256, 64
-_MIN_SAMPLED = 2**18
 _MAX_NAMED = 12
 
 
@@ -40,35 +35,6 @@ def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
     if bound == -math.inf:
         raise InfeasibleError(_clash(model, rules, patient))
     raise SynmnlError("no assortment that obeys the rules was found within time_limit")
-
-
-def sampled_guess(model: Model, budget: Budget) -> float | None:
-    """The optimum of a sample of a big catalogue, which saves about two passes."""
-    kind, size = model._layout.kind, len(model)
-    if size < _MIN_SAMPLED:
-        return None
-    runs = (size - 1) // (_RUN * _STRIDE)
-
-    def sample(values: Floats) -> Floats:
-        return values[: runs * _RUN * _STRIDE].reshape(runs, -1)[:, :_RUN].ravel()
-
-    profit, weight = sample(model.profit), sample(model.weight)
-    # Only a path keeps its edges in a sample. The others stand for themselves without synergy.
-    links = (
-        [sample(each)[:-1] for each in model._boosts]
-        if kind == "path"
-        else [np.zeros(len(profit) - 1)] * 2
-    )
-    path = _core.Path(profit, weight, links[0], links[1], budget.context)
-    no_purchase = model.no_purchase * len(profit) / size
-    newton = Dinkelbach(np.zeros(0, np.bool_), 0.0, no_purchase)
-    for _ in newton.steps(
-        lambda delta: step_of(*path.solve(delta, None, budget.context), no_purchase, delta),
-        gap=1e-3,
-    ):
-        pass
-    # A level above the optimum gives the iteration a chord to bound it with.
-    return float(newton.profit) * 1.005
 
 
 def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:

@@ -19,7 +19,8 @@ from synmnl._rules.compiled import NO_RULES
 from synmnl._solve.choose import check, choose
 from synmnl._solve.confirm import confirm
 from synmnl._solve.dinkelbach import TOLERANCE, Dinkelbach
-from synmnl._solve.first import feasible_assortment, sampled_guess
+from synmnl._solve.first import feasible_assortment
+from synmnl._solve.guess import sampled_guess
 from synmnl._solve.solution import Solution
 from synmnl._types import Mask
 
@@ -194,7 +195,9 @@ class _Run:
                 model, self._method, decomposition, rules, newton.offered, budget
             )
             guess = (
-                sampled_guess(model, budget) if self._guess is None and rules.rows is None else None
+                sampled_guess(model, budget.context)
+                if self._guess is None and rules.rows is None
+                else None
             )
             for level, step in newton.steps(method, guess, gap, hair):
                 self._steps.append((level, step.revenue, step.weight))
