@@ -56,6 +56,10 @@ if(SYNMNL_PYTHON)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   # pybind11's headers take longer to compile than the bindings, so they are read once.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  if(SYNMNL_SANITIZE)
+    # Optimising instrumented bindings takes minutes, and they do no heavy work.
+    target_compile_options(_core PRIVATE -O0)
+  endif()
   target_link_libraries(_core PRIVATE synmnl_kernels)
   install(TARGETS _core LIBRARY DESTINATION synmnl)
 endif()
