@@ -17,15 +17,6 @@ from synmnl import Conflicts, GroupLimit, Limit, Model, Requires, _pickling
 
 FOLDER = Path(__file__).parent / "stored"
 IDS = ["tea", "mug", "coffee"]
-# Modules that a stored file names, and that therefore can never move.
-PRIVATE = {
-    "synmnl._decomposition.bags",
-    "synmnl._ids",
-    "synmnl._model.model",
-    "synmnl._rules.kinds",
-    "synmnl._solve.batch",
-    "synmnl._solve.solution",
-}
 
 
 def shop(form=Model, graph=(([1, 2], [0, 1], [1.0, -0.05]),)):
@@ -183,7 +174,7 @@ def test_each_class_refuses_a_later_version(name):
 def test_a_pickle_names_no_further_module(name):
     named = modules_named(pickle.dumps(CASES[name][0]()))
     ours = {module for module in named if module.partition(".")[0] not in ("numpy", "builtins")}
-    assert ours <= {"synmnl", *PRIVATE}
+    assert ours <= {"synmnl"}
 
 
 if __name__ == "__main__":

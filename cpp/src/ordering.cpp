@@ -36,9 +36,9 @@ Ordering peel(const Graph& graph, Context& context) {
                 context.tick(graph.degree(product) + 1);
             }
         }
-        const auto gone =
-            std::ranges::remove_if(waiting, [&](Index product) { return degree[product] < 0; });
-        waiting.resize(gone.begin() - waiting.begin());
+        const Index* gone = std::remove_if(waiting.begin(), waiting.end(),
+                                           [&](Index product) { return degree[product] < 0; });
+        waiting.resize(gone - waiting.begin());
     }
     return result;
 }

@@ -51,6 +51,11 @@ __all__ = [
     "write",
 ]
 
+# Pickles and tracebacks then name these by their public path, and the modules stay free to move.
+for _public in list(globals().values()):
+    if isinstance(_public, type) and _public.__name__ in __all__:
+        _public.__module__ = __name__
+
 # What surrounds a solve is loaded when first used, so that the import stays light.
 _HOMES = {
     "_explain": ("Explanation", "explain"),

@@ -44,9 +44,6 @@ class Ids:
     def __len__(self) -> int:
         return len(self.source)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Ids, (self.values,)
-
     @cached_property
     def values(self) -> Sequence[Any]:
         source = self.source

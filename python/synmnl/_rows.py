@@ -8,7 +8,7 @@ import numpy as np
 from synmnl._types import FREE, IN, Fixed, Floats, Ints, Mask
 
 # A row holds if it is broken by less than this share of its offered terms, which forgives rounding.
-TOLERANCE = 1e-9
+TOLERANCE = 1e-12
 
 
 class Rows(NamedTuple):
@@ -52,16 +52,22 @@ class Rows(NamedTuple):
         """By how much each row is above (positive) or below (negative) its range, or 0."""
         terms = self.value * offered[self.index]
         activity = self.sums(terms)
-        beyond = activity - np.clip(activity, self.lower, self.upper)
+        over, under = np.maximum(activity - self.upper, 0), np.maximum(self.lower - activity, 0)
+        beyond = np.where(over > under, over, -under)
         return np.where(np.abs(beyond) > TOLERANCE * self.sums(np.abs(terms)), beyond, 0.0)
 
     def hold(self, offered: Mask) -> bool:
         return not self.violation(offered).any()
 
+    def entries(self, row: int) -> tuple[Ints, Floats]:
+        """The products in a row, and their coefficients."""
+        entries = slice(self.start[row], self.start[row + 1])
+        return self.index[entries], self.value[entries]
+
     def dense(self, row: int, size: int) -> Floats:
         coefficients = np.zeros(size)
-        entries = slice(self.start[row], self.start[row + 1])
-        coefficients[self.index[entries]] = self.value[entries]
+        index, value = self.entries(row)
+        coefficients[index] = value
         return coefficients
 
     def restricted(self, fixed: Fixed) -> "Rows":

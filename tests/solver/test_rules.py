@@ -41,6 +41,40 @@ def test_random_mixes_equal_enumeration(method, shape, monkeypatch):
     assert negative
 
 
+@pytest.mark.parametrize("method", ["auto", "milp"])
+@pytest.mark.parametrize("equal", [False, True])
+def test_tight_limits_on_usages_of_every_size(method, equal):
+    """The last unit of a budget of billions decides these, far below HiGHS's own tolerance."""
+    rng = np.random.default_rng(11)
+    for case in range(40):
+        model = Model(rng.integers(1, 16, 9), np.full(9, 0.1))
+        table = enumerate_all(model)
+        usage = (
+            np.round(10 ** rng.uniform(0, 10, 9))
+            if case % 2
+            else 1e7 * rng.integers(1, 3, 9) + rng.integers(3, size=9)
+        )
+        used = table.offered @ usage
+        most = rng.choice(used)
+        least = most if equal else 0
+        rule = Limit(usage, at_least=least, at_most=most)
+        assert_optimal(
+            synmnl.solve(model, method=method, constraints=[rule]),
+            table,
+            (used >= least) & (used <= most),
+        )
+
+
+def test_one_huge_usage_does_not_hide_the_others():
+    rng = np.random.default_rng(12)
+    model, usage = (
+        Model(rng.uniform(1, 9, 20), np.full(20, 0.1)),
+        np.r_[1e10, rng.uniform(1, 2, 19)],
+    )
+    rules = [Limit(usage, at_least=9.8, at_most=10)]
+    assert synmnl.solve(model, constraints=rules, time_limit=60, verify=True).status == "optimal"
+
+
 @pytest.mark.parametrize("regime", ["retail", "contested"])
 @pytest.mark.parametrize("edges", [families.path(300), families.tree(300), families.grid(3, 30)])
 def test_limits_on_larger_graphs_equal_highs(regime, edges):
@@ -88,6 +122,8 @@ def test_published_retail_optima(data, rules, optimum):
     [
         (Limit("shelf_space", at_most=0.3), "ab"),  # 0.1 + 0.2 is just over 0.3 in doubles
         (Limit("Shelf space", at_most=0.3 - 1e-8), "a"),
+        (Limit([1e9, 1e9, 1, 1e9], at_most=2e9), "ab"),
+        (Limit([1e10, -1e10, 5, 5], at_most=1), "ab"),
         (Limit([1, 1, 1, 1], at_least=4), "abcd"),
         (GroupLimit("brand", at_most=1), "ac"),
         (GroupLimit("brand", at_least=1), "abc"),  # a blank is no group
@@ -119,6 +155,9 @@ def test_each_rule_by_hand(rule, products):
             },
             r"hold: Requires\('a', 'b'\); Conflicts\('b', 'c'\); include 'a'; include 'c'$",
         ),
+        ({"constraints": [GroupLimit("brand", at_least=1, at_most={"y": 0})]}, "for group 'y'$"),
+        ({"constraints": [Limit([1] * 4, at_least=5, at_most=4)]}, "obeys Limit"),
+        ({"constraints": [Limit([0.5] * 4, at_least=1, at_most=0.5)]}, "obeys Limit"),
         ({"constraints": [GroupLimit("brand", at_least=2)]}, "for group 'y'$"),
     ],
 )

@@ -108,6 +108,32 @@ def test_with_no_profitable_product_nothing_is_offered():
     assert not synmnl.solve_batch(model, no_purchase=[1, 2]).offered.any()
 
 
+@pytest.mark.parametrize("huge", [1e4, 1e8, 1e13, 1e17])
+def test_a_huge_weight_that_cancels_is_not_called_optimal(huge):
+    model = Model(
+        [0.3, 0.1, 9.79, 1.73, 6.47],
+        [huge, 0.8, 0.17, 0.87, 0.54],
+        ([1, 0, 0], [0, 2, 3], [-huge, 2, 1]),
+    )
+    optimum = (0.08 + 9.79 * 2.17 + 6.47 * 0.54) / 4.51
+    solution, batch = synmnl.solve(model), synmnl.solve_batch(model)
+    assert solution.status == batch.status[0] == ("optimal" if huge < 1e5 else "gap")
+    assert (
+        solution.expected_profit == model.expected_profit(solution.offered) <= optimum * (1 + 1e-11)
+    )
+    assert min(solution.upper_bound, batch.upper_bound[0]) >= optimum * (1 - 1e-11)
+
+
+def test_a_start_that_obeys_the_rules_is_kept_even_at_a_loss():
+    rng = np.random.default_rng(0)
+    start, usages = rng.random(60) < 0.5, rng.integers(1000, size=(4, 60))
+    rules = [synmnl.Limit(usage, at_least=usage @ start, at_most=usage @ start) for usage in usages]
+    solution = synmnl.solve(
+        Model([-1] * 60, [1] * 60), constraints=rules, start=start, time_limit=0
+    )
+    assert np.array_equal(solution.offered, start)
+
+
 def test_rescaling_changes_nothing():
     model = family(families.sparse(300, 4), "retail")
     plain = synmnl.solve(model, max_products=30)

@@ -12,7 +12,9 @@ import pytest
 import synmnl
 from cases import family
 from synmnl import Model, _core
+from synmnl._context import new_context
 from synmnl._solve import Interrupted
+from synmnl._solve.guess import sampled_guess
 from synmnl.datasets import _families as families
 
 
@@ -55,6 +57,14 @@ def test_threaded_solves_equal_another_method(kind):
     model = big(kind)
     ours, theirs = (synmnl.solve(model, method=each, threads=2) for each in (kind, "bags"))
     assert ours.expected_profit == pytest.approx(theirs.expected_profit, rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["path", "tree"])
+def test_a_sample_guesses_the_optimum(kind):
+    model = big(kind)
+    assert sampled_guess(model, new_context()) == pytest.approx(
+        synmnl.solve(model).expected_profit, rel=0.02
+    )
 
 
 def test_threaded_tables_equal_branching(monkeypatch):

@@ -43,7 +43,8 @@ class Relaxation:
             scale = self._rows.sums(np.abs(self._rows.value)) / np.maximum(
                 np.diff(self._rows.start), 1
             )
-            urgency = np.abs(self._rows.violation(self._offered)) / np.where(scale > 0, scale, 1)
+            scale = np.maximum(scale, 1e-150)
+            urgency = np.abs(self._rows.violation(self._offered)) / scale
             activity = self._rows.activity(self._offered)
             for row, price in self.prices.items():
                 if price:  # a price on a row with room to spare is as wrong as a broken row
@@ -63,6 +64,7 @@ class Relaxation:
         usual, ceiling = _maximise(part, self._offered[kept], self._budget)
         # Reward each change to a product not yet known to vary. Once the maximum no longer rises,
         # every such change costs at least the margin.
+        margin += max(ceiling - part.value(usual), 0.0)
         steady = np.ones(part.size, np.bool_)
         for _ in range(_MAX_PROBES):
             reward = np.where(usual, -margin, margin) * steady

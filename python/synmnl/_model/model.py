@@ -212,7 +212,10 @@ class Model:
 
     def expected_profit(self, offered: ArrayLike) -> float:
         """The expected profit per customer of the assortment that a boolean mask offers."""
-        revenue, weight = self._sales(boolean_mask(offered, len(self)), new_context())
+        mask = boolean_mask(offered, len(self))
+        revenue, weight = self._sales(mask, new_context())
+        if self._cancellation(weight):
+            return float(self._profit @ self.purchase_probabilities(mask))
         return revenue / (self._no_purchase + max(weight, 0.0))
 
     def purchase_probabilities(self, offered: ArrayLike) -> Floats:
@@ -274,7 +277,7 @@ class Model:
             profit=self._profit,
             weight=self._weight,
             no_purchase=self._no_purchase,
-            products=self._ids,
+            products=self._ids.values,
             attributes=dict(self._attributes),
         )
 
@@ -321,6 +324,17 @@ class Model:
     def _sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         """The offered products' sums of profit times weight, and of weight."""
         return self._kernels.own.sales(offered, context)
+
+    def _cancellation(self, weight: float) -> float:
+        """The sum of the negative boosts, if it dwarfs an assortment's denominator; else 0.
+
+        Weights that large cancel, and take the digits of the small ones with them.
+        """
+        limit = faults.DWARFS * (self._no_purchase + max(weight, 0.0))
+        if self._kernels.own.audit()[1] <= limit:
+            return 0.0
+        losses = -float(np.minimum(self._layout.flatten(self._boosts), 0).sum())
+        return losses if losses > limit else 0.0
 
     def _weights(self, offered: Mask) -> Floats:
         source, target, boost = self.synergies

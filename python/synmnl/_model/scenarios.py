@@ -63,6 +63,7 @@ class Scenarios:
         self.profit_size, weight_size, overdrawn = _core.audit_scenarios(
             self.count, self.profit, self.weight, drain, context
         )
+        self.losses = -float(drain.sum())
         with np.errstate(all="ignore"):
             safe = faults.in_range(
                 self.profit_size, weight_size + np.abs(boost).sum(), self.no_purchase

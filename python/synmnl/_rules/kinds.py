@@ -56,7 +56,8 @@ class Limit(Versioned):
         if column.dtype.kind not in "fiub":
             raise InputError(f"{self!r} needs numbers, but its column holds text")
         usage = column.astype(np.float64)
-        for i in np.flatnonzero(~(np.abs(usage) < 1e290)).tolist():
+        sizes = np.abs(usage)
+        for i in np.flatnonzero(~(sizes < 1e100) | ((sizes > 0) & (sizes < 1e-100))).tolist():
             raise InputError(
                 f"{self!r} needs a usage for {model._ids.name(i)}, which has {usage[i]}"
             )

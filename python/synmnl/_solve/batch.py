@@ -11,6 +11,7 @@ from synmnl import _core
 from synmnl._arguments import frozen
 from synmnl._methods.step import Budget, Step, step_of
 from synmnl._model import Model, checked_model
+from synmnl._model.faults import DWARFS
 from synmnl._model.kernels import reordered
 from synmnl._model.layout import Rooting
 from synmnl._model.scenarios import Scenarios
@@ -147,9 +148,10 @@ def _in_lanes(
     for _ in newton.steps(best, guess):
         pass
     offered = newton.offered if order is None else newton.offered.take(np.argsort(order), axis=1)
-    # A gain this small may be rounding alone, which a single solve can tell.
-    tiny = (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
-    for row in np.flatnonzero(tiny).tolist():
+    # Where rounding may have had a say, a single solve looks closer.
+    doubtful = (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
+    doubtful |= scenarios.losses > DWARFS * no_purchase
+    for row in np.flatnonzero(doubtful).tolist():
         alone = solve(scenarios.model(row), **rules.options)
         offered[row], newton.profit[row], newton.upper_bound[row] = (
             alone.offered,

@@ -70,31 +70,26 @@ class Dinkelbach:
         level = lower + rise * abs(lower)
         if guess is not None:
             level = most(level, guess)
-        above: Any = -_HUGE  # the latest level whose excess was negative ...
-        shortfall: Any = 1.0  # ... and by how much
+        too_high: tuple[Any, Any] | None = None  # a level above δ*, and minus its excess
         while True:
             step = method(level)
             # The excess is convex in δ and falls by at least no_purchase a unit, whatever the
-            # boosts' signs. Past a level known to be too high, the chord to it is steeper.
+            # boosts' signs. So it also stays under the chord to a level known to be too high.
             excess = most(step.excess, 0.0)
             bound = level + excess / self._no_purchase
-            ahead = (above > level) & (excess < math.inf)
-            share = where(ahead, excess, 0.0) / (where(ahead, excess, 0.0) + shortfall)
-            chord = where(ahead, level + share * (above - level), math.inf)
-            too_high = step.excess < 0
-            above, shortfall = (
-                where(too_high, level, above),
-                where(too_high, -step.excess, shortfall),
-            )
+            self.levels_and_bounds.append((level, bound))
+            if too_high is not None:
+                above, shortfall = too_high
+                chord = above - (above - level) * (shortfall / (excess + shortfall))
+                bound = where(above > level, least(bound, chord), bound)
+            elif anywhere(beyond := step.excess < 0):
+                too_high = where(beyond, level, -_HUGE), where(beyond, -step.excess, 1.0)
             # Of two that tie, the one found at the higher level offers less.
             better = (step.profit >= lower - ROUNDING * abs(lower)) & (level == level)
-            self.offered, self.profit = (
-                rows(better, step.offered, self.offered),
-                where(better, step.profit, self.profit),
-            )
+            self.offered = rows(better, step.offered, self.offered)
+            self.profit = where(better, step.profit, self.profit)
             lower = most(lower, self.profit)
-            self.levels_and_bounds.append((level, bound))
-            self.upper_bound = most(least(self.upper_bound, least(bound, chord)), lower)
+            self.upper_bound = most(least(self.upper_bound, bound), lower)
             yield level, step
             following = lower + rise * abs(lower)
             unfinished = (

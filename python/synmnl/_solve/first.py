@@ -19,6 +19,7 @@ _MAX_NAMED = 12
 
 
 def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
+    """The fewest products that the rules force, if that will do."""
     if rules.rows is None:
         return np.zeros(len(model), np.bool_) if rules.fixed is None else rules.fixed == IN
     fixed = all_free(len(model)) if rules.fixed is None else rules.fixed
@@ -40,9 +41,8 @@ def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
 def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:
     """For each row that wants more, the most profitable products that it takes to fill it."""
     offered: Mask = fixed == IN
-    for row in np.flatnonzero(rows.violation(offered) < 0):
-        entries = slice(rows.start[row], rows.start[row + 1])
-        index, usage = rows.index[entries], rows.value[entries]
+    for row in np.flatnonzero(rows.violation(offered) < 0).tolist():
+        index, usage = rows.entries(row)
         short = rows.lower[row] - usage[offered[index]].sum()
         useful = np.flatnonzero((usage > 0) & (fixed[index] == FREE) & ~offered[index])
         useful = useful[np.argsort(-model.profit[index[useful]], kind="stable")]

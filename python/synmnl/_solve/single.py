@@ -13,7 +13,7 @@ from synmnl._errors import InputError
 from synmnl._methods.general import Staged
 from synmnl._methods.step import Budget
 from synmnl._model import Model, checked_model
-from synmnl._model.faults import in_range
+from synmnl._model.faults import DWARFS, in_range
 from synmnl._rules import Constraint, Rules, compile_rules
 from synmnl._rules.compiled import NO_RULES
 from synmnl._solve.choose import check, choose
@@ -141,11 +141,6 @@ def budget_of(threads: int | None, time_limit: float | None, memory_limit: float
     )
 
 
-def _is_rounding(model: Model, profit: float) -> bool:
-    """Whether a gain comes only from a loss-making product whose weight is rounded below 0."""
-    return 0 < profit < model._kernels.own.audit()[0] * TOLERANCE and model.profit.max() <= 0
-
-
 def _checked_gap(gap: float) -> float:
     return min(at_least_zero(gap, "gap"), 1e6)
 
@@ -162,21 +157,20 @@ class _Run:
         self._method = method
         self._name: Callable[[], str] = lambda: method
         self._steps: list[tuple[float, float, float]] = []
-        self._guess: float | None = None
+        self._warm = False
         self._gap = 0.0
 
     def begin(self, start: Solution | ArrayLike | None) -> None:
         model, rules, budget = self._model, self._rules, self._budget
-        offered, profit = None, 0.0
+        offered = None
         if start is not None:
             given = start.offered if isinstance(start, Solution) else start
             offered = boolean_mask(given, len(model), "start").copy()
-            self._guess = profit = budget.price(model, offered, 0.0).profit
-            if not rules.obeyed_by(offered):
-                offered, self._guess = None, None
-        if offered is None or profit <= 0:
+        self._warm = offered is not None and rules.obeyed_by(offered)
+        if offered is None or not self._warm:
             offered = feasible_assortment(model, rules, budget)
-            profit = 0.0 if rules is NO_RULES else budget.price(model, offered, 0.0).profit
+        is_empty = rules is NO_RULES and not self._warm
+        profit = 0.0 if is_empty else budget.price(model, offered, 0.0).profit
         self._newton = Dinkelbach(offered, profit, model.no_purchase)
         self.begun = True
 
@@ -196,7 +190,7 @@ class _Run:
             )
             guess = (
                 sampled_guess(model, budget.context)
-                if self._guess is None and rules.rows is None
+                if not self._warm and rules.rows is None
                 else None
             )
             for level, step in newton.steps(method, guess, gap, hair):
@@ -207,10 +201,7 @@ class _Run:
                     budget.context.poll()
         except _core.Timeout:
             pass
-        if _is_rounding(model, newton.profit) and rules.obeyed_by(
-            empty := np.zeros_like(newton.offered)
-        ):
-            newton.offered, newton.profit, newton.upper_bound = empty, 0.0, 0.0
+        self._mind_rounding()
 
     def solution(self, interrupted: bool = False) -> Solution:
         profit, bound = self._newton.profit, self._newton.upper_bound
@@ -228,6 +219,23 @@ class _Run:
             frozen(self._newton.offered), profit, bound, status, self._name(), len(self._steps),
             self._model, self._rules.options, self._steps,
         )  # fmt: skip
+
+    def _mind_rounding(self) -> None:
+        model, newton = self._model, self._newton
+        profit_size, weight_size, _ = model._kernels.own.audit()
+        if weight_size > DWARFS * model.no_purchase:
+            weight = model._sales(newton.offered, self._budget.untimed)[1]
+            if losses := model._cancellation(weight):
+                newton.profit = model.expected_profit(newton.offered)
+                total = model.no_purchase + float(model._weights(newton.offered).sum())
+                blur = 1e-15 * losses * float(np.abs(model.profit).max()) / total
+                newton.upper_bound = max(newton.upper_bound, newton.profit) + blur
+                newton.levels_and_bounds.clear()
+        # A loss-making product whose weight is rounded below 0 looks like a gain.
+        if 0 < newton.profit < TOLERANCE * profit_size and model.profit.max() <= 0:
+            empty = np.zeros_like(newton.offered)
+            if self._rules.obeyed_by(empty):
+                newton.offered, newton.profit, newton.upper_bound = empty, 0.0, 0.0
 
     def _upper_bound(self) -> float:
         """The iteration's bound, sharpened by what the best-paying product allows."""

@@ -27,14 +27,14 @@ def harmless(limits: Sequence[Row], i: int, offer: bool) -> bool:
 
 
 def enumeration(q: Quadratic, limits: Sequence[Row]) -> set[int]:
-    """Try every assortment that obeys the limits, each to 1e-9 of the size of its terms."""
+    """Try every assortment that obeys the limits, each to 1e-12 of the size of its terms."""
     values, products = every_value(q), list(q.gain)
     lawful: Sequence[int] = range(len(values))
     for usage, at_least, at_most in limits:
         decided = [usage.get(i, 0) for i in q.offered]
         free = [usage.get(i, 0) for i in products]
         used = subset_sums(free, sum(decided))
-        slack = subset_sums((abs(each) / 10**9 for each in free), sum(map(abs, decided)) / 10**9)
+        slack = subset_sums((abs(each) / 10**12 for each in free), sum(map(abs, decided)) / 10**12)
         lawful = [s for s in lawful if at_least - slack[s] <= used[s] <= at_most + slack[s]]
     if not lawful:
         raise InfeasibleError(NO_ASSORTMENT)
