@@ -171,10 +171,10 @@ def test_each_class_refuses_a_later_version(name):
 
 
 @each_case
-def test_a_pickle_names_no_further_module(name):
+def test_a_pickle_names_no_private_module(name):
     named = modules_named(pickle.dumps(CASES[name][0]()))
     ours = {module for module in named if module.partition(".")[0] not in ("numpy", "builtins")}
-    assert ours <= {"synmnl"}
+    assert ours == {"synmnl"}
 
 
 if __name__ == "__main__":
