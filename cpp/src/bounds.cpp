@@ -47,9 +47,10 @@ void decide(const Quadratic& problem, double out_margin, double in_margin,
         if (range.best <= -out_margin) return kOut;
         return range.worst > in_margin ? kIn : kFree;
     };
-    const auto examine = [&](std::size_t product) {
+    const auto examine = [&](std::size_t product, bool fetches = false) {
         Range range{problem.linear[product], problem.linear[product]};
         for (const Link& link : graph.links(product)) {
+            if (fetches) __builtin_prefetch(&problem.pair[Graph::ahead(link).edge]);
             const Range part = share(problem.pair[link.edge], fixed[link.neighbour]);
             range = {range.worst + part.worst, range.best + part.best};
         }
@@ -61,7 +62,7 @@ void decide(const Quadratic& problem, double out_margin, double in_margin,
 
     // The first sweep decides most, so it tells no neighbours.
     for (std::size_t product = 0; product < graph.size(); ++product) {
-        if (fixed[product] == kFree) examine(product);
+        if (fixed[product] == kFree) examine(product, true);
     }
     std::vector<Index> decided;
     for (std::size_t product = 0; product < graph.size(); ++product) {

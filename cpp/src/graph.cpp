@@ -5,7 +5,8 @@
 namespace synmnl {
 
 Graph::Graph(std::size_t size, Buffer<Edge> edges, Context& context)
-    : edges_(std::move(edges)), start_(size + 2, 0), links_(2 * edges_.size()) {
+    : edges_(std::move(edges)), start_(size + 2, 0), links_(2 * (edges_.size() + kAhead)) {
+    std::fill(links_.end() - (2 * kAhead), links_.end(), Link{});
     for (const Edge& edge : edges_) {
         ++start_[edge.low + 2];
         ++start_[edge.high + 2];
@@ -13,6 +14,10 @@ Graph::Graph(std::size_t size, Buffer<Edge> edges, Context& context)
     std::partial_sum(start_.begin(), start_.end(), start_.begin());
     context.in_steps(edges_.size(), [&](std::size_t begin, std::size_t end) {
         for (std::size_t e = begin; e < end; ++e) {
+            if (e + (2 * kAhead) < end) {
+                __builtin_prefetch(&start_[edges_[e + (2 * kAhead)].low + 1], 1);
+                __builtin_prefetch(&links_[start_[edges_[e + kAhead].low + 1]], 1);
+            }
             const auto [low, high] = edges_[e];
             links_[start_[low + 1]++] = {high, static_cast<Index>(e)};
             links_[start_[high + 1]++] = {low, static_cast<Index>(e)};
@@ -42,12 +47,19 @@ Wiring wire(std::size_t size, std::span<const std::int64_t> source,
         std::uint32_t row_and_side;
     };
     Buffer<Entry> entries(count);
+    const auto cursor = [&](std::size_t row) -> Index& {
+        return start[std::max(source[row], target[row]) + 1];
+    };
     context.in_steps(count, [&](std::size_t begin, std::size_t end) {
         for (std::size_t row = begin; row < end; ++row) {
+            if (row + (2 * kAhead) < end) {
+                __builtin_prefetch(&cursor(row + (2 * kAhead)), 1);
+                __builtin_prefetch(&entries[cursor(row + kAhead)], 1);
+            }
             const auto from = static_cast<Index>(source[row]);
             const auto to = static_cast<Index>(target[row]);
-            entries[start[std::max(from, to) + 1]++] = {
-                std::min(from, to), static_cast<std::uint32_t>((2 * row) + (to > from ? 1 : 0))};
+            entries[cursor(row)++] = {std::min(from, to),
+                                      static_cast<std::uint32_t>((2 * row) + (to > from ? 1 : 0))};
         }
     });
 
@@ -56,6 +68,7 @@ Wiring wire(std::size_t size, std::span<const std::int64_t> source,
     for (Index high = 0; std::cmp_less(high, size); ++high) {
         const Index first = edges;
         for (Index at = start[high]; at < start[high + 1]; ++at) {
+            __builtin_prefetch(&latest[entries[std::min(at + kAhead, count - 1)].low], 1);
             const auto [low, row_and_side] = entries[at];
             if (latest[low] < first) {
                 wiring.edges[edges] = {low, high};

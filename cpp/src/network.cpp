@@ -14,6 +14,12 @@ Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit
     context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
         double size = 0;
         for (std::size_t e = begin; e < end; ++e) {
+            if (const std::size_t later = e + kAhead; later < end) {
+                __builtin_prefetch(&boost[std::max(lifts[later].low, 0)]);
+                __builtin_prefetch(&boost[std::max(lifts[later].high, 0)]);
+                __builtin_prefetch(&profit[edges[later].low]);
+                __builtin_prefetch(&drain[edges[later].low], 1);
+            }
             const auto [low, high] = edges[e];
             const double to_low = boost_of(lifts[e].low);
             const double to_high = boost_of(lifts[e].high);

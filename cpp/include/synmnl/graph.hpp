@@ -7,6 +7,9 @@
 
 namespace synmnl {
 
+// How far ahead loops over edges fetch what they will touch at random.
+inline constexpr std::size_t kAhead = 16;
+
 struct Edge {
     Index low;
     Index high;
@@ -27,6 +30,8 @@ public:
     [[nodiscard]] std::span<const Link> links(std::size_t product) const {
         return {links_.data() + start_[product], links_.data() + start_[product + 1]};
     }
+    // A link of a later product, for fetching its data early.
+    [[nodiscard]] static const Link& ahead(const Link& link) { return (&link)[2 * kAhead]; }
     [[nodiscard]] Index degree(std::size_t product) const {
         return static_cast<Index>(start_[product + 1] - start_[product]);
     }

@@ -5,7 +5,7 @@
 
 namespace synmnl::SYNMNL_ISA {
 
-inline constexpr std::size_t kAhead = 128;
+inline constexpr std::size_t kFetchAhead = 128;
 
 struct Climb {
     ForestView forest;
@@ -86,7 +86,7 @@ inline void climb_block(const ForestView& forest, double delta, const std::int8_
     while (i % kLanes != 0) climb.one(--i, fixed, choices);
     while (i > begin) {
         i -= kLanes;
-        if (i % 8 == 0 && i >= kAhead) climb.fetch(i - kAhead);
+        if (i % 8 == 0 && i >= kFetchAhead) climb.fetch(i - kFetchAhead);
         if (fixed == nullptr && climb.all_far(i)) {
             climb.several(i, choices);
         } else {
