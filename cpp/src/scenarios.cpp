@@ -60,14 +60,13 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
             Buffer<double> scratch(4 * lanes * size);
             std::fill_n(scratch.data(), lanes * size, 0);
             for (std::size_t first = begin; first < end; first += lanes) {
-                std::array<std::size_t, 2 * kMaxLanes> rows{};
+                std::array<std::size_t, kMaxLanes> rows{};
                 std::array<double, kMaxLanes> levels{};
                 std::array<std::uint8_t*, kMaxLanes> masks{};
                 std::array<Sales, kMaxLanes> results{};
                 for (std::size_t lane = 0; lane < lanes; ++lane) {
                     rows[lane] =
                         open[std::min(first + lane, end - 1)];  // spare lanes repeat the last
-                    rows[lanes + lane] = open[std::min(first + lanes + lane, open.size() - 1)];
                     levels[lane] = delta[rows[lane]];
                     masks[lane] = offered.data() + (rows[lane] * size);
                 }

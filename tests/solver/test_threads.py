@@ -122,4 +122,5 @@ def test_a_signal_stops_a_kernel_and_leaves_the_best_so_far():
         signal.signal(signal.SIGALRM, previous)
     best = stop.value.solution
     assert best.offered[0]
+    assert best.status == "interrupted"
     assert best.expected_profit == model.expected_profit(best.offered) < best.upper_bound

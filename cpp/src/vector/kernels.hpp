@@ -114,7 +114,6 @@ struct VectorKernels {
 
     // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product,
     // of which the first quarter is zeros, and stays so.
-    // `rows` goes on with the `lanes` rows to fetch for the next call.
     void (*solve_lanes)(const LanesView&, const std::size_t* rows, const double* delta,
                         double* scratch, std::uint8_t* const* offered, Sales* sales);
     // Audits one scenario; `drain` is each product's sum of negative boosts.

@@ -40,21 +40,10 @@ struct Lanes {
     std::uint8_t* chosen;
     std::uint8_t* with_parent;
 
-    // The next call's rows arrive while this one computes.
-    static void fetch(const double* values, std::size_t stride, const std::size_t* rows,
-                      std::size_t i) {
-        if (stride == 0) return;
-        for (std::size_t line = 0; line < (kScenarios + 7) / 8; ++line) {
-            __builtin_prefetch(values + (rows[((i % 8) + (8 * line)) % kScenarios] * stride) + i, 0,
-                               2);
-        }
-    }
-
-    void climb(const double* delta, const std::size_t* next_rows) const {
+    void climb(const double* delta) const {
         const Pack level{load(delta), load(delta + kLanes)};
         Pack from_next{};  // along a path the message stays in a register
         for (std::size_t i = view.size; i-- > 0;) {
-            fetch(view.profit, view.profit_stride, next_rows, i);
             const Index parent = view.parent[i];
             const std::size_t above = parent < 0 ? i : parent;
             const bool is_pinned = view.fixed != nullptr && view.fixed[i] != kFree;
@@ -80,11 +69,10 @@ struct Lanes {
         }
     }
 
-    void descend(const std::size_t* next_rows, Sales* sales) const {
+    void descend(Sales* sales) const {
         Pack revenue{};
         Pack total_weight{};
         for (std::size_t i = 0; i < view.size; ++i) {
-            fetch(view.weight, view.weight_stride, next_rows, i);
             const Index parent = view.parent[i];
             const std::size_t above = parent < 0 ? i : parent;
             for (std::size_t p = 0; p < kPacks; ++p) {
@@ -114,8 +102,8 @@ inline void solve_lanes(const LanesView& view, const std::size_t* rows, const do
                       packs, bytes,        bytes + (kPacks * size)};
     gather_rows(view.profit, view.profit_stride, rows, size, lanes.profit);
     gather_rows(view.weight, view.weight_stride, rows, size, lanes.weight);
-    lanes.climb(delta, rows + kScenarios);
-    lanes.descend(rows + kScenarios, sales);
+    lanes.climb(delta);
+    lanes.descend(sales);
     for (std::size_t lane = 0; lane < kScenarios; ++lane) {
         const auto bit =
             static_cast<std::uint16_t>(1U << ((8 * (lane / kLanes)) + (lane % kLanes)));

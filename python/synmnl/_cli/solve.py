@@ -117,7 +117,6 @@ def solve_one(
     else:
         best = solution
     verified = bool(options.get("verify")) and solution is not None
-    status = "interrupted" if solution is None and best.status != "optimal" else best.status
     try:
         if output is not None:
             from synmnl._tables import write_table
@@ -126,11 +125,9 @@ def solve_one(
     finally:  # a full disk must not lose the answer
         if as_json:
             ignoring = None if blind is None else blind.expected_profit
-            print_json(
-                record(best, verified=verified) | {"status": status, "ignoring_synergy": ignoring}
-            )
+            print_json(record(best, verified=verified) | {"ignoring_synergy": ignoring})
         else:
-            print_summary(best, blind, status=status, verified=verified, written=output)
+            print_summary(best, blind, verified=verified, written=output)
     if interrupted:
         raise KeyboardInterrupt
     if report is not None:

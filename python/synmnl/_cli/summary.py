@@ -30,7 +30,7 @@ def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
 
 
 def print_summary(
-    solution: Solution, blind: Baseline | None, *, status: str, verified: bool, written: Path | None
+    solution: Solution, blind: Baseline | None, *, verified: bool, written: Path | None
 ) -> None:
     offered = int(np.count_nonzero(solution.offered))
     figures = {"Expected profit": f"{solution.expected_profit:.10g} per customer"}
@@ -38,10 +38,10 @@ def print_summary(
         figures["Gain"] = _gain(solution.expected_profit, blind.expected_profit)
     figures["Offered"] = f"{offered:,} of {counted(len(solution.offered), 'product')}"
     confirmed = ", confirmed by the reference" if verified else ""
-    if status == "optimal":
-        figures["Status"] = status + confirmed
+    if solution.status == "optimal":
+        figures["Status"] = solution.status + confirmed
     else:
-        figures["Status"] = f"{_STOPPED[status]}, not proven optimal"
+        figures["Status"] = f"{_STOPPED[solution.status]}, not proven optimal"
         above = f", {_percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
         figures["Upper bound"] = f"{solution.upper_bound:.10g}{above}{confirmed}"
     figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"

@@ -118,9 +118,7 @@ class Explanation(Versioned):
                 else self.baseline_offered
             ),
         }
-        for name, column in model.attributes.items():
-            columns[f"{name}_given" if name in columns else name] = column
-        return columns
+        return model._attributes.after(columns)
 
     def _partner_columns(self, product: int) -> dict[str, Any]:
         model = self._model

@@ -40,6 +40,12 @@ class Attributes(Mapping[str, NDArray[Any]]):
     def __repr__(self) -> str:
         return f"<attributes {list(self)}>"
 
+    def after(self, columns: dict[str, Any], rows: Any = slice(None)) -> dict[str, Any]:
+        """A result's columns and then these, under other names where they clash."""
+        for name, column in self.items():
+            columns[f"{name}_given" if name in columns else name] = column[rows]
+        return columns
+
     def find(self, name: str, user: str) -> NDArray[Any]:
         """The column of that name, failing that in another case or spacing; `user` needs it."""
         alike = [each for each in self if _plain(each) == _plain(name)]

@@ -208,13 +208,12 @@ class _Run:
         status = "optimal"
         if not bound - profit <= TOLERANCE * abs(profit):
             bound = self._upper_bound()
-            cut_short = interrupted or self._budget.context.seconds_left() <= 0
             if not bound - profit <= TOLERANCE * abs(profit):
-                status = (
-                    "time_limit"
-                    if cut_short and not bound - profit <= self._gap * abs(profit)
-                    else "gap"
+                late = (
+                    self._budget.context.seconds_left() <= 0
+                    and not bound - profit <= self._gap * abs(profit)
                 )
+                status = "interrupted" if interrupted else "time_limit" if late else "gap"
         return Solution(
             frozen(self._newton.offered), profit, bound, status, self._name(), len(self._steps),
             self._model, self._rules.options, self._steps,

@@ -25,8 +25,8 @@ class Solution(Versioned):
     upper_bound
         No assortment that obeys the rules earns more.
     status
-        "optimal" if the bound is within a relative 1e-9, "time_limit" if time ran out first, and
-        otherwise "gap".
+        "optimal" if the bound is within a relative 1e-9, "time_limit" if time ran out first,
+        "interrupted" after Ctrl-C, and otherwise "gap".
     method
         What gave the last bound, such as "tree", or stages such as "bounds+bags".
     iterations
@@ -80,9 +80,7 @@ class Solution(Versioned):
             "probability": probability,
             "expected_profit": model.profit[offered] * probability,
         }
-        for name, column in model.attributes.items():
-            columns[f"{name}_given" if name in columns else name] = column[offered]
-        return columns
+        return model._attributes.after(columns, offered)
 
 
 def relative_gap(profit: float, bound: float) -> float:
