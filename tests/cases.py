@@ -36,7 +36,9 @@ def random_model(rng, n, shape="graph", style="plain"):
         profit, boost = rng.normal(2, 3, n), rng.normal(0.2, 0.5, m)
         spare = rng.random(n) * (rng.random(n) < 0.8)
     if style == "wild":
-        profit, spare, boost = (x * 10 ** rng.uniform(-9, 9, len(x)) for x in (profit, spare, abs(boost)))
+        profit, spare, boost = (
+            x * 10 ** rng.uniform(-9, 9, len(x)) for x in (profit, spare, abs(boost))
+        )
     weight = spare - np.bincount(target, np.minimum(boost, 0), n)
     if style == "scaled":
         money, no_purchase = 10 ** rng.uniform(-9, 9, 2)
@@ -48,7 +50,10 @@ def random_model(rng, n, shape="graph", style="plain"):
 def random_models(count, shape="graph", seed=0, most=10):
     rng = np.random.default_rng([seed, SHAPES.index(shape)])
     for case in range(count):
-        yield rng, random_model(rng, int(rng.integers(1, most + 1)), shape, STYLES[case % len(STYLES)])
+        yield (
+            rng,
+            random_model(rng, int(rng.integers(1, most + 1)), shape, STYLES[case % len(STYLES)]),
+        )
 
 
 def family(edges, regime, seed=0):
