@@ -6,7 +6,6 @@ figures, and its function `report(rows)` turns those rows into a `markdown.Secti
 
 import json
 import math
-import os
 import sys
 import time
 from pathlib import Path
@@ -31,15 +30,6 @@ def pytest_addoption(parser):
 def pytest_sessionfinish(session):
     if file := session.config.getoption("--rows"):
         file.write_text(json.dumps(session.config.stash.get(_ROWS, [])))
-
-
-@pytest.fixture(scope="session")
-def data():
-    """The folder of outside data with known answers."""
-    folder = os.environ.get("SYNMNL_DATA")
-    if not folder:
-        pytest.skip("set SYNMNL_DATA to the folder of outside data")
-    return Path(folder)
 
 
 @pytest.fixture
