@@ -80,7 +80,7 @@ def test_threaded_tables_equal_branching(monkeypatch):
 
 def test_batches_are_the_same_on_any_thread_count():
     model = family(families.tree(500), "contested")
-    profit = np.random.default_rng(0).uniform(9, 11, (700, 500))
+    profit = np.random.default_rng(0).uniform(9, 11, (2500, 500))
     one, many = (synmnl.solve_batch(model, profit=profit, threads=threads) for threads in (1, 4))
     assert np.array_equal(one.offered, many.offered)
     assert np.array_equal(one.expected_profit, many.expected_profit)
