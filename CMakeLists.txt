@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(synmnl LANGUAGES CXX)
 
-option(SYNMNL_PYTHON "Build the Python extension" ${SKBUILD})
+option(SYNMNL_PYTHON "Build the Python extension; always on under pip" OFF)
 set(SYNMNL_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
@@ -49,7 +49,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64"
   add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mbmi2)
 endif()
 
-if(SYNMNL_PYTHON)
+if(SYNMNL_PYTHON OR (SKBUILD AND PROJECT_IS_TOP_LEVEL))
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
