@@ -60,7 +60,7 @@ Array<T> give(Buffer<Item> buffer) {
     const py::capsule owner(owned.get(),
                             [](void* each) { delete static_cast<Buffer<Item>*>(each); });
     const Buffer<Item>& kept = *owned.release();
-    return Array<T>(static_cast<py::ssize_t>(kept.size() * (sizeof(Item) / sizeof(T))),
+    return Array<T>(static_cast<py::ssize_t>(kept.size() * sizeof(Item) / sizeof(T)),
                     reinterpret_cast<const T*>(kept.data()), owner);
 }
 

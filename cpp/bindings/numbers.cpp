@@ -89,9 +89,9 @@ void register_scenarios(py::module_& module) {
         const ScenarioRows rows = rows_of(count, drain.size(), profit, weight);
         Buffer<Audit> audits(count);
         without_gil([&] { audit_scenarios(rows, view(drain), audits, context); });
-        Output<double> profit_size(count);
-        Output<double> weight_size(count);
-        Output<bool> overdrawn(count);
+        const Output<double> profit_size(count);
+        const Output<double> weight_size(count);
+        const Output<bool> overdrawn(count);
         for (std::size_t row = 0; row < count; ++row) {
             profit_size.span[row] = audits[row].profit_size;
             weight_size.span[row] = audits[row].weight_size;

@@ -16,6 +16,7 @@ constexpr std::size_t kSegment = 16 * kBlock;
 double loss(double boost) { return boost - std::abs(boost); }
 
 // Whether a product's parent is in the block that starts at `begin`; else it is earlier, or -1.
+// NOLINTNEXTLINE(modernize-use-integer-sign-comparison): that form adds a branch.
 bool is_near(Index parent, std::size_t begin) { return parent >= static_cast<Index>(begin); }
 
 std::size_t block_of(Index product) { return static_cast<std::size_t>(product) / kBlock; }

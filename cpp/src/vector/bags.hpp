@@ -39,7 +39,8 @@ struct Elimination {
         }
         constexpr Word kLanesWithBit[] = {0xAA, 0xCC, 0xF0};
         own[0] = splat(linear);
-        for (int bit = 0; bit < kBits && bit < kLaneBits; ++bit) {
+        constexpr int kBitsInLanes = kBits < kLaneBits ? kBits : kLaneBits;
+        for (int bit = 0; bit < kBitsInLanes; ++bit) {
             own[0] += keep(splat(pair(at, bit)), kLanesWithBit[bit]);
         }
         for (int bit = kLaneBits; bit < kBits; ++bit) {
