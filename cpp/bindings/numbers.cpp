@@ -63,13 +63,15 @@ Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const
 }
 
 Held<Network> make_network(const py::object& owner, const Array<Index>& rows, const Floats& profit,
-                           const Floats& weight, const Floats& boost, Context& context) {
+                           const Floats& weight, const Floats& boost, bool find_overdrafts,
+                           Context& context) {
     const auto& graph = owner.cast<const Graph&>();
     const std::size_t edges = graph.edges().size();
     const std::span lifts(reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()), edges);
     auto network = without_gil([&] {
         return std::make_unique<Network>(graph, lifts, view(profit, graph.size()),
-                                         view(weight, graph.size()), view(boost), context);
+                                         view(weight, graph.size()), view(boost), find_overdrafts,
+                                         context);
     });
     const Audit audit = network->audit();
     return {py::make_tuple(owner, profit, weight), graph.size(), std::move(network), audit};
@@ -124,11 +126,12 @@ void register_numbers(py::module_& module) {
     bind_numbers<Forest>(module, "Forest").def(py::init(&make_forest)).def("solve", &solve<Forest>);
     bind_numbers<Network>(module, "Network")
         .def(py::init(&make_network))
-        .def("terms", [](const Held<Network>& held, double delta, Context& context) {
-            Buffer<double> linear(held.size);
-            Buffer<double> pair(held.kernel->graph().edges().size());
-            without_gil([&] { held.kernel->terms(delta, linear, pair, context); });
-            return std::tuple(give<double>(std::move(linear)), give<double>(std::move(pair)));
+        .def("terms", [](const Held<Network>& held, double delta, Floats& linear, Floats& pair,
+                         Context& context) {
+            const std::span products(linear.mutable_data(), view(linear, held.size).size());
+            const std::span edges(pair.mutable_data(),
+                                  view(pair, held.kernel->graph().edges().size()).size());
+            without_gil([&] { held.kernel->terms(delta, products, edges, context); });
         });
     register_scenarios(module);
 }

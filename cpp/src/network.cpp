@@ -5,36 +5,46 @@
 namespace synmnl {
 
 Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit, Values weight,
-                 Values boost, Context& context)
+                 Values boost, bool find_overdrafts, Context& context)
     : graph_(&graph), profit_(profit), weight_(weight), together_(lifts.size()) {
     const auto edges = graph.edges();
-    Buffer<double> drain(graph.size(), 0);  // twice each product's sum of negative boosts
+    // Twice each product's sum of negative boosts.
+    Buffer<double> drain(find_overdrafts ? graph.size() : 0, 0);
     const auto boost_of = [&](Index row) { return row < 0 ? 0 : boost[row]; };
-    double boost_size = 0;
-    context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
+    const auto fill = [&](std::size_t begin, std::size_t end) {
         double size = 0;
         for (std::size_t e = begin; e < end; ++e) {
             if (const std::size_t later = e + kAhead; later < end) {
                 __builtin_prefetch(&boost[std::max(lifts[later].low, 0)]);
                 __builtin_prefetch(&boost[std::max(lifts[later].high, 0)]);
                 __builtin_prefetch(&profit[edges[later].low]);
-                __builtin_prefetch(&drain[edges[later].low], 1);
+                if (find_overdrafts) __builtin_prefetch(&drain[edges[later].low], 1);
             }
             const auto [low, high] = edges[e];
             const double to_low = boost_of(lifts[e].low);
             const double to_high = boost_of(lifts[e].high);
             together_[e] = {(profit[low] * to_low) + (profit[high] * to_high), to_low + to_high};
+            size += std::abs(to_low) + std::abs(to_high);
+            if (!find_overdrafts) continue;
             drain[low] += to_low - std::abs(to_low);
             drain[high] += to_high - std::abs(to_high);
-            size += std::abs(to_low) + std::abs(to_high);
         }
-        boost_size += size;
-    });
+        return size;
+    };
+    double boost_size = 0;
+    if (find_overdrafts) {
+        context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
+            boost_size += fill(begin, end);
+        });
+    } else {
+        boost_size = context.sum_ranges<double>(edges.size(), fill);
+    }
     audit_ = context.sum_ranges<Audit>(graph.size(), [&](std::size_t begin, std::size_t end) {
         Audit audit;
         for (std::size_t i = begin; i < end; ++i) {
+            const double losses = find_overdrafts ? 0.5 * drain[i] : 0;
             audit += {std::abs(profit[i]), std::abs(weight[i]),
-                      (weight[i] * (1 + kOverdraft)) + (0.5 * drain[i]) < 0};
+                      (weight[i] * (1 + kOverdraft)) + losses < 0};
         }
         return audit;
     });

@@ -14,8 +14,8 @@ constexpr std::size_t kMaxLanes = 16;
 
 std::size_t stride(Values rows, std::size_t size) { return rows.size() == size ? 0 : size; }
 
-// Scenarios in a task: enough to be worth a thread, and the page faults of new scratch.
-std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (Context::kShare / 2 / (size + 1))); }
+// Scenarios in a task: enough to be worth handing to a thread.
+std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (Context::kGrain / (size + 1))); }
 
 }  // namespace
 

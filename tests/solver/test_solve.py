@@ -149,8 +149,13 @@ def test_rescaling_changes_nothing():
 
 def test_verify_catches_a_wrong_kernel(monkeypatch):
     model = family(families.ktree(30, 3), "retail")
-    honest = Quadratic.of
-    monkeypatch.setattr(Quadratic, "of", lambda *given: honest(*given).shifted(np.full(30, -0.2)))
+    honest = Quadratic.move_to
+
+    def wrong(problem, *given):
+        honest(problem, *given)
+        problem.linear[:] -= 0.2
+
+    monkeypatch.setattr(Quadratic, "move_to", wrong)
     assert synmnl.solve(model).status == "optimal"
     with pytest.raises(SynmnlError, match="verification failed: the reference found"):
         synmnl.solve(model, verify=True)

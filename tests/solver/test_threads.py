@@ -14,7 +14,7 @@ from cases import family
 from synmnl import Model, _core
 from synmnl._context import new_context
 from synmnl._solve import Interrupted
-from synmnl._solve.guess import sampled_guess
+from synmnl._solve.guess import first_level
 from synmnl.datasets import _families as families
 
 
@@ -62,9 +62,18 @@ def test_threaded_solves_equal_another_method(kind):
 @pytest.mark.parametrize("kind", ["path", "tree"])
 def test_a_sample_guesses_the_optimum(kind):
     model = big(kind)
-    assert sampled_guess(model, new_context()) == pytest.approx(
+    assert first_level(model, None, new_context()) == pytest.approx(
         synmnl.solve(model).expected_profit, rel=0.02
     )
+
+
+def test_a_big_resolve_equals_a_fresh_solve():
+    model = family(families.grid(2, 140_000), "retail")
+    profit = model.profit * np.random.default_rng(0).uniform(0.99, 1.01, len(model))
+    warm = synmnl.solve(model.replace(profit=profit), start=synmnl.solve(model))
+    fresh = synmnl.solve(Model(profit, model.weight, model.synergies))
+    assert warm.status == "optimal"
+    assert warm.expected_profit == pytest.approx(fresh.expected_profit, rel=1e-9)
 
 
 def test_threaded_tables_equal_branching(monkeypatch):

@@ -8,8 +8,9 @@ namespace synmnl {
 class Network {
 public:
     // The graph, profits and weights must outlive the network. `lifts` has an entry an edge.
+    // The audit adds up negative boosts only with `find_overdrafts`, as that takes a serial pass.
     Network(const Graph& graph, std::span<const Lifts> lifts, Values profit, Values weight,
-            Values boost, Context& context);
+            Values boost, bool find_overdrafts, Context& context);
 
     [[nodiscard]] const Graph& graph() const { return *graph_; }
     [[nodiscard]] Audit audit() const { return audit_; }

@@ -37,11 +37,18 @@ def chain_method(model: Model, kind: str, fixed: Fixed | None, budget: Budget) -
 
 
 def bags_method(model: Model, plan: _core.BagPlan, fixed: Fixed | None, budget: Budget) -> Method:
-    tables = _core.BagTables(plan)
+    tables, context = _core.BagTables(plan), budget.context
+    problem: Quadratic | None = None
 
     def best(delta: float) -> Step:
-        _, linear, pair = Quadratic.of(model, delta, budget.context)
-        return budget.price(model, tables.solve(linear, pair, fixed, budget.context), delta)
+        nonlocal problem
+        if problem is None:
+            problem = Quadratic.of(model, delta, context)
+        else:
+            problem.move_to(model, delta, context)
+        return budget.price(
+            model, tables.solve(problem.linear, problem.pair, fixed, context), delta
+        )
 
     return best
 

@@ -19,7 +19,13 @@ class Quadratic(NamedTuple):
     @classmethod
     def of(cls, model: Model, delta: float, context: _core.Context) -> "Quadratic":
         graph = model._layout.wiring(context).graph
-        return cls(graph, *model._kernels.network(context).terms(delta, context))
+        problem = cls(graph, np.empty(graph.size), np.empty(len(graph.ends) // 2))
+        problem.move_to(model, delta, context)
+        return problem
+
+    def move_to(self, model: Model, delta: float, context: _core.Context) -> None:
+        """Overwrite the terms with those at another level, which saves new arrays' page faults."""
+        model._kernels.network(context).terms(delta, self.linear, self.pair, context)
 
     @property
     def size(self) -> int:

@@ -41,8 +41,15 @@ class Kernels:
     own: Chain | _core.Network
 
     def __init__(
-        self, layout: Layout, profit: Floats, weight: Floats, boosts: Boosts, context: _core.Context
+        self,
+        layout: Layout,
+        profit: Floats,
+        weight: Floats,
+        boosts: Boosts,
+        context: _core.Context,
+        new_weights: bool,
     ) -> None:
+        """Without `new_weights`, the weights and boosts have passed an audit before."""
         self._layout = layout
         self._numbers = profit, weight
         self._boosts = boosts
@@ -55,13 +62,13 @@ class Kernels:
         elif isinstance(layout, TreeLayout):
             self.own = self._chains["tree"] = self._given_tree(layout, context)
         else:
-            self.own = self.network(context)
+            self.own = self.network(context, new_weights)
 
-    def network(self, context: _core.Context) -> _core.Network:
+    def network(self, context: _core.Context, find_overdrafts: bool = False) -> _core.Network:
         if self._network is None:
             boost = self._layout.flatten(self._boosts)
             self._network = _core.Network(
-                *self._layout.wiring(context), *self._numbers, boost, context
+                *self._layout.wiring(context), *self._numbers, boost, find_overdrafts, context
             )
         return self._network
 

@@ -245,7 +245,7 @@ class Model:
             model._boosts = self._layout.split(floats(boost, "boost", self._layout.count(), True))
         if no_purchase is not None:
             model._no_purchase = _no_purchase(no_purchase)
-        model._audit(new_context())
+        model._audit(new_context(), weight is not None or boost is not None)
         return model
 
     def to_frames(self, *, backend: str = "polars") -> tuple[Any, Any]:
@@ -312,8 +312,10 @@ class Model:
         self._boosts = boosts
         self._audit(context)
 
-    def _audit(self, context: _core.Context) -> None:
-        self._kernels = Kernels(self._layout, self._profit, self._weight, self._boosts, context)
+    def _audit(self, context: _core.Context, new_weights: bool = True) -> None:
+        self._kernels = Kernels(
+            self._layout, self._profit, self._weight, self._boosts, context, new_weights
+        )
         profit_size, weight_size, overdrawn = self._kernels.own.audit()
         if overdrawn or not faults.in_range(profit_size, weight_size, self._no_purchase):
             self._layout.check_unused(self._boosts, self._ids)

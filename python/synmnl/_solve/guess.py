@@ -13,14 +13,17 @@ _MIN_SAMPLED = 2**18
 _STRIDE = 64
 _RUN = 256
 # A level just above the optimum gives the iteration a chord to bound it with.
-_OVERSHOOT = 1.005
+_OVERSHOOT, _WARM_OVERSHOOT = 1.005, 1.0005
 
 _Sample = tuple[_core.Path | _core.Forest, int]
 
 
-def sampled_guess(model: Model, context: _core.Context) -> float | None:
+def first_level(model: Model, start_profit: float | None, context: _core.Context) -> float | None:
+    """None for a small model, where a guess costs more than it saves."""
     if len(model) < _MIN_SAMPLED:
         return None
+    if start_profit is not None and start_profit > 0:
+        return start_profit * _WARM_OVERSHOOT
     kernel, size = _subtrees(model, context) or _runs(model, context)
     no_purchase = model.no_purchase * size / len(model)
 

@@ -20,7 +20,7 @@ from synmnl._solve.choose import check, choose
 from synmnl._solve.confirm import confirm
 from synmnl._solve.dinkelbach import TOLERANCE, Dinkelbach
 from synmnl._solve.first import feasible_assortment
-from synmnl._solve.guess import sampled_guess
+from synmnl._solve.guess import first_level
 from synmnl._solve.solution import Solution
 from synmnl._types import Mask
 
@@ -188,11 +188,8 @@ class _Run:
             method, self._name, hair = choose(
                 model, self._method, decomposition, rules, newton.offered, budget
             )
-            guess = (
-                sampled_guess(model, budget.context)
-                if not self._warm and rules.rows is None
-                else None
-            )
+            warm = newton.profit if self._warm else None
+            guess = first_level(model, warm, budget.context) if rules.rows is None else None
             for level, step in newton.steps(method, guess, gap, hair):
                 self._steps.append((level, step.revenue, step.weight))
                 if report is not None:
