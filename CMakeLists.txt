@@ -25,10 +25,12 @@ if(SYNMNL_SANITIZE)
 endif()
 
 find_package(Threads REQUIRED)
-file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+# Those are compiled below, once for each instruction set.
+list(FILTER kernel_sources EXCLUDE REGEX "/cpp/src/vector/[^/]*$")
 add_library(synmnl_kernels STATIC ${kernel_sources})
 add_library(synmnl::kernels ALIAS synmnl_kernels)
-target_include_directories(synmnl_kernels PUBLIC cpp/include)
+target_include_directories(synmnl_kernels PUBLIC cpp/include PRIVATE cpp/src)
 target_compile_features(synmnl_kernels PUBLIC cxx_std_20)
 target_link_libraries(synmnl_kernels PUBLIC Threads::Threads)
 

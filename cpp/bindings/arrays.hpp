@@ -15,6 +15,7 @@
 namespace synmnl::bindings {
 
 namespace py = pybind11;
+using py::literals::operator""_a;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
@@ -79,6 +80,7 @@ auto without_gil(const Work& work) {
 
 void register_context(py::module_& module);
 void register_numbers(py::module_& module);
+void register_scenarios(py::module_& module);
 void register_graph(py::module_& module);
 void register_quadratic(py::module_& module);
 void register_bags(py::module_& module);

@@ -13,24 +13,36 @@ auto ordering(const Search& search) {
 }
 
 void register_orderings(py::module_& module) {
-    module.def("peel", [](const Graph& graph, Context& context) {
-        return ordering([&] { return peel(graph, context); });
-    });
-    module.def("sweep", [](const Graph& graph, Context& context) {
-        return ordering([&] { return sweep(graph, context); });
-    });
-    module.def("greedy", [](const Graph& graph, bool by_fill, std::uint64_t seed, double patience,
-                            Context& context) {
-        return ordering([&] { return greedy(graph, by_fill, seed, patience, context); });
-    });
-    module.def("check_bags", [](const Graph& graph, const Array<std::int64_t>& start,
-                                const Array<std::int64_t>& members, const Array<std::int64_t>& tree,
-                                Context& context) {
-        BagsVerdict verdict = without_gil(
-            [&] { return check_bags(graph, {view(start), view(members), view(tree)}, context); });
-        return std::tuple(static_cast<int>(verdict.fault), verdict.where,
-                          give<Index>(std::move(verdict.order)));
-    });
+    module.def(
+        "peel",
+        [](const Graph& graph, Context& context) {
+            return ordering([&] { return peel(graph, context); });
+        },
+        "graph"_a, "context"_a);
+    module.def(
+        "sweep",
+        [](const Graph& graph, Context& context) {
+            return ordering([&] { return sweep(graph, context); });
+        },
+        "graph"_a, "context"_a);
+    module.def(
+        "greedy",
+        [](const Graph& graph, bool by_fill, std::uint64_t seed, double patience,
+           Context& context) {
+            return ordering([&] { return greedy(graph, by_fill, seed, patience, context); });
+        },
+        "graph"_a, "by_fill"_a, "seed"_a, "patience"_a, "context"_a);
+    module.def(
+        "check_bags",
+        [](const Graph& graph, const Array<std::int64_t>& start, const Array<std::int64_t>& members,
+           const Array<std::int64_t>& tree, Context& context) {
+            BagsVerdict verdict = without_gil([&] {
+                return check_bags(graph, {view(start), view(members), view(tree)}, context);
+            });
+            return std::tuple(static_cast<int>(verdict.fault), verdict.where,
+                              give<Index>(std::move(verdict.order)));
+        },
+        "graph"_a, "start"_a, "members"_a, "tree"_a, "context"_a);
 }
 
 void register_elimination(py::module_& module) {
@@ -50,12 +62,16 @@ void register_elimination(py::module_& module) {
             return give<Index>(without_gil([&] { return bags.postorder(); }));
         });
 
-    module.def("eliminate", [](const Graph& graph, const Array<Index>& order, Index tail,
-                               Index max_width, Context& context) {
-        auto bags = without_gil(
-            [&] { return eliminate(graph, view(order, graph.size()), tail, max_width, context); });
-        return bags ? std::make_shared<Elimination>(std::move(*bags)) : nullptr;
-    });
+    module.def(
+        "eliminate",
+        [](const Graph& graph, const Array<Index>& order, Index tail, Index max_width,
+           Context& context) {
+            auto bags = without_gil([&] {
+                return eliminate(graph, view(order, graph.size()), tail, max_width, context);
+            });
+            return bags ? std::make_shared<Elimination>(std::move(*bags)) : nullptr;
+        },
+        "graph"_a, "order"_a, "tail"_a, "max_width"_a, "context"_a);
 }
 
 }  // namespace
@@ -66,20 +82,24 @@ void register_bags(py::module_& module) {
     module.attr("MAX_WIDTH") = BagPlan::kMaxWidth;
     py::class_<BagPlan>(module, "BagPlan")
         .def(py::init([](const std::shared_ptr<Elimination>& bags, Context& context) {
-            return without_gil([&] { return std::make_unique<BagPlan>(bags, context); });
-        }))
+                 return without_gil([&] { return std::make_unique<BagPlan>(bags, context); });
+             }),
+             "elimination"_a, "context"_a)
         .def_property_readonly("bytes", &BagPlan::bytes);
     py::class_<BagTables>(module, "BagTables")
-        .def(py::init<const BagPlan&>(), py::keep_alive<1, 2>())
-        .def("solve", [](BagTables& tables, const Floats& linear, const Floats& pair,
-                         const MaybeFixed& fixed, Context& context) {
-            MaskOutput offered(linear.size());
-            without_gil([&] {
-                tables.solve(view(linear), view(pair), view(fixed, offered.span.size()),
-                             offered.span, context);
-            });
-            return offered.array;
-        });
+        .def(py::init<const BagPlan&>(), "plan"_a, py::keep_alive<1, 2>())
+        .def(
+            "solve",
+            [](BagTables& tables, const Floats& linear, const Floats& pair, const MaybeFixed& fixed,
+               Context& context) {
+                MaskOutput offered(linear.size());
+                without_gil([&] {
+                    tables.solve(view(linear), view(pair), view(fixed, offered.span.size()),
+                                 offered.span, context);
+                });
+                return offered.array;
+            },
+            "linear"_a, "pair"_a, "fixed"_a, "context"_a);
 }
 
 }  // namespace synmnl::bindings

@@ -19,10 +19,11 @@ void register_context(py::module_& module) {
     module.def("instruction_sets", &instruction_sets);
     py::class_<Context>(module, "Context")
         .def(py::init([](int threads, double seconds) {
-            // NOLINTNEXTLINE(concurrency-mt-unsafe): Python changes it only under the GIL.
-            const char* forced = std::getenv("SYNMNL_ISA");
-            return Context(threads, seconds, forced == nullptr ? "" : forced, check_signals);
-        }))
+                 // NOLINTNEXTLINE(concurrency-mt-unsafe): Python changes it only under the GIL.
+                 const char* forced = std::getenv("SYNMNL_ISA");
+                 return Context(threads, seconds, forced == nullptr ? "" : forced, check_signals);
+             }),
+             "threads"_a, "seconds"_a)
         .def("seconds_left", &Context::seconds_left)
         .def("poll", &Context::poll);
 }

@@ -5,6 +5,7 @@ PYBIND11_MODULE(_core, module) {
     register_context(module);
     register_graph(module);
     register_numbers(module);
+    register_scenarios(module);
     register_quadratic(module);
     register_bags(module);
 }

@@ -2,7 +2,6 @@
 #include "synmnl/forest.hpp"
 #include "synmnl/network.hpp"
 #include "synmnl/path.hpp"
-#include "synmnl/scenarios.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -24,11 +23,14 @@ py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
                  return std::tuple(held.audit.profit_size, held.audit.weight_size,
                                    held.audit.overdrawn);
              })
-        .def("sales", [](const Held<Kernel>& held, const Array<bool>& offered, Context& context) {
-            const ConstMask mask = mask_view(offered, held.size);
-            const Sales sales = without_gil([&] { return held.kernel->sales(mask, context); });
-            return std::tuple(sales.revenue, sales.weight);
-        });
+        .def(
+            "sales",
+            [](const Held<Kernel>& held, const Array<bool>& offered, Context& context) {
+                const ConstMask mask = mask_view(offered, held.size);
+                const Sales sales = without_gil([&] { return held.kernel->sales(mask, context); });
+                return std::tuple(sales.revenue, sales.weight);
+            },
+            "offered"_a, "context"_a);
 }
 
 template <class Kernel>
@@ -77,63 +79,30 @@ Held<Network> make_network(const py::object& owner, const Array<Index>& rows, co
     return {py::make_tuple(owner, profit, weight), graph.size(), std::move(network), audit};
 }
 
-ScenarioRows rows_of(std::size_t count, std::size_t size, const Floats& profit,
-                     const Floats& weight) {
-    const auto rows = [&](const Floats& values) {
-        return view(values, values.ndim() == 1 ? size : count * size);
-    };
-    return {count, rows(profit), rows(weight)};
-}
-
-void register_scenarios(py::module_& module) {
-    module.def("audit_scenarios", [](std::size_t count, const Floats& profit, const Floats& weight,
-                                     const Floats& drain, Context& context) {
-        const ScenarioRows rows = rows_of(count, drain.size(), profit, weight);
-        Buffer<Audit> audits(count);
-        without_gil([&] { audit_scenarios(rows, view(drain), audits, context); });
-        const Output<double> profit_size(count);
-        const Output<double> weight_size(count);
-        const Output<bool> overdrawn(count);
-        for (std::size_t row = 0; row < count; ++row) {
-            profit_size.span[row] = audits[row].profit_size;
-            weight_size.span[row] = audits[row].weight_size;
-            overdrawn.span[row] = audits[row].overdrawn;
-        }
-        return std::tuple(profit_size.array, weight_size.array, overdrawn.array);
-    });
-
-    module.def(
-        "solve_scenarios", [](const Array<Index>& parent, const Floats& profit,
-                              const Floats& weight, const Floats& to_parent, const Floats& to_child,
-                              const Floats& delta, const MaybeFixed& fixed, Context& context) {
-            const std::size_t size = parent.size();
-            const ScenarioRows rows = rows_of(delta.size(), size, profit, weight);
-            MaskOutput offered(rows.count * size);
-            Buffer<Sales> sales(rows.count, {});
-            without_gil([&] {
-                solve_scenarios(rows, view(parent), view(to_parent, size), view(to_child, size),
-                                view(delta), view(fixed, size), offered.span, sales, context);
-            });
-            return std::tuple(offered.array, give<double>(std::move(sales)));
-        });
+void fill_terms(const Held<Network>& held, double delta, Floats& linear, Floats& pair,
+                Context& context) {
+    const std::span products(linear.mutable_data(), view(linear, held.size).size());
+    const std::span edges(pair.mutable_data(),
+                          view(pair, held.kernel->graph().edges().size()).size());
+    without_gil([&] { held.kernel->terms(delta, products, edges, context); });
 }
 
 }  // namespace
 
 void register_numbers(py::module_& module) {
     module.attr("OVERDRAFT") = kOverdraft;
-    bind_numbers<Path>(module, "Path").def(py::init(&make_path)).def("solve", &solve<Path>);
-    bind_numbers<Forest>(module, "Forest").def(py::init(&make_forest)).def("solve", &solve<Forest>);
+    bind_numbers<Path>(module, "Path")
+        .def(py::init(&make_path), "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
+             "context"_a)
+        .def("solve", &solve<Path>, "delta"_a, "fixed"_a, "context"_a);
+    bind_numbers<Forest>(module, "Forest")
+        .def(py::init(&make_forest), "parent"_a, "profit"_a, "weight"_a, "to_parent"_a,
+             "to_child"_a, "context"_a)
+        .def("solve", &solve<Forest>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Network>(module, "Network")
-        .def(py::init(&make_network))
-        .def("terms", [](const Held<Network>& held, double delta, Floats& linear, Floats& pair,
-                         Context& context) {
-            const std::span products(linear.mutable_data(), view(linear, held.size).size());
-            const std::span edges(pair.mutable_data(),
-                                  view(pair, held.kernel->graph().edges().size()).size());
-            without_gil([&] { held.kernel->terms(delta, products, edges, context); });
-        });
-    register_scenarios(module);
+        .def(py::init(&make_network), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
+             "find_overdrafts"_a, "context"_a)
+        .def("terms", &fill_terms, "delta"_a, "linear"_a, "pair"_a, "context"_a);
 }
 
 }  // namespace synmnl::bindings

@@ -4,7 +4,7 @@
 #include <queue>
 #include <vector>
 
-#include "random.hpp"
+#include "runtime/random.hpp"
 #include "synmnl/ordering.hpp"
 
 namespace synmnl {

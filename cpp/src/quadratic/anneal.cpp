@@ -1,7 +1,7 @@
 #include <cmath>
 #include <vector>
 
-#include "random.hpp"
+#include "runtime/random.hpp"
 #include "synmnl/quadratic.hpp"
 
 namespace synmnl {

@@ -1,6 +1,6 @@
 #include <bit>
 
-#include "random.hpp"
+#include "runtime/random.hpp"
 #include "synmnl/forest.hpp"
 
 namespace synmnl {
