@@ -1,6 +1,7 @@
-"""Imports point down the layers of docs/code.md."""
+"""Imports point down the layers of docs/code.md, and private attributes stay private."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -11,15 +12,18 @@ import synmnl
 PACKAGE = Path(synmnl.__file__).parent
 LAYERS = [
     "_core",
-    "_errors _types _arguments _ids _rows _atomic _pickling _context",
+    "_errors _types _arguments _ids _rows _atomic _pickling _budget",
     "_model _decomposition _rules _frames",
-    "_methods lp _highs reference",
+    "_quadratic lp _highs reference",
+    "_methods",
     "_solve",
-    "_tables _fit datasets _baseline _explain plot _report _many _stock",
+    "_tables _fit datasets _explain plot _report _many _stock",
     "_cli",
     "__init__ __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+# Public despite their underscores, in the standard library.
+NOT_OURS = {"_asdict", "_exit", "_replace"}
 
 
 def imported_by(file):
@@ -60,6 +64,64 @@ def test_no_imports_form_a_circle(imports):
 
 def test_the_reference_shares_only_the_errors(imports):
     assert imports["reference"] == {"_errors"}
+
+
+def test_the_quadratic_solvers_know_no_model_and_no_level(imports):
+    assert not imports["_quadratic"] & {"_model", "_rules", "_methods", "_solve", "lp"}
+    for file in (PACKAGE / "_quadratic").glob("*.py"):
+        assert not re.search("δ|delta|no_purchase", file.read_text(encoding="utf-8")), file
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def private_names(tree):
+    """What a file's classes define, and what it takes from objects that are not `self` or `cls`."""
+    defined, taken = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            for member in node.body:
+                targets = getattr(member, "targets", [getattr(member, "target", member)])
+                defined |= {getattr(each, "id", getattr(each, "name", "")) for each in targets}
+        elif isinstance(node, ast.Attribute):
+            if getattr(node.value, "id", None) not in ("self", "cls"):
+                taken.add(node.attr)
+            elif isinstance(node.ctx, ast.Store):
+                defined.add(node.attr)
+        elif isinstance(node, ast.ImportFrom) and node.module.count(".") > 1:
+            taken |= {alias.name for alias in node.names}
+    return set(filter(is_private, defined)), set(filter(is_private, taken))
+
+
+def trespasses(sources):
+    """(file, name) for each private name that may be another package's.
+
+    Types are unknown here, so a name that two packages define may be taken only in its own files.
+    """
+    names = {file: private_names(ast.parse(text)) for file, text in sources.items()}
+    found = []
+    for file, (defined, taken) in names.items():
+        for name in sorted(taken - defined - NOT_OURS):
+            owners = {Path(other).parts[0] for other in names if name in names[other][0]}
+            if owners != {Path(file).parts[0]}:
+                found.append((file, name))
+    return found
+
+
+def test_no_package_takes_a_private_name_of_another():
+    files = PACKAGE.rglob("*.py")
+    assert trespasses({str(f.relative_to(PACKAGE)): f.read_text("utf-8") for f in files}) == []
+
+
+def test_a_private_read_across_packages_is_caught():
+    owner = "class A:\n    _kept: int\n    def __init__(self): self._own = 1"
+    sources = {
+        "a/one.py": owner,
+        "a/two.py": "print(a._own)",
+        "b/three.py": "print(a.b._own, a._kept)\nfrom synmnl.a.one import _helper",
+    }
+    assert trespasses(sources) == [("b/three.py", name) for name in ("_helper", "_kept", "_own")]
 
 
 def test_the_map_of_the_code_names_every_module():

@@ -18,7 +18,6 @@ from synmnl import (
     solve_parametric,
 )
 from synmnl.lp import _program
-from synmnl.lp._sales import best_assortment
 
 
 def forest(seed, *, money=1.0, scale=1.0, spread=0):
@@ -146,7 +145,7 @@ def test_the_programs_themselves_keep_their_accuracy_when_weights_are_small(regi
 
 
 def test_a_passed_deadline_gives_no_assortment():
-    assert best_assortment(datasets.synthetic("path", 100), None, 0.0) is None
+    assert solve(datasets.synthetic("path", 100), method="lp", time_limit=0).status == "time_limit"
 
 
 def test_no_products_give_zero():

@@ -1,17 +1,17 @@
 """Solving many catalogues side by side, on threads, processes or a Dask cluster."""
 
-import os
 from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar, overload
 
 from synmnl._arguments import whole
+from synmnl._budget import cores
 from synmnl._errors import InputError
 from synmnl._model import Model, checked_model
 from synmnl._solve import Solution, solve
+from synmnl._solve.solution import with_model
 
 K = TypeVar("K", bound=Hashable)
 Outcomes = Generator[tuple[Any, Solution | Exception], None, None]
@@ -123,10 +123,10 @@ def solve_jobs(
     """Yield each job's key with its result, as they finish or else in order."""
     own = None
     if executor is None:
-        cores = threads or _cores()
-        workers = min(cores, count or cores, in_flight or cores)
+        total = threads or cores()
+        workers = min(total, count or total, in_flight or total)
         executor = own = ThreadPoolExecutor(workers, thread_name_prefix="synmnl")
-        threads = cores // workers
+        threads = total // workers
     in_flight = in_flight or _IN_FLIGHT_A_WORKER * _workers(executor)
     pending: dict[Future[Solution], Job] = {}
     try:
@@ -158,7 +158,7 @@ def _submit(executor: Executor, job: Job, threads: int) -> Future[Solution]:
 
 def _solved(model: Model, options: dict[str, Any], threads: int) -> Solution:
     """Runs on a worker. The caller has the model, so it need not travel back."""
-    return _with_model(solve(model, threads=threads, **options), None)
+    return with_model(solve(model, threads=threads, **options), None)
 
 
 def _finished(futures: list[Future[Solution]]) -> list[Future[Solution]]:
@@ -170,13 +170,9 @@ def _finished(futures: list[Future[Solution]]) -> list[Future[Solution]]:
 
 def _result(future: Future[Solution], job: Job) -> Solution | Exception:
     try:
-        return _with_model(future.result(), job.model)
+        return with_model(future.result(), job.model)
     except Exception as error:
         return error
-
-
-def _with_model(solution: Solution, model: Any) -> Solution:
-    return replace(solution, _model=model)
 
 
 def _raising(outcomes: Outcomes) -> Outcomes:
@@ -205,11 +201,5 @@ def _workers(executor: Executor) -> int:
     """The standard pools and Dask tell their size; any other is taken to be this machine's."""
     client: Any = getattr(executor, "_client", None)
     if hasattr(client, "nthreads"):
-        return max(int(sum(client.nthreads().values())), _cores())
-    return getattr(executor, "_max_workers", None) or _cores()
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return max(int(sum(client.nthreads().values())), cores())
+    return getattr(executor, "_max_workers", None) or cores()

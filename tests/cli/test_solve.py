@@ -9,7 +9,7 @@ import pytest
 import synmnl
 from cases import enumerate_all
 from synmnl._cli import solve as solve_command
-from synmnl._solve.choose import METHODS
+from synmnl._methods import METHODS
 
 DEMO = synmnl.datasets.demo()
 EVERY = enumerate_all(DEMO)

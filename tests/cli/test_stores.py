@@ -141,13 +141,13 @@ def test_200_stores_survive_the_death_of_a_worker(client, tmp_path):
     assert len(workers - {os.getpid()}) == 2
 
     class Fatal(synmnl.Model):
-        """Ends the first worker that starts to solve it."""
+        """Ends the first worker that receives it."""
 
-        def __len__(self):
+        def __setstate__(self, state):
             if os.getpid() in workers and not note.exists():
                 note.write_text(str(os.getpid()))
                 os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-            return super().__len__()
+            super().__setstate__(state)
 
     models = {i: synmnl.datasets.synthetic("ktree", 60, width=3, seed=i) for i in range(200)}
     models[100] = Fatal(models[100].profit, models[100].weight, models[100].synergies)

@@ -11,8 +11,9 @@ import pytest
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models
 from synmnl import InputError, Model, TreeDecomposition, decompose
-from synmnl._context import new_context
+from synmnl._budget import new_context
 from synmnl._decomposition.flowcutter import flowcutter_order
+from synmnl._model import compiled
 from synmnl.datasets import _families as families
 
 SQUARE = Model([1, 2, 3, 4], [1] * 4, ([0, 1, 2, 3], [1, 2, 3, 0], [1] * 4), products=list("abcd"))
@@ -63,7 +64,7 @@ def test_a_hub_over_a_long_ring():
     edges = np.r_[np.zeros(n - 1, int), rim[:-1], 1], np.r_[rim, rim[1:], n - 1]
     model = family(edges, "retail")
     assert decompose(model).width == 3
-    graph = model._layout.wiring(new_context()).graph
+    graph = compiled(model).layout.wiring(new_context()).graph
     for by_fill in False, True:
         order, tail, _ = synmnl._core.greedy(graph, by_fill, 0, 0, new_context())
         assert synmnl._core.eliminate(graph, order, tail, 10, new_context()).width == 3
@@ -77,7 +78,7 @@ def test_a_graph_too_wide_to_finish_still_gets_a_valid_decomposition():
 def test_goatd_gives_an_order_and_is_not_needed(monkeypatch):
     pytest.importorskip("goatd")
     model = family(families.sparse(80, 5), "retail")
-    graph = model._layout.wiring(new_context()).graph
+    graph = compiled(model).layout.wiring(new_context()).graph
     first, second = (flowcutter_order(graph, 8, new_context()).tolist() for _ in range(2))
     assert first == second
     assert sorted(first) == list(range(80))

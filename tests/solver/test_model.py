@@ -8,6 +8,7 @@ import scipy.sparse
 import synmnl
 from cases import enumerate_all, random_models, row_of
 from synmnl import InputError, Model
+from synmnl._model import compiled
 
 IDS = ["tea", "milk", "cake"]
 GOOD = {
@@ -202,7 +203,7 @@ def test_replace_equals_a_fresh_model_and_keeps_the_analysis(model):
     assert synmnl.solve(replaced).expected_profit == pytest.approx(
         enumerate_all(fresh).profit.max()
     )
-    assert replaced._layout is model._layout
+    assert compiled(replaced).layout is compiled(model).layout
     assert model.expected_profit(before.offered) == before.expected_profit
     with pytest.raises(InputError, match="negative boosts"):
         model.replace(boost=-100 * new)

@@ -8,9 +8,11 @@ import pytest
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_pins
 from synmnl import Model, _core
-from synmnl._context import new_context
-from synmnl._methods import branch, dp, search
-from synmnl._methods.quadratic import Quadratic
+from synmnl._budget import new_context
+from synmnl._methods import dp
+from synmnl._methods.terms import Terms
+from synmnl._model import compiled
+from synmnl._quadratic import branch, search
 from synmnl.datasets import _families as families
 
 # The limits to set to 0, the memory limit, and a stage that must then be used.
@@ -18,7 +20,7 @@ ROUTES = {
     "bags": ([], None, "bags"),
     "cut": (["_CHEAP"], None, "cut"),
     "branch": (["_CHEAP", "_QUICK", "_STATES_A_NODE"], None, "branch"),
-    "cutting": (["_CHEAP", "_QUICK", "_MAX_NODES"], 450, "bags"),
+    "conditioning": (["_CHEAP", "_QUICK", "_MAX_NODES"], 450, "bags"),
     "milp": (["_CHEAP", "_QUICK", "_MAX_NODES", "_BEARABLE"], None, "milp"),
 }
 
@@ -27,10 +29,10 @@ ROUTES = {
 def test_every_route_equals_enumeration(route, monkeypatch):
     limits, memory, stage = ROUTES[route]
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
-    monkeypatch.setattr("synmnl._solve.choose.chain_kind", lambda *_: None)
+    monkeypatch.setattr(dp, "chain_kind", lambda *_: None)
     monkeypatch.setattr(branch, "_LEAF_STATES", 4)
     # Without annealing, the exact stages have to find the optimum as well as prove it.
-    monkeypatch.setattr(search.Search, "_anneal", lambda *_: None)
+    monkeypatch.setattr(search._Search, "_anneal", lambda *_: None)
     for limit in limits:
         monkeypatch.setattr(search, limit, 1e-9 if limit == "_STATES_A_NODE" else 0)
     used = 0
@@ -68,7 +70,7 @@ def test_bounds_and_roof_duality_keep_the_maximisers():
         table = enumerate_all(model)
         delta = 0.75 * table.profit.max()
         values = table.revenue - delta * table.weight
-        problem = Quadratic.of(model, delta, context)
+        problem = Terms(compiled(model), context).at(delta)
         noise = 1e-12 * (abs(values).max() + 1e-300)
         bound, dual = _core.roof_dual(*problem, context)
         assert bound >= values.max() - noise

@@ -8,9 +8,11 @@ import pytest
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules, row_of
 from synmnl import InputError, Model, SynmnlError, TooWideError, _core
-from synmnl._methods import dp, search
-from synmnl._methods.quadratic import Quadratic
-from synmnl._solve import single
+from synmnl._methods import dp
+from synmnl._methods.terms import Terms
+from synmnl._model import Compiled
+from synmnl._quadratic import search
+from synmnl._solve import run
 from synmnl.datasets import _families as families
 
 
@@ -149,20 +151,15 @@ def test_rescaling_changes_nothing():
 
 def test_verify_catches_a_wrong_kernel(monkeypatch):
     model = family(families.ktree(30, 3), "retail")
-    honest = Quadratic.move_to
-
-    def wrong(problem, *given):
-        honest(problem, *given)
-        problem.linear[:] -= 0.2
-
-    monkeypatch.setattr(Quadratic, "move_to", wrong)
+    honest = Terms.at
+    monkeypatch.setattr(Terms, "at", lambda *given: honest(*given).shifted(-0.2))
     assert synmnl.solve(model).status == "optimal"
     with pytest.raises(SynmnlError, match="verification failed: the reference found"):
         synmnl.solve(model, verify=True)
 
 
 def test_verify_catches_a_wrong_evaluation(monkeypatch):
-    monkeypatch.setattr(Model, "_sales", lambda *_: (9.0, 1.0))
+    monkeypatch.setattr(Compiled, "sales", lambda *_: (9.0, 1.0))
     with pytest.raises(SynmnlError, match="verification failed: the assortment earns"):
         synmnl.solve(Model([1], [1]), method="bags", verify=True)
 
@@ -183,7 +180,7 @@ def test_an_interrupt_before_any_assortment_has_none(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(single, "feasible_assortment", interrupt)
+    monkeypatch.setattr(run, "feasible_assortment", interrupt)
     with pytest.raises(KeyboardInterrupt) as stop:
         synmnl.solve(Model([1], [1]))
     assert stop.value.solution is None

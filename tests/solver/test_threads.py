@@ -12,7 +12,8 @@ import pytest
 import synmnl
 from cases import family
 from synmnl import Model, _core
-from synmnl._context import new_context
+from synmnl._budget import Budget
+from synmnl._model import compiled
 from synmnl._solve import Interrupted
 from synmnl._solve.guess import first_level
 from synmnl.datasets import _families as families
@@ -62,7 +63,7 @@ def test_threaded_solves_equal_another_method(kind):
 @pytest.mark.parametrize("kind", ["path", "tree"])
 def test_a_sample_guesses_the_optimum(kind):
     model = big(kind)
-    assert first_level(model, None, new_context()) == pytest.approx(
+    assert first_level(compiled(model), None, Budget()) == pytest.approx(
         synmnl.solve(model).expected_profit, rel=0.02
     )
 
@@ -77,7 +78,7 @@ def test_a_big_resolve_equals_a_fresh_solve():
 
 
 def test_threaded_tables_equal_branching(monkeypatch):
-    monkeypatch.setattr("synmnl._methods.search._STATES_A_NODE", 1)
+    monkeypatch.setattr("synmnl._quadratic.search._STATES_A_NODE", 1)
     model = big("wide")
     ours, theirs = (
         synmnl.solve(model, method="bags", threads=2),

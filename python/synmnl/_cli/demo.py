@@ -10,7 +10,7 @@ from synmnl._cli.options import json_option
 from synmnl._cli.printing import plain
 from synmnl._cli.solve import report_option, solve_one
 from synmnl._errors import InputError
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._solve import Solution, solve
 
 
@@ -59,7 +59,9 @@ def _save(model: Model, folder: Path) -> tuple[Path, Path]:
 
 def _story(model: Model, solution: Solution, product: int) -> str:
     source, target, boost = model.synergies
-    lifted = model._ids.take(target[(source == product) & (boost > 0) & solution.offered[target]])
+    lifted = compiled(model).ids.take(
+        target[(source == product) & (boost > 0) & solution.offered[target]]
+    )
     name = model.products[product]
     without = solve(model, exclude=[name]).expected_profit
     return (

@@ -6,7 +6,6 @@ from typing import Any
 import click
 import numpy as np
 
-from synmnl._baseline import baseline
 from synmnl._cli.files import OUTPUT_TABLE
 from synmnl._cli.options import (
     Catalogue,
@@ -17,10 +16,18 @@ from synmnl._cli.options import (
 )
 from synmnl._cli.printing import plain, print_figures, print_json, print_table
 from synmnl._errors import InfeasibleError
+from synmnl._explain.baseline import baseline
 from synmnl._explain.effects import largest
-from synmnl._explain.explanation import Explanation, explained
+from synmnl._explain.explanation import (
+    Explanation,
+    explained,
+    explained_model,
+    explanation_columns,
+    partner_columns,
+)
 from synmnl._explain.words import aligned, decision, figure, labels, names, percent, some
-from synmnl._solve import Solution, solve
+from synmnl._model import compiled
+from synmnl._solve import Solution, origin, solve
 from synmnl._types import Ints
 
 _MOST_ROWS = 20
@@ -54,12 +61,12 @@ def command(
     from synmnl._tables import write_table
 
     model = catalogue.read()
-    position = None if product is None else model._ids.position(product, "--product")
+    position = None if product is None else compiled(model).ids.position(product, "--product")
     solution = solve(model, **rules, **solver)
     effort = {name: solver[name] for name in ("time_limit", "gap", "threads")}
     explanation = explained(solution, baseline(solution, **effort))
     if output is not None:
-        write_table(explanation._columns(), output)
+        write_table(explanation_columns(explanation), output)
     result: dict[str, Any] = {
         **_outcome(solution),
         "ignoring_synergy": explanation.baseline_profit,
@@ -67,7 +74,7 @@ def command(
     }
     if position is not None:
         result["product"] = explanation.to_frame().row(position, named=True)
-        result["partners"] = polars_frame(explanation._partner_columns(position)).to_dicts()
+        result["partners"] = polars_frame(partner_columns(explanation, position)).to_dicts()
         result["forced"] = _forced(solution, position, solver)
     elif as_json:
         result["products"] = explanation.to_frame().to_dicts()
@@ -86,7 +93,7 @@ def _outcome(solution: Solution) -> dict[str, Any]:
 
 def _forced(solution: Solution, position: int, solver: dict[str, Any]) -> dict[str, Any]:
     """The best assortment that decides otherwise on one product, even against its own pin."""
-    model, rules = solution._model, dict(solution._options)
+    model, rules = origin(solution).model, dict(origin(solution).rules)
     product, was_offered = model.products[position], bool(solution.offered[position])
     now, before = ("exclude", "include") if was_offered else ("include", "exclude")
     rules[now] = [*rules.get(now, ()), product]
@@ -101,8 +108,8 @@ def _forced(solution: Solution, position: int, solver: dict[str, Any]) -> dict[s
         "offered": not was_offered,
         **_outcome(other),
         "change": other.expected_profit - solution.expected_profit,
-        "added": model._ids.take(np.flatnonzero(other.offered & ~start)),
-        "dropped": model._ids.take(np.flatnonzero(start & ~other.offered)),
+        "added": compiled(model).ids.take(np.flatnonzero(other.offered & ~start)),
+        "dropped": compiled(model).ids.take(np.flatnonzero(start & ~other.offered)),
     }
 
 
@@ -122,7 +129,11 @@ def _headline(result: dict[str, Any]) -> dict[str, str]:
 
 
 def _print_all(explanation: Explanation, result: dict[str, Any]) -> None:
-    model, offered, for_lift = explanation._model, explanation.offered, explanation.for_lift
+    model, offered, for_lift = (
+        explained_model(explanation),
+        explanation.offered,
+        explanation.for_lift,
+    )
     counts = f"{offered.sum():,} of {len(model):,}; {for_lift.sum():,} carried only for lift"
     print_figures({**_headline(result), "Offered": counts})
     groups: list[Ints] = []
@@ -134,7 +145,7 @@ def _print_all(explanation: Explanation, result: dict[str, Any]) -> None:
         groups.append(largest(np.abs(explanation.change), among, most - sum(map(len, groups))))
     shown = np.concatenate(groups)
     columns = {
-        "product": model._ids.take(shown),
+        "product": compiled(model).ids.take(shown),
         "name": names(model, shown),
         "decision": list(map(decision, offered[shown], for_lift[shown])),
         "profit": aligned(model.profit[shown]),
@@ -151,7 +162,7 @@ def _print_all(explanation: Explanation, result: dict[str, Any]) -> None:
 
 
 def _print_one(explanation: Explanation, position: int, result: dict[str, Any]) -> None:
-    model, row, forced = explanation._model, result["product"], result["forced"]
+    model, row, forced = explained_model(explanation), result["product"], result["forced"]
     offered, name = row["offered"], names(model, np.array([position]))[0]
     verdict = "carried only for its lift" if row["for_lift"] else decision(offered, False)
     click.echo(plain(f"{row['product']}{f' ({name})' if name else ''} is {verdict}.") + "\n")
@@ -178,7 +189,7 @@ def _print_one(explanation: Explanation, position: int, result: dict[str, Any]) 
     if partners := result["partners"][:_MOST_ROWS]:
         click.echo()
         ends = [
-            labels(model, model._ids.positions([each[end] for each in partners], end))
+            labels(model, compiled(model).ids.positions([each[end] for each in partners], end))
             for end in ("source", "target")
         ]
         boosts = aligned(np.array([each["boost"] for each in partners]), "+")

@@ -67,7 +67,7 @@ def command(
     from synmnl._tables import write_table
 
     inputs = Inputs(log, products, candidates, reading)
-    check_market_share(market_share, conditional=inputs.log._conditional, option="--market-share")
+    check_market_share(market_share, conditional=inputs.conditional, option="--market-share")
     files = _output_files(output)
     result = fit(
         inputs.log,

@@ -11,9 +11,9 @@ import click
 
 from synmnl._cli.files import INPUT_FILE
 from synmnl._errors import InputError
+from synmnl._methods.choose import METHODS
 from synmnl._model import Model
 from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._solve.choose import METHODS
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
@@ -119,7 +119,7 @@ def _rules(
     conflicts: Sequence[tuple[str, str]],
     rules_file: Path | None,
 ) -> dict[str, Any]:
-    from synmnl._cli.rules_file import read_rules
+    from synmnl._rules.file import read_rules
 
     rules = {} if rules_file is None else read_rules(rules_file)
     constraints = [

@@ -17,7 +17,9 @@ from synmnl._cli.options import (
 from synmnl._cli.printing import counted, print_figures, print_json, print_table
 from synmnl._cli.summary import LEADING, print_rest
 from synmnl._explain.words import to_digits
+from synmnl._model import compiled
 from synmnl._stock import StockPlan, plan_stock
+from synmnl._stock.plan import plan_columns, planned_model, planned_stock
 
 _MAX_NAMED = 4
 
@@ -61,7 +63,7 @@ def command(
     plan = plan_stock(catalogue.read(), customers=customers, stock=stock, **rules, **solver)
     try:
         if output is not None:
-            write_table(plan._columns(), output)
+            write_table(plan_columns(plan), output)
         if assortments is not None:
             write_table(_listing(plan), assortments)
     finally:  # a full disk must not lose the answer
@@ -75,12 +77,15 @@ def command(
 
 def _listing(plan: StockPlan) -> dict[str, Any]:
     row, product = np.nonzero(plan.assortments)
-    products = plan._model._ids.take(product)
+    products = compiled(planned_model(plan)).ids.take(product)
     return {"assortment": row + 1, "share": plan.shares[row], "product": products}
 
 
 def _record(plan: StockPlan) -> dict[str, Any]:
-    ids, limited = plan._model._ids, np.flatnonzero(np.isfinite(plan._stock))
+    ids, limited = (
+        compiled(planned_model(plan)).ids,
+        np.flatnonzero(np.isfinite(planned_stock(plan))),
+    )
     return {
         "expected_profit": plan.expected_profit,
         "total_profit": plan.total_profit,
@@ -112,7 +117,7 @@ def _print_assortments(plan: StockPlan) -> None:
     for k, offered in enumerate(plan.assortments[:LEADING]):
         changed = np.flatnonzero(offered != first)
         shown = changed[:_MAX_NAMED]
-        names = zip(offered[shown], plan._model._ids.take(shown), strict=True)
+        names = zip(offered[shown], compiled(planned_model(plan)).ids.take(shown), strict=True)
         change = ", ".join(f"{'+' if added else '-'}{name}" for added, name in names)
         if len(changed) > len(shown):
             change += f" and {len(changed) - len(shown):,} more"
@@ -132,8 +137,8 @@ def _print_prices(plan: StockPlan, written: Path | None) -> None:
         return
     leading = np.argsort(-plan.bid_prices, kind="stable")[: min(count, LEADING)]
     columns = {
-        "Product": plan._model._ids.take(leading),
-        "Stock": to_digits(plan._stock[leading], 6),
+        "Product": compiled(planned_model(plan)).ids.take(leading),
+        "Stock": to_digits(planned_stock(plan)[leading], 6),
         "Expected sales": to_digits(plan.expected_sales[leading], 6),
         "Bid price": to_digits(plan.bid_prices[leading], 4),
     }

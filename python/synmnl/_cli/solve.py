@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from synmnl._baseline import Baseline, baseline
 from synmnl._cli.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
 from synmnl._cli.options import (
     Catalogue,
@@ -23,8 +22,10 @@ from synmnl._cli.printing import print_json
 from synmnl._cli.summary import print_summary, record
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError, import_extra
+from synmnl._explain.baseline import Baseline, baseline
 from synmnl._model import Model
 from synmnl._solve import Interrupted, Solution, solve
+from synmnl._solve.solution import solution_columns
 
 # The comparison is usually instant, so it gets this long even if the solve used up the time limit.
 _GRACE_SECONDS = 0.25
@@ -121,7 +122,7 @@ def solve_one(
         if output is not None:
             from synmnl._tables import write_table
 
-            write_table(best._columns(), output)
+            write_table(solution_columns(best), output)
     finally:  # a full disk must not lose the answer
         if as_json:
             ignoring = None if blind is None else blind.expected_profit

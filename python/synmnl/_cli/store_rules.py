@@ -16,7 +16,7 @@ class StoreRules:
     """Gives each store the rules that concern it. A name that no store knows is an error."""
 
     def __init__(self, stores: Stores, options: dict[str, Any]) -> None:
-        self._table, self._rows, self._options = stores._products, stores._rows, options
+        self._table, self._rows, self._options = stores.products, stores.rows, options
         self._named = [*options.get("include", ()), *options.get("exclude", ())]
         for rule in options.get("constraints", ()):
             if isinstance(rule, Requires | Conflicts):

@@ -31,6 +31,7 @@ from synmnl._frames import polars_frame
 from synmnl._frames.headings import distinct
 from synmnl._many import Job, as_executor, checked_options, solve_jobs
 from synmnl._solve import Solution
+from synmnl._solve.solution import solution_columns
 from synmnl._tables import read_stores, write_table
 
 _SHOWN = 40
@@ -59,14 +60,14 @@ def solve_stores(
     threads = options.pop("threads")
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
     rules, count = StoreRules(stores, options), len(stores)
-    results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores._rows)
+    results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores.rows)
 
     def jobs() -> Iterator[Job]:
         for store, model in stores:
             yield Job(store, model, options if isinstance(model, Exception) else rules.of(store))
 
     def kept(solution: Solution) -> _Solved:
-        table = None if output is None else polars_frame(solution._columns())
+        table = None if output is None else polars_frame(solution_columns(solution))
         return _Solved(record(solution, verified=options["verify"]), len(solution.offered), table)
 
     interrupted = False

@@ -6,11 +6,12 @@ from typing import Any
 import click
 import numpy as np
 
-from synmnl._baseline import Baseline
 from synmnl._cli.printing import counted, plain, print_figures, print_table
+from synmnl._explain.baseline import Baseline
 from synmnl._explain.words import names, to_digits
-from synmnl._solve import Solution
-from synmnl._solve.dinkelbach import TOLERANCE
+from synmnl._model import compiled
+from synmnl._solve import Solution, origin
+from synmnl._solve.certificate import TOLERANCE
 
 LEADING = 12
 
@@ -73,13 +74,13 @@ def _percent(share: float, sign: str = "") -> str:
 
 def _print_leading(solution: Solution) -> None:
     """The products that earn the most, each with its name if the catalogue has names."""
-    model, offered = solution._model, np.flatnonzero(solution.offered)
+    model, offered = origin(solution).model, np.flatnonzero(solution.offered)
     chance = model.purchase_probabilities(solution.offered)
     loss = -(model.profit * chance)[offered]
     last = min(LEADING, len(loss)) - 1
     ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
     leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
-    text = {"Product": model._ids.take(leading)}
+    text = {"Product": compiled(model).ids.take(leading)}
     if any(known := names(model, leading)):
         text["Name"] = known
     profit, chance = model.profit[leading], chance[leading]

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from synmnl import _core
-from synmnl._context import new_context
+from synmnl._budget import new_context
 from synmnl._decomposition import arrays
 from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk
 from synmnl._errors import InputError
-from synmnl._model import Model, checked_model
+from synmnl._model import Compiled, Model, checked_model, compiled
 from synmnl._pickling import opened, stamped
 from synmnl._types import FilePath, Indices
 
@@ -70,34 +70,35 @@ class TreeDecomposition:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._bags = arrays.Bags(**opened(state, "decomposition"))
 
-    def _order(self, model: Model, context: _core.Context) -> Indices:
-        """An order of elimination no wider than the bags, once they are shown to suit the model."""
-        start, members, tree = self._bags
-        if members.max(initial=-1) >= len(model):
-            bag = np.searchsorted(start, members.argmax(), "right") - 1
-            raise InputError(
-                f"bag {bag} of the decomposition holds position {members.max()}, "
-                f"but the model has {len(model)} products"
-            )
-        graph = model._layout.wiring(context).graph
-        fault, (a, b, c), order = _core.check_bags(graph, start, members, tree, context)
-        name = model._ids.name
-        if fault == 1:
-            problem = f"its edges are not a tree: they form a cycle through bag {a}"
-        elif fault == 2:
-            problem = f"every product must be in a bag, but {name(a)} is in none"
-        elif fault == 3:
-            problem = (
-                f"every synergy must lie within a bag, but none holds both {name(a)} and {name(b)}"
-            )
-        elif fault == 4:
-            problem = (
-                f"the bags of a product must be connected, but {name(a)} is in bags {b} and {c} "
-                "and not in all between them"
-            )
-        else:
-            return order
-        raise InputError(f"the decomposition does not suit the model: {problem}")
+
+def elimination_order(bags: TreeDecomposition, model: Compiled, context: _core.Context) -> Indices:
+    """An order of elimination no wider than the bags, once they are shown to suit the model."""
+    start, members, tree = bags._bags
+    if members.max(initial=-1) >= model.size:
+        bag = np.searchsorted(start, members.argmax(), "right") - 1
+        raise InputError(
+            f"bag {bag} of the decomposition holds position {members.max()}, "
+            f"but the model has {model.size} products"
+        )
+    graph = model.layout.wiring(context).graph
+    fault, (a, b, c), order = _core.check_bags(graph, start, members, tree, context)
+    name = model.ids.name
+    if fault == 1:
+        problem = f"its edges are not a tree: they form a cycle through bag {a}"
+    elif fault == 2:
+        problem = f"every product must be in a bag, but {name(a)} is in none"
+    elif fault == 3:
+        problem = (
+            f"every synergy must lie within a bag, but none holds both {name(a)} and {name(b)}"
+        )
+    elif fault == 4:
+        problem = (
+            f"the bags of a product must be connected, but {name(a)} is in bags {b} and {c} "
+            "and not in all between them"
+        )
+    else:
+        return order
+    raise InputError(f"the decomposition does not suit the model: {problem}")
 
 
 def decompose(model: Model) -> TreeDecomposition:
@@ -106,7 +107,7 @@ def decompose(model: Model) -> TreeDecomposition:
     The search is heuristic, and repeatable. It stops early when the graph is thin.
     """
     context = new_context()
-    graph = checked_model(model)._layout.wiring(context).graph
+    graph = compiled(checked_model(model)).layout.wiring(context).graph
     search = OrderSearch(graph, context, by_width=True)
     search.run(_EFFORT, _CEILING + 4 * GREEDY_COST * bulk(graph))
     result = TreeDecomposition([], [])

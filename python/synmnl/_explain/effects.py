@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl._errors import InputError
+from synmnl._methods.step import HAIR
 from synmnl._model import Model, checked_model
 from synmnl._rows import TOLERANCE
 from synmnl._rules import Rules
-from synmnl._solve import Solution
-from synmnl._solve.dinkelbach import HAIR
+from synmnl._solve import Solution, origin
 from synmnl._types import FREE, Floats, Ints, Mask
 
 
@@ -30,7 +30,7 @@ def check_pair(model: Model, solution: Solution) -> None:
     checked_model(model)
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
-    own = solution._model
+    own = origin(solution).model
     if own is model:
         return
     numbers = ((m.no_purchase, m.profit, m.weight, *m.synergies) for m in (model, own))

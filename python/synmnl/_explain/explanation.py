@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from synmnl._arguments import at_least_zero
-from synmnl._baseline import Baseline, baseline
+from synmnl._explain.baseline import Baseline, baseline
 from synmnl._explain.effects import allowed_changes, check_pair, effects_of, main_partners
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._pickling import Versioned
 from synmnl._rules import compile_rules
-from synmnl._solve import Solution
+from synmnl._solve import Solution, origin
 from synmnl._types import Floats, Mask
 
 
@@ -70,7 +70,7 @@ class Explanation(Versioned):
         """A row for each product, as a "polars", "pandas" or "pyarrow" table."""
         from synmnl._frames import make_frame
 
-        return make_frame(self._columns(), backend)
+        return make_frame(explanation_columns(self), backend)
 
     def partners(self, product: Hashable, *, backend: str = "polars") -> Any:
         """A row for each synergy into or out of the product with this id.
@@ -80,8 +80,8 @@ class Explanation(Versioned):
         """
         from synmnl._frames import make_frame
 
-        position = self._model._ids.position(product, "partners")
-        return make_frame(self._partner_columns(position), backend)
+        position = compiled(self._model).ids.position(product, "partners")
+        return make_frame(partner_columns(self, position), backend)
 
     def __repr__(self) -> str:
         gain = "" if self.gain is None else f", {self.gain:+.6g} over ignoring synergy"
@@ -90,52 +90,6 @@ class Explanation(Versioned):
             f"{np.count_nonzero(self.for_lift):,} only for lift, "
             f"expected profit {self.expected_profit:.6g}{gain})"
         )
-
-    def _columns(self) -> dict[str, Any]:
-        from synmnl._frames.convert import to_series
-
-        model = self._model
-        ids = to_series(model._ids)
-        partner, boost = main_partners(model, self.offered)
-        columns = {
-            "product": ids,
-            "offered": self.offered,
-            "for_lift": self.for_lift,
-            "profit": model.profit,
-            "probability": self.probability,
-            "profit_share": self.profit_share,
-            "own_weight": model.weight,
-            "boost_received": self.boost_received,
-            "main_partner": ids.clone().extend_constant(None, 1)[partner],  # -1 reads the blank
-            "main_partner_boost": boost,
-            "boost_lent": self.boost_lent,
-            "lent_profit": self.lent_profit,
-            "change": self.change,
-            "change_allowed": self.change_allowed,
-            "baseline_offered": (
-                to_series(self.offered).clear(len(model))
-                if self.baseline_offered is None
-                else self.baseline_offered
-            ),
-        }
-        return model._attributes.after(columns)
-
-    def _partner_columns(self, product: int) -> dict[str, Any]:
-        model = self._model
-        source, target, boost = model.synergies
-        rows = np.flatnonzero(((source == product) | (target == product)) & (boost != 0))
-        active = self.offered[source[rows]] & self.offered[target[rows]]
-        order = np.lexsort((-np.abs(boost[rows]), ~active))
-        rows, active = rows[order], active[order]
-        total = model.no_purchase + model._weights(self.offered).sum()
-        earned = np.where(active, model.profit[target[rows]] * boost[rows] / total, 0.0)
-        return {
-            "source": model._ids.take(source[rows]),
-            "target": model._ids.take(target[rows]),
-            "boost": boost[rows],
-            "active": active,
-            "expected_profit": earned,
-        }
 
 
 def explain(model: Model, solution: Solution, *, time_limit: float | None = None) -> Explanation:
@@ -161,13 +115,65 @@ def explain(model: Model, solution: Solution, *, time_limit: float | None = None
 
 def explained(solution: Solution, blind: Baseline | None) -> Explanation:
     """`explain` for callers that have the baseline already."""
-    model, offered = solution._model, solution.offered
+    (model, rules, _), offered = origin(solution), solution.offered
     return Explanation(
         offered=offered,
         expected_profit=solution.expected_profit,
         **effects_of(model, offered)._asdict(),
-        change_allowed=allowed_changes(compile_rules(model, **solution._options), offered),
+        change_allowed=allowed_changes(compile_rules(model, **rules), offered),
         baseline_offered=None if blind is None else blind.offered,
         baseline_profit=None if blind is None else blind.expected_profit,
         _model=model,
     )
+
+
+def explained_model(explanation: Explanation) -> Model:
+    return explanation._model
+
+
+def explanation_columns(explanation: Explanation) -> dict[str, Any]:
+    from synmnl._frames.convert import to_series
+
+    model = explanation._model
+    ids = to_series(compiled(model).ids)
+    partner, boost = main_partners(model, explanation.offered)
+    columns = {
+        "product": ids,
+        "offered": explanation.offered,
+        "for_lift": explanation.for_lift,
+        "profit": model.profit,
+        "probability": explanation.probability,
+        "profit_share": explanation.profit_share,
+        "own_weight": model.weight,
+        "boost_received": explanation.boost_received,
+        "main_partner": ids.clone().extend_constant(None, 1)[partner],  # -1 reads the blank
+        "main_partner_boost": boost,
+        "boost_lent": explanation.boost_lent,
+        "lent_profit": explanation.lent_profit,
+        "change": explanation.change,
+        "change_allowed": explanation.change_allowed,
+        "baseline_offered": (
+            to_series(explanation.offered).clear(len(model))
+            if explanation.baseline_offered is None
+            else explanation.baseline_offered
+        ),
+    }
+    return compiled(model).attributes.after(columns)
+
+
+def partner_columns(explanation: Explanation, product: int) -> dict[str, Any]:
+    model = explanation._model
+    source, target, boost = model.synergies
+    rows = np.flatnonzero(((source == product) | (target == product)) & (boost != 0))
+    active = explanation.offered[source[rows]] & explanation.offered[target[rows]]
+    order = np.lexsort((-np.abs(boost[rows]), ~active))
+    rows, active = rows[order], active[order]
+    total = model.no_purchase + compiled(model).weights(explanation.offered).sum()
+    earned = np.where(active, model.profit[target[rows]] * boost[rows] / total, 0.0)
+    return {
+        "source": compiled(model).ids.take(source[rows]),
+        "target": compiled(model).ids.take(target[rows]),
+        "boost": boost[rows],
+        "active": active,
+        "expected_profit": earned,
+    }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._types import Floats, Ints
 
 
@@ -20,7 +20,7 @@ def names(model: Model, positions: Ints) -> list[str]:
 
 def labels(model: Model, positions: Ints) -> list[str]:
     """The products' names, failing that their ids."""
-    ids = model._ids.take(positions)
+    ids = compiled(model).ids.take(positions)
     return [name or str(each) for name, each in zip(names(model, positions), ids, strict=True)]
 
 

@@ -13,7 +13,7 @@ from synmnl._fit.log import ChoiceLog
 from synmnl._fit.result import Fit
 from synmnl._frames import Columns, Table, assemble, catalogue_columns
 from synmnl._frames.lookup import Products
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._tables import read_table
 from synmnl._types import FilePath
 
@@ -42,6 +42,7 @@ class Inputs:
         # The log is given the unknown names too, and refuses them.
         table = read(log_file, records.COLUMNS, *names.keys() - {*_PROFIT_COLUMNS, *_PAIR_COLUMNS})
         self.log = ChoiceLog._from_offers(*records.parse(table))
+        self.conditional = self.log._conditional
         seen = table.take(records.number_products(table)[1])
         self._catalogue = None
         if products_file is not None:
@@ -57,7 +58,12 @@ class Inputs:
         fitted = result.model(np.zeros(len(result.weight)), market_share=market_share)
         listed = fitted if self._catalogue is None else self._catalogue
         products, synergies = catalogue_columns(
-            listed._ids, listed.profit, fitted.weight, fitted.synergies, 1.0, listed.attributes
+            compiled(listed).ids,
+            listed.profit,
+            fitted.weight,
+            fitted.synergies,
+            1.0,
+            listed.attributes,
         )
         if self._catalogue is None:
             products = {name: products[name] for name in ("product", "weight")}

@@ -268,3 +268,8 @@ def _refuse_unoffered(offers: Offers, ids: Ids, noun: str) -> None:
     for sale in np.flatnonzero(offers.sale_entries(len(ids)) < 0)[:1]:
         name = ids.name(offers.sale_product[sale])
         raise InputError(f"{noun} {offers.sale_set[sale]} {not_offered(name)}")
+
+
+def log_of(offers: Offers, ids: Ids) -> ChoiceLog:
+    """A log from offers that are known to be valid."""
+    return ChoiceLog._from_offers(offers, ids)

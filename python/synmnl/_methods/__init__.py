@@ -1,1 +1,6 @@
-"""Each method answers one question: the best assortment at a level δ, and a bound."""
+"""The ways to answer one level δ: an assortment that beats it, or a proof that none does."""
+
+from synmnl._methods.choose import METHODS, check, choose
+from synmnl._methods.step import Method, Setting, Step
+
+__all__ = ["METHODS", "Method", "Setting", "Step", "check", "choose"]

@@ -3,15 +3,15 @@
 import math
 
 from synmnl import _core
+from synmnl._budget import Budget
+from synmnl._decomposition import elimination_order
 from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk, peeled
 from synmnl._errors import InputError, TooWideError
-from synmnl._methods.quadratic import Quadratic
-from synmnl._methods.step import Budget, Method, Step, step_of
-from synmnl._model import Model
-from synmnl._types import Fixed
+from synmnl._methods.step import Method, Setting, Step, step_of
+from synmnl._methods.terms import Terms
+from synmnl._model import Compiled
+from synmnl._quadratic.bags import plan_of
 
-# Up to this width the tables stay in the cache in any order of the steps.
-_SMALL_WIDTH = 10
 # A pass with this many states for each product and edge costs about as much as one of bounds.
 _THIN = 32
 # About how many passes a solve takes.
@@ -20,83 +20,77 @@ _PASSES = 4
 _MAX_SEARCH = 2e9
 
 
-def chain_method(model: Model, kind: str, fixed: Fixed | None, budget: Budget) -> Method:
+class Chain(Method):
     """The "path" or the "tree" DP."""
-    context, no_purchase = budget.context, model.no_purchase
-    kernel = model._kernels.chain(kind, context)
-    if kernel is None:
-        shape = (
-            "a cycle" if model._layout.rooting(context) is None else "a product with three partners"
-        )
-        raise InputError(
-            f"method {kind!r} does not suit this graph, which has {shape}; use 'auto' or 'bags'"
-        )
-    if kernel is model._kernels.own:
-        return lambda delta: step_of(*kernel.solve(delta, fixed, context), no_purchase, delta)
-    return lambda delta: budget.price(model, kernel.solve(delta, fixed, context)[0], delta)
+
+    def __init__(self, setting: Setting, kind: str) -> None:
+        self.setting, self.name = setting, kind
+        model, context = setting.model, setting.budget.context
+        kernel = model.kernels.chain(kind, context)
+        if kernel is None:
+            is_forest = model.layout.rooting(context) is not None
+            shape = "a product with three partners" if is_forest else "a cycle"
+            raise InputError(
+                f"method {kind!r} does not suit this graph, which has {shape}; use 'auto' or 'bags'"
+            )
+        self._kernel = kernel
+
+    def steps(self, delta: float) -> tuple[Step[float]]:
+        model, rules, _, budget, _ = self.setting
+        offered, revenue, weight = self._kernel.solve(delta, rules.fixed, budget.context)
+        if self._kernel is model.kernels.own:
+            return (step_of(offered, revenue, weight, model.no_purchase, delta),)
+        return (self.setting.exact_step(offered, delta),)
 
 
-def bags_method(model: Model, plan: _core.BagPlan, fixed: Fixed | None, budget: Budget) -> Method:
-    tables, context = _core.BagTables(plan), budget.context
-    problem: Quadratic | None = None
+class Bags(Method):
+    """The bag DP."""
 
-    def best(delta: float) -> Step:
-        nonlocal problem
-        if problem is None:
-            problem = Quadratic.of(model, delta, context)
-        else:
-            problem.move_to(model, delta, context)
-        return budget.price(
-            model, tables.solve(problem.linear, problem.pair, fixed, context), delta
-        )
+    name = "bags"
 
-    return best
+    def __init__(self, setting: Setting, plan: _core.BagPlan) -> None:
+        super().__init__(setting)
+        self._tables = _core.BagTables(plan)
+        self._terms = Terms(setting.model, setting.budget.context)
 
-
-def plan_of(
-    graph: _core.Graph, elimination: _core.Elimination, context: _core.Context
-) -> _core.BagPlan | None:
-    """None past the widest tables that the kernels can index."""
-    if elimination.width > _core.MAX_WIDTH:
-        return None
-    if elimination.width > _SMALL_WIDTH:
-        ordered = _core.eliminate(graph, elimination.postorder(), 0, elimination.width, context)
-        elimination = ordered or elimination
-    return _core.BagPlan(elimination, context)
+    def steps(self, delta: float) -> tuple[Step[float]]:
+        _, linear, pair = self._terms.at(delta)
+        fixed, context = self.setting.rules.fixed, self.setting.budget.context
+        return (self.setting.exact_step(self._tables.solve(linear, pair, fixed, context), delta),)
 
 
-def fitting_plan(
-    graph: _core.Graph, elimination: _core.Elimination | None, budget: Budget
-) -> _core.BagPlan | None:
-    plan = None if elimination is None else plan_of(graph, elimination, budget.context)
-    return plan if plan is not None and plan.bytes <= budget.memory else None
+def chain_kind(model: Compiled, context: _core.Context) -> str | None:
+    """Either "path" or "tree", if the graph is one."""
+    if model.layout.kind != "graph":
+        return model.layout.kind
+    rooting = model.layout.rooting(context)
+    return None if rooting is None else "path" if rooting.is_path else "tree"
 
 
-def thin_plan(model: Model, budget: Budget) -> _core.BagPlan | None:
+def thin_plan(model: Compiled, budget: Budget) -> _core.BagPlan | None:
     """A plan for the whole graph, if no other method could be much cheaper."""
-    cache, context = model._layout.cache, budget.context
+    cache, context = model.layout.cache, budget.context
     if "thin" not in cache:
-        graph = model._layout.wiring(context).graph
+        graph = model.layout.wiring(context).graph
         elimination = peeled(graph, _THIN * bulk(graph) + 20_000, context)
         cache["thin"] = elimination and plan_of(graph, elimination, context)
-    plan: _core.BagPlan | None = cache["thin"]
-    return plan if plan is not None and plan.bytes <= budget.memory else None
+    return _if_it_fits(cache["thin"], budget)
 
 
-def searched_plan(model: Model, budget: Budget) -> _core.BagPlan:
+def given_plan(setting: Setting) -> _core.BagPlan | None:
+    """The plan of the user's decomposition, which is checked, if there is one and it fits."""
+    if setting.decomposition is None:
+        return None
+    return _if_it_fits(_plan_of_bags(setting), setting.budget)
+
+
+def required_plan(setting: Setting) -> _core.BagPlan:
     """A plan for the whole graph, or TooWideError."""
-    cache, context = model._layout.cache, budget.context
-    if "plan" not in cache:
-        graph = model._layout.wiring(context).graph
-        search = OrderSearch(graph, context)
-        search.run(_PASSES, _MAX_SEARCH + 4 * GREEDY_COST * bulk(graph))
-        elimination = search.whatever_its_width()
-        cache["plan"] = plan_of(graph, elimination, context), elimination.width
-    plan, width = cache["plan"]
-    return required(plan, width, budget)
-
-
-def required(plan: _core.BagPlan | None, width: int, budget: Budget) -> _core.BagPlan:
+    model, _, _, budget, decomposition = setting
+    if decomposition is None:
+        plan, width = _searched_plan(model, budget.context)
+    else:
+        plan, width = _plan_of_bags(setting), decomposition.width
     if plan is not None and plan.bytes <= budget.memory:
         return plan
     needed = f"at least 2^{width + 3} bytes" if plan is None else _size(plan.bytes)
@@ -109,6 +103,31 @@ def required(plan: _core.BagPlan | None, width: int, budget: Budget) -> _core.Ba
         f"the decomposition has width {width}, so its tables would take {needed}, and {limit}; "
         "method 'auto' solves graphs of any width"
     )
+
+
+def _plan_of_bags(setting: Setting) -> _core.BagPlan | None:
+    assert setting.decomposition is not None
+    context = setting.budget.context
+    order = elimination_order(setting.decomposition, setting.model, context)
+    graph = setting.model.layout.wiring(context).graph
+    elimination = _core.eliminate(graph, order, 0, _core.MAX_WIDTH, context)
+    return None if elimination is None else plan_of(graph, elimination, context)
+
+
+def _searched_plan(model: Compiled, context: _core.Context) -> tuple[_core.BagPlan | None, int]:
+    cache = model.layout.cache
+    if "plan" not in cache:
+        graph = model.layout.wiring(context).graph
+        search = OrderSearch(graph, context)
+        search.run(_PASSES, _MAX_SEARCH + 4 * GREEDY_COST * bulk(graph))
+        elimination = search.whatever_its_width()
+        cache["plan"] = plan_of(graph, elimination, context), elimination.width
+    plan, width = cache["plan"]
+    return plan, width
+
+
+def _if_it_fits(plan: _core.BagPlan | None, budget: Budget) -> _core.BagPlan | None:
+    return plan if plan is not None and plan.bytes <= budget.memory else None
 
 
 def _size(count: float) -> str:

@@ -1,81 +1,80 @@
 """What a method is given, and what it gives back."""
 
-import math
-import os
-import time
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Generic, NamedTuple, TypeVar
 
-from synmnl._context import new_context
-from synmnl._model import Model
-from synmnl._types import Mask
+from synmnl._budget import Budget
+from synmnl._decomposition import TreeDecomposition
+from synmnl._model import Compiled
+from synmnl._rules import Rules
+from synmnl._types import Floats, Mask
+
+# One number, or one for each scenario of a batch.
+Number = TypeVar("Number", float, Floats)
 
 # An evaluation of the expected profit is good to this share of it.
 ROUNDING = 1e-13
+# A level lies this share above the incumbent. At the incumbent's own profit, rounding could let a
+# product of huge weight tie with itself and hide a better assortment of little weight.
+HAIR = 1e-12
+# The same for linear programs, whose rounding is coarser.
+COARSE_HAIR = 2e-10
 
 
-class Step(NamedTuple):
-    """An assortment at a level δ. In a batch, every field has an entry a scenario."""
+class Step(NamedTuple, Generic[Number]):
+    """An assortment that obeys the rules, at a level δ."""
 
     offered: Mask
-    revenue: Any
-    weight: Any
-    profit: Any
-    excess: Any  # at least h(δ) - no_purchase * δ, so 0 or less proves that nothing beats δ
-
-
-# A method may stop at any assortment that beats δ. Otherwise it minimises the excess.
-Method = Callable[[Any], Step]
+    revenue: Number
+    weight: Number
+    profit: Number
+    excess: Number  # at least h(δ) - no_purchase * δ, so 0 or less proves that nothing beats δ
 
 
 def step_of(
-    offered: Mask, revenue: Any, weight: Any, no_purchase: Any, delta: Any, slack: float = 0.0
-) -> Step:
-    """The step of an assortment whose value is at most `slack` short of h(δ)."""
+    offered: Mask, revenue: Number, weight: Number, no_purchase: Number, delta: Number
+) -> Step[Number]:
+    """The step of an assortment that attains h(δ)."""
     total = no_purchase + weight * (weight > 0)
     profit = revenue / total
-    return Step(
-        offered, revenue, weight, profit, (profit - delta + ROUNDING * abs(delta)) * total + slack
-    )
+    return Step(offered, revenue, weight, profit, (profit - delta + ROUNDING * abs(delta)) * total)
 
 
-class Budget:
-    """The threads, time and memory of one solve."""
+class Setting(NamedTuple):
+    """What stays the same from level to level."""
 
-    def __init__(
-        self, threads: int = 0, seconds: float = math.inf, memory: float | None = None
-    ) -> None:
-        self.context = new_context(threads, seconds)
-        # For evaluating an assortment, which must not be lost to the clock once it is found.
-        self.untimed = self.context if seconds == math.inf else new_context(threads)
-        self._memory = memory
+    model: Compiled
+    rules: Rules
+    start: Mask  # obeys the rules
+    budget: Budget
+    decomposition: TreeDecomposition | None = None
 
-    @property
-    def deadline(self) -> float:
-        return time.monotonic() + self.context.seconds_left()
+    def exact_step(self, maximiser: Mask, delta: float) -> Step[float]:
+        """The step of an assortment that attains h(δ)."""
+        sales = self.model.sales(maximiser, self.budget.untimed)
+        return step_of(maximiser, *sales, self.model.no_purchase, delta)
 
-    @property
-    def memory(self) -> float:
-        """Bytes for the tables of the bag DP."""
-        return _machine_memory() / 2 if self._memory is None else self._memory
-
-    def price(self, model: Model, offered: Mask, delta: float, slack: float = 0.0) -> Step:
-        return step_of(
-            offered, *model._sales(offered, self.untimed), model.no_purchase, delta, slack
-        )
+    def bounded_step(self, offered: Mask, excess: float) -> Step[float]:
+        """The step of any assortment, beside an excess that is known in another way."""
+        return self.exact_step(offered, 0.0)._replace(excess=excess)
 
 
-@cache
-def _machine_memory() -> float:
-    try:
-        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        memory = 8.0 * 2**30
-    for limit in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
-        try:
-            memory = min(memory, float(Path(limit).read_text()))
-        except (OSError, ValueError):
-            continue
-    return memory
+class Method(ABC):
+    """One solve's way to answer its levels. Under rows the levels never fall."""
+
+    name: str  # for `Solution.method`; it may change with each step
+    hair = HAIR
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @abstractmethod
+    def steps(self, delta: float) -> Iterable[Step[float]]:
+        """One step, or ever better ones. They may end at any assortment that beats δ, and
+        otherwise end with the least excess that can be shown. This may raise Timeout."""
+
+    def exactly(self, delta: float) -> Step[float]:
+        """The step of the maximiser. Override this if `steps` may end short of it."""
+        *_, step = self.steps(delta)
+        return step

@@ -1,5 +1,6 @@
-"""Validated, immutable catalogues."""
+"""Validated, immutable catalogues: the `Model` that users hold, and its `Compiled` form."""
 
-from synmnl._model.model import Model, checked_model
+from synmnl._model.compiled import Compiled
+from synmnl._model.model import Model, checked_model, compiled, without_synergy
 
-__all__ = ["Model", "checked_model"]
+__all__ = ["Compiled", "Model", "checked_model", "compiled", "without_synergy"]

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from synmnl import _baseline
 from synmnl._atomic import atomic_path
-from synmnl._baseline import Baseline
 from synmnl._errors import import_extra
+from synmnl._explain.baseline import Baseline
+from synmnl._explain.baseline import baseline as baseline_of
 from synmnl._explain.effects import check_pair
 from synmnl._explain.explanation import explained
 from synmnl._explain.words import figure, percent, some
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._report.pictures import pictures
 from synmnl._report.rows import listed_products, rows_of
-from synmnl._solve import Solution
+from synmnl._solve import Solution, origin
 from synmnl._types import FilePath
 
 
@@ -42,17 +42,17 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters.update(figure=figure, percent=percent, whole="{:,}".format)
-    baseline = baseline or _baseline.baseline(solution, time_limit=time_limit)
+    baseline = baseline or baseline_of(solution, time_limit=time_limit)
     explanation = explained(solution, baseline)
     page = environment.get_template("page.html").render(
         model=model,
         solution=solution,
         explanation=explanation,
-        rules=_rules(solution._options),
+        rules=_rules(origin(solution).rules),
         rows=rows_of(explanation, listed_products(explanation)),
         pictures=pictures(solution, time_limit),
         count=np.count_nonzero,
-        synergies=model._layout.count(),
+        synergies=compiled(model).layout.count(),
         added=None if baseline is None else solution.offered & ~baseline.offered,
         dropped=None if baseline is None else baseline.offered & ~solution.offered,
     )

@@ -8,7 +8,7 @@ from functools import partial
 
 from synmnl import plot
 from synmnl._errors import import_extra
-from synmnl._solve import Solution
+from synmnl._solve import Solution, origin
 from synmnl.plot._graph import graph_size
 
 _CHART = (5.4, 3.7)
@@ -18,7 +18,7 @@ _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
 
 def pictures(solution: Solution, time_limit: float) -> dict[str, str]:
     """A data address for each picture."""
-    model = solution._model
+    model = origin(solution).model
     graph = partial(plot.synergy_graph, model, solution)
     size = partial(plot.size_curve, model, solution, time_limit=time_limit)
     newton = partial(plot.newton_steps, model, solution, time_limit=time_limit)

@@ -6,7 +6,9 @@ import numpy as np
 
 from synmnl._explain import Explanation
 from synmnl._explain.effects import largest, main_partners
+from synmnl._explain.explanation import explained_model
 from synmnl._explain.words import aligned, decision, labels, names
+from synmnl._model import compiled
 from synmnl._types import Ints
 
 # A browser sorts and searches this many without a pause.
@@ -30,12 +32,12 @@ def listed_products(explanation: Explanation) -> Ints:
     priority = cost.copy()
     priority[largest(cost, for_lift, MAX_ROWS // 5)] = np.inf
     kept = largest(priority, offered, spare)
-    others = largest(explanation._model.weight, ~offered, MAX_ROWS - len(kept))
+    others = largest(explained_model(explanation).weight, ~offered, MAX_ROWS - len(kept))
     return np.concatenate([kept[np.argsort(-cost[kept], kind="stable")], others])
 
 
 def rows_of(explanation: Explanation, products: Ints) -> list[dict[str, Any]]:
-    model = explanation._model
+    model = explained_model(explanation)
     partner = main_partners(model, explanation.offered)[0][products]
     numbers = {
         "profit": model.profit,
@@ -45,7 +47,7 @@ def rows_of(explanation: Explanation, products: Ints) -> list[dict[str, Any]]:
     columns = {name: column[products].tolist() for name, column in numbers.items()}
     for name, (scale, sign, unit) in _FORMATS.items():
         columns[f"{name}_text"] = aligned(scale * numbers[name][products], sign, unit)
-    columns["id"] = model._ids.take(products)
+    columns["id"] = compiled(model).ids.take(products)
     columns["name"] = names(model, products)
     columns["decision"] = list(map(decision, columns["offered"], columns["for_lift"]))
     columns["partner"] = [

@@ -8,9 +8,9 @@ import numpy as np
 
 from synmnl._arguments import whole
 from synmnl._errors import InfeasibleError, InputError
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._rows import Rows
-from synmnl._rules.kinds import Constraint, NamedRows, single_row
+from synmnl._rules.kinds import Constraint, NamedRows, rows_of, single_row
 from synmnl._types import FREE, IN, OUT, Fixed, Mask
 
 
@@ -40,7 +40,8 @@ def compile_rules(
     # Small solves are common enough for this shortcut to show.
     if min_products is max_products is None and include is exclude is constraints is _NOTHING:
         return NO_RULES
-    ids = model._ids
+    inside = compiled(model)
+    ids = inside.ids
     included, excluded = ids.positions(include, "include"), ids.positions(exclude, "exclude")
     fixed = None
     if len(included) or len(excluded):
@@ -63,7 +64,7 @@ def compile_rules(
             raise InputError(
                 f"constraints takes Limit, GroupLimit, Requires and Conflicts, not {rule!r}"
             )
-        parts.append(rule._rows(model))
+        parts.append(rows_of(rule, inside))
 
     options = {
         "include": ids.take(included) if len(included) else (),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from synmnl._arguments import floats, real
 from synmnl._errors import InputError
 from synmnl._ids import listed
-from synmnl._model import Model
+from synmnl._model import Compiled
 from synmnl._pickling import Versioned
 from synmnl._rows import Rows
 from synmnl._types import Floats
@@ -51,7 +51,7 @@ class Limit(Versioned):
     def _range(self) -> tuple[float, float]:
         return _side(self.at_least, "at_least", -math.inf), _side(self.at_most, "at_most", math.inf)
 
-    def _rows(self, model: Model) -> NamedRows:
+    def _rows(self, model: Compiled) -> NamedRows:
         column = _column(self, self.usage, model)
         if column.dtype.kind not in "fiub":
             raise InputError(f"{self!r} needs numbers, but its column holds text")
@@ -59,7 +59,7 @@ class Limit(Versioned):
         sizes = np.abs(usage)
         for i in np.flatnonzero(~(sizes < 1e100) | ((sizes > 0) & (sizes < 1e-100))).tolist():
             raise InputError(
-                f"{self!r} needs a usage for {model._ids.name(i)}, which has {usage[i]}"
+                f"{self!r} needs a usage for {model.ids.name(i)}, which has {usage[i]}"
             )
         return NamedRows(single_row(usage, *self._range()), lambda _: repr(self))
 
@@ -98,7 +98,7 @@ class GroupLimit(Versioned):
     def __repr__(self) -> str:
         return _described(self, self.groups)
 
-    def _rows(self, model: Model) -> NamedRows:
+    def _rows(self, model: Compiled) -> NamedRows:
         column = _column(self, self.groups, model).tolist()
         try:
             labels = [label for label in dict.fromkeys(column) if not _blank(label)]
@@ -137,8 +137,8 @@ class _Pair(Versioned):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.product!r}, {self.other!r})"
 
-    def _row(self, model: Model, sign: int, at_most: int) -> NamedRows:
-        ends = [model._ids.position(each, repr(self)) for each in (self.product, self.other)]
+    def _row(self, model: Compiled, sign: int, at_most: int) -> NamedRows:
+        ends = [model.ids.position(each, repr(self)) for each in (self.product, self.other)]
         if ends[0] == ends[1]:
             raise InputError(f"{self!r} needs two different products")
         return NamedRows(
@@ -149,18 +149,22 @@ class _Pair(Versioned):
 class Requires(_Pair):
     """Offer `product` only if `other` is offered too. Both are ids."""
 
-    def _rows(self, model: Model) -> NamedRows:
+    def _rows(self, model: Compiled) -> NamedRows:
         return self._row(model, -1, 0)
 
 
 class Conflicts(_Pair):
     """Never offer both `product` and `other`. Both are ids."""
 
-    def _rows(self, model: Model) -> NamedRows:
+    def _rows(self, model: Compiled) -> NamedRows:
         return self._row(model, 1, 1)
 
 
 Constraint = Limit | GroupLimit | Requires | Conflicts
+
+
+def rows_of(rule: Constraint, model: Compiled) -> NamedRows:
+    return rule._rows(model)
 
 
 def single_row(usage: Floats, lower: float, upper: float) -> Rows:
@@ -193,11 +197,11 @@ def _described(rule: Limit | GroupLimit, column: Any) -> str:
     return f"{type(rule).__name__}({what}, {', '.join(sides)})"
 
 
-def _column(rule: Limit | GroupLimit, given: Any, model: Model) -> Any:
+def _column(rule: Limit | GroupLimit, given: Any, model: Compiled) -> Any:
     if isinstance(given, str):
-        return model._attributes.find(given, repr(rule))
-    if len(given) != len(model):
-        raise InputError(f"{rule!r} needs one value for each of {len(model)} products")
+        return model.attributes.find(given, repr(rule))
+    if len(given) != model.size:
+        raise InputError(f"{rule!r} needs one value for each of {model.size} products")
     return given
 
 

@@ -1,7 +1,15 @@
-"""Picks a method and runs Dinkelbach's iteration on it."""
+"""Runs Newton's iteration on a method, and certifies the result."""
 
+from synmnl._solve.api import Interrupted, solve, solve_parametric
 from synmnl._solve.batch import BatchSolution, solve_batch
-from synmnl._solve.single import Interrupted, solve, solve_parametric
-from synmnl._solve.solution import Solution
+from synmnl._solve.solution import Solution, origin
 
-__all__ = ["BatchSolution", "Interrupted", "Solution", "solve", "solve_batch", "solve_parametric"]
+__all__ = [
+    "BatchSolution",
+    "Interrupted",
+    "Solution",
+    "origin",
+    "solve",
+    "solve_batch",
+    "solve_parametric",
+]

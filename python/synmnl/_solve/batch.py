@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from synmnl import _core
 from synmnl._arguments import frozen
-from synmnl._methods.step import Budget, Step, step_of
-from synmnl._model import Model, checked_model
+from synmnl._budget import Budget, budget_of
+from synmnl._methods.step import Step, step_of
+from synmnl._model import Model, checked_model, compiled
 from synmnl._model.faults import DWARFS
 from synmnl._model.kernels import reordered
 from synmnl._model.layout import Rooting
 from synmnl._model.scenarios import Scenarios
 from synmnl._pickling import Versioned
 from synmnl._rules import Constraint, Rules, compile_rules
-from synmnl._solve.dinkelbach import TOLERANCE, Dinkelbach
-from synmnl._solve.single import budget_of, solve
+from synmnl._solve.api import solve
+from synmnl._solve.certificate import TOLERANCE, Certificates
+from synmnl._solve.dinkelbach import converge
 from synmnl._types import IN, Fixed, Floats, Mask
 
 # Past this size the lanes' scratch leaves the cache, and a single solve is vectorised anyway.
@@ -104,10 +106,11 @@ def solve_batch(
     rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
     plain = rules.rows is None and time_limit is None and gap is None
     small = scenarios.count > 0 and 0 < len(model) <= _MAX_LANE_PRODUCTS
-    rooting = model._layout.rooting(budget.context) if plain and small else None
+    rooting = compiled(model).layout.rooting(budget.context) if plain and small else None
     if rooting is not None:
-        offered, profits, bounds = _in_lanes(model, scenarios, rooting, rules, budget)
-        status = np.where(bounds - profits <= TOLERANCE * np.abs(profits), "optimal", "gap")
+        proofs = _in_lanes(model, scenarios, rooting, rules, budget)
+        offered, profits, bounds = proofs.offered, proofs.profit, proofs.upper_bound
+        status = proofs.status()
     else:
         offered = np.empty((scenarios.count, len(model)), np.bool_)
         profits, bounds = np.empty((2, scenarios.count))
@@ -125,37 +128,33 @@ def solve_batch(
 
 def _in_lanes(
     model: Model, scenarios: Scenarios, rooting: Rooting, rules: Rules, budget: Budget
-) -> tuple[Mask, Floats, Floats]:
+) -> Certificates:
     order, no_purchase = rooting.order, scenarios.no_purchase
     profit, weight = reordered(scenarios.profit, order), reordered(scenarios.weight, order)
     fixed = None if rules.fixed is None else reordered(rules.fixed, order)
-    boosts = model._kernels.rooted_boosts(rooting)
+    boosts = compiled(model).kernels.rooted_boosts(rooting)
     shape = scenarios.count, len(model)
 
-    def best(delta: Floats, pins: Fixed | None = fixed) -> Step:
+    def best(delta: Floats, pins: Fixed | None = fixed) -> Step[Floats]:
         offered, sales = _core.solve_scenarios(
             rooting.parent, profit, weight, *boosts, delta, pins, budget.context
         )
         return step_of(offered.reshape(shape), sales[::2], sales[1::2], no_purchase, delta)
 
     if fixed is None:
-        newton = Dinkelbach(np.zeros(shape, np.bool_), np.zeros(scenarios.count), no_purchase)
+        proofs = Certificates(np.zeros(shape, np.bool_), np.zeros(scenarios.count), no_purchase)
     else:
         forced = best(np.zeros(scenarios.count), (fixed == IN).astype(np.int8))
-        newton = Dinkelbach(forced.offered, forced.profit, no_purchase)
+        proofs = Certificates(forced.offered, forced.profit, no_purchase)
     # Scenarios tend to be alike, so one's optimum is a good first level for all.
     guess = solve(scenarios.model(scenarios.count // 2)).expected_profit
-    for _ in newton.steps(best, guess):
-        pass
-    offered = newton.offered if order is None else newton.offered.take(np.argsort(order), axis=1)
+    converge(lambda delta: [best(delta)], proofs, guess)
+    if order is not None:
+        proofs.offered = proofs.offered.take(np.argsort(order), axis=1)
     # Where rounding may have had a say, a single solve looks closer.
-    doubtful = (newton.profit > 0) & (newton.profit < TOLERANCE * scenarios.profit_size)
+    doubtful = (proofs.profit > 0) & (proofs.profit < TOLERANCE * scenarios.profit_size)
     doubtful |= scenarios.losses > DWARFS * no_purchase
     for row in np.flatnonzero(doubtful).tolist():
         alone = solve(scenarios.model(row), **rules.options)
-        offered[row], newton.profit[row], newton.upper_bound[row] = (
-            alone.offered,
-            alone.expected_profit,
-            alone.upper_bound,
-        )
-    return offered, newton.profit, newton.upper_bound
+        proofs.adopt(row, alone.offered, alone.expected_profit, alone.upper_bound)
+    return proofs

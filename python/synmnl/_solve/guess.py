@@ -3,11 +3,17 @@
 import numpy as np
 
 from synmnl import _core
-from synmnl._methods.step import Step, step_of
-from synmnl._model import Model
-from synmnl._model.layout import TreeLayout
-from synmnl._solve.dinkelbach import Dinkelbach
-from synmnl._types import Floats
+from synmnl._budget import Budget
+from synmnl._ids import Ids
+from synmnl._methods import Setting, choose
+from synmnl._model import Compiled
+from synmnl._model.attributes import NO_ATTRIBUTES
+from synmnl._model.compiled import Products
+from synmnl._model.layout import Boosts, Layout, PathLayout, TreeLayout
+from synmnl._rules import NO_RULES
+from synmnl._solve.certificate import Certificate
+from synmnl._solve.dinkelbach import converge
+from synmnl._types import Ints
 
 _MIN_SAMPLED = 2**18
 _STRIDE = 64
@@ -15,54 +21,44 @@ _RUN = 256
 # A level just above the optimum gives the iteration a chord to bound it with.
 _OVERSHOOT, _WARM_OVERSHOOT = 1.005, 1.0005
 
-_Sample = tuple[_core.Path | _core.Forest, int]
+# The products that were drawn, and the synergies among them.
+_Sample = tuple[Ints, Layout, Boosts]
 
 
-def first_level(model: Model, start_profit: float | None, context: _core.Context) -> float | None:
+def first_level(model: Compiled, start_profit: float | None, budget: Budget) -> float | None:
     """None for a small model, where a guess costs more than it saves."""
-    if len(model) < _MIN_SAMPLED:
+    if model.size < _MIN_SAMPLED:
         return None
     if start_profit is not None and start_profit > 0:
         return start_profit * _WARM_OVERSHOOT
-    kernel, size = _subtrees(model, context) or _runs(model, context)
-    no_purchase = model.no_purchase * size / len(model)
+    drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
+    no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
+    layout.analyse(ids, budget.context)
+    products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
+    sample = Compiled(products, layout, boosts, budget.context)
+    nothing = np.zeros(sample.size, np.bool_)
+    certificate = Certificate(sample, NO_RULES, nothing, 0.0, gap=1e-3)
+    converge(choose(layout.kind, Setting(sample, NO_RULES, nothing, budget)).steps, certificate)
+    return certificate.profit * _OVERSHOOT
 
-    def best(delta: float) -> Step:
-        return step_of(*kernel.solve(delta, None, context), no_purchase, delta)
 
-    newton = Dinkelbach(np.zeros(size, np.bool_), 0.0, no_purchase)
-    for _ in newton.steps(best, gap=1e-3):
-        pass
-    return float(newton.profit) * _OVERSHOOT
-
-
-def _subtrees(model: Model, context: _core.Context) -> _Sample | None:
-    layout = model._layout
+def _subtrees(model: Compiled, context: _core.Context) -> _Sample | None:
+    layout = model.layout
     if not isinstance(layout, TreeLayout):
         return None
     parent, drawn = _core.sample_forest(layout.parent, _STRIDE, context)
     # Where a few subtrees hold most products, the draw is all or nothing.
-    if not 0.25 < len(drawn) * _STRIDE / len(model) < 4:
+    if not 0.25 < len(drawn) * _STRIDE / model.size < 4:
         return None
     drawn = drawn if layout.order is None else layout.order[drawn]
-    profit, weight, to_parent, to_child = (
-        each[drawn] for each in (model.profit, model.weight, *model._boosts)
-    )
-    return _core.Forest(parent, profit, weight, to_parent, to_child, context), len(drawn)
+    boosts = tuple(each[drawn] for each in model.boosts)
+    return drawn.astype(np.int64), TreeLayout(len(drawn), parent.astype(np.int64)), boosts
 
 
-def _runs(model: Model, context: _core.Context) -> _Sample:
+def _runs(model: Compiled) -> _Sample:
     """Only a path keeps its edges in runs of products. Other graphs lose their synergy."""
-    count = (len(model) - 1) // (_RUN * _STRIDE)
-
-    def sample(values: Floats) -> Floats:
-        return values[: count * _RUN * _STRIDE].reshape(count, -1)[:, :_RUN].ravel()
-
-    size = count * _RUN
-    is_path = model._layout.kind == "path"
-    to_previous, to_next = (
-        (sample(each)[:-1] for each in model._boosts) if is_path else np.zeros((2, size - 1))
-    )
-    return _core.Path(
-        sample(model.profit), sample(model.weight), to_previous, to_next, context
-    ), size
+    count = (model.size - 1) // (_RUN * _STRIDE)
+    drawn = (_RUN * _STRIDE * np.arange(count)[:, None] + np.arange(_RUN)).ravel()
+    if model.layout.kind == "path":
+        return drawn, PathLayout(len(drawn)), tuple(each[drawn[:-1]] for each in model.boosts)
+    return drawn, PathLayout(len(drawn)), tuple(np.zeros((2, len(drawn) - 1)))

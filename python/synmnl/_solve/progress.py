@@ -1,6 +1,5 @@
 """Showing the incumbent, the bound and the gap while a solve runs."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,8 @@ from synmnl._solve.solution import relative_gap
 def reporter() -> Iterator[Callable[[int, float, float], None]]:
     """Yield report(step, profit, bound): a live line on a terminal, and else the "synmnl" log."""
     if sys.stderr is None or not sys.stderr.isatty():
+        import logging
+
         logger = logging.getLogger("synmnl")
         yield lambda *figures: logger.info(_line(*figures))
         return

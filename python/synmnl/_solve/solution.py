@@ -1,13 +1,13 @@
 """The result of a solve."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from synmnl._arguments import frozen
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._pickling import Versioned
 from synmnl._types import Mask
 
@@ -46,7 +46,7 @@ class Solution(Versioned):
     @property
     def products(self) -> list[Any]:
         """The ids of the offered products."""
-        return self._model._ids.take(np.flatnonzero(self.offered))
+        return compiled(self._model).ids.take(np.flatnonzero(self.offered))
 
     @property
     def gap(self) -> float:
@@ -57,7 +57,7 @@ class Solution(Versioned):
         """A row for each offered product, as a "polars", "pandas" or "pyarrow" table."""
         from synmnl._frames import make_frame
 
-        return make_frame(self._columns(), backend)
+        return make_frame(solution_columns(self), backend)
 
     def __repr__(self) -> str:
         bound = "" if self.status == "optimal" else f", upper bound {self.upper_bound:.6g}"
@@ -69,18 +69,36 @@ class Solution(Versioned):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**state, "offered": frozen(state["offered"])})
 
-    def _columns(self) -> dict[str, Any]:
-        model, offered = self._model, self.offered
-        weights = model._weights(offered)[offered]
-        probability = weights / (model.no_purchase + weights.sum())
-        columns = {
-            "product": self.products,
-            "profit": model.profit[offered],
-            "weight": weights,
-            "probability": probability,
-            "expected_profit": model.profit[offered] * probability,
-        }
-        return model._attributes.after(columns, offered)
+
+class Origin(NamedTuple):
+    """What a solution remembers of its solve."""
+
+    model: Model
+    rules: dict[str, Any]  # as arguments of `solve`
+    steps: list[tuple[float, float, float]]  # δ, revenue and weight
+
+
+def origin(solution: Solution) -> Origin:
+    return Origin(solution._model, solution._options, solution._steps)
+
+
+def with_model(solution: Solution, model: Any) -> Solution:
+    """The solution with an equal model in place of its own, or with None for a journey."""
+    return replace(solution, _model=model)
+
+
+def solution_columns(solution: Solution) -> dict[str, Any]:
+    model, offered = compiled(solution._model), solution.offered
+    weights = model.weights(offered)[offered]
+    probability = weights / (model.no_purchase + weights.sum())
+    columns = {
+        "product": solution.products,
+        "profit": model.profit[offered],
+        "weight": weights,
+        "probability": probability,
+        "expected_profit": model.profit[offered] * probability,
+    }
+    return model.attributes.after(columns, offered)
 
 
 def relative_gap(profit: float, bound: float) -> float:

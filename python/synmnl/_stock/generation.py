@@ -1,7 +1,7 @@
-"""Column generation, with `solve` as the pricing step.
+"""Column generation, with `solve` to find each column.
 
-Charge a price for each unit of stock sold. The best assortment at the lowered profits, plus what
-the whole stock is worth at those prices, bounds every plan, and is a candidate for the mix.
+Charge a multiplier for each unit of stock sold. The best assortment at the lowered profits, plus
+what the whole stock is worth at those rates, bounds every plan, and is a candidate for the mix.
 """
 
 import itertools
@@ -28,7 +28,7 @@ class Stocks(NamedTuple):
 
 
 class Generation:
-    """Raises `mix`, the best plan so far, and lowers `bound`, which `prices` prove."""
+    """Raises `mix`, the best plan so far, and lowers `bound`, which `multipliers` prove."""
 
     mix: Mix
 
@@ -37,8 +37,8 @@ class Generation:
     ) -> None:
         self._model, self._stocks, self._options, self._deadline = model, stocks, options, deadline
         self._last: Solution | None = None
-        self.bound, self.prices = math.inf, np.zeros(len(stocks.supply))
-        first = self._price(self.prices)
+        self.bound, self.multipliers = math.inf, np.zeros(len(stocks.supply))
+        first = self._best_at(self.multipliers)
         # The size of the terms of a profit, to which its rounding is relative.
         self.turnover = float(np.abs(model.profit) @ model.purchase_probabilities(first)) or 1.0
         supply, reach = stocks.supply, stocks.reach
@@ -73,34 +73,34 @@ class Generation:
             self.mix = mix
             if self.within(gap) or self.bound < floor or self.out_of_time():
                 return
-            # If the master's own prices bring nothing new, no assortment can improve the mix.
-            if not self.add(self._price(mix.prices))[0]:
+            # If the master's own multipliers bring nothing new, no assortment can improve the mix.
+            if not self.add(self._best_at(mix.multipliers))[0]:
                 return
             self._explore()
             mix = self._master.solve(self._deadline)
 
     def _explore(self) -> None:
-        """Add assortments from near the best prices, raising a price while its stock is overdrawn.
+        """Add assortments from near the best multipliers, raising one while its stock is short.
 
-        The master's prices swing widely, and on their own take very many rounds. These steps stay
-        close, and give assortments that on average sell what is in stock, so they mix well.
+        The master's multipliers swing widely, and on their own take very many rounds. These steps
+        stay close, and give assortments that on average sell what is in stock, so they mix well.
         """
-        supply, prices = self._stocks.supply, self.prices
+        supply, multipliers = self._stocks.supply, self.multipliers
         gap = min(max(self.bound - self.mix.profit, 0.0) / self.turnover, 0.1)
         step = self.turnover * math.sqrt(gap)
-        scarce, repeats = self.mix.prices > 0, 0
+        scarce, repeats = self.mix.multipliers > 0, 0
         for count in itertools.count():
             if 2 * count >= np.count_nonzero(scarce) or repeats > 5 or self.out_of_time():
                 return
-            new, sales = self.add(self._price(prices))
+            new, sales = self.add(self._best_at(multipliers))
             repeats = 0 if new else repeats + 1
             excess = (sales - supply) / np.where(self._most > 0, self._most, 1)
-            prices = np.maximum(prices + step * excess, 0)
-            scarce |= prices > 0
+            multipliers = np.maximum(multipliers + step * excess, 0)
+            scarce |= multipliers > 0
 
-    def _price(self, prices: Floats) -> Mask:
+    def _best_at(self, multipliers: Floats) -> Mask:
         profit = self._model.profit.copy()
-        profit[self._stocks.products] -= prices
+        profit[self._stocks.products] -= multipliers
         left = max(self._deadline - time.monotonic(), 0.0)
         self._last = solve(
             self._model.replace(profit=profit),
@@ -108,7 +108,7 @@ class Generation:
             time_limit=left if left < math.inf else None,
             **self._options,
         )
-        bound = self._last.upper_bound + float(prices @ self._stocks.supply)
+        bound = self._last.upper_bound + float(multipliers @ self._stocks.supply)
         if bound < self.bound:
-            self.bound, self.prices = bound, prices
+            self.bound, self.multipliers = bound, multipliers
         return self._last.offered

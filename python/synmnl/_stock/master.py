@@ -10,12 +10,12 @@ from synmnl._types import Floats, Mask
 
 
 class Mix(NamedTuple):
-    """A solution of the master program. `prices` are the duals of the stocks."""
+    """A solution of the master program. `multipliers` are the duals of the stocks."""
 
     assortments: Mask
     shares: Floats
     profit: float
-    prices: Floats
+    multipliers: Floats
 
 
 class Master:

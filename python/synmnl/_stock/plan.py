@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._pickling import Versioned
 from synmnl._solve.solution import relative_gap
 from synmnl._types import Floats, Mask
@@ -67,7 +67,7 @@ class StockPlan(Versioned):
         """
         from synmnl._frames import make_frame
 
-        return make_frame(self._columns(), backend)
+        return make_frame(plan_columns(self), backend)
 
     def __repr__(self) -> str:
         bound = "" if self.status == "optimal" else f", upper bound {self.upper_bound:.6g}"
@@ -77,11 +77,21 @@ class StockPlan(Versioned):
             f"expected profit {self.expected_profit:.6g} a customer{bound})"
         )
 
-    def _columns(self) -> dict[str, Any]:
-        return {
-            "product": self._model._ids,
-            "stock": np.where(np.isinf(self._stock), np.nan, self._stock),
-            "expected_sales": self.expected_sales,
-            "bid_price": self.bid_prices,
-            "share_offered": np.minimum(self.shares @ self.assortments, 1.0),
-        }
+
+def planned_model(plan: StockPlan) -> Model:
+    return plan._model
+
+
+def planned_stock(plan: StockPlan) -> Floats:
+    """Each product's units, infinite where there is no limit."""
+    return plan._stock
+
+
+def plan_columns(plan: StockPlan) -> dict[str, Any]:
+    return {
+        "product": compiled(plan._model).ids,
+        "stock": np.where(np.isinf(plan._stock), np.nan, plan._stock),
+        "expected_sales": plan.expected_sales,
+        "bid_price": plan.bid_prices,
+        "share_offered": np.minimum(plan.shares @ plan.assortments, 1.0),
+    }

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from synmnl._arguments import at_least_zero, floats, frozen, real
 from synmnl._errors import InfeasibleError, InputError, SynmnlError
-from synmnl._model import Model, checked_model
+from synmnl._model import Model, checked_model, compiled
 from synmnl._rules import Constraint, compile_rules
-from synmnl._solve.dinkelbach import TOLERANCE
+from synmnl._solve.certificate import TOLERANCE, status_of
 from synmnl._stock.generation import Generation, Stocks
 from synmnl._stock.plan import StockPlan
 from synmnl._types import Floats, Mask
@@ -82,21 +82,19 @@ def plan_stock(
     search.run(gap)
 
     assortments, shares = search.mix.assortments, search.mix.shares
-    sales, prices = np.zeros((2, len(model)))
+    sales, multipliers = np.zeros((2, len(model)))
     for offered, share in zip(assortments, shares, strict=True):
         sales += share * model.purchase_probabilities(offered)
-    prices[stocks.products] = search.prices
+    multipliers[stocks.products] = search.multipliers
     profit = float(model.profit @ sales)
-    status = "optimal" if search.within(TOLERANCE) else "gap"
-    if search.out_of_time() and not search.within(gap):
-        status = "time_limit"
+    bound = profit if search.within(0.0) else search.bound
     return StockPlan(
         assortments=frozen(assortments),
         shares=frozen(shares),
         expected_profit=profit,
-        upper_bound=profit if search.within(0.0) else search.bound,
-        status=status,
-        bid_prices=frozen(prices),
+        upper_bound=bound,
+        status=status_of(profit, bound, gap, late=search.out_of_time()),
+        bid_prices=frozen(multipliers),
         expected_sales=frozen(sales * customers),
         customers=customers,
         _model=model,
@@ -111,16 +109,18 @@ def _units(model: Model, stock: ArrayLike | Mapping[Any, float] | str) -> Floats
     elif isinstance(stock, Mapping):
         units = np.full(len(model), math.inf)
         limits = floats(list(stock.values()), "stock", None, False)
-        units[model._ids.positions(stock.keys(), "stock")] = limits
+        units[compiled(model).ids.positions(stock.keys(), "stock")] = limits
     else:
         units = floats(stock, "stock", len(model), True)
     for i in np.flatnonzero(~(units >= 0)).tolist():
-        raise InputError(f"the stock of {model._ids.name(i)} must be 0 or more, not {units[i]}")
+        raise InputError(
+            f"the stock of {compiled(model).ids.name(i)} must be 0 or more, not {units[i]}"
+        )
     return units
 
 
 def _column(model: Model, name: str) -> Floats:
-    column = model._attributes.find(name, "planning with stock")
+    column = compiled(model).attributes.find(name, "planning with stock")
     if column.dtype.kind not in "fiu":
         cells = column.tolist()
         text = [i for i, cell in enumerate(cells) if isinstance(cell, str) and cell]
@@ -128,7 +128,7 @@ def _column(model: Model, name: str) -> Floats:
         for i in sorted(text, key=lambda i: cells[i].replace(".", "", 1).isdigit()):
             raise InputError(
                 f"the column {name!r} must hold only plain numbers and blanks, "
-                f"but {model._ids.name(i)} has the text {cells[i]!r}"
+                f"but {compiled(model).ids.name(i)} has the text {cells[i]!r}"
             )
         column = np.array([None if isinstance(cell, str) else cell for cell in cells])
     units = floats(column, f"the column {name!r}", len(model), False)
@@ -155,7 +155,7 @@ def _within(model: Model, stocks: Stocks, options: dict[str, Any], deadline: flo
         return [offered for offered in search.mix.assortments if offered.any()]
     if search.bound >= -TOLERANCE and search.out_of_time():
         raise SynmnlError("no plan within stock that obeys the rules was found within time_limit")
-    short = stocks.products[search.prices > 0].tolist()
-    names = ", ".join(map(model._ids.name, short[:_MAX_NAMED]))
+    short = stocks.products[search.multipliers > 0].tolist()
+    names = ", ".join(map(compiled(model).ids.name, short[:_MAX_NAMED]))
     more = f" and {len(short) - _MAX_NAMED} more" if len(short) > _MAX_NAMED else ""
     raise InfeasibleError(f"the rules force more sales than there is stock, of {names}{more}")

@@ -44,8 +44,8 @@ class Stores:
         self, products: Table, synergies: Table | None, by: str, no_purchase: float | None
     ) -> None:
         check_columns(products, synergies)
-        self._rows = _groups(products, by)
-        self._products, self._synergies = products.without(by), synergies
+        self.rows = _groups(products, by)  # of `products`, by store
+        self.products, self._synergies = products.without(by), synergies
         self._no_purchase = no_purchase
         self._own_rows: dict[str, Ints] = {}
         self._shared: _Shared | None = None
@@ -55,22 +55,22 @@ class Stores:
             self._shared = _Shared(products, synergies)
 
     def __len__(self) -> int:
-        return len(self._rows | self._own_rows)
+        return len(self.rows | self._own_rows)
 
     def __iter__(self) -> Iterator[tuple[str, Model | InputError]]:
-        for store in self._rows | self._own_rows:
+        for store in self.rows | self._own_rows:
             yield store, self._model(store)
 
     def _model(self, store: str) -> Model | InputError:
-        rows, synergies = self._rows.get(store), self._synergies
+        rows, synergies = self.rows.get(store), self._synergies
         if synergies is not None:
             if self._shared is not None and rows is not None:
                 synergies = synergies.take(self._shared.rows_among(rows))
             else:
                 synergies = synergies.take(self._own_rows.get(store, _NO_ROWS))
             if rows is None:
-                return synergies.error(f"{self._products.name} has no store {store!r}", 0)
-        products = self._products.take(self._rows[store])
+                return synergies.error(f"{self.products.name} has no store {store!r}", 0)
+        products = self.products.take(self.rows[store])
         try:
             products = without_totals(products)
             return assemble(products, synergies, no_purchase=self._no_purchase, build=Model)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from synmnl._arguments import whole
 from synmnl._errors import InputError
 from synmnl._fit.checks import MAX_COUNT
-from synmnl._fit.log import ChoiceLog, offer_sets
+from synmnl._fit.log import ChoiceLog, log_of, offer_sets
 from synmnl._fit.offers import Offers, runs, starts
-from synmnl._model import Model
+from synmnl._model import Model, compiled
 from synmnl._types import Floats, Ints
 
 MAX_OFFERS = 10**9
@@ -71,7 +71,7 @@ def simulate(
         period, bought, units = _sales(model, sizes, own, visitors[first : first + step], rng)
         sales.append((first + period, bought, units))
     offers = Offers(start, product, visitors, *map(np.concatenate, zip(*sales, strict=True)))
-    return ChoiceLog._from_offers(offers, model._ids)
+    return log_of(offers, compiled(model).ids)
 
 
 def _random_sets(

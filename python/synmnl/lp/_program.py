@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -12,7 +12,6 @@ import numpy as np
 from synmnl import _highs
 from synmnl._atomic import atomic_path
 from synmnl._errors import InputError, SynmnlError
-from synmnl._model import Model
 from synmnl._types import FilePath, Floats, Ints
 
 if TYPE_CHECKING:
@@ -81,10 +80,10 @@ def typical(values: Floats) -> float:
     return float(np.abs(values[values != 0]).mean()) if values.any() else 1.0
 
 
-def labels(model: Model) -> list[str]:
+def labels(ids: Sequence[Hashable]) -> list[str]:
     """A name for each product that every LP reader accepts. The position keeps it distinct."""
     unsafe = re.compile("[^A-Za-z0-9]+")
-    return [f"{i}_{unsafe.sub('_', str(each))[:40]}" for i, each in enumerate(model.products)]
+    return [f"{i}_{unsafe.sub('_', str(each))[:40]}" for i, each in enumerate(ids)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

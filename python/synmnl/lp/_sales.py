@@ -1,24 +1,16 @@
 """LP (7), the sales-based program, and reading a proven assortment off it."""
 
 import math
-import time
 from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from synmnl._errors import SynmnlError
-from synmnl._model import Model, checked_model
+from synmnl._model import Compiled, Model, checked_model, compiled
 from synmnl._rules import compile_rules
 from synmnl._types import FREE, IN, OUT, Fixed, Floats, Mask
 from synmnl.lp._point import SalesPoint
 from synmnl.lp._program import Block, LinearProgram, block, labels, load, solved, stacked
 from synmnl.lp._terms import Terms, parents
-
-# An assortment is proven when nothing earns this much more, relatively.
-_HAIR = 5e-10
-# The last row of LP (7) is dense, which makes the simplex method quadratic. Past this many products
-# it is quicker to let `challenge` do all the work.
-_MAX_DIRECT = 1000
 
 
 def sales_program(
@@ -29,7 +21,8 @@ def sales_program(
     Its variables are y0, y / u for each product and w / v for each edge. `include` and `exclude`
     name products that must, or must not, be offered.
     """
-    return _Sales(model, compile_rules(checked_model(model), include, exclude).fixed).program()
+    rules = compile_rules(checked_model(model), include, exclude)
+    return Sales(compiled(model), rules.fixed).program()
 
 
 def solve_sales(
@@ -40,41 +33,12 @@ def solve_sales(
     return SalesPoint(model, point[0], point[1 : 1 + n], point[1 + n :])
 
 
-def best_assortment(model: Model, fixed: Fixed | None, deadline: float) -> Mask | None:
-    """The best assortment, or None once the deadline has passed.
-
-    HiGHS can miss what is small beside the other numbers, so its extreme point is not taken on
-    trust: `challenge` must prove it, and otherwise supplies a better one.
-    """
-    sales = _Sales(model, fixed)
-    offered = sales.fixed == IN
-    point = sales.program()._try_extreme_point(deadline) if len(model) <= _MAX_DIRECT else None
-    if point is not None:
-        offered = max(offered, sales.assortment(point), key=model.expected_profit)
-    while time.monotonic() < deadline:
-        earned = model.expected_profit(offered)
-        rival, proven = sales.challenge(earned + _HAIR * abs(earned), deadline)
-        margin = model.expected_profit(rival) - earned
-        if proven:
-            # The rival has shed the products that only break even.
-            leaner = margin >= -1e-14 * abs(earned) and rival.sum() < offered.sum()
-            return rival if leaner else offered
-        if margin > 0:
-            offered = rival
-        elif time.monotonic() < deadline:
-            raise SynmnlError(
-                "method 'lp' cannot prove an optimum, as this model's numbers are too far apart "
-                "for HiGHS: use method='tree'"
-            )
-    return None
-
-
-class _Sales:
+class Sales:
     """The parts of LP (7). Column 0 is y0, and the others follow `Terms`."""
 
-    def __init__(self, model: Model, fixed: Fixed | None) -> None:
+    def __init__(self, model: Compiled, fixed: Fixed | None) -> None:
         parents(model)  # on a cycle the program is only a bound
-        self.model, self.terms, n = model, Terms.of(model), len(model)
+        self.model, self.terms, n = model, Terms.of(model), model.size
         self.fixed = np.full(n, FREE, np.int8) if fixed is None else fixed
         self.possible = self.terms.active(self.fixed != OUT)
         a, b, m = 1 + self.terms.a, 1 + self.terms.b, len(self.terms.a)
@@ -97,7 +61,7 @@ class _Sales:
 
         def names() -> list[str]:
             pairs = zip(self.terms.a.tolist(), self.terms.b.tolist(), strict=True)
-            products = [f"y_{each}" for each in labels(self.model)]
+            products = [f"y_{each}" for each in labels(self.model.ids.values)]
             return ["y0", *products, *(f"w_{a}_{b}" for a, b in pairs)]
 
         return LinearProgram(
@@ -111,16 +75,21 @@ class _Sales:
         )
 
     def assortment(self, point: Floats) -> Mask:
-        offered: Mask = point[1 : 1 + len(self.model)] > point[0] / 2
+        offered: Mask = point[1 : 1 + self.model.size] > point[0] / 2
         return np.where(self.fixed == FREE, offered, self.fixed == IN)
 
-    def challenge(self, delta: float, deadline: float) -> tuple[Mask, bool]:
-        """An assortment that beats δ if any does, and whether the duals prove that none can.
+    def extreme_assortment(self, deadline: float) -> Mask | None:
+        """That of the extreme point that HiGHS calls optimal, if it finds one in time."""
+        point = self.program()._try_extreme_point(deadline)
+        return None if point is None else self.assortment(point)
+
+    def challenge(self, delta: float, deadline: float) -> tuple[Mask, float]:
+        """An assortment that beats δ if any does, and the duals' bound on h(δ) - δ.
 
         This is LP (7) less δ times its last row, with y0 = 1 in place of that row. The matrix then
         holds only ±1, the extreme points are the same up to scale, and the optimum is h(δ) - δ.
         """
-        n, rows = len(self.model), stacked(self.blocks)
+        n, rows = self.model.size, stacked(self.blocks)
         gain = np.append(-delta, self.terms.revenue - delta * self.terms.weight)
         lower = np.append(True, self.terms.active(self.fixed == IN)).astype(np.float64)
         upper = np.append(True, self.possible).astype(np.float64)
@@ -132,7 +101,7 @@ class _Sales:
         cost = np.maximum(cost, -2 * cost[cost > 0].sum() - unit) / unit
         highs = load(cost, lower, upper, rows, maximise=True)
         if not solved(highs, deadline):
-            return self.fixed == IN, False
+            return self.fixed == IN, math.inf
         solution = highs.getSolution()
         dual = unit * np.array(solution.row_dual).clip(min=np.where(rows.lower < 0, 0, -math.inf))
         charges = rows.value * dual[rows.row]
@@ -140,4 +109,4 @@ class _Sales:
         rounding = 1e-15 * np.bincount(rows.column, np.abs(charges), len(gain))
         reduced[np.abs(reduced) <= rounding] = 0.0
         bound = np.maximum(reduced * lower, reduced * upper).sum()
-        return self.assortment(np.array(solution.col_value)), bool(bound <= 0)
+        return self.assortment(np.array(solution.col_value)), float(bound)

@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from synmnl._context import new_context
+from synmnl._budget import new_context
 from synmnl._errors import InputError
-from synmnl._model import Model, checked_model
+from synmnl._model import Compiled
 from synmnl._types import Floats, Ints, Mask
 
 
@@ -23,8 +23,8 @@ class Terms(NamedTuple):
     revenue: Floats
 
     @classmethod
-    def of(cls, model: Model) -> Self:
-        n = max(len(checked_model(model)), 1)
+    def of(cls, model: Compiled) -> Self:
+        n = max(model.size, 1)
         source, target, boost = (each[model.synergies[2] != 0] for each in model.synergies)
         key = np.minimum(source, target) * n + np.maximum(source, target)
         pairs, edge = np.unique(key, return_inverse=True)
@@ -41,9 +41,9 @@ class Terms(NamedTuple):
         return np.concatenate([offered, offered[self.a] & offered[self.b]])
 
 
-def parents(model: Model) -> Ints:
+def parents(model: Compiled) -> Ints:
     """Each product's parent, or -1 at a root. Refuses a graph that is not a forest."""
-    rooting = model._layout.rooting(new_context())
+    rooting = model.layout.rooting(new_context())
     if rooting is None:
         raise InputError(
             "the linear programs are not exact on a synergy graph with a cycle: "
@@ -51,6 +51,6 @@ def parents(model: Model) -> Ints:
         )
     if rooting.order is None:
         return rooting.parent.astype(np.int64)
-    parent = np.empty(len(model), np.int64)
+    parent = np.empty(model.size, np.int64)
     parent[rooting.order] = np.where(rooting.parent < 0, -1, rooting.order[rooting.parent])
     return parent

@@ -6,7 +6,7 @@ import numpy as np
 
 from synmnl._arguments import real
 from synmnl._errors import InputError
-from synmnl._model import Model
+from synmnl._model import Model, checked_model, compiled
 from synmnl.lp._program import LinearProgram, block, labels, stacked, typical
 from synmnl.lp._terms import Terms, parents
 
@@ -29,7 +29,8 @@ def _program(model: Model, delta: float | None) -> LinearProgram:
     Column 0 is the objective, and column 1 + x n + i is V_i^x. A root has V^1 = V^0, and the
     objective is the sum over the roots. With no `delta`, column 0 stands in for it.
     """
-    terms, parent, n = Terms.of(model), parents(model), len(model)
+    inside = compiled(checked_model(model))
+    terms, parent, n = Terms.of(inside), parents(inside), inside.size
     # h(δ) is in the model's own weights; δ* is the same with the paper's no-purchase weight of 1.
     scale = 1.0 if delta is None else model.no_purchase
     below = np.where(parent[terms.a] == terms.b, terms.a, terms.b)
@@ -51,7 +52,7 @@ def _program(model: Model, delta: float | None) -> LinearProgram:
         unit[0] /= min(typical(weight), 1.0)
 
     def names() -> list[str]:
-        products = labels(model)
+        products = labels(model.products)
         top = "delta" if delta is None else "h"
         return [top] + [f"V{x}_{each}" for x in (0, 1) for each in products]
 

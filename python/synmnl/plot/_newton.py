@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._context import new_context
+from synmnl._budget import new_context
 from synmnl._explain.effects import check_pair
 from synmnl._explain.words import figure
-from synmnl._model import Model
-from synmnl._solve import Solution
+from synmnl._model import Model, compiled
+from synmnl._solve import Solution, origin
 from synmnl._types import Floats
 from synmnl.plot._solves import Solves, may_offer_nothing
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, axes, finish_chart
@@ -38,7 +38,7 @@ def newton_steps(
     ax = axes(ax)
     best, no_purchase = solution.expected_profit, model.no_purchase
     lines, complete = _trace(model, solution, solves)
-    steps = np.array(solution._steps).reshape(-1, 3)
+    steps = np.array(origin(solution).steps).reshape(-1, 3)
     reach = best or float(np.abs(model.profit).max(initial=0.0)) or 1.0
     ends = np.array([0.0, _LEVELS.max() * reach, *steps[:, 0]])
     delta = np.linspace(ends.min(), ends.max(), 400)
@@ -75,7 +75,7 @@ def _trace(model: Model, solution: Solution, solves: Solves) -> tuple[Floats, bo
     for level in best * _LEVELS if best else ():
         height = float(_envelope(np.array(lines), np.array([level]))[0])
         other = model.replace(no_purchase=max(height / level, model.no_purchase / 100))
-        if (found := solves.best(other, solution._options, solution.offered)) is None:
+        if (found := solves.best(other, origin(solution).rules, solution.offered)) is None:
             return np.array(lines), False
         lines += _lines(model, found)
         # Rules can push h to the other side of 0 than δ, where no such line reaches it.
@@ -84,7 +84,10 @@ def _trace(model: Model, solution: Solution, solves: Solves) -> tuple[Floats, bo
 
 
 def _lines(model: Model, solution: Solution) -> list[tuple[float, float]]:
-    return [model._sales(solution.offered, new_context()), *(step[1:] for step in solution._steps)]
+    return [
+        compiled(model).sales(solution.offered, new_context()),
+        *(step[1:] for step in origin(solution).steps),
+    ]
 
 
 def _envelope(lines: Floats, delta: Floats) -> Floats:

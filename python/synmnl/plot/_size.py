@@ -8,8 +8,8 @@ import numpy as np
 from synmnl._arguments import whole
 from synmnl._explain.effects import check_pair, largest
 from synmnl._ids import listed
-from synmnl._model import Model
-from synmnl._solve import Solution
+from synmnl._model import Model, compiled
+from synmnl._solve import Solution, origin
 from synmnl.plot._solves import GAP, Solves, may_offer_nothing
 from synmnl.plot._style import BLUE, INK, axes, finish_chart
 
@@ -47,8 +47,8 @@ def size_curve(
         None if sizes is None else [whole(k, "each of sizes", 0) for k in listed(sizes, "sizes")]
     )
     ax = axes(ax)
-    rules = {**solution._options, "max_products": None}
-    own_limit, own_size = solution._options.get("max_products"), int(solution.offered.sum())
+    rules = {**origin(solution).rules, "max_products": None}
+    own_limit, own_size = origin(solution).rules.get("max_products"), int(solution.offered.sum())
     free = solution
     if own_limit is not None:
         free = solves.best(model, rules, solution.offered) or solution
@@ -57,7 +57,7 @@ def size_curve(
         top = int(free.offered.sum())
         found = {top: free, own_size: solution}
         given = list(range(top)) if top <= _EVERY_SIZE else (_SHARES * top).astype(int).tolist()
-    earning = model.profit * model._weights(free.offered)
+    earning = model.profit * compiled(model).weights(free.offered)
     for limit in given:
         if limit > 0 and limit not in found and solves.seconds_left > 0:
             start = np.zeros(len(model), np.bool_)

@@ -9,7 +9,7 @@ from synmnl._arguments import at_least_zero
 from synmnl._errors import InputError, SynmnlError
 from synmnl._model import Model
 from synmnl._rules import compile_rules
-from synmnl._solve import Solution, solve
+from synmnl._solve import Solution, origin, solve
 from synmnl._types import Mask
 
 # On a big catalogue, a solve for a picture need be no closer than the eye can tell.
@@ -45,5 +45,5 @@ class Solves:
 
 
 def may_offer_nothing(solution: Solution) -> bool:
-    rules = compile_rules(solution._model, **solution._options)
+    rules = compile_rules(origin(solution).model, **origin(solution).rules)
     return rules.obeyed_by(np.zeros_like(solution.offered))

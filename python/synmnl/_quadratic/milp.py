@@ -1,13 +1,15 @@
 """A quadratic under linear rows, by HiGHS, split where its numbers span more than HiGHS can see."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._methods import program
-from synmnl._methods.quadratic import Quadratic, all_free, completed
-from synmnl._methods.step import Budget
+from synmnl._budget import Budget
+from synmnl._quadratic import program
+from synmnl._quadratic.problem import Quadratic, all_free, completed
+from synmnl._quadratic.question import Outcome, Question, final
 from synmnl._rows import Rows
 from synmnl._types import IN, OUT, Mask
 
@@ -15,24 +17,10 @@ _MAX_SPLITS = 200
 # A term is in plain sight if the noise is under this share of it.
 _SEEN = 1e-4
 
-NO_ROWS = Rows.uniform(np.empty((0, 1), np.int64), [0], 0, 0)
 
-# The best assortment found, if any, and a bound: minus infinity if the rows allow none.
-Outcome = tuple[Mask | None, float]
-
-
-def maximise(
-    problem: Quadratic,
-    rows: Rows,
-    start: Mask | None,
-    target: float,
-    precision: float,
-    budget: Budget,
-) -> Outcome:
-    """Beat `target`, or show that no value is more than `precision` above it.
-
-    A target of minus infinity asks for the maximum.
-    """
+def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
+    """The `Solver` that runs HiGHS."""
+    problem, rows, start, target, precision = question
     best, best_value, bound = None, -math.inf, -math.inf
     stack = [(all_free(problem.size), math.inf)]  # each with the bound of the part it came from
     splits = 0
@@ -48,7 +36,7 @@ def maximise(
             best, best_value = completed(fixed, found), constant + part.value(found)
         blur = program.NOISE * program.largest_term(part)
         if precision == 0 and blur <= _SEEN * _smallest_gain(part):
-            blur = 0.0  # at δ = 0 there is no scale but that of the terms
+            blur = 0.0  # with no precision there is no scale but that of the terms
         limit = min(min(limit + blur, _crude_bound(part)) + constant, inherited)
         enough = (
             target + precision
@@ -65,14 +53,16 @@ def maximise(
             stack.append((fixed.copy(), limit))
             stack[-1][0][kept[product]] = choice
     bound = max([bound, *(limit for _, limit in stack)])
-    return (None if best is None else _without_ties(problem, rows, best)), bound
+    best = None if best is None else _without_ties(problem, rows, best)
+    yield Outcome(best, bound, frozenset(["milp"]))
 
 
 def feasible(size: int, rows: Rows, budget: Budget) -> Outcome:
     """Any assortment that the rows allow."""
     none = np.empty(0, np.int64)
     graph = _core.wire(size, none, none, budget.untimed)[0]
-    return maximise(Quadratic(graph, np.zeros(size), np.empty(0)), rows, None, -1.0, 0.0, budget)
+    problem = Quadratic(graph, np.zeros(size), np.empty(0))
+    return final(maximise(Question(problem, rows, None, -1.0, 0.0), budget))
 
 
 def _smallest_gain(problem: Quadratic) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 from synmnl._arguments import whole
 from synmnl._errors import InputError
-from synmnl._rules import Conflicts, Constraint, GroupLimit, Limit, Requires
+from synmnl._rules.kinds import Conflicts, Constraint, GroupLimit, Limit, Requires
 
 VERSION = 1
 MAX_BYTES = 100_000_000

@@ -1,4 +1,4 @@
-"""Any graph: ever costlier stages, each taking what the one before leaves."""
+"""Any graph, with no rows: ever costlier stages, each taking what the one before leaves."""
 
 import contextlib
 import math
@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from synmnl import _core
+from synmnl._budget import Budget
 from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk
-from synmnl._methods import milp
-from synmnl._methods.branch import branch_and_bound, run_plan, solve_by_cutting, solve_thin
-from synmnl._methods.dp import fitting_plan
-from synmnl._methods.quadratic import Quadratic
-from synmnl._methods.step import Budget
-from synmnl._types import FREE, IN, OUT, Fixed, Indices, Mask
+from synmnl._quadratic import milp
+from synmnl._quadratic.bags import fitting_plan, run_plan, thin_maximiser
+from synmnl._quadratic.branch import branch_and_bound, condition
+from synmnl._quadratic.problem import Quadratic
+from synmnl._quadratic.question import NO_ROWS, Outcome, Question, final
+from synmnl._types import FREE, IN, OUT, Indices, Mask
 
 # Limits in states of the bag DP, which take about a nanosecond each.
 _CHEAP = 500  # for each product and edge: no dearer than annealing and a bound
@@ -23,6 +24,18 @@ _BEARABLE = 2**38  # still likelier to finish than HiGHS
 # On small pieces branching beats HiGHS by far, and often the DP too.
 _MAX_BRANCH_SIZE, _MAX_NODES = 400, 300_000
 _STATES_A_NODE = 3e5  # about what a node costs, so failing at worst doubles the time of the DP
+
+
+def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
+    """The `Solver` with all the stages. The question has no rows."""
+    search = _Search(question.problem, question.start, budget)
+    return map(search.outcome, search.stages(question.target, question.precision))
+
+
+def quickly(question: Question, budget: Budget) -> Iterator[Outcome]:
+    """The `Solver` with only the quick stages, which leave a gap where the problem is hard."""
+    search = _Search(question.problem, question.start, budget)
+    return map(search.outcome, search.quick_stages())
 
 
 @dataclass
@@ -40,22 +53,24 @@ class _Piece:
         return max(self.bound - self.problem.value(self.offered), 0.0)
 
 
-class Search:
+class _Search:
     """The maximisation of one quadratic.
 
     Each of its stages yields a slack: by how much, at most, `offered` then falls short.
     """
 
-    def __init__(
-        self, problem: Quadratic, fixed: Fixed | None, start: Mask | None, budget: Budget
-    ) -> None:
+    def __init__(self, problem: Quadratic, start: Mask | None, budget: Budget) -> None:
         self._problem = problem
         self._budget = budget
         self._start = start
-        self._fixed = problem.decide(budget.context, fixed)
+        self._fixed = problem.decide(budget.context)
         self._hard: list[_Piece] = []
         self.offered: Mask = self._fixed == IN
         self.used = {"bounds"}
+
+    def outcome(self, slack: float) -> Outcome:
+        bound = self._problem.value(self.offered) + slack
+        return Outcome(self.offered.copy(), bound, frozenset(self.used))
 
     def quick_stages(self) -> Iterator[float]:
         """Bounds, local search, roof duality, and the DP where it is quick."""
@@ -101,7 +116,7 @@ class Search:
     def _settle_thin(self, problem: Quadratic, places: Indices) -> bool:
         if problem.size == 0:
             return True
-        offered = solve_thin(problem, _CHEAP * (bulk(problem.graph) + 200), self._budget)
+        offered = thin_maximiser(problem, _CHEAP * (bulk(problem.graph) + 200), self._budget)
         if offered is not None:
             self.offered[places] = offered
             self.used.add("bags")
@@ -170,14 +185,13 @@ class Search:
         bearable = min(_BEARABLE, 2e9 * budget.context.seconds_left())
         if states < 2**12 * bearable:
             best = piece.orders.run(ceiling=bearable / 8)
-        if best is not None and solve_by_cutting(problem, best, piece.offered, bearable, budget):
+        if best is not None and condition(problem, best, piece.offered, bearable, budget):
             return self._close(piece, "bags")
         self.used.add("milp")
         value = problem.value(piece.offered)
         target = value + margin if alone else -math.inf
-        found, bound = milp.maximise(
-            problem, milp.NO_ROWS, piece.offered, target, precision, budget
-        )
+        question = Question(problem, NO_ROWS, piece.offered, target, precision)
+        found, bound, _ = final(milp.maximise(question, budget))
         if found is not None and problem.value(found) > value:
             piece.offered = found
         piece.bound = min(piece.bound, bound)

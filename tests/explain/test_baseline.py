@@ -5,13 +5,13 @@ import pytest
 
 import synmnl
 from cases import enumerate_all, random_models
-from synmnl import _baseline
-from synmnl._baseline import baseline
+from synmnl._explain import baseline as module
+from synmnl._explain.baseline import baseline
 
 
-@pytest.mark.parametrize("many", [0, _baseline._MANY])
+@pytest.mark.parametrize("many", [0, module._MANY])
 def test_it_is_best_without_synergy_and_priced_with_it(monkeypatch, many):
-    monkeypatch.setattr(_baseline, "_MANY", many)
+    monkeypatch.setattr(module, "_MANY", many)
     for rng, model in random_models(100, most=8):
         most, excluded = int(rng.integers(len(model) + 1)), [0] * (rng.random() < 0.2)
         found = baseline(synmnl.solve(model, max_products=most, exclude=excluded))

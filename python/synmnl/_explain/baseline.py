@@ -6,9 +6,11 @@ import numpy as np
 
 from synmnl._errors import SynmnlError
 from synmnl._methods.step import Step, step_of
-from synmnl._model import Model
-from synmnl._solve import Solution, solve
-from synmnl._solve.dinkelbach import Dinkelbach
+from synmnl._model import Model, compiled, without_synergy
+from synmnl._rules import NO_RULES
+from synmnl._solve import Solution, origin, solve
+from synmnl._solve.certificate import Certificate
+from synmnl._solve.dinkelbach import converge
 from synmnl._types import Mask
 
 # From this size on, solving under a size limit a second time would add seconds to a run.
@@ -32,20 +34,20 @@ def baseline(
     None if `time_limit` (which may be 0 or less) passes first, because a comparison with an
     unfinished search would flatter the solution.
     """
-    model = solution._model
+    model, rules, _ = origin(solution)
     if time_limit is not None and time_limit <= 0:
         return None
-    given = {name for name, value in solution._options.items() if value}
+    given = {name for name, value in rules.items() if value}
     if len(model) >= _MANY and given == {"max_products"}:
-        offered = _best_few(model, int(solution._options["max_products"]))
+        offered = _best_few(model, int(rules["max_products"]))
         return Baseline(offered, model.expected_profit(offered))
     try:
         blind = solve(
-            model._without_synergy(),
+            without_synergy(model),
             time_limit=time_limit,
             gap=gap,
             threads=threads,
-            **solution._options,
+            **rules,
         )
     except SynmnlError as error:
         # The base class itself says that time ran out before any assortment obeyed the rules.
@@ -60,7 +62,7 @@ def baseline(
 def _best_few(model: Model, most: int) -> Mask:
     """Without synergy, the best assortment at a level is just the products that gain the most."""
 
-    def best(delta: float) -> Step:
+    def steps(delta: float) -> list[Step[float]]:
         gain = (model.profit - delta) * model.weight
         chosen = np.flatnonzero(gain > 0)
         if len(chosen) > most:
@@ -69,9 +71,8 @@ def _best_few(model: Model, most: int) -> Mask:
         offered[chosen] = True
         weight = model.weight[chosen]
         revenue = float(model.profit[chosen] @ weight)
-        return step_of(offered, revenue, float(weight.sum()), model.no_purchase, delta)
+        return [step_of(offered, revenue, float(weight.sum()), model.no_purchase, delta)]
 
-    newton = Dinkelbach(np.zeros(len(model), np.bool_), 0.0, model.no_purchase)
-    for _ in newton.steps(best):
-        pass
-    return newton.offered
+    certificate = Certificate(compiled(model), NO_RULES, np.zeros(len(model), np.bool_), 0.0)
+    converge(steps, certificate)
+    return certificate.offered

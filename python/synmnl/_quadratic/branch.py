@@ -6,25 +6,14 @@ import math
 import numpy as np
 
 from synmnl import _core
-from synmnl._decomposition.orders import peeled
-from synmnl._methods.dp import fitting_plan
-from synmnl._methods.quadratic import Quadratic, all_free, completed
-from synmnl._methods.step import Budget
+from synmnl._budget import Budget
+from synmnl._quadratic.bags import fitting_plan, thin_maximiser
+from synmnl._quadratic.problem import Quadratic, all_free, completed
 from synmnl._types import FREE, IN, OUT, Fixed, Indices, Mask
 
 # A DP with this many states costs about as much as a few more nodes.
 _LEAF_STATES = 2**18
-_MAX_CUT = 12
-
-
-def solve_thin(problem: Quadratic, max_states: float, budget: Budget) -> Mask | None:
-    """The maximiser, if the quickest order gives tables this small."""
-    plan = fitting_plan(problem.graph, peeled(problem.graph, max_states, budget.context), budget)
-    return None if plan is None else run_plan(problem, plan, budget)
-
-
-def run_plan(problem: Quadratic, plan: _core.BagPlan, budget: Budget) -> Mask:
-    return _core.BagTables(plan).solve(problem.linear, problem.pair, None, budget.context)
+_MAX_ENUMERATED = 12
 
 
 def branch_and_bound(
@@ -60,7 +49,7 @@ def branch_and_bound(
         bound, fixed = _core.roof_dual(*part, context)
         if value + bound <= best_value + margin:
             continue
-        rest = solve_thin(part, _LEAF_STATES, budget) if part.size else fixed == IN
+        rest = thin_maximiser(part, _LEAF_STATES, budget) if part.size else fixed == IN
         if rest is not None:
             if value + part.value(rest) > best_value:
                 taken[places] = rest
@@ -76,7 +65,7 @@ def branch_and_bound(
     return not stack
 
 
-def solve_by_cutting(
+def condition(
     problem: Quadratic,
     elimination: _core.Elimination,
     best: Mask,
@@ -100,17 +89,17 @@ def solve_by_cutting(
         if plan := fitting_plan(part.graph, bags, budget):
             tables = _core.BagTables(plan)
             break
-        if count == _MAX_CUT or part.size == 0:
+        if count == _MAX_ENUMERATED or part.size == 0:
             return False
         fixed[kept[_costliest(bags)]] = OUT
         part, kept = problem.restrict(fixed, context)
 
-    cut = np.flatnonzero(fixed != FREE)
-    for choice in range(2 ** len(cut)):
-        fixed[cut] = choice >> np.arange(len(cut)) & 1
+    tried = np.flatnonzero(fixed != FREE)
+    for choice in range(2 ** len(tried)):
+        fixed[tried] = choice >> np.arange(len(tried)) & 1
         part = problem.restrict(fixed, context)[0]
         offered = completed(fixed, tables.solve(part.linear, part.pair, None, context))
-        if problem.value(offered) > problem.value(best) or not len(cut):
+        if problem.value(offered) > problem.value(best) or not len(tried):
             best[:] = offered
     return True
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import _highs
+from synmnl._budget import Budget
 from synmnl._errors import SynmnlError
-from synmnl._methods.quadratic import Quadratic
-from synmnl._methods.step import Budget
+from synmnl._quadratic.problem import Quadratic
 from synmnl._rows import TOLERANCE, Rows
 from synmnl._types import Mask
 

@@ -1,11 +1,10 @@
-"""The parametric problem: a quadratic in binary variables, on a graph."""
+"""A quadratic in binary variables, on a graph."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._model import Model
 from synmnl._types import FREE, IN, Fixed, Floats, Indices, Mask
 
 
@@ -15,17 +14,6 @@ class Quadratic(NamedTuple):
     graph: _core.Graph
     linear: Floats
     pair: Floats
-
-    @classmethod
-    def of(cls, model: Model, delta: float, context: _core.Context) -> "Quadratic":
-        graph = model._layout.wiring(context).graph
-        problem = cls(graph, np.empty(graph.size), np.empty(len(graph.ends) // 2))
-        problem.move_to(model, delta, context)
-        return problem
-
-    def move_to(self, model: Model, delta: float, context: _core.Context) -> None:
-        """Overwrite the terms with those at another level, which saves new arrays' page faults."""
-        model._kernels.network(context).terms(delta, self.linear, self.pair, context)
 
     @property
     def size(self) -> int:

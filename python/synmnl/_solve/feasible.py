@@ -6,11 +6,11 @@ from itertools import accumulate
 
 import numpy as np
 
+from synmnl._budget import Budget
 from synmnl._errors import InfeasibleError, SynmnlError
-from synmnl._methods import milp
-from synmnl._methods.quadratic import all_free, completed
-from synmnl._methods.step import Budget
-from synmnl._model import Model
+from synmnl._model import Compiled
+from synmnl._quadratic import milp
+from synmnl._quadratic.problem import all_free, completed
 from synmnl._rows import Rows
 from synmnl._rules import Rules
 from synmnl._types import FREE, IN, OUT, Fixed, Mask
@@ -18,17 +18,17 @@ from synmnl._types import FREE, IN, OUT, Fixed, Mask
 _MAX_NAMED = 12
 
 
-def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
+def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
     """The fewest products that the rules force, if that will do."""
     if rules.rows is None:
-        return np.zeros(len(model), np.bool_) if rules.fixed is None else rules.fixed == IN
-    fixed = all_free(len(model)) if rules.fixed is None else rules.fixed
+        return np.zeros(model.size, np.bool_) if rules.fixed is None else rules.fixed == IN
+    fixed = all_free(model.size) if rules.fixed is None else rules.fixed
     for offered in fixed == IN, _fewest(model, fixed, rules.rows), fixed != OUT:
         if rules.rows.hold(offered):
             return offered
     # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
-    patient = Budget(seconds=max(budget.context.seconds_left(), 0.5))
-    found, bound = milp.feasible(
+    patient = budget.extended(0.5)
+    found, bound, _ = milp.feasible(
         int(np.count_nonzero(fixed == FREE)), rules.rows.restricted(fixed), patient
     )
     if found is not None:
@@ -38,7 +38,7 @@ def feasible_assortment(model: Model, rules: Rules, budget: Budget) -> Mask:
     raise SynmnlError("no assortment that obeys the rules was found within time_limit")
 
 
-def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:
+def _fewest(model: Compiled, fixed: Fixed, rows: Rows) -> Mask:
     """For each row that wants more, the most profitable products that it takes to fill it."""
     offered: Mask = fixed == IN
     for row in np.flatnonzero(rows.violation(offered) < 0).tolist():
@@ -50,30 +50,32 @@ def _fewest(model: Model, fixed: Fixed, rows: Rows) -> Mask:
     return offered
 
 
-def _clash(model: Model, rules: Rules, budget: Budget) -> str:
+def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
     """Name a set of rules that cannot all hold, and from which none can be dropped."""
     assert rules.rows is not None
     rows = rules.rows
-    fixed = all_free(len(model)) if rules.fixed is None else rules.fixed
+    fixed = all_free(model.size) if rules.fixed is None else rules.fixed
     pinned = np.flatnonzero(fixed != FREE)
     count = len(rows.lower)
 
     def clashes(chosen: list[int]) -> bool:
         active = np.isin(np.arange(count + len(pinned)), chosen)
-        some = all_free(len(model))
+        some = all_free(model.size)
         some[pinned] = np.where(active[count:], fixed[pinned], FREE)
         loose = rows._replace(
             lower=np.where(active[:count], rows.lower, -math.inf),
             upper=np.where(active[:count], rows.upper, math.inf),
         ).restricted(some)
-        return milp.feasible(int(np.count_nonzero(some == FREE)), loose, budget)[1] == -math.inf
+        return milp.feasible(int(np.count_nonzero(some == FREE)), loose, budget).bound == -math.inf
 
     firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
 
     def name(rule: int) -> str:
         if rule >= count:
             product = pinned[rule - count]
-            return f"{'include' if fixed[product] == IN else 'exclude'} {model.products[product]!r}"
+            return (
+                f"{'include' if fixed[product] == IN else 'exclude'} {model.ids.values[product]!r}"
+            )
         part = int(np.searchsorted(firsts, rule, "right")) - 1
         return rules.parts[part].name(rule - firsts[part])
 
@@ -82,7 +84,7 @@ def _clash(model: Model, rules: Rules, budget: Budget) -> str:
     if len(needed) > _MAX_NAMED:
         names.append(f"and {len(needed) - _MAX_NAMED} more")
     if len(names) == 1:
-        return f"no assortment of the {len(model)} products obeys {names[0]}"
+        return f"no assortment of the {model.size} products obeys {names[0]}"
     return "these rules cannot all hold: " + "; ".join(names)
 
 

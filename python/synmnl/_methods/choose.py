@@ -1,0 +1,72 @@
+"""From a method's name, or "auto", to the method."""
+
+from collections.abc import Callable
+
+from synmnl._decomposition import TreeDecomposition
+from synmnl._errors import InputError
+from synmnl._methods import dp
+from synmnl._methods.staged import Staged
+from synmnl._methods.step import COARSE_HAIR, Method, Setting
+from synmnl._quadratic import milp, search
+from synmnl._quadratic.ruled import Ruled
+from synmnl._rules import Rules
+
+
+def _auto(setting: Setting) -> Method:
+    model, rules, _, budget, _ = setting
+    plan = dp.given_plan(setting)
+    if rules.rows is not None:
+        return Staged(setting, Ruled().maximise, COARSE_HAIR)
+    if plan is None and (kind := dp.chain_kind(model, budget.context)):
+        return dp.Chain(setting, kind)
+    plan = plan or dp.thin_plan(model, budget)
+    return Staged(setting, search.maximise) if plan is None else dp.Bags(setting, plan)
+
+
+# These two are loaded when used, to keep `import synmnl` quick.
+def _lp(setting: Setting) -> Method:
+    from synmnl._methods.lp import SalesLp
+
+    return SalesLp(setting)
+
+
+def _reference(setting: Setting) -> Method:
+    from synmnl._methods.reference import Reference
+
+    return Reference(setting)
+
+
+METHODS: dict[str, Callable[[Setting], Method]] = {
+    "auto": _auto,
+    "path": lambda setting: dp.Chain(setting, "path"),
+    "tree": lambda setting: dp.Chain(setting, "tree"),
+    "bags": lambda setting: dp.Bags(setting, dp.required_plan(setting)),
+    "lp": _lp,
+    "milp": lambda setting: Staged(setting, milp.maximise, COARSE_HAIR),
+    "reference": _reference,
+}
+# The others keep only include and exclude.
+WITH_ROWS = ("auto", "milp", "reference")
+
+
+def check(method: str, decomposition: TreeDecomposition | None, rules: Rules) -> None:
+    """Refuse a method that does not exist, or does not go with the other arguments."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if rules.rows is not None and method not in WITH_ROWS:
+        raise InputError(
+            f"method {method!r} keeps only include and exclude; "
+            "for other rules use 'auto' or 'milp'"
+        )
+    if decomposition is None:
+        return
+    if not isinstance(decomposition, TreeDecomposition):
+        raise InputError(
+            f"decomposition must be a TreeDecomposition, not {type(decomposition).__name__}"
+        )
+    if method not in ("auto", "bags"):
+        raise InputError(f"method {method!r} does not use a decomposition; 'auto' and 'bags' do")
+
+
+def choose(method: str, setting: Setting) -> Method:
+    return METHODS[method](setting)

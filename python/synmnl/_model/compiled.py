@@ -1,0 +1,91 @@
+"""The inside of a model, as the layers above may use it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._ids import Ids
+from synmnl._model import faults
+from synmnl._model.attributes import Attributes
+from synmnl._model.kernels import Kernels
+from synmnl._model.layout import Boosts, Layout
+from synmnl._types import Floats, Ints, Mask
+
+
+class Products(NamedTuple):
+    """All of a model but its synergies."""
+
+    profit: Floats
+    weight: Floats
+    no_purchase: float
+    ids: Ids
+    attributes: Attributes
+
+
+class Compiled:
+    """Products and synergies, audited and ready for the kernels. Nothing here may be changed."""
+
+    def __init__(
+        self,
+        products: Products,
+        layout: Layout,
+        boosts: Boosts,
+        context: _core.Context,
+        new_weights: bool = True,
+    ) -> None:
+        """Without `new_weights`, the weights and boosts have passed an audit before."""
+        self.products = products
+        self.profit, self.weight, self.no_purchase, self.ids, self.attributes = products
+        self.size = layout.size
+        self.layout = layout
+        self.boosts = boosts
+        self.kernels = Kernels(layout, self.profit, self.weight, boosts, context, new_weights)
+        # The sums of the magnitudes of the profits, and of the weights and boosts.
+        self.profit_size, self.weight_size, self._overdrawn = self.kernels.own.audit()
+
+    def checked(self) -> "Compiled":
+        """Raise, naming the fault, unless the audit was passed."""
+        if self._overdrawn or not faults.in_range(
+            self.profit_size, self.weight_size, self.no_purchase
+        ):
+            self.layout.check_unused(self.boosts, self.ids)
+            raise faults.diagnose(
+                self.ids, self.profit, self.weight, self.synergies, self.no_purchase
+            )
+        return self
+
+    @property
+    def synergies(self) -> tuple[Ints, Ints, Floats]:
+        return (*self.layout.ends(), self.layout.flatten(self.boosts))
+
+    def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
+        """The offered products' sums of profit times weight, and of weight."""
+        return self.kernels.own.sales(offered, context)
+
+    def expected_profit(self, offered: Mask, context: _core.Context) -> float:
+        revenue, weight = self.sales(offered, context)
+        if self.cancellation(weight):
+            return float(self.profit @ self.probabilities(offered))
+        return revenue / (self.no_purchase + max(weight, 0.0))
+
+    def weights(self, offered: Mask) -> Floats:
+        """Each product's weight with its boosts, or 0 if it is not offered."""
+        source, target, boost = self.synergies
+        lift = np.bincount(target, boost * offered[source], self.size)
+        return np.where(offered, np.maximum(self.weight + lift, 0), 0.0)
+
+    def probabilities(self, offered: Mask) -> Floats:
+        weights = self.weights(offered)
+        return weights / (self.no_purchase + float(weights.sum()))
+
+    def cancellation(self, weight: float) -> float:
+        """The sum of the negative boosts, if it dwarfs an assortment's denominator; else 0.
+
+        Weights that large cancel, and take the digits of the small ones with them.
+        """
+        limit = faults.DWARFS * (self.no_purchase + max(weight, 0.0))
+        if self.weight_size <= limit:
+            return 0.0
+        losses = -float(np.minimum(self.layout.flatten(self.boosts), 0).sum())
+        return losses if losses > limit else 0.0

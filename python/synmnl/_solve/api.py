@@ -1,0 +1,132 @@
+"""Solving one model: check, compile, iterate, certify."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synmnl._arguments import at_least_zero, real
+from synmnl._budget import Budget, budget_of
+from synmnl._decomposition import TreeDecomposition
+from synmnl._errors import InputError
+from synmnl._methods import Setting, check, choose
+from synmnl._model import Model, checked_model, compiled
+from synmnl._model.faults import in_range
+from synmnl._rules import NO_RULES, Constraint, Rules, compile_rules
+from synmnl._solve.progress import reporter
+from synmnl._solve.run import Run
+from synmnl._solve.solution import Solution
+from synmnl._types import Mask
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve, with the best assortment so far."""
+
+    def __init__(self, solution: Solution | None = None) -> None:
+        super().__init__()
+        self.solution = solution
+
+
+def solve(
+    model: Model,
+    *,
+    method: str = "auto",
+    decomposition: TreeDecomposition | None = None,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+    time_limit: float | None = None,
+    gap: float | None = None,
+    start: Solution | ArrayLike | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+    verify: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Find the assortment with the highest expected profit.
+
+    Parameters
+    ----------
+    model
+        The catalogue.
+    method
+        "auto" solves any model under any rules. "path", "tree" and "bags" run that DP on the whole
+        graph, "lp" the sales-based LP on a forest, "milp" HiGHS, and "reference" pure Python.
+    decomposition
+        The tree decomposition for the bag DP, in place of a search for one.
+    include, exclude
+        Ids of products that must be, or must not be, offered.
+    min_products, max_products
+        Limits on the number of offered products.
+    constraints
+        Any of `Limit`, `GroupLimit`, `Requires` and `Conflicts`.
+    time_limit
+        Seconds after which the best assortment so far is returned, with a bound.
+    gap
+        Stop once the bound is within this share of the expected profit, such as 0.01.
+    start
+        An earlier solution, or a boolean mask, to start from. It need not obey the rules.
+    threads
+        The most threads to use; by default one for each core that the process may use.
+    memory_limit
+        Bytes for the tables of the bag DP; by default half the machine's memory.
+    verify
+        Have the reference confirm the result, and raise if it disagrees or cannot.
+    progress
+        Show the incumbent, bound and gap: live on a terminal, otherwise in the "synmnl" log.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the method does not suit the model.
+    InfeasibleError
+        If the rules cannot all hold.
+    TooWideError
+        If "bags", or the reference, would need tables that are too large.
+    """
+    budget = budget_of(threads, time_limit, memory_limit)
+    accuracy = 0.0 if gap is None else min(at_least_zero(gap, "gap"), 1e6)
+    rules = compile_rules(
+        checked_model(model), include, exclude, min_products, max_products, constraints
+    )
+    check(method, decomposition, rules)
+    run = None
+    try:
+        run = Run(model, rules, budget, decomposition, start, accuracy)
+        if progress:
+            with reporter() as report:
+                run.iterate(method, report)
+        else:
+            run.iterate(method, None)
+        solution = run.certified(method)
+        if verify:
+            _verify(model, rules, solution)
+    except KeyboardInterrupt:
+        best = None if run is None else run.certified(method, interrupted=True)
+        raise Interrupted(best) from None
+    return solution
+
+
+def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
+    """Return h(δ), the most that the sum of (profit - δ) * weight can be, and the mask that has it.
+
+    `method` is one of those of `solve`, except "lp"; `synmnl.lp` has the linear programs.
+    """
+    check(method, None, NO_RULES)
+    if method == "lp":
+        raise InputError("method 'lp' has no level δ; synmnl.lp has the parametric LP")
+    delta = real(delta, "delta")
+    inside = compiled(checked_model(model))
+    if not in_range(abs(delta) + 1, inside.weight_size, 1.0) and abs(delta) > 1:
+        raise InputError(f"delta is {delta}, so large that sums would overflow")
+    setting = Setting(inside, NO_RULES, np.zeros(inside.size, np.bool_), Budget())
+    step = choose(method, setting).exactly(delta)
+    return step.revenue - delta * step.weight, step.offered
+
+
+def _verify(model: Model, rules: Rules, solution: Solution) -> None:
+    from synmnl._solve.verify import confirm  # it loads the reference
+
+    confirm(compiled(model), rules, solution)

@@ -1,0 +1,164 @@
+"""The incumbent, the bound and the status. Nothing else says "optimal": see docs/proof.md."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synmnl import _core
+from synmnl._methods.step import HAIR, ROUNDING, Step
+from synmnl._model import Compiled
+from synmnl._model.faults import DWARFS
+from synmnl._rules import Rules
+from synmnl._types import Floats, Mask
+
+# "optimal" means that no assortment earns more than this share above the result.
+TOLERANCE = 1e-9
+
+
+def within(share: float, profit: Any, bound: Any) -> Any:
+    """Whether the bound is at most that share above the profit; takes numbers or arrays."""
+    return bound - profit <= share * abs(profit)
+
+
+def status_of(
+    profit: float, bound: float, gap: float = 0.0, late: bool = False, interrupted: bool = False
+) -> str:
+    """`late` says that the time is up, and `gap` is the one that was asked for."""
+    if within(TOLERANCE, profit, bound):
+        return "optimal"
+    if interrupted:
+        return "interrupted"
+    return "time_limit" if late and not within(gap, profit, bound) else "gap"
+
+
+class Certificate:
+    """An assortment that obeys the rules, and a bound. Both hold at every moment."""
+
+    def __init__(
+        self, model: Compiled, rules: Rules, offered: Mask, profit: float, gap: float = 0.0
+    ) -> None:
+        self.offered = offered
+        self.profit = profit
+        self.hair = HAIR  # the method's own, once one is chosen
+        self._model = model
+        self._rules = rules
+        self._gap = gap
+        self._bound = math.inf
+        self._highest = profit  # which a tie may leave a rounding above `profit`
+        self._slopes: dict[float, float] = {}  # each level's slope bound
+        self._too_high: tuple[float, float] | None = None  # a level, and minus its excess
+
+    def first_level(self, guess: float | None) -> float:
+        level = self._highest + max(0.99 * self._gap, self.hair) * abs(self._highest)
+        return level if guess is None else max(level, guess)
+
+    def next_level(self, last: float) -> float | None:
+        if within(max(self._gap, TOLERANCE / 2), self._highest, self._bound):
+            return None
+        level = self.first_level(None)
+        return None if level == last else level
+
+    def record(self, level: float, step: Step[float]) -> None:
+        # Of two that tie, the one found at the higher level offers less.
+        if step.profit >= self._highest - ROUNDING * abs(self._highest):
+            self.offered, self.profit = step.offered, step.profit
+            self._highest = max(self._highest, step.profit)
+        self._bound = min(self._bound, self._bound_from(level, step.excess))
+
+    def upper_bound(self) -> float:
+        bound = max(self._bound, self._highest)
+        if within(TOLERANCE, self.profit, bound):
+            return bound
+        return max(min(bound, self._ceiling()), self.profit)
+
+    def status(self, late: bool, interrupted: bool) -> str:
+        return status_of(self.profit, self.upper_bound(), self._gap, late, interrupted)
+
+    def allow_for_rounding(self, context: _core.Context) -> None:
+        """Call when the iteration is over, for the models whose sums lose digits."""
+        model = self._model
+        if model.weight_size > DWARFS * model.no_purchase and (
+            losses := model.cancellation(model.sales(self.offered, context)[1])
+        ):
+            self.profit = model.expected_profit(self.offered, context)
+            total = model.no_purchase + float(model.weights(self.offered).sum())
+            blur = 1e-15 * losses * float(np.abs(model.profit).max()) / total
+            self._bound = max(self._bound, self._highest, self.profit) + blur
+            self._slopes.clear()
+        # A loss-making product whose weight is rounded below 0 looks like a gain.
+        if 0 < self.profit < TOLERANCE * model.profit_size and model.profit.max() <= 0:
+            empty = np.zeros_like(self.offered)
+            if self._rules.obeyed_by(empty):
+                self.offered, self.profit, self._highest, self._bound = empty, 0.0, 0.0, 0.0
+
+    def _bound_from(self, level: float, excess: float) -> float:
+        """The excess is convex in δ, and falls by at least no_purchase a unit whatever the boosts'
+        signs. So it stays under that slope, and under the chord to a level that is too high."""
+        if excess <= 0:
+            if excess < 0 and self._too_high is None:
+                self._too_high = level, -excess
+            return level
+        bound = level + excess / self._model.no_purchase
+        self._slopes[level] = bound
+        if self._too_high is not None and self._too_high[0] > level:
+            above, shortfall = self._too_high
+            bound = min(bound, above - (above - level) * (shortfall / (excess + shortfall)))
+        return bound
+
+    def _ceiling(self) -> float:
+        """What the best-paying product allows."""
+        model = self._model
+        top = float(model.profit.max(initial=0.0))
+        bound = top * (model.weight_size / (model.no_purchase + model.weight_size)) * (1 + 1e-12)
+        for level, slope_bound in self._slopes.items():
+            if 0 < level < top:
+                # To earn over the level takes weight, so the denominator is above no_purchase.
+                bound = min(bound, level + (slope_bound - level) * (1 - level / top * (1 - 1e-12)))
+        return bound
+
+
+class Certificates:
+    """The same with the slope bound alone, for each scenario of a batch.
+
+    A scenario that is done has the level NaN.
+    """
+
+    def __init__(self, offered: Mask, profit: Floats, no_purchase: Floats) -> None:
+        self.offered = offered
+        self.profit = profit
+        self.upper_bound = np.full(len(profit), math.inf)
+        self._no_purchase = no_purchase
+        self._highest = profit
+
+    def first_level(self, guess: float | None) -> Floats:
+        level: Floats = self._highest + HAIR * np.abs(self._highest)
+        return level if guess is None else np.maximum(level, guess)
+
+    def next_level(self, last: Floats) -> Floats | None:
+        level = self.first_level(None)
+        done = within(TOLERANCE / 2, self._highest, self.upper_bound)
+        done |= (level == last) | np.isnan(last)
+        return None if done.all() else np.where(done, math.nan, level)
+
+    def record(self, level: Floats, step: Step[Floats]) -> None:
+        better = step.profit >= self._highest - ROUNDING * np.abs(self._highest)
+        better &= ~np.isnan(level)
+        # Copy whichever rows are fewer.
+        if np.count_nonzero(better) > len(better) // 2:
+            step.offered[~better] = self.offered[~better]
+            self.offered = step.offered
+        else:
+            self.offered[better] = step.offered[better]
+        self.profit = np.where(better, step.profit, self.profit)
+        self._highest = np.maximum(self._highest, self.profit)
+        bound = level + np.maximum(step.excess, 0.0) / self._no_purchase
+        self.upper_bound = np.maximum(np.fmin(self.upper_bound, bound), self._highest)
+
+    def adopt(self, row: int, offered: Mask, profit: float, upper_bound: float) -> None:
+        """Take a scenario's result from a `Certificate` of its own."""
+        self.offered[row], self.profit[row], self.upper_bound[row] = offered, profit, upper_bound
+
+    def status(self) -> NDArray[np.str_]:
+        return np.where(within(TOLERANCE, self.profit, self.upper_bound), "optimal", "gap")

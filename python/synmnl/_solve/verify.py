@@ -1,0 +1,36 @@
+"""The reference's check of a result."""
+
+import numpy as np
+
+from synmnl._errors import InfeasibleError, SynmnlError, TooWideError
+from synmnl._methods.reference import Plain
+from synmnl._model import Compiled
+from synmnl._rules import Rules
+from synmnl._solve.certificate import TOLERANCE
+from synmnl._solve.solution import Solution
+
+
+def confirm(model: Compiled, rules: Rules, solution: Solution) -> None:
+    """Raise unless the reference finds the same profit, and no assortment above the bound."""
+    offered, profit, upper_bound = solution.offered, solution.expected_profit, solution.upper_bound
+    plain = Plain.of(model, rules)
+    # Where gains and losses cancel, rounding is relative to their sizes.
+    turnover = float(np.abs(model.profit) @ model.probabilities(offered))
+    allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
+    if not rules.obeyed_by(offered):
+        raise SynmnlError("verification failed: the assortment breaks the rules")
+    own = plain.expected_profit(offered.tolist(), model.no_purchase)
+    if abs(own - profit) > allowance:
+        raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
+    level = max(upper_bound, profit + allowance)
+    try:
+        rival = plain.expected_profit(plain.maximiser(level), model.no_purchase)
+    except (TooWideError, InfeasibleError) as error:
+        raise type(error)(
+            f"the reference cannot confirm this result, so it is not verified: {error}"
+        ) from None
+    if rival > level:
+        raise SynmnlError(
+            f"verification failed: the reference found an assortment that earns {rival!r}, "
+            f"above {upper_bound!r}"
+        )
