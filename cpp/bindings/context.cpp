@@ -24,6 +24,7 @@ void register_context(py::module_& module) {
                  return Context(threads, seconds, forced == nullptr ? "" : forced, check_signals);
              }),
              "threads"_a, "seconds"_a)
+        .def_property_readonly("threads", &Context::threads)
         .def("seconds_left", &Context::seconds_left)
         .def("poll", &Context::poll);
 }

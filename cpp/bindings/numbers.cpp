@@ -21,7 +21,7 @@ py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
         .def("audit",
              [](const Held<Kernel>& held) {
                  return std::tuple(held.audit.profit_size, held.audit.weight_size,
-                                   held.audit.overdrawn);
+                                   held.audit.overdrawn, held.audit.profit_peak);
              })
         .def(
             "sales",

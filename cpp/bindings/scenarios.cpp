@@ -26,12 +26,15 @@ void register_scenarios(py::module_& module) {
             const Output<double> profit_size(count);
             const Output<double> weight_size(count);
             const Output<bool> overdrawn(count);
+            const Output<double> profit_peak(count);
             for (std::size_t row = 0; row < count; ++row) {
                 profit_size.span[row] = audits[row].profit_size;
                 weight_size.span[row] = audits[row].weight_size;
                 overdrawn.span[row] = audits[row].overdrawn;
+                profit_peak.span[row] = audits[row].profit_peak;
             }
-            return std::tuple(profit_size.array, weight_size.array, overdrawn.array);
+            return std::tuple(profit_size.array, weight_size.array, overdrawn.array,
+                              profit_peak.array);
         },
         "count"_a, "profit"_a, "weight"_a, "drain"_a, "context"_a);
 

@@ -1,6 +1,7 @@
 """Turning users' arguments into arrays and numbers, or into errors that name them."""
 
 import math
+from collections.abc import Sized
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -11,6 +12,9 @@ from synmnl._errors import InputError
 from synmnl._types import Floats, Ints, Mask
 
 T = TypeVar("T", bound=np.generic)
+
+# Products and synergies are numbered with 32 bits.
+MAX_COUNT = 10**9
 
 _FLOAT = np.dtype(np.float64)
 
@@ -39,11 +43,13 @@ def numbers(values: ArrayLike, name: str, copy: bool = False) -> Floats:
 
 def floats(values: ArrayLike, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
+    _refuse_bulk(values, name)
     return _vector(numbers(values, name, copy), name, length)
 
 
 def positions(values: ArrayLike, name: str, length: int | None, copy: bool) -> Ints:
     """A read-only vector of int64."""
+    _refuse_bulk(values, name)
     array = _array(values, name)
     if array.dtype.kind in "fu":
         bad = np.flatnonzero(~(np.abs(array) < 2.0**62) | (array != np.floor(array)))
@@ -92,6 +98,20 @@ def whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def _refuse_bulk(values: Any, name: str) -> None:
+    """Refuse what can be no model's vector, before a copy of it fills the memory."""
+    shape = getattr(values, "shape", None)
+    if type(shape) is not tuple:
+        shape = (len(values),) if isinstance(values, Sized) else (0,)
+    if len(shape) > 1:
+        raise InputError(f"{name} must have one dimension, not shape {shape}")
+    if shape and shape[0] > MAX_COUNT:
+        raise InputError(
+            f"{name} has {shape[0]:,} entries, but a model takes at most {MAX_COUNT:,} products "
+            "and as many synergies"
+        )
 
 
 def _array(values: ArrayLike, name: str) -> NDArray[Any]:

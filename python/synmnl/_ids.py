@@ -1,11 +1,12 @@
 """Product ids, and the way from an id to its position."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
 
+from synmnl._arguments import MAX_COUNT
 from synmnl._errors import InputError
 from synmnl._types import Ints
 
@@ -34,6 +35,8 @@ class Ids:
             ids = cls(products)
         elif isinstance(products, str | bytes | set | frozenset):
             raise InputError("products must be a sequence with one id a product")
+        elif isinstance(products, Sized) and len(products) > MAX_COUNT:
+            ids = cls(range(len(products)))  # to be refused below, uncopied
         else:
             ids = cls(tuple(listed(products, "products")))
             ids._refuse_repeats()

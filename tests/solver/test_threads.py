@@ -13,7 +13,9 @@ import synmnl
 from cases import family
 from synmnl import Model, _core
 from synmnl._budget import Budget
+from synmnl._methods import Setting
 from synmnl._model import compiled
+from synmnl._rules import NO_RULES
 from synmnl._solve import Interrupted
 from synmnl._solve.guess import first_level
 from synmnl.datasets import _families as families
@@ -63,7 +65,8 @@ def test_threaded_solves_equal_another_method(kind):
 @pytest.mark.parametrize("kind", ["path", "tree"])
 def test_a_sample_guesses_the_optimum(kind):
     model = big(kind)
-    assert first_level(compiled(model), None, Budget()) == pytest.approx(
+    setting = Setting(compiled(model), NO_RULES, np.zeros(len(model), bool), Budget())
+    assert first_level(setting, None) == pytest.approx(
         synmnl.solve(model).expected_profit, rel=0.02
     )
 

@@ -1,6 +1,7 @@
 // The plain data that kernels take and return.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -47,11 +48,13 @@ struct Audit {
     double profit_size = 0;  // sum of |profit|
     double weight_size = 0;  // sum of |weight| and |boost|
     bool overdrawn = false;  // some weight is negative, or negative boosts can make it so
+    double profit_peak = 0;  // the largest |profit|
 
     Audit& operator+=(const Audit& other) {
         profit_size += other.profit_size;
         weight_size += other.weight_size;
         overdrawn = overdrawn || other.overdrawn;
+        profit_peak = std::max(profit_peak, other.profit_peak);
         return *this;
     }
 };

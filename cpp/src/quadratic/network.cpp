@@ -44,7 +44,7 @@ Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit
         for (std::size_t i = begin; i < end; ++i) {
             const double losses = find_overdrafts ? 0.5 * drain[i] : 0;
             audit += {std::abs(profit[i]), std::abs(weight[i]),
-                      (weight[i] * (1 + kOverdraft)) + losses < 0};
+                      (weight[i] * (1 + kOverdraft)) + losses < 0, std::abs(profit[i])};
         }
         return audit;
     });

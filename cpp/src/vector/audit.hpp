@@ -12,17 +12,21 @@ struct Tally {
     T profit_size{};
     T weight_size{};
     T lowest{};
+    T peak{};
 
     void add(T profit, T weight, T drain, T boost_size) {
         profit_size += magnitude(profit);
+        peak = larger(peak, magnitude(profit));
         weight_size += magnitude(weight) + boost_size;
         lowest = smaller(lowest, (weight * (1 + kOverdraft)) + drain);
     }
 };
 
 inline Audit combine(const Tally<Vec>& wide, const Tally<double>& rest) {
+    double peak = rest.peak;
+    for (std::size_t lane = 0; lane < kLanes; ++lane) peak = larger(peak, wide.peak[lane]);
     return {total(wide.profit_size) + rest.profit_size, total(wide.weight_size) + rest.weight_size,
-            greater(Vec{}, wide.lowest) != 0 || rest.lowest < 0};
+            greater(Vec{}, wide.lowest) != 0 || rest.lowest < 0, peak};
 }
 
 inline Audit audit_path(const PathView& path, std::size_t begin, std::size_t end) {

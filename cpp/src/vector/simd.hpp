@@ -37,6 +37,7 @@ inline Vec load(const double* from) {
 
 inline void store(double* to, Vec values) { std::memcpy(to, &values, sizeof values); }
 
+inline double larger(double a, double b) { return a > b ? a : b; }
 inline double smaller(double a, double b) { return a < b ? a : b; }
 #ifdef __AVX512F__
 inline Vec larger(Vec a, Vec b) { return _mm512_maskz_max_pd(0xFF, a, b); }

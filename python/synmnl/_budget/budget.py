@@ -12,6 +12,8 @@ from synmnl._errors import InputError
 
 def new_context(threads: int = 0, seconds: float = math.inf) -> _core.Context:
     """Zero threads means one for each core that the process may use."""
+    if not threads and machine.quota():
+        threads = machine.cores()
     try:
         return _core.Context(threads, seconds)
     except ValueError:
@@ -40,7 +42,9 @@ class Budget:
     @property
     def memory(self) -> float:
         """Bytes for the tables of the bag DP."""
-        return machine.memory() / 2 if self._memory is None else self._memory
+        if self._memory is None:
+            self._memory = machine.memory() / 2
+        return self._memory
 
     def extended(self, seconds: float) -> "Budget":
         """The same threads and memory, with at least so long to go."""

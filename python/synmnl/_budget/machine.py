@@ -1,25 +1,97 @@
 """The cores and the memory that this process may use."""
 
+import math
 import os
+import sys
+from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
+
+_CGROUPS, _OWN_CGROUPS, _OWN_MEMORY = "/sys/fs/cgroup", "/proc/self/cgroup", "/proc/self/statm"
 
 
 def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that the process may run on, or fewer under a container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(count or 1, quota() or sys.maxsize)
 
 
 @cache
+def quota() -> int | None:
+    """The cores' worth of time that the container allows, rounded up."""
+    pairs = [_numbers(f"{folder}/cpu.max") for folder in _cgroups("")]
+    for folder in _cgroups("cpu"):
+        pairs.append(
+            _numbers(f"{folder}/cpu.cfs_quota_us") + _numbers(f"{folder}/cpu.cfs_period_us")
+        )
+    shares = [pair[0] / pair[1] for pair in pairs if len(pair) == 2 and min(pair) > 0]
+    return math.ceil(min(shares)) if shares else None
+
+
 def memory() -> float:
+    """The least that the machine, its container, `ulimit` and a Dask worker leave to a solve."""
+    return max(min(_installed(), *_left_by_ulimit(), _left_by_worker()), 0.0)
+
+
+@cache
+def _installed() -> float:
     try:
-        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     except (AttributeError, ValueError, OSError):
-        memory = 8.0 * 2**30
-    for limit in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
-        try:
-            memory = min(memory, float(Path(limit).read_text()))
-        except (OSError, ValueError):
-            continue
-    return memory
+        limits = [8 * 2**30]
+    for controller, file in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
+        for folder in _cgroups(controller):
+            limits += _numbers(f"{folder}/{file}")
+    return float(min(limits))
+
+
+def _left_by_ulimit() -> Iterator[float]:
+    if sys.platform != "win32":
+        import resource
+
+        # These count address space, of which the libraries take much.
+        for kind, field in (resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - _in_use(field)
+
+
+def _left_by_worker() -> float:
+    """A Dask worker is killed near its limit, which all its threads share."""
+    try:
+        worker = sys.modules["distributed"].get_worker()
+        limit, threads = worker.memory_manager.memory_limit, worker.state.nthreads
+    except (KeyError, AttributeError, ValueError):
+        return math.inf
+    return float((limit - _in_use(1)) / threads) if limit else math.inf
+
+
+def _in_use(field: int) -> int:
+    pages = _numbers(_OWN_MEMORY)
+    return pages[field] * os.sysconf("SC_PAGE_SIZE") if pages else 0
+
+
+def _cgroups(controller: str) -> Iterator[str]:
+    """The folders of this process's group and of those above it. Version 2 has no controller."""
+    own = ""
+    for line in _text(_OWN_CGROUPS).splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controller in controllers.split(","):
+            own = path.rstrip("/")
+    names = own.split("/")
+    for depth in range(len(names)):
+        yield f"{_CGROUPS}/{controller}{'/'.join(names[: depth + 1])}"
+
+
+def _numbers(file: str) -> list[int]:
+    """Empty if the file is missing, or says "max"."""
+    try:
+        return [int(word) for word in _text(file).split()]
+    except ValueError:
+        return []
+
+
+def _text(file: str) -> str:
+    try:
+        with open(file, encoding="utf-8", errors="replace") as stream:
+            return stream.read()
+    except OSError:
+        return ""

@@ -12,6 +12,9 @@ from synmnl._model.kernels import Kernels
 from synmnl._model.layout import Boosts, Layout
 from synmnl._types import Floats, Ints, Mask
 
+# A product that keeps more than the rest of its weight loses at most two digits.
+_ALMOST_WHOLE = 0.99
+
 
 class Products(NamedTuple):
     """All of a model but its synergies."""
@@ -41,13 +44,16 @@ class Compiled:
         self.layout = layout
         self.boosts = boosts
         self.kernels = Kernels(layout, self.profit, self.weight, boosts, context, new_weights)
-        # The sums of the magnitudes of the profits, and of the weights and boosts.
-        self.profit_size, self.weight_size, self._overdrawn = self.kernels.own.audit()
+        # The sums of the magnitudes of the profits and of the weights and boosts, and the largest
+        # magnitude of a profit.
+        self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = (
+            self.kernels.own.audit()
+        )
 
     def checked(self) -> "Compiled":
         """Raise, naming the fault, unless the audit was passed."""
         if self._overdrawn or not faults.in_range(
-            self.profit_size, self.weight_size, self.no_purchase
+            self._profit_size, self.weight_size, self.no_purchase
         ):
             self.layout.check_unused(self.boosts, self.ids)
             raise faults.diagnose(
@@ -65,7 +71,7 @@ class Compiled:
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         revenue, weight = self.sales(offered, context)
-        if self.cancellation(weight):
+        if self.cancelling(weight, offered) is not None:
             return float(self.profit @ self.probabilities(offered))
         return revenue / (self.no_purchase + max(weight, 0.0))
 
@@ -79,13 +85,18 @@ class Compiled:
         weights = self.weights(offered)
         return weights / (self.no_purchase + float(weights.sum()))
 
-    def cancellation(self, weight: float) -> float:
-        """The sum of the negative boosts, if it dwarfs an assortment's denominator; else 0.
+    def cancelling(self, weight: float, possible: Mask | None = None) -> Floats | None:
+        """The weight that each product can lose almost whole, if that dwarfs a denominator.
 
-        Weights that large cancel, and take the digits of the small ones with them.
+        Weights that large cancel, and take the digits of the small ones with them. Only the
+        `possible` products count, as sources and as targets.
         """
         limit = faults.DWARFS * (self.no_purchase + max(weight, 0.0))
         if self.weight_size <= limit:
-            return 0.0
-        losses = -float(np.minimum(self.layout.flatten(self.boosts), 0).sum())
-        return losses if losses > limit else 0.0
+            return None
+        source, target, boost = self.synergies
+        if possible is not None:
+            boost = boost * (possible[source] & possible[target])
+        losses = -faults.drains(self.size, target, boost)
+        losses[losses < _ALMOST_WHOLE * self.weight] = 0
+        return losses if losses.sum() > limit else None

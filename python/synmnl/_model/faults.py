@@ -38,6 +38,11 @@ def in_range(profit_size: Any, weight_size: Any, no_purchase: Any) -> Any:
     )
 
 
+def most_turnover(profit_peak: Any, weight_size: Any, no_purchase: Any) -> Any:
+    """A bound on any assortment's expected gains plus losses; takes numbers or arrays."""
+    return profit_peak * (weight_size / (no_purchase + weight_size))
+
+
 def drains(size: int, target: Ints, boost: Floats) -> Floats:
     """Each product's sum of negative boosts."""
     return np.bincount(target, np.minimum(boost, 0), size).astype(np.float64)

@@ -16,7 +16,7 @@ class Renumbered:
         self._kernel = kernel
         self._order = order
 
-    def audit(self) -> tuple[float, float, bool]:
+    def audit(self) -> tuple[float, float, bool, float]:
         return self._kernel.audit()
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:

@@ -9,13 +9,9 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._arguments import frozen
-from synmnl._errors import InputError
 from synmnl._ids import Ids
 from synmnl._model.faults import LARGEST, at_product, at_synergy
 from synmnl._types import Floats, Indices, Ints
-
-# Products and synergies are numbered with 32 bits.
-MAX_COUNT = 10**9
 
 Boosts = tuple[Floats, ...]
 
@@ -41,8 +37,6 @@ class Layout:
     kind = "graph"
 
     def __init__(self, size: int, *arrays: Ints) -> None:
-        if max([size, *map(len, arrays)]) > MAX_COUNT:
-            raise InputError(f"a model takes at most {MAX_COUNT:,} products and as many synergies")
         self.size = size
         self.arrays = arrays
         # Filled by the layers above. Threads that race compute the same entry, which is harmless.

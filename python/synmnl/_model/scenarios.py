@@ -60,13 +60,13 @@ class Scenarios:
     def _audit(self, context: _core.Context) -> None:
         _, target, boost = self._model.synergies
         drain = faults.drains(len(self._model), target, boost)
-        self.profit_size, weight_size, overdrawn = _core.audit_scenarios(
+        profit_size, weight_size, overdrawn, profit_peak = _core.audit_scenarios(
             self.count, self.profit, self.weight, drain, context
         )
         self.losses = -float(drain.sum())
         with np.errstate(all="ignore"):
-            safe = faults.in_range(
-                self.profit_size, weight_size + np.abs(boost).sum(), self.no_purchase
-            )
+            weight_size = weight_size + np.abs(boost).sum()
+            safe = faults.in_range(profit_size, weight_size, self.no_purchase)
+            self.most_turnover = faults.most_turnover(profit_peak, weight_size, self.no_purchase)
         for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)).tolist():
             self.model(row)  # raises, naming the fault

@@ -19,7 +19,7 @@ from synmnl._model.scenarios import Scenarios
 from synmnl._pickling import Versioned
 from synmnl._rules import Constraint, Rules, compile_rules
 from synmnl._solve.api import solve
-from synmnl._solve.certificate import TOLERANCE, Certificates
+from synmnl._solve.certificate import Certificates
 from synmnl._solve.dinkelbach import converge
 from synmnl._types import IN, Fixed, Floats, Mask
 
@@ -147,12 +147,14 @@ def _in_lanes(
         forced = best(np.zeros(scenarios.count), (fixed == IN).astype(np.int8))
         proofs = Certificates(forced.offered, forced.profit, no_purchase)
     # Scenarios tend to be alike, so one's optimum is a good first level for all.
-    guess = solve(scenarios.model(scenarios.count // 2)).expected_profit
+    guess = solve(scenarios.model(scenarios.count // 2), **rules.options).expected_profit
     converge(lambda delta: [best(delta)], proofs, guess)
     if order is not None:
         proofs.offered = proofs.offered.take(np.argsort(order), axis=1)
     # Where rounding may have had a say, a single solve looks closer.
-    doubtful = (proofs.profit > 0) & (proofs.profit < TOLERANCE * scenarios.profit_size)
+    doubtful = scenarios.most_turnover > DWARFS * np.abs(proofs.profit)
+    if fixed is None:
+        doubtful &= proofs.profit > 0
     doubtful |= scenarios.losses > DWARFS * no_purchase
     for row in np.flatnonzero(doubtful).tolist():
         alone = solve(scenarios.model(row), **rules.options)

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._methods.step import HAIR, ROUNDING, Step
 from synmnl._model import Compiled
-from synmnl._model.faults import DWARFS
+from synmnl._model.faults import DWARFS, most_turnover
 from synmnl._rules import Rules
-from synmnl._types import Floats, Mask
+from synmnl._types import OUT, Floats, Mask
 
 # "optimal" means that no assortment earns more than this share above the result.
 TOLERANCE = 1e-9
+# A sum of a few doubles is good to this share of its terms.
+_DIGIT = 1e-15
 
 
 def within(share: float, profit: Any, bound: Any) -> Any:
@@ -47,6 +49,7 @@ class Certificate:
         self._gap = gap
         self._bound = math.inf
         self._highest = profit  # which a tie may leave a rounding above `profit`
+        self._ceiling_holds = True
         self._slopes: dict[float, float] = {}  # each level's slope bound
         self._too_high: tuple[float, float] | None = None  # a level, and minus its excess
 
@@ -69,7 +72,7 @@ class Certificate:
 
     def upper_bound(self) -> float:
         bound = max(self._bound, self._highest)
-        if within(TOLERANCE, self.profit, bound):
+        if within(TOLERANCE, self.profit, bound) or not self._ceiling_holds:
             return bound
         return max(min(bound, self._ceiling()), self.profit)
 
@@ -77,21 +80,42 @@ class Certificate:
         return status_of(self.profit, self.upper_bound(), self._gap, late, interrupted)
 
     def allow_for_rounding(self, context: _core.Context) -> None:
-        """Call when the iteration is over, for the models whose sums lose digits."""
+        """Call when the iteration is over: widens the bound where sums have lost their digits."""
         model = self._model
-        if model.weight_size > DWARFS * model.no_purchase and (
-            losses := model.cancellation(model.sales(self.offered, context)[1])
+        turnover = most_turnover(model.profit_peak, model.weight_size, model.no_purchase)
+        if model.weight_size <= DWARFS * model.no_purchase and (
+            turnover <= DWARFS * abs(self.profit) or not self.offered.any()
         ):
-            self.profit = model.expected_profit(self.offered, context)
-            total = model.no_purchase + float(model.weights(self.offered).sum())
-            blur = 1e-15 * losses * float(np.abs(model.profit).max()) / total
-            self._bound = max(self._bound, self._highest, self.profit) + blur
-            self._slopes.clear()
+            return
+        possible = self._possible()
         # A loss-making product whose weight is rounded below 0 looks like a gain.
-        if 0 < self.profit < TOLERANCE * model.profit_size and model.profit.max() <= 0:
-            empty = np.zeros_like(self.offered)
-            if self._rules.obeyed_by(empty):
-                self.offered, self.profit, self._highest, self._bound = empty, 0.0, 0.0, 0.0
+        if model.profit.max(where=possible, initial=0.0) <= 0:
+            nothing = np.zeros_like(self.offered)
+            if self._rules.obeyed_by(nothing):
+                self.offered, self.profit, self._highest, self._bound = nothing, 0.0, 0.0, 0.0
+                return
+        if blur := self._blur(possible):
+            self.profit = model.expected_profit(self.offered, context)
+            self._bound = max(self.upper_bound(), self._highest) + blur
+            self._ceiling_holds = False
+
+    def _blur(self, possible: Mask) -> float:
+        """How far cancelling weights, or cancelling gains and losses, can move a profit."""
+        model, blur = self._model, 0.0
+        weights = model.weights(self.offered)
+        total = model.no_purchase + float(weights.sum())
+        if (losses := model.cancelling(total - model.no_purchase, possible)) is not None:
+            blur += _DIGIT * float(losses @ (np.abs(model.profit) + abs(self.profit))) / total
+        earnings = np.abs(model.profit) * weights / total
+        # A profit of exactly 0 has no scale but that of its smallest term.
+        scale = abs(self.profit) or float(earnings.min(where=earnings > 0, initial=math.inf))
+        if (turnover := float(earnings.sum())) > DWARFS * scale:
+            blur += _DIGIT * turnover
+        return blur
+
+    def _possible(self) -> Mask:
+        fixed = self._rules.fixed
+        return np.ones(self._model.size, np.bool_) if fixed is None else fixed != OUT
 
     def _bound_from(self, level: float, excess: float) -> float:
         """The excess is convex in δ, and falls by at least no_purchase a unit whatever the boosts'
@@ -100,18 +124,22 @@ class Certificate:
             if excess < 0 and self._too_high is None:
                 self._too_high = level, -excess
             return level
-        bound = level + excess / self._model.no_purchase
+        # Far below the optimum the two terms cancel, so the second is rounded up.
+        bound = level + excess / self._model.no_purchase * (1 + ROUNDING)
         self._slopes[level] = bound
         if self._too_high is not None and self._too_high[0] > level:
             above, shortfall = self._too_high
-            bound = min(bound, above - (above - level) * (shortfall / (excess + shortfall)))
+            # Measured from the lower level, since the higher may be too large to leave any digits.
+            bound = min(
+                bound, level + (above - level) * (excess / (excess + shortfall)) * (1 + ROUNDING)
+            )
         return bound
 
     def _ceiling(self) -> float:
         """What the best-paying product allows."""
         model = self._model
-        top = float(model.profit.max(initial=0.0))
-        bound = top * (model.weight_size / (model.no_purchase + model.weight_size)) * (1 + 1e-12)
+        top = float(model.profit.max(where=self._possible(), initial=0.0))
+        bound = float(most_turnover(top, model.weight_size, model.no_purchase)) * (1 + 1e-12)
         for level, slope_bound in self._slopes.items():
             if 0 < level < top:
                 # To earn over the level takes weight, so the denominator is above no_purchase.
@@ -153,7 +181,7 @@ class Certificates:
             self.offered[better] = step.offered[better]
         self.profit = np.where(better, step.profit, self.profit)
         self._highest = np.maximum(self._highest, self.profit)
-        bound = level + np.maximum(step.excess, 0.0) / self._no_purchase
+        bound = level + np.maximum(step.excess, 0.0) / self._no_purchase * (1 + ROUNDING)
         self.upper_bound = np.maximum(np.fmin(self.upper_bound, bound), self._highest)
 
     def adopt(self, row: int, offered: Mask, profit: float, upper_bound: float) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from synmnl import _core
-from synmnl._budget import Budget
 from synmnl._ids import Ids
 from synmnl._methods import Setting, choose
 from synmnl._model import Compiled
@@ -13,7 +12,7 @@ from synmnl._model.layout import Boosts, Layout, PathLayout, TreeLayout
 from synmnl._rules import NO_RULES
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.dinkelbach import converge
-from synmnl._types import Ints
+from synmnl._types import OUT, Ints
 
 _MIN_SAMPLED = 2**18
 _STRIDE = 64
@@ -25,8 +24,9 @@ _OVERSHOOT, _WARM_OVERSHOOT = 1.005, 1.0005
 _Sample = tuple[Ints, Layout, Boosts]
 
 
-def first_level(model: Compiled, start_profit: float | None, budget: Budget) -> float | None:
+def first_level(setting: Setting, start_profit: float | None) -> float | None:
     """None for a small model, where a guess costs more than it saves."""
+    model, rules, _, budget, _ = setting
     if model.size < _MIN_SAMPLED:
         return None
     if start_profit is not None and start_profit > 0:
@@ -34,7 +34,10 @@ def first_level(model: Compiled, start_profit: float | None, budget: Budget) -> 
     drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
     no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
     layout.analyse(ids, budget.context)
-    products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
+    profit = model.profit[drawn]
+    if rules.fixed is not None:
+        profit[rules.fixed[drawn] == OUT] = 0
+    products = Products(profit, model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
     sample = Compiled(products, layout, boosts, budget.context)
     nothing = np.zeros(sample.size, np.bool_)
     certificate = Certificate(sample, NO_RULES, nothing, 0.0, gap=1e-3)

@@ -50,12 +50,12 @@ class Run:
 
     def iterate(self, method: str, report: Report | None) -> None:
         """Until the certificate is content, or the time is up."""
-        (model, rules, _, budget, _), certificate = self._setting, self._certificate
+        (_, rules, _, budget, _), certificate = self._setting, self._certificate
         try:
             self._method = choose(method, self._setting)
             certificate.hair = self._method.hair
             warm = certificate.profit if self._warm else None
-            guess = first_level(model, warm, budget) if rules.rows is None else None
+            guess = first_level(self._setting, warm) if rules.rows is None else None
             for level, step in iterate(self._method.steps, certificate, guess):
                 self._steps[level] = level, step.revenue, step.weight
                 if report is not None:

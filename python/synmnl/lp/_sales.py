@@ -107,6 +107,5 @@ class Sales:
         charges = rows.value * dual[rows.row]
         reduced = gain - np.bincount(rows.column, charges, len(gain))
         rounding = 1e-15 * np.bincount(rows.column, np.abs(charges), len(gain))
-        reduced[np.abs(reduced) <= rounding] = 0.0
-        bound = np.maximum(reduced * lower, reduced * upper).sum()
+        bound = np.maximum((reduced + rounding) * lower, (reduced + rounding) * upper).sum()
         return self.assortment(np.array(solution.col_value)), float(bound)
