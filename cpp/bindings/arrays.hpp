@@ -83,6 +83,7 @@ void register_numbers(py::module_& module);
 void register_scenarios(py::module_& module);
 void register_graph(py::module_& module);
 void register_quadratic(py::module_& module);
+void register_ruled(py::module_& module);
 void register_bags(py::module_& module);
 
 }  // namespace synmnl::bindings

@@ -7,5 +7,6 @@ PYBIND11_MODULE(_core, module) {
     register_numbers(module);
     register_scenarios(module);
     register_quadratic(module);
+    register_ruled(module);
     register_bags(module);
 }

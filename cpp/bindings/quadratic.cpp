@@ -24,12 +24,16 @@ void register_quadratic(py::module_& module) {
     module.def(
         "decide",
         [](const Graph& graph, const Floats& linear, const Floats& pair, const MaybeFixed& given,
-           double out_margin, double in_margin, Context& context) {
+           const Floats& out_margin, const Floats& in_margin, Context& context) {
             const Quadratic problem = problem_of(graph, linear, pair);
             Output<std::int8_t> fixed(graph.size());
             std::ranges::fill(fixed.span, kFree);
             std::ranges::copy(view(given, graph.size()), fixed.span.begin());
-            without_gil([&] { decide(problem, out_margin, in_margin, fixed.span, context); });
+            const std::size_t margins = out_margin.size() == 1 ? 1 : graph.size();
+            without_gil([&] {
+                decide(problem, view(out_margin, margins), view(in_margin, margins), fixed.span,
+                       context);
+            });
             return fixed.array;
         },
         "graph"_a, "linear"_a, "pair"_a, "fixed"_a, "out_margin"_a, "in_margin"_a, "context"_a);

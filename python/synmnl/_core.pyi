@@ -97,8 +97,8 @@ def decide(
     linear: Floats,
     pair: Floats,
     fixed: Fixed | None,
-    out_margin: float,
-    in_margin: float,
+    out_margin: Floats | float,
+    in_margin: Floats | float,
     context: Context,
 ) -> Fixed: ...
 def restrict(
@@ -110,6 +110,49 @@ def roof_dual(
 def anneal(
     graph: Graph, linear: Floats, pair: Floats, start: Mask, sweeps: int, context: Context
 ) -> Mask: ...
+def tightened(
+    start: Ints, index: Ints, value: Floats, lower: Floats, upper: Floats, context: Context
+) -> tuple[Ints, Ints, Floats, Floats, Floats] | None: ...
+
+class Constrained:
+    def __init__(
+        self,
+        graph: Graph,
+        linear: Floats,
+        pair: Floats,
+        start: Ints,
+        index: Ints,
+        value: Floats,
+        lower: Floats,
+        upper: Floats,
+        context: Context,
+    ) -> None: ...
+    def estimate(
+        self, sweeps: int, share: Floats, on_rows: Floats, on_edges: Floats, context: Context
+    ) -> None: ...
+    def repair(self, start: Mask, work: float, context: Context) -> Mask: ...
+    def improve(
+        self, start: Mask, conviction: Floats, size: float, seed: int, work: float, context: Context
+    ) -> tuple[Mask, float]: ...
+    def partition(self, largest: int, context: Context) -> Indices: ...
+    def shortlists(
+        self,
+        start: Indices,
+        members: Indices,
+        hint: Mask,
+        count: int,
+        margin: float,
+        work: float,
+        context: Context,
+    ) -> list[tuple[Mask, Floats, float]]: ...
+
+class Tree:
+    def search(
+        self, whole: Constrained, threshold: float, work: float, context: Context
+    ) -> Mask | None: ...
+    @property
+    def excess(self) -> float: ...
+
 def peel(graph: Graph, context: Context) -> _Ordering: ...
 def sweep(graph: Graph, context: Context) -> _Ordering: ...
 def greedy(

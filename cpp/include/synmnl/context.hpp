@@ -36,6 +36,10 @@ public:
     // Throws Timeout, or whatever `interrupt` throws.
     void poll();
 
+    // For long tasks of `for_ranges`, on any thread: throws if the time is up or another has
+    // thrown.
+    void check();
+
     // For serial loops: polls once in about a millisecond's worth of `work`.
     void tick(std::size_t work = 1) {
         work_ += work;

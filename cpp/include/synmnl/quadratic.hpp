@@ -16,8 +16,9 @@ struct Quadratic {
 // Decides free products by bounds, in O(n + m). A product is out if offering it gains at most
 // -out_margin with its best neighbours, and in if it gains over in_margin with its worst; repeat.
 // With margins of 0 this keeps a maximiser that leaves ties out. With margins of g it keeps every
-// assortment that is less than g short of the maximum.
-void decide(const Quadratic& problem, double out_margin, double in_margin,
+// assortment that is less than g short of the maximum. Each product has its own margins, or all
+// share one; an infinite margin forbids that decision.
+void decide(const Quadratic& problem, Values out_margin, Values in_margin,
             std::span<std::int8_t> fixed, Context& context);
 
 // The problem that is left on the free products, without edges whose term is 0.

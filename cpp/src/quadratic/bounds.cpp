@@ -39,13 +39,14 @@ double Quadratic::value(ConstMask offered) const {
 
 // A range is summed afresh before each decision: taking a huge term back out of a running sum
 // would lose the small ones. A running sum only says when a product is worth another look.
-void decide(const Quadratic& problem, double out_margin, double in_margin,
+void decide(const Quadratic& problem, Values out_margin, Values in_margin,
             std::span<std::int8_t> fixed, Context& context) {
     const Graph& graph = *problem.graph;
     Buffer<Range> estimate(graph.size());
-    const auto verdict = [&](const Range& range) {
-        if (range.best <= -out_margin) return kOut;
-        return range.worst > in_margin ? kIn : kFree;
+    const auto verdict = [&](std::size_t product, const Range& range) {
+        const std::size_t at = out_margin.size() == 1 ? 0 : product;
+        if (range.best <= -out_margin[at]) return kOut;
+        return range.worst > in_margin[at] ? kIn : kFree;
     };
     const auto examine = [&](std::size_t product, bool fetches = false) {
         Range range{problem.linear[product], problem.linear[product]};
@@ -56,7 +57,7 @@ void decide(const Quadratic& problem, double out_margin, double in_margin,
         }
         context.tick(graph.degree(product) + 1);
         estimate[product] = range;
-        fixed[product] = verdict(range);
+        fixed[product] = verdict(product, range);
         return fixed[product] != kFree;
     };
 
@@ -77,7 +78,8 @@ void decide(const Quadratic& problem, double out_margin, double in_margin,
                 Range& range = estimate[neighbour];
                 range = {range.worst + (after.worst - before.worst),
                          range.best + (after.best - before.best)};
-                if (verdict(range) != kFree && examine(neighbour)) decided.push_back(neighbour);
+                if (verdict(neighbour, range) != kFree && examine(neighbour))
+                    decided.push_back(neighbour);
             }
         }
     }

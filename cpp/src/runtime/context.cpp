@@ -16,6 +16,9 @@
 namespace synmnl {
 namespace {
 
+// On a thread that `run` started: whether a task has thrown.
+thread_local const std::atomic<bool>* abandoned = nullptr;
+
 struct InstructionSet {
     std::string_view name;
     const VectorKernels* kernels;  // null where the processor lacks it
@@ -84,6 +87,14 @@ void Context::poll() {
     }
 }
 
+void Context::check() {
+    if (abandoned == nullptr) {
+        poll();
+    } else if (*abandoned || seconds_left() <= 0) {
+        throw Timeout();
+    }
+}
+
 // Threads live for one call: a pool would be global state, and would not survive fork.
 void Context::run(std::size_t tasks, std::size_t useful_threads,
                   const std::function<void(std::size_t)>& task) {
@@ -92,7 +103,9 @@ void Context::run(std::size_t tasks, std::size_t useful_threads,
     const std::size_t batch = std::clamp<std::size_t>(tasks / (8 * count), 1, 16);
     std::atomic<std::size_t> next = 0;
     std::vector<std::exception_ptr> errors(count);
+    std::atomic<bool> failed = false;
     const auto work = [&](std::size_t thread) {
+        if (thread > 0) abandoned = &failed;
         try {
             for (auto first = next.fetch_add(batch); first < tasks; first = next.fetch_add(batch)) {
                 for (auto each = first; each < std::min(tasks, first + batch); ++each) {
@@ -101,9 +114,11 @@ void Context::run(std::size_t tasks, std::size_t useful_threads,
                 }
             }
         } catch (...) {
-            errors[thread] = std::current_exception();
+            // What a thread throws on seeing that another has failed must not hide the cause.
+            if (!failed.exchange(true) || thread == 0) errors[thread] = std::current_exception();
             next = tasks;
         }
+        abandoned = nullptr;
     };
     std::vector<std::thread> others;
     others.reserve(count);

@@ -1,0 +1,42 @@
+// The assortments that a search has found, and what a further one must be worth.
+#pragma once
+
+#include <set>
+
+#include "piece.hpp"
+
+namespace synmnl::ruled {
+
+class Finds {
+public:
+    using Found = std::pair<double, Bits>;
+
+    // Keeps the best `count` that are above the threshold, and within the margin of the best.
+    explicit Finds(double threshold, std::size_t count = 1, double margin = kInfinity)
+        : cutoff_(threshold), count_(count), margin_(margin) {}
+
+    // Whatever was offered and is not kept is worth at most this.
+    [[nodiscard]] double cutoff() const { return cutoff_; }
+    // Worst first.
+    [[nodiscard]] const std::set<Found>& kept() const { return kept_; }
+
+    void offer(const Piece& piece, const Bits& offered) {
+        const Sum sum = piece.value(offered);
+        if (sum.value() <= cutoff_) return;
+        kept_.emplace(sum.value(), offered);
+        cutoff_ = std::max(cutoff_, sum.value() - margin_);
+        while (kept_.size() > count_ || kept_.begin()->first < sum.value() - margin_)
+            kept_.erase(kept_.begin());
+        // A little more, or the rounding in bounds would keep every tie in the search.
+        if (kept_.size() == count_)
+            cutoff_ = std::max(cutoff_, kept_.begin()->first + (1e-11 * sum.size()));
+    }
+
+private:
+    std::set<Found> kept_;
+    double cutoff_;
+    std::size_t count_;
+    double margin_;
+};
+
+}  // namespace synmnl::ruled
