@@ -100,7 +100,9 @@ def test_the_lp_method_equals_enumeration_under_include_and_exclude(spread):
         rules = {"include": np.flatnonzero(role == 0), "exclude": np.flatnonzero(role == 1)}
         best, _ = reference.solve(*plain(model), no_purchase=2, method="enumeration", **rules)
         solution = solve(model, method="lp", **rules)
-        assert (solution.method, solution.status) == ("lp", "optimal")
+        # Where huge weights cancel, no method claims a proof.
+        assert (solution.method, solution.status) == ("lp", solve(model, **rules).status)
+        assert spread or solution.status == "optimal"
         assert solution.expected_profit == pytest.approx(best, rel=1e-9, abs=0)
         assert solution.offered[role == 0].all()
         assert not solution.offered[role == 1].any()

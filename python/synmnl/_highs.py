@@ -14,7 +14,7 @@ from synmnl._types import Floats, Mask
 if TYPE_CHECKING:
     import highspy
 
-__all__ = ["Rows", "load", "run"]
+__all__ = ["Rows", "load", "run", "solved"]
 
 # How long HiGHS may take to notice that it should stop.
 _GRACE = 0.25
@@ -86,3 +86,8 @@ def run(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
         return True
     finally:
         stop.set()
+
+
+def solved(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
+    """Run HiGHS, and say whether it reached an optimum."""
+    return run(highs, deadline) and highs.getModelStatus().name == "kOptimal"

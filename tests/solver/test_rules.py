@@ -6,7 +6,6 @@ import pytest
 import synmnl
 from cases import SHAPES, assert_optimal, enumerate_all, family, random_models, random_rules
 from synmnl import Conflicts, GroupLimit, InfeasibleError, InputError, Limit, Model, Requires
-from synmnl._quadratic import ruled
 from synmnl.datasets import _families as families
 
 SHOP = Model(
@@ -24,8 +23,7 @@ SHOP = Model(
 
 @pytest.mark.parametrize("method", ["auto", "milp", "reference"])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_random_mixes_equal_enumeration(method, shape, monkeypatch):
-    monkeypatch.setattr(ruled, "_SMALL_CORE", 2)
+def test_random_mixes_equal_enumeration(method, shape):
     infeasible = negative = 0
     for rng, model in random_models(200 if method == "auto" else 70, shape, seed=6, most=11):
         table = enumerate_all(model)

@@ -7,7 +7,8 @@ import pytest
 
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules, row_of
-from synmnl import InputError, Model, SynmnlError, TooWideError, _core
+from forcing import cut_short
+from synmnl import InputError, Model, SynmnlError, TooWideError
 from synmnl._methods import dp
 from synmnl._methods.terms import Terms
 from synmnl._model import Compiled
@@ -31,27 +32,13 @@ def test_a_solve_cut_short_anywhere_brackets_the_optimum(ruled, monkeypatch):
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
     monkeypatch.setattr(search, "_CHEAP", 0)
     monkeypatch.setattr(search, "_QUICK", 0)
-    calls_left = [np.inf]
-
-    def counted(kernel):
-        def call(*arguments):
-            if arguments[-1].seconds_left() < np.inf:
-                calls_left[0] -= 1
-                if calls_left[0] < 0:
-                    raise _core.Timeout
-            return kernel(*arguments)
-
-        return call
-
-    for name in "decide", "restrict", "roof_dual", "anneal", "peel":
-        monkeypatch.setattr(_core, name, counted(getattr(_core, name)))
     unproven = 0
     for rng, model in random_models(60, seed=7):
         table = enumerate_all(model)
         rules, allowed = random_rules(rng, table.offered) if ruled else ({}, table.weight > -1)
         for calls in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89) if allowed.any() else ():
-            calls_left[0] = calls
-            solution = synmnl.solve(model, time_limit=1000, **rules)
+            with cut_short(calls):
+                solution = synmnl.solve(model, time_limit=1000, **rules)
             assert_brackets(solution, table, allowed)
             unproven += solution.status != "optimal"
     assert unproven > 50

@@ -46,9 +46,9 @@ class Budget:
             self._memory = machine.memory() / 2
         return self._memory
 
-    def extended(self, seconds: float) -> "Budget":
-        """The same threads and memory, with at least so long to go."""
-        return Budget(self._threads, max(self.context.seconds_left(), seconds), self._memory)
+    def lasting(self, seconds: float) -> "Budget":
+        """The same threads and memory, for so long from now."""
+        return Budget(self._threads, seconds, self._memory)
 
 
 def budget_of(threads: int | None, time_limit: float | None, memory_limit: float | None) -> Budget:

@@ -7,7 +7,7 @@ import numpy as np
 from synmnl._errors import InputError
 from synmnl._methods.step import HAIR
 from synmnl._model import Model, checked_model
-from synmnl._rows import TOLERANCE
+from synmnl._rows import ACCEPTED
 from synmnl._rules import Rules
 from synmnl._solve import Solution, origin
 from synmnl._types import FREE, Floats, Ints, Mask
@@ -95,7 +95,7 @@ def allowed_changes(rules: Rules, offered: Mask) -> Mask:
         beyond = after - np.clip(after, rows.lower[row], rows.upper[row])
         size = np.abs(rows.value)
         size_after = rows.sums(size * offered[rows.index])[row] + sign * size
-        allowed[rows.index[np.abs(beyond) > TOLERANCE * np.maximum(size_after, 0.0)]] = False
+        allowed[rows.index[np.abs(beyond) > ACCEPTED * np.maximum(size_after, 0.0)]] = False
     return allowed
 
 

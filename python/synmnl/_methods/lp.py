@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from synmnl._errors import SynmnlError
+from synmnl._methods.dp import Chain
 from synmnl._methods.step import COARSE_HAIR, Method, Setting, Step
 from synmnl.lp._sales import Sales
 
@@ -33,11 +34,16 @@ class SalesLp(Method):
                 if step.profit > delta:
                     return
         budget.context.poll()
-        offered, excess = self._sales.challenge(delta, budget.deadline)
-        yield (step := setting.bounded_step(offered, excess * setting.model.no_purchase))
-        if excess > COARSE_HAIR * abs(delta) and step.profit <= delta:
-            budget.context.poll()
+        offered, excess, rounding = self._sales.challenge(delta, budget.deadline)
+        bound = (excess + rounding) * setting.model.no_purchase
+        yield (step := setting.bounded_step(offered, bound))
+        if step.profit > delta or excess + rounding <= COARSE_HAIR * abs(delta):
+            return
+        budget.context.poll()
+        if excess > COARSE_HAIR * abs(delta):
             raise SynmnlError(
                 "method 'lp' cannot prove an optimum, as this model's numbers are too far apart "
                 "for HiGHS: use method='tree'"
             )
+        # Only the duals' rounding is in the way, which the DP does not have.
+        yield from Chain(setting, "tree").steps(delta)

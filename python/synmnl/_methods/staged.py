@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from synmnl._methods.step import HAIR, Method, Setting, Step
 from synmnl._methods.terms import Terms
-from synmnl._quadratic import NO_ROWS, Outcome, Question, Solver
+from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Solver
 
 # The share of no_purchase * δ to which a bound on h(δ) must be good.
 _PRECISION = 2e-10
-_STAGES = ("bounds", "cut", "lagrange", "bags", "branch", "milp")
+# At the level 0, a gain under this share of the smallest term counts as none.
+_AT_ZERO = 1e-10
+_STAGES = ("bounds", "cut", "lagrange", "blocks", "bags", "branch", "milp")
 
 
 class Staged(Method):
@@ -25,8 +29,11 @@ class Staged(Method):
         self._best = setting.bounded_step(setting.start, math.inf)
 
     def steps(self, delta: float) -> Iterator[Step[float]]:
-        target = self.setting.model.no_purchase * delta
-        for offered, bound, stages in self._outcomes(delta, target):
+        problem, target = self._terms.at(delta), self.setting.model.no_purchase * delta
+        if delta == 0 and self.hair > HAIR:
+            # A hair above 0 is 0, and a bound that is rounded up could never rule out a tie.
+            target = _AT_ZERO * _smallest_term(problem)
+        for offered, bound, stages in self._outcomes(problem, target):
             self.name = "+".join(stage for stage in _STAGES if stage in stages) or "bounds"
             step = self._best._replace(excess=bound - target)
             if offered is not None:
@@ -39,13 +46,13 @@ class Staged(Method):
 
     def exactly(self, delta: float) -> Step[float]:
         offered = self._best.offered
-        for outcome in self._outcomes(delta, -math.inf):
+        for outcome in self._outcomes(self._terms.at(delta), -math.inf):
             offered = offered if outcome.offered is None else outcome.offered
         return self.setting.exact_step(offered, delta)
 
-    def _outcomes(self, delta: float, target: float) -> Iterator[Outcome]:
-        model, rules, _, budget, _ = self.setting
-        problem, precision = self._terms.at(delta), _PRECISION * model.no_purchase * abs(delta)
+    def _outcomes(self, problem: Quadratic, target: float) -> Iterator[Outcome]:
+        _, rules, _, budget, _ = self.setting
+        precision = 0.0 if target == -math.inf else _PRECISION * abs(target)
         question = Question(problem, rules.rows or NO_ROWS, self._best.offered, target, precision)
         if rules.fixed is None:
             return self._solver(question, budget)
@@ -53,3 +60,8 @@ class Staged(Method):
         fixed = rules.fixed if rules.rows else problem.decide(budget.context, rules.fixed)
         part = question.restricted(fixed, budget.context)
         return map(part.lifted, self._solver(part.question, budget))
+
+
+def _smallest_term(problem: Quadratic) -> float:
+    sizes = np.abs(np.concatenate([problem.linear, problem.pair]))
+    return float(sizes.min(where=sizes > 0, initial=sizes.max(initial=0.0)))

@@ -1,4 +1,4 @@
-"""Multipliers on a few rows, which turn a constrained quadratic into a bound and a small core."""
+"""Multipliers on the rows, which turn a constrained quadratic into a bound and a small core."""
 
 import math
 
@@ -6,65 +6,49 @@ import numpy as np
 
 from synmnl._budget import Budget
 from synmnl._quadratic import search
+from synmnl._quadratic.estimate import charged
 from synmnl._quadratic.problem import Quadratic
 from synmnl._quadratic.question import NO_ROWS, Question, final
-from synmnl._rows import Rows
 from synmnl._types import Fixed, Floats, Mask
 
-_LINE_SEARCHES, _MAX_STEPS, _MAX_PROBES = 6, 40, 8
+_MAX_STEPS, _MAX_PROBES = 40, 8
 
 
 class Relaxation:
-    """The problem with rows charged instead of enforced.
+    """The problem with its rows charged for instead of enforced, and its synergies kept.
 
     An assortment that obeys the rows is worth at least as much here as in the problem, so `bound`
-    holds for any multipliers. `best` is the best such assortment met on the way.
+    holds for any multipliers. `offered` is the best here, and `lawful` the best one met on the way
+    that obeys the rows.
     """
 
-    def __init__(
-        self,
-        problem: Quadratic,
-        rows: Rows,
-        feasible: Mask,
-        multipliers: dict[int, float],
-        budget: Budget,
-    ) -> None:
-        self._problem = problem
-        self._rows = rows
+    def __init__(self, question: Question, multipliers: Floats, budget: Budget) -> None:
+        assert question.start is not None
+        self._problem, self._rows, _, self._target, _ = question
         self._budget = budget
-        self.best = feasible
-        self.best_value = problem.value(feasible)
+        self.lawful = question.start
+        self._lawful_value = self._problem.value(self.lawful)
         self.multipliers = multipliers  # positive on a row's upper limit, negative on its lower
-        self._charged, self._offered, self.bound = self._solve(multipliers)
+        self._charged, self.offered, self.bound = self._solve(multipliers)
 
-    def tighten(self, target: float) -> None:
-        """Lower the bound a row at a time, until it reaches `target` or stops falling."""
-        last = -1
-        for _ in range(_LINE_SEARCHES):
-            scale = self._rows.sums(np.abs(self._rows.value)) / np.maximum(
-                np.diff(self._rows.start), 1
-            )
-            scale = np.maximum(scale, 1e-150)
-            urgency = np.abs(self._rows.violation(self._offered)) / scale
-            activity = self._rows.activity(self._offered)
-            for row, multiplier in self.multipliers.items():
-                if (
-                    multiplier
-                ):  # a multiplier on a row with room to spare is as wrong as a broken row
-                    urgency[row] = abs(activity[row] - self._limit(row, multiplier)) / scale[row]
-            if last >= 0:
-                urgency[last] = 0
-            if self.bound <= target or not urgency.any():
-                return
-            last = int(urgency.argmax())
-            self._search_line(last, target)
+    def tighten(self) -> Floats:
+        """Lower the bound along the multiplier that looks most wrong. Returns all of them."""
+        rows = self._rows
+        # A multiplier on a row with room to spare is as wrong as a broken row.
+        spare = rows.activity(self.offered) - rows.limits(self.multipliers)
+        wrong = np.abs(np.where(self.multipliers, spare, rows.violation(self.offered)))
+        largest = rows.largest()
+        urgency = np.divide(wrong, largest, out=np.zeros(rows.count), where=largest > 0)
+        if self.bound > self._target and urgency.any():
+            self._search_line(int(urgency.argmax()))
+        return self.multipliers
 
     def core(self, margin: float) -> Fixed:
         """Fix the products on which all assortments within `margin` of the bound agree."""
         context = self._budget.context
         fixed = self._charged.decide(context, None, margin, margin)
         part, kept = self._charged.restrict(fixed, context)
-        usual, ceiling = _maximise(part, self._offered[kept], self._budget)
+        usual, ceiling = _maximise(part, self.offered[kept], self._budget)
         # Reward each change to a product not yet known to vary. Once the maximum no longer rises,
         # every such change costs at least the margin.
         margin += max(ceiling - part.value(usual), 0.0)
@@ -80,100 +64,71 @@ class Relaxation:
             steady &= ~changed
         return fixed
 
-    def repair(self) -> None:
-        """Try for a better `best`: from each row that is too full, drop what gains least."""
-        rows, offered = self._rows, self._offered.copy()
-        over = np.repeat(rows.violation(offered), np.diff(rows.start))
-        entries = np.flatnonzero((over > 0) & offered[rows.index] & (rows.value > 0))
-        row = np.searchsorted(rows.start, entries, "right")
-        worth = self._problem.gains(offered)[rows.index[entries]] / rows.value[entries]
-        entries = entries[np.lexsort((worth, row))]
-        freed = np.cumsum(rows.value[entries]) - rows.value[entries]
-        freed -= freed[np.searchsorted(row, row)]
-        offered[rows.index[entries[freed < over[entries]]]] = False
-        self._consider(offered)
+    def _charge(self, multipliers: Floats) -> tuple[Quadratic, float]:
+        """The problem under these multipliers, and its constant."""
+        problem = self._problem
+        no_edges = np.zeros(len(problem.pair), np.bool_)
+        linear, constant = charged(problem, self._rows, multipliers, problem.pair, no_edges)
+        return problem._replace(linear=linear), constant
 
-    def _consider(self, offered: Mask) -> None:
-        if (value := self._problem.value(offered)) > self.best_value and self._rows.hold(offered):
-            self.best, self.best_value = offered, value
-
-    def _limit(self, row: int, multiplier: float) -> float:
-        return float(self._rows.upper[row] if multiplier > 0 else self._rows.lower[row])
-
-    def _charges(self, multipliers: dict[int, float]) -> tuple[Floats, float]:
-        """What the multipliers add to each product, and to the constant."""
-        charges, constant = np.zeros(self._problem.size), 0.0
-        for row, multiplier in multipliers.items():
-            if multiplier:
-                charges -= multiplier * self._rows.dense(row, len(charges))
-                constant += multiplier * self._limit(row, multiplier)
-        return charges, constant
-
-    def _solve(self, multipliers: dict[int, float]) -> tuple[Quadratic, Mask, float]:
+    def _solve(self, multipliers: Floats) -> tuple[Quadratic, Mask, float]:
         self._budget.context.poll()
-        charges, constant = self._charges(multipliers)
-        charged = self._problem.shifted(charges)
-        offered, bound = _maximise(charged, self.best, self._budget)
-        self._consider(offered)
+        problem, constant = self._charge(multipliers)
+        offered, bound = _maximise(problem, self.lawful, self._budget)
+        value = self._problem.value(offered)
+        if value > self._lawful_value and self._rows.hold(offered):
+            self.lawful, self._lawful_value = offered, value
         # Large multipliers cancel in this sum, so their rounding is added back.
-        return charged, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
+        return problem, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
 
-    def _search_line(self, row: int, target: float) -> None:
+    def _search_line(self, row: int) -> None:
         """The bound is convex in one multiplier, and each assortment gives a line below it. Try
         where the newest falling line meets the newest rising one."""
-        multiplier = self.multipliers.get(row, 0.0)
-        usage = self._rows.dense(row, self._problem.size)
-        side = math.copysign(1, multiplier or self._rows.violation(self._offered)[row])
-        charges, constant = self._charges({**self.multipliers, row: 0.0})
-        others = self._problem.shifted(charges)
+        rows, target = self._rows, self._target
+        index, usage = rows.entries(row)
+        size = abs(self.multipliers[row])
+        side = math.copysign(1, self.multipliers[row] or rows.violation(self.offered)[row])
+        limit = float(rows.upper[row] if side > 0 else rows.lower[row])
+        others, constant = self._charge(self._with(row, 0.0))
 
         def line(offered: Mask) -> tuple[float, float]:
-            room = side * (self._limit(row, side) - float(usage[offered].sum()))
-            return others.value(offered) + constant, room
+            return others.value(offered) + constant, side * (limit - usage[offered[index]].sum())
 
-        falling, rising = None, line(self.best)
-        newest = line(self._offered)
+        falling, rising, newest = None, line(self.lawful), line(self.offered)
         for _ in range(_MAX_STEPS):
             if newest[1] < 0:
                 falling = newest
             else:
                 rising = newest
             if falling is None:
-                multiplier, floor = (
-                    multiplier / 2
-                    if abs(multiplier) > 1e-2 * abs(self.multipliers.get(row, 0.0))
-                    else 0.0,
-                    rising[0],
-                )
+                size = size / 2 if size > 1e-2 * abs(self.multipliers[row]) else 0.0
+                floor = rising[0]
+            elif rising[1] <= falling[1]:
+                return
             else:
-                if rising[1] <= falling[1]:
-                    return
                 size = max((falling[0] - rising[0]) / (rising[1] - falling[1]), 0.0)
-                multiplier, floor = (
-                    side * size,
-                    max(each[0] + size * each[1] for each in (falling, rising)),
-                )
+                floor = max(height + size * slope for height, slope in (falling, rising))
             # Stop once the bound cannot come much closer to the target.
             if self.bound <= target or self.bound - floor <= 0.02 * (self.bound - target):
                 return
-            multipliers = {**self.multipliers, row: multiplier}
-            charged, offered, bound = self._solve(multipliers)
+            multipliers = self._with(row, side * size)
+            problem, offered, bound = self._solve(multipliers)
             newest = line(offered)
             if bound < self.bound:
-                self.multipliers, self._charged, self._offered, self.bound = (
-                    multipliers,
-                    charged,
-                    offered,
-                    bound,
-                )
-            if newest in (falling, rising) and (falling is not None or multiplier == 0):
+                self.multipliers, self._charged = multipliers, problem
+                self.offered, self.bound = offered, bound
+            if newest in (falling, rising) and (falling is not None or size == 0):
                 return
+
+    def _with(self, row: int, multiplier: float) -> Floats:
+        multipliers = self.multipliers.copy()
+        multipliers[row] = multiplier
+        return multipliers
 
 
 def _maximise(problem: Quadratic, start: Mask, budget: Budget) -> tuple[Mask, float]:
     """A good assortment and a bound, which meet unless the problem is hard."""
-    offered, bound, _ = final(
-        search.quickly(Question(problem, NO_ROWS, start, -math.inf, 0), budget)
-    )
+    question = Question(problem, NO_ROWS, start, -math.inf, 0.0)
+    offered, bound, _ = final(search.quickly(question, budget))
     assert offered is not None
     return offered, bound

@@ -1,82 +1,112 @@
-"""A quadratic under linear rows, by HiGHS, split where its numbers span more than HiGHS can see."""
+"""A quadratic under rows, by HiGHS, as far as HiGHS can be trusted with it."""
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from synmnl import _core
+from synmnl import _highs
 from synmnl._budget import Budget
-from synmnl._quadratic import program
-from synmnl._quadratic.problem import Quadratic, all_free, completed
-from synmnl._quadratic.question import Outcome, Question, final
-from synmnl._rows import Rows
-from synmnl._types import IN, OUT, Mask
+from synmnl._quadratic import program, tree
+from synmnl._quadratic.dominance import dominated
+from synmnl._quadratic.question import Outcome, Question
+from synmnl._types import Mask
 
-_MAX_SPLITS = 200
-# A term is in plain sight if the noise is under this share of it.
-_SEEN = 1e-4
+_STAGES = frozenset(["milp"])
+# Runs in all, if each ends at an assortment that only the safe rows allow.
+_MAX_RUNS = 3
 
 
 def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
-    """The `Solver` that runs HiGHS."""
-    problem, rows, start, target, precision = question
-    best, best_value, bound = None, -math.inf, -math.inf
-    stack = [(all_free(problem.size), math.inf)]  # each with the bound of the part it came from
-    splits = 0
-    while stack and not best_value > target > -math.inf:
-        fixed, inherited = stack.pop()
-        part, kept = problem.restrict(fixed, budget.untimed)
-        constant = problem.value(fixed == IN)
-        hint = start if splits == 0 else None
-        found, limit, product = program.run(
-            part, rows.restricted(fixed), hint, target - constant, budget
+    """The `Solver` that runs HiGHS, and then branches on what HiGHS cannot see well enough."""
+    first = by_highs(question, budget)
+    yield first
+    if not question.is_closed_by(first):
+        budget.context.poll()
+        start = question.start if first.offered is None else first.offered
+        for offered, bound, stages in tree.maximise(question._replace(start=start), budget):
+            yield Outcome(offered, min(bound, first.bound), stages | _STAGES)
+
+
+def by_highs(question: Question, budget: Budget, nodes: int | None = None) -> Outcome:
+    """What HiGHS alone can tell, in at most so many of its nodes."""
+    blur = program.NOISE * question.problem.largest_term()
+    if blur <= question.precision:
+        return _Run(question, budget).outcome(nodes)
+    # The terms that hide the others are mostly those of products that are plainly in or out.
+    part = question.restricted(dominated(question, budget.context), budget.context)
+    return part.lifted(_Run(part.question, budget).outcome(nodes))
+
+
+class _Run:
+    def __init__(self, question: Question, budget: Budget) -> None:
+        self._question, self._budget = question, budget
+        self._best, self._bound = question.start, math.inf
+        largest = question.problem.largest_term()
+        self._scale = program.LARGEST_TERM / (largest or program.LARGEST_TERM)
+        self._blur = program.NOISE * largest
+        # Counted from the target, a wide relative gap is enough on either side of it: above, most
+        # of the step has been gained, and below, the bound is below too.
+        self._from_target = abs(question.target) <= 1e6 * largest
+        self._origin = question.target if self._from_target else 0.0
+
+    def outcome(self, nodes: int | None) -> Outcome:
+        question, context = self._question, self._budget.untimed
+        problem, loose = question.problem, question.tightened(context)
+        if loose is None:
+            return Outcome(None, -math.inf, _STAGES)
+        if problem.size == 0:
+            return Outcome(np.zeros(0, np.bool_), 0.0, _STAGES)
+        if self._budget.context.seconds_left() > 0:
+            self._solve(program.load(problem, program.safe_rows(loose.rows), self._scale), nodes)
+        best, bound = self._best, min(self._bound + self._blur, problem.ceiling())
+        if best is not None:
+            best = question.native(context).repair(best, 0.0, context)
+            value = problem.value(best)
+            # A bound under a known assortment is an error of HiGHS, so none of it is used.
+            bound = max(bound, value) if bound >= value - self._blur else math.inf
+        return Outcome(best, bound, _STAGES)
+
+    def _solve(self, highs: Any, nodes: int | None) -> None:
+        problem, rows, start, _, _ = self._question
+        if start is not None:
+            low, high = problem.ends
+            values = np.concatenate([start, start[low] & start[high]]).astype(np.float64)
+            highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+        highs.changeObjectiveOffset(-self._origin * self._scale)
+        highs.setOptionValue("mip_rel_gap", 0.3 if self._from_target else 0.0)
+        if nodes is not None:
+            highs.setOptionValue("mip_max_nodes", nodes)
+        # Kept as they come, in case HiGHS overruns the deadline and has to be left.
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: self._keep(event.data_out.mip_solution)
         )
-        if found is not None and constant + part.value(found) > best_value:
-            best, best_value = completed(fixed, found), constant + part.value(found)
-        blur = program.NOISE * program.largest_term(part)
-        if precision == 0 and blur <= _SEEN * _smallest_gain(part):
-            blur = 0.0  # with no precision there is no scale but that of the terms
-        limit = min(min(limit + blur, _crude_bound(part)) + constant, inherited)
-        enough = (
-            target + precision
-            if target > -math.inf or best is None
-            else best_value + 1e-9 * abs(best_value)
-        )
-        if product is None and blur > precision and splits < _MAX_SPLITS:
-            product = int(np.argmax(np.abs(part.linear) + part.influence()))
-        if product is None or limit <= enough or budget.context.seconds_left() <= 0:
-            bound = max(bound, limit)
-            continue
-        splits += 1
-        for choice in OUT, IN:
-            stack.append((fixed.copy(), limit))
-            stack[-1][0][kept[product]] = choice
-    bound = max([bound, *(limit for _, limit in stack)])
-    best = None if best is None else _without_ties(problem, rows, best)
-    yield Outcome(best, bound, frozenset(["milp"]))
+        for _ in range(_MAX_RUNS):
+            if not _highs.run(highs, self._budget.deadline):
+                return
+            status = highs.getModelStatus().name
+            if status == "kInfeasible":
+                self._bound = -math.inf
+            if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):
+                return
+            if math.isfinite(bound := highs.getInfo().mip_dual_bound):
+                self._bound = min(self._bound, self._origin + bound / self._scale)
+            if not highs.getSolution().value_valid:
+                return
+            offered = self._keep(highs.getSolution().col_value)
+            broken = np.flatnonzero(rows.violation(offered))
+            if status != "kOptimal" or not len(broken):
+                return
+            # Forbid this one choice among the row's products.
+            index = rows.entries(broken[0])[0]
+            signs, most = np.where(offered[index], 1.0, -1.0), offered[index].sum() - 1.0
+            highs.addRow(-math.inf, most, len(index), index.astype(np.int32), signs)
 
-
-def feasible(size: int, rows: Rows, budget: Budget) -> Outcome:
-    """Any assortment that the rows allow."""
-    none = np.empty(0, np.int64)
-    graph = _core.wire(size, none, none, budget.untimed)[0]
-    problem = Quadratic(graph, np.zeros(size), np.empty(0))
-    return final(maximise(Question(problem, rows, None, -1.0, 0.0), budget))
-
-
-def _smallest_gain(problem: Quadratic) -> float:
-    terms = np.concatenate([problem.linear, problem.pair])
-    return float(terms.min(initial=math.inf, where=terms > 0))
-
-
-def _crude_bound(problem: Quadratic) -> float:
-    return float(np.maximum(problem.linear, 0).sum() + np.maximum(problem.pair, 0).sum())
-
-
-def _without_ties(problem: Quadratic, rows: Rows, offered: Mask) -> Mask:
-    """Leave out products that add exactly nothing, where the rows allow it."""
-    for product in np.flatnonzero(offered & (problem.gains(offered) == 0))[:1000]:
-        offered[product] = False
-        offered[product] = problem.gains(offered)[product] > 0 or not rows.hold(offered)
-    return offered
+    def _keep(self, values: Any) -> Mask:
+        problem, best = self._question.problem, self._best
+        offered: Mask = np.array(values[: problem.size]) > 0.5
+        is_better = best is None or problem.value(offered) >= problem.value(best)
+        if is_better and self._question.rows.hold(offered):
+            self._best = offered
+        return offered

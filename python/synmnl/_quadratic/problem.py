@@ -39,6 +39,27 @@ class Quadratic(NamedTuple):
             np.float64
         )
 
+    def floor(self) -> float:
+        """Clearly less than any value."""
+        losses = float(np.minimum(self.linear, 0).sum() + np.minimum(self.pair, 0).sum())
+        return 2 * losses or -1e-3 * self.ceiling() or -1.0
+
+    def ceiling(self) -> float:
+        """No value is above this."""
+        return float(np.maximum(self.linear, 0).sum() + np.maximum(self.pair, 0).sum())
+
+    def largest_term(self) -> float:
+        return float(max(np.abs(self.linear).max(initial=0), np.abs(self.pair).max(initial=0)))
+
+    def most_gains(self) -> Floats:
+        """What offering each product adds beside its best neighbours."""
+        lifts = np.repeat(self.pair.clip(min=0), 2)
+        return self.linear + np.bincount(self.graph.ends, lifts, self.size)
+
+    def magnitudes(self) -> "Quadratic":
+        """Its value is the size of an assortment's terms, to which rounding is relative."""
+        return Quadratic(self.graph, np.abs(self.linear), np.abs(self.pair))
+
     def shifted(self, by: Floats) -> "Quadratic":
         return Quadratic(self.graph, self.linear + by, self.pair)
 
@@ -46,8 +67,8 @@ class Quadratic(NamedTuple):
         self,
         context: _core.Context,
         fixed: Fixed | None = None,
-        out_margin: float = 0.0,
-        in_margin: float = 0.0,
+        out_margin: Floats | float = 0.0,
+        in_margin: Floats | float = 0.0,
     ) -> Fixed:
         """Add to `fixed` the products that bounds decide by more than the margins."""
         return _core.decide(*self, fixed, out_margin, in_margin, context)

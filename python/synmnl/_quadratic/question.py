@@ -10,7 +10,7 @@ from synmnl import _core
 from synmnl._budget import Budget
 from synmnl._quadratic.problem import Quadratic, completed
 from synmnl._rows import Rows
-from synmnl._types import IN, Fixed, Mask
+from synmnl._types import FREE, IN, Fixed, Mask
 
 NO_ROWS = Rows.uniform(np.empty((0, 1), np.int64), [0], 0, 0)
 
@@ -35,13 +35,34 @@ class Question(NamedTuple):
     target: float
     precision: float  # a bound this close above the target is as good as one at it
 
+    def is_closed_by(self, outcome: Outcome) -> bool:
+        """Whether its bound leaves nothing to look for."""
+        if self.target > -math.inf or outcome.offered is None:
+            return outcome.bound <= self.target + self.precision
+        value = self.problem.value(outcome.offered)
+        return outcome.bound <= value + 1e-9 * abs(value)
+
+    def native(self, context: _core.Context) -> _core.Constrained:
+        graph, linear, pair = self.problem
+        return _core.Constrained(graph, linear, pair, *self.rows, context)
+
+    def tightened(self, context: _core.Context) -> "Question | None":
+        """With rows that suit a bound: they allow, with nothing forgiven, whatever these forgive.
+
+        None if the rows are seen to allow nothing.
+        """
+        rows = _core.tightened(*self.rows, context)
+        return None if rows is None else self._replace(rows=Rows(*rows))
+
     def restricted(self, fixed: Fixed, context: _core.Context) -> "Part":
         """The question about the assortments that keep `fixed`."""
         problem, kept = self.problem.restrict(fixed, context)
-        rows = self.rows.restricted(fixed) if len(self.rows.lower) else self.rows
+        rows = self.rows.restricted(fixed) if self.rows.count else self.rows
         start = None if self.start is None else self.start[kept]
-        if start is not None and len(rows.lower) and not rows.hold(start):
-            start = None
+        if start is not None and rows.count:
+            # The rest of a start that keeps `fixed` is not checked again, with other rounding.
+            keeps_fixed = np.all((fixed == FREE) | (fixed == self.start))
+            start = start if keeps_fixed or rows.hold(start) else None
         constant = self.problem.value(fixed == IN)
         return Part(
             Question(problem, rows, start, self.target - constant, self.precision),

@@ -1,67 +1,156 @@
-"""Any graph under rows: a Lagrangian bound, products fixed against the target, and HiGHS."""
+"""Any graph under rows: the order of the stages, which go on from one question to the next."""
 
-import contextlib
-import math
-from collections.abc import Iterator
+import itertools
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from synmnl import _core
 from synmnl._budget import Budget
-from synmnl._quadratic import milp
-from synmnl._quadratic.lagrange import Relaxation
-from synmnl._quadratic.problem import all_free
-from synmnl._quadratic.question import Outcome, Question, final
-from synmnl._types import FREE, Fixed
+from synmnl._quadratic import milp, narrow
+from synmnl._quadratic.blocks import Blocks, rows_make_blocks
+from synmnl._quadratic.decompose import by_blocks
+from synmnl._quadratic.dominance import dominated
+from synmnl._quadratic.polish import Polisher
+from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.standing import Stage, Standing
+from synmnl._quadratic.tree import LARGEST, SLICE, Tree
+from synmnl._types import FREE
 
-# HiGHS settles a core of this size in milliseconds.
-_SMALL_CORE = 60
+# Up to this many products, a glance at the tree often ends the search.
+_SMALL, _GLANCE = 60, 4e6
+# With more rows than this, the multipliers come from the linear relaxation.
+_FEW_ROWS = 1
+_MAX_NARROWINGS = 20
+# A core of this size is not worth another round of bounds, nor a split into blocks.
+_CORE = 250
+# The tree's work before HiGHS gets a turn. It comes sooner on a large core, and under many short
+# rows, such as pairs, from which HiGHS derives better ones.
+_BEFORE_HIGHS, _SOON = 50 * SLICE, 2 * SLICE
+_FIRST_NODES = 200
 
 
 class Ruled:
-    """Its `Solver` starts each question from the multipliers of the last."""
+    """Its `maximise` is the `Solver` for ever harder questions with the same rows and a start."""
 
-    def __init__(self) -> None:
-        self._multipliers: dict[int, float] = {}
+    _standing: Standing | None = None
 
     def maximise(self, question: Question, budget: Budget) -> Iterator[Outcome]:
-        part = question.restricted(_presolved(question, budget), budget.context)
-        return map(part.lifted, self._outcomes(part.question, budget))
-
-    def _outcomes(self, question: Question, budget: Budget) -> Iterator[Outcome]:
-        problem, rows, start, target, _ = question
-        assert start is not None
-        known = {k: v for k, v in self._multipliers.items() if rows.start[k] < rows.start[k + 1]}
-        relaxed = Relaxation(problem, rows, start, known, budget)
-        with contextlib.suppress(_core.Timeout):
-            relaxed.tighten(target)
-        relaxed.repair()
-        self._multipliers = relaxed.multipliers
-        yield Outcome(relaxed.best, relaxed.bound, frozenset(["lagrange"]))
-
-        def by_highs(fixed: Fixed) -> Outcome:
-            part = question._replace(start=relaxed.best).restricted(fixed, budget.context)
-            found = part.lifted(final(milp.maximise(part.question, budget)))
-            return found._replace(stages=found.stages | {"lagrange"})
-
-        # Whatever beats the target is within the gap of the bound. The margin also takes in the
-        # incumbent, as a start for HiGHS, and what `core` forgives.
-        margin = 1.01 * (relaxed.bound - min(relaxed.best_value, target))
-        cores = [relaxed.core(margin)]
-        # Narrower cores prove nothing, but a better incumbent from one shrinks the next gap.
-        while len(cores) < 8 and np.count_nonzero(cores[-1] == FREE) > _SMALL_CORE:
-            margin /= 3
-            cores.append(relaxed.core(margin))
-        full = np.count_nonzero(cores[0] == FREE)
-        for fixed in reversed(cores[1:]):
-            if np.count_nonzero(fixed == FREE) <= full // 2:
-                yield by_highs(fixed)._replace(bound=relaxed.bound)
-        found = by_highs(cores[0])
-        yield found._replace(bound=max(found.bound, target))
+        if self._standing is None:
+            self._standing = Standing(question, budget)
+            self._stages = _stages(self._standing, Polisher(self._standing))
+        else:
+            self._standing.pose(question)
+        standing = self._standing
+        # Not `yield from`, which would close the stages along with this generator.
+        for _ in self._stages:
+            if standing.excess == 0:
+                break
+            yield standing.outcome()
+        # Ties prefer leaving a product out, which a repair does.
+        standing.offer(standing.native().repair(standing.best, 0.0, budget.untimed))
+        yield standing.outcome()
 
 
-def _presolved(question: Question, budget: Budget) -> Fixed:
-    """Where dropping a product can break no row, drop those that can never gain."""
-    if np.all(question.rows.value >= 0) and np.all(question.rows.lower <= 0):
-        return question.problem.decide(budget.context, None, 0.0, math.inf)
-    return all_free(question.problem.size)
+def _stages(standing: Standing, polisher: Polisher) -> Stage:
+    if standing.size <= _SMALL:
+        yield from _glance(standing)
+    blocks = yield from _narrow(standing, polisher)
+    if blocks is None:
+        yield from _without_dominated(standing)
+        if _CORE < standing.size <= LARGEST:
+            yield from _branch(standing, polisher, SLICE / 2, Tree())
+        blocks = _blocks(standing)
+    if blocks is not None:
+        yield from by_blocks(standing, polisher, blocks)
+    yield from _finish(standing, polisher)
+
+
+def _glance(standing: Standing) -> Stage:
+    tree, posed = Tree(), 0
+    while posed != standing.changes:
+        posed = standing.changes
+        standing.take(tree.search(standing.question, _GLANCE, standing.budget))
+        yield
+
+
+def _narrow(standing: Standing, polisher: Polisher) -> Generator[None, None, Blocks | None]:
+    """Relaxations, for as long as they rule products out. Returns any blocks that the rows make."""
+    for _ in range(_MAX_NARROWINGS):
+        size, rows = standing.size, standing.loose().rows
+        if size <= _CORE or (rows.count > _FEW_ROWS and narrow.sieved(standing.loose()) is None):
+            yield from narrow.linear(standing, polisher)
+            if standing.size <= _CORE:
+                return None
+            if rows_make_blocks(standing.loose()) and (blocks := _blocks(standing)):
+                return blocks
+        yield from narrow.lagrangian(standing, polisher)
+        if standing.size <= LARGEST / 3:
+            yield from _glance(standing)
+        if standing.size > 0.7 * size:
+            polisher.improve(SLICE / 8)
+            found = standing.is_beaten
+            yield
+            if not found:
+                break
+    return None
+
+
+def _blocks(standing: Standing) -> Blocks | None:
+    if standing.size <= _CORE:
+        return None
+    blocks = Blocks(standing.loose(), standing.budget.context)
+    return blocks if blocks.are_apart(standing.loose()) else None
+
+
+def _without_dominated(standing: Standing) -> Stage:
+    """Where dominance decides much, search each question's remainder afresh."""
+    context, posed = standing.budget.context, 0
+    while standing.size > _SMALL and posed != standing.changes:
+        posed, fixed = standing.changes, dominated(standing.question, context)
+        if np.count_nonzero(fixed == FREE) > 0.6 * standing.size:
+            return
+        part = standing.question.restricted(fixed, context)
+        if part.question.start is None:
+            return
+        for outcome in Ruled().maximise(part.question, standing.budget):
+            standing.take(part.lifted(outcome))
+            yield
+            if posed != standing.changes:
+                break
+
+
+def _branch(standing: Standing, polisher: Polisher, work: float, tree: Tree) -> Stage:
+    """The tree and the polisher by turns."""
+    turn = _GLANCE
+    while (work > 0 or not polisher.is_spent) and not tree.is_complete:
+        if standing.size <= LARGEST:
+            standing.take(tree.search(standing.question, turn, standing.budget))
+            yield
+        polisher.improve(turn)
+        yield
+        work, turn = work - turn, min(2 * turn, SLICE)
+
+
+def _finish(standing: Standing, polisher: Polisher) -> Stage:
+    """The tree and HiGHS by turns, each for four times as long as before."""
+    tree, lengths = Tree(), np.diff(standing.loose().rows.start)
+    has_pairs = np.count_nonzero(lengths <= 3) > standing.size / 2
+    work = _SOON if has_pairs or standing.size > _CORE else _BEFORE_HIGHS
+    for turn in itertools.count():
+        if standing.size <= LARGEST or turn == 0:
+            yield from _branch(standing, polisher, work * 4**turn, tree)
+        if tree.is_complete:
+            return
+        if standing.size > LARGEST:
+            break
+        nodes = min(_FIRST_NODES * 4**turn, 2**30)
+        standing.take(milp.by_highs(standing.question, standing.budget, nodes))
+        yield
+    posed = 0
+    while posed != standing.changes:
+        posed = standing.changes
+        for outcome in milp.maximise(standing.question, standing.budget):
+            standing.take(outcome)
+            yield
+            if posed != standing.changes:
+                break

@@ -1,6 +1,7 @@
 """Any graph, with no rows: ever costlier stages, each taking what the one before leaves."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,11 +11,10 @@ import numpy as np
 from synmnl import _core
 from synmnl._budget import Budget
 from synmnl._decomposition.orders import GREEDY_COST, OrderSearch, bulk
-from synmnl._quadratic import milp
+from synmnl._quadratic import branch, conditioning, milp
 from synmnl._quadratic.bags import fitting_plan, run_plan, thin_maximiser
-from synmnl._quadratic.branch import branch_and_bound, condition
 from synmnl._quadratic.problem import Quadratic
-from synmnl._quadratic.question import NO_ROWS, Outcome, Question, final
+from synmnl._quadratic.question import NO_ROWS, Outcome, Question
 from synmnl._types import FREE, IN, OUT, Indices, Mask
 
 # Limits in states of the bag DP, which take about a nanosecond each.
@@ -167,7 +167,8 @@ class _Search:
             and (plan := fitting_plan(graph, best, self._budget))
         ):
             piece.offered = run_plan(piece.problem, plan, self._budget)
-            self._close(piece, "bags")
+            piece.bound = piece.problem.value(piece.offered)
+            self.used.add("bags")
 
     def _finish(self, piece: _Piece, margin: float, precision: float, alone: bool) -> None:
         """`alone` says that a gain over `margin` here beats the target, which is enough."""
@@ -176,26 +177,37 @@ class _Search:
             return
         best = piece.orders.best
         states = math.inf if best is None else best.states
-        nodes = (
-            int(min(_MAX_NODES, states / _STATES_A_NODE)) if problem.size <= _MAX_BRANCH_SIZE else 0
-        )
-        if branch_and_bound(problem, piece.offered, 0.9 * margin, nodes, budget):
-            return self._close(piece, "branch", 0.9 * margin)
+        target = problem.value(piece.offered) + margin
+
+        def question(target: float) -> Question:
+            return Question(problem, NO_ROWS, piece.offered, target, precision)
+
+        if problem.size <= _MAX_BRANCH_SIZE:
+            # A search that does not end proves nothing, so it leaves half the time to what can.
+            reserve, nodes = (
+                budget.context.seconds_left() / 2,
+                min(_MAX_NODES, states / _STATES_A_NODE),
+            )
+            outcomes = branch.maximise(question(target - 0.1 * margin), budget)
+            for outcome in itertools.islice(outcomes, int(nodes) + 1):
+                self._take(piece, outcome)
+                if outcome.bound < math.inf:
+                    return
+                if budget.context.seconds_left() < reserve:
+                    break
         # A DP that cannot end in time proves nothing, whereas HiGHS tightens the bound as it goes.
         bearable = min(_BEARABLE, 2e9 * budget.context.seconds_left())
         if states < 2**12 * bearable:
             best = piece.orders.run(ceiling=bearable / 8)
-        if best is not None and condition(problem, best, piece.offered, bearable, budget):
-            return self._close(piece, "bags")
-        self.used.add("milp")
-        value = problem.value(piece.offered)
-        target = value + margin if alone else -math.inf
-        question = Question(problem, NO_ROWS, piece.offered, target, precision)
-        found, bound, _ = final(milp.maximise(question, budget))
-        if found is not None and problem.value(found) > value:
-            piece.offered = found
-        piece.bound = min(piece.bound, bound)
+        by_bags = None if best is None else conditioning.solver_for(problem, best, bearable, budget)
+        target = problem.value(piece.offered) + margin if alone and not by_bags else -math.inf
+        for outcome in (by_bags or milp.maximise)(question(target), budget):
+            self._take(piece, outcome)
+            if problem.value(piece.offered) > target > -math.inf:
+                return
 
-    def _close(self, piece: _Piece, method: str, margin: float = 0.0) -> None:
-        piece.bound = piece.problem.value(piece.offered) + margin
-        self.used.add(method)
+    def _take(self, piece: _Piece, outcome: Outcome) -> None:
+        """These solvers start from the piece's assortment, and never give a worse one."""
+        piece.offered = piece.offered if outcome.offered is None else outcome.offered
+        piece.bound = min(piece.bound, outcome.bound)
+        self.used |= outcome.stages

@@ -76,6 +76,10 @@ class Certificate:
             return bound
         return max(min(bound, self._ceiling()), self.profit)
 
+    def is_within_gap(self) -> bool:
+        """Whether a gap was asked for, and has been reached."""
+        return self._gap > 0 and bool(within(self._gap, self.profit, self.upper_bound()))
+
     def status(self, late: bool, interrupted: bool) -> str:
         return status_of(self.profit, self.upper_bound(), self._gap, late, interrupted)
 

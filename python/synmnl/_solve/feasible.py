@@ -9,45 +9,34 @@ import numpy as np
 from synmnl._budget import Budget
 from synmnl._errors import InfeasibleError, SynmnlError
 from synmnl._model import Compiled
-from synmnl._quadratic import milp
-from synmnl._quadratic.problem import all_free, completed
-from synmnl._rows import Rows
+from synmnl._quadratic.first import lawful
+from synmnl._quadratic.problem import all_free
 from synmnl._rules import Rules
-from synmnl._types import FREE, IN, OUT, Fixed, Mask
+from synmnl._types import FREE, IN, Mask
 
 _MAX_NAMED = 12
+# Seconds for finding which rules clash. After them the message may name more than it needs to.
+_PATIENCE = 5.0
 
 
 def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
-    """The fewest products that the rules force, if that will do."""
+    """The included products alone, if that will do."""
     if rules.rows is None:
         return np.zeros(model.size, np.bool_) if rules.fixed is None else rules.fixed == IN
     fixed = all_free(model.size) if rules.fixed is None else rules.fixed
-    for offered in fixed == IN, _fewest(model, fixed, rules.rows), fixed != OUT:
-        if rules.rows.hold(offered):
-            return offered
+    included: Mask = fixed == IN
+    if rules.rows.hold(included):
+        return included
     # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
-    patient = budget.extended(0.5)
-    found, bound, _ = milp.feasible(
-        int(np.count_nonzero(fixed == FREE)), rules.rows.restricted(fixed), patient
-    )
+    patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
+    found, bound, _ = lawful(rules.rows, fixed, patient)
     if found is not None:
-        return completed(fixed, found)
+        return found
     if bound == -math.inf:
-        raise InfeasibleError(_clash(model, rules, patient))
+        raise InfeasibleError(
+            _clash(model, rules, patient.lasting(min(patient.context.seconds_left(), _PATIENCE)))
+        )
     raise SynmnlError("no assortment that obeys the rules was found within time_limit")
-
-
-def _fewest(model: Compiled, fixed: Fixed, rows: Rows) -> Mask:
-    """For each row that wants more, the most profitable products that it takes to fill it."""
-    offered: Mask = fixed == IN
-    for row in np.flatnonzero(rows.violation(offered) < 0).tolist():
-        index, usage = rows.entries(row)
-        short = rows.lower[row] - usage[offered[index]].sum()
-        useful = np.flatnonzero((usage > 0) & (fixed[index] == FREE) & ~offered[index])
-        useful = useful[np.argsort(-model.profit[index[useful]], kind="stable")]
-        offered[index[useful[np.cumsum(usage[useful]) - usage[useful] < short]]] = True
-    return offered
 
 
 def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
@@ -65,8 +54,8 @@ def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
         loose = rows._replace(
             lower=np.where(active[:count], rows.lower, -math.inf),
             upper=np.where(active[:count], rows.upper, math.inf),
-        ).restricted(some)
-        return milp.feasible(int(np.count_nonzero(some == FREE)), loose, budget).bound == -math.inf
+        )
+        return lawful(loose, some, budget).bound == -math.inf
 
     firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
 

@@ -1,7 +1,5 @@
 """One solve, which can give its best so far at any moment."""
 
-from collections.abc import Callable
-
 from numpy.typing import ArrayLike
 
 from synmnl import _core
@@ -15,10 +13,8 @@ from synmnl._solve.certificate import Certificate
 from synmnl._solve.dinkelbach import iterate
 from synmnl._solve.feasible import feasible_assortment
 from synmnl._solve.guess import first_level
+from synmnl._solve.progress import Report
 from synmnl._solve.solution import Solution
-
-# Takes the number of the Newton step, the best profit and the bound.
-Report = Callable[[int, float, float], None]
 
 
 class Run:
@@ -60,6 +56,8 @@ class Run:
                 self._steps[level] = level, step.revenue, step.weight
                 if report is not None:
                     report(len(self._steps), certificate.profit, certificate.upper_bound())
+                if certificate.is_within_gap():
+                    break
                 if budget.context is not budget.untimed:
                     budget.context.poll()
         except _core.Timeout:

@@ -70,11 +70,6 @@ def load(
     return highs
 
 
-def solved(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
-    """Run HiGHS, and say whether it reached an optimum."""
-    return _highs.run(highs, deadline) and highs.getModelStatus().name == "kOptimal"
-
-
 def typical(values: Floats) -> float:
     """The mean size of the values that are not 0, or 1 if there are none."""
     return float(np.abs(values[values != 0]).mean()) if values.any() else 1.0
@@ -140,4 +135,8 @@ class LinearProgram:
         )
         lower, upper = self._lower / unit, self._upper / unit
         highs = load(cost / typical(cost), lower, upper, scaled, maximise=self._maximise)
-        return np.array(highs.getSolution().col_value) * unit if solved(highs, deadline) else None
+        return (
+            np.array(highs.getSolution().col_value) * unit
+            if _highs.solved(highs, deadline)
+            else None
+        )

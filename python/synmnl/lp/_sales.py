@@ -5,11 +5,12 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from synmnl._highs import solved
 from synmnl._model import Compiled, Model, checked_model, compiled
 from synmnl._rules import compile_rules
 from synmnl._types import FREE, IN, OUT, Fixed, Floats, Mask
 from synmnl.lp._point import SalesPoint
-from synmnl.lp._program import Block, LinearProgram, block, labels, load, solved, stacked
+from synmnl.lp._program import Block, LinearProgram, block, labels, load, stacked
 from synmnl.lp._terms import Terms, parents
 
 
@@ -83,8 +84,9 @@ class Sales:
         point = self.program()._try_extreme_point(deadline)
         return None if point is None else self.assortment(point)
 
-    def challenge(self, delta: float, deadline: float) -> tuple[Mask, float]:
-        """An assortment that beats δ if any does, and the duals' bound on h(δ) - δ.
+    def challenge(self, delta: float, deadline: float) -> tuple[Mask, float, float]:
+        """An assortment that beats δ if any does, the duals' bound on h(δ) - δ, and what rounding
+        may add to that.
 
         This is LP (7) less δ times its last row, with y0 = 1 in place of that row. The matrix then
         holds only ±1, the extreme points are the same up to scale, and the optimum is h(δ) - δ.
@@ -101,11 +103,14 @@ class Sales:
         cost = np.maximum(cost, -2 * cost[cost > 0].sum() - unit) / unit
         highs = load(cost, lower, upper, rows, maximise=True)
         if not solved(highs, deadline):
-            return self.fixed == IN, math.inf
+            return self.fixed == IN, math.inf, 0.0
         solution = highs.getSolution()
         dual = unit * np.array(solution.row_dual).clip(min=np.where(rows.lower < 0, 0, -math.inf))
         charges = rows.value * dual[rows.row]
         reduced = gain - np.bincount(rows.column, charges, len(gain))
         rounding = 1e-15 * np.bincount(rows.column, np.abs(charges), len(gain))
-        bound = np.maximum((reduced + rounding) * lower, (reduced + rounding) * upper).sum()
-        return self.assortment(np.array(solution.col_value)), float(bound)
+        least, most = (
+            float(np.maximum(each * lower, each * upper).sum())
+            for each in (reduced - rounding, reduced + rounding)
+        )
+        return self.assortment(np.array(solution.col_value)), least, most - least

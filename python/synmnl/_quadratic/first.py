@@ -1,0 +1,65 @@
+"""Any assortment that obeys the rows, or a proof that there is none."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._budget import Budget
+from synmnl._quadratic import milp
+from synmnl._quadratic.estimate import Estimate
+from synmnl._quadratic.problem import Quadratic, completed
+from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.tree import LARGEST, SLICE, Tree
+from synmnl._rows import Rows
+from synmnl._types import FREE, Fixed
+
+_FIRST_WORK = 3e6
+# Past this much work in one turn, HiGHS takes over.
+_MOST_WORK = 4e9
+
+
+def lawful(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
+    """With no assortment, either the bound is minus infinity or the time ran out."""
+    size, none = int(np.count_nonzero(fixed == FREE)), np.empty(0, np.int64)
+    graph = _core.wire(size, none, none, budget.untimed)[0]
+    # Any terms would do, but unequal ones give the search a direction.
+    problem = Quadratic(graph, -1 - np.arange(size) * (math.sqrt(5) / 2) % 1, np.empty(0))
+    question = Question(problem, rows.restricted(fixed), None, problem.floor(), 0.0)
+    try:
+        for outcome in _outcomes(question, budget):
+            if outcome.offered is not None:
+                return outcome._replace(offered=completed(fixed, outcome.offered))
+            if outcome.bound <= question.target:
+                return Outcome(None, -math.inf)
+    except _core.Timeout:
+        pass
+    return Outcome(None, math.inf)
+
+
+def _outcomes(question: Question, budget: Budget) -> Iterator[Outcome]:
+    """Flips; then by turns the tree or the relaxation, and neighbourhoods; and last HiGHS."""
+    context, size = budget.context, question.problem.size
+    if (loose := question.tightened(context)) is None:
+        yield Outcome(None, -math.inf)
+        return
+    native, tree, estimate = question.native(context), Tree(), Estimate(loose)
+    offered = native.repair(np.zeros(size, np.bool_), SLICE, context)
+    for turn in itertools.count():
+        work = _FIRST_WORK * 2**turn
+        if question.rows.hold(offered):
+            yield Outcome(offered, math.inf)
+        if work > (_MOST_WORK if size <= LARGEST else SLICE):
+            break
+        if size <= LARGEST:
+            yield tree.search(question, work, budget)
+        else:
+            estimate.refine(loose, 20 * 2**turn, context)
+            rounded = native.repair(estimate.share > 0.5, SLICE, context)
+            yield Outcome(
+                rounded if question.rows.hold(rounded) else None, estimate.bound(loose)[0]
+            )
+        offered, _ = native.improve(offered, np.ones(size), 24, turn, work, context)
+    yield from milp.maximise(question, budget)

@@ -1,0 +1,256 @@
+"""Hostile cases, judged by enumeration in exact arithmetic. Shares no code with the library.
+
+`python tests/hostile.py 200000` is the long run; `test_hostile.py` takes a slice.
+"""
+
+import argparse
+import itertools
+import math
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+import synmnl
+from cases import SHAPES, STYLES, random_model
+from forcing import SEARCHES, cut_short, forced
+from synmnl import Conflicts, GroupLimit, Limit, Requires
+
+# A limit holds if it is broken by 1e-12 of the offered usage, give or take a fiftieth. In 1e-14:.
+STRICT, LENIENT = 98, 102
+PROVEN, DIGITS = Fraction(1, 10**9), Fraction(1, 10**12)
+HAIRS = (0, 0, 0, 1e-15, 1e-13, 1e-12, 3e-12, 1e-10, 1e-8, 1e-6)
+
+
+def usages(rng, n):
+    kind = rng.integers(8)
+    if kind == 0:
+        usage = np.round(10 ** rng.uniform(0, 12, n))
+    elif kind == 1:
+        usage = 10 ** rng.uniform(-6, 6, n)
+    elif kind == 2:
+        usage = 10.0 ** rng.integers(4, 13) * rng.integers(1, rng.integers(2, 5), n)
+        usage += rng.integers(-2, 3, n)
+    elif kind == 3:
+        usage = np.float32(rng.integers(1, rng.integers(2, 9), n) / 10).astype(float)
+    elif kind == 4:
+        usage = np.round(rng.integers(1, 4, n) / rng.choice([3, 6, 7]), rng.integers(2, 10))
+    elif kind == 5:
+        usage = rng.integers(1, 10 ** rng.integers(2, 8), n) / 100
+    elif kind == 6:
+        usage = rng.integers(1, 10, n) * 10.0 ** rng.integers(0, 12, n)
+    else:
+        usage = rng.integers(1, 40, n).astype(float)
+    if rng.random() < 0.15:
+        usage *= rng.choice([-1, 1], n)
+    if rng.random() < 0.3:
+        usage *= rng.random(n) < 0.6
+    return usage
+
+
+def limit(rng, usage, chosen):
+    """At, or a hair from, what the chosen products use."""
+    total = math.fsum(usage[chosen])
+    hair = rng.choice([-1, 1]) * rng.choice(HAIRS) * abs(total)
+    near = total + (rng.integers(-1, 2) if rng.random() < 0.15 else hair)
+    kind = rng.integers(5)
+    if kind == 4:
+        return near, near + rng.choice([1, 0.1 * abs(near)])
+    exact = total if rng.random() < 0.6 else near
+    return [(None, near), (None, near), (near, None), (exact, exact)][kind]
+
+
+class Case(NamedTuple):
+    model: synmnl.Model
+    rules: dict
+    rows: list  # the same rules, as (usage, at least, at most)
+    is_forest: bool
+
+
+def draw(rng):
+    n, shape = int(rng.integers(2, 11)), rng.choice(SHAPES)
+    model = random_model(rng, n, shape, rng.choice(STYLES))
+    chosen, unit = rng.random(n) < rng.uniform(0.2, 0.8), np.eye(n)
+    pins = rng.choice(3, n, p=[0.9, 0.04, 0.06])
+    if rng.random() < 0.2:  # a huge product that cannot be offered
+        profit, weight, huge = model.profit.copy(), model.weight.copy(), rng.integers(n)
+        profit[huge] = abs(profit).max() * rng.choice([-1e20, 1, 1e9, 1e20])
+        weight[huge] *= rng.choice([1, 1e9, 1e20])
+        model, pins[huge] = model.replace(profit=profit, weight=weight), 2
+    chosen = (chosen | (pins == 1)) & (pins != 2)
+    rules = {"include": np.flatnonzero(pins == 1), "exclude": np.flatnonzero(pins == 2)}
+    rows = [(unit[i], *[int(pins[i] == 1)] * 2) for i in np.flatnonzero(pins)]
+    if rng.random() < 0.15:
+        return Case(model, rules, rows, shape != "graph")
+    constraints = rules["constraints"] = []
+    for _ in range(rng.choice([1, 1, 2, 2, 3])):
+        least, most = limit(rng, usage := usages(rng, n), chosen)
+        constraints.append(Limit(usage, at_least=least, at_most=most))
+        rows.append((usage, least, most))
+    if rng.random() < 0.3:
+        least, most = (
+            int(max(chosen.sum() + k * rng.choice([-1, 0, 0, 1, 2]), 0)) for k in (-1, 1)
+        )
+        rules |= {"min_products": least, "max_products": most}
+        rows.append((np.ones(n), least, most))
+    if rng.random() < 0.3:
+        groups, least, most = np.arange(n) // 3, int(rng.random() < 0.3), rng.integers(2, 4)
+        constraints.append(GroupLimit(groups, at_least=least, at_most=most))
+        rows += [(1.0 * (groups == group), least, most) for group in set(groups)]
+    while rng.random() < 0.25:
+        (a, b), requires = rng.choice(n, 2, replace=False), rng.random() < 0.5
+        constraints.append((Requires if requires else Conflicts)(a, b))
+        rows.append((unit[a] - unit[b], None, 0) if requires else (unit[a] + unit[b], None, 1))
+    return Case(model, rules, rows, False)
+
+
+def whole_numbers(values):
+    """The numbers as integers over one denominator, and that denominator."""
+    ratios = [float(value).as_integer_ratio() for value in values]
+    denominator = max(below for _, below in ratios)
+    return [above * (denominator // below) for above, below in ratios], denominator
+
+
+def subset_sums(terms, pairs=None):
+    """By the subset's bits. `pairs[i][j]`, for j < i, counts where both are in it."""
+    sums = [0]
+    for i, term in enumerate(terms):
+        if pairs is None or not any(pairs[i]):
+            sums += [each + term for each in sums]
+        else:
+            sums += [a + b + term for a, b in zip(sums, subset_sums(pairs[i][:i]), strict=True)]
+    return sums
+
+
+def lawful(rows, n):
+    """The subsets that surely obey the rows, and those that may."""
+    sure = may = range(2**n)
+    for usage, least, most in rows:
+        (*terms, low, high), _ = whole_numbers([*usage, least or 0, most or 0])
+        used, size = subset_sums(terms), subset_sums([abs(term) for term in terms])
+        low, high = -math.inf if least is None else low, math.inf if most is None else high
+        sure, may = (
+            [
+                s
+                for s in subsets
+                if low <= used[s] <= high
+                or (used[s] - high if used[s] > high else low - used[s]) * 10**14 <= size[s] * share
+            ]
+            for subsets, share in ((sure, STRICT), (may, LENIENT))
+        )
+    return sure, set(may)
+
+
+class Truth:
+    """Each subset's expected profit, and the best that surely obeys the rules."""
+
+    def __init__(self, model, sure, may):
+        n, (source, target, boost) = len(model), model.synergies
+        self.model, self.may = model, may
+        profit, self.money = whole_numbers(model.profit)
+        (self.outside, *weights), _ = whole_numbers([model.no_purchase, *model.weight, *boost])
+        lift, earn = ([[0] * n for _ in range(n)] for _ in range(2))
+        for a, b, size in zip(source.tolist(), target.tolist(), weights[n:], strict=True):
+            lift[max(a, b)][min(a, b)] += size
+            earn[max(a, b)][min(a, b)] += size * profit[b]
+        self.weight = subset_sums(weights[:n], lift)
+        self.revenue = subset_sums([p * w for p, w in zip(profit, weights, strict=False)], earn)
+        best = None
+        for s in sure:
+            total = self.outside + self.weight[s]
+            if best is None or self.revenue[s] * best[1] > best[0] * total:
+                best = self.revenue[s], total
+        self.best = best and Fraction(best[0], best[1] * self.money)
+
+    def judge(self, offered, profit, bound, status):
+        subset = sum(1 << i for i in np.flatnonzero(offered).tolist())
+        assert subset in self.may, "it breaks the rules"
+        exact = Fraction(self.revenue[subset], (self.outside + self.weight[subset]) * self.money)
+        turnover = Fraction(abs(self.model.profit) @ self.model.purchase_probabilities(offered))
+        assert abs(Fraction(profit) - exact) <= DIGITS * turnover, "its profit is wrong"
+        if self.best is not None:
+            assert Fraction(bound) >= self.best - DIGITS * abs(self.best), "its bound is false"
+            if status == "optimal":
+                assert self.best - exact <= PROVEN * abs(exact), "it is not optimal"
+        # Only gains and losses that cancel excuse a gap.
+        return status == "optimal" or turnover > 10**5 * abs(exact)
+
+
+def trial(seed):
+    """Solve one case in one way. Returns that way, and the seconds that the solve took."""
+    rng = np.random.default_rng([seed, 11])
+    model, rules, rows, is_forest = draw(rng)
+    sure, may = lawful(rows, len(model))
+    ways = ["auto", "auto", "cut short", *SEARCHES, rng.choice(["milp", "batch", "stock"])]
+    if "constraints" not in rules:
+        ways = ["auto", "batch", "batch", "milp", "bags", *["lp"] * is_forest]
+    way, models, began = str(rng.choice(ways)), [model], time.perf_counter()
+    search = rng.choice(list(SEARCHES)) if way == "cut short" else way
+    try:
+        with forced(search) if search in SEARCHES else nullcontext():
+            if way == "batch":
+                profit = model.profit * 10.0 ** rng.integers(-12, 13, (3, 1))
+                models = [model.replace(profit=row) for row in profit]
+                batch = synmnl.solve_batch(model, profit=profit, **rules)
+                fields = batch.offered, batch.expected_profit, batch.upper_bound, batch.status
+                results = list(zip(*fields, strict=True))
+            else:
+                results = [_solved(way, model, rules, rng)]
+    except synmnl.InfeasibleError:
+        assert not sure, "the rules can hold"
+        return "infeasible", time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    for each, result in zip(models, results, strict=True):
+        assert Truth(each, sure, may).judge(*result) or way == "cut short", "it is not proven"
+    return way, seconds
+
+
+def _solved(way, model, rules, rng):
+    if way == "stock":
+        plan = synmnl.plan_stock(model, customers=1, stock={}, **rules)
+        return plan.assortments[0], plan.expected_profit, plan.upper_bound, plan.status
+    if way == "cut short":
+        with cut_short(int(2 ** rng.uniform(0, 7))):
+            found = synmnl.solve(model, time_limit=1000, **rules)
+    else:
+        found = synmnl.solve(model, method="auto" if way in SEARCHES else way, **rules)
+    return found.offered, found.expected_profit, found.upper_bound, found.status
+
+
+def _trials(seeds):
+    ways, faults, slowest = Counter(), [], (0, 0)
+    for seed in seeds:
+        try:
+            way, seconds = trial(seed)
+        except Exception as error:
+            faults.append(f"seed {seed}: {error!r}")
+        else:
+            ways[way] += 1
+            slowest = max(slowest, (seconds, seed))
+    return ways, faults, slowest
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    given = parser.parse_args()
+    seeds = range(given.first, given.first + given.count)
+    with ProcessPoolExecutor() as pool:
+        parts = pool.map(_trials, [seeds[at : at + 250] for at in range(0, len(seeds), 250)])
+        ways, faults, slowest = zip(*parts, strict=True)
+    faults, (seconds, seed) = list(itertools.chain(*faults)), max(slowest)
+    print(*faults[:50], dict(sum(ways, Counter())), sep="\n")
+    print(
+        f"{len(faults)} faults in {len(seeds):,} cases; the slowest, {seed}, took {seconds:.2f} s"
+    )
+    return bool(faults) or seconds > 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
