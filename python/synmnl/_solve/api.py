@@ -71,7 +71,7 @@ def solve(
     threads
         The most threads to use; by default one for each core that the process may use.
     memory_limit
-        Bytes for the tables of the bag DP; by default half the machine's memory.
+        Bytes for the tables of the bag DP; by default half of what the process may use.
     verify
         Have the reference confirm the result, and raise if it disagrees or cannot.
     progress
