@@ -43,6 +43,9 @@ def numbers(values: ArrayLike, name: str, copy: bool = False) -> Floats:
 
 def floats(values: ArrayLike, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
+    # Small models are built often enough for this shortcut to show.
+    if type(values) is np.ndarray and values.shape == (length,):
+        return frozen(numbers(values, name, copy))
     _refuse_bulk(values, name)
     return _vector(numbers(values, name, copy), name, length)
 
