@@ -5,24 +5,25 @@ from contextlib import contextmanager
 import pytest
 
 from synmnl import _core
-from synmnl._quadratic import blocks, decompose, narrow, polish, ruled, search
+from synmnl._quadratic import search
+from synmnl._quadratic.ruled import blocks, decompose, narrow, polish, stages
 from synmnl._solve.run import Run
 
-_LARGE = {(ruled, "_SMALL"): 0, (ruled, "_CORE"): 1, (ruled, "_glance"): lambda _: ()}
+_LARGE = {(stages, "_SMALL"): 0, (stages, "_CORE"): 1, (stages, "_glance"): lambda _: ()}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.
 _BLIND = {(polish.Polisher, name): lambda *_, **__: None for name in ("repair", "improve")}
-_NO_BLOCKS = {(ruled, "_blocks"): lambda _: None}
+_NO_BLOCKS = {(stages, "_blocks"): lambda _: None}
 _BLOCKS = {
     (blocks, "LARGEST"): 4,
     (blocks.Blocks, "are_apart"): lambda *_: True,
-    (ruled, "rows_make_blocks"): lambda _: True,
+    (stages, "rows_make_blocks"): lambda _: True,
     (decompose, "rows_make_blocks"): lambda _: True,
-    (ruled, "_FEW_ROWS"): -1,
+    (stages, "_FEW_ROWS"): -1,
 }
 
 SEARCHES = {
-    "linear": {(ruled, "_SMALL"): 0},
-    "lagrange": _LARGE | _NO_BLOCKS | {(ruled, "_FEW_ROWS"): 99, (narrow, "_SIEVE"): 0.5},
+    "linear": {(stages, "_SMALL"): 0},
+    "lagrange": _LARGE | _NO_BLOCKS | {(stages, "_FEW_ROWS"): 99, (narrow, "_SIEVE"): 0.5},
     "hard lagrange": _LARGE | _NO_BLOCKS | _BLIND | {(search, "_CHEAP"): 0, (search, "_QUICK"): 0},
     "blocks": _LARGE | _BLOCKS | {(decompose, "_MAX_STEPS"): 3},
     "blind blocks": _LARGE | _BLOCKS | _BLIND | {(decompose, "_MAX_STEPS"): 1},

@@ -68,7 +68,7 @@ def test_the_reference_shares_only_the_errors(imports):
 
 def test_the_quadratic_solvers_know_no_model_and_no_level(imports):
     assert not imports["_quadratic"] & {"_model", "_rules", "_methods", "_solve", "lp"}
-    for file in (PACKAGE / "_quadratic").glob("*.py"):
+    for file in (PACKAGE / "_quadratic").rglob("*.py"):
         assert not re.search("δ|delta|no_purchase", file.read_text(encoding="utf-8")), file
 
 

@@ -12,7 +12,7 @@ import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules
 from forcing import SEARCHES, forced
 from synmnl import Conflicts, GroupLimit, InfeasibleError, Limit, Model, Requires, solve
-from synmnl._quadratic import blocks, ruled
+from synmnl._quadratic.ruled import blocks, stages
 from synmnl._solve import Interrupted
 from synmnl.datasets import _families as families
 
@@ -70,10 +70,9 @@ def test_each_stage_equals_enumeration(search):
 def test_blocks_and_the_tree_equal_highs(seed, overlap, monkeypatch):
     model, rules = review(4, 20, seed, overlap)
     highs, by_tree = solve(model, constraints=rules, method="milp"), solve(model, constraints=rules)
-    monkeypatch.setattr(ruled, "_CORE", 10)
-    monkeypatch.setattr(blocks, "LARGEST", 20)
-    monkeypatch.setattr(blocks.Blocks, "are_apart", lambda *_: True)
-    by_blocks = solve(model, constraints=rules)
+    with forced("blocks"), monkeypatch.context() as patch:
+        patch.setattr(blocks, "LARGEST", 20)
+        by_blocks = solve(model, constraints=rules)
     assert highs.method == "milp"
     assert "blocks" in by_blocks.method
     assert "blocks" not in by_tree.method
@@ -118,10 +117,10 @@ def test_the_order_of_products_and_rules_changes_nothing():
 def test_highs_takes_its_turn_where_the_tree_does_not_end(monkeypatch):
     model, rules = review(3, 20)
     best = solve(model, constraints=rules).expected_profit
-    monkeypatch.setattr(ruled, "_SMALL", 0)
-    monkeypatch.setattr(ruled, "_branch", lambda *_: ())
+    monkeypatch.setattr(stages, "_SMALL", 0)
+    monkeypatch.setattr(stages, "_branch", lambda *_: ())
     for largest in 0, 3000:
-        monkeypatch.setattr(ruled, "LARGEST", largest)
+        monkeypatch.setattr(stages, "LARGEST", largest)
         solution = solve(model, constraints=rules)
         assert "milp" in solution.method
         assert (solution.status, solution.expected_profit) == ("optimal", near(best))

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "halves.hpp"
-#include "simplex.hpp"
+#include "splits.hpp"
 
 namespace synmnl::ruled {
 namespace {
@@ -18,36 +18,6 @@ constexpr int kLookahead = 4;
 // A row is narrow if its largest usage is this many times its range.
 constexpr double kNarrow = 50;
 constexpr std::size_t kMostSavedBytes = std::size_t{32} << 20;
-
-// A product, or a count that the relaxation leaves at `value`.
-struct Split {
-    Index product = -1;
-    Index row = -1;
-    double value = 0;
-};
-
-struct Branch {
-    Split split;
-    bool up = false;
-
-    [[nodiscard]] double distance() const {
-        const double part = split.value - std::floor(split.value);
-        return up ? 1 - part : part;
-    }
-};
-
-// The least and the most that a row's activity can still be.
-struct Range {
-    double least = 0;
-    double most = 0;
-};
-
-struct Saved {
-    Simplex::State state;
-    std::vector<Range> ranges;
-    Branch next;
-    double bound = 0;
-};
 
 class Dive {
 public:

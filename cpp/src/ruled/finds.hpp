@@ -9,7 +9,7 @@ namespace synmnl::ruled {
 
 class Finds {
 public:
-    using Found = std::pair<double, Bits>;
+    using Kept = std::set<std::pair<double, Bits>, std::greater<>>;
 
     // Keeps the best `count` that are above the threshold, and within the margin of the best.
     explicit Finds(double threshold, std::size_t count = 1, double margin = kInfinity)
@@ -17,23 +17,23 @@ public:
 
     // Whatever was offered and is not kept is worth at most this.
     [[nodiscard]] double cutoff() const { return cutoff_; }
-    // Worst first.
-    [[nodiscard]] const std::set<Found>& kept() const { return kept_; }
+    // Best first.
+    [[nodiscard]] const Kept& kept() const { return kept_; }
 
     void offer(const Piece& piece, const Bits& offered) {
         const Sum sum = piece.value(offered);
         if (sum.value() <= cutoff_) return;
         kept_.emplace(sum.value(), offered);
         cutoff_ = std::max(cutoff_, sum.value() - margin_);
-        while (kept_.size() > count_ || kept_.begin()->first < sum.value() - margin_)
-            kept_.erase(kept_.begin());
+        while (kept_.size() > count_ || kept_.rbegin()->first < sum.value() - margin_)
+            kept_.erase(std::prev(kept_.end()));
         // A little more, or the rounding in bounds would keep every tie in the search.
         if (kept_.size() == count_)
-            cutoff_ = std::max(cutoff_, kept_.begin()->first + (1e-11 * sum.size()));
+            cutoff_ = std::max(cutoff_, kept_.rbegin()->first + (1e-11 * sum.size()));
     }
 
 private:
-    std::set<Found> kept_;
+    Kept kept_;
     double cutoff_;
     std::size_t count_;
     double margin_;

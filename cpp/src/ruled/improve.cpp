@@ -73,7 +73,7 @@ private:
             const auto meet = [&](Index other, double farther) {
                 if (seen_[other] != 0) return;
                 seen_[other] = kMet;
-                const double luck = static_cast<double>(1 + draw(1000));
+                const auto luck = static_cast<double>(1 + draw(1000));
                 frontier.emplace(-conviction_[other] * luck * farther, other, farther);
             };
             for (const Entry& entry : whole_->column(product)) {
@@ -116,7 +116,7 @@ Attempt attempt(const Holding& holding, const std::vector<Index>& members, Conte
                    meter.spent(),
                    members.size()};
     for (std::size_t at = 0; at < members.size() && !finds.kept().empty(); ++at) {
-        if (finds.kept().rbegin()->second[at] != present[at]) result.flips.push_back(members[at]);
+        if (finds.kept().begin()->second[at] != present[at]) result.flips.push_back(members[at]);
     }
     return result;
 }

@@ -13,6 +13,8 @@ namespace {
 // Up to this size a block is quick to solve, whatever is in it.
 constexpr std::size_t kSmall = 40;
 constexpr std::size_t kTiny = 10;
+constexpr int kMostRounds = 40;
+// The synergy between two blocks that joins them, as a share of that within the weaker.
 constexpr double kStrong = 0.4;
 
 class Sets {
@@ -87,10 +89,11 @@ void join_rows(const Constrained& whole, std::size_t largest, Sets& sets, Contex
 }
 
 // Joins two blocks whose synergy is strong beside that within the weaker. Returns whether any did.
-bool join_clusters(const Constrained& whole, std::size_t largest, Sets& sets) {
+bool join_clusters(const Constrained& whole, std::size_t largest, Sets& sets, Context& context) {
     std::vector<double> within(whole.size(), 0);
     std::map<std::pair<Index, Index>, double> between;
     for (std::size_t edge = 0; edge < whole.problem().pair.size(); ++edge) {
+        context.tick(10);
         const Index first = sets.find(whole.graph().edges()[edge].low);
         const Index second = sets.find(whole.graph().edges()[edge].high);
         (first == second ? within[first] : between[std::minmax(first, second)]) +=
@@ -122,7 +125,9 @@ Buffer<Index> partition(const Constrained& whole, std::size_t largest, Context& 
     Sets sets(whole.size());
     join_rows(whole, largest, sets, context);
     context.poll();
-    for (int round = 0; round < 40 && join_clusters(whole, largest, sets); ++round) context.poll();
+    for (int round = 0; round < kMostRounds; ++round) {
+        if (!join_clusters(whole, largest, sets, context)) break;
+    }
     // Each block costs its caller some time, so the tiny ones are bundled.
     const std::size_t tiny = std::min(kTiny, largest / 2);
     for (Index product = 0, bundle = -1; std::cmp_less(product, whole.size()); ++product) {

@@ -34,9 +34,9 @@ std::vector<Shortlist> shortlists(const Constrained& whole, Indices start, Indic
             search(finds, best.kept().begin()->second);
             list.rest = std::min(list.rest, most);
         }
-        for (auto found = finds.kept().rbegin(); found != finds.kept().rend(); ++found) {
-            list.values.push_back(found->first);
-            list.offered.insert(list.offered.end(), found->second.begin(), found->second.end());
+        for (const auto& [value, offered] : finds.kept()) {
+            list.values.push_back(value);
+            list.offered.insert(list.offered.end(), offered.begin(), offered.end());
         }
     });
     return lists;

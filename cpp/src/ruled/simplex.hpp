@@ -89,6 +89,10 @@ private:
         Index row;
     };
 
+    static void add_multiple(double* target, const double* source, double factor,
+                             std::size_t count) {
+        for (std::size_t at = 0; at < count; ++at) target[at] += factor * source[at];
+    }
     template <class Body>
     void each_entry(Index row, const Body& body) const;
     [[nodiscard]] double overshoot(std::size_t pair) const;

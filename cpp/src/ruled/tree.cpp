@@ -70,7 +70,7 @@ struct Tree::Open {
             work += result.work;
             // A dive with a find has cut off what only beats the threshold, so its node stays.
             if (!result.finds.kept().empty()) {
-                best.offer(piece, result.finds.kept().rbegin()->second);
+                best.offer(piece, result.finds.kept().begin()->second);
                 continue;
             }
             bytes -= bytes_of(taken[task]->second);
@@ -106,7 +106,7 @@ bool Tree::search(const Constrained& whole, double threshold, double work, Mask 
     while (!open_->nodes.empty() && work > 0 && best.kept().empty())
         work -= open_->round(piece, threshold, best, context);
     if (best.kept().empty()) return false;
-    std::ranges::copy(best.kept().rbegin()->second, offered.begin());
+    std::ranges::copy(best.kept().begin()->second, offered.begin());
     return true;
 }
 

@@ -8,7 +8,6 @@ from synmnl._methods import dp
 from synmnl._methods.staged import Staged
 from synmnl._methods.step import COARSE_HAIR, Method, Setting
 from synmnl._quadratic import milp, search
-from synmnl._quadratic.ruled import Ruled
 from synmnl._rules import Rules
 
 
@@ -16,14 +15,20 @@ def _auto(setting: Setting) -> Method:
     model, rules, _, budget, _ = setting
     plan = dp.given_plan(setting)
     if rules.rows is not None:
-        return Staged(setting, Ruled().maximise, COARSE_HAIR)
+        return _ruled(setting)
     if plan is None and (kind := dp.chain_kind(model, budget.context)):
         return dp.Chain(setting, kind)
     plan = plan or dp.thin_plan(model, budget)
     return Staged(setting, search.maximise) if plan is None else dp.Bags(setting, plan)
 
 
-# These two are loaded when used, to keep `import synmnl` quick.
+# These three are loaded when used, to keep `import synmnl` quick.
+def _ruled(setting: Setting) -> Method:
+    from synmnl._quadratic.ruled.stages import Ruled
+
+    return Staged(setting, Ruled().maximise, COARSE_HAIR)
+
+
 def _lp(setting: Setting) -> Method:
     from synmnl._methods.lp import SalesLp
 

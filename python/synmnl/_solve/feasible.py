@@ -9,8 +9,8 @@ import numpy as np
 from synmnl._budget import Budget
 from synmnl._errors import InfeasibleError, SynmnlError
 from synmnl._model import Compiled
-from synmnl._quadratic.first import lawful
 from synmnl._quadratic.problem import all_free
+from synmnl._quadratic.ruled.first import lawful
 from synmnl._rules import Rules
 from synmnl._types import FREE, IN, Mask
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from synmnl._quadratic.blocks import Blocks, rows_make_blocks
-from synmnl._quadratic.bundle import Bundle
-from synmnl._quadratic.master import Master
-from synmnl._quadratic.polish import Polisher
-from synmnl._quadratic.standing import Stage, Standing
+from synmnl._quadratic.ruled.blocks import Blocks, rows_make_blocks
+from synmnl._quadratic.ruled.bundle import Bundle
+from synmnl._quadratic.ruled.master import Master
+from synmnl._quadratic.ruled.polish import Polisher
+from synmnl._quadratic.ruled.standing import Stage, Standing
 from synmnl._quadratic.tree import LARGEST, SLICE, Tree
 
 # Multipliers are good enough after so many steps, or one that promises this share of the excess.

@@ -10,9 +10,9 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._budget import Budget
-from synmnl._quadratic.blocks import Blocks, Listing
 from synmnl._quadratic.problem import Quadratic
 from synmnl._quadratic.question import Question
+from synmnl._quadratic.ruled.blocks import Blocks, Listing
 from synmnl._rows import TOLERANCE, Rows
 from synmnl._types import FREE, IN, OUT, Fixed, Floats, Ints, Mask
 

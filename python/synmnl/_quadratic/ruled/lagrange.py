@@ -6,9 +6,9 @@ import numpy as np
 
 from synmnl._budget import Budget
 from synmnl._quadratic import search
-from synmnl._quadratic.estimate import charged
 from synmnl._quadratic.problem import Quadratic
 from synmnl._quadratic.question import NO_ROWS, Question, final
+from synmnl._quadratic.ruled.estimate import charged
 from synmnl._types import Fixed, Floats, Mask
 
 _MAX_STEPS, _MAX_PROBES = 40, 8

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from synmnl._quadratic.estimate import Estimate
-from synmnl._quadratic.lagrange import Relaxation
-from synmnl._quadratic.polish import Polisher
 from synmnl._quadratic.problem import completed
 from synmnl._quadratic.question import Question
-from synmnl._quadratic.standing import Stage, Standing
+from synmnl._quadratic.ruled.estimate import Estimate
+from synmnl._quadratic.ruled.lagrange import Relaxation
+from synmnl._quadratic.ruled.polish import Polisher
+from synmnl._quadratic.ruled.standing import Stage, Standing
 from synmnl._quadratic.tree import SLICE
 from synmnl._types import FREE, IN, OUT, Fixed
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._budget import Budget
-from synmnl._quadratic.estimate import Estimate
 from synmnl._quadratic.problem import all_free, completed
 from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.ruled.estimate import Estimate
 from synmnl._rows import Rows
 from synmnl._types import FREE, Fixed, Mask
 

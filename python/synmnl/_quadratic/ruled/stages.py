@@ -6,13 +6,14 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from synmnl._budget import Budget
-from synmnl._quadratic import milp, narrow
-from synmnl._quadratic.blocks import Blocks, rows_make_blocks
-from synmnl._quadratic.decompose import by_blocks
+from synmnl._quadratic import milp
 from synmnl._quadratic.dominance import dominated
-from synmnl._quadratic.polish import Polisher
 from synmnl._quadratic.question import Outcome, Question
-from synmnl._quadratic.standing import Stage, Standing
+from synmnl._quadratic.ruled import narrow
+from synmnl._quadratic.ruled.blocks import Blocks, rows_make_blocks
+from synmnl._quadratic.ruled.decompose import by_blocks
+from synmnl._quadratic.ruled.polish import Polisher
+from synmnl._quadratic.ruled.standing import Stage, Standing
 from synmnl._quadratic.tree import LARGEST, SLICE, Tree
 from synmnl._types import FREE
 
@@ -23,6 +24,8 @@ _FEW_ROWS = 1
 _MAX_NARROWINGS = 20
 # A core of this size is not worth another round of bounds, nor a split into blocks.
 _CORE = 250
+# Past this many products, one round of the blocks takes longer than the relaxations need in all.
+_LARGEST_SPLIT = 200_000
 # The tree's work before HiGHS gets a turn. It comes sooner on a large core, and under many short
 # rows, such as pairs, from which HiGHS derives better ones.
 _BEFORE_HIGHS, _SOON = 50 * SLICE, 2 * SLICE
@@ -42,7 +45,7 @@ class Ruled:
             self._standing.pose(question)
         standing = self._standing
         # Not `yield from`, which would close the stages along with this generator.
-        for _ in self._stages:
+        for _ in self._stages if standing.excess > 0 else ():
             if standing.excess == 0:
                 break
             yield standing.outcome()
@@ -96,7 +99,7 @@ def _narrow(standing: Standing, polisher: Polisher) -> Generator[None, None, Blo
 
 
 def _blocks(standing: Standing) -> Blocks | None:
-    if standing.size <= _CORE:
+    if not _CORE < standing.size <= _LARGEST_SPLIT:
         return None
     blocks = Blocks(standing.loose(), standing.budget.context)
     return blocks if blocks.are_apart(standing.loose()) else None

@@ -9,9 +9,9 @@ import numpy as np
 from synmnl import _core
 from synmnl._budget import Budget
 from synmnl._quadratic import milp
-from synmnl._quadratic.estimate import Estimate
 from synmnl._quadratic.problem import Quadratic, completed
 from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.ruled.estimate import Estimate
 from synmnl._quadratic.tree import LARGEST, SLICE, Tree
 from synmnl._rows import Rows
 from synmnl._types import FREE, Fixed

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from synmnl._quadratic.standing import Standing
+from synmnl._quadratic.ruled.standing import Standing
 from synmnl._quadratic.tree import SLICE
 from synmnl._types import Mask
 

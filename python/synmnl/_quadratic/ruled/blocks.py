@@ -11,8 +11,8 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._budget import Budget
-from synmnl._quadratic.estimate import ROUNDING, Estimate, charged
 from synmnl._quadratic.question import Question
+from synmnl._quadratic.ruled.estimate import ROUNDING, Estimate, charged
 from synmnl._rows import Rows
 from synmnl._types import Floats, Indices, Ints, Mask
 

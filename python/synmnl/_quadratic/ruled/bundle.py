@@ -10,8 +10,8 @@ import numpy as np
 
 from synmnl import _highs
 from synmnl._budget import Budget
-from synmnl._quadratic.blocks import Blocks, Listing
 from synmnl._quadratic.question import Question
+from synmnl._quadratic.ruled.blocks import Blocks, Listing
 from synmnl._rows import Rows
 from synmnl._types import Floats, Mask
 
