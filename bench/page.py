@@ -12,6 +12,7 @@ SECTIONS = [
     "memory",
     "decomposition",
     "rules",
+    "shelves",
     "biqmac",
     "stopping",
     "stock",

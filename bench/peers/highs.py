@@ -23,13 +23,15 @@ def solve(
     time_limit: float = math.inf,
 ) -> Answer:
     deadline = time.monotonic() + time_limit
-    size = len(shop.profit)
+    size, rules = len(shop.profit), None
+    if max_products is not None:
+        rules = sparse.csr_array(np.ones((1, size))), [-np.inf], [max_products]
 
     def maximise(linear, pair, best):
         highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
-        highs.passModel(_program(shop, linear, pair, max_products))
+        highs.passModel(program(shop, linear * _SCALE, pair * _SCALE, rules))
         start = highspy.HighsSolution()
         start.col_value = np.r_[best, best[shop.a] & best[shop.b]].astype(float)
         highs.setSolution(start)
@@ -42,24 +44,34 @@ def solve(
     return dinkelbach(shop, maximise, no_purchase)
 
 
-def _program(shop, linear, pair, max_products) -> highspy.HighsLp:
-    """Columns x for products and y for edges; an edge has only the rows that its sign needs."""
+def program(shop, linear, pair, rules=None, integer=True) -> highspy.HighsLp:
+    """Columns x for products and y for edges; an edge has only the rows that its sign needs.
+
+    `rules` is a matrix on the products, with its lower and its upper limits.
+    """
     size, columns = len(linear), len(linear) + len(pair)
     unit = sparse.eye_array(columns, format="csr")
     xa, xb, y = unit[shop.a], unit[shop.b], unit[size:]
-    blocks = [((y - xa)[pair > 0], 0), ((y - xb)[pair > 0], 0), ((xa + xb - y)[pair < 0], 1)]
-    if max_products is not None:
-        blocks.append((sparse.csr_array([np.arange(columns) < size], dtype=float), max_products))
-    matrix = sparse.vstack([rows for rows, _ in blocks], format="csc")
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = matrix.shape
-    program.sense_ = highspy.ObjSense.kMaximize
-    program.col_cost_ = np.r_[linear, pair] * _SCALE
-    program.col_lower_, program.col_upper_ = np.zeros(columns), np.ones(columns)
-    program.row_lower_ = np.full(matrix.shape[0], -np.inf)
-    program.row_upper_ = np.concatenate([np.full(rows.shape[0], most) for rows, most in blocks])
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    kinds = highspy.HighsVarType
-    program.integrality_ = [kinds.kInteger] * size + [kinds.kContinuous] * len(pair)
-    return program
+    blocks = [
+        ((y - xa)[pair > 0], -np.inf, 0),
+        ((y - xb)[pair > 0], -np.inf, 0),
+        ((xa + xb - y)[pair < 0], -np.inf, 1),
+    ]
+    if rules is not None:
+        blocks.append((rules[0] @ unit[:size], *rules[1:]))
+    matrix = sparse.vstack([block[0] for block in blocks], format="csc")
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.col_cost_ = np.r_[linear, pair]
+    lp.col_lower_, lp.col_upper_ = np.zeros(columns), np.ones(columns)
+    lp.row_lower_, lp.row_upper_ = (
+        np.concatenate([np.broadcast_to(block[side], block[0].shape[0]) for block in blocks])
+        for side in (1, 2)
+    )
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    if integer:
+        kinds = highspy.HighsVarType
+        lp.integrality_ = [kinds.kInteger] * size + [kinds.kContinuous] * len(pair)
+    return lp
