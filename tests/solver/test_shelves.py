@@ -118,7 +118,7 @@ def test_highs_takes_its_turn_where_the_tree_does_not_end(monkeypatch):
     model, rules = review(3, 20)
     best = solve(model, constraints=rules).expected_profit
     monkeypatch.setattr(stages, "_SMALL", 0)
-    monkeypatch.setattr(stages, "_branch", lambda *_: ())
+    monkeypatch.setattr(stages, "_branch", lambda *_, **__: ())
     for largest in 0, 3000:
         monkeypatch.setattr(stages, "LARGEST", largest)
         solution = solve(model, constraints=rules)
@@ -191,3 +191,59 @@ def test_ties_leave_products_out_under_rules():
     model = Model([5, 9, 9, 0, 2.5], [1, 0, 0, 0, 1])
     for method in "auto", "milp":
         assert synmnl.solve(model, method=method, min_products=1, start=[True] * 5).products == [0]
+
+
+def substitutes(count, size):
+    """Categories in which all products take from each other, and nothing joins two."""
+    rng, n = np.random.default_rng(0), count * size
+    profit, weight, group = rng.uniform(4, 5, n), rng.uniform(0.9, 1, n), np.arange(n) // size
+    source, target = np.nonzero((group[:, None] == group) & ~np.eye(n, dtype=bool))
+    boost = -weight[target] * rng.uniform(0.5, 1, len(source)) / (size - 1)
+    return Model(profit, weight, (source, target, boost), no_purchase=n / 2)
+
+
+def test_a_small_shelf_of_close_substitutes_is_proven():
+    model = substitutes(12, 10)
+    solution = solve(model, max_products=40, verify=True)
+    assert (solution.status, len(solution.products)) == ("optimal", 40)
+
+
+def test_pairs_cannot_make_an_odd_count():
+    pairs = [Requires(i, i ^ 1) for i in range(60)]
+    with pytest.raises(InfeasibleError):
+        solve(Model(np.ones(60), np.ones(60)), min_products=21, max_products=21, constraints=pairs)
+
+
+def test_identical_variants_under_an_exact_total():
+    profit, weight, usage = np.array(
+        [[6.7, 3.4, 1.4, 9], [0.5, 0.3, 0.9, 0.2], [311, 547, 829, 173]]
+    )
+    counts = np.indices([16] * 4).reshape(4, -1).T
+    total = usage @ [5, 4, 6, 3]
+    counts = counts[counts @ usage == total]
+    model = Model(profit.repeat(15), weight.repeat(15), no_purchase=30)
+    solution = solve(model, constraints=[Limit(usage.repeat(15), at_least=total, at_most=total)])
+    assert solution.status == "optimal"
+    assert solution.expected_profit == near(
+        max(counts @ (profit * weight) / (30 + counts @ weight))
+    )
+
+
+def test_many_ties_at_break_even_end_with_a_true_bound():
+    model = Model([-0.1, 0.3] * 30, [3, 1] * 30, no_purchase=30)
+    bundles = [Requires(i + 1, i) for i in range(0, 60, 2)]
+    solution = solve(model, min_products=10, max_products=30, constraints=bundles)
+    assert solution.expected_profit == pytest.approx(0, abs=1e-15)
+    assert solution.expected_profit <= solution.upper_bound < 1e-9
+
+
+@pytest.mark.parametrize("gap", [1.5, 5, 1e9])
+def test_a_wide_gap_from_a_loss_keeps_the_bound_true(gap):
+    rng = np.random.default_rng(0)
+    cases = [([2, 1, 3, -6, 4, -9, -3, -8], [4, 5, 2, 1, 1, 2, 2, 1], [5, 1, 1, 6, 8, 3, 7, 5])]
+    cases += [(rng.integers(-9, 5, 8), *rng.integers(1, 9, (2, 8))) for _ in range(60)]
+    for profit, weight, usage in cases:
+        table = enumerate_all(model := Model(profit, weight))
+        allowed = table.offered[np.isin(table.offered @ usage, (16, 17))]
+        solution = solve(model, constraints=[Limit(usage, at_least=16, at_most=17)], gap=gap)
+        assert solution.upper_bound >= max(map(model.expected_profit, allowed)) - 1e-12

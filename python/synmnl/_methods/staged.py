@@ -13,6 +13,8 @@ from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Solver
 _PRECISION = 2e-10
 # At the level 0, a gain under this share of the smallest term counts as none.
 _AT_ZERO = 1e-10
+# A revenue under this share of its gains and losses is lost in their rounding.
+_BREAK_EVEN = 1e-10
 _STAGES = ("bounds", "cut", "lagrange", "blocks", "bags", "branch", "milp")
 
 
@@ -27,13 +29,15 @@ class Staged(Method):
         self._solver = solver
         self._terms = Terms(setting.model, setting.budget.context)
         self._best = setting.bounded_step(setting.start, math.inf)
+        self._level = self._raised = -math.inf
 
     def steps(self, delta: float) -> Iterator[Step[float]]:
         problem, target = self._terms.at(delta), self.setting.model.no_purchase * delta
         if delta == 0 and self.hair > HAIR:
             # A hair above 0 is 0, and a bound that is rounded up could never rule out a tie.
             target = _AT_ZERO * _smallest_term(problem)
-        for offered, bound, stages in self._outcomes(problem, target):
+        asked = self._asked(delta, target)
+        for offered, bound, stages in self._outcomes(problem, asked):
             self.name = "+".join(stage for stage in _STAGES if stage in stages) or "bounds"
             step = self._best._replace(excess=bound - target)
             if offered is not None:
@@ -41,8 +45,22 @@ class Staged(Method):
             if step.profit >= self._best.profit:
                 self._best = step
             yield step
-            if step.profit > delta or step.excess <= 0:
+            if step.profit > delta or bound <= asked:
                 return
+
+    def _asked(self, delta: float, target: float) -> float:
+        """The target for the solver. Where gains and losses cancel, ties lie within the rounding
+        of the bounds and none could be ruled out, so it is raised, and the proof has a gap."""
+        model, best = self.setting.model, self._best
+        if self.setting.rules.rows is None:
+            return target
+        assert delta >= self._level, "what was ruled out holds only for higher levels"
+        self._level = delta
+        if delta != 0 and abs(best.revenue) < _BREAK_EVEN * model.profit_peak * best.weight:
+            turnover = float(np.abs(model.profit) @ model.weights(best.offered))
+            if abs(best.revenue) < _BREAK_EVEN * turnover:
+                self._raised = max(self._raised, target + _BREAK_EVEN * turnover)
+        return max(target, self._raised)
 
     def exactly(self, delta: float) -> Step[float]:
         offered = self._best.offered

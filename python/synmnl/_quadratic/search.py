@@ -20,6 +20,7 @@ from synmnl._types import FREE, IN, OUT, Indices, Mask
 # Limits in states of the bag DP, which take about a nanosecond each.
 _CHEAP = 500  # for each product and edge: no dearer than annealing and a bound
 _QUICK = 2**29  # not worth trying to avoid
+_OFTEN = 2**17  # for each product, where the DP is run for each try of a multiplier
 _BEARABLE = 2**38  # still likelier to finish than HiGHS
 # On small pieces branching beats HiGHS by far, and often the DP too.
 _MAX_BRANCH_SIZE, _MAX_NODES = 400, 300_000
@@ -35,7 +36,7 @@ def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
 def quickly(question: Question, budget: Budget) -> Iterator[Outcome]:
     """The `Solver` with only the quick stages, which leave a gap where the problem is hard."""
     search = _Search(question.problem, question.start, budget)
-    return map(search.outcome, search.quick_stages())
+    return map(search.outcome, search.quick_stages(_OFTEN))
 
 
 @dataclass
@@ -72,7 +73,7 @@ class _Search:
         bound = self._problem.value(self.offered) + slack
         return Outcome(self.offered.copy(), bound, frozenset(self.used))
 
-    def quick_stages(self) -> Iterator[float]:
+    def quick_stages(self, states_a_product: float = _QUICK) -> Iterator[float]:
         """Bounds, local search, roof duality, and the DP where it is quick."""
         rest, places = self._problem.restrict(self._fixed, self._budget.context)
         if self._settle_thin(rest, places):
@@ -89,7 +90,7 @@ class _Search:
             self._anneal(piece, 1)
         yield self._slack()
         for piece in self._hard:
-            self._eliminate(piece, _QUICK)
+            self._eliminate(piece, min(_QUICK, states_a_product * piece.problem.size))
         yield self._slack()
 
     def stages(self, target: float, precision: float) -> Iterator[float]:

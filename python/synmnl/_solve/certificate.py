@@ -54,7 +54,9 @@ class Certificate:
         self._too_high: tuple[float, float] | None = None  # a level, and minus its excess
 
     def first_level(self, guess: float | None) -> float:
-        level = self._highest + max(0.99 * self._gap, self.hair) * abs(self._highest)
+        # Below 0, a wider gap would make the level fall as the incumbent rises.
+        gap = self._gap if self._highest > 0 else min(self._gap, 1.0)
+        level = self._highest + max(0.99 * gap, self.hair) * abs(self._highest)
         return level if guess is None else max(level, guess)
 
     def next_level(self, last: float) -> float | None:

@@ -62,7 +62,8 @@ class Blocks:
 
     def __init__(self, question: Question, context: _core.Context) -> None:
         problem, rows = question.problem, question.rows
-        self.label = label = question.native(context).partition(LARGEST, context)
+        largest = LARGEST if problem.size > LARGEST else max(problem.size // 2, 2)
+        self.label = label = question.native(context).partition(largest, context)
         self._order = np.argsort(label, kind="stable").astype(np.int32)
         self._start = np.concatenate([[0], np.cumsum(np.bincount(label))]).astype(np.int32)
         self.members: list[Ints] = np.split(self._order.astype(np.int64), self._start[1:-1])
@@ -83,9 +84,11 @@ class Blocks:
     def are_apart(self, question: Question) -> bool:
         """Whether there are several, and they hold most of the synergy and most of the rows."""
         sizes = np.abs(question.problem.pair)
+        # What could be one block is better searched whole, unless it nearly falls apart.
+        linking = 0.4 if question.problem.size > LARGEST else 0.08
         return bool(
             len(self.members) > 1
-            and sizes[self.linking_edges].sum() <= 0.4 * sizes.sum()
+            and sizes[self.linking_edges].sum() <= linking * sizes.sum()
             and self.linking_rows.count <= max(self._inner_rows.count, 4)
         )
 

@@ -17,6 +17,7 @@ from synmnl._rows import Rows
 from synmnl._types import FREE, Fixed
 
 _FIRST_WORK = 3e6
+_HIGHS_TURN, _FIRST_NODES = 4, 100
 # Past this much work in one turn, HiGHS takes over.
 _MOST_WORK = 4e9
 
@@ -40,7 +41,7 @@ def lawful(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
 
 
 def _outcomes(question: Question, budget: Budget) -> Iterator[Outcome]:
-    """Flips; then by turns the tree or the relaxation, and neighbourhoods; and last HiGHS."""
+    """Flips; then by turns the tree or the relaxation, HiGHS and neighbourhoods."""
     context, size = budget.context, question.problem.size
     if (loose := question.tightened(context)) is None:
         yield Outcome(None, -math.inf)
@@ -61,5 +62,8 @@ def _outcomes(question: Question, budget: Budget) -> Iterator[Outcome]:
             yield Outcome(
                 rounded if question.rows.hold(rounded) else None, estimate.bound(loose)[0]
             )
+        # HiGHS sees at once what no bound does, such as that pairs cannot make an odd count.
+        if size <= LARGEST and turn >= _HIGHS_TURN and turn % 2 == 0:
+            yield milp.by_highs(question, budget, _FIRST_NODES * 2 ** (turn - _HIGHS_TURN))
         offered, _ = native.improve(offered, np.ones(size), 24, turn, work, context)
     yield from milp.maximise(question, budget)

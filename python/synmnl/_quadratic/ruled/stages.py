@@ -6,6 +6,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from synmnl._budget import Budget
+from synmnl._decomposition.orders import peeled
 from synmnl._quadratic import milp
 from synmnl._quadratic.dominance import dominated
 from synmnl._quadratic.question import Outcome, Question
@@ -22,13 +23,14 @@ _SMALL, _GLANCE = 60, 4e6
 # With more rows than this, the multipliers come from the linear relaxation.
 _FEW_ROWS = 1
 _MAX_NARROWINGS = 20
-# A core of this size is not worth another round of bounds, nor a split into blocks.
+# A core of this size goes to the tree before any other round of bounds, or split into blocks.
 _CORE = 250
+# States of the bag DP at which it is cheap to run for each try of a multiplier.
+_THIN = 2**24
 # Past this many products, one round of the blocks takes longer than the relaxations need in all.
 _LARGEST_SPLIT = 200_000
-# The tree's work before HiGHS gets a turn. It comes sooner on a large core, and under many short
-# rows, such as pairs, from which HiGHS derives better ones.
-_BEFORE_HIGHS, _SOON = 50 * SLICE, 2 * SLICE
+# The tree's work before HiGHS gets a turn: sooner on a large core, or on one that suits it.
+_BEFORE_HIGHS, _SOON, _AT_ONCE = 50 * SLICE, 2 * SLICE, SLICE / 8
 _FIRST_NODES = 200
 
 
@@ -58,14 +60,17 @@ def _stages(standing: Standing, polisher: Polisher) -> Stage:
     if standing.size <= _SMALL:
         yield from _glance(standing)
     blocks = yield from _narrow(standing, polisher)
+    tree = Tree()
     if blocks is None:
         yield from _without_dominated(standing)
-        if _CORE < standing.size <= LARGEST:
-            yield from _branch(standing, polisher, SLICE / 2, Tree())
+        if standing.size <= _CORE:
+            tree = yield from _small_core(standing, polisher)
+        elif standing.size <= LARGEST:
+            yield from _branch(standing, polisher, SLICE / 2, tree)
         blocks = _blocks(standing)
     if blocks is not None:
         yield from by_blocks(standing, polisher, blocks)
-    yield from _finish(standing, polisher)
+    yield from _finish(standing, polisher, tree)
 
 
 def _glance(standing: Standing) -> Stage:
@@ -98,8 +103,19 @@ def _narrow(standing: Standing, polisher: Polisher) -> Generator[None, None, Blo
     return None
 
 
+def _small_core(standing: Standing, polisher: Polisher) -> Generator[None, None, Tree]:
+    """A short search, and then the bound that keeps the synergies: the linear relaxation, on which
+    the tree rests, is weak among close substitutes. Returns the tree to go on with."""
+    tree, size = Tree(), standing.size
+    yield from _branch(standing, polisher, SLICE / 8, tree, insist=False)
+    problem = standing.question.problem
+    if len(problem.pair) and peeled(problem.graph, _THIN, standing.budget.context) is not None:
+        yield from narrow.lagrangian(standing, polisher)
+    return tree if standing.size == size else Tree()
+
+
 def _blocks(standing: Standing) -> Blocks | None:
-    if not _CORE < standing.size <= _LARGEST_SPLIT:
+    if not min(_SMALL, _CORE) < standing.size <= _LARGEST_SPLIT:
         return None
     blocks = Blocks(standing.loose(), standing.budget.context)
     return blocks if blocks.are_apart(standing.loose()) else None
@@ -122,10 +138,12 @@ def _without_dominated(standing: Standing) -> Stage:
                 break
 
 
-def _branch(standing: Standing, polisher: Polisher, work: float, tree: Tree) -> Stage:
-    """The tree and the polisher by turns."""
+def _branch(
+    standing: Standing, polisher: Polisher, work: float, tree: Tree, insist: bool = True
+) -> Stage:
+    """The tree and the polisher by turns. `insist` goes on for as long as the polisher gains."""
     turn = _GLANCE
-    while (work > 0 or not polisher.is_spent) and not tree.is_complete:
+    while (work > 0 or (insist and not polisher.is_spent)) and not tree.is_complete:
         if standing.size <= LARGEST:
             standing.take(tree.search(standing.question, turn, standing.budget))
             yield
@@ -134,11 +152,22 @@ def _branch(standing: Standing, polisher: Polisher, work: float, tree: Tree) -> 
         work, turn = work - turn, min(2 * turn, SLICE)
 
 
-def _finish(standing: Standing, polisher: Polisher) -> Stage:
+def _work_before_highs(question: Question) -> float:
+    """HiGHS derives better rows from many short ones, such as pairs, and sees which products are
+    interchangeable. With few synergies, its turns are short."""
+    problem, lengths = question.problem, np.diff(question.rows.start)
+    has_pairs = np.count_nonzero(lengths <= 3) > problem.size / 2
+    has_twins = len(np.unique(problem.linear)) < 0.8 * problem.size
+    if problem.size > _CORE:
+        return _SOON
+    if len(problem.pair) <= problem.size * (2 if has_pairs or has_twins else 0.5):
+        return _AT_ONCE
+    return _SOON if has_pairs else _BEFORE_HIGHS
+
+
+def _finish(standing: Standing, polisher: Polisher, tree: Tree) -> Stage:
     """The tree and HiGHS by turns, each for four times as long as before."""
-    tree, lengths = Tree(), np.diff(standing.loose().rows.start)
-    has_pairs = np.count_nonzero(lengths <= 3) > standing.size / 2
-    work = _SOON if has_pairs or standing.size > _CORE else _BEFORE_HIGHS
+    work = _work_before_highs(standing.loose())
     for turn in itertools.count():
         if standing.size <= LARGEST or turn == 0:
             yield from _branch(standing, polisher, work * 4**turn, tree)
