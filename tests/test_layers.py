@@ -12,7 +12,7 @@ import synmnl
 PACKAGE = Path(synmnl.__file__).parent
 LAYERS = [
     "_core",
-    "_errors _types _arguments _ids _rows _atomic _pickling _budget",
+    "_errors _types _arguments _ids _labels _forks _rows _atomic _pickling _budget",
     "_model _decomposition _rules _frames",
     "_quadratic lp _highs reference",
     "_methods",

@@ -10,6 +10,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import synmnl
@@ -135,6 +136,19 @@ CASES = {
 each_case = pytest.mark.parametrize("name", CASES)
 
 
+def rules_by_label():
+    usage = pd.Series([3, 1, 2], ["coffee", "tea", "mug"])
+    return [Limit(usage, at_most=3), GroupLimit({"coffee": "hot", "tea": "hot"}, at_most=1)]
+
+
+def test_stored_rules_keep_their_labels():
+    for rule in pickle.loads((FOLDER / "labelled-v2.pickle").read_bytes()):
+        assert synmnl.solve(shop(), constraints=[rule]).products == ["tea", "mug"]
+    assert "pandas" not in {
+        name.partition(".")[0] for name in modules_named(pickle.dumps(rules_by_label()))
+    }
+
+
 def modules_named(data):
     names = set()
 
@@ -179,6 +193,6 @@ def test_a_pickle_names_no_private_module(name):
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for name, (make, _) in CASES.items():
+    for name, (make, _) in (CASES | {"labelled": (rules_by_label, None)}).items():
         if not (file := FOLDER / f"{name}-v{_pickling.VERSION}.pickle").exists():
             file.write_bytes(pickle.dumps(make(), protocol=4))

@@ -6,10 +6,10 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from synmnl._errors import InputError
-from synmnl._types import Floats, Ints, Mask
+from synmnl._types import Entries, Floats, Ints, Mask
 
 T = TypeVar("T", bound=np.generic)
 
@@ -26,7 +26,7 @@ def frozen(array: NDArray[T]) -> NDArray[T]:
     return view
 
 
-def numbers(values: ArrayLike, name: str, copy: bool = False) -> Floats:
+def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
     """A contiguous float64 array of any shape. Missing values become NaN."""
     if type(values) is np.ndarray and values.dtype is _FLOAT and values.flags.carray:
         return values.copy() if copy else values
@@ -41,7 +41,7 @@ def numbers(values: ArrayLike, name: str, copy: bool = False) -> Floats:
     return np.require(array, requirements="A")
 
 
-def floats(values: ArrayLike, name: str, length: int | None, copy: bool) -> Floats:
+def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
     # Small models are built often enough for this shortcut to show.
     if type(values) is np.ndarray and values.shape == (length,):
@@ -50,7 +50,7 @@ def floats(values: ArrayLike, name: str, length: int | None, copy: bool) -> Floa
     return _vector(numbers(values, name, copy), name, length)
 
 
-def positions(values: ArrayLike, name: str, length: int | None, copy: bool) -> Ints:
+def positions(values: Entries, name: str, length: int | None, copy: bool) -> Ints:
     """A read-only vector of int64."""
     _refuse_bulk(values, name)
     array = _array(values, name)
@@ -64,7 +64,7 @@ def positions(values: ArrayLike, name: str, length: int | None, copy: bool) -> I
     return _vector(np.require(array, requirements="A"), name, length)
 
 
-def boolean_mask(offered: ArrayLike, length: int, name: str = "offered") -> Mask:
+def boolean_mask(offered: Entries, length: int, name: str = "offered") -> Mask:
     array = _array(offered, name)
     if array.dtype != np.bool_ and (array.size or length):
         raise InputError(f"{name} must be a boolean mask; model.mask(ids) makes one from ids")
@@ -96,6 +96,21 @@ def at_least_zero(value: Any, name: str) -> float:
     return number
 
 
+def positive(value: Any, name: str) -> float:
+    number = real(value, name)
+    if not 0 < number < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+    return number
+
+
+def share(value: Any, name: str) -> float:
+    number = real(value, name)
+    if not 0 < number < 1:
+        hint = f"; {number:g}% is {number / 100:g}" if 1 < number < 100 else ""
+        raise InputError(f"{name} must be above 0 and below 1, not {value!r}{hint}")
+    return number
+
+
 def whole(value: Any, name: str, least: int) -> int:
     integral = isinstance(value, Integral) or (isinstance(value, Real) and value % 1 == 0)
     if isinstance(value, bool) or not integral or value < least:
@@ -117,7 +132,7 @@ def _refuse_bulk(values: Any, name: str) -> None:
         )
 
 
-def _array(values: ArrayLike, name: str) -> NDArray[Any]:
+def _array(values: Entries, name: str) -> NDArray[Any]:
     if isinstance(values, np.ndarray) and np.any(getattr(values, "mask", False)):
         raise InputError(f"{name} has masked entries")
     try:

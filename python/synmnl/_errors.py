@@ -1,6 +1,8 @@
-"""The library's exceptions."""
+"""The library's exceptions and warnings."""
 
 import importlib
+import inspect
+import warnings
 from types import ModuleType
 
 
@@ -26,6 +28,18 @@ class TooWideError(SynmnlError):
 
 class MissingExtraError(SynmnlError, ImportError):
     """An optional dependency is not installed."""
+
+
+class Notice(UserWarning):
+    """Says how the input was read, where nothing is in doubt."""
+
+
+def warn(message: str, kind: type[UserWarning] = UserWarning) -> None:
+    """Warn at the line of the user's code that called the library."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("synmnl."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

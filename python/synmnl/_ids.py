@@ -1,6 +1,6 @@
 """Product ids, and the way from an id to its position."""
 
-from collections.abc import Hashable, Iterable, Sequence, Sized
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -25,10 +25,10 @@ class Ids:
         self.source = source
 
     @classmethod
-    def checked(cls, products: Iterable[Hashable] | Self | None, count: int) -> Self:
-        """Take a user's ids for `count` products; None numbers them from 0."""
+    def checked(cls, products: Iterable[Hashable] | Self | None, count: int | None) -> Self:
+        """Take a user's ids for `count` products, or any number; None numbers them from 0."""
         if products is None:
-            return cls(range(count))
+            return cls(range(count or 0))
         if isinstance(products, cls):
             ids = products
         elif isinstance(products, range):
@@ -40,12 +40,18 @@ class Ids:
         else:
             ids = cls(tuple(listed(products, "products")))
             ids._refuse_repeats()
+        count = min(len(ids), MAX_COUNT) if count is None else count
         if len(ids) != count:
             raise InputError(f"products has {len(ids)} ids for {count} products")
         return ids
 
     def __len__(self) -> int:
         return len(self.source)
+
+    @property
+    def are_positions(self) -> bool:
+        """Whether the products have no ids of their own."""
+        return isinstance(self.source, range) and self.source == range(len(self.source))
 
     @cached_property
     def values(self) -> Sequence[Any]:
@@ -66,6 +72,8 @@ class Ids:
         """Look ids up; `argument` says in an error where they came from."""
         if isinstance(ids, str | bytes):
             raise InputError(f"{argument} takes a list of ids: write [{ids!r}]")
+        if isinstance(ids, Mapping) and all(isinstance(x, bool | np.bool_) for x in ids.values()):
+            return self.positions(list(ids), argument)[np.array(list(ids.values()), np.bool_)]
         return np.array([self.position(each, argument) for each in listed(ids, argument)], np.int64)
 
     def position(self, product: Hashable, argument: str) -> int:

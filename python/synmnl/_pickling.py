@@ -4,7 +4,8 @@ from typing import Any
 
 from synmnl._errors import InputError
 
-VERSION = 1
+# Version 2 lets a rule hold a mapping by id, or the labels of a series.
+VERSION = 2
 
 
 def stamped(**state: Any) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Array types shared by every layer."""
 
 import os
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -12,6 +13,8 @@ Indices: TypeAlias = NDArray[np.int32]
 Mask: TypeAlias = NDArray[np.bool_]
 # One entry a product: FREE, OUT or IN.
 Fixed: TypeAlias = NDArray[np.int8]
+# What users may give for an entry a product.
+Entries: TypeAlias = ArrayLike | Mapping[Any, Any]
 FilePath: TypeAlias = str | os.PathLike[str]
 
 FREE, OUT, IN = -1, 0, 1

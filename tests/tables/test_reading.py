@@ -73,7 +73,7 @@ def test_other_numbers_of_the_file_settle_an_ambiguous_one(save, content, profit
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", r"old \.xls"),
         (b"PAR1\0\0PAR1", "not a readable Parquet file"),
-        (b"PK\x03\x04\0\0", "not a readable xlsx workbook"),
+        (b"PK\x03\x04\0\0", "not a readable xlsx or ods workbook"),
         (gzip.compress(HEADER.encode(), mtime=0)[:-6], "ended before"),
     ],
 )

@@ -46,7 +46,8 @@ def test_rival_sheets_need_the_option(save_workbook):
         read(book)
     with pytest.raises(InputError, match="no sheet 'July'"):
         read(book, sheet="July")
-    assert read(book, sheet="June").profit[0] == 2
+    with pytest.warns(UserWarning, match="sheet 'Lifts' is not read"):
+        assert read(book, sheet="June").profit[0] == 2
     assert read(book, book, sheet=["May", "Lifts"]).synergies[2].tolist() == [1]
 
 

@@ -11,13 +11,15 @@ import polars as pl
 from synmnl._fit import records
 from synmnl._fit.log import ChoiceLog
 from synmnl._fit.result import Fit
-from synmnl._frames import Columns, Table, assemble, catalogue_columns
+from synmnl._frames import Columns, Table, assemble, catalogue_columns, choose_sources
+from synmnl._frames.headings import names_for
 from synmnl._frames.lookup import Products
 from synmnl._model import Model, compiled
-from synmnl._tables import read_table
+from synmnl._tables.reading import TableFile
 from synmnl._types import FilePath
 
 _PROFIT_COLUMNS = ("profit", "price", "cost")
+_ROLES = ("log", "products", "candidates")
 _PAIR_COLUMNS = ("source", "target")
 _FITTED_COLUMNS = ("weight", "utility", "no_purchase")
 
@@ -32,24 +34,35 @@ class Inputs:
         candidates_file: FilePath | None,
         reading: dict[str, Any],
     ) -> None:
-        names = reading["columns"]
+        options = {name: value for name, value in reading.items() if name != "columns"}
+        given = reading["columns"]
 
-        def read(file: FilePath, expect: Sequence[str], *also: str) -> Table:
-            own = {name: names[name] for name in names if name in (*expect, *also)}
-            options: dict[str, Any] = reading | {"columns": own}
-            return read_table(file, expect, **options)
+        def read(file: FilePath, role: str, expect: Sequence[str], *also: str) -> Table:
+            names = names_for(given, role, _ROLES)
+            own = {n: names[n] for n in names if n in (*expect, *also) or f"{role}.{n}" in given}
+            source = TableFile(file, **options)
+            table = source.table(expect, own, usual=role != "log")
+            # A heading for the ids need fit only one of the two files.
+            if products_file and "product" in own.keys() & given and not table.has("product"):
+                plain = source.table(expect, {n: own[n] for n in own if n != "product"})
+                return plain if plain.has("product") else table
+            return table
 
         # The log is given the unknown names too, and refuses them.
-        table = read(log_file, records.COLUMNS, *names.keys() - {*_PROFIT_COLUMNS, *_PAIR_COLUMNS})
+        unknown = names_for(given, "log", _ROLES).keys() - {*_PROFIT_COLUMNS, *_PAIR_COLUMNS}
+        table = read(log_file, "log", records.COLUMNS, *unknown - {"margin_percent"})
         self.log = ChoiceLog._from_offers(*records.parse(table))
         self.conditional = self.log._conditional
         seen = table.take(records.number_products(table)[1])
         self._catalogue = None
         if products_file is not None:
-            self._catalogue = _catalogue(read(products_file, ("product", *_PROFIT_COLUMNS)), seen)
+            listed = read(
+                products_file, "products", ("product", *_PROFIT_COLUMNS), "margin_percent"
+            )
+            self._catalogue = _catalogue(listed, seen)
         self.candidates = None
         if candidates_file is not None:
-            pairs, known = read(candidates_file, _PAIR_COLUMNS), Products(seen)
+            pairs, known = read(candidates_file, "candidates", _PAIR_COLUMNS), Products(seen)
             ends = (self.log._ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
             self.candidates = list(zip(*ends, strict=True))
 
@@ -93,5 +106,7 @@ def _catalogue(table: Table, seen: Table) -> Model:
         headings=[*(table.headings[k] for k in kept), "weight"],
         cells=reweighted(table.cells),
         stored=None if table.stored is None else reweighted(table.stored),
+        unread={name: cells for name, cells in table.unread.items() if name not in old},
     )
-    return assemble(table, None, no_purchase=1.0, build=Model)
+    table, sources = choose_sources(table, None)
+    return assemble(table, None, sources, no_purchase=1.0, build=Model)

@@ -10,6 +10,7 @@ from synmnl._errors import InputError
 from synmnl._fit.checks import MAX_COUNT, not_offered, outside, too_many_units
 from synmnl._fit.offers import Offers, starts
 from synmnl._ids import Ids
+from synmnl._labels import Aligner
 from synmnl._pickling import opened, stamped
 from synmnl._types import FilePath, Ints
 
@@ -44,8 +45,10 @@ class ChoiceLog:
         count: ArrayLike | None = None,
         products: Iterable[Hashable] | None = None,
     ) -> None:
+        ids, given = _in_order(products, {"offered": offered}, {"chosen": chosen, "count": count})
+        offered, chosen, count = given
         start, product, (rows, width) = offer_sets(offered)
-        ids = Ids.checked(products, width)
+        ids = Ids.checked(ids, width)
         position = _whole_numbers(chosen, "chosen", "visit", (rows,), -1, width - 1)
         visits = np.ones(rows, np.int64)
         if count is not None:
@@ -77,8 +80,10 @@ class ChoiceLog:
         products
             The products' ids. By default, their positions.
         """
+        tables = {"offered": offered, "units": units}
+        ids, (offered, units, visitors) = _in_order(products, tables, {"visitors": visitors})
         start, product, shape = offer_sets(offered)
-        ids = Ids.checked(products, shape[1])
+        ids = Ids.checked(ids, shape[1])
         period, position, values, units_shape = _nonzero(units, "units")
         if units_shape != shape:
             raise InputError(f"units has shape {units_shape}, but offered has shape {shape}")
@@ -206,6 +211,18 @@ def read_choices(
         file, COLUMNS, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet
     )
     return ChoiceLog._from_offers(*parse(table))
+
+
+def _in_order(
+    products: Any, tables: dict[str, Any], columns: dict[str, Any]
+) -> tuple[Ids | None, list[Any]]:
+    """The ids, and the arguments with their labels matched: a row a visit, a column a product."""
+    ids = None if products is None else Ids.checked(products, None)
+    across, down = Aligner() if ids is None else Aligner.building(ids, products), Aligner()
+    return ids, [
+        *(across.columns(down.rows(each, name), name) for name, each in tables.items()),
+        *(down.entries(each, name) for name, each in columns.items()),
+    ]
 
 
 def offer_sets(offered: Any) -> tuple[Ints, NDArray[np.int32], tuple[int, int]]:

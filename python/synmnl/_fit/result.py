@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl._arguments import real
+from synmnl import _arguments
 from synmnl._errors import InputError, import_extra
 from synmnl._fit.log import ChoiceLog
 from synmnl._ids import Ids
@@ -159,5 +159,5 @@ def check_market_share(share: object, *, conditional: bool, option: str = "marke
             )
     elif not conditional:
         raise InputError(f"the log records no-purchases, which fix the share: leave out {option}")
-    elif not 0 < real(share, option) < 1:
-        raise InputError(f"{option} must be above 0 and below 1, not {share!r}")
+    else:
+        _arguments.share(share, option)

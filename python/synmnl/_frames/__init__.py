@@ -2,6 +2,7 @@
 
 from synmnl._frames.catalogue import assemble, catalogue, catalogue_columns
 from synmnl._frames.convert import Columns, make_frame, polars_frame
+from synmnl._frames.sources import choose_sources
 from synmnl._frames.table import Table
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "assemble",
     "catalogue",
     "catalogue_columns",
+    "choose_sources",
     "make_frame",
     "polars_frame",
 ]

@@ -1,7 +1,10 @@
 """Any data frame to Polars, and columns to any data frame."""
 
 import importlib
+import importlib.util
+import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import narwhals as nw
@@ -9,10 +12,14 @@ import numpy as np
 import polars as pl
 
 from synmnl._errors import InputError
+from synmnl._forks import require_polars
 from synmnl._ids import Ids
 
 # Each column is a NumPy array, a list, a Polars series or an `Ids`.
 Columns: TypeAlias = Mapping[str, Any]
+
+
+POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 def make_frame(columns: Columns, backend: str = "polars") -> Any:
@@ -33,6 +40,7 @@ def make_frame(columns: Columns, backend: str = "polars") -> Any:
 
 
 def polars_frame(columns: Columns) -> pl.DataFrame:
+    require_polars()
     return pl.DataFrame({str(name): to_series(values) for name, values in columns.items()})
 
 
@@ -73,20 +81,75 @@ def frame_columns(frame: Any, name: str) -> list[pl.Series]:
         return _pandas_columns(frame)
     if hasattr(frame, "__arrow_c_stream__"):
         try:
-            return pl.DataFrame(frame).get_columns()
-        except (TypeError, pl.exceptions.PolarsError) as error:
+            if importlib.util.find_spec("pyarrow") is None:
+                return pl.DataFrame(frame).get_columns()
+            table = importlib.import_module("pyarrow").table(frame)
+            return list(map(arrow_column, table.columns, table.column_names))
+        except (TypeError, ValueError, *POLARS_ERRORS) as error:
             raise InputError(f"{name} cannot be read as a table: {error}") from None
     raise InputError(f"{name} must be a pandas, Polars or Arrow frame, not {type(frame).__name__}")
+
+
+def arrow_column(values: Any, name: str) -> pl.Series:
+    """A pyarrow column, also of a type that Polars refuses or takes for another."""
+    kind = values.type
+    extension = getattr(kind, "extension_name", "")
+    if extension.startswith("pandas."):
+        return _pandas_column(values.to_pandas()).alias(name)
+    if str(kind).startswith("decimal256"):
+        values = values.cast("float64")
+    elif getattr(kind, "tz", None):
+        values = values.cast(importlib.import_module("pyarrow").timestamp(kind.unit, "UTC"))
+    try:
+        return pl.Series(name, values)
+    except (TypeError, ValueError, *POLARS_ERRORS):
+        return to_series(values.to_pylist()).alias(name)
+
+
+def with_index(frame: Any) -> Any:
+    """A pandas frame with its labels as its first column; any other as it is."""
+    if not nw.dependencies.is_pandas_like_dataframe(frame) or frame.index.nlevels > 1:
+        return frame
+    if frame.index.name is not None or not frame.index.isin(frame.columns).any():
+        return frame
+    return frame.rename_axis("source")
+
+
+def spelt_out(values: pl.Series) -> pl.Series:
+    """A column of UUIDs as text; any other as it is."""
+    values = values.ext.storage() if hasattr(values.dtype, "ext_storage") else values
+    if values.dtype not in (pl.Binary, pl.Object):
+        return values
+    cells = [
+        uuid.UUID(bytes=cell) if isinstance(cell, bytes) and len(cell) == 16 else cell
+        for cell in values.to_list()
+    ]
+    if not all(cell is None or isinstance(cell, uuid.UUID) for cell in cells):
+        return values
+    return pl.Series(values.name, [cell and str(cell) for cell in cells], pl.String)
 
 
 def _pandas_columns(frame: Any) -> list[pl.Series]:
     """Column by column, so that an odd one cannot fail the rest. A named index is a column."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    columns = []
-    for heading, values in (frame.reset_index(levels) if levels else frame).items():
-        try:
-            series = nw.from_native(values.copy().rename(""), series_only=True).to_polars()
-        except (ImportError, TypeError, ValueError, OverflowError, NotImplementedError):
-            series = to_series(values.astype(object).where(values.notna(), None).tolist())
-        columns.append(series.alias(str(heading)))
-    return columns
+    items = (frame.reset_index(levels) if levels else frame).items()
+    return [_pandas_column(values).alias(str(heading)) for heading, values in items]
+
+
+def _pandas_column(values: Any) -> pl.Series:
+    if hasattr(values.dtype, "pyarrow_dtype"):
+        return arrow_column(values.array.__arrow_array__(), "")
+    if getattr(values.dtype, "tz", None) is not None:
+        values = values.dt.tz_convert("UTC")
+    # Polars would take the numbers by which pandas stores these.
+    stored = getattr(values.dtype, "categories", values).dtype.name
+    if not stored.startswith(("period", "interval")):
+        with suppress(
+            ImportError, TypeError, ValueError, OverflowError, NotImplementedError, *POLARS_ERRORS
+        ):
+            series: pl.Series = nw.from_native(
+                values.copy().rename(""), series_only=True
+            ).to_polars()
+            if not hasattr(series.dtype, "ext_storage"):
+                return series
+    return to_series(values.astype(object).where(values.notna(), None).tolist())

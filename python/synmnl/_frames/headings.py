@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from synmnl._errors import InputError
 
@@ -29,6 +29,22 @@ def checked_names(columns: Mapping[str, str] | None) -> dict[str, str]:
     ):
         raise InputError("columns must map our names to your headings, as in {'product': 'SKU'}")
     return dict(columns)
+
+
+def names_for(
+    columns: Mapping[str, str] | None, role: str, roles: Collection[str]
+) -> dict[str, str]:
+    """The `columns` option for one table. `products.product` names a heading in that alone."""
+    shared, own = {}, {}
+    for key, heading in checked_names(columns).items():
+        table, dot, column = key.partition(".")
+        if not dot:
+            shared[key] = heading
+        elif table not in roles:
+            raise InputError(f"columns names {key!r}, but the tables are {', '.join(roles)}")
+        elif table == role:
+            own[column] = heading
+    return shared | own
 
 
 def distinct(headings: Iterable[str], taken: Iterable[str] = ()) -> list[str]:

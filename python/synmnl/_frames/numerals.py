@@ -70,6 +70,10 @@ class Numerals:
         signs = self.text.str.extract(f"({_CURRENCY})")
         return None if signs.count() == 0 else first_true(signs != signs.drop_nulls()[0])
 
+    @property
+    def has_currency(self) -> bool:
+        return self.text.str.contains(_CURRENCY).any()
+
     @cached_property
     def _has_marks(self) -> bool:
         return self.text.str.contains("[.,．，]").any()

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from synmnl._errors import InputError
-from synmnl._frames.convert import frame_columns
+from synmnl._forks import require_polars
+from synmnl._frames.convert import frame_columns, spelt_out
 from synmnl._frames.escape import unescape
 from synmnl._frames.headings import checked_names, distinct, heading_key
 from synmnl._frames.numerals import MARKS, Numerals
@@ -23,6 +24,11 @@ NUMBER_COLUMNS = ("profit", "price", "cost", "weight", "utility", "no_purchase",
 _CODE = r"^\s*(0\d|\+?\d{12,}\s*$)"
 # A column with no number among this many cells is text.
 _SAMPLE = 1000
+
+
+class Unread(NamedTuple):
+    rows: Ints | None  # their numbers, or None for all
+    problem: str  # may hold {row}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,10 @@ class Table:
         The number under which the user sees each row.
     names
         Our name for a column -> the user's heading, where they differ.
+    guessed
+        The same, for headings that were recognised and not named.
+    unread
+        By column of `cells`: the cells that are blank only because they could not be read.
     decimal
         The decimal mark, if the user stated it.
     typed
@@ -70,6 +80,8 @@ class Table:
     stored: pl.DataFrame | None = None
     doubt_point: bool = False
     whole: "Table | None" = None
+    guessed: Mapping[str, str] = field(default_factory=dict)
+    unread: Mapping[str, Unread] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal is not None and self.decimal not in MARKS:
@@ -85,6 +97,7 @@ class Table:
         decimal: str | None = None,
     ) -> Self:
         """Take a pandas, Polars or Arrow frame, or a mapping of columns. Rows count from 0."""
+        require_polars()
         series = frame_columns(frame, name)
         headings = [column.name for column in series]
         cells = pl.DataFrame(dict(zip(distinct(headings), series, strict=True)))
@@ -126,7 +139,7 @@ class Table:
 
     def find(self, column: str) -> str | None:
         """The name in `cells` of a column, or None if the table lacks it."""
-        wanted = self.names.get(column, column)
+        wanted = self.names.get(column) or self.guessed.get(column, column)
         found = self._by_key.get(heading_key(wanted), [])
         found = [i for i in found if self.headings[i] == wanted] or found
         if len(found) > 1:
@@ -136,12 +149,22 @@ class Table:
     def has(self, column: str) -> bool:
         return self.find(column) is not None
 
+    @property
+    def shown_headings(self) -> str:
+        shown = ", ".join(repr(heading[:40]) for heading in self.headings[:12])
+        return (shown or "none") + ", ..." * (len(self.headings) > 12)
+
+    @property
+    def number_columns(self) -> list[str]:
+        """Those that it has of the columns that are known to hold numbers."""
+        spare = {"margin_percent", "units"} & {*self.names, *self.guessed}
+        return [column for column in (*NUMBER_COLUMNS, *sorted(spare)) if self.has(column)]
+
     def missing(self, column: str, instead: str = "") -> InputError:
         """The error for an absent column; `instead` says what else would do."""
-        shown = ", ".join(repr(heading[:40]) for heading in self.headings[:12])
         return self.error(
-            f"no column {self.names.get(column, column)!r}{instead} among {shown or 'none'}"
-            f"{', ...' if len(self.headings) > 12 else ''}. Name yours with "
+            f"no column {self.names.get(column, column)!r}{instead} among {self.shown_headings}. "
+            "Name yours with "
             f"columns={{{column!r}: ...}} (command line: --column {column}=...)"
         )
 
@@ -152,9 +175,42 @@ class Table:
             raise self.missing(column)
         return self.cells[found]
 
+    def unread_error(self, name: str) -> InputError | None:
+        """About the first cell that could not be read, in the column of `cells` with this name."""
+        if name not in self.unread or not len(self):
+            return None
+        rows, problem = self.unread[name]
+        if rows is None:
+            return InputError(f"{self.name}, column {name!r}: {problem}")
+        found = np.intersect1d(rows, self.rows)
+        if not len(found):
+            return None
+        place = f"{self.name}, row {found[0]}, column {name!r}"
+        return InputError(f"{place}: {problem.format(row=found[0])}")
+
+    def whole_column(self, column: str) -> pl.Series:
+        """A column of which every cell could be read."""
+        values = self.raw(column)
+        if (error := self.unread_error(values.name)) is not None:
+            raise error
+        return values
+
+    def percent_signs(self, column: str) -> Mask:
+        """Which cells are written, or shown, as percentages."""
+        values = self.raw(column)
+        if values.dtype not in (pl.String, pl.Categorical, pl.Enum):
+            return np.zeros(len(self), np.bool_)
+        return values.cast(pl.String).str.contains("[%％]").fill_null(False).to_numpy()
+
+    def has_currency(self, column: str) -> bool:
+        """Whether the heading or the cells show that a column holds money."""
+        values = self.raw(column)
+        text = values if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        return Numerals(pl.concat([pl.Series([values.name]), text])).has_currency
+
     def ids(self, column: str) -> pl.Series:
         """A column with no blanks: integers if a frame holds whole numbers, and text otherwise."""
-        values = self.raw(column)
+        values = spelt_out(self.whole_column(column))
         if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
             raise self.error(f"ids must be text or integers, not {values.dtype}", column=column)
         if values.dtype.is_float():
@@ -169,7 +225,7 @@ class Table:
 
     def blanks(self, column: str) -> Mask:
         """Which cells of a column of ids are empty."""
-        values = self.raw(column)
+        values = spelt_out(self.raw(column))
         values = values.fill_nan(None) if values.dtype.is_float() else values
         return (self._text(values).fill_null("") == "").to_numpy()
 
@@ -186,7 +242,7 @@ class Table:
 
     def numbers(self, column: str, *, blank: float | None = None) -> Floats:
         """A column of finite numbers. An empty cell is an error unless `blank` gives its value."""
-        values = self._numbers(self.raw(column), column)
+        values = self._numbers(self.whole_column(column), column)
         numbers: Floats = values.to_numpy(writable=True)
         bad = ~np.isfinite(numbers)
         if blank is not None:
@@ -241,7 +297,7 @@ class Table:
 
     @property
     def _empty(self) -> str:
-        unseen = "" if self.stored is None else ", or holds an error or an uncalculated formula"
+        unseen = "" if self.stored is None else ", or holds an error"
         return f"the cell is empty{unseen}"
 
     def _text(self, values: pl.Series) -> pl.Series:
@@ -292,7 +348,7 @@ class Table:
 
     @cached_property
     def _marks_shown(self) -> list[str]:
-        columns = (self.raw(column) for column in NUMBER_COLUMNS if self.has(column))
+        columns = map(self.raw, self.number_columns)
         marks = {self._numerals(values).mark for values in columns if values.dtype == pl.String}
         if not self.typed and pl.Float64 in self.cells.dtypes:
             marks.add(".")

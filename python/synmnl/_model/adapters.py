@@ -1,14 +1,20 @@
 """Synergies from matrices and from NetworkX graphs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from synmnl._arguments import numbers
-from synmnl._errors import InputError
+from synmnl._errors import InputError, warn
+from synmnl._labels import Aligner, Labels
 
 
-def matrix_synergies(boost: Any, size: int) -> tuple[Any, Any, Any]:
+def matrix_synergies(boost: Any, size: int, aligner: Aligner) -> Any:
+    if isinstance(boost, Mapping) and not hasattr(boost, "tocoo"):
+        return boost
+    if hasattr(boost, "columns"):
+        boost = _in_order(boost, aligner)
     sparse = hasattr(boost, "tocoo")
     matrix: Any = boost.tocoo(copy=True) if sparse else numbers(boost, "boost")
     if matrix.shape != (size, size):
@@ -19,6 +25,21 @@ def matrix_synergies(boost: Any, size: int) -> tuple[Any, Any, Any]:
         return matrix.row, matrix.col, matrix.data
     source, target = np.nonzero(matrix)
     return source, target, matrix[source, target]
+
+
+def _in_order(frame: Any, aligner: Aligner) -> Any:
+    """A frame's rows and columns, both in the order of the products."""
+    given = numbers(frame, "boost")
+    has_rows = hasattr(frame, "iloc") and Labels.of(frame.index) is not None
+    if has_rows:
+        return aligner.columns(aligner.rows(frame, "boost"), "the columns of boost")
+    matrix = numbers(aligner.columns(frame, "the columns of boost"), "boost")
+    if not np.array_equal(matrix, given):
+        warn(
+            "the columns of boost are matched by their labels, but its rows have none and are "
+            "taken in the order of the products. Label the rows too"
+        )
+    return matrix
 
 
 def node_values(graph: Any, name: str) -> list[Any]:
@@ -41,5 +62,5 @@ def edge_synergies(graph: Any, name: str) -> tuple[Any, Any, Any]:
         target.append(position[b])
         boost.append(value)
     if graph.is_directed():
-        return source, target, boost
-    return source + target, target + source, boost + boost
+        return np.array(source), np.array(target), boost
+    return np.array(source + target), np.array(target + source), boost + boost

@@ -1,35 +1,54 @@
 """The other columns of a catalogue, such as names, categories and stock."""
 
+import math
+import os
 from collections.abc import Iterator, Mapping, Sized
+from numbers import Real
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from synmnl._arguments import frozen
 from synmnl._errors import InputError
+from synmnl._labels import Aligner
+
+_WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
 
 
 class Attributes(Mapping[str, NDArray[Any]]):
     """Columns by name. An immutable column becomes an array only when it is first read."""
 
-    def __init__(self, columns: Mapping[str, Any], size: int) -> None:
+    def __init__(self, columns: Mapping[str, Any], size: int, aligner: Aligner) -> None:
         if not isinstance(columns, Mapping):
             raise InputError("attributes must map each name to a column")
         self._columns: dict[str, Any] = {}
+        self._faults: dict[str, InputError] = {}
         for name, column in columns.items():
+            if isinstance(column, Mapping):
+                blank = math.nan if all(isinstance(x, Real) for x in column.values()) else None
+                column = aligner.entries(column, f"attribute {name!r}", blank)
+            column = aligner.entries(column, f"attribute {name!r}")
             if not isinstance(column, Sized) or isinstance(column, str) or len(column) != size:
                 raise InputError(f"attribute {name!r} needs one entry for each of {size} products")
             # Cloning a Polars series is free, and shields the model as a copy does.
             self._columns[name] = (
                 column.clone() if hasattr(column, "clone") else frozen(np.array(column))
             )
+            if hasattr(column, "fault") and (fault := column.fault()) is not None:
+                self._faults[name] = fault
+        if not all(isinstance(each, np.ndarray) for each in self._columns.values()):
+            _WAITING[id(self)] = self
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         column: NDArray[Any] = self._columns[name]
         if not isinstance(column, np.ndarray):
             column = self._columns[name] = frozen(np.asarray(column))
         return column
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
@@ -52,10 +71,23 @@ class Attributes(Mapping[str, NDArray[Any]]):
         if name not in self and len(alike) != 1:
             known = ", ".join(map(repr, self)) or "none"
             raise InputError(f"{user} needs the column {name!r}; the other columns are: {known}")
-        return self[name if name in self else alike[0]]
+        name = name if name in self else alike[0]
+        if name in self._faults:
+            raise InputError(f"{user} cannot use {self._faults[name]}")
+        return self[name]
 
 
-NO_ATTRIBUTES = Attributes({}, 0)
+NO_ATTRIBUTES = Attributes({}, 0, Aligner())
+
+
+def _convert_all() -> None:
+    """A forked child cannot use Polars, so the columns that wait for it are converted first."""
+    while _WAITING:
+        dict(_WAITING.popitem()[1])
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_convert_all)
 
 
 def _plain(name: str) -> str:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
+from synmnl._arguments import boolean_mask
 from synmnl._ids import Ids
+from synmnl._labels import by_product
 from synmnl._model import faults
 from synmnl._model.attributes import Attributes
 from synmnl._model.kernels import Kernels
 from synmnl._model.layout import Boosts, Layout
-from synmnl._types import Floats, Ints, Mask
+from synmnl._types import Entries, Floats, Ints, Mask
 
 # A product that keeps more than the rest of its weight loses at most two digits.
 _ALMOST_WHOLE = 0.99
@@ -64,6 +66,10 @@ class Compiled:
     @property
     def synergies(self) -> tuple[Ints, Ints, Floats]:
         return (*self.layout.ends(), self.layout.flatten(self.boosts))
+
+    def mask(self, offered: Entries, name: str = "offered") -> Mask:
+        """A user's mask, in the order of the products."""
+        return boolean_mask(by_product(offered, self.ids, name, False), self.size, name)
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         """The offered products' sums of profit times weight, and of weight."""

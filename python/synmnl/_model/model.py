@@ -1,22 +1,29 @@
 """The catalogue: products, synergies and what an assortment earns."""
 
-import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from synmnl._arguments import boolean_mask, floats, positions, real
+from synmnl._arguments import floats, positions, positive
 from synmnl._budget import new_context
 from synmnl._errors import InputError
 from synmnl._ids import Ids
+from synmnl._labels import Aligner, is_labelled
 from synmnl._model import adapters
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
 from synmnl._model.compiled import Compiled, Products
 from synmnl._model.layout import LAYOUTS, Boosts, Layout, PathLayout, TreeLayout
+from synmnl._model.synergies import (
+    doubt_triples,
+    is_by_pair,
+    may_be_triples,
+    new_boosts,
+    synergy_columns,
+)
 from synmnl._pickling import opened, stamped
-from synmnl._types import Floats, Ints, Mask
+from synmnl._types import Entries, Floats, Ints, Mask
 
 GivenIds = Iterable[Hashable] | Ids | None
 
@@ -34,13 +41,14 @@ class Model:
     weight
         Each product's preference weight on its own; 0 or more.
     synergies
-        Three columns (source, target, boost): offering the product at position `source` adds
-        `boost` to the weight of the one at `target`. Boosts may be negative, as long as together
-        they cannot push a weight below 0.
+        A mapping {(source, target): boost} by id, or three columns (source, target, boost) by
+        position. Offering `source` adds `boost` to the weight of `target`. Boosts may be negative,
+        as long as together they cannot push a weight below 0.
     no_purchase
         The weight of buying nothing.
     products
-        An id for each product. By default they are 0, 1, 2 and so on.
+        An id for each product. By default the keys of a mapping, or else 0, 1, 2 and so on.
+        Mappings and pandas series are matched to them.
     attributes
         Other columns by name, for rules and reports.
     copy
@@ -55,30 +63,32 @@ class Model:
 
     def __init__(
         self,
-        profit: ArrayLike,
-        weight: ArrayLike,
-        synergies: Sequence[ArrayLike] | None = None,
+        profit: Entries,
+        weight: Entries,
+        synergies: Sequence[ArrayLike] | Mapping[Any, float] | None = None,
         *,
         no_purchase: float = 1.0,
         products: GivenIds = None,
         attributes: Mapping[str, Any] | None = None,
         copy: bool = True,
     ) -> None:
-        own = _products(profit, weight, no_purchase, products, attributes, copy)
-        size = len(own.profit)
+        own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
+        doubtful = may_be_triples(synergies)
         try:
-            source, target, boost = ((), (), ()) if synergies is None else synergies
-        except (TypeError, ValueError):
-            raise InputError("synergies must be three columns: (source, target, boost)") from None
-        source = positions(source, "source", None, copy)
-        layout = Layout(size, source, positions(target, "target", len(source), copy))
-        self._compiled = _wired(own, layout, (floats(boost, "boost", len(source), copy),))
+            source, target, boost = synergy_columns(synergies, own.ids, copy)
+            self._compiled = _wired(own, Layout(len(own.profit), source, target), (boost,))
+        except InputError as error:
+            if doubtful:
+                doubt_triples(synergies, own.ids, own.weight, error)
+            raise
+        if doubtful:
+            doubt_triples(synergies, own.ids, own.weight, None)
 
     @classmethod
     def path(
         cls,
-        profit: ArrayLike,
-        weight: ArrayLike,
+        profit: Entries,
+        weight: Entries,
         to_previous: ArrayLike,
         to_next: ArrayLike,
         *,
@@ -89,9 +99,13 @@ class Model:
     ) -> Self:
         """Products in a row. Of link i, `to_previous[i]` lifts i and `to_next[i]` lifts i + 1."""
         model = cls.__new__(cls)
-        own = _products(profit, weight, no_purchase, products, attributes, copy)
+        own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
         links = max(size - 1, 0)
+        if is_labelled(to_previous) or is_labelled(to_next):
+            aligner = Aligner()
+            to_previous = aligner.entries(to_previous, "to_previous")
+            to_next = aligner.entries(to_next, "to_next")
         boosts = (
             floats(to_previous, "to_previous", links, copy),
             floats(to_next, "to_next", links, copy),
@@ -102,11 +116,11 @@ class Model:
     @classmethod
     def tree(
         cls,
-        profit: ArrayLike,
-        weight: ArrayLike,
-        parent: ArrayLike,
-        to_parent: ArrayLike,
-        to_child: ArrayLike,
+        profit: Entries,
+        weight: Entries,
+        parent: Entries,
+        to_parent: Entries,
+        to_child: Entries,
         *,
         no_purchase: float = 1.0,
         products: GivenIds = None,
@@ -118,15 +132,14 @@ class Model:
         A root has parent -1, and its two boosts are not used.
         """
         model = cls.__new__(cls)
-        own = _products(profit, weight, no_purchase, products, attributes, copy)
+        own, aligner = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
+        parent = positions(aligner.entries(parent, "parent", -1), "parent", size, copy)
         boosts = (
-            floats(to_parent, "to_parent", size, copy),
-            floats(to_child, "to_child", size, copy),
+            floats(aligner.entries(to_parent, "to_parent", 0), "to_parent", size, copy),
+            floats(aligner.entries(to_child, "to_child", 0), "to_child", size, copy),
         )
-        model._compiled = _wired(
-            own, TreeLayout(size, positions(parent, "parent", size, copy)), boosts
-        )
+        model._compiled = _wired(own, TreeLayout(size, parent), boosts)
         return model
 
     @classmethod
@@ -138,6 +151,7 @@ class Model:
         no_purchase: float | None = None,
         columns: Mapping[str, str] | None = None,
         decimal: str | None = None,
+        market_share: float | None = None,
     ) -> Self:
         """Read two pandas, Polars or Arrow tables, with the columns and options of `read`."""
         from synmnl._frames import catalogue
@@ -148,22 +162,24 @@ class Model:
             no_purchase=no_purchase,
             columns=columns,
             decimal=decimal,
+            market_share=market_share,
             build=cls,
         )
 
     @classmethod
     def from_matrix(
         cls,
-        profit: ArrayLike,
-        weight: ArrayLike,
+        profit: Entries,
+        weight: Entries,
         boost: Any,
         *,
         no_purchase: float = 1.0,
         products: GivenIds = None,
     ) -> Self:
-        """Take the synergies from a dense or `scipy.sparse` matrix, as `boost[source, target]`."""
-        synergies = adapters.matrix_synergies(boost, len(floats(profit, "profit", None, False)))
-        return cls(profit, weight, synergies, no_purchase=no_purchase, products=products)
+        """Take the synergies from a matrix or a frame, as `boost[source, target]`."""
+        own, aligner = _products(profit, weight, no_purchase, products, None, False)
+        synergies = adapters.matrix_synergies(boost, len(own.profit), aligner)
+        return cls(own.profit, own.weight, synergies, no_purchase=no_purchase, products=own.ids)
 
     @classmethod
     def from_networkx(
@@ -214,36 +230,41 @@ class Model:
         offered[self._compiled.ids.positions(ids, "mask")] = True
         return offered
 
-    def expected_profit(self, offered: ArrayLike) -> float:
+    def expected_profit(self, offered: Entries) -> float:
         """The expected profit per customer of the assortment that a boolean mask offers."""
-        return self._compiled.expected_profit(boolean_mask(offered, len(self)), new_context())
+        return self._compiled.expected_profit(self._compiled.mask(offered), new_context())
 
-    def purchase_probabilities(self, offered: ArrayLike) -> Floats:
+    def purchase_probabilities(self, offered: Entries) -> Floats:
         """The chance that a customer buys each product; what is left of 1 is no purchase."""
-        return self._compiled.probabilities(boolean_mask(offered, len(self)))
+        return self._compiled.probabilities(self._compiled.mask(offered))
 
     def replace(
         self,
         *,
-        profit: ArrayLike | None = None,
-        weight: ArrayLike | None = None,
-        boost: ArrayLike | None = None,
+        profit: Entries | None = None,
+        weight: Entries | None = None,
+        boost: Entries | None = None,
         no_purchase: float | None = None,
     ) -> Self:
         """A model with new numbers that shares this one's analysis of the graph.
 
-        `boost` follows the order of `synergies`.
+        `boost` follows the order of `synergies`, or maps (source, target) ids. A mapping may name
+        only what changes.
         """
         old = self._compiled
+        aligner = Aligner(old.ids)
+        profit = aligner.entries(profit, "profit", old.profit)
+        weight = aligner.entries(weight, "weight", old.weight)
         own = Products(
             old.profit if profit is None else floats(profit, "profit", old.size, True),
             old.weight if weight is None else floats(weight, "weight", old.size, True),
-            old.no_purchase if no_purchase is None else _no_purchase(no_purchase),
+            old.no_purchase if no_purchase is None else positive(no_purchase, "no_purchase"),
             old.ids,
             old.attributes,
         )
         boosts = old.boosts
         if boost is not None:
+            boost = new_boosts(boost, old.synergies, old.ids) if is_by_pair(boost) else boost
             boosts = old.layout.split(floats(boost, "boost", old.layout.count(), True))
         new_weights = weight is not None or boost is not None
         model = type(self).__new__(type(self))
@@ -283,7 +304,7 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = opened(state, "model")
         kind, shape, boosts = state.pop("kind"), state.pop("shape"), state.pop("boosts")
-        own = _products(**state, copy=False)
+        own, _ = _products(**state, copy=False)
         size = len(own.profit)
         layout = LAYOUTS[kind](size, *(positions(each, "shape", None, False) for each in shape))
         self._compiled = _wired(
@@ -310,32 +331,33 @@ def without_synergy(model: Model) -> Model:
 
 
 def _products(
-    profit: ArrayLike,
-    weight: ArrayLike,
+    profit: Entries,
+    weight: Entries,
     no_purchase: float,
     products: GivenIds,
     attributes: Mapping[str, Any] | None,
     copy: bool,
-) -> Products:
-    profit = floats(profit, "profit", None, copy)
+) -> tuple[Products, Aligner]:
+    """The products, and what puts the call's other arguments in their order."""
+    if is_labelled(profit) or is_labelled(weight):
+        if products is None:
+            products = next((each for each in (profit, weight) if isinstance(each, Mapping)), None)
+        count = len(floats(profit, "profit", None, False)) if products is None else None
+        ids = Ids.checked(products, count)
+        aligner = Aligner.building(ids, products)
+        profit = floats(aligner.entries(profit, "profit"), "profit", len(ids), copy)
+        weight = aligner.entries(weight, "weight")
+    else:
+        profit = floats(profit, "profit", None, copy)
+        ids = Ids.checked(products, len(profit))
+        aligner = Aligner.building(ids, products)
     size = len(profit)
-    return Products(
-        profit,
-        floats(weight, "weight", size, copy),
-        _no_purchase(no_purchase),
-        Ids.checked(products, size),
-        NO_ATTRIBUTES if attributes is None else Attributes(attributes, size),
-    )
+    others = NO_ATTRIBUTES if attributes is None else Attributes(attributes, size, aligner)
+    weight = floats(weight, "weight", size, copy)
+    return Products(profit, weight, positive(no_purchase, "no_purchase"), ids, others), aligner
 
 
 def _wired(products: Products, layout: Layout, boosts: Boosts) -> Compiled:
     context = new_context()
     layout.analyse(products.ids, context)
     return Compiled(products, layout, boosts, context).checked()
-
-
-def _no_purchase(value: float) -> float:
-    number = real(value, "no_purchase")
-    if not 0 < number < math.inf:
-        raise InputError(f"no_purchase must be positive and finite, not {value!r}")
-    return number

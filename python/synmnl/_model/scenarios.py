@@ -1,13 +1,18 @@
 """Validated sets of numbers for one model's graph."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _core
 from synmnl._arguments import numbers
 from synmnl._errors import InputError
+from synmnl._labels import Aligner, is_labelled
 from synmnl._model import faults
-from synmnl._model.model import Model
+from synmnl._model.model import Model, compiled
+from synmnl._types import Entries, Floats
 
 
 class Scenarios:
@@ -16,14 +21,16 @@ class Scenarios:
     def __init__(
         self,
         model: Model,
-        profit: ArrayLike | None,
-        weight: ArrayLike | None,
+        profit: Entries | None,
+        weight: Entries | None,
         no_purchase: ArrayLike | None,
         context: _core.Context,
     ) -> None:
         self._model = model
-        self.profit = model.profit if profit is None else numbers(profit, "profit")
-        self.weight = model.weight if weight is None else numbers(weight, "weight")
+        aligners = Aligner(compiled(model).ids), Aligner()
+        self.profit = _table(profit, model.profit, "profit", *aligners)
+        self.weight = _table(weight, model.weight, "weight", *aligners)
+        no_purchase = aligners[1].entries(no_purchase, "no_purchase")
         outside = numbers(model.no_purchase if no_purchase is None else no_purchase, "no_purchase")
         counts = {}
         for name, values in ("profit", self.profit), ("weight", self.weight):
@@ -70,3 +77,22 @@ class Scenarios:
             self.most_turnover = faults.most_turnover(profit_peak, weight_size, self.no_purchase)
         for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)).tolist():
             self.model(row)  # raises, naming the fault
+
+
+def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Aligner) -> Floats:
+    """A mapping gives a product one number, or one a scenario; the others keep their own."""
+    if given is None:
+        return own
+    if isinstance(given, Mapping):
+        columns = [scenarios.entries(each, name) for each in products.entries(given, name, own)]
+        arrays = [numbers(each, name) for each in columns]
+        if len({each.shape for each in arrays} - {()}) > 1:
+            raise InputError(f"{name} must give each product one number, or one a scenario")
+        return np.stack(np.broadcast_arrays(*arrays), axis=-1) if arrays else own
+    if isinstance(given, list | tuple) and any(map(is_labelled, given)):
+        given = [products.entries(row, name, own) for row in given]
+    elif is_labelled(given):
+        given = products.entries(given, name)
+    else:
+        given = products.columns(scenarios.rows(given, f"the rows of {name}"), name)
+    return numbers(given, name)

@@ -6,15 +6,15 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from synmnl._arguments import floats, real
-from synmnl._errors import InputError
+from synmnl._errors import InputError, warn
 from synmnl._ids import listed
 from synmnl._model import Compiled
 from synmnl._pickling import Versioned
 from synmnl._rows import Rows
-from synmnl._types import Floats
+from synmnl._rules.column import ByProduct, labels_of
+from synmnl._types import Entries, Floats
 
 
 class NamedRows(NamedTuple):
@@ -23,18 +23,21 @@ class NamedRows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Limit(Versioned):
+class Limit(ByProduct):
     """Keep the offered products' total use of something, such as shelf space, within a range.
 
     Parameters
     ----------
     usage
-        What each product uses, or the name of the model's attribute that says so.
+        What each product uses, or the name of the model's attribute that says so. A product that
+        a mapping by id does not name uses 0.
     at_most, at_least
         The range; at least one is needed.
     """
 
-    usage: ArrayLike | str
+    _FIELD = "usage"
+
+    usage: Entries | str
     _: KW_ONLY
     at_most: float | None = None
     at_least: float | None = None
@@ -42,8 +45,11 @@ class Limit(Versioned):
     def __post_init__(self) -> None:
         _require_range(self)
         self._range()
-        if not isinstance(self.usage, str):
-            object.__setattr__(self, "usage", floats(self.usage, "usage", None, True))
+        if isinstance(self.usage, Mapping):
+            amounts = floats(list(self.usage.values()), "usage", None, False).tolist()
+            self._keep(dict(zip(self.usage, amounts, strict=True)), None)
+        elif not isinstance(self.usage, str):
+            self._keep(floats(self.usage, "usage", None, True), labels_of(self.usage))
 
     def __repr__(self) -> str:
         return _described(self, self.usage)
@@ -52,7 +58,12 @@ class Limit(Versioned):
         return _side(self.at_least, "at_least", -math.inf), _side(self.at_most, "at_most", math.inf)
 
     def _rows(self, model: Compiled) -> NamedRows:
-        column = _column(self, self.usage, model)
+        column = self._column(model, 0.0)
+        # A few products, or a count of some, are plainly meant. Nearly all may be an oversight.
+        if isinstance(given := self.usage, dict) and model.size / 2 < len(given) < model.size:
+            lacking = next(each for each in model.ids.values if each not in given)
+            if len(set(given.values())) > 1:
+                warn(f"{self!r} lacks product {lacking!r}, which then uses 0. Give it 0 if so")
         if column.dtype.kind not in "fiub":
             raise InputError(f"{self!r} needs numbers, but its column holds text")
         usage = column.astype(np.float64)
@@ -65,17 +76,19 @@ class Limit(Versioned):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupLimit(Versioned):
+class GroupLimit(ByProduct):
     """Keep the number of offered products in each group, such as a category, within a range.
 
     Parameters
     ----------
     groups
         Each product's group, or the name of the model's attribute that holds it. A product whose
-        group is None, NaN or empty is in no group.
+        group is None, NaN or empty, or that a mapping by id does not name, is in no group.
     at_most, at_least
         One number for every group, or a mapping for some groups; at least one is needed.
     """
+
+    _FIELD = "groups"
 
     groups: Any
     _: KW_ONLY
@@ -92,14 +105,17 @@ class GroupLimit(Versioned):
                 )
             else:
                 _side(side, name, 0)
-        if not isinstance(self.groups, str):
-            object.__setattr__(self, "groups", np.fromiter(listed(self.groups, "groups"), object))
+        if isinstance(self.groups, Mapping):
+            groups = listed(self.groups.values(), "groups")
+            self._keep(dict(zip(self.groups, groups, strict=True)), None)
+        elif not isinstance(self.groups, str):
+            self._keep(np.fromiter(listed(self.groups, "groups"), object), labels_of(self.groups))
 
     def __repr__(self) -> str:
         return _described(self, self.groups)
 
     def _rows(self, model: Compiled) -> NamedRows:
-        column = _column(self, self.groups, model).tolist()
+        column = self._column(model, None).tolist()
         try:
             labels = [label for label in dict.fromkeys(column) if not _blank(label)]
         except TypeError as error:
@@ -195,14 +211,6 @@ def _described(rule: Limit | GroupLimit, column: Any) -> str:
     )
     what = repr(column) if isinstance(column, str) else f"<{len(column)} values>"
     return f"{type(rule).__name__}({what}, {', '.join(sides)})"
-
-
-def _column(rule: Limit | GroupLimit, given: Any, model: Compiled) -> Any:
-    if isinstance(given, str):
-        return model.attributes.find(given, repr(rule))
-    if len(given) != model.size:
-        raise InputError(f"{rule!r} needs one value for each of {model.size} products")
-    return given
 
 
 def _blank(label: Any) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from synmnl._arguments import at_least_zero, real
 from synmnl._budget import Budget, budget_of
@@ -16,7 +15,7 @@ from synmnl._rules import NO_RULES, Constraint, Rules, compile_rules
 from synmnl._solve.progress import reporter
 from synmnl._solve.run import Run
 from synmnl._solve.solution import Solution
-from synmnl._types import Mask
+from synmnl._types import Entries, Mask
 
 
 class Interrupted(KeyboardInterrupt):
@@ -39,7 +38,7 @@ def solve(
     constraints: Iterable[Constraint] = (),
     time_limit: float | None = None,
     gap: float | None = None,
-    start: Solution | ArrayLike | None = None,
+    start: Solution | Entries | None = None,
     threads: int | None = None,
     memory_limit: float | None = None,
     verify: bool = False,

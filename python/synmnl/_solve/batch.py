@@ -21,7 +21,7 @@ from synmnl._rules import Constraint, Rules, compile_rules
 from synmnl._solve.api import solve
 from synmnl._solve.certificate import Certificates
 from synmnl._solve.dinkelbach import converge
-from synmnl._types import IN, Fixed, Floats, Mask
+from synmnl._types import IN, Entries, Fixed, Floats, Mask
 
 # Past this size the lanes' scratch leaves the cache, and a single solve is vectorised anyway.
 _MAX_LANE_PRODUCTS = 50_000
@@ -70,8 +70,8 @@ class BatchSolution(Versioned):
 def solve_batch(
     model: Model,
     *,
-    profit: ArrayLike | None = None,
-    weight: ArrayLike | None = None,
+    profit: Entries | None = None,
+    weight: Entries | None = None,
     no_purchase: ArrayLike | None = None,
     include: Iterable[Hashable] = (),
     exclude: Iterable[Hashable] = (),
@@ -93,7 +93,8 @@ def solve_batch(
     model
         The synergies, and the numbers that the scenarios do not replace.
     profit, weight
-        One row a scenario, or a single vector for all.
+        One row a scenario, or a single vector for all. Frames, series and mappings are matched
+        to the model's ids.
     no_purchase
         One entry a scenario, or a single number for all.
     time_limit

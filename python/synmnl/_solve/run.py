@@ -1,11 +1,10 @@
 """One solve, which can give its best so far at any moment."""
 
-from numpy.typing import ArrayLike
-
 from synmnl import _core
-from synmnl._arguments import boolean_mask, frozen
+from synmnl._arguments import frozen
 from synmnl._budget import Budget
 from synmnl._decomposition import TreeDecomposition
+from synmnl._errors import SynmnlError
 from synmnl._methods import Method, Setting, choose
 from synmnl._model import Model, compiled
 from synmnl._rules import NO_RULES, Rules
@@ -15,6 +14,7 @@ from synmnl._solve.feasible import feasible_assortment
 from synmnl._solve.guess import first_level
 from synmnl._solve.progress import Report
 from synmnl._solve.solution import Solution
+from synmnl._types import Entries
 
 
 class Run:
@@ -26,13 +26,13 @@ class Run:
         rules: Rules,
         budget: Budget,
         decomposition: TreeDecomposition | None,
-        start: Solution | ArrayLike | None,
+        start: Solution | Entries | None,
         gap: float,
     ) -> None:
         inside, offered = compiled(model), None
         if start is not None:
             given = start.offered if isinstance(start, Solution) else start
-            offered = boolean_mask(given, inside.size, "start").copy()
+            offered = inside.mask(given, "start").copy()
         self._warm = offered is not None and rules.obeyed_by(offered)
         if offered is None or not self._warm:
             offered = feasible_assortment(inside, rules, budget)
@@ -67,6 +67,11 @@ class Run:
         """`method` names the result if the run ended before one was chosen."""
         budget, certificate = self._setting.budget, self._certificate
         certificate.allow_for_rounding(budget.untimed)
+        rules = self._setting.rules
+        if rules.rows is not None and not rules.obeyed_by(certificate.offered):
+            raise SynmnlError(
+                "the search ended at an assortment that breaks a rule, which is a bug"
+            )
         late = budget.context is not budget.untimed and budget.context.seconds_left() <= 0
         return Solution(
             frozen(certificate.offered),

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl._arguments import at_least_zero, floats, frozen, real
+from synmnl._arguments import at_least_zero, floats, frozen, positive
 from synmnl._errors import InfeasibleError, InputError, SynmnlError
+from synmnl._labels import by_product
 from synmnl._model import Model, checked_model, compiled
 from synmnl._rules import Constraint, compile_rules
 from synmnl._solve.certificate import TOLERANCE, status_of
@@ -68,8 +69,7 @@ def plan_stock(
     seconds = math.inf if time_limit is None else at_least_zero(time_limit, "time_limit")
     deadline = time.monotonic() + seconds
     gap = TOLERANCE if gap is None else min(max(at_least_zero(gap, "gap"), TOLERANCE), 1e6)
-    if not 0 < (customers := real(customers, "customers")) < math.inf:
-        raise InputError(f"customers must be positive and finite, not {customers}")
+    customers = positive(customers, "customers")
     units = _units(checked_model(model), stock)
     stocks = _limited(model, units / customers)
     rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
@@ -106,11 +106,8 @@ def _units(model: Model, stock: ArrayLike | Mapping[Any, float] | str) -> Floats
     """Each product's stock, infinite where there is no limit."""
     if isinstance(stock, str):
         units = _column(model, stock)
-    elif isinstance(stock, Mapping):
-        units = np.full(len(model), math.inf)
-        limits = floats(list(stock.values()), "stock", None, False)
-        units[compiled(model).ids.positions(stock.keys(), "stock")] = limits
     else:
+        stock = by_product(stock, compiled(model).ids, "stock", math.inf)
         units = floats(stock, "stock", len(model), True)
     for i in np.flatnonzero(~(units >= 0)).tolist():
         raise InputError(

@@ -18,7 +18,7 @@ from synmnl._frames import Table
 from synmnl._frames.headings import heading_key
 from synmnl._frames.numerals import PLAINLY_POINTED
 from synmnl._tables import limits
-from synmnl._tables.layout import HEAD_ROWS, Header, find_header, sheet_table
+from synmnl._tables.layout import HEAD_ROWS, Header, Wanted, find_header, sheet_table
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 20
@@ -39,9 +39,7 @@ class _Head:
     sample: list[list[str]]
 
 
-def read_delimited(
-    data: bytes, name: str, wanted: Collection[str], pointed: Collection[str]
-) -> Table:
+def read_delimited(data: bytes, name: str, wanted: Wanted, pointed: Collection[str]) -> Table:
     """The table in UTF-8 text. Columns under the `pointed` headings may be parsed as floats."""
     data = data.rstrip(b"\0\x1a")
     if data.startswith(b"```"):  # copied from Markdown
@@ -49,10 +47,10 @@ def read_delimited(
     text = data[:_HEAD_BYTES].decode(errors="ignore")
     head = max(
         (_head(text, separator, wanted) for separator in _SEPARATORS),
-        key=lambda head: (head.header.matches, head.header.filled),
+        key=lambda head: head.header[:3],
     )
     if not head.header.matches and "\0" in text:
-        raise InputError(f"{name}: not a CSV, TSV, Parquet or xlsx file")
+        raise InputError(f"{name}: not a CSV, TSV, Parquet, xlsx or ods file")
     if not head.headings:
         raise InputError(
             f"{name}: found no header row" if text.strip() else f"{name}: the file is empty"
@@ -83,7 +81,7 @@ def _signs(data: bytes) -> set[str]:
     return found
 
 
-def _head(text: str, separator: str, wanted: Collection[str]) -> _Head:
+def _head(text: str, separator: str, wanted: Wanted) -> _Head:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     rows, lines = [], []
     with suppress(csv.Error):  # met again, and reported, if it is in the table

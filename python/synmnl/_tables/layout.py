@@ -1,22 +1,23 @@
 """Finding the table among a title, notes, empty rows and totals."""
 
 import re
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from synmnl._errors import InputError
+from synmnl._errors import InputError, warn
 from synmnl._frames import Table
 from synmnl._frames.escape import unescape
 from synmnl._frames.headings import distinct, heading_key
-from synmnl._frames.table import NUMBER_COLUMNS
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
+# Every kind of table needs this many; a sheet with optional ones too is no better.
+NEEDED_COLUMNS = 3
 
 _TOTAL = re.compile(
     r"(grand |sub ?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
@@ -27,24 +28,39 @@ _TOTAL = re.compile(
 _TOTAL_TOLERANCE = 5e-3
 
 
-@dataclass(frozen=True, order=True)
-class Header:
+class Header(NamedTuple):
     """A candidate for the header row. The better of two is the greater."""
 
+    is_complete: bool  # with our own names alone
     matches: int
     filled: int
     position: int
 
 
-def find_header(rows: Sequence[Sequence[str | None]], wanted: Collection[str]) -> Header:
+class Wanted:
+    """The headings that tell a table's header: ours or the user's, and those that are usual."""
+
+    def __init__(self, own: Iterable[str], usual: Iterable[str] = ()) -> None:
+        self._own = set(map(heading_key, own))
+        self._all = self._own | set(map(heading_key, usual))
+
+    def __contains__(self, heading: str) -> bool:
+        return heading_key(heading) in self._all
+
+    def header(self, cells: list[str], position: int) -> Header:
+        keys = {heading_key(cell) for cell in cells if len(cell) < 200}
+        is_complete = len(keys & self._own) >= NEEDED_COLUMNS
+        matches = len(keys & (self._own if is_complete else self._all))
+        return Header(is_complete, matches, len(cells), position)
+
+
+def find_header(rows: Sequence[Sequence[str | None]], wanted: Wanted) -> Header:
     """The first row with the most wanted headings, or failing any, with the most cells."""
-    keys = set(map(heading_key, wanted))
-    best = Header(0, 0, 0)
+    best = Header(False, 0, 0, 0)
     for position, row in enumerate(rows):
-        cells = [cell for cell in row if cell and not cell.isspace()]
-        matches = len(keys.intersection(heading_key(cell) for cell in cells if len(cell) < 200))
-        if matches > best.matches or (not best.matches and len(cells) > best.filled):
-            best = Header(matches, len(cells), position)
+        header = wanted.header([cell for cell in row if cell and not cell.isspace()], position)
+        if header[:2] > best[:2] or (not best.matches and header.filled > best.filled):
+            best = header
     return best
 
 
@@ -103,7 +119,13 @@ def without_totals(table: Table) -> Table:
     if label is None or not _TOTAL.fullmatch(label):
         return table
     last, agree = len(table) - 1, []
-    for column in filter(table.has, NUMBER_COLUMNS):
+    above, final = _without(table, [last]), table.take(np.array([last]))
+    columns = [column for column in table.number_columns if column != "margin_percent"]
+    # The sums may be formulas that were never calculated.
+    sums = [name for name in table.unread if final.unread_error(name)]
+    if any(above.unread_error(name) is None for name in sums):
+        return above
+    for column in columns:
         with suppress(InputError):  # reported by whoever needs the column
             values = table.numbers(column, blank=np.nan)
             if column != "no_purchase" and not np.isnan(values[last]):
@@ -113,12 +135,12 @@ def without_totals(table: Table) -> Table:
     if not agree:
         return table
     if all(agree) and last > 1:
-        return _without(table, [last])
+        return above
     if any(agree):
         problem = f"{label!r} looks like a row of totals. Delete it, or if it is data move it up"
         raise table.error(problem, last)
     doubt = table.error(f"{label!r} is read as data, as it is not the sum of the rows above", last)
-    warnings.warn(str(doubt), stacklevel=1)
+    warn(str(doubt))
     return table
 
 

@@ -7,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from synmnl._atomic import atomic_path
-from synmnl._errors import InputError
-from synmnl._frames import Table, assemble
-from synmnl._frames.catalogue import PRODUCT_COLUMNS, SYNERGY_COLUMNS
+from synmnl._errors import InputError, Notice, warn
+from synmnl._forks import require_polars
+from synmnl._frames import Table, assemble, choose_sources
+from synmnl._frames.catalogue import ROLES
+from synmnl._frames.headings import names_for
+from synmnl._frames.matrix import from_matrix, matrix_headings
+from synmnl._frames.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS
 from synmnl._model import Model, checked_model
-from synmnl._tables.reading import read_table
+from synmnl._tables.layout import NEEDED_COLUMNS
+from synmnl._tables.reading import TableFile, wanted_headings
 from synmnl._tables.writing import write_to
 from synmnl._types import FilePath
 
@@ -25,18 +30,22 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
+    market_share: float | None = None,
 ) -> Model:
-    """Read a model from CSV, TSV (either also gzipped), Parquet or xlsx files.
+    """Read a model from CSV, TSV (either also gzipped), Parquet, xlsx or ods files.
 
     Parameters
     ----------
     products_file
         Has the columns ``product``, ``profit`` (or ``price`` and ``cost``) and ``weight`` (or
-        ``utility``, its logarithm). Ids are text. Other columns become ``model.attributes``.
+        ``utility``, its logarithm, or ``units`` sold with `market_share`). The usual headings of
+        shop exports are recognised, with a warning that says so. Ids are text. Other columns
+        become ``model.attributes``.
         If a utility is over 200, all weights, boosts and ``no_purchase`` are divided by one
         factor so that nothing overflows, which changes no probability.
     synergies_file
-        Has the columns ``source``, ``target`` and ``boost``.
+        Has the columns ``source``, ``target`` and ``boost``, or is a matrix with a row a source
+        and a column a target. By default, a workbook's own sheet of synergies.
     no_purchase
         The weight of buying nothing. By default the ``no_purchase`` column's value, or else 1.
     columns
@@ -48,6 +57,9 @@ def read(
         Windows code page, guessed with a warning.
     sheet
         The sheet, or sheets, of a workbook to look in. Needed only if several have the columns.
+    market_share
+        The share of customers who buy when all the products are offered. The weights are then
+        derived from the units sold.
 
     Raises
     ------
@@ -62,7 +74,8 @@ def read(
         encoding=encoding,
         sheet=sheet,
     )
-    return assemble(products, synergies, no_purchase=no_purchase, build=Model)
+    products, sources = choose_sources(products, synergies, market_share)
+    return assemble(products, synergies, sources, no_purchase=no_purchase, build=Model)
 
 
 def write(model: Model, products_file: FilePath, synergies_file: FilePath) -> None:
@@ -86,10 +99,66 @@ def write(model: Model, products_file: FilePath, synergies_file: FilePath) -> No
 
 
 def read_both(
-    products_file: FilePath, synergies_file: FilePath | None, **options: Any
+    products_file: FilePath,
+    synergies_file: FilePath | None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    **options: Any,
 ) -> tuple[Table, Table | None]:
+    """The two tables. The options are those of `TableFile`."""
+    names = {role: names_for(columns, role, ROLES) for role in ROLES}
+
+    def table(file: TableFile, role: str, expect: tuple[str, ...]) -> Table:
+        return file.table(expect, names[role], usual=True)
+
+    def synergies_in(file: TableFile) -> tuple[Table, TableFile | None]:
+        pairs = table(file, "synergies", SYNERGY_COLUMNS)
+        return pairs, None if pairs.has("boost") else file
+
     if synergies_file is None:
-        return read_table(products_file, PRODUCT_COLUMNS, **options), None
+        file = TableFile(products_file, **options)
+        products = table(file, "products", PRODUCT_COLUMNS)
+        return products, _beside(products, file, names["synergies"])
+    require_polars()
     with ThreadPoolExecutor(1) as pool:
-        synergies = pool.submit(read_table, synergies_file, SYNERGY_COLUMNS, **options)
-        return read_table(products_file, PRODUCT_COLUMNS, **options), synergies.result()
+        reading = pool.submit(lambda: synergies_in(TableFile(synergies_file, **options)))
+        products = table(TableFile(products_file, **options), "products", PRODUCT_COLUMNS)
+        synergies, again = reading.result()
+    return products, synergies if again is None else _matrix(
+        again, synergies, products
+    ) or synergies
+
+
+def _matrix(file: TableFile, synergies: Table, products: Table) -> Table | None:
+    ids = matrix_headings(synergies, products)
+    if (book := file.book) is not None:
+        # Where the ids are numbers, a row of the products' own sheet may pass for a header.
+        titles = [title for title in book.chosen(file.sheet) if book.place(title) != products.name]
+        file.sheet = titles or file.sheet
+    return from_matrix(file.table(ids, {}, tidy=False), ids) if ids else None
+
+
+def _beside(products: Table, file: TableFile, names: dict[str, str]) -> Table | None:
+    """The synergies on another sheet of a workbook that was given alone."""
+    if (book := file.book) is None:
+        return None
+    wanted = wanted_headings(SYNERGY_COLUMNS, names, usual=True)
+    others = [title for title in book.titles if book.place(title) != products.name]
+    titles = [title for title in others if book.header(title, wanted).matches >= NEEDED_COLUMNS]
+    titles = titles or [title for title in others if "synerg" in title.casefold()]
+    chosen = [title for title in titles if title in book.chosen(file.sheet)]
+    if not chosen:
+        for title in titles[:1]:
+            advice = "name it too in sheet= (command line: --sheet) to read its synergies"
+            warn(f"{book.place(title)} is not read: {advice}")
+        return None
+    if not any(book.header(title, wanted).filled for title in chosen):
+        return None
+    file.sheet = chosen
+    table = file.table(SYNERGY_COLUMNS, names, usual=True)
+    if all(map(table.has, SYNERGY_COLUMNS)):
+        warn(f"{table.name}: took it for the synergies", Notice)
+        return table
+    if (matrix := _matrix(file, table, products)) is None:
+        warn(f"{table.name} is not read, as it lacks the columns {', '.join(SYNERGY_COLUMNS)}")
+    return matrix

@@ -7,18 +7,23 @@ import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
+from typing import TYPE_CHECKING, Any
 
 from synmnl._errors import InputError
+from synmnl._forks import require_polars
 from synmnl._frames import Table
 from synmnl._frames.headings import checked_names, heading_key
 from synmnl._frames.table import NUMBER_COLUMNS
+from synmnl._frames.usual import recognised, usual_headings
 from synmnl._tables import limits
 from synmnl._tables.delimited import read_delimited
 from synmnl._tables.encoding import to_utf8
-from synmnl._tables.layout import without_filler
+from synmnl._tables.layout import Wanted, without_filler
+from synmnl._tables.parquet import read_parquet, read_parts
 from synmnl._types import FilePath
+
+if TYPE_CHECKING:
+    from synmnl._tables.workbook import Workbook
 
 _CHUNK_BYTES = 16 << 20
 _UNSUPPORTED = {
@@ -31,39 +36,76 @@ _UNSUPPORTED = {
 }
 
 
+class TableFile:
+    """CSV, TSV (either also gzipped), Parquet or a folder of its parts, xlsx or ods."""
+
+    def __init__(
+        self,
+        file: FilePath,
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(file, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not a {type(file).__name__}")
+        require_polars()
+        self.sheet, self._decimal, self._name = sheet, decimal, os.fspath(file)
+        self.book: Workbook | None = None
+        self._content: bytes | Table = b""
+        if os.path.isdir(os.path.expanduser(file)):
+            self._content = read_parts(self._name, _load)
+            return
+        data = _load(self._name)
+        if data.startswith(b"PAR1") and b"\0" in data:
+            self._content = read_parquet(data, self._name)
+        elif data.startswith(b"PK\x03\x04"):
+            from synmnl._tables import workbook
+
+            self.book = workbook.Workbook(data, self._name)
+        else:
+            self._content = to_utf8(data, self._name, encoding)
+
+    def table(
+        self, expect: Collection[str], names: dict[str, str], usual: bool = False, tidy: bool = True
+    ) -> Table:
+        """The table, with no empty rows or totals if `tidy`.
+
+        `expect` has our names for the columns that it may hold. They tell the header from a title,
+        the separator from other signs, and the table's sheet from the others. With `usual`, so do
+        the headings of shop exports.
+        """
+        wanted = wanted_headings(expect, names, usual)
+        if self.book is not None:
+            table = self.book.table(wanted, self.sheet)
+        elif isinstance(self._content, Table):
+            table, tidy = self._content, False
+        else:
+            numeric = [names.get(c, c) for c in expect if c in NUMBER_COLUMNS]
+            others = {heading_key(names.get(c, c)) for c in expect if c not in NUMBER_COLUMNS}
+            pointed = [h for h in numeric if heading_key(h) not in others and self._decimal != ","]
+            table = read_delimited(self._content, self._name, wanted, pointed)
+        table = replace(table, names=names, decimal=self._decimal)
+        table = recognised(table, expect) if usual else table
+        return without_filler(table) if tidy else table
+
+
+def wanted_headings(expect: Collection[str], names: dict[str, str], usual: bool) -> Wanted:
+    spare = ("margin_percent", "units") if usual and "profit" in expect else ()
+    own = [names.get(column, column) for column in (*expect, *(names.keys() & spare))]
+    return Wanted(own, usual_headings([*expect, *spare]) if usual else ())
+
+
 def read_table(
     file: FilePath,
     expect: Collection[str] = (),
     *,
     columns: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | Sequence[str] | None = None,
+    usual: bool = False,
+    **options: Any,
 ) -> Table:
-    """Read CSV, TSV (either also gzipped), Parquet or xlsx.
-
-    `expect` has our names for the columns that the table may hold. They tell the header from a
-    title, the separator from other signs, and the table's sheet from the others.
-    """
-    if not isinstance(file, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not a {type(file).__name__}")
-    name, names = os.fspath(file), checked_names(columns)
-    wanted = [names.get(column, column) for column in expect]
-    data = _load(name)
-    if data.startswith(b"PAR1") and b"\0" in data:
-        return replace(_read_parquet(data, name), names=names, decimal=decimal)
-    if data.startswith(b"PK\x03\x04"):
-        from synmnl._tables.workbook import read_workbook
-
-        table = read_workbook(data, name, wanted, sheet)
-    else:
-        data = to_utf8(data, name, encoding)
-        numeric = [] if decimal == "," else [names.get(c, c) for c in expect if c in NUMBER_COLUMNS]
-        others = {heading_key(names.get(c, c)) for c in expect if c not in NUMBER_COLUMNS}
-        table = read_delimited(
-            data, name, wanted, [h for h in numeric if heading_key(h) not in others]
-        )
-    return without_filler(replace(table, names=names, decimal=decimal))
+    """The one table of a file. The options are those of `TableFile`."""
+    return TableFile(file, **options).table(expect, checked_names(columns), usual)
 
 
 def _load(name: str) -> bytes:
@@ -92,14 +134,3 @@ def _drain(stream: io.BufferedIOBase, name: str, limit: int) -> bytes:
         buffer.write(chunk)
         limits.check(name, buffer.tell(), limit, "bytes unpacked")
     return buffer.getvalue()
-
-
-def _read_parquet(data: bytes, name: str) -> Table:
-    try:
-        scan = pl.scan_parquet(io.BytesIO(data))
-        rows = scan.select(pl.len()).collect().item()
-        limits.check_shape(name, rows, len(scan.collect_schema()))
-        frame = scan.collect()
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name}: not a readable Parquet file ({error})") from None
-    return replace(Table.from_frame(frame, name), rows=range(1, rows + 1), text_ids=True)

@@ -8,8 +8,8 @@ import polars as pl
 
 from synmnl._errors import InputError
 from synmnl._frames import Table, assemble
-from synmnl._frames.catalogue import check_columns
 from synmnl._frames.lookup import Products
+from synmnl._frames.sources import Sources, choose_sources
 from synmnl._model import Model
 from synmnl._tables.layout import without_totals
 from synmnl._tables.models import read_both
@@ -24,6 +24,7 @@ def read_stores(
     by: str,
     *,
     no_purchase: float | None = None,
+    market_share: float | None = None,
     **options: Any,
 ) -> "Stores":
     """Split the products by the column `by`. The options are those of `read`.
@@ -31,7 +32,9 @@ def read_stores(
     If the synergies have that column too, each store has its own. If not they are shared: a store
     has those whose two products it carries. What is wrong with a file as a whole is raised here.
     """
-    return Stores(*read_both(products_file, synergies_file, **options), by, no_purchase)
+    products, synergies = read_both(products_file, synergies_file, **options)
+    products, sources = choose_sources(products, synergies, market_share)
+    return Stores(products, synergies, sources, by, no_purchase)
 
 
 class Stores:
@@ -41,9 +44,14 @@ class Stores:
     """
 
     def __init__(
-        self, products: Table, synergies: Table | None, by: str, no_purchase: float | None
+        self,
+        products: Table,
+        synergies: Table | None,
+        sources: Sources,
+        by: str,
+        no_purchase: float | None,
     ) -> None:
-        check_columns(products, synergies)
+        self._sources = sources
         self.rows = _groups(products, by)  # of `products`, by store
         self.products, self._synergies = products.without(by), synergies
         self._no_purchase = no_purchase
@@ -73,7 +81,9 @@ class Stores:
         products = self.products.take(self.rows[store])
         try:
             products = without_totals(products)
-            return assemble(products, synergies, no_purchase=self._no_purchase, build=Model)
+            return assemble(
+                products, synergies, self._sources, no_purchase=self._no_purchase, build=Model
+            )
         except InputError as error:
             return error
 

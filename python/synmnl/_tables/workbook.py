@@ -1,139 +1,187 @@
-"""Reading and writing xlsx."""
+"""Reading a table from a sheet of an xlsx or ods workbook."""
 
 import io
-import re
 import zipfile
 import zlib
-from collections.abc import Collection, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
 import fastexcel
+import numpy as np
 import polars as pl
 
-from synmnl._errors import InputError
+from synmnl._errors import InputError, warn
 from synmnl._frames import Table
+from synmnl._frames.table import Unread
 from synmnl._tables import limits
-from synmnl._tables.layout import HEAD_ROWS, find_header, sheet_table
+from synmnl._tables.cells import Cell, Marks, column_letters
+from synmnl._tables.layout import (
+    HEAD_ROWS,
+    NEEDED_COLUMNS,
+    Header,
+    Wanted,
+    find_header,
+    sheet_table,
+)
+from synmnl._tables.ods import Ods
+from synmnl._tables.xlsx import Xlsx
+from synmnl._types import Ints
 
-# Every kind of table needs this many; a sheet with optional ones too is no better.
-_NEEDED_COLUMNS = 3
-_MAX_ROWS = 1_048_576
-_MAX_TEXT = 32_767
-# A cell with content; the groups are its column and its row.
-_CELL = r'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"(?:[^>]*[^/>])?>'
-
-
-def read_workbook(
-    data: bytes, name: str, wanted: Collection[str], sheet: str | Sequence[str] | None
-) -> Table:
-    """The table on the sheet that has the most wanted headings, of those named if any are."""
-    try:
-        _check_size(data, name)
-        return _read(fastexcel.read_excel(data), name, wanted, sheet)
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(f"{name}: not a readable xlsx workbook ({reason})") from None
+_BROKEN = (zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, ExpatError, ParseError)
+_RECALCULATE = "Open the workbook in a spreadsheet, recalculate all and save it, or write values"
 
 
-def _check_size(data: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-        limits.check(name, size, limits.unpacked_limit(len(data)), "bytes unpacked")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise zipfile.BadZipFile("a zip archive of something else")
-        for part in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+", part):
-                limits.check(name, _area(archive.read(part)), limits.MAX_SHEET_CELLS, "cells")
+class Workbook:
+    def __init__(self, data: bytes, name: str) -> None:
+        self._name = name
+        self._texts: dict[str, tuple[pl.DataFrame, int]] = {}
+        with self._readable():
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            size = sum(part.file_size for part in archive.infolist())
+            limits.check(name, size, limits.unpacked_limit(len(data)), "bytes unpacked")
+            self._format: Xlsx | Ods
+            if "xl/workbook.xml" in archive.namelist():
+                self._format = Xlsx(archive, name)
+            elif "content.xml" in archive.namelist():
+                self._format = Ods(archive, name)
+            else:
+                raise zipfile.BadZipFile("a zip archive of something else")
+            self._reader = fastexcel.read_excel(self._format.readable(data))
+        self.titles = self._reader.sheet_names
 
+    def place(self, title: str) -> str:
+        return f"{self._name}, sheet {title!r}" if len(self.titles) > 1 else self._name
 
-def _area(sheet: bytes) -> int:
-    """The cells from A1 to the farthest row and column in use; 0 if too narrow to matter."""
-    if not re.search(rb' r="[A-Z]{2}', sheet):
-        return 0
-    tags = pl.Series([sheet.decode(errors="replace")]).str.extract_all(_CELL)[0]
-    if tags.is_empty():
-        return 0
-    letters = max(tags.str.extract(_CELL, 1).unique(), key=lambda text: (len(text), text))
-    width = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-    return int(width * tags.str.extract(_CELL, 2).cast(pl.Float64).max())
+    def chosen(self, sheet: str | Sequence[str] | None) -> list[str]:
+        named = self.titles if sheet is None else [sheet] if isinstance(sheet, str) else sheet
+        return [title for title in self.titles if title in named]
 
+    def header(self, title: str, wanted: Wanted) -> Header:
+        if title not in self._texts:
+            self._texts[title] = self._load(title, "string")
+        return find_header(self._texts[title][0].head(HEAD_ROWS).rows(), wanted)
 
-def _read(
-    book: fastexcel.ExcelReader,
-    name: str,
-    wanted: Collection[str],
-    sheet: str | Sequence[str] | None,
-) -> Table:
-    def load(title: str, kind: Literal["string", "float", "boolean"]) -> pl.DataFrame:
-        return book.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-
-    titles = book.sheet_names
-    if sheet is not None:
-        named = [sheet] if isinstance(sheet, str) else sheet
-        titles = [title for title in titles if title in named]
-        if not titles:
-            raise InputError(f"{name}: no sheet {sheet!r} among {book.sheet_names}")
-    texts = {title: load(title, "string") for title in titles}
-    headers = {
-        title: find_header(text.head(HEAD_ROWS).rows(), wanted) for title, text in texts.items()
-    }
-    title = max(titles, key=lambda title: (headers[title].matches, headers[title].filled))
-    header, text = headers[title], texts[title]
-    enough = min(max(header.matches, 1), _NEEDED_COLUMNS)
-    rivals = [other for other in titles if headers[other].matches >= enough]
-    if len(rivals) > 1:
-        raise InputError(
-            f"{name}: sheets {', '.join(map(repr, rivals))} all have the columns. Choose with "
-            "sheet= (command line: --sheet)"
+    def table(self, wanted: Wanted, sheet: str | Sequence[str] | None) -> Table:
+        """The table on the sheet that has the most wanted headings, of those named if any are."""
+        title, header = self._best(wanted, sheet)
+        (text, left), first = self._texts[title], header.position + 1
+        # As text, numbers are rounded; as floats, text is parsed; only numbers have a truth value.
+        numbers, truths = self._load(title, "float")[0], self._load(title, "boolean")[0]
+        stored = numbers.select(
+            pl.when(truth.is_not_null() & ~words.is_in(["true", "false"]))
+            .then(number)
+            .alias(number.name)
+            for number, truth, words in zip(numbers, truths, text, strict=True)
         )
-    if not header.filled:
-        raise InputError(f"{name}: the file is empty")
-    # As text, numbers are rounded; as floats, text is parsed; only numbers have a truth value.
-    numbers, truths = load(title, "float"), load(title, "boolean")
-    stored = numbers.select(
-        pl.when(truth.is_not_null() & ~words.is_in(["true", "false"]))
-        .then(number)
-        .alias(number.name)
-        for number, truth, words in zip(numbers, truths, text, strict=True)
-    )
-    body = slice(header.position + 1, None)
-    place = f"{name}, sheet {title!r}" if len(book.sheet_names) > 1 else name
-    return sheet_table(place, text.row(header.position), text[body], body.start + 1, stored[body])
+        headings = text.row(header.position)
+        needed = {i for i, heading in enumerate(headings) if heading and heading in wanted}
+        body = _Body(text[first:], stored[first:], Cell(first, left))
+        with self._readable():
+            marks = self._format.marks(title)
+        body.apply(marks, needed)
+        text, stored = pl.DataFrame(body.text), pl.DataFrame(body.stored)
+        table = sheet_table(self.place(title), headings, text, first + 1, stored)
+        for column, rows in body.by_column(marks.doubtful).items():
+            if column in needed:
+                cell = f"{column_letters(left + column)}{first + 1 + rows[0]}"
+                problem = f"the formula in cell {cell} shows 0, and may never have been calculated"
+                warn(f"{table.name}: {problem}. {_RECALCULATE}")
+        unread = {
+            text.columns[column]: Unread(
+                np.array(rows) + first + 1,
+                f"cell {column_letters(left + column)}{{row}} holds a formula that was never "
+                f"calculated. {_RECALCULATE}",
+            )
+            for column, rows in body.by_column(marks.uncalculated).items()
+        }
+        return replace(table, unread=unread)
+
+    def _best(self, wanted: Wanted, sheet: str | Sequence[str] | None) -> tuple[str, Header]:
+        if not (titles := self.chosen(sheet)):
+            raise InputError(f"{self._name}: no sheet {sheet!r} among {self.titles}")
+        headers = {title: self.header(title, wanted) for title in titles}
+        title = max(titles, key=lambda title: headers[title][:3])
+        header = headers[title]
+        enough = header.is_complete, min(max(header.matches, 1), NEEDED_COLUMNS)
+        if len(rivals := [other for other in titles if headers[other][:2] >= enough]) > 1:
+            raise InputError(
+                f"{self._name}: sheets {', '.join(map(repr, rivals))} all have the columns. "
+                "Choose with sheet= (command line: --sheet)"
+            )
+        if not header.filled:
+            raise InputError(f"{self._name}: the file is empty")
+        return title, header
+
+    def _load(
+        self, title: str, kind: Literal["string", "float", "boolean"]
+    ) -> tuple[pl.DataFrame, int]:
+        """The cells from the first row and the first column in use, and the place of that."""
+        with self._readable():
+            sheet = self._reader.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind)
+            places = (column.absolute_index for column in sheet.selected_columns)
+            return sheet.to_polars(), min(places, default=0)
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (fastexcel.FastExcelError, *_BROKEN) as error:
+            reason = str(error).partition("\n")[0]
+            problem = f"not a readable xlsx or ods workbook ({reason})"
+            raise InputError(f"{self._name}: {problem}") from None
 
 
-class _Exact(float):
-    """XlsxWriter formats numbers to 16 digits, and some floats need 17."""
+class _Body:
+    """The cells below a header, as text and as stored numbers."""
 
-    def __format__(self, spec: str) -> str:
-        return repr(float(self))
+    def __init__(self, text: pl.DataFrame, stored: pl.DataFrame, origin: Cell) -> None:
+        self.text, self.stored, self._origin = text.get_columns(), stored.get_columns(), origin
 
+    def by_column(self, cells: Iterable[Cell]) -> dict[int, list[int]]:
+        rows: dict[int, list[int]] = {}
+        top, left = self._origin
+        for row, column in cells:
+            if row >= top and 0 <= column - left < len(self.text):
+                rows.setdefault(column - left, []).append(row - top)
+        return rows
 
-def write_workbook(frame: pl.DataFrame, path: Path, name: str) -> None:
-    """Write text as text, never as a formula or a link, and numbers exactly."""
-    import xlsxwriter
+    def apply(self, marks: Marks, needed: set[int]) -> None:
+        """Show the marks in the cells. `needed` has the columns that the reader asked for."""
+        uncalculated = self.by_column(marks.uncalculated)
+        height = max((max(rows) + 1 for rows in uncalculated.values()), default=0)
+        for columns in self.text, self.stored:
+            columns[:] = [
+                each.extend_constant(None, max(height - len(each), 0)) for each in columns
+            ]
+        for column, rows in self.by_column(marks.percent).items():
+            if column in needed:
+                self._show_percent(column, [row for row in rows if row < len(self.text[0])])
+        for column, rows in uncalculated.items():
+            # A row with nothing else must not pass for empty.
+            self.text[column].scatter(sorted(rows), "=" if column in needed else None)
+            self.stored[column].scatter(sorted(rows), None)
+        self._fill_merged(marks)
 
-    limits.check(name, frame.height + 1, _MAX_ROWS, "rows in a sheet")
-    limits.check(name, frame.width, limits.MAX_COLUMNS, "columns")
-    for column in frame.select(pl.col(pl.String)):
-        limits.check(
-            name,
-            column.str.len_chars().fill_null(0).to_numpy().max(initial=0),
-            _MAX_TEXT,
-            "characters in a cell",
-        )
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        for row, cells in enumerate([frame.columns, *frame.iter_rows()]):
-            for position, cell in enumerate(cells):
-                if isinstance(cell, bool):
-                    sheet.write_boolean(row, position, cell)
-                elif isinstance(cell, float) and abs(cell) < float("inf"):
-                    sheet.write_number(row, position, _Exact(cell))
-                elif isinstance(cell, int) and abs(cell) < 10**15:
-                    sheet.write_number(row, position, cell)
-                elif cell is not None:
-                    sheet.write_string(row, position, str(cell))
-    path.write_bytes(buffer.getvalue())
+    def _show_percent(self, column: int, rows: list[int]) -> None:
+        numbers = self.stored[column].gather(rows).to_list()
+        shown = {r: f"{100 * x:.15g}%" for r, x in zip(rows, numbers, strict=True) if x is not None}
+        self.text[column].scatter(list(shown), pl.Series(list(shown.values()), dtype=pl.String))
+
+    def _fill_merged(self, marks: Marks) -> None:
+        """A merged cell's value holds for each of its rows."""
+        (top, left), height = self._origin, len(self.text[0])
+        sources: dict[int, Ints] = {}
+        for (row, column), last in marks.merged:
+            if top <= row < last and 0 <= column - left < len(self.text):
+                if column - left not in sources:
+                    sources[column - left] = np.arange(height)
+                sources[column - left][row - top : last - top + 1] = row - top
+        for column, rows in sources.items():
+            self.text[column] = self.text[column].gather(rows)
+            self.stored[column] = self.stored[column].gather(rows)

@@ -36,7 +36,7 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
     kind, packed = table_kind(name)
     frame = polars_frame(columns)
     if kind == ".xlsx":
-        from synmnl._tables.workbook import write_workbook
+        from synmnl._tables.xlsx_writing import write_workbook
 
         write_workbook(_for_spreadsheet(frame, formulas=False), path, name)
         return

@@ -11,6 +11,7 @@ from synmnl._errors import InputError
 from synmnl._fit.checks import MAX_COUNT
 from synmnl._fit.log import ChoiceLog, log_of, offer_sets
 from synmnl._fit.offers import Offers, runs, starts
+from synmnl._labels import Aligner
 from synmnl._model import Model, compiled
 from synmnl._types import Floats, Ints
 
@@ -56,6 +57,7 @@ def simulate(
             raise InputError(
                 "periods counts random offer sets: leave it out when offered is a mask"
             )
+        offered = Aligner(compiled(model).ids).columns(offered, "offered")
         start, product, (periods, width) = offer_sets(offered)
         if width != len(model) or not periods:
             raise InputError(

@@ -5,8 +5,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl._arguments import boolean_mask, floats, real
+from synmnl._arguments import floats, real
 from synmnl._errors import InputError
+from synmnl._labels import by_product
 from synmnl._model import Model, checked_model, compiled
 from synmnl._types import Floats, Ints, Mask
 from synmnl.lp._terms import Terms
@@ -32,6 +33,7 @@ class SalesPoint:
     def __init__(self, model: Model, y0: float, y_over_u: ArrayLike, w_over_v: ArrayLike) -> None:
         self._terms = Terms.of(compiled(checked_model(model)))
         self.y0 = real(y0, "y0")
+        y_over_u = by_product(y_over_u, compiled(model).ids, "y_over_u")
         self.y_over_u = floats(y_over_u, "y_over_u", len(model), True)
         self.w_over_v = floats(w_over_v, "w_over_v", len(self._terms.a), True)
 
@@ -39,7 +41,7 @@ class SalesPoint:
     def from_assortment(cls, model: Model, offered: ArrayLike) -> Self:
         """Lemma 5: the point of an assortment, given as a boolean mask."""
         terms, n = Terms.of(compiled(checked_model(model))), len(model)
-        active = terms.active(boolean_mask(offered, n))
+        active = terms.active(compiled(model).mask(offered))
         y0 = 1 / (1 + terms.weight[active].sum())
         return cls(model, y0, y0 * active[:n], y0 * active[n:])
 

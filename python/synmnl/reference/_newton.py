@@ -1,9 +1,10 @@
 """The choice model, the parametric problem and Newton's method, on plain lists."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Rational
+from typing import Any
 
 from synmnl._errors import InfeasibleError, InputError
 from synmnl.reference import _limits, _programs
@@ -28,6 +29,7 @@ def expected_profit(
     no_purchase: Number = 1,
 ) -> Number:
     """Return the expected profit per customer of an assortment, given as one flag a product."""
+    profit, weight, offered = _listed(profit, weight, offered)
     if len(offered) != len(profit):
         raise InputError(f"offered has {len(offered)} flags for {len(profit)} products")
     if not 0 < no_purchase < math.inf:
@@ -76,6 +78,7 @@ def solve_parametric(
     """
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")
+    profit, weight = _listed(profit, weight)
     synergies, limits = _checked(profit, weight, synergies), list(limits)
     include, exclude = set(include), set(exclude)
     if both := include & exclude:
@@ -143,6 +146,22 @@ def solve(
             # At the optimum, the candidate has shed the products that only break even.
             return (earned, candidate) if best - earned <= hair / 1000 else (best, offered)
         best, offered = earned, candidate
+
+
+def _listed(*columns: Any) -> list[list[Any]]:
+    """Plain lists. A pandas series with the labels of the first column is put in their order."""
+    labels = list(columns[0].index) if hasattr(columns[0], "iloc") else []
+
+    def entries(column: Any) -> list[Any]:
+        if isinstance(column, Mapping):
+            raise InputError("the reference has no ids: give it sequences, not mappings")
+        if hasattr(column, "iloc") and len(set(labels)) == len(labels) == len(column):
+            counts = list(range(len(labels)))
+            if set(column.index) == set(labels) and counts not in (labels, list(column.index)):
+                return list(column.loc[labels])
+        return list(column)
+
+    return [entries(column) for column in columns]
 
 
 def _weights(
