@@ -1,6 +1,9 @@
 """The linear programs, against the dynamic programs and enumeration."""
 
 import itertools
+import re
+import shutil
+import subprocess
 
 import highspy
 import numpy as np
@@ -194,5 +197,26 @@ def test_a_written_program_reads_back_whatever_the_ids(tmp_path, suffix, build):
     highs.silent()
     assert highs.readModel(str(file)) == highspy.HighsStatus.kOk
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(program.optimum(), rel=1e-9)
+    sign = -1 if suffix == "mps" and build is lp.sales_program else 1
+    assert sign * highs.getObjectiveValue() == pytest.approx(program.optimum(), rel=1e-9)
     assert "_1_a_b" in file.read_text("ascii")
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize("solver", ["glpsol", "cbc"])
+@pytest.mark.parametrize("build", [lp.sales_program, lp.fixed_point_program])
+def test_other_solvers_read_a_written_program_alike(tmp_path, suffix, solver, build):
+    if shutil.which(solver) is None:
+        pytest.skip(f"needs {solver}")
+    numbers = datasets.synthetic("tree", 12, regime="contested")
+    ids = ["", "a b", "x" * 300, *range(9)]
+    model = Model(numbers.profit, numbers.weight, numbers.synergies, products=ids)
+    build(model).write(file := tmp_path / f"program.{suffix}")
+    answer, form = tmp_path / "answer", "--freemps" if suffix == "mps" else "--lp"
+    flags = [form, file, "-o", answer] if solver == "glpsol" else [file, "solve", "solu", answer]
+    subprocess.run([solver, *flags], check=True, capture_output=True)
+    value = re.search(
+        r"(?:OPTIMAL\s+Objective:.* =|Optimal - objective value) (\S+)", answer.read_text()
+    )
+    sign = -1 if suffix == "mps" and build is lp.sales_program else 1
+    assert sign * float(value[1]) == pytest.approx(solve(model).expected_profit, rel=1e-6)

@@ -104,11 +104,15 @@ class LinearProgram:
     def write(self, file: FilePath) -> None:
         """Write the program for another solver, as free MPS (``.mps``) or LP text (``.lp``).
 
-        A variable's name holds its product's position and the letters and digits of its id.
+        A variable's name holds its product's position and the letters and digits of its id. MPS
+        has no way to say "maximise" that all readers take, so there the objective is negated.
         """
-        if Path(file).suffix.lower() not in (".mps", ".lp"):
+        suffix = Path(file).suffix.lower()
+        if suffix not in (".mps", ".lp"):
             raise InputError(f"cannot write {file}: the name must end in .mps or .lp")
-        highs = load(self._cost, self._lower, self._upper, self._rows, maximise=self._maximise)
+        negated = self._maximise and suffix == ".mps"
+        cost, maximise = (-self._cost, False) if negated else (self._cost, self._maximise)
+        highs = load(cost, self._lower, self._upper, self._rows, maximise=maximise)
         if highs.getNumNz() != len(self._rows.value):
             raise InputError(f"cannot write {file}: some weights are too small beside no_purchase")
         program = highs.getLp()
