@@ -9,10 +9,14 @@ from typing import Any
 import click
 
 from synmnl._cli.printing import BAD_INPUT, INTERRUPTED, complain
-from synmnl._errors import SynmnlError
+from synmnl._errors import Notice, SynmnlError
 
 # Each is a module here that has a `command`, and that imports anything heavy only when it runs.
 _COMMANDS = ["demo", "solve", "explain", "plan", "fit"]
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    complain("Note" if category is Notice else "Warning", message)
 
 
 class _Commands(click.Group):
@@ -30,7 +34,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # a name need not fit the code page
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: complain("Warning", message)
+            warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
             except SynmnlError as error:

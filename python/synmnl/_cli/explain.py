@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
     Catalogue,
     catalogue_options,
@@ -17,6 +18,7 @@ from synmnl._cli.options import (
 from synmnl._cli.printing import plain, print_figures, print_json, print_table
 from synmnl._errors import InfeasibleError
 from synmnl._explain.baseline import baseline
+from synmnl._explain.buyers import buying, doubt_buyers
 from synmnl._explain.effects import largest
 from synmnl._explain.explanation import (
     Explanation,
@@ -38,7 +40,7 @@ _MOST_ROWS = 20
     "--product",
     "-p",
     metavar="ID",
-    help="Explain this product, and solve again with it forced the other way.",
+    help="Explain this product, by id or name, and solve again with it forced the other way.",
 )
 @click.option("--output", "-o", type=OUTPUT_TABLE, help="Write a row for every product.")
 @json_option
@@ -61,8 +63,12 @@ def command(
     from synmnl._tables import write_table
 
     model = catalogue.read()
-    position = None if product is None else compiled(model).ids.position(product, "--product")
+    known, position = Names.of(model), None
+    if product is not None:
+        position = compiled(model).ids.position(known.id_of(product), "--product")
+    rules = by_id(rules, known)
     solution = solve(model, **rules, **solver)
+    doubt_buyers(model, solution.offered)
     effort = {name: solver[name] for name in ("time_limit", "gap", "threads")}
     explanation = explained(solution, baseline(solution, **effort))
     if output is not None:
@@ -128,6 +134,10 @@ def _headline(result: dict[str, Any]) -> dict[str, str]:
     return {"Expected profit": _earned(result), "Ignoring synergy": blind}
 
 
+def _buying(explanation: Explanation) -> str:
+    return buying(float(explanation.probability.sum()))
+
+
 def _print_all(explanation: Explanation, result: dict[str, Any]) -> None:
     model, offered, for_lift = (
         explained_model(explanation),
@@ -135,7 +145,7 @@ def _print_all(explanation: Explanation, result: dict[str, Any]) -> None:
         explanation.for_lift,
     )
     counts = f"{offered.sum():,} of {len(model):,}; {for_lift.sum():,} carried only for lift"
-    print_figures({**_headline(result), "Offered": counts})
+    print_figures({**_headline(result), "Offered": counts, "Buying": _buying(explanation)})
     groups: list[Ints] = []
     for among, most in (
         (for_lift, _MOST_ROWS // 2),
@@ -181,7 +191,7 @@ def _print_one(explanation: Explanation, position: int, result: dict[str, Any]) 
         f"{figure(row['change'], '+')} per customer"
         + ("" if row["change_allowed"] else ", but that breaks a rule")
     )
-    figures |= _headline(result)
+    figures |= _headline(result) | {"Buying": _buying(explanation)}
     if row["baseline_offered"] is not None:
         figures["Ignoring synergy"] += f"; it would be {decision(row['baseline_offered'], False)}"
     print_figures(figures)

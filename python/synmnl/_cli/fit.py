@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from synmnl._cli.files import INPUT_FILE, OUTPUT_TABLE
-from synmnl._cli.options import reading_options
+from synmnl._cli.options import Share, reading_options
 from synmnl._cli.printing import plain
 from synmnl._errors import InputError
 
@@ -27,7 +27,7 @@ from synmnl._errors import InputError
 )
 @click.option(
     "--market-share",
-    type=float,
+    type=Share(),
     help="The share of all visitors who bought, for a log without no-purchases.",
 )
 @click.option("--no-synergy", is_flag=True, help="Fit plain MNL.")

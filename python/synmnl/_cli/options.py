@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import click
 
+from synmnl._arguments import share
 from synmnl._cli.files import INPUT_FILE
 from synmnl._errors import InputError
 from synmnl._methods.choose import METHODS
@@ -58,7 +59,7 @@ class _Size(click.ParamType[float]):
         return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-class _Share(click.ParamType[float]):
+class Share(click.ParamType[float]):
     name = "share"
 
     def convert(
@@ -101,9 +102,16 @@ def _reading(
 
 
 def _catalogue(
-    products: Path, synergies: Path | None, no_purchase: float | None, reading: dict[str, Any]
+    products: Path,
+    synergies: Path | None,
+    no_purchase: float | None,
+    market_share: float | None,
+    reading: dict[str, Any],
 ) -> Catalogue:
-    return Catalogue(products, synergies, {"no_purchase": no_purchase, **reading})
+    if market_share is not None:
+        share(market_share, "--market-share")
+    options = {"no_purchase": no_purchase, "market_share": market_share, **reading}
+    return Catalogue(products, synergies, options)
 
 
 def _rules(
@@ -163,7 +171,11 @@ def _repeatable(flag: str, help: str, **settings: Any) -> Decorator:
 reading_options = _bundle(
     "reading",
     _reading,
-    _repeatable("--column", "Your heading for a column, as in product=SKU.", metavar="OURS=YOURS"),
+    _repeatable(
+        "--column",
+        "Your heading for a column, as in product=SKU, or products.product=SKU for one file.",
+        metavar="OURS=YOURS",
+    ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark."),
     click.option("--encoding", metavar="NAME", help="The files' encoding, such as cp1252."),
     _repeatable("--sheet", "A sheet of a workbook to look in.", metavar="NAME"),
@@ -181,6 +193,11 @@ catalogue_options = _bundle(
         metavar="WEIGHT",
         help="The weight of buying nothing; by default the no_purchase column's, or else 1.",
     ),
+    click.option(
+        "--market-share",
+        type=Share(),
+        help="The share of customers who buy, as 0.3 or 30%. Derives weights from the units sold.",
+    ),
     reading_options,
 )
 
@@ -188,8 +205,8 @@ catalogue_options = _bundle(
 rule_options = _bundle(
     "rules",
     _rules,
-    _repeatable("--include", "Offer this product. Repeat the flag for more.", metavar="ID"),
-    _repeatable("--exclude", "Leave this product out. Repeat the flag for more.", metavar="ID"),
+    _repeatable("--include", "Offer this product, by id or name. Repeat for more.", metavar="ID"),
+    _repeatable("--exclude", "Leave this product out. Repeat for more.", metavar="ID"),
     click.option("--min-products", type=int, metavar="N", help="Offer at least N products."),
     click.option("--max-products", type=int, metavar="N", help="Offer at most N products."),
     _repeatable("--min-total", "The offered products' COLUMN sums to N or more.", type=_Amount()),
@@ -219,7 +236,7 @@ solver_options = _bundle(
         help="Stop then, with the best assortment so far and a bound.",
     ),
     click.option(
-        "--gap", type=_Share(), help="Stop once within this share of the optimum: 0.01 or 1%."
+        "--gap", type=Share(), help="Stop once within this share of the optimum: 0.01 or 1%."
     ),
     click.option("--threads", type=int, metavar="N", help="Use at most N; by default one a core."),
     click.option(

@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
     Catalogue,
     catalogue_options,
@@ -16,6 +17,7 @@ from synmnl._cli.options import (
 )
 from synmnl._cli.printing import counted, print_figures, print_json, print_table
 from synmnl._cli.summary import LEADING, print_rest
+from synmnl._explain.buyers import buying, doubt_buyers
 from synmnl._explain.words import to_digits
 from synmnl._model import compiled
 from synmnl._stock import StockPlan, plan_stock
@@ -60,7 +62,10 @@ def command(
     """
     from synmnl._tables import write_table
 
-    plan = plan_stock(catalogue.read(), customers=customers, stock=stock, **rules, **solver)
+    model = catalogue.read()
+    rules = by_id(rules, Names.of(model))
+    plan = plan_stock(model, customers=customers, stock=stock, **rules, **solver)
+    doubt_buyers(model, plan.assortments[0])
     try:
         if output is not None:
             write_table(plan_columns(plan), output)
@@ -103,6 +108,7 @@ def _print_figures(plan: StockPlan) -> None:
     figures = {
         "Expected profit": f"{plan.expected_profit:.10g} per customer",
         "Total profit": f"{plan.total_profit:,.10g} from {plan.customers:,.10g} customers",
+        "Buying": buying(float(plan.expected_sales.sum()) / plan.customers),
         "Status": plan.status,
     }
     if plan.status != "optimal":

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from synmnl._cli.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
+from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
     Catalogue,
     catalogue_options,
@@ -23,6 +24,7 @@ from synmnl._cli.summary import print_summary, record
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError, import_extra
 from synmnl._explain.baseline import Baseline, baseline
+from synmnl._explain.buyers import doubt_buyers
 from synmnl._model import Model
 from synmnl._solve import Interrupted, Solution, solve
 from synmnl._solve.solution import solution_columns
@@ -71,8 +73,9 @@ def command(
 ) -> None:
     """Find the assortment with the highest expected profit.
 
-    PRODUCTS has the columns product, profit and weight. SYNERGIES has source, target and boost.
-    Both may be CSV, TSV, Parquet or xlsx. Ctrl-C gives the best assortment so far.
+    PRODUCTS has the columns product, profit and weight, or the units sold and --market-share in
+    place of weight. SYNERGIES has source, target and boost. Both may be CSV, TSV, Parquet, xlsx or
+    ods. Ctrl-C gives the best assortment so far.
     """
     options = {**rules, **solver, "verify": verify}
     progress = sys.stderr.isatty() if progress is None else progress
@@ -89,7 +92,8 @@ def command(
     if decomposition is not None:
         options["decomposition"] = TreeDecomposition.read_td(decomposition)
     options["progress"] = progress
-    solve_one(catalogue.read(), options, output=output, report=report, as_json=as_json)
+    model = catalogue.read()
+    solve_one(model, by_id(options, Names.of(model)), output=output, report=report, as_json=as_json)
 
 
 def solve_one(
@@ -129,6 +133,7 @@ def solve_one(
             print_json(record(best, verified=verified) | {"ignoring_synergy": ignoring})
         else:
             print_summary(best, blind, verified=verified, written=output)
+    doubt_buyers(model, best.offered)
     if interrupted:
         raise KeyboardInterrupt
     if report is not None:

@@ -14,6 +14,7 @@ import click
 import numpy as np
 import polars as pl
 
+from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import Catalogue
 from synmnl._cli.printing import (
     BAD_INPUT,
@@ -25,12 +26,13 @@ from synmnl._cli.printing import (
 )
 from synmnl._cli.store_rules import StoreRules
 from synmnl._cli.summary import record
-from synmnl._errors import InputError, SynmnlError, import_extra
-from synmnl._explain.words import to_digits
+from synmnl._errors import InputError, SynmnlError, import_extra, warn
+from synmnl._explain.buyers import buyers, implausible
+from synmnl._explain.words import percent, some, to_digits
 from synmnl._frames import polars_frame
 from synmnl._frames.headings import distinct
 from synmnl._many import Job, as_executor, checked_options, solve_jobs
-from synmnl._solve import Solution
+from synmnl._solve import Solution, origin
 from synmnl._solve.solution import solution_columns
 from synmnl._tables import read_stores, write_table
 
@@ -42,6 +44,8 @@ class _Solved(NamedTuple):
 
     record: dict[str, Any]
     size: int
+    buyers: float
+    doubt: str | None
     table: pl.DataFrame | None
 
 
@@ -59,6 +63,7 @@ def solve_stores(
     options = checked_options(options)
     threads = options.pop("threads")
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
+    options = by_id(options, Names.in_table(stores.products))
     rules, count = StoreRules(stores, options), len(stores)
     results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores.rows)
 
@@ -68,7 +73,9 @@ def solve_stores(
 
     def kept(solution: Solution) -> _Solved:
         table = None if output is None else polars_frame(solution_columns(solution))
-        return _Solved(record(solution, verified=options["verify"]), len(solution.offered), table)
+        model, fields = origin(solution).model, record(solution, verified=options["verify"])
+        share, doubt = buyers(model, solution.offered), implausible(model, solution.offered)
+        return _Solved(fields, len(model), share, doubt, table)
 
     interrupted = False
     with _cluster(scheduler) as executor:
@@ -93,6 +100,8 @@ def solve_stores(
         else:
             _print_stores(solved, by, count, len(errors))
         _print_errors(errors, by)
+    if doubts := [store for store, each in solved.items() if each.doubt]:
+        warn(f"{by} {some(list(map(repr, doubts)), 3)}: {solved[doubts[0]].doubt}")
     if interrupted:
         # Solves on other threads cannot be stopped, and an ordinary exit would wait for them.
         click.echo("Interrupted.", err=True)
@@ -162,13 +171,21 @@ def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) 
                 store,
                 profit,
                 f"{len(each.record['products']):,} of {each.size:,}",
+                percent(each.buyers),
                 each.record["status"],
                 each.record["method"],
             )
             for (store, each), profit in zip(shown, profits, strict=True)
         ]
-        headings = [by[:1].upper() + by[1:], "Expected profit", "Offered", "Status", "Method"]
-        print_table(headings, rows, left=(0, 3, 4))
+        headings = [
+            by[:1].upper() + by[1:],
+            "Expected profit",
+            "Offered",
+            "Buying",
+            "Status",
+            "Method",
+        ]
+        print_table(headings, rows, left=(0, 4, 5))
         if len(solved) > _SHOWN:
             click.echo(f"... and {len(solved) - _SHOWN:,} more; --output and --json have them all")
         click.echo()

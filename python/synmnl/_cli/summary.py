@@ -8,6 +8,7 @@ import numpy as np
 
 from synmnl._cli.printing import counted, plain, print_figures, print_table
 from synmnl._explain.baseline import Baseline
+from synmnl._explain.buyers import buyers, buying
 from synmnl._explain.words import names, to_digits
 from synmnl._model import compiled
 from synmnl._solve import Solution, origin
@@ -38,6 +39,7 @@ def print_summary(
     if blind is not None:
         figures["Gain"] = _gain(solution.expected_profit, blind.expected_profit)
     figures["Offered"] = f"{offered:,} of {counted(len(solution.offered), 'product')}"
+    figures["Buying"] = buying(buyers(origin(solution).model, solution.offered))
     confirmed = ", confirmed by the reference" if verified else ""
     if solution.status == "optimal":
         figures["Status"] = solution.status + confirmed

@@ -1,21 +1,31 @@
 """Products and figures as people read them, for the pictures, the report and the command."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from synmnl._model import Model, compiled
 from synmnl._types import Floats, Ints
 
+_NAMES = ("name", "product name", "item name", "title", "product title", "description")
+
+
+def name_heading(headings: Iterable[Any]) -> Any:
+    """The heading of the products' names, or None."""
+    plain = {
+        " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
+    }
+    return next((plain[each] for each in _NAMES if each in plain), None)
+
 
 def names(model: Model, positions: Ints) -> list[str]:
-    """The products' entries in the column called name; blank where there is none."""
-    for heading in model.attributes:
-        if str(heading).strip().casefold() == "name":
-            cells = model.attributes[heading][positions].tolist()
-            return ["" if cell is None or cell != cell else str(cell) for cell in cells]
-    return [""] * len(positions)
+    """The products' entries in the column of names; blank where there is none."""
+    if (heading := name_heading(model.attributes)) is None:
+        return [""] * len(positions)
+    cells = model.attributes[heading][positions].tolist()
+    return ["" if cell is None or cell != cell else str(cell) for cell in cells]
 
 
 def labels(model: Model, positions: Ints) -> list[str]:

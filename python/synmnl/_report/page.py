@@ -9,6 +9,7 @@ from synmnl._atomic import atomic_path
 from synmnl._errors import import_extra
 from synmnl._explain.baseline import Baseline
 from synmnl._explain.baseline import baseline as baseline_of
+from synmnl._explain.buyers import implausible
 from synmnl._explain.effects import check_pair
 from synmnl._explain.explanation import explained
 from synmnl._explain.words import figure, percent, some
@@ -48,6 +49,7 @@ def write_report(
         model=model,
         solution=solution,
         explanation=explanation,
+        doubt=implausible(model, solution.offered),
         rules=_rules(origin(solution).rules),
         rows=rows_of(explanation, listed_products(explanation)),
         pictures=pictures(solution, time_limit),
