@@ -49,6 +49,10 @@ def test_a_slice_of_the_hostile_cases(first):
     assert {"auto", "infeasible", "cut short", "blocks"} <= ways
 
 
+def test_blocks_take_a_row_with_no_free_product():
+    assert hostile.trial(148458)[0] == "blind blocks"
+
+
 def test_the_judge_catches_each_kind_of_fault():
     model = Model([4, 3], [1, 1])
     truth = hostile.Truth(model, *hostile.lawful([([1, 1], None, 1)], 2))

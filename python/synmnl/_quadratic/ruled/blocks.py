@@ -67,7 +67,7 @@ class Blocks:
         self._order = np.argsort(label, kind="stable").astype(np.int32)
         self._start = np.concatenate([[0], np.cumsum(np.bincount(label))]).astype(np.int32)
         self.members: list[Ints] = np.split(self._order.astype(np.int64), self._start[1:-1])
-        strays = label[rows.index] != rows.spread(label[rows.index[rows.start[:-1]]])
+        strays = label[rows.index] != label[rows.index[rows.spread(rows.start[:-1])]]
         self._is_link = rows.sums(strays.astype(np.float64)) > 0
         self._inner_rows = rows.chosen(~self._is_link)
         self.linking_rows = rows.chosen(self._is_link)
