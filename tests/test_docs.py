@@ -54,11 +54,13 @@ def run_console(code):
     scripts = str(Path(sys.executable).parent)
     assert shutil.which("synmnl", path=scripts), f"the synmnl command is not in {scripts}"
     environment = {**os.environ, "PATH": scripts + os.pathsep + os.environ.get("PATH", "")}
-    commands = re.findall(r"^\$ (.*)", code, re.MULTILINE)
+    commands = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE)
     assert commands, f"a console block has no command:\n{code}"
-    for command in commands:
+    for command, shown in commands:
         done = subprocess.run(command, shell=True, env=environment, capture_output=True)
         assert done.returncode == 0, f"{command}\n{done.stderr.decode(errors='replace')}"
+        if shown.strip():
+            assert done.stdout.decode().split() == shown.split()
 
 
 @each_page([page for page in PAGES if re.search("```(python|console)", text_of(page))])
