@@ -9,9 +9,9 @@ from pathlib import Path
 
 import click
 import pytest
-from click.testing import CliRunner
 
 import synmnl
+from running import runner
 from synmnl._cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -125,7 +125,7 @@ def test_json_has_the_pinned_fields(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("p.csv").write_text("store,product,profit,weight,stock\nYork,tea,9,1,20\nYork,mug,-1,0,\n")
     Path("s.csv").write_text("source,target,boost\nmug,tea,1\n")
-    result = CliRunner().invoke(main, [*command.split(), "--json"], catch_exceptions=False)
+    result = runner().invoke(main, [*command.split(), "--json"], catch_exceptions=False)
     for path, fields in FIELDS[command].items():
         value = json.loads(result.stdout)
         for key in path.split():

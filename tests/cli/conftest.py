@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
 
 import synmnl
+from running import runner
 from synmnl._cli import main
 
 
@@ -14,7 +14,7 @@ class Cli:
     """Runs `synmnl` in this process."""
 
     def __call__(self, *arguments, code=0):
-        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        result = runner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
 

@@ -4,8 +4,8 @@ import json
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
+from running import runner
 from synmnl._cli import main
 
 # Together the two sell a third of a unit each per customer, and the mug alone a half.
@@ -18,7 +18,7 @@ def plan(tmp_path, monkeypatch):
 
     def run(*flags, products=PRODUCTS, customers="100"):
         (tmp_path / "products.csv").write_text(products)
-        return CliRunner().invoke(main, ["plan", "products.csv", "--customers", customers, *flags])
+        return runner().invoke(main, ["plan", "products.csv", "--customers", customers, *flags])
 
     return run
 

@@ -4,9 +4,9 @@ import json
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
 import synmnl
+from running import runner
 from synmnl._cli import main
 from synmnl.datasets import demo, synthetic
 
@@ -16,9 +16,9 @@ def run(tmp_path):
     def run(*arguments, model=None, code=0):
         files = [str(tmp_path / name) for name in ("products.csv", "synergies.csv")]
         synmnl.write(model or demo(), *files)
-        result = CliRunner().invoke(main, ["explain", *files, *arguments], catch_exceptions=False)
+        result = runner().invoke(main, ["explain", *files, *arguments], catch_exceptions=False)
         assert result.exit_code == code, result.output
-        return json.loads(result.stdout) if "--json" in arguments else result.output
+        return json.loads(result.stdout) if "--json" in arguments else result.stdout + result.stderr
 
     return run
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
 import synmnl
+from running import runner
 from synmnl._cli import main
 from synmnl.datasets import simulate
 
@@ -24,7 +24,7 @@ def log(tmp_path, monkeypatch):
 
 
 def run(arguments, code=0):
-    result = CliRunner().invoke(main, ["fit", *arguments.split()], catch_exceptions=False)
+    result = runner().invoke(main, ["fit", *arguments.split()], catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

@@ -5,7 +5,7 @@ import inspect
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -18,6 +18,12 @@ from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
+
+
+if TYPE_CHECKING:
+    _Parameter = click.ParamType[Any]
+else:
+    _Parameter = click.ParamType  # it is generic only from Click 8.4
 
 
 class Catalogue(NamedTuple):
@@ -33,7 +39,7 @@ class Catalogue(NamedTuple):
         return read(self.products, self.synergies, **self.options)
 
 
-class _Amount(click.ParamType[tuple[str, float]]):
+class _Amount(_Parameter):
     name = "column=n"
 
     def convert(
@@ -46,7 +52,7 @@ class _Amount(click.ParamType[tuple[str, float]]):
         return column.strip(), int(amount) if amount.is_integer() else amount
 
 
-class _Size(click.ParamType[float]):
+class _Size(_Parameter):
     name = "size"
 
     def convert(
@@ -59,7 +65,7 @@ class _Size(click.ParamType[float]):
         return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-class Share(click.ParamType[float]):
+class Share(_Parameter):
     name = "share"
 
     def convert(

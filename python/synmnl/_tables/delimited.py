@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, zip_longest
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -26,6 +27,12 @@ _BLOCK_BYTES = 1 << 18
 _SIGNS = frozenset(" \t\r\v\f'\"")
 _BATCH_ROWS = 100_000
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
+# Short rows are filled and long ones refused, as Polars 1 does unasked.
+_ROW_LENGTHS: dict[str, Any] = (
+    {}
+    if pl.__version__.startswith("1.")
+    else {"missing_columns": "insert", "extra_columns": "raise"}
+)
 
 
 @dataclass(frozen=True)
@@ -112,9 +119,8 @@ def _parse_regular(data: bytes, head: _Head, pointed: Collection[str]) -> pl.Dat
                 separator=head.separator,
                 skip_lines=head.lines,
                 schema=schema,
-                missing_columns="insert",
-                extra_columns="raise",
                 truncate_ragged_lines=False,
+                **_ROW_LENGTHS,
             )
     return None
 

@@ -1,6 +1,9 @@
 """Columns to a file, of the kind that its name says."""
 
+import gzip
+import io
 import os
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +15,7 @@ from synmnl._frames.escape import escape
 from synmnl._types import FilePath
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}
+_GZIP_LEVEL = 3
 
 
 def write_table(columns: Columns, file: FilePath) -> None:
@@ -45,13 +49,16 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
             frame.write_parquet(stream)
             return
         frame = _for_spreadsheet(frame, formulas=True)
-        frame.write_csv(
-            stream,
-            separator=_SEPARATORS[kind],
-            include_bom=not _is_ascii(frame),  # or Excel takes it for the local code page
-            compression="gzip" if packed else "uncompressed",
-            check_extension=False,
+        # Without the mark, Excel takes the text for the local code page.
+        write = partial(
+            frame.write_csv, separator=_SEPARATORS[kind], include_bom=not _is_ascii(frame)
         )
+        if not packed:
+            write(stream)
+            return
+        write(text := io.BytesIO())
+        with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as packer:
+            packer.write(text.getbuffer())
 
 
 def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
