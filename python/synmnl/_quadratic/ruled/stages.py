@@ -20,6 +20,10 @@ from synmnl._types import FREE
 
 # Up to this many products, a glance at the tree often ends the search.
 _SMALL, _GLANCE = 60, 4e6
+# An excess of this many times the precision, or 0.2% of the target, is worth a glance at the tree.
+_CLOSE = 1e7
+# With this many synergies, one node of the tree costs as much as many neighbourhoods.
+_DENSE = 8000
 # With more rows than this, the multipliers come from the linear relaxation.
 _FEW_ROWS = 1
 _MAX_NARROWINGS = 20
@@ -92,7 +96,8 @@ def _narrow(standing: Standing, polisher: Polisher) -> Generator[None, None, Blo
             if rows_make_blocks(standing.loose()) and (blocks := _blocks(standing)):
                 return blocks
         yield from narrow.lagrangian(standing, polisher)
-        if standing.size <= LARGEST / 3:
+        is_close = standing.excess <= _CLOSE * standing.question.precision
+        if standing.size <= (LARGEST if is_close else LARGEST / 3):
             yield from _glance(standing)
         if standing.size > 0.7 * size:
             polisher.improve(SLICE / 8)
@@ -107,6 +112,9 @@ def _small_core(standing: Standing, polisher: Polisher) -> Generator[None, None,
     """A short search, and then the bound that keeps the synergies: the linear relaxation, on which
     the tree rests, is weak among close substitutes. Returns the tree to go on with."""
     tree, size = Tree(), standing.size
+    while len(standing.question.problem.pair) > _DENSE and not polisher.is_spent:
+        polisher.improve(SLICE / 8)
+        yield
     yield from _branch(standing, polisher, SLICE / 8, tree, insist=False)
     problem = standing.question.problem
     if len(problem.pair) and peeled(problem.graph, _THIN, standing.budget.context) is not None:
