@@ -1,7 +1,8 @@
 """Putting mappings, pandas series and frames in the order of the products."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,22 +15,42 @@ _PLAIN = (np.ndarray, list, tuple)
 _BY_POSITION = "it is read by position. Pass a plain array if that is meant"
 
 
-class Labels(NamedTuple):
-    values: list[Hashable]
-    name: Hashable = None
+class Labels:
+    """A pandas index, or a list. A long index becomes a list only where that cannot be avoided."""
+
+    def __init__(self, index: Any) -> None:
+        self._source = index
 
     @classmethod
-    def of(cls, index: Any) -> "Labels | None":
+    def of(cls, index: Any) -> Self | None:
         """None for a default index, which only counts the rows."""
-        name = tuple(index.names)
-        counts = name == (None,) and index.dtype.kind == "i"
-        if counts and np.array_equal(index, np.arange(len(index))):
-            return None
-        return cls(index.tolist(), name)
+        counts = tuple(index.names) == (None,) and index.dtype.kind == "i"
+        return None if counts and np.array_equal(index, np.arange(len(index))) else cls(index)
+
+    @cached_property
+    def values(self) -> list[Hashable]:
+        return self._source if isinstance(self._source, list) else list(self._source.tolist())
+
+    def is_like(self, other: "Labels") -> bool:
+        if isinstance(self._source, list) or isinstance(other._source, list):
+            return self.values == other.values
+        return bool(self._source.equals(other._source))
+
+    def is_named_like(self, other: "Labels") -> bool:
+        return getattr(self._source, "name", None) == getattr(other._source, "name", None)
+
+    def are_shuffled_rows(self) -> bool:
+        """Whether they are 0, 1, 2 and so on in another order."""
+        if not all(isinstance(each, int) for each in self._source[:2]):
+            return False
+        labels = np.asarray(self._source)
+        rows = np.arange(len(labels))
+        is_whole = labels.dtype.kind == "i" and not np.array_equal(labels, rows)
+        return is_whole and np.array_equal(np.sort(labels), rows)
 
 
 def is_series(values: Any) -> bool:
-    return hasattr(values, "iloc") and values.ndim == 1
+    return hasattr(values, "iloc") and bool(values.ndim == 1)
 
 
 def is_labelled(values: Any) -> bool:
@@ -103,31 +124,30 @@ class Aligner:
             self._numbered = True
             self._doubt_row_numbers()
             return None
-        if labels == self._own:
+        if self._own is not None and labels.is_named_like(self._own) and labels.is_like(self._own):
             return None
         ids = None if self._known is None or self._known.are_positions else self._known.values
         if ids is not None and (order := _order(*_alike(labels.values, ids))) is not None:
             return order
         if self._leader is not None:
-            leader = self._leader[1].values
-            if labels.values == leader:
+            if labels.is_like(self._leader[1]):
                 return None
-            if (order := _order(labels.values, leader)) is not None:
+            if (order := _order(labels.values, self._leader[1].values)) is not None:
                 return order
-        self._doubt(labels.values, ids, name)
+        self._doubt(labels, ids, name)
         self._leader = self._leader or (name, labels)
         return None
 
-    def _doubt(self, labels: list[Hashable], ids: Sequence[Any] | None, name: str) -> None:
-        if ids is not None and (odd := _mismatch(*_alike(labels, ids))):
+    def _doubt(self, labels: Labels, ids: Sequence[Any] | None, name: str) -> None:
+        if ids is not None and (odd := _mismatch(*_alike(labels.values, ids))):
             problem = f"the labels of {name} are only partly the products' ids ({odd})"
-            if len(labels) != len(ids):
+            if len(labels.values) != len(ids):
                 raise InputError(f"{problem}. A mapping may name just some of the products")
             warn(f"{problem}, so {_BY_POSITION}")
-        elif self._leader is not None and (odd := _mismatch(labels, self._leader[1].values)):
+        elif self._leader is not None and (odd := _mismatch(labels.values, self._leader[1].values)):
             problem = f"the labels of {name} are only partly those of {self._leader[0]} ({odd})"
             warn(f"{problem}, so {_BY_POSITION}")
-        elif labels != (rows := list(range(len(labels)))) and set(labels) == set(rows):
+        elif labels.are_shuffled_rows():
             self._shuffled = name
             self._doubt_row_numbers()
 
@@ -156,6 +176,8 @@ def _alike(labels: Sequence[Any], ids: Sequence[Any]) -> tuple[Sequence[Any], Se
 
 def _order(labels: Sequence[Any], wanted: Sequence[Any]) -> Ints | None:
     """None unless the two have the same entries, once each."""
+    if tuple(labels) == wanted:
+        return np.arange(len(wanted))
     place = dict(zip(labels, range(len(labels)), strict=True))
     if not len(place) == len(labels) == len(wanted) or place.keys() != set(wanted):
         return None

@@ -84,7 +84,7 @@ class Likelihood(Terms):
         self.source: Ints = np.empty(0, np.int64)
         self.target: Ints = np.empty(0, np.int64)
         sets = len(offers.visits)
-        start = offers.start.astype(np.int32 if len(offers.product) < 2**31 else np.int64)
+        start = offers.start.astype(np.int32) if len(offers.product) < 2**31 else offers.start
         offered = np.ones(len(offers.product)), offers.product, start
         super().__init__(
             conditional,

@@ -61,7 +61,7 @@ def new_boosts(given: Any, old: Columns, ids: Ids) -> Floats:
 def may_be_triples(synergies: Any) -> bool:
     """Whether it is three by three, and not plainly three arrays."""
     if isinstance(synergies, np.ndarray):
-        return synergies.shape == (3, 3)
+        return bool(synergies.shape == (3, 3))
     return (
         isinstance(synergies, list | tuple)
         and len(synergies) == 3
