@@ -74,7 +74,8 @@ void join_rows(const Constrained& whole, std::size_t largest, Sets& sets, Contex
         parts.clear();
         whole.rows().each(row, [&](Index product, double) { parts.push_back(sets.find(product)); });
         std::ranges::sort(parts);
-        parts.erase(std::ranges::unique(parts).begin(), parts.end());
+        // NOLINTNEXTLINE(modernize-use-ranges): Clang 14 cannot compile the range that it returns.
+        parts.erase(std::unique(parts.begin(), parts.end()), parts.end());
         std::size_t total = 0;
         std::size_t most = whole.rows().length(row);
         for (const Index part : parts) {
