@@ -173,8 +173,13 @@ def test_the_columns_of_a_sorted_frame_stay_together():
     assert Model(frame.profit, frame.profit, products=frame.id).profit.tolist() == [5, 7, 9]
     model = Model(frame.profit, frame.profit)
     assert model.profit.tolist() == [5, 7, 9]
+    assert model.replace(profit=frame.profit).profit.tolist() == [5, 7, 9]
+    with pytest.warns(UserWarning, match="in another order than when the model was built"):
+        assert model.replace(profit=frame.profit[::-1]).profit.tolist() == [9, 7, 5]
     with pytest.warns(UserWarning, match="row numbers in another order"):
-        assert model.replace(profit=frame.profit).profit.tolist() == [5, 7, 9]
+        assert Model([1] * 3, [1] * 3).replace(profit=frame.profit).profit.tolist() == [5, 7, 9]
+    with pytest.warns(UserWarning, match="taken for the products' ids, but could be row numbers"):
+        Model(frame.profit, [1] * 3, products=frame.id.tolist())
     with pytest.warns(UserWarning, match="labels of profit are row numbers"):
         Model(frame.profit, frame.profit.sort_index())
 
@@ -194,7 +199,22 @@ def test_labels_that_partly_match_get_a_warning_at_the_caller():
 
 def test_integer_labels_find_the_text_ids_of_a_file():
     model = Model([1, 2], [1, 1], products=["17", "4"])
-    assert model.replace(profit=pd.Series({4: 8, 17: 9})).profit.tolist() == [9, 8]
+    levels = [
+        pd.MultiIndex.from_tuples(each) for each in ([(4,), (17,)], [("York", "4"), ("York", "17")])
+    ]
+    for index in [4, 17], [4.0, 17.0], *levels:
+        assert model.replace(profit=pd.Series([8, 9], index)).profit.tolist() == [9, 8]
+    assert model.replace(profit={4: 8}).profit.tolist() == [1, 8]
+    padded = Model([1, 2], [1, 1], products=["017", "004"])
+    assert padded.replace(profit=pd.Series({4: 8, 17: 9})).profit.tolist() == [9, 8]
+
+
+def test_a_matrix_whose_axes_say_that_rows_are_targets():
+    rows = pd.DataFrame({"source": ["a", "b"], "target": ["b", "a"], "boost": [2, 0]})
+    matrix = rows.pivot(index="target", columns="source", values="boost").fillna(0)
+    with pytest.warns(UserWarning, match="each row is a target"):
+        model = Model.from_matrix([1, 1], [1, 1], matrix, products=["a", "b"])
+    assert list(zip(*model.synergies, strict=True)) == [(0, 1, 2)]
 
 
 def test_frames_of_other_libraries_are_matched_by_their_headings():

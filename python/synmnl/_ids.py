@@ -21,6 +21,9 @@ class IdColumn(Protocol):
 class Ids:
     """Distinct ids. A column stays a column until an id is needed, which big solves never do."""
 
+    # The labels of the series that a model was built from. Only warnings rest on them.
+    built_from: Any = None
+
     def __init__(self, source: range | tuple[Hashable, ...] | IdColumn) -> None:
         self.source = source
 
@@ -47,6 +50,9 @@ class Ids:
 
     def __len__(self) -> int:
         return len(self.source)
+
+    def __contains__(self, product: Hashable) -> bool:
+        return product in self._index
 
     @property
     def are_positions(self) -> bool:

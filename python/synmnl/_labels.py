@@ -18,8 +18,9 @@ _BY_POSITION = "it is read by position. Pass a plain array if that is meant"
 class Labels:
     """A pandas index, or a list. A long index becomes a list only where that cannot be avoided."""
 
-    def __init__(self, index: Any) -> None:
+    def __init__(self, index: Any, name: Hashable = None) -> None:
         self._source = index
+        self.name = getattr(index, "name", name)
 
     @classmethod
     def of(cls, index: Any) -> Self | None:
@@ -35,9 +36,6 @@ class Labels:
         if isinstance(self._source, list) or isinstance(other._source, list):
             return self.values == other.values
         return bool(self._source.equals(other._source))
-
-    def is_named_like(self, other: "Labels") -> bool:
-        return getattr(self._source, "name", None) == getattr(other._source, "name", None)
 
     def are_shuffled_rows(self) -> bool:
         """Whether they are 0, 1, 2 and so on in another order."""
@@ -64,7 +62,7 @@ class Aligner:
     """
 
     def __init__(self, ids: Ids | None = None) -> None:
-        self._known = ids
+        self._known, self._is_building = ids, False
         self._own: Labels | None = None  # those of the series that gave the ids
         self._leader: tuple[str, Labels] | None = None
         # Row numbers in another order have two meanings beside anything that is numbered.
@@ -75,9 +73,9 @@ class Aligner:
     def building(cls, ids: Ids, products: Any) -> "Aligner":
         """For the arguments that make the products, where the first decides their order."""
         aligner = cls(ids)
-        aligner._numbered = False
+        aligner._numbered, aligner._is_building = False, True
         if products is not None and is_series(products):
-            aligner._own = Labels.of(products.index)
+            aligner._own = ids.built_from = Labels.of(products.index)
             aligner._numbered = aligner._own is None
             aligner._leader = None if aligner._own is None else ("products", aligner._own)
         return aligner
@@ -93,7 +91,10 @@ class Aligner:
             raise InputError(f"{name} has no entry a product, so it cannot be a mapping")
         size = len(self._known)
         entries = missing.tolist() if isinstance(missing, np.ndarray) else [missing] * size
+        is_text = size > 0 and isinstance(self._known.values[0], str)
         for key, value in values.items():
+            if is_text and isinstance(key, int | np.integer) and key not in self._known:
+                key = str(key)
             entries[self._known.position(key, name)] = value
         if missing is REQUIRED and len(values) < size:
             lacking = next(i for i, each in enumerate(entries) if each is REQUIRED)
@@ -124,19 +125,42 @@ class Aligner:
             self._numbered = True
             self._doubt_row_numbers()
             return None
-        if self._own is not None and labels.is_named_like(self._own) and labels.is_like(self._own):
+        if self._own is not None and labels.name == self._own.name and labels.is_like(self._own):
             return None
         ids = None if self._known is None or self._known.are_positions else self._known.values
         if ids is not None and (order := _order(*_alike(labels.values, ids))) is not None:
+            moves = np.any(order != np.arange(len(order)))
+            if moves and labels.name is None and labels.are_shuffled_rows():
+                warn(
+                    f"the labels of {name} are taken for the products' ids, but could be row "
+                    "numbers. Name the index if they are ids, and pass a plain array if not"
+                )
             return order
         if self._leader is not None:
             if labels.is_like(self._leader[1]):
                 return None
             if (order := _order(labels.values, self._leader[1].values)) is not None:
                 return order
-        self._doubt(labels, ids, name)
+        if not self._is_as_built(labels, name):
+            self._doubt(labels, ids, name)
         self._leader = self._leader or (name, labels)
         return None
+
+    def _is_as_built(self, labels: Labels, name: str) -> bool:
+        """Whether the model was built from series with these labels. Warns if in another order."""
+        if self._known is None or self._is_building:
+            if self._known is not None and self._known.built_from is None:
+                self._known.built_from = labels
+            return False
+        if (first := self._known.built_from) is None or labels.is_like(first):
+            return first is not None
+        if _order(labels.values, first.values) is None:
+            return False
+        warn(
+            f"the labels of {name} are in another order than when the model was built, and "
+            f"{_BY_POSITION}, or else build the model with products= to match them"
+        )
+        return True
 
     def _doubt(self, labels: Labels, ids: Sequence[Any] | None, name: str) -> None:
         if ids is not None and (odd := _mismatch(*_alike(labels.values, ids))):
@@ -166,12 +190,23 @@ def by_product(values: Any, ids: Ids, name: str, missing: Any = REQUIRED) -> Any
 
 
 def _alike(labels: Sequence[Any], ids: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
-    """Both as text, if one is text and the other integers: a file's ids are always text."""
-    if {*map(type, labels[:1]), *map(type, ids[:1])} == {int, str}:
-        texts = list(map(str, labels)), list(map(str, ids))
-        if len(set(texts[1])) == len(ids):
-            return texts
-    return labels, ids
+    """Both in one form, where they differ in type: a file's ids are always text."""
+    if not (labels and ids):
+        return labels, ids
+    if isinstance(labels[0], tuple) and not isinstance(ids[0], tuple):
+        # Grouping and pivoting leave levels that do not vary.
+        levels = [each for each in zip(*labels, strict=False) if len(set(each)) > 1]
+        labels = levels[0] if len(levels) == 1 else labels
+    if isinstance(labels[0], str) == isinstance(ids[0], str):
+        return labels, ids
+    texts = list(map(_spelling, labels)), list(map(_spelling, ids))
+    return texts if len(set(texts[1])) == len(ids) else (labels, ids)
+
+
+def _spelling(label: Any) -> str:
+    """7, 7.0 and "007" alike."""
+    text = str(int(label) if isinstance(label, float) and label.is_integer() else label)
+    return text.lstrip("0") or "0" if text.isdigit() else text
 
 
 def _order(labels: Sequence[Any], wanted: Sequence[Any]) -> Ints | None:

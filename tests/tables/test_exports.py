@@ -53,6 +53,13 @@ def test_sales_that_are_named_as_weights_are_still_sales(save):
         (SHOP, 0.3, "no column 'units'"),
         (SOLD.replace(",50\n", ",-2\n"), 0.3, "row 3, column 'Units sold': -2 units"),
         ("product,profit,units\na,1,0\n", 0.3, "nothing was sold"),
+        ("SKU,Price,Cost,Sales\na,10,4,$900\n", 0.3, "no column 'units'"),
+        ("SKU,Price,Cost,Sales\na,10,4,900\nb,200,50,1000\n", 0.3, "no column 'units'"),
+        ("SKU,Qty,Unit price,Gross margin\na,100,10,600\n", 0.3, "row 2, .* more than the price"),
+        ("SKU,Qty,Unit profit,Profit\na,100,6,600\n", 0.3, "--column profit='Unit profit'"),
+        ("SKU,Qty,Price,Unit cost,Cost\na,100,9,4,400\n", 0.3, "--column cost='Unit cost'"),
+        (SOLD + "Total (3 items),,88,1000\n", 0.3, "row 5: .* a row of totals"),
+        (SOLD + "Subtotal,,88,1000\npot,Pot,2,7\n", 0.3, "row 5: 'Subtotal' looks like"),
     ],
 )
 def test_sales_that_give_no_weights(save, text, share, message):
@@ -136,6 +143,7 @@ def test_all_that_is_missing_comes_in_one_message_with_flags_that_work(save):
         (",urn,cup,tea\nurn,0,0,-0.25\ncup,0.5,0,0\ntea,0,0,0\n", "source"),
         ("Lifts\n\nfrom/to;tea;urn\ncup;;0,5\n;;\nurn;-0,250;-\n", "source"),
         ("source,urn,tea\ncup,0.5,0\nurn,x,-0.25\n", "source"),
+        ("target_sku,cup,urn\nurn,0.5,\ntea,,-0.25\n", "target"),
         ("target \\ source,cup,urn\nurn,0.5,\ntea,,-0.25\n", "target"),
     ],
 )
@@ -163,9 +171,47 @@ def test_a_matrix_as_a_frame_or_a_sheet_with_numbers_for_ids(save_workbook):
     [
         (",urn,cup\nurn,1,0\n", "row 2: .*lift itself"),
         (",urn,cup\nurn,0,much\n", "row 2, column 'cup': 'much' is not a number"),
+        ("cup,urn,tea\nurn,cup,1\n", "no column 'source'"),
         (",urn,cup,pot\nurn,0,0,1\n", "unknown product 'pot'"),
     ],
 )
 def test_faults_in_a_matrix_are_placed(save, text, message):
     with pytest.raises(InputError, match=message):
         read(save(SHOP), save(text, "matrix.csv"))
+
+
+def test_matrices_that_are_empty_partial_or_saved_by_pandas(save, tmp_path):
+    assert not read(save(SHOP), save(",urn,cup\nurn,0,0\n", "matrix.csv")).synergies[2].size
+    matrix = pd.DataFrame([[0.5, 0.25]], ["cup"], ["urn", "tea"])
+    matrix.to_parquet(file := tmp_path / "matrix.parquet")
+    for model in read(save(SHOP), file), Model.from_frames(pd.read_csv(save(SHOP)), matrix):
+        assert list(zip(*model.synergies, strict=True)) == [(1, 0, 0.5), (1, 2, 0.25)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "profit"),
+    [
+        ("Price,Net of 20% VAT\n10,3", {"profit": "Net of 20% VAT"}, [3]),
+        ("Price,Margin %\n10,0.5,a,1\n2,-1.5", {}, [5, -3]),
+        ("Unit price,Unit cost,Profit\n10,3,1", {"cost": "Unit cost"}, [7]),
+        ("Sale price,Regular price,Cost\n,10,3", {}, [7]),
+        ("Price (€),Price ($),profit\n10,12,3", {}, [3]),
+    ],
+)
+def test_the_profit_comes_from_the_right_columns(save, text, options, profit):
+    file = save(text.replace("\n", ",product,weight\n", 1) + ",z,1\n")
+    assert read(file, columns=options).profit.tolist() == profit
+
+
+def test_money_that_does_not_fit_together_gets_a_warning(save):
+    told(
+        "price is in EUR and the cost in JPY",
+        save("product,Price (EUR),Cost (JPY),weight\na,9,5,1"),
+    )
+    told("it is a percentage, but is read as money", save("product,price,cost,weight\na,9,30%,1"))
+    told("all are read as money", save("product,price,profit,weight\na,9,30%,1\nb,9,2,1"))
+
+
+def test_a_total_of_the_sales_is_dropped_beside_a_mean_price(save):
+    text = "SKU,Price,Cost,Sales\na,10,4,101\nb,20,5,50\nTotal,15,4.5,151\n"
+    assert read(save(text), market_share=0.3).products == ("a", "b")

@@ -171,3 +171,27 @@ def test_an_ods_file_that_repeats_its_cells_past_the_limit_is_refused(save_ods):
     wide = {"office:value-type": "float", "office:value": 1, "table:number-columns-repeated": 1000}
     with pytest.raises(InputError, match="too large"):
         read(save_ods(repeat=10**6, Range=[[wide]]))
+
+
+def test_marks_outside_the_model_change_nothing(written):
+    rows = [[*PRODUCTS[0], "Margin", "note"], [7, 10, 0.5, "=1"], [], ["mug", -1, 0.1, "=1"]]
+
+    def more(book, sheet):
+        sheet.merge_range("G3:G9", "Ask the supplier")
+        sheet.write("F7", "=SUM(F3:F5)")
+        sheet.write("C3", 7, book.add_format({"num_format": 9}))
+
+    model = read(written(rows, more))
+    assert (model.products, model.profit.tolist()) == (("7", "mug"), [10, -1])
+
+
+def test_sheets_that_may_hold_synergies_are_pointed_out(save_workbook):
+    products = [*PRODUCTS, ["pot", 3, 1]]
+    for rows in [["source", "target", "lift"], LIFTS[1]], [[None, "tea", "mug", "pot"], ["mug", 1]]:
+        with pytest.warns(UserWarning, match="sheet 'Pairs' is not read"):
+            read(save_workbook(Products=products, Pairs=rows))
+    book = openpyxl.load_workbook(file := save_workbook(Products=products, Old=LIFTS))
+    book["Old"].sheet_state = "hidden"
+    book.save(file)
+    with pytest.warns(UserWarning, match="sheet 'Old' is not read"):
+        assert not read(file).synergies[2].size

@@ -82,6 +82,7 @@ def test_a_folder_of_parts_with_its_partitions(tmp_path):
         pl.DataFrame({"product": [product], "profit": [1], "weight": [1.0]}).write_parquet(file)
     for note in "_SUCCESS", ".part-0.parquet.crc", "README.md":
         (folder / note).write_text("x")
+    file = file.rename(file.with_suffix(".parquet.gzip"))
     model = read(folder)
     assert model.products == ("b", "c", "a")
     assert model.attributes["bay"].tolist() == ["07", "07", "a b"]

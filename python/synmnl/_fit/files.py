@@ -94,7 +94,6 @@ def _catalogue(table: Table, seen: Table) -> Model:
             f"such as {known.ids[int(unseen[0])]!r}",
             stacklevel=1,
         )
-    table = table.take(rows)
     old = {table.find(name) for name in _FITTED_COLUMNS} - {None}
     kept = [k for k, name in enumerate(table.cells.columns) if name not in old]
 
@@ -109,4 +108,4 @@ def _catalogue(table: Table, seen: Table) -> Model:
         unread={name: cells for name, cells in table.unread.items() if name not in old},
     )
     table, sources = choose_sources(table, None)
-    return assemble(table, None, sources, no_purchase=1.0, build=Model)
+    return assemble(table.take(rows), None, sources, no_purchase=1.0, build=Model)

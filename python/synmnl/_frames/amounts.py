@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from synmnl._frames.doubts import about_totals
 from synmnl._frames.sources import Sources
 from synmnl._frames.table import Table
 from synmnl._types import Floats, Ints
@@ -36,6 +37,7 @@ def weights_from_sales(
     units = table.numbers("units")
     for row in np.flatnonzero(units < 0).tolist():
         raise table.error(f"{units[row]:g} units sold is below 0", row, "units")
+    about_totals(table, units)
     if len(units) and not units.any():
         raise table.error("nothing was sold, so there are no weights to derive", column="units")
     if len(units):

@@ -49,7 +49,8 @@ def catalogue(
     if synergies is not None:
         pairs = table(synergies, "synergies", SYNERGY_COLUMNS)
         if ids := matrix_headings(pairs, known):
-            pairs = from_matrix(table(with_index(synergies), "synergies", ()), ids) or pairs
+            matrix = from_matrix(table(with_index(synergies, ids), "synergies", ()), ids)
+            pairs = pairs if matrix is None else matrix
     known, sources = choose_sources(known, pairs, market_share)
     return assemble(known, pairs, sources, no_purchase=no_purchase, build=build)
 

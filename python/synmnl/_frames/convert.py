@@ -106,11 +106,11 @@ def arrow_column(values: Any, name: str) -> pl.Series:
         return to_series(values.to_pylist()).alias(name)
 
 
-def with_index(frame: Any) -> Any:
-    """A pandas frame with its labels as its first column; any other as it is."""
+def with_index(frame: Any, ids: set[str]) -> Any:
+    """A pandas matrix with its labels as a column, unless its first column has the ids."""
     if not nw.dependencies.is_pandas_like_dataframe(frame) or frame.index.nlevels > 1:
         return frame
-    if frame.index.name is not None or not frame.index.isin(frame.columns).any():
+    if frame.index.name is not None or not frame.columns.size or str(frame.columns[0]) not in ids:
         return frame
     return frame.rename_axis("source")
 

@@ -10,6 +10,10 @@ CURRENCY_CODES = (
     "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|TRY|RUB|UAH|INR|"
     "BRL|MXN|ARS|CLP|COP|ZAR|KRW|SGD|HKD|TWD|THB|IDR|MYR|PHP|VND|ILS|AED|SAR"
 )
+TOTAL = (
+    r"(grand |sub ?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
+    r"razem|итого|合计|合計|합계)( général| general)?"
+)
 # Only a currency is dropped from a heading: "weight (kg)" and "profit (%)" are other things.
 _CURRENCY = re.compile(rf"\s*[(\[]\s*(?:[$£¥€₹₩₽]|{CURRENCY_CODES})\s*[)\]]$", re.IGNORECASE)
 

@@ -13,20 +13,29 @@ from synmnl._frames.table import Table
 
 # What people put where a product meets itself, or where there is nothing.
 _NOTHING = ["-", "–", "—", "x", "X"]
+_PANDAS_INDEX = "__index_level_0__"
 
 
 def matrix_headings(synergies: Table, products: Table) -> set[str]:
     """The ids that a matrix may have as headings; none if the table plainly is no matrix."""
     if sum(map(synergies.has, ("source", "target", "boost"))) > 1 or not products.has("product"):
         return set()
+    return ids_in(products)
+
+
+def ids_in(products: Table) -> set[str]:
     return set(products.take(np.flatnonzero(~products.blanks("product"))).text("product"))
 
 
 def from_matrix(table: Table, ids: set[str]) -> Table | None:
     """The matrix as a row a synergy, or None if most of its headings are not ids."""
+    if table.headings[-1:] == [_PANDAS_INDEX]:
+        order = [table.cells.width - 1, *range(table.cells.width - 1)]
+        table = replace(table, headings=["", *table.headings[:-1]], cells=table.cells[:, order])
     corner, *names = table.cells.columns or [""]
     headings, keys = table.headings[1:], set(map(_key, ids))
-    if 2 * sum(_key(each) in keys for each in headings) <= len(headings):
+    # With an id in the corner too, it is rather a list that lacks its header.
+    if corner in ids or 2 * sum(_key(each) in keys for each in headings) <= len(headings):
         return None
     filled = table.cells.select(pl.any_horizontal(pl.all().cast(pl.String).str.strip_chars() != ""))
     table = table.take(np.flatnonzero(filled.to_series().fill_null(False).to_numpy()))
@@ -41,7 +50,7 @@ def from_matrix(table: Table, ids: set[str]) -> Table | None:
     row, column = np.concatenate(rows), np.concatenate(columns)
     ends = [sides.gather(row), pl.Series(headings, dtype=pl.String).gather(column)]
     way = "each row is a source, which lifts the targets in the columns"
-    if re.match(r"\W*(targets?|to)\b", table.headings[0], re.IGNORECASE):
+    if re.match(r"\W*(targets?|to)(?![a-z])", table.headings[0], re.IGNORECASE):
         ends.reverse()
         way = "each row is a target, as its corner says, lifted by the sources in the columns"
     warn(f"{table.name}: took it for a matrix in which {way}", Notice)

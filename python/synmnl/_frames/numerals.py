@@ -71,8 +71,10 @@ class Numerals:
         return None if signs.count() == 0 else first_true(signs != signs.drop_nulls()[0])
 
     @property
-    def has_currency(self) -> bool:
-        return self.text.str.contains(_CURRENCY).any()
+    def currency(self) -> str | None:
+        """The first that any cell has."""
+        signs = self.text.str.extract(f"({_CURRENCY})").drop_nulls()
+        return None if signs.is_empty() else str(signs[0])
 
     @cached_property
     def _has_marks(self) -> bool:

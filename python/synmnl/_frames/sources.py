@@ -1,9 +1,8 @@
 """Which columns of a catalogue give its profits and weights, and what is said about the choice."""
 
-import math
+import re
 import shlex
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from synmnl._arguments import share
 from synmnl._errors import InputError, Notice, warn
+from synmnl._frames import doubts
 from synmnl._frames.headings import heading_key
 from synmnl._frames.table import Table
 from synmnl._frames.usual import MARGINS, candidates, guessing
@@ -20,11 +20,6 @@ SYNERGY_COLUMNS = ("source", "target", "boost")
 # Read only where they are needed, so a heading of this name does not make a table a catalogue.
 _SPARE_COLUMNS = ("margin_percent", "units")
 _OURS = PRODUCT_COLUMNS + _SPARE_COLUMNS + SYNERGY_COLUMNS
-# Weights that are further than this from the sales, in total variation, look like something else.
-_UNLIKE = 0.25
-_MARKET_SHARE = (
-    "market_share=, the share of customers who buy (command line: --market-share 30%, with yours)"
-)
 
 
 class Sources(NamedTuple):
@@ -66,8 +61,10 @@ def choose_sources(
     unit = None
     if profit != "cost":
         products, unit = _margin_unit(products, profit)
+    if unit is None:
+        doubts.about_money(products, profit, has_sales=weight == "units")
     if weight == "weight":
-        _doubt_weights(products)
+        doubts.about_weights(products)
     sources = Sources(profit, unit, weight, market_share)
     _tell(products, sources)
     if synergies is not None:
@@ -114,7 +111,7 @@ def _weight_column(table: Table, market_share: float | None) -> str | _Lack:
             "units" if _knows(table, "units") else _Lack("units", " (sold, for the market share)")
         )
     if "units" in table.names and not {"weight", "utility"} & table.names.keys():
-        raise table.error(f"to derive weights from the units sold, give {_MARKET_SHARE}")
+        raise table.error(f"to derive weights from the units sold, give {doubts.MARKET_SHARE}")
     preferred = "weight" not in table.names and "utility" in table.names
     if table.has("weight") and not (table.has("utility") and preferred):
         if table.has("utility") and not {"weight", "utility"} & table.names.keys():
@@ -124,9 +121,8 @@ def _weight_column(table: Table, market_share: float | None) -> str | _Lack:
     if table.has("utility"):
         return "utility"
     if _knows(table, "units"):
-        advice = (
-            f"To derive weights from the sales in {table.find('units')!r}, give {_MARKET_SHARE}"
-        )
+        sales = table.find("units")
+        advice = f"To derive weights from the sales in {sales!r}, give {doubts.MARKET_SHARE}"
         return _Lack("weight", " (or 'utility')", advice)
     return _Lack("weight", " (or 'utility', or 'units' sold with a market share)")
 
@@ -155,7 +151,16 @@ def _missing(table: Table, lacks: list[_Lack]) -> str:
 def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
     """What turns the column into a share of the price; None if it holds money."""
     heading, signed = table.find(column) or "", table.percent_signs(column)
-    is_share = column == "margin_percent" or "%" in heading or bool(signed.any())
+    # A rate in a heading, as in "after 20% VAT", says nothing of the unit.
+    is_share = column == "margin_percent" or bool(re.search(r"(^|[^\d\s])\s*%", heading))
+    if signed.any() and not is_share and column not in table.guessed:
+        for row in np.flatnonzero(~signed & (table.numbers(column, blank=0.0) != 0))[:1]:
+            problem = (
+                f"it is a percentage and row {table.rows[row]} is not, so all are read as money"
+            )
+            warn(str(table.error(problem, int(signed.argmax()), column)))
+            return table, None
+    is_share = is_share or bool(signed.any())
     is_vague = column in table.guessed and heading_key(heading) in map(
         heading_key, MARGINS.split(", ")
     )
@@ -174,10 +179,10 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
             raise table.error("it has no % sign, as other rows have", row, column)
         return priced, 1.0
     if is_share:
-        return priced, 1.0 if np.all(np.abs(values) <= 1) else 0.01
+        return priced, 1.0 if np.all(values <= 1) else 0.01
     # No margin is over 100%, and without a price only money will do, unless all look like shares.
     is_priced = priced.has("price") or bool(candidates(table, "price"))
-    if np.all(values <= (100 if is_priced else 1)) and not table.has_currency(column):
+    if np.all(values <= (100 if is_priced else 1)) and not table.currency(column):
         quoted = shlex.quote(heading)
         raise table.error(
             f"{heading!r} could be money or a share of the price. Name it as 'profit' or as "
@@ -185,28 +190,6 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
             f"--column margin_percent={quoted})"
         )
     return table, None
-
-
-def _doubt_weights(table: Table) -> None:
-    """Warn of weights that are the sales, or that are nothing like them."""
-    what = "A weight is how much customers want a product, beside 1 for buying nothing"
-    heading = table.find("weight")
-    sales = guessing(replace(table, names={}), "units")
-    if not _knows(sales, "units"):
-        return
-    remedy = f"To derive weights from {sales.find('units')!r}, give {_MARKET_SHARE}"
-    if sales.find("units") == heading:
-        warn(f"{table.name}: {heading!r} holds sales, but is read as weights. {what}. {remedy}")
-    elif "weight" not in table.names:
-        with suppress(InputError), np.errstate(all="ignore"):
-            weight, units = table.numbers("weight"), sales.numbers("units", blank=math.nan)
-            weight, units = weight[units >= 0], units[units >= 0]
-            if np.abs(weight / weight.sum() - units / units.sum()).sum() / 2 > _UNLIKE:
-                warn(
-                    f"{table.name}: {heading!r} does not follow the sales. {what}, and not its "
-                    f"mass in kilograms. {remedy}. If the weights are right, name their column "
-                    f"(--column weight={shlex.quote(heading or '')})"
-                )
 
 
 def _tell(table: Table, sources: Sources) -> None:

@@ -1,5 +1,6 @@
 """A user's table, whose errors name the file, the row and the column."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -51,6 +52,8 @@ class Table:
         The same, for headings that were recognised and not named.
     unread
         By column of `cells`: the cells that are blank only because they could not be read.
+    percent
+        By column of `cells`: the rows whose numbers a workbook shows as percentages.
     decimal
         The decimal mark, if the user stated it.
     typed
@@ -82,6 +85,7 @@ class Table:
     whole: "Table | None" = None
     guessed: Mapping[str, str] = field(default_factory=dict)
     unread: Mapping[str, Unread] = field(default_factory=dict)
+    percent: Mapping[str, Ints] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal is not None and self.decimal not in MARKS:
@@ -139,15 +143,18 @@ class Table:
 
     def find(self, column: str) -> str | None:
         """The name in `cells` of a column, or None if the table lacks it."""
-        wanted = self.names.get(column) or self.guessed.get(column, column)
-        found = self._by_key.get(heading_key(wanted), [])
-        found = [i for i in found if self.headings[i] == wanted] or found
+        wanted, found = self._matches(column)
         if len(found) > 1:
             raise self.error(f"columns {found[0] + 1} and {found[1] + 1} are both {wanted!r}")
         return self.cells.columns[found[0]] if found else None
 
     def has(self, column: str) -> bool:
-        return self.find(column) is not None
+        return bool(self._matches(column)[1])
+
+    def _matches(self, column: str) -> tuple[str, list[int]]:
+        wanted = self.names.get(column) or self.guessed.get(column, column)
+        found = self._by_key.get(heading_key(wanted), [])
+        return wanted, [i for i in found if self.headings[i] == wanted] or found
 
     @property
     def shown_headings(self) -> str:
@@ -158,7 +165,8 @@ class Table:
     def number_columns(self) -> list[str]:
         """Those that it has of the columns that are known to hold numbers."""
         spare = {"margin_percent", "units"} & {*self.names, *self.guessed}
-        return [column for column in (*NUMBER_COLUMNS, *sorted(spare)) if self.has(column)]
+        columns = (*NUMBER_COLUMNS, *sorted(spare))
+        return [column for column in columns if len(self._matches(column)[1]) == 1]
 
     def missing(self, column: str, instead: str = "") -> InputError:
         """The error for an absent column; `instead` says what else would do."""
@@ -198,15 +206,19 @@ class Table:
     def percent_signs(self, column: str) -> Mask:
         """Which cells are written, or shown, as percentages."""
         values = self.raw(column)
-        if values.dtype not in (pl.String, pl.Categorical, pl.Enum):
-            return np.zeros(len(self), np.bool_)
-        return values.cast(pl.String).str.contains("[%％]").fill_null(False).to_numpy()
+        signs = np.zeros(len(self), np.bool_)
+        if values.name in self.percent:
+            signs = np.isin(self.rows, self.percent[values.name]) & values.is_not_null().to_numpy()
+        if values.dtype in (pl.String, pl.Categorical, pl.Enum):
+            signs |= values.cast(pl.String).str.contains("[%％]").fill_null(False).to_numpy()
+        return signs
 
-    def has_currency(self, column: str) -> bool:
-        """Whether the heading or the cells show that a column holds money."""
+    def currency(self, column: str) -> str | None:
+        """That of the heading or of the first cells, if they show one."""
         values = self.raw(column)
-        text = values if values.dtype == pl.String else pl.Series(dtype=pl.String)
-        return Numerals(pl.concat([pl.Series([values.name]), text])).has_currency
+        cells = values.head(_SAMPLE) if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        unit = re.findall(r"[(\[](.*)[)\]]\s*$", values.name)
+        return Numerals(pl.concat([pl.Series(unit, dtype=pl.String), cells])).currency
 
     def ids(self, column: str) -> pl.Series:
         """A column with no blanks: integers if a frame holds whole numbers, and text otherwise."""

@@ -1,8 +1,12 @@
 """The headings that shop exports use for our columns."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from synmnl._errors import InputError
 from synmnl._frames.headings import heading_key
 from synmnl._frames.table import Table
 
@@ -18,8 +22,9 @@ _USUAL = {
     ),
     "profit": ("unit profit, profit per unit, unit margin, margin per unit", MARGINS),
     "price": (
-        "unit price, price per unit, selling price, sales price, sale price, retail price, "
-        "regular price, variant price",
+        "unit price, price per unit, selling price, sales price, retail price, regular price, "
+        "variant price",
+        "sale price",
     ),
     "cost": ("unit cost, cost per unit, cost per item, cost price, purchase price",),
     "margin_percent": (
@@ -62,13 +67,31 @@ def guessing(table: Table, *columns: str) -> Table:
         if column not in ("units", "margin_percent") and table.has(column):
             continue
         if len(found := candidates(table, column)) == 1:
-            table = replace(table, guessed={**table.guessed, column: found[0]})
+            guess = replace(table, guessed={**table.guessed, column: found[0]})
+            table = table if column == "units" and _is_revenue(guess) else guess
     return table
+
+
+def _is_revenue(table: Table) -> bool:
+    """Whether what was guessed for the units is money, as "Sales" often is."""
+    if table.currency("units"):
+        return True
+    if heading_key(table.guessed["units"]) != "sales":
+        return False
+    with suppress(InputError), np.errstate(all="ignore"):
+        sales, priced = table.numbers("units", blank=0.0), guessing(table, "price")
+        if np.any(sales % 1):
+            return True
+        units = sales / priced.numbers("price")
+        return bool(np.allclose(units, units.round()) and np.any(units != sales))
+    return False
 
 
 def recognised(table: Table, expect: Collection[str]) -> Table:
     """Guess only what the table cannot do without, so that our own names always come first."""
     table = guessing(table, *(each for each in ("product", "source", "target") if each in expect))
+    if "profit" in expect and table.names.keys() & {"price", "cost"}:
+        table = guessing(table, "price", "cost")
     if "profit" in expect and not (table.has("profit") or all(map(table.has, ("price", "cost")))):
         table = guessing(table, "price", "cost")
         if not all(map(table.has, ("price", "cost"))):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from synmnl._arguments import numbers
-from synmnl._errors import InputError, warn
+from synmnl._errors import InputError, Notice, warn
 from synmnl._labels import Aligner, Labels
 
 
@@ -32,6 +32,12 @@ def _in_order(frame: Any, aligner: Aligner) -> Any:
     given = numbers(frame, "boost")
     has_rows = hasattr(frame, "iloc") and Labels.of(frame.index) is not None
     if has_rows:
+        if (
+            "target" in str(frame.index.name).casefold()
+            and "source" in str(frame.columns.name).casefold()
+        ):
+            warn("boost is transposed, as its axes' names say that each row is a target", Notice)
+            frame = frame.T
         return aligner.columns(aligner.rows(frame, "boost"), "the columns of boost")
     matrix = numbers(aligner.columns(frame, "the columns of boost"), "boost")
     if not np.array_equal(matrix, given):

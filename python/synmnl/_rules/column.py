@@ -44,13 +44,17 @@ class ByProduct(Versioned):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         if isinstance(given := state[self._FIELD], _Labelled) and given.labels is not None:
-            state |= {self._FIELD: np.asarray(given), "labels": given.labels.values}
+            state |= {
+                self._FIELD: np.asarray(given),
+                "labels": given.labels.values,
+                "labels_name": given.labels.name,
+            }
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({key: state[key] for key in state.keys() - {"labels"}})
+        super().__setstate__({key: state[key] for key in state.keys() - {"labels", "labels_name"}})
         if "labels" in state:
-            self._keep(state[self._FIELD], Labels(state["labels"]))
+            self._keep(state[self._FIELD], Labels(state["labels"], state["labels_name"]))
 
 
 def labels_of(given: Any) -> Labels | None:

@@ -12,18 +12,14 @@ import polars as pl
 from synmnl._errors import InputError, warn
 from synmnl._frames import Table
 from synmnl._frames.escape import unescape
-from synmnl._frames.headings import distinct, heading_key
+from synmnl._frames.headings import TOTAL, distinct, heading_key
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
 # Every kind of table needs this many; a sheet with optional ones too is no better.
 NEEDED_COLUMNS = 3
 
-_TOTAL = re.compile(
-    r"(grand |sub ?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
-    r"razem|итого|合计|合計|합계)( général| general)?:?",
-    re.IGNORECASE,
-)
+_TOTAL = re.compile(f"{TOTAL}:?", re.IGNORECASE)
 # Totals are often shown rounded.
 _TOTAL_TOLERANCE = 5e-3
 
@@ -43,9 +39,6 @@ class Wanted:
     def __init__(self, own: Iterable[str], usual: Iterable[str] = ()) -> None:
         self._own = set(map(heading_key, own))
         self._all = self._own | set(map(heading_key, usual))
-
-    def __contains__(self, heading: str) -> bool:
-        return heading_key(heading) in self._all
 
     def header(self, cells: list[str], position: int) -> Header:
         keys = {heading_key(cell) for cell in cells if len(cell) < 200}
@@ -98,6 +91,12 @@ def without_filler(table: Table) -> Table:
     empty = (~_filled(first)).arg_true()
     for column in others:
         empty = empty.filter(~_filled(column.gather(empty)))
+    # An id that is an uncalculated formula must be reported.
+    ids = (table.find(each) for each in ("product", "source", "target")) if table.unread else ()
+    for rows, _ in (table.unread[name] for name in ids if name and name in table.unread):
+        empty = empty.filter(
+            ~np.isin(np.asarray(table.rows)[empty.to_numpy()], [] if rows is None else rows)
+        )
     if len(empty):
         table = _without(table, empty.to_list())
     return without_totals(table)
@@ -118,7 +117,7 @@ def without_totals(table: Table) -> Table:
     label = None if table.typed or len(table) < 2 else _last_label(table)
     if label is None or not _TOTAL.fullmatch(label):
         return table
-    last, agree = len(table) - 1, []
+    last, agree = len(table) - 1, {}
     above, final = _without(table, [last]), table.take(np.array([last]))
     columns = [column for column in table.number_columns if column != "margin_percent"]
     # The sums may be formulas that were never calculated.
@@ -129,14 +128,14 @@ def without_totals(table: Table) -> Table:
         with suppress(InputError):  # reported by whoever needs the column
             values = table.numbers(column, blank=np.nan)
             if column != "no_purchase" and not np.isnan(values[last]):
-                agree.append(
-                    np.isclose(values[last], np.nansum(values[:last]), _TOTAL_TOLERANCE, 0)
-                )
+                total = np.nansum(values[:last])
+                agree[column] = np.isclose(values[last], total, _TOTAL_TOLERANCE, 0)
     if not agree:
         return table
-    if all(agree) and last > 1:
+    # Beside the sum of the sales, a report may show the mean of the prices.
+    if (all(agree.values()) or agree.get("units")) and last > 1:
         return above
-    if any(agree):
+    if any(agree.values()):
         problem = f"{label!r} looks like a row of totals. Delete it, or if it is data move it up"
         raise table.error(problem, last)
     doubt = table.error(f"{label!r} is read as data, as it is not the sum of the rows above", last)

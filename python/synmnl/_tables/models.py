@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from synmnl._atomic import atomic_path
 from synmnl._errors import InputError, Notice, warn
@@ -12,13 +12,16 @@ from synmnl._forks import require_polars
 from synmnl._frames import Table, assemble, choose_sources
 from synmnl._frames.catalogue import ROLES
 from synmnl._frames.headings import names_for
-from synmnl._frames.matrix import from_matrix, matrix_headings
+from synmnl._frames.matrix import from_matrix, ids_in, matrix_headings
 from synmnl._frames.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS
 from synmnl._model import Model, checked_model
-from synmnl._tables.layout import NEEDED_COLUMNS
+from synmnl._tables.layout import NEEDED_COLUMNS, Wanted
 from synmnl._tables.reading import TableFile, wanted_headings
 from synmnl._tables.writing import write_to
 from synmnl._types import FilePath
+
+if TYPE_CHECKING:
+    from synmnl._tables.workbook import Workbook
 
 
 def read(
@@ -124,9 +127,8 @@ def read_both(
         reading = pool.submit(lambda: synergies_in(TableFile(synergies_file, **options)))
         products = table(TableFile(products_file, **options), "products", PRODUCT_COLUMNS)
         synergies, again = reading.result()
-    return products, synergies if again is None else _matrix(
-        again, synergies, products
-    ) or synergies
+    matrix = None if again is None else _matrix(again, synergies, products)
+    return products, synergies if matrix is None else matrix
 
 
 def _matrix(file: TableFile, synergies: Table, products: Table) -> Table | None:
@@ -146,11 +148,14 @@ def _beside(products: Table, file: TableFile, names: dict[str, str]) -> Table | 
     others = [title for title in book.titles if book.place(title) != products.name]
     titles = [title for title in others if book.header(title, wanted).matches >= NEEDED_COLUMNS]
     titles = titles or [title for title in others if "synerg" in title.casefold()]
-    chosen = [title for title in titles if title in book.chosen(file.sheet)]
+    named = book.chosen(file.sheet)
+    chosen = [t for t in titles if t in named and (file.sheet is not None or not book.is_hidden(t))]
     if not chosen:
-        for title in titles[:1]:
-            advice = "name it too in sheet= (command line: --sheet) to read its synergies"
-            warn(f"{book.place(title)} is not read: {advice}")
+        for title in titles[:1] or _like_synergies(book, others, wanted, products):
+            warn(
+                f"{book.place(title)} is not read. If it holds the synergies, give the workbook as "
+                "both files, and name the two sheets in sheet= (command line: --sheet)"
+            )
         return None
     if not any(book.header(title, wanted).filled for title in chosen):
         return None
@@ -162,3 +167,18 @@ def _beside(products: Table, file: TableFile, names: dict[str, str]) -> Table | 
     if (matrix := _matrix(file, table, products)) is None:
         warn(f"{table.name} is not read, as it lacks the columns {', '.join(SYNERGY_COLUMNS)}")
     return matrix
+
+
+def _like_synergies(
+    book: "Workbook", titles: list[str], wanted: Wanted, products: Table
+) -> list[str]:
+    """The sheets that have two of the three columns, or a row of several ids."""
+    if not (titles and products.has("product")):
+        return []
+    ids = Wanted(ids_in(products))
+    return [
+        title
+        for title in titles
+        if book.header(title, wanted).matches == 2
+        or (header := book.header(title, ids)).matches >= max(header.filled - 1, 3)
+    ]

@@ -61,7 +61,11 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
         pairs = (each.partition("=") for each in file.relative_to(folder).parts[:-1])
         place = {unquote(key): unquote(value) for key, is_pair, value in pairs if is_pair}
         place = {key: value for key, value in place.items() if key not in part.headings}
-        frames.append(part.cells.with_columns(_constant(*each) for each in place.items()))
+        frames.append(
+            part.cells.drop("__index_level_0__", strict=False).with_columns(
+                _constant(*each) for each in place.items()
+            )
+        )
         unread, keys, rows = unread | dict(part.unread), keys | place.keys(), rows + len(part)
         limits.check_shape(name, rows, frames[-1].width)
         for column in set(frames[0].columns) ^ set(frames[-1].columns):
@@ -82,7 +86,11 @@ def _is_part(file: Path, folder: Path) -> bool:
     steps = file.relative_to(folder).parts
     if any(step[0] in "_." and "=" not in step for step in steps):
         return False
-    return file.suffix.lower() in (".parquet", ".parq", ".pq", "")
+    if file.suffix.lower() in (".parquet", ".parq", ".pq"):
+        return True
+    with suppress(OSError), file.open("rb") as stream:
+        return stream.read(4) == b"PAR1"
+    return True  # so that the failure is reported
 
 
 def _constant(key: str, value: str) -> pl.Expr:

@@ -60,6 +60,10 @@ class Workbook:
         named = self.titles if sheet is None else [sheet] if isinstance(sheet, str) else sheet
         return [title for title in self.titles if title in named]
 
+    def is_hidden(self, title: str) -> bool:
+        with self._readable():
+            return self._reader.load_sheet(title, n_rows=0, header_row=None).visible != "visible"
+
     def header(self, title: str, wanted: Wanted) -> Header:
         if title not in self._texts:
             self._texts[title] = self._load(title, "string")
@@ -78,15 +82,14 @@ class Workbook:
             for number, truth, words in zip(numbers, truths, text, strict=True)
         )
         headings = text.row(header.position)
-        needed = {i for i, heading in enumerate(headings) if heading and heading in wanted}
         body = _Body(text[first:], stored[first:], Cell(first, left))
         with self._readable():
             marks = self._format.marks(title)
-        body.apply(marks, needed)
+        body.apply(marks)
         text, stored = pl.DataFrame(body.text), pl.DataFrame(body.stored)
         table = sheet_table(self.place(title), headings, text, first + 1, stored)
         for column, rows in body.by_column(marks.doubtful).items():
-            if column in needed:
+            if wanted.header([headings[column] or ""], 0).matches:
                 cell = f"{column_letters(left + column)}{first + 1 + rows[0]}"
                 problem = f"the formula in cell {cell} shows 0, and may never have been calculated"
                 warn(f"{table.name}: {problem}. {_RECALCULATE}")
@@ -98,7 +101,11 @@ class Workbook:
             )
             for column, rows in body.by_column(marks.uncalculated).items()
         }
-        return replace(table, unread=unread)
+        percent = {
+            text.columns[column]: np.array(rows) + first + 1
+            for column, rows in body.by_column(marks.percent).items()
+        }
+        return replace(table, unread=unread, percent=percent)
 
     def _best(self, wanted: Wanted, sheet: str | Sequence[str] | None) -> tuple[str, Header]:
         if not (titles := self.chosen(sheet)):
@@ -106,7 +113,7 @@ class Workbook:
         headers = {title: self.header(title, wanted) for title in titles}
         title = max(titles, key=lambda title: headers[title][:3])
         header = headers[title]
-        enough = header.is_complete, min(max(header.matches, 1), NEEDED_COLUMNS)
+        enough = (True, NEEDED_COLUMNS) if header.is_complete else (False, max(header.matches, 1))
         if len(rivals := [other for other in titles if headers[other][:2] >= enough]) > 1:
             raise InputError(
                 f"{self._name}: sheets {', '.join(map(repr, rivals))} all have the columns. "
@@ -151,30 +158,22 @@ class _Body:
                 rows.setdefault(column - left, []).append(row - top)
         return rows
 
-    def apply(self, marks: Marks, needed: set[int]) -> None:
-        """Show the marks in the cells. `needed` has the columns that the reader asked for."""
+    def apply(self, marks: Marks) -> None:
+        """Blank the formulas that have no result, and fill the merged cells."""
         uncalculated = self.by_column(marks.uncalculated)
         height = max((max(rows) + 1 for rows in uncalculated.values()), default=0)
         for columns in self.text, self.stored:
             columns[:] = [
                 each.extend_constant(None, max(height - len(each), 0)) for each in columns
             ]
-        for column, rows in self.by_column(marks.percent).items():
-            if column in needed:
-                self._show_percent(column, [row for row in rows if row < len(self.text[0])])
         for column, rows in uncalculated.items():
-            # A row with nothing else must not pass for empty.
-            self.text[column].scatter(sorted(rows), "=" if column in needed else None)
+            self.text[column].scatter(sorted(rows), None)
             self.stored[column].scatter(sorted(rows), None)
-        self._fill_merged(marks)
-
-    def _show_percent(self, column: int, rows: list[int]) -> None:
-        numbers = self.stored[column].gather(rows).to_list()
-        shown = {r: f"{100 * x:.15g}%" for r, x in zip(rows, numbers, strict=True) if x is not None}
-        self.text[column].scatter(list(shown), pl.Series(list(shown.values()), dtype=pl.String))
+        if marks.merged:
+            self._fill_merged(marks)
 
     def _fill_merged(self, marks: Marks) -> None:
-        """A merged cell's value holds for each of its rows."""
+        """A merged cell's value holds for each of its rows that has anything else."""
         (top, left), height = self._origin, len(self.text[0])
         sources: dict[int, Ints] = {}
         for (row, column), last in marks.merged:
@@ -182,6 +181,8 @@ class _Body:
                 if column - left not in sources:
                     sources[column - left] = np.arange(height)
                 sources[column - left][row - top : last - top + 1] = row - top
+        filled = np.any([column.is_not_null().to_numpy() for column in self.text], axis=0)
         for column, rows in sources.items():
+            rows = np.where(filled, rows, np.arange(height))
             self.text[column] = self.text[column].gather(rows)
             self.stored[column] = self.stored[column].gather(rows)
