@@ -3,6 +3,8 @@
 import itertools
 import math
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -177,3 +179,12 @@ def test_retail_is_planned_with_50_binding_stocks(data):
     charged = solve(model.replace(profit=model.profit - plan.bid_prices), verify=True)
     bound = charged.expected_profit + plan.bid_prices[leading] @ stock[leading] / 1e5
     assert plan.expected_profit == pytest.approx(bound, rel=1e-6)
+
+
+def test_highs_prints_nothing_in_a_new_process():
+    code = (
+        "import synmnl; model = synmnl.Model([2, 1], [1, 1]); "
+        "print(synmnl.plan_stock(model, customers=10, stock=[1, 9]).status, "
+        "synmnl.solve(model, method='milp').products)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "optimal [0]\n"

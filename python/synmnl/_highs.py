@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,19 @@ __all__ = ["Rows", "load", "run", "solved"]
 _GRACE = 0.25
 
 
+@cache
+def _quiet_class() -> Any:
+    import highspy
+
+    class Quiet(highspy.Highs):
+        # The constructor calls this, and in 1.16.0 it prints a banner unless silenced first.
+        def enableCallbacks(self) -> Any:
+            self.setOptionValue("output_flag", False)
+            return super().enableCallbacks()  # type: ignore[no-untyped-call]
+
+    return Quiet
+
+
 def load(
     cost: Floats,
     lower: Floats,
@@ -32,7 +46,7 @@ def load(
     """A quiet, single-threaded solver with the program loaded."""
     import highspy
 
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs = _quiet_class()()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("small_matrix_value", 1e-12)
