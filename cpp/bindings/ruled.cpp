@@ -75,8 +75,8 @@ auto bound_improve(const HeldConstrained& held, const Array<bool>& start, const 
     try {
         size = without_gil(
             [&] { return improve(*held.whole, offered.span, values, size, seed, work, context); });
-    } catch (
-        const Timeout&) {  // NOLINT(bugprone-empty-catch): the caller's next poll throws it again.
+    } catch (const Timeout&) {  // NOLINT(bugprone-empty-catch)
+        // The caller's next poll throws it again.
     }
     return std::tuple(offered.array, size);
 }
