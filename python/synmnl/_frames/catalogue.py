@@ -10,7 +10,6 @@ from numpy.typing import DTypeLike, NDArray
 
 from synmnl._arguments import positive
 from synmnl._errors import InputError
-from synmnl._forks import require_polars
 from synmnl._frames import amounts
 from synmnl._frames.convert import Columns, to_series, with_index
 from synmnl._frames.headings import distinct, heading_key, names_for
@@ -115,7 +114,6 @@ def catalogue_columns(
     attributes: Columns,
 ) -> tuple[Columns, Columns]:
     """The two tables from which `assemble` builds the same model again."""
-    require_polars()
     names = to_series(ids)
     products = {"product": names, "profit": profit, "weight": weight}
     if no_purchase != 1:

@@ -46,6 +46,7 @@ def polars_frame(columns: Columns) -> pl.DataFrame:
 
 def to_series(values: Any) -> pl.Series:
     """One column. Values of mixed or unusual types become text."""
+    require_polars()
     if isinstance(values, Ids):
         values = values.source
     if isinstance(values, pl.Series):

@@ -4,24 +4,20 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from synmnl._atomic import atomic_path
-from synmnl._errors import InputError, Notice, warn
+from synmnl._errors import InputError
 from synmnl._forks import require_polars
 from synmnl._frames import Table, assemble, choose_sources
 from synmnl._frames.catalogue import ROLES
 from synmnl._frames.headings import names_for
-from synmnl._frames.matrix import from_matrix, ids_in, matrix_headings
 from synmnl._frames.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS
 from synmnl._model import Model, checked_model
-from synmnl._tables.layout import NEEDED_COLUMNS, Wanted
-from synmnl._tables.reading import TableFile, wanted_headings
+from synmnl._tables.reading import TableFile
+from synmnl._tables.synergies import matrix_in, sheet_beside
 from synmnl._tables.writing import write_to
 from synmnl._types import FilePath
-
-if TYPE_CHECKING:
-    from synmnl._tables.workbook import Workbook
 
 
 def read(
@@ -121,64 +117,11 @@ def read_both(
     if synergies_file is None:
         file = TableFile(products_file, **options)
         products = table(file, "products", PRODUCT_COLUMNS)
-        return products, _beside(products, file, names["synergies"])
+        return products, sheet_beside(products, file, names["synergies"])
     require_polars()
     with ThreadPoolExecutor(1) as pool:
         reading = pool.submit(lambda: synergies_in(TableFile(synergies_file, **options)))
         products = table(TableFile(products_file, **options), "products", PRODUCT_COLUMNS)
         synergies, again = reading.result()
-    matrix = None if again is None else _matrix(again, synergies, products)
+    matrix = None if again is None else matrix_in(again, synergies, products)
     return products, synergies if matrix is None else matrix
-
-
-def _matrix(file: TableFile, synergies: Table, products: Table) -> Table | None:
-    ids = matrix_headings(synergies, products)
-    if (book := file.book) is not None:
-        # Where the ids are numbers, a row of the products' own sheet may pass for a header.
-        titles = [title for title in book.chosen(file.sheet) if book.place(title) != products.name]
-        file.sheet = titles or file.sheet
-    return from_matrix(file.table(ids, {}, tidy=False), ids) if ids else None
-
-
-def _beside(products: Table, file: TableFile, names: dict[str, str]) -> Table | None:
-    """The synergies on another sheet of a workbook that was given alone."""
-    if (book := file.book) is None:
-        return None
-    wanted = wanted_headings(SYNERGY_COLUMNS, names, usual=True)
-    others = [title for title in book.titles if book.place(title) != products.name]
-    titles = [title for title in others if book.header(title, wanted).matches >= NEEDED_COLUMNS]
-    titles = titles or [title for title in others if "synerg" in title.casefold()]
-    named = book.chosen(file.sheet)
-    chosen = [t for t in titles if t in named and (file.sheet is not None or not book.is_hidden(t))]
-    if not chosen:
-        for title in titles[:1] or _like_synergies(book, others, wanted, products):
-            warn(
-                f"{book.place(title)} is not read. If it holds the synergies, give the workbook as "
-                "both files, and name the two sheets in sheet= (command line: --sheet)"
-            )
-        return None
-    if not any(book.header(title, wanted).filled for title in chosen):
-        return None
-    file.sheet = chosen
-    table = file.table(SYNERGY_COLUMNS, names, usual=True)
-    if all(map(table.has, SYNERGY_COLUMNS)):
-        warn(f"{table.name}: took it for the synergies", Notice)
-        return table
-    if (matrix := _matrix(file, table, products)) is None:
-        warn(f"{table.name} is not read, as it lacks the columns {', '.join(SYNERGY_COLUMNS)}")
-    return matrix
-
-
-def _like_synergies(
-    book: "Workbook", titles: list[str], wanted: Wanted, products: Table
-) -> list[str]:
-    """The sheets that have two of the three columns, or a row of several ids."""
-    if not (titles and products.has("product")):
-        return []
-    ids = Wanted(ids_in(products))
-    return [
-        title
-        for title in titles
-        if book.header(title, wanted).matches == 2
-        or (header := book.header(title, ids)).matches >= max(header.filled - 1, 3)
-    ]
