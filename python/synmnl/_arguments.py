@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sized
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ T = TypeVar("T", bound=np.generic)
 # Products and synergies are numbered with 32 bits.
 MAX_COUNT = 10**9
 
-_FLOAT = np.dtype(np.float64)
+_FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
 
 
 def frozen(array: NDArray[T]) -> NDArray[T]:
@@ -43,15 +43,16 @@ def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
 
 def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
-    # Small models are built often enough for this shortcut to show.
-    if type(values) is np.ndarray and values.shape == (length,):
-        return frozen(numbers(values, name, copy))
+    if _is_ready(values, _FLOAT, length):
+        return frozen(values.copy() if copy else values)
     _refuse_bulk(values, name)
     return _vector(numbers(values, name, copy), name, length)
 
 
 def positions(values: Entries, name: str, length: int | None, copy: bool) -> Ints:
     """A read-only vector of int64."""
+    if _is_ready(values, _INT, length):
+        return frozen(values.copy() if copy else values)
     _refuse_bulk(values, name)
     array = _array(values, name)
     if array.dtype.kind in "fu":
@@ -116,6 +117,17 @@ def whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def _is_ready(values: Any, dtype: np.dtype[Any], length: int | None) -> TypeGuard[NDArray[Any]]:
+    """Whether nothing is left to check. Small models are built often enough for this to show."""
+    return (
+        type(values) is np.ndarray
+        and values.dtype is dtype
+        and values.ndim == 1
+        and (len(values) <= MAX_COUNT if length is None else len(values) == length)
+        and values.flags.carray
+    )
 
 
 def _refuse_bulk(values: Any, name: str) -> None:

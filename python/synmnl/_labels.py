@@ -61,19 +61,19 @@ class Aligner:
     With no `ids`, the entries are not products, and can only be ordered like each other.
     """
 
-    def __init__(self, ids: Ids | None = None) -> None:
-        self._known, self._is_building = ids, False
-        self._own: Labels | None = None  # those of the series that gave the ids
-        self._leader: tuple[str, Labels] | None = None
+    _own: Labels | None = None  # those of the series that gave the ids
+    _leader: tuple[str, Labels] | None = None
+    _shuffled: str | None = None
+
+    def __init__(self, ids: Ids | None = None, is_building: bool = False) -> None:
+        self._known, self._is_building = ids, is_building
         # Row numbers in another order have two meanings beside anything that is numbered.
-        self._numbered = ids is not None and ids.are_positions
-        self._shuffled: str | None = None
+        self._numbered = not is_building and ids is not None and ids.are_positions
 
     @classmethod
     def building(cls, ids: Ids, products: Any) -> "Aligner":
         """For the arguments that make the products, where the first decides their order."""
-        aligner = cls(ids)
-        aligner._numbered, aligner._is_building = False, True
+        aligner = cls(ids, True)
         if products is not None and is_series(products):
             aligner._own = ids.built_from = Labels.of(products.index)
             aligner._numbered = aligner._own is None
@@ -82,7 +82,7 @@ class Aligner:
 
     def entries(self, values: Any, name: str, missing: Any = REQUIRED) -> Any:
         """An entry a product. `missing`, one value or an array, fills in what a mapping lacks."""
-        if not is_labelled(values):
+        if type(values) is np.ndarray or not is_labelled(values):
             return values
         if not isinstance(values, Mapping):
             order = self.order(Labels.of(values.index), name)

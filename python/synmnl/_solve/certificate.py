@@ -54,9 +54,11 @@ class Certificate:
         self._too_high: tuple[float, float] | None = None  # a level, and minus its excess
 
     def first_level(self, guess: float | None) -> float:
-        # Below 0, a wider gap would make the level fall as the incumbent rises.
-        gap = self._gap if self._highest > 0 else min(self._gap, 1.0)
-        level = self._highest + max(0.99 * gap, self.hair) * abs(self._highest)
+        highest, share = self._highest, self.hair
+        if self._gap:
+            # Below 0, a wider gap would make the level fall as the incumbent rises.
+            share = max(0.99 * (self._gap if highest > 0 else min(self._gap, 1.0)), share)
+        level = highest + share * abs(highest)
         return level if guess is None else max(level, guess)
 
     def next_level(self, last: float) -> float | None:
@@ -69,8 +71,10 @@ class Certificate:
         # Of two that tie, the one found at the higher level offers less.
         if step.profit >= self._highest - ROUNDING * abs(self._highest):
             self.offered, self.profit = step.offered, step.profit
-            self._highest = max(self._highest, step.profit)
-        self._bound = min(self._bound, self._bound_from(level, step.excess))
+            if step.profit > self._highest:
+                self._highest = step.profit
+        if (bound := self._bound_from(level, step.excess)) < self._bound:
+            self._bound = bound
 
     def upper_bound(self) -> float:
         bound = max(self._bound, self._highest)
@@ -79,8 +83,8 @@ class Certificate:
         return max(min(bound, self._ceiling()), self.profit)
 
     def is_within_gap(self) -> bool:
-        """Whether a gap was asked for, and has been reached."""
-        return self._gap > 0 and bool(within(self._gap, self.profit, self.upper_bound()))
+        """Whether the gap that was asked for has been reached."""
+        return bool(within(self._gap, self.profit, self.upper_bound()))
 
     def status(self, late: bool, interrupted: bool) -> str:
         return status_of(self.profit, self.upper_bound(), self._gap, late, interrupted)

@@ -36,7 +36,7 @@ class Run:
         self._warm = offered is not None and rules.obeyed_by(offered)
         if offered is None or not self._warm:
             offered = feasible_assortment(inside, rules, budget)
-        self._model = model
+        self._model, self._has_gap = model, gap > 0
         self._setting = Setting(inside, rules, offered, budget, decomposition)
         is_empty = rules is NO_RULES and not self._warm
         profit = 0.0 if is_empty else self._setting.exact_step(offered, 0.0).profit
@@ -56,7 +56,7 @@ class Run:
                 self._steps[level] = level, step.revenue, step.weight
                 if report is not None:
                     report(len(self._steps), certificate.profit, certificate.upper_bound())
-                if certificate.is_within_gap():
+                if self._has_gap and certificate.is_within_gap():
                     break
                 if budget.context is not budget.untimed:
                     budget.context.poll()
