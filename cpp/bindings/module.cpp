@@ -9,4 +9,5 @@ PYBIND11_MODULE(_core, module) {
     register_quadratic(module);
     register_ruled(module);
     register_bags(module);
+    register_fit(module);
 }
