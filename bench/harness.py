@@ -2,9 +2,13 @@
 
 import ctypes
 import gc
+import inspect
+import json
 import multiprocessing
 import os
 import re
+import subprocess
+import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -70,6 +74,25 @@ def isolated(prepare: Callable[..., Job], *args: Any, cap: float | None = None) 
     if isinstance(reply, str):
         raise RuntimeError(f"the isolated job failed:\n{reply}")
     return reply
+
+
+def in_release(measure: Callable[..., Any], *args: Any) -> Any:
+    """`measure(*args)` with an earlier release, or None if there is none to compare with.
+
+    SYNMNL_RELEASE names the folder that holds its built package. The value passes as JSON.
+    """
+    if not (folder := os.environ.get("SYNMNL_RELEASE")):
+        return None
+    module, name = Path(inspect.getfile(measure)).stem, measure.__name__
+    code = f"import json, bench.{module} as own; print(json.dumps(own.{name}(*{args!r})))"
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env={**os.environ, "PYTHONPATH": folder},
+        cwd=Path(__file__).parents[1],
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(done.stdout)
 
 
 def _serve(pipe: Any) -> None:

@@ -23,7 +23,7 @@ LAYERS = [
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 # Public despite their underscores, in the standard library.
-NOT_OURS = {"_asdict", "_exit", "_replace"}
+NOT_OURS = {"_asdict", "_exit", "_make", "_replace"}
 
 
 def imported_by(file):

@@ -5,7 +5,8 @@ from typing import Any
 from synmnl._errors import InputError
 
 # Version 2 lets a rule hold a mapping by id, or the labels of a series.
-VERSION = 2
+# Version 3 adds periods and prices to logs and fits, and today's range to solutions.
+VERSION = 3
 
 
 def stamped(**state: Any) -> dict[str, Any]:

@@ -99,3 +99,44 @@ def test_mistakes_get_one_message_and_write_no_table(arguments, message):
     assert message in run(f"log.csv {arguments}", 2).stderr
     assert Path("products.csv").read_text() == PRODUCTS
     assert not list(Path().rglob("synergies.csv"))
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_each_file_may_have_its_own_heading_for_the_ids():
+    Path("products.csv").write_text("sku,profit\n007,3\nb,2\n=c,1\n")
+    for flags in "", "--column product=sku", "--column products.product=sku":
+        run(f"log.csv --products products.csv --no-synergy {flags}")
+        assert by_product(written(), written().profit) == [3, 2, 1]
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_solve_says_beside_its_answer_that_a_fixed_range_cannot_tell():
+    Path("log.csv").write_text("period,product,units,visitors\n0,007,900,2000\n0,=c,900,2000\n")
+    Path("products.csv").write_text("product,profit\n007,1\n=c,9\n")
+    assert "never shows one dropped" in run("log.csv --products products.csv").stderr
+    solved = runner().invoke(main, ["solve", "fitted/products.csv", "fitted/synergies.csv"])
+    assert "never shows these products dropped" in solved.stdout
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_prices_are_written_with_their_sensitivity_and_the_bounds_seen():
+    # Each rise of 1 halves the odds of buying.
+    weeks = [(2, 2000, 4000), (3, 1000, 3000), (4, 500, 2500), (3, 1000, 3000)]
+    rows = "".join(f"{k},tea,{price},1,{u},{v}\n" for k, (price, u, v) in enumerate(weeks))
+    Path("log.csv").write_text("week,product,price,cost,units,visitors\n" + rows)
+    Path("products.csv").write_text("product,price,cost\ntea,4,1.5\n")
+    for flags, price, profit, weight in ("", 3, 2, 0.5), ("--products products.csv", 4, 2.5, 0.25):
+        run(f"log.csv --price price {flags}")
+        row = pl.read_csv("fitted/products.csv").row(0, named=True)
+        names = ["price", "profit", "weight", "sensitivity", "min_price", "max_price"]
+        assert [row[name] for name in names] == pytest.approx(
+            [price, profit, weight, 0.693147, 2, 4]
+        )
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_till_lines_as_they_are(data):
+    result = run(f"{data}/till/lines.csv")
+    assert "Synergies: 0" in result.stdout
+    assert all(each in result.stderr for each in ("by day", "first sale", "50%", "returns"))
+    assert pl.read_csv("fitted/products.csv", infer_schema=False).height == 30

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from synmnl import ChoiceLog, InputError, Model, fit, read_choices, solve
-from synmnl._fit import objective
+from synmnl._fit import acceleration
 from synmnl.datasets import demo, simulate, synthetic
 
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -63,16 +63,19 @@ def test_plain_fit_matches_an_independent_one(conditional):
     assert len(result.synergies[0]) == 0
 
 
-def test_assortment_from_a_million_visits_earns_99_percent_of_the_optimum():
+@pytest.mark.parametrize("visits", [250_000, 10**6])
+def test_the_pairs_are_mostly_true_and_earn_99_percent_of_the_optimum(visits):
     tree = synthetic("tree", 50)
     truth = tree.replace(boost=4 * tree.synergies[2])
-    log = simulate(truth, 10**6, periods=2000)
+    log = simulate(truth, visits, periods=2000)
     best = solve(truth).expected_profit
 
     def earned(result):
         return truth.expected_profit(solve(result.model(truth.profit)).offered) / best
 
-    assert earned(fit(log)) >= 0.99
+    result = fit(log)
+    assert earned(result) >= 0.99
+    assert np.mean(boosts(truth)[result.synergies[:2]] > 0) >= 0.9
     assert earned(fit(log, synergy=False)) < 0.99
 
 
@@ -81,14 +84,6 @@ def test_no_synergy_is_found_where_there_is_none(visits, seed):
     tree = synthetic("tree", 50, seed=seed)
     log = simulate(Model(tree.profit, tree.weight), visits, seed=seed)
     assert len(fit(log).stability) <= 2
-
-
-def test_swings_in_demand_between_store_weeks_are_not_taken_for_synergy():
-    rng = np.random.default_rng(0)
-    offered = rng.random((400, 10)) < 0.6
-    weight = np.c_[offered * rng.lognormal(-2, 0.4, offered.shape), np.ones(400)]
-    units = rng.multinomial(5000, weight / weight.sum(axis=1, keepdims=True))
-    assert len(fit(ChoiceLog.from_totals(offered, units[:, :-1], units.sum(axis=1))).stability) <= 2
 
 
 def test_boosts_are_recovered_unshrunk_and_stable(star, star_log):
@@ -155,14 +150,6 @@ def test_searching_all_pairs_equals_listing_them(star_log, cannibalisation):
     assert boosts(fit(star_log, **options)) == pytest.approx(boosts(listed), abs=1e-5)
 
 
-@pytest.mark.parametrize("prepare", [lambda log: log, buyers_only])
-def test_pooled_rounds_of_large_logs_reach_the_same_fit(monkeypatch, star_log, prepare):
-    options = {"penalty": 4, "cannibalisation": True, "resamples": 0}
-    direct = fit(prepare(star_log), **options)
-    monkeypatch.setattr(objective, "_LARGE_LOG", 0)
-    assert boosts(fit(prepare(star_log), **options)) == pytest.approx(boosts(direct), abs=1e-4)
-
-
 def test_same_seed_same_fit(star_log):
     assert str(fit(star_log, penalty=1, seed=3)) == str(fit(star_log, penalty=1, seed=3))
 
@@ -182,6 +169,17 @@ def test_what_the_log_cannot_tell_is_warned_of():
     assert 0 < result.weight[3] < 0.01
 
 
+@pytest.mark.parametrize("leavers", [0, 30])
+def test_products_that_always_win_get_a_modest_weight(leavers):
+    # The last two lose only to each other.
+    offered = [[1, 1, 0, 0], [1, 1, 1, 1]]
+    log = ChoiceLog.from_totals(offered, [[40, 30, 0, 0], [0, 0, 1, 1]], [70 + leavers, 2])
+    with pytest.warns(UserWarning, match="always chosen.*: 2, 3"):
+        weight = fit(log, synergy=False).weight
+    assert weight[0] / weight[1] == pytest.approx(4 / 3, rel=1e-5)
+    assert weight[0] < weight[2] < 3 * weight[0]
+
+
 def test_conditional_fit_warns_of_products_that_never_meet():
     offered = [[1, 1, 0, 0], [0, 0, 1, 1]]
     with pytest.warns(UserWarning, match="share no offer set.*: 0, 2"):
@@ -189,7 +187,7 @@ def test_conditional_fit_warns_of_products_that_never_meet():
 
 
 def test_stopping_short_is_warned_of(monkeypatch, star_log):
-    monkeypatch.setattr(objective, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(acceleration, "_MAX_ROUNDS", 1)
     with pytest.warns(UserWarning, match="iteration limit"):
         fit(star_log, penalty=4, resamples=0)
 
@@ -217,6 +215,8 @@ def test_tiny_logs_give_valid_models(seed):
         ({"candidates": ["01"]}, "pairs of product ids"),
         ({"penalty": -1}, "penalty"),
         ({"penalty": np.nan}, "penalty"),
+        ({"sensitivity": "each"}, "'shared' or 'product'"),
+        ({"sensitivity": "product"}, "needs prices"),
         ({"folds": 1}, "folds"),
         ({"starts": 0}, "starts"),
         ({"max_partners": 1.5}, "max_partners"),
@@ -239,10 +239,10 @@ def test_logs_that_cannot_be_fitted_are_refused():
 @quiet
 @pytest.mark.parametrize(
     ("name", "plain_loss", "limit"),
-    [("sfwork", 0.7625, 0.752), ("hotel1", 0.8188, None), ("hotel2", 0.7743, None)],
+    [("sfwork", 0.7625, 0.7491), ("hotel1", 0.8188, 0.8188), ("hotel2", 0.7743, 0.7744)],
 )
 def test_published_logs(data, name, plain_loss, limit):
     train, test = (read_choices(data / f"choices/{name}_{x}.csv.gz") for x in ("train", "test"))
     plain = fit(train, synergy=False).log_loss(test)
     assert plain == pytest.approx(plain_loss, abs=2e-4)
-    assert fit(train).log_loss(test) <= (limit or 1.005 * plain)
+    assert fit(train).log_loss(test) <= 1.002 * limit

@@ -1,82 +1,120 @@
-"""The likelihood, its gradient and its stand-in, against direct sums and finite differences."""
+"""The kernels of the likelihood, against the model's own probabilities and a general optimiser."""
 
 import numpy as np
 import pytest
+from scipy import optimize
 
-from synmnl import ChoiceLog, InputError, Model
+from synmnl import ChoiceLog, InputError, Model, _core, fit
 from synmnl._fit import likelihood as module
-from synmnl._fit.likelihood import Likelihood
-from synmnl._fit.objective import Objective
+from synmnl._fit.likelihood import Estimate, Likelihood, by_target
+from synmnl._fit.samples import Sales
+from synmnl.datasets import simulate, synthetic
 
 N = 6
-SOURCE, TARGET = np.nonzero(~np.eye(N, dtype=bool))
+TARGET, SOURCE = np.nonzero(~np.eye(N, dtype=bool))
+PAIRS = TARGET * N + SOURCE
 both_kinds = pytest.mark.parametrize("conditional", [False, True])
 
 
-def case(conditional):
+def case(conditional, columns=2):
     rng = np.random.default_rng(1)
     offered = rng.random((300, N)) < 0.6
     chosen = np.array([rng.choice([-1, *np.flatnonzero(row)]) for row in offered])
-    offers = ChoiceLog(offered, chosen)._offers.informative(conditional=conditional)
-    likelihood = Likelihood(offers, N, conditional=conditional)
-    likelihood.add_pairs(SOURCE[:7], TARGET[:7])
-    likelihood.add_pairs(SOURCE[7:], TARGET[7:])
-    return likelihood, offered, chosen, rng
+    sales = Sales(ChoiceLog(offered, chosen)._offers, N, conditional=conditional)
+    x = rng.normal(size=(len(sales.offers.product), columns))
+    point = rng.uniform(1, 2, N), rng.uniform(-0.2, 1, len(PAIRS)), rng.normal(size=(N, columns))
+    return Likelihood(sales, x, PAIRS), Estimate(*point, PAIRS >= 0)
+
+
+def dense_weights(likelihood, estimate):
+    """A row a set and a column a product."""
+    offers = likelihood.sales.offers
+    at = offers.entry_set, offers.product
+    factor = np.zeros((len(offers.visits), N))
+    factor[at] = np.exp(np.sum(likelihood.x * estimate.effects[offers.product], axis=1))
+    boost = np.zeros((N, N))
+    boost[SOURCE, TARGET] = estimate.boost
+    return factor * (estimate.weight + (factor > 0) @ boost)
 
 
 @both_kinds
-def test_loss_is_that_of_the_models_own_probabilities(conditional):
-    likelihood, offered, chosen, rng = case(conditional)
-    weight, boost = rng.uniform(1, 2, N), rng.uniform(-0.2, 1, len(SOURCE))
-    model = Model(np.ones(N), weight, (SOURCE, TARGET, boost))
-    expected = 0.0
-    for row, choice in zip(offered, chosen, strict=True):
-        chance = model.purchase_probabilities(row)
-        if choice >= 0:
-            expected -= np.log(chance[choice] / (chance.sum() if conditional else 1))
-        elif not conditional:
-            expected -= np.log(1 - chance.sum())
-    assert likelihood.losses(weight, boost).sum() == pytest.approx(expected, rel=1e-12)
+@pytest.mark.parametrize("columns", [0, 2])
+def test_loss_is_that_of_a_direct_sum(conditional, columns):
+    likelihood, estimate = case(conditional, columns)
+    weight, sales = dense_weights(likelihood, estimate), likelihood.sales
+    visits, units = sales.whole
+    total = weight.sum(axis=1)[visits > 0] + (not conditional)
+    sold = weight[sales.offers.sale_set, sales.offers.sale_product]
+    expected = visits[visits > 0] @ np.log(total) - units @ np.log(sold)
+    assert likelihood.loss(estimate, sales.whole) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("columns", [0, 2])
+def test_exposures_match_finite_differences(columns):
+    likelihood, estimate = case(False, columns)
+    sales = likelihood.sales
+
+    def sweep(point):
+        at = point[:N], point[N:], estimate.effects
+        return likelihood.kernel.sweep(at, 1.0, sales.whole.visits, sales.context)
+
+    point = np.concatenate([estimate.weight, estimate.boost])
+    steps = 1e-5 * np.eye(len(point))
+    slopes = [(sweep(point + step)[0] - sweep(point - step)[0]) / 2e-5 for step in steps]
+    assert np.concatenate(sweep(point)[2:4]) == pytest.approx(slopes, rel=1e-6)
+
+
+def test_sums_over_pairs_match_matrix_products():
+    likelihood, estimate = case(False)
+    weight, sales = dense_weights(likelihood, estimate), likelihood.sales
+    by_set, (offers, units) = np.arange(1.0, len(weight) + 1), (sales.offers, sales.whole.units)
+    sold = np.zeros_like(weight)
+    sold[offers.sale_set, offers.sale_product] = units
+    for wanted, kept in (None, slice(None)), (by_target(PAIRS[::3], N), PAIRS[::3]):
+        sums = likelihood.kernel.pair_sums(estimate.parameters, by_set, wanted, sales.context)
+        assert sums == pytest.approx(((weight.T * by_set) @ (weight > 0)).ravel()[kept])
+        sums = likelihood.kernel.pair_sales(units, wanted, sales.context)
+        assert sums == pytest.approx((sold.T @ (weight > 0)).ravel()[kept])
 
 
 @both_kinds
-@pytest.mark.parametrize("pooled", [False, True])
-def test_gradient_matches_finite_differences(conditional, pooled):
-    likelihood, _, _, rng = case(conditional)
-    objective = Objective(likelihood, np.arange(20), np.arange(10, 30), rng.random(30))
-    point = rng.uniform(0.2, 1, N + 40)
-    data = likelihood, likelihood.visits, likelihood.units
-    if pooled:
-        data = likelihood.pooled(*objective.parameters(point[::-1]), *data[1:])
-    differences = [
-        (objective.evaluate(point + step, *data)[0] - objective.evaluate(point - step, *data)[0])
-        / 2e-5
-        for step in 1e-5 * np.eye(len(point))
-    ]
-    assert objective.evaluate(point, *data)[1] == pytest.approx(differences, rel=1e-6, abs=1e-6)
+@pytest.mark.parametrize("negative", [False, True])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_without_a_penalty_the_fit_is_the_maximum_that_scipy_finds(conditional, negative):
+    truth = Model(np.ones(4), [0.5, 0.4, 0.3, 0.6], ([0, 1, 2], [1, 2, 3], [0.4, -0.1, 0.3]))
+    frame = simulate(truth, 20_000).to_frame()
+    offered, units = np.zeros((2, frame["period"].max() + 1, 4))
+    offered[frame["period"], frame["product"]] = 1
+    units[frame["period"], frame["product"]] = frame["units"]
+    visitors = units.sum(axis=1)
+    if not conditional:
+        visitors[frame["period"]] = frame["visitors"]
+
+    def loss(point):
+        boost = point[4:].reshape(4, 4) * (1 - np.eye(4))
+        weight = np.maximum(point[:4] + offered @ boost, 1e-9)
+        total = np.maximum(np.sum(offered * weight, axis=1) + (not conditional), 1e-9)
+        return (visitors @ np.log(total) - np.sum(units * np.log(weight))) / visitors.sum()
+
+    bounds = [(1e-3, None)] * 4 + [(None if negative else 0, None)] * 16
+    start = np.r_[truth.weight, np.zeros(16)]
+    best = optimize.minimize(loss, start, bounds=bounds, options={"ftol": 1e-15, "gtol": 1e-9})
+    log = ChoiceLog.from_totals(offered, units, visitors)
+    result = fit(log, penalty=0, cannibalisation=negative, resamples=0)
+    # Purchases alone leave a nearly flat ridge among the boosts, of which neither finds the end.
+    assert result.log_loss(log) == pytest.approx(best.fun, abs=1e-5 if conditional else 1e-7)
 
 
-@both_kinds
-def test_stand_in_has_the_value_and_gradient_of_the_loss(conditional):
-    likelihood, _, _, rng = case(conditional)
-    objective = Objective(likelihood, np.arange(30), np.arange(30), rng.random(30))
-    point = rng.uniform(0.2, 1, N + 60)
-    counts = likelihood.visits, likelihood.units
-    value, gradient = objective.evaluate(point, likelihood, *counts)
-    pooled = objective.evaluate(point, *likelihood.pooled(*objective.parameters(point), *counts))
-    assert pooled[0] == pytest.approx(value, rel=1e-12)
-    assert pooled[1] == pytest.approx(gradient, rel=1e-9)
-
-
-@pytest.mark.parametrize("advantage", [0, 10**6], ids=["sparse", "dense"])
-def test_sums_over_all_pairs_equal_those_over_added_pairs(monkeypatch, advantage):
-    monkeypatch.setattr(module, "_DENSE_ADVANTAGE", advantage)
-    monkeypatch.setattr(module, "_CHUNK", 25)
-    monkeypatch.setattr(module, "_DENSE_ROWS", 25)
-    likelihood, _, _, rng = case(False)
-    values = rng.random(len(likelihood.visits)), rng.random(len(likelihood.units))
-    everything = likelihood.all_pair_sums(*values).reshape(N, N)
-    assert everything[SOURCE, TARGET] == pytest.approx(likelihood.pair_sums(*values))
+def test_threads_do_not_change_a_fit(monkeypatch):
+    truth = synthetic("tree", 20)
+    log, fits = simulate(truth, 40_000, periods=40_000), []
+    for threads in 1, 3:
+        context = _core.Context(threads, np.inf)
+        monkeypatch.setattr("synmnl._fit.samples.new_context", lambda context=context: context)
+        fits.append(fit(log, penalty=2, resamples=1, starts=1, folds=2))
+    assert len(fits[0].stability)
+    assert np.array_equal(fits[0].weight, fits[1].weight)
+    assert np.array_equal(fits[0].synergies, fits[1].synergies)
 
 
 def test_too_many_pair_entries_are_refused(monkeypatch):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from synmnl import ChoiceLog, InputError
 from synmnl._fit import offers as module
+from synmnl._fit.samples import Sales
 
 OFFERED = np.array([[1, 1, 0], [0, 1, 1], [1, 1, 0], [1, 1, 0]], bool)
 CHOSEN = [0, 2, -1, 0]
@@ -69,11 +70,24 @@ def test_sets_with_equal_hashes_stay_apart(monkeypatch):
     assert tally(ChoiceLog(offered, chosen)._offers) == expected
 
 
-def test_splitting_big_sets_keeps_every_visit():
-    offered, chosen, expected = random_visits()
-    parts, _ = ChoiceLog(offered, chosen)._offers.split(30, np.random.default_rng(0))
-    assert tally(parts) == expected
-    assert parts.visits.max() < 60
+def test_folds_share_out_every_visit_once():
+    offered, chosen, _ = random_visits()
+    sales = Sales(ChoiceLog(offered, chosen)._offers, 5, conditional=False)
+    folds = list(sales.folds(4, np.random.default_rng(0)))
+    for k, whole in enumerate(sales.whole):
+        assert np.array_equal(sum(held[k] for _, held in folds), whole)
+        assert all(np.array_equal(kept[k] + held[k], whole) for kept, held in folds)
+    assert all(400 < held.visits.sum() < 600 for _, held in folds)
+
+
+def test_periods_are_held_out_and_resampled_whole():
+    units = np.arange(1, 41).reshape(20, 2)
+    sales = Sales(ChoiceLog.from_totals(units > 0, units, [99] * 20)._offers, 2, conditional=False)
+    rng = np.random.default_rng(0)
+    for sample in sales.resample(rng), next(sales.folds(5, rng))[1]:
+        copies = sample.visits / 99
+        assert 0 in copies
+        assert np.array_equal(sample.units, (units * copies.round()[:, None]).ravel())
 
 
 @pytest.mark.parametrize(

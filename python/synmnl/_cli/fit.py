@@ -6,17 +6,13 @@ from typing import Any
 
 import click
 
-from synmnl._cli.files import INPUT_FILE, OUTPUT_TABLE
-from synmnl._cli.options import Share, reading_options
+from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.logs import Log, fitting_options, log_options
 from synmnl._cli.printing import plain
 from synmnl._errors import InputError
 
 
 @click.command("fit")
-@click.argument("log", type=INPUT_FILE)
-@click.option(
-    "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
-)
 @click.option(
     "-o",
     "--output",
@@ -25,64 +21,31 @@ from synmnl._errors import InputError
     show_default=True,
     help="The folder for products.csv and synergies.csv.",
 )
-@click.option(
-    "--market-share",
-    type=Share(),
-    help="The share of all visitors who bought, for a log without no-purchases.",
-)
-@click.option("--no-synergy", is_flag=True, help="Fit plain MNL.")
-@click.option(
-    "--candidates", type=INPUT_FILE, help="The pairs that may have a boost: source, target."
-)
-@click.option("--max-partners", type=int, help="The most synergy partners of one product.")
-@click.option("--cannibalisation", is_flag=True, help="Allow negative boosts.")
-@click.option(
-    "--penalty",
-    type=float,
-    help="The evidence a pair needs, in standard errors.  [default: cross-validated]",
-)
-@click.option("--folds", type=int, help="Folds of the cross-validation.  [default: 5]")
-@click.option("--starts", type=int, help="Starting points of the optimiser.  [default: 3]")
-@click.option("--resamples", type=int, help="Resamples behind the stability.  [default: 20]")
-@click.option("--seed", type=int, help="Seeds the folds, starts and resamples.  [default: 0]")
-@reading_options
-def command(
-    log: Path,
-    products: Path | None,
-    output: Path,
-    market_share: float | None,
-    no_synergy: bool,
-    candidates: Path | None,
-    reading: dict[str, Any],
-    **options: Any,
-) -> None:
+@log_options
+@fitting_options
+@click.option("--folds", default=5, show_default=True, help="Folds of the cross-validation.")
+@click.option("--starts", default=3, show_default=True, help="Starting points of the optimiser.")
+@click.option("--resamples", default=20, show_default=True, help="Resamples behind the stability.")
+def command(log: Log, fitting: dict[str, Any], output: Path, **effort: Any) -> None:
     """Estimate weights and synergies from a sales log.
 
-    LOG has a row for each product offered: either visit, product, chosen, or totals with store,
-    week, product, units, visitors. Writes the two tables that `synmnl solve` reads.
+    LOG holds till lines (receipt, product, quantity, date), totals (store, week, product, units,
+    visitors) or single visits (visit, product, chosen). Writes the two tables that `synmnl solve`
+    reads.
     """
     from synmnl._fit import fit
-    from synmnl._fit.files import Inputs
-    from synmnl._fit.result import check_market_share
     from synmnl._tables import write_table
 
-    inputs = Inputs(log, products, candidates, reading)
-    check_market_share(market_share, conditional=inputs.conditional, option="--market-share")
+    inputs = log.read()
     files = _output_files(output)
-    result = fit(
-        inputs.log,
-        synergy=not no_synergy,
-        candidates=inputs.candidates,
-        progress=True,
-        **{name: value for name, value in options.items() if value is not None},
-    )
-    for columns, file in zip(inputs.tables(result, market_share), files, strict=True):
+    result = fit(inputs.log, candidates=inputs.candidates, progress=True, **fitting, **effort)
+    for columns, file in zip(inputs.tables(result), files, strict=True):
         write_table(columns, file)
     # The warnings have gone to standard error already.
     for line in str(replace(result, warnings=())).split("\n"):
         click.echo(plain(line))
     click.echo(f"\nWrote {plain(files[0])} and {plain(files[1])}.")
-    if products is None:
+    if not inputs.has_profit:
         click.echo("Before solving, add a profit column to the first, or fit with --products.")
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from synmnl._errors import InputError
-from synmnl._explain.words import name_heading, names, some
+from synmnl._explain.words import names, some
 from synmnl._model import Model
+from synmnl._model.attributes import name_heading
 from synmnl._rules import Conflicts, Requires
 
 if TYPE_CHECKING:

@@ -77,7 +77,7 @@ class Share(_Parameter):
             self.fail(f"{value!r} is not a share, as in 0.01 or 1%", param, ctx)
 
 
-def _bundle(name: str, build: Callable[..., object], *options: Decorator) -> Decorator:
+def bundle(name: str, build: Callable[..., object], *options: Decorator) -> Decorator:
     """A decorator that adds `options`, and passes what `build` makes of them as `name`."""
 
     def decorate(callback: Callback) -> Callback:
@@ -169,26 +169,26 @@ def _solver(
     }
 
 
-def _repeatable(flag: str, help: str, **settings: Any) -> Decorator:
+def repeatable(flag: str, help: str, **settings: Any) -> Decorator:
     return click.option(flag, multiple=True, help=help, **settings)
 
 
 # `reading`: the arguments of `read_table`.
-reading_options = _bundle(
+reading_options = bundle(
     "reading",
     _reading,
-    _repeatable(
+    repeatable(
         "--column",
         "Your heading for a column, as in product=SKU, or products.product=SKU for one file.",
         metavar="OURS=YOURS",
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="The files' decimal mark."),
     click.option("--encoding", metavar="NAME", help="The files' encoding, such as cp1252."),
-    _repeatable("--sheet", "A sheet of a workbook to look in.", metavar="NAME"),
+    repeatable("--sheet", "A sheet of a workbook to look in.", metavar="NAME"),
 )
 
 # `catalogue`: a Catalogue, from the arguments PRODUCTS [SYNERGIES].
-catalogue_options = _bundle(
+catalogue_options = bundle(
     "catalogue",
     _catalogue,
     click.argument("products", type=INPUT_FILE),
@@ -208,24 +208,24 @@ catalogue_options = _bundle(
 )
 
 # `rules`: the arguments of `solve` for the rules that were given.
-rule_options = _bundle(
+rule_options = bundle(
     "rules",
     _rules,
-    _repeatable("--include", "Offer this product, by id or name. Repeat for more.", metavar="ID"),
-    _repeatable("--exclude", "Leave this product out. Repeat for more.", metavar="ID"),
+    repeatable("--include", "Offer this product, by id or name. Repeat for more.", metavar="ID"),
+    repeatable("--exclude", "Leave this product out. Repeat for more.", metavar="ID"),
     click.option("--min-products", type=int, metavar="N", help="Offer at least N products."),
     click.option("--max-products", type=int, metavar="N", help="Offer at most N products."),
-    _repeatable("--min-total", "The offered products' COLUMN sums to N or more.", type=_Amount()),
-    _repeatable("--max-total", "The same for N or less, as in space=120.", type=_Amount()),
-    _repeatable("--min-per", "Offer N or more products for each value of COLUMN.", type=_Amount()),
-    _repeatable("--max-per", "The same for N or fewer, as in category=3.", type=_Amount()),
-    _repeatable("--requires", "Offer ID only together with OTHER.", nargs=2, metavar="ID OTHER"),
-    _repeatable("--conflicts", "Never offer both.", nargs=2, metavar="ID OTHER"),
+    repeatable("--min-total", "The offered products' COLUMN sums to N or more.", type=_Amount()),
+    repeatable("--max-total", "The same for N or less, as in space=120.", type=_Amount()),
+    repeatable("--min-per", "Offer N or more products for each value of COLUMN.", type=_Amount()),
+    repeatable("--max-per", "The same for N or fewer, as in category=3.", type=_Amount()),
+    repeatable("--requires", "Offer ID only together with OTHER.", nargs=2, metavar="ID OTHER"),
+    repeatable("--conflicts", "Never offer both.", nargs=2, metavar="ID OTHER"),
     click.option("--rules", "rules_file", type=INPUT_FILE, help="A TOML file of rules."),
 )
 
 # `solver`: the arguments of `solve` that say how to search, and for how long.
-solver_options = _bundle(
+solver_options = bundle(
     "solver",
     _solver,
     click.option(

@@ -9,6 +9,7 @@ import numpy as np
 from synmnl._cli.printing import counted, plain, print_figures, print_table
 from synmnl._explain.baseline import Baseline
 from synmnl._explain.buyers import buyers, buying
+from synmnl._explain.support import unsupported
 from synmnl._explain.words import names, to_digits
 from synmnl._model import compiled
 from synmnl._solve import Solution, origin
@@ -48,6 +49,8 @@ def print_summary(
         above = f", {_percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
         figures["Upper bound"] = f"{solution.upper_bound:.10g}{above}{confirmed}"
     figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
+    if doubt := unsupported(origin(solution).model, solution.offered):
+        figures["But"] = doubt
     print_figures(figures)
     if offered:
         click.echo()

@@ -1,23 +1,13 @@
 """Products and figures as people read them, for the pictures, the report and the command."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from synmnl._model import Model, compiled
+from synmnl._model.attributes import name_heading
 from synmnl._types import Floats, Ints
-
-_NAMES = ("name", "product name", "item name", "title", "product title", "description")
-
-
-def name_heading(headings: Iterable[Any]) -> Any:
-    """The heading of the products' names, or None."""
-    plain = {
-        " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
-    }
-    return next((plain[each] for each in _NAMES if each in plain), None)
 
 
 def names(model: Model, positions: Ints) -> list[str]:

@@ -3,65 +3,148 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from synmnl._fit.estimator import Estimator
+from synmnl._explain.support import HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED
+from synmnl._fit.candidates import Candidates
+from synmnl._fit.checks import FEW_PERIODS
+from synmnl._fit.offers import Facts
+from synmnl._fit.plain import Plain
+from synmnl._fit.samples import Sales
 from synmnl._ids import Ids
-from synmnl._types import Mask
+from synmnl._types import Floats, Ints, Mask
 
 _EXAMPLES = 3
+# A share of the visits, and a number of units.
+_FEW_VISITS, _FEW_SALES = 0.05, 10
 
 
-def cautions(estimator: Estimator, ids: Ids) -> Iterator[str]:
-    """One message for each kind of gap that the log has."""
-    source, target = estimator.source, estimator.target
-
-    def product(position: int) -> str:
-        return repr(ids.values[position])
-
-    def pair(position: int) -> str:
-        return f"{product(source[position])} -> {product(target[position])}"
-
+def about_products(plain: Plain, ids: Ids) -> Iterator[str]:
+    name, sales = _namer(ids), plain.sales
+    unchosen = np.flatnonzero(sales.sold == 0)
     yield from _listing(
-        estimator.sales == 0,
-        product,
-        "products never chosen, whose weight is too small to measure",
+        unchosen, name, "products never chosen, whose weight is too small to measure"
     )
+    unbounded = plain.unbounded
+    if sales.conditional and unbounded.any():
+        group = _groups(sales)
+        sold = np.flatnonzero(sales.sold)
+        leaders = sold[np.unique(group[sold], return_index=True)[1]]
+        yield from _listing(
+            leaders if len(leaders) > 1 else leaders[:0],
+            name,
+            "groups of products that share no offer set, so that purchases alone cannot compare "
+            "their weights; one product of each",
+        )
+        unbounded = unbounded & np.isin(group, group[~unbounded & (sales.sold > 0)])
     yield from _listing(
-        estimator.never, pair, "pairs never offered together, whose boost is unknown and left at 0"
+        np.flatnonzero(unbounded),
+        name,
+        "products always chosen over the others when offered, so that the log sets no limit to "
+        "their weight, which is drawn towards the mean",
     )
+    if sales.offers.has_few_leavers:
+        yield (
+            f"only {sales.offers.no_purchases:,} of {sales.counted:,.0f} visits bought nothing. If "
+            "the others who left went unrecorded, give the market share, which then replaces this"
+        )
+
+
+def about_pairs(plain: Plain, candidates: Candidates, ids: Ids, *, tested: bool) -> Iterator[str]:
+    """`tested` says that pairs need evidence."""
+    name, sales = _namer(ids), plain.sales
+
+    def pair(number: int) -> str:
+        return " -> ".join(map(name, divmod(number, sales.products)))
+
+    def by_source(pairs: Ints) -> Ints:
+        return np.sort(pairs % sales.products * sales.products + pairs // sales.products)
+
     yield from _listing(
-        estimator.always,
+        by_source(candidates.never),
+        pair,
+        "pairs never offered together, whose boost is unknown and left at 0",
+    )
+    if len(candidates.always) and np.all((_absence(plain) == 0) | (plain.seen == 0)):
+        yield (
+            "the range never varied: the products were always offered together and the log never "
+            "shows one dropped, so it cannot tell what dropping one does to the others"
+        )
+        return
+    yield from _listing(
+        by_source(candidates.always),
         pair,
         "pairs always offered together (the target never without the source), whose boost "
         "cannot be told from the base weight and is counted in it",
     )
-    if estimator.likelihood.conditional:
-        yield from _listing(
-            _group_leaders(estimator),
-            product,
-            "groups of products that share no offer set, so that purchases alone cannot compare "
-            "their weights; one product of each",
+    if tested and len(candidates.pairs) and 0 < sales.periods < FEW_PERIODS:
+        yield (
+            f"with only {sales.periods} periods, a synergy can hardly be told from a good period, "
+            "so true ones may be missed"
         )
 
 
-def _listing(which: Mask, name: Callable[[int], str], what: str) -> Iterator[str]:
-    positions = np.flatnonzero(which)
-    if len(positions):
-        rest = len(positions) - _EXAMPLES
-        names = ", ".join(map(name, positions[:_EXAMPLES].tolist()))
+def about_effects(plain: Plain, facts: Facts, ids: Ids, fall: Floats | None) -> Iterator[str]:
+    """`fall` is each product's sensitivity to price."""
+    effects, name = plain.effects, _namer(ids)
+    columns = ["the price"] * facts.priced + [f"feature {each!r}" for each in facts.features]
+    for k in np.flatnonzero(~effects.free):
+        why = "never moved for any product"
+        if effects.moved[:, k].any():
+            why = "moved only in step with other columns, or alike for all products"
+        yield f"{columns[k]} {why}, so its effect is unknown and left at 0"
+    if fall is None or not effects.free[0]:
+        return
+    yield from _listing(
+        np.flatnonzero(~effects.moved[:, 0]),
+        name,
+        "products whose price never moved, which take the sensitivity that all share",
+    )
+    wrong = "the price has the wrong sign: dearer sold more, as when prices rise with demand"
+    if effects.shared_price is not None:
+        yield from _listing(np.flatnonzero(fall <= 0), name, f"{wrong}, for")
+    elif fall[0] <= 0:
+        yield f"{wrong}. Do not set prices by this fit"
+
+
+def by_product(plain: Plain) -> tuple[str, ...]:
+    """For each product, why advice on it is weak, or an empty text."""
+    sales, absence = plain.sales, _absence(plain)
+    is_rare = sales.sold < _FEW_SALES
+    if sales.periods >= FEW_PERIODS:  # a bulk order or two say little
+        is_rare |= np.bincount(sales.offers.sale_product, minlength=sales.products) < 3
+    notes = np.select(
+        [is_rare, absence == 0, absence < _FEW_VISITS],
+        [HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED],
+        "",
+    )
+    return tuple(notes.tolist())
+
+
+def _absence(plain: Plain) -> Floats:
+    """The share of the visits that were not offered each product."""
+    share: Floats = (1 - plain.seen / plain.sales.whole.visits.sum()).round(9)
+    return share
+
+
+def _namer(ids: Ids) -> Callable[[int], str]:
+    return lambda position: repr(ids.values[position])
+
+
+def _listing(which: Ints, name: Callable[[int], str], what: str) -> Iterator[str]:
+    if len(which):
+        rest = len(which) - _EXAMPLES
+        names = ", ".join(map(name, which[:_EXAMPLES].tolist()))
         yield f"{what}: {names}" + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def _group_leaders(estimator: Estimator) -> Mask:
-    """If the products that sold fall into unconnected groups, the first of each."""
-    offers, products = estimator.likelihood.offers, estimator.likelihood.products
-    first = np.repeat(offers.product[offers.start[:-1]], offers.sizes)
-    links = sparse.coo_array(
-        (np.ones(len(first), np.float32), (first, offers.product)), shape=(products, products)
-    )
-    _, group = csgraph.connected_components(links, directed=False)
-    sold = np.flatnonzero(estimator.sales)
-    leaders = sold[np.unique(group[sold], return_index=True)[1]]
-    return np.isin(np.arange(products), leaders) & (len(leaders) > 1)
+def _groups(sales: Sales) -> Ints:
+    """A number for each group of products that offer sets join."""
+    from scipy import sparse  # which takes longer to load than most fits take
+    from scipy.sparse import csgraph
+
+    offers, products = sales.offers, sales.products
+    sets = offers.entry_set
+    kept: Mask = sales.whole.visits[sets] > 0
+    ends = offers.product[offers.start[sets[kept]]], offers.product[kept]
+    links = sparse.coo_array((np.ones(len(ends[0]), np.float32), ends), shape=(products, products))
+    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_COUNT = 10**12
+# Fewer periods than this say little of how sales vary from one to the next.
+FEW_PERIODS = 8
 
 
 def outside(values: NDArray[Any], lowest: int, highest: int) -> int | None:

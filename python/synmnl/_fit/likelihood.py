@@ -1,200 +1,106 @@
-"""The likelihood of a log, and its gradient.
+"""The likelihood of a log over some pairs. `cpp/include/synmnl/likelihood.hpp` defines it."""
 
-With the no-purchase weight at 1 (0 if conditional on purchase), minus the log-likelihood is
-
-    sum over sets of visits * log(no_purchase + weight offered)  -  sum over sales of units * log(w)
-
-where w is the weight of the product sold. Both weights are linear in the base weights and boosts,
-so an evaluation is a few sparse products, in time linear in the log.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
+from synmnl import _core
 from synmnl._errors import InputError
-from synmnl._fit.offers import Offers, tags
-from synmnl._types import Floats, Ints
-
-_Number = TypeVar("_Number", np.int32, np.float64)
+from synmnl._fit.samples import Sales, Sample
+from synmnl._types import Floats, Indices, Ints, Mask
 
 MAX_PAIR_ENTRIES = 200_000_000
-_CHUNK = 4_000_000
-_DENSE_ROWS = 2048
-# BLAS does this many dense multiplications in the time of a sparse one.
-_DENSE_ADVANTAGE = 100
+NO_PAIRS = np.empty(0, np.int64)
 
 
-@dataclass(eq=False)
-class Terms:
-    """The loss, from the products and pairs that add to the weight of each set and each sale."""
+class Estimate(NamedTuple):
+    weight: Floats
+    boost: Floats  # an entry a pair of the likelihood
+    effects: Floats  # a row a product, and a column a price or feature
+    active: Mask  # the other pairs have no boost
+    loss: float = np.inf
+    converged: bool = True
 
-    conditional: bool
-    no_purchase: float
-    offered: "sparse.csr_array[np.float64]"
-    set_pairs: "sparse.csc_array[np.float64]"
-    sale_product: Ints
-    sale_pairs: "sparse.csc_array[np.float64]"
-
-    def totals(self, weight: Floats, boost: Floats) -> Floats:
-        """Each set's total weight, no-purchase included."""
-        return _times(self.offered, weight) + _times(self.set_pairs, boost) + self.no_purchase
-
-    def sold(self, weight: Floats, boost: Floats) -> Floats:
-        """The weight of each product sold, in its set."""
-        return weight[self.sale_product] + _times(self.sale_pairs, boost)
-
-    def evaluate(
-        self, weight: Floats, boost: Floats, visits: Floats, units: Floats
-    ) -> tuple[float, Floats, Floats]:
-        """The loss on a resample with these counts, and its slopes in each set's and sale's weight.
-
-        A conditional likelihood is blind to the scale of the weights, and a penalty would shrink
-        them all to nothing. One more term holds the mean log of a set's weight at 0.
-        """
-        total, sold = self.totals(weight, boost), self.sold(weight, boost)
-        spread = float(visits @ np.log(total))
-        drift = spread / max(visits.sum(), 1) if self.conditional else 0.0
-        loss = spread * (1 + drift / 2) - float(units @ np.log(sold))
-        return loss, visits * (1 + drift) / total, -units / sold
-
-    def product_sums(self, by_set: Floats, by_sale: Floats) -> Floats:
-        """Sum over the sets that offer each product, and over its sales."""
-        return _times(self.offered.T, by_set) + np.bincount(
-            self.sale_product, by_sale, self.offered.shape[1]
-        )
-
-    def pair_sums(self, by_set: Floats, by_sale: Floats) -> Floats:
-        """For each pair added, sum over the sets that offer both, and the target's sales there."""
-        return _times(self.set_pairs.T, by_set) + _times(self.sale_pairs.T, by_sale)
+    @property
+    def parameters(self) -> tuple[Floats, Floats, Floats]:
+        return self.weight, self.boost, self.effects
 
 
-class Likelihood(Terms):
-    """The likelihood over the base weights and the boosts of the pairs added so far."""
+class Likelihood:
+    """`pairs` are rising numbers, target * products + source. `x` has a row an entry."""
 
-    def __init__(self, offers: Offers, products: int, *, conditional: bool) -> None:
-        self.offers = offers
-        self.products = products
-        self.visits = offers.visits.astype(np.float64)
-        self.units = offers.units.astype(np.float64)
-        self.source: Ints = np.empty(0, np.int64)
-        self.target: Ints = np.empty(0, np.int64)
-        sets = len(offers.visits)
-        start = offers.start.astype(np.int32) if len(offers.product) < 2**31 else offers.start
-        offered = np.ones(len(offers.product)), offers.product, start
-        super().__init__(
-            conditional,
-            0.0 if conditional else 1.0,
-            sparse.csr_array(offered, shape=(sets, products)),
-            sparse.csc_array((sets, 0)),
-            offers.sale_product,
-            sparse.csc_array((len(self.units), 0)),
-        )
-
-    def add_pairs(self, source: Ints, target: Ints) -> None:
-        """Append pairs: find the sets that offer both, and the target's sales from those sets."""
-        if not len(source):
-            return
-        offered, sales = self._by_product
-        reach = np.diff(offered.indptr).astype(np.int64)
-        chunk = np.cumsum(reach[source] + reach[target]) // _CHUNK
-        set_pairs, sale_pairs = [self.set_pairs], [self.sale_pairs]
-        entries = self.set_pairs.nnz
-        for pairs in np.split(np.arange(len(source)), np.flatnonzero(np.diff(chunk)) + 1):
-            both = offered[:, source[pairs]].multiply(offered[:, target[pairs]]).tocsc()
-            entries += both.nnz
-            if entries > MAX_PAIR_ENTRIES:
-                raise InputError(
-                    f"the pairs are offered together over {MAX_PAIR_ENTRIES:,} times in distinct "
-                    "offer sets, which is the limit: give fewer candidates or a higher penalty"
-                )
-            sold = sales[:, target[pairs]].multiply(both).tocsc()
-            set_pairs.append(both.astype(np.float64))
-            sale_pairs.append(
-                sparse.csc_array(
-                    (np.ones(sold.nnz), sold.data - 1, sold.indptr),
-                    shape=(len(self.units), len(pairs)),
-                )
+    def __init__(self, sales: Sales, x: Floats, pairs: Ints = NO_PAIRS) -> None:
+        self.sales, self.x, self.pairs = sales, x, pairs
+        self.target, self.source = np.divmod(pairs, sales.products)
+        offers = sales.offers
+        try:
+            self.kernel = _core.Likelihood(
+                np.ascontiguousarray(offers.start),
+                np.ascontiguousarray(offers.product),
+                np.ascontiguousarray(x),
+                np.ascontiguousarray(offers.sale_set),
+                np.ascontiguousarray(offers.sale_product),
+                *by_target(pairs, sales.products),
+                MAX_PAIR_ENTRIES,
+                sales.context,
             )
-        self.set_pairs = sparse.hstack(set_pairs, format="csc")
-        self.sale_pairs = sparse.hstack(sale_pairs, format="csc")
-        self.source = np.concatenate([self.source, source])
-        self.target = np.concatenate([self.target, target])
-        vars(self).pop("_equal_sales", None)
+        except ValueError:
+            raise InputError(
+                f"the pairs are offered together over {MAX_PAIR_ENTRIES:,} times, which is the "
+                "limit: give fewer candidates or a higher penalty"
+            ) from None
 
-    def losses(self, weight: Floats, boost: Floats) -> Floats:
-        """Minus the log-likelihood of each set."""
-        total, sold = self.totals(weight, boost), self.sold(weight, boost)
-        gain = np.bincount(self.offers.sale_set, self.units * np.log(sold), len(total))
-        return self.visits * np.log(total) - gain
+    def adopt(self, estimate: Estimate, other: "Likelihood") -> Estimate:
+        """The same estimate over these pairs, which hold all of its active ones."""
+        at = np.searchsorted(self.pairs, other.pairs[estimate.active])
+        boost, active = np.zeros(len(self.pairs)), np.zeros(len(self.pairs), np.bool_)
+        boost[at], active[at] = estimate.boost[estimate.active], True
+        return estimate._replace(boost=boost, active=active)
 
-    def pooled(
-        self, weight: Floats, boost: Floats, visits: Floats, units: Floats
-    ) -> tuple[Terms, Floats, Floats]:
-        """A small stand-in for the loss on a resample, with its visits and units.
+    def shares(self, estimate: Estimate, visits: Floats) -> Floats:
+        """Each set's visits over its whole weight."""
+        return self._over(visits, self._weigh(estimate, False)[0])
 
-        One average set takes the place of all, and equal sales are merged. The stand-in has the
-        loss's value and gradient at this point and, by Jensen's inequality, lies above it
-        elsewhere (the term that holds the scale aside). It is close if no product dominates.
-        """
-        total = self.totals(weight, boost)
-        share = visits / visits.sum()
-        part = share * np.exp(share @ np.log(total)) / total
-        first, kind = self._equal_sales
-        terms = Terms(
-            self.conditional,
-            self.no_purchase * part.sum(),
-            sparse.csr_array((self.offered.T @ part)[None]),
-            sparse.csc_array((self.set_pairs.T @ part)[None]),
-            self.sale_product[first],
-            self.sale_pairs[first],
+    def chances(self, estimate: Estimate) -> Floats:
+        """For each entry, the chance that a visit chooses it."""
+        total, weight = self._weigh(estimate, True)
+        weight *= np.repeat(self._over(np.ones(len(total)), total), self.sales.offers.sizes)
+        return weight
+
+    def loss(self, estimate: Estimate, sample: Sample) -> float:
+        """Minus the log-likelihood."""
+        sales, pairs = self.sales, len(self.pairs)
+        loss, _, exposure, pair_exposure, _ = self.kernel.sweep(
+            estimate.parameters, sales.no_purchase, sample.visits, sales.context
         )
-        return terms, visits.sum(keepdims=True), np.bincount(kind, units).astype(np.float64)
+        bound = exposure, pair_exposure, self.by_kind(sample.units), 0.0, True
+        start = estimate.weight, estimate.boost, np.zeros(pairs, np.bool_)
+        loss -= _core.fit_boosts(self.kernel, bound, start, sales.context)[0]
+        if self.x.shape[1]:
+            utility = self.x[sales.sale_entries] * estimate.effects[sales.offers.sale_product]
+            loss -= dot(sample.units, utility.sum(axis=1))
+        return loss
 
-    def all_pair_sums(self, by_set: Floats, by_sale: Floats) -> Floats:
-        """`pair_sums` of every pair, added or not, as a flat [source, target] matrix."""
-        sets, products = self.offered.shape
-        sales = self._sale_matrix(by_sale).tocsr()
-        dense = sets * products**2 < _DENSE_ADVANTAGE * np.sum(self.offers.sizes**2)
-        step = _DENSE_ROWS if dense else _CHUNK
-        sums = np.zeros((products, products))
-        for first in range(0, sets, step):
-            rows = slice(first, first + step)
-            offered = self.offered[rows]
-            if dense:
-                block = offered.toarray()
-                scaled = sales[rows].toarray()
-                scaled += block * by_set[rows, None]
-                sums += block.T @ scaled
-            else:
-                by_entry = sparse.diags_array(by_set[rows]) @ offered + sales[rows]
-                sums += (offered.T @ by_entry).toarray()
-        return sums.ravel()
+    def by_kind(self, units: Floats) -> Floats:
+        """Sales of one product with the same sources on offer are of one kind."""
+        first, kind = self.kernel.kinds()
+        return np.bincount(kind, units, first[-1]).astype(np.float64)
 
-    @cached_property
-    def _equal_sales(self) -> tuple[Ints, Ints]:
-        """The first of each kind of sale (a product, with the same pairs), and each one's kind."""
-        product_tags, pair_tags = np.split(tags(self.products + len(self.target)), [self.products])
-        hashes = product_tags[self.sale_product] + self.sale_pairs.astype(np.uint64) @ pair_tags
-        return np.unique(hashes, return_index=True, return_inverse=True)[1:]
+    def _weigh(self, estimate: Estimate, by_entry: bool) -> tuple[Floats, Floats]:
+        return self.kernel.weigh(estimate.parameters, by_entry, self.sales.context)
 
-    @cached_property
-    def _by_product(self) -> "tuple[sparse.csc_array[np.int8], sparse.csc_array[np.int32]]":
-        """Sets by products: 1 where offered, and the sale's number from 1 where sold."""
-        numbers = np.arange(1, len(self.units) + 1, dtype=np.int32)
-        return self.offered.astype(np.int8).tocsc(), self._sale_matrix(numbers).tocsc()
-
-    def _sale_matrix(
-        self, values: "NDArray[_Number]"
-    ) -> "sparse.coo_array[_Number, tuple[int, int]]":
-        at = self.offers.sale_set.astype(np.int32), self.offers.sale_product.astype(np.int32)
-        return sparse.coo_array((values, at), shape=self.offered.shape)
+    def _over(self, amounts: Floats, total: Floats) -> Floats:
+        total = total + self.sales.no_purchase
+        shares: Floats = np.divide(amounts, total, out=np.zeros(len(total)), where=total > 0)
+        return shares
 
 
-def _times(matrix: Any, vector: Floats) -> Floats:
-    product: Floats = matrix @ vector
-    return product
+def by_target(pairs: Ints, products: int) -> tuple[Ints, Indices]:
+    """Where each target's pairs begin, and their sources."""
+    first = np.searchsorted(pairs, np.arange(products + 1) * products)
+    return first, (pairs % products).astype(np.int32)
+
+
+def dot(one: Floats, other: Floats) -> float:
+    """BLAS would leave its threads spinning on the cores that the kernels need."""
+    return float(np.einsum("i,i", one, other))

@@ -4,21 +4,21 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from synmnl._errors import InputError
-from synmnl._fit.checks import MAX_COUNT, not_offered, outside, too_many_units
-from synmnl._fit.offers import Offers, starts
+from synmnl._fit.arrays import in_order, nonzero, offer_sets, refuse_unoffered, whole_numbers
+from synmnl._fit.checks import FEW_PERIODS, MAX_COUNT, outside, too_many_units
+from synmnl._fit.offers import Facts, Offers, Records
 from synmnl._ids import Ids
-from synmnl._labels import Aligner
 from synmnl._pickling import opened, stamped
-from synmnl._types import FilePath, Ints
+from synmnl._types import FilePath
 
 
 class ChoiceLog:
     """Visits, each with the products offered and the one chosen, if any.
 
-    The log is kept sparse, with equal offer sets merged, so the order of visits is not kept.
+    The log is kept sparse, and does not keep the order of single visits.
 
     Parameters
     ----------
@@ -36,6 +36,7 @@ class ChoiceLog:
 
     _offers: Offers
     _ids: Ids
+    _facts: Facts
 
     def __init__(
         self,
@@ -45,18 +46,18 @@ class ChoiceLog:
         count: ArrayLike | None = None,
         products: Iterable[Hashable] | None = None,
     ) -> None:
-        ids, given = _in_order(products, {"offered": offered}, {"chosen": chosen, "count": count})
+        ids, given = in_order(products, {"offered": offered}, {"chosen": chosen, "count": count})
         offered, chosen, count = given
         start, product, (rows, width) = offer_sets(offered)
         ids = Ids.checked(ids, width)
-        position = _whole_numbers(chosen, "chosen", "visit", (rows,), -1, width - 1)
+        position = whole_numbers(chosen, "chosen", "visit", (rows,), -1, width - 1)
         visits = np.ones(rows, np.int64)
         if count is not None:
-            visits = _whole_numbers(count, "count", "visit", (rows,), 0, MAX_COUNT)
+            visits = whole_numbers(count, "count", "visit", (rows,), 0, MAX_COUNT)
         sale = np.flatnonzero(position >= 0)
         offers = Offers(start, product, visits, sale, position[sale], visits[sale])
-        _refuse_unoffered(offers, ids, "visit")
-        self._store(offers, ids)
+        refuse_unoffered(offers, ids, "visit")
+        self._store(Records(offers, ids, Facts(latest=offers.last_range(width))))
 
     @classmethod
     def from_totals(
@@ -67,7 +68,7 @@ class ChoiceLog:
         *,
         products: Iterable[Hashable] | None = None,
     ) -> Self:
-        """Make a log from totals, such as those of each store and week.
+        """Make a log from totals, with the periods in order of time.
 
         Parameters
         ----------
@@ -81,10 +82,10 @@ class ChoiceLog:
             The products' ids. By default, their positions.
         """
         tables = {"offered": offered, "units": units}
-        ids, (offered, units, visitors) = _in_order(products, tables, {"visitors": visitors})
+        ids, (offered, units, visitors) = in_order(products, tables, {"visitors": visitors})
         start, product, shape = offer_sets(offered)
         ids = Ids.checked(ids, shape[1])
-        period, position, values, units_shape = _nonzero(units, "units")
+        period, position, values, units_shape = nonzero(units, "units")
         if units_shape != shape:
             raise InputError(f"units has shape {units_shape}, but offered has shape {shape}")
         bad = outside(values, 0, MAX_COUNT)
@@ -95,35 +96,51 @@ class ChoiceLog:
             )
         nobody = np.zeros(shape[0], np.int64)
         offers = Offers(start, product, nobody, period, position, values.astype(np.int64))
-        _refuse_unoffered(offers, ids, "period")
+        refuse_unoffered(offers, ids, "period")
         visits = sold = offers.purchases
         if visitors is not None:
-            visits = _whole_numbers(visitors, "visitors", "period", shape[:1], 0, MAX_COUNT)
+            visits = whole_numbers(visitors, "visitors", "period", shape[:1], 0, MAX_COUNT)
             for row in np.flatnonzero(sold > visits)[:1]:
                 raise InputError(f"period {row} {too_many_units(sold[row], visits[row])}")
-        return cls._from_offers(offers._replace(visits=visits), ids)
+        offers = offers._replace(visits=visits, store=nobody, time=np.arange(shape[0]))
+        log = cls.__new__(cls)
+        log._store(Records(offers, ids, Facts(latest=offers.last_range(shape[1]))))
+        return log
 
     @classmethod
     def from_frame(
-        cls, frame: Any, *, columns: Mapping[str, str] | None = None, decimal: str | None = None
+        cls,
+        frame: Any,
+        *,
+        price: str | None = None,
+        features: Sequence[str] = (),
+        period: str | None = None,
+        shelf: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        decimal: str | None = None,
     ) -> Self:
-        """Make a log from a pandas, Polars or Arrow frame, laid out as for `read_choices`."""
-        from synmnl._fit.records import parse
+        """Make a log from a pandas, Polars or Arrow frame, with the options of `read_choices`."""
+        from synmnl._fit.reading import parse, request
         from synmnl._frames import Table
 
-        return cls._from_offers(
-            *parse(Table.from_frame(frame, "the log", columns=columns, decimal=decimal))
-        )
+        asked = request(price, features, period, shelf)
+        table = Table.from_frame(frame, "the log", columns=columns, decimal=decimal)
+        log = cls.__new__(cls)
+        log._store(parse(table, asked).records)
+        return log
 
     def to_frame(self, *, backend: str = "polars") -> Any:
         """The log as totals, ``period, product, units, visitors``, with a period an offer set.
 
-        Visits that were offered nothing have no rows. `backend` is "polars", "pandas" or "pyarrow".
+        A log with prices, features or sampling weights has those columns too, and keeps equal sets
+        apart. Visits that were offered nothing have no rows. `backend` is "polars", "pandas" or
+        "pyarrow".
         """
         from synmnl._frames.convert import make_frame, to_series
+        from synmnl._frames.headings import distinct
 
-        offers = self._offers
-        period = np.repeat(np.arange(len(offers.visits)), offers.sizes)
+        offers = self._distinct()
+        period = offers.entry_set
         units = np.zeros(len(period), np.int64)
         units[offers.sale_entries(len(self._ids))] = offers.units
         columns = {
@@ -132,19 +149,26 @@ class ChoiceLog:
             "units": units,
             "visitors": offers.visits[period],
         }
+        if offers.importance is not None:
+            columns["sampling_weight"] = offers.importance[period]
+        if offers.values is not None:
+            names = ["price"] * self._facts.priced + list(self._facts.features)
+            columns.update(zip(distinct(names, columns), offers.values.T, strict=True))
         return make_frame(columns, backend)
 
-    @classmethod
-    def _from_offers(cls, offers: Offers, ids: Ids) -> Self:
-        log = cls.__new__(cls)
-        log._store(offers, ids)
-        return log
-
-    def _store(self, offers: Offers, ids: Ids) -> None:
+    def _store(self, records: Records) -> None:
+        offers, self._ids, self._facts = records
         if not offers.visits.any():
             raise InputError("the log has no visits")
-        self._offers = offers.with_sales(offers.units > 0).merged(len(ids))
-        self._ids = ids
+        offers, products = offers.with_sales(offers.units > 0), len(self._ids)
+        is_plain = offers.values is None and offers.importance is None
+        self._offers = offers.merged(products) if is_plain else offers.in_order(products)
+
+    def _distinct(self) -> Offers:
+        offers = self._offers
+        if offers.time is None or offers.values is not None or offers.importance is not None:
+            return offers
+        return offers.bare().merged(len(self._ids))
 
     @property
     def products(self) -> Sequence[Any]:
@@ -161,132 +185,84 @@ class ChoiceLog:
         """The number of visits that chose a product."""
         return int(self._offers.units.sum())
 
-    @property
-    def _conditional(self) -> bool:
-        """Whether no-purchases went unrecorded."""
-        return self._offers.no_purchases == 0
-
     def __repr__(self) -> str:
         return (
             f"<ChoiceLog: {self.visits:,} visits, {self.purchases:,} purchases, "
-            f"{len(self._ids):,} products, {len(self._offers.visits):,} offer sets>"
+            f"{len(self._ids):,} products, {len(self._distinct().visits):,} offer sets>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(products=self.products, **self._offers._asdict())
+        return stamped(
+            products=self.products, facts=self._facts._asdict(), **self._offers._asdict()
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = opened(state, "choice log")
         self._ids = Ids(state.pop("products"))
+        self._facts = Facts(**state.pop("facts", {}))
+        # Before version 3 a log kept its offer sets alone. They are the nearest thing to periods.
+        if "time" not in state and (sets := len(state["visits"])) >= FEW_PERIODS:
+            state["store"], state["time"] = np.zeros(sets, np.int64), np.arange(sets)
         self._offers = Offers(**state)
 
 
 def read_choices(
     file: FilePath,
     *,
+    price: str | None = None,
+    features: Sequence[str] = (),
+    period: str | None = None,
+    shelf: str | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> ChoiceLog:
-    """Read a log with a row for each product offered, from any kind of file that `read` takes.
+    """Read a sales log from any kind of file that `read` takes.
 
-    Single visits have the columns ``visit, product, chosen``; a visit with no 1 bought nothing.
-    Totals have ``store, week`` (or ``period``), ``product, units`` and, if counted, ``visitors``.
-    Either may have ``offered``, where 0 marks a row whose product was not on offer.
+    Single visits have the columns ``visit, product, chosen``. Totals have ``product, units``, any
+    of ``store, week, period, date`` and, if counted, ``visitors``. Till lines have ``receipt,
+    product, units, date``. Visits and totals may also be wide, with columns for each product.
 
     Parameters
     ----------
     file
         The log.
+    price
+        The column of prices, if the fit is to use them.
+    features
+        Other columns that move a product's weight, such as a flag for a promotion.
+    period
+        "day" or "week": add the rows up by their dates. Till lines go by day unless told.
+    shelf
+        What was on offer where a product has no row. "listed": only the products with a row.
+        "between": each product from its first to its last sale in that store. "always": each
+        product in all periods of a store that has it. Till lines take "between" unless told.
     columns
         Our name for a column -> your heading, as in ``{"visit": "basket"}``.
     decimal, encoding, sheet
         As for `read`.
     """
-    from synmnl._fit.records import COLUMNS, parse
-    from synmnl._tables import read_table
+    from synmnl._fit.reading import log_table, parse, request
+    from synmnl._frames.headings import checked_names
+    from synmnl._tables.reading import TableFile
 
-    table = read_table(
-        file, COLUMNS, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet
-    )
-    return ChoiceLog._from_offers(*parse(table))
-
-
-def _in_order(
-    products: Any, tables: dict[str, Any], columns: dict[str, Any]
-) -> tuple[Ids | None, list[Any]]:
-    """The ids, and the arguments with their labels matched: a row a visit, a column a product."""
-    ids = None if products is None else Ids.checked(products, None)
-    across, down = Aligner() if ids is None else Aligner.building(ids, products), Aligner()
-    return ids, [
-        *(across.columns(down.rows(each, name), name) for name, each in tables.items()),
-        *(down.entries(each, name) for name, each in columns.items()),
-    ]
+    asked = request(price, features, period, shelf)
+    source = TableFile(file, decimal=decimal, encoding=encoding, sheet=sheet)
+    return log_of(parse(log_table(source, checked_names(columns)), asked).records)
 
 
-def offer_sets(offered: Any) -> tuple[Ints, NDArray[np.int32], tuple[int, int]]:
-    """`start` and `product` of a dense or sparse mask, and its shape."""
-    row, product, values, shape = _nonzero(offered, "offered")
-    bad = outside(values, 1, 1)
-    if bad is not None:
+def log_of(records: Records) -> ChoiceLog:
+    """A log from records that are known to be valid."""
+    log = ChoiceLog.__new__(ChoiceLog)
+    log._store(records)
+    return log
+
+
+def records_of(log: object) -> Records:
+    if not isinstance(log, ChoiceLog):
         raise InputError(
-            f"offered must be a mask of 0 and 1, but row {row[bad]} holds {values[bad]}"
+            f"log must be a ChoiceLog, not {type(log).__name__}: "
+            "see read_choices and ChoiceLog.from_frame"
         )
-    return starts(np.bincount(row, minlength=shape[0])), product.astype(np.int32), shape
-
-
-def _nonzero(matrix: Any, argument: str) -> tuple[Ints, Ints, NDArray[Any], tuple[int, int]]:
-    """Rows, columns and values of the entries other than 0, in order, and the shape."""
-    is_sparse = hasattr(matrix, "tocsr")
-    if not is_sparse:
-        matrix = _numbers(matrix, argument)
-    if matrix.ndim != 2:
-        raise InputError(f"{argument} must have two dimensions, with a column a product")
-    if not is_sparse:
-        row, column = np.nonzero(matrix)
-        return row, column, matrix[row, column], matrix.shape
-    matrix = matrix.tocsr(copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return row, matrix.indices.astype(np.int64), matrix.data, matrix.shape
-
-
-def _numbers(values: Any, argument: str) -> NDArray[Any]:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"{argument} must be an array of numbers: {error}") from None
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{argument} must be an array of numbers, not of {array.dtype}")
-    return array
-
-
-def _whole_numbers(
-    values: ArrayLike, argument: str, noun: str, shape: tuple[int], lowest: int, highest: int
-) -> Ints:
-    array = _numbers(values, argument)
-    if array.shape != shape or array.dtype.kind == "b":
-        raise InputError(
-            f"{argument} must hold one whole number for each of the {shape[0]} {noun}s, "
-            f"but it has shape {array.shape} and type {array.dtype}"
-        )
-    bad = outside(array, lowest, highest)
-    if bad is not None:
-        raise InputError(
-            f"{noun} {bad}: {argument} must be a whole number from {lowest} to {highest:,}, "
-            f"not {array[bad]}"
-        )
-    return array.astype(np.int64)
-
-
-def _refuse_unoffered(offers: Offers, ids: Ids, noun: str) -> None:
-    for sale in np.flatnonzero(offers.sale_entries(len(ids)) < 0)[:1]:
-        name = ids.name(offers.sale_product[sale])
-        raise InputError(f"{noun} {offers.sale_set[sale]} {not_offered(name)}")
-
-
-def log_of(offers: Offers, ids: Ids) -> ChoiceLog:
-    """A log from offers that are known to be valid."""
-    return ChoiceLog._from_offers(offers, ids)
+    return Records(log._offers, log._ids, log._facts)

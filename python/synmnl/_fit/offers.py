@@ -1,17 +1,19 @@
 """Offer sets and their sales, in sparse form."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._types import Ints, Mask
+from synmnl._ids import Ids
+from synmnl._types import Floats, Ints, Mask
 
 
 class Offers(NamedTuple):
     """Set s offers `product[start[s]:start[s + 1]]`, in rising order, to `visits[s]` visitors.
 
-    Sale k is `units[k]` (at least 1) of `sale_product[k]` from set `sale_set[k]`.
+    Sale k is `units[k]` (at least 1) of `sale_product[k]` from set `sale_set[k]`. The other
+    fields are None where the log does not have them.
     """
 
     start: Ints
@@ -20,6 +22,10 @@ class Offers(NamedTuple):
     sale_set: Ints
     sale_product: Ints
     units: Ints
+    values: Floats | None = None  # a row an entry of `product`: its price, then its features
+    importance: Floats | None = None  # each set's sampling weight
+    store: Ints | None = None  # from 0. Sets of one store and time are one period
+    time: Ints | None = None  # from 0, in order. Without it the visits are independent
 
     @property
     def sizes(self) -> Ints:
@@ -34,6 +40,15 @@ class Offers(NamedTuple):
     def no_purchases(self) -> int:
         """Visits that were offered something and bought nothing."""
         return int(self.visits[self.sizes > 0].sum() - self.units.sum())
+
+    @property
+    def has_few_leavers(self) -> bool:
+        """Whether the no-purchases are so few that they look like slips in a log of buyers."""
+        return 0 < self.no_purchases < 0.05 * int(self.visits.sum())
+
+    @property
+    def entry_set(self) -> Ints:
+        return np.repeat(np.arange(len(self.visits)), self.sizes)
 
     def entries(self, sets: Ints) -> tuple[Ints, NDArray[np.int32]]:
         """`start` and `product` of the given sets alone."""
@@ -50,25 +65,38 @@ class Offers(NamedTuple):
         found[found] = key[at[found]] == wanted[found]
         return np.where(found, at, -1)
 
-    def with_sales(self, keep: Mask) -> "Offers":
+    def with_sales(self, keep: Mask | Ints) -> "Offers":
         return self._replace(
             sale_set=self.sale_set[keep],
             sale_product=self.sale_product[keep],
             units=self.units[keep],
         )
 
-    def informative(self, *, conditional: bool) -> "Offers":
-        """What the likelihood sees: no empty or unvisited set and, if conditional, only buyers."""
-        visits = self.purchases if conditional else self.visits
-        keep = (visits > 0) & (self.sizes > 0)
-        if keep.all():
-            return self._replace(visits=visits)
-        sale_set = (np.cumsum(keep) - 1)[self.sale_set]
-        start, product = self.entries(np.flatnonzero(keep))
-        return Offers(start, product, visits[keep], sale_set, self.sale_product, self.units)
+    def periods(self) -> Ints | None:
+        """Each set's period, numbered by store and then by time."""
+        if self.store is None or self.time is None:
+            return None
+        return np.unique(self.store * (self.time.max() + 1) + self.time, return_inverse=True)[1]
+
+    def last_range(self, products: int) -> Mask:
+        """What the last set offers or, with periods, at least half the stores at the last time."""
+        if self.store is None or self.time is None:
+            return np.isin(np.arange(products), self.product[self.start[-2:][0] :])
+        sets = np.flatnonzero(self.time == self.time.max(initial=0))
+        start, product = self.entries(sets)
+        return in_most(np.repeat(self.store[sets], np.diff(start)), product, products)
+
+    def bare(self) -> "Offers":
+        """The sets and their sales alone."""
+        return Offers(*self[:6])
+
+    def in_order(self, products: int) -> "Offers":
+        """With the sales by set and product, as the kernels take them."""
+        order = np.argsort(self.sale_set * products + self.sale_product, kind="stable")
+        return self.with_sales(order)
 
     def merged(self, products: int) -> "Offers":
-        """The same log with equal sets made one, in order of first appearance."""
+        """The same log with a period's equal sets made one, in order of first appearance."""
         leader = self._leaders(products)
         leads = leader == np.arange(len(leader))
         group = (np.cumsum(leads) - 1)[leader]
@@ -78,42 +106,23 @@ class Offers(NamedTuple):
         )
         visits = totals(group, self.visits, len(start) - 1)
         units = totals(sale, self.units, len(key))
-        return Offers(start, product, visits, key // products, key % products, units)
-
-    def split(self, largest: int, rng: np.random.Generator) -> tuple["Offers", Ints]:
-        """Deal the visits of each set above `largest` into random parts of about that size.
-
-        Also returns the set that each part came from. Needs the sales in order of set.
-        """
-        parts = -(-self.visits // largest)
-        origin = np.repeat(np.arange(len(parts)), parts)
-        if len(origin) == len(parts):
-            return self, origin
-        first = starts(parts)
-        idle = (self.visits - self.purchases)[origin]
-        whole = parts[self.sale_set] == 1
-        sales = [(first[self.sale_set[whole]], self.sale_product[whole], self.units[whole])]
-        for big in np.flatnonzero(parts > 1):
-            even = np.full(parts[big], 1 / parts[big])
-            own = slice(*np.searchsorted(self.sale_set, [big, big + 1]))
-            dealt = rng.multinomial(self.units[own], even)
-            sale, part = np.nonzero(dealt)
-            sales.append((first[big] + part, self.sale_product[own][sale], dealt[sale, part]))
-            idle[first[big] : first[big + 1]] = rng.multinomial(idle[first[big]], even)
-        sale_set, sale_product, units = map(np.concatenate, zip(*sales, strict=True))
-        visits = idle + totals(sale_set, units, len(origin))
-        return Offers(*self.entries(origin), visits, sale_set, sale_product, units), origin
+        merged = Offers(start, product, visits, key // products, key % products, units)
+        if self.store is None or self.time is None:
+            return merged
+        return merged._replace(store=self.store[leads], time=self.time[leads])
 
     def _leaders(self, products: int) -> Ints:
         """For each set, the first that equals it."""
         sizes = self.sizes
         running = np.zeros(len(self.product) + 1, np.uint64)
         np.cumsum(tags(products)[self.product], out=running[1:])
+        hashes, period = np.diff(running[self.start]), self.periods()
+        period = np.zeros_like(sizes) if period is None else period
         _, first, group = np.unique(
-            np.diff(running[self.start]), return_index=True, return_inverse=True
+            hashes + period.astype(np.uint64), return_index=True, return_inverse=True
         )
-        own = np.arange(len(sizes))
-        leader = np.where(sizes[first[group]] == sizes, first[group], own)
+        own, leader = np.arange(len(sizes)), first[group]
+        leader = np.where((sizes[leader] == sizes) & (period[leader] == period), leader, own)
         # Equal hashes prove nothing: a set that differs from its leader stays apart.
         followers = np.flatnonzero(leader != own)
         start, product = self.entries(followers)
@@ -121,6 +130,41 @@ class Offers(NamedTuple):
         apart = followers[np.searchsorted(start, differing, side="right") - 1]
         leader[apart] = apart
         return leader
+
+
+class Facts(NamedTuple):
+    """What is known of a log beside its numbers. Pickles hold these names."""
+
+    priced: bool = False
+    features: tuple[str, ...] = ()
+    latest: Mask | None = None  # the range of the last period
+    # Whether the no-purchases rest on a guess, so that a market share may take their place.
+    guessed_share: bool = False
+    till: bool = False
+
+
+class Records(NamedTuple):
+    """All that a `ChoiceLog` holds."""
+
+    offers: Offers
+    ids: Ids
+    facts: Facts = Facts()
+
+    @property
+    def conditional(self) -> bool:
+        """Whether no-purchases went unrecorded."""
+        return self.offers.no_purchases == 0
+
+    @property
+    def takes_share(self) -> bool:
+        """Whether a market share may be given."""
+        return self.conditional or self.facts.guessed_share or self.offers.has_few_leavers
+
+
+def in_most(store: Ints, product: NDArray[Any], products: int) -> Mask:
+    """The products that are listed with at least half of the stores."""
+    stores = np.bincount(np.unique(store * products + product) % products, minlength=products)
+    return 2 * stores >= max(len(np.unique(store)), 1)
 
 
 def starts(sizes: Ints) -> Ints:
@@ -135,7 +179,7 @@ def runs(first: Ints, sizes: Ints) -> Ints:
     return result
 
 
-def totals(group: Ints, counts: Ints, groups: int) -> Ints:
+def totals(group: Ints, counts: Ints | Floats, groups: int) -> Ints:
     return np.bincount(group, counts, groups).astype(np.int64)
 
 

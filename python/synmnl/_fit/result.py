@@ -1,19 +1,21 @@
 """The result of a fit."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _arguments
-from synmnl._errors import InputError, import_extra
-from synmnl._fit.log import ChoiceLog
+from synmnl._errors import InputError
+from synmnl._fit.log import ChoiceLog, records_of
+from synmnl._fit.offers import Records
 from synmnl._ids import Ids
+from synmnl._labels import Aligner
 from synmnl._model import Model
 from synmnl._pickling import Versioned
-from synmnl._types import Floats, Ints
+from synmnl._types import Entries, Floats, Ints
 
 _SHOWN = 10
 
@@ -36,11 +38,22 @@ class Fit(Versioned):
     conditional
         Whether the log had no no-purchases, so that the fit is conditional on purchase.
     penalty
-        The L1 penalty, in standard errors; infinite for plain MNL.
+        The evidence that a pair needed, in standard errors; infinite for plain MNL.
     cv_log_loss, plain_cv_log_loss
         The cross-validated log loss a visit, of this fit and of plain MNL.
     warnings
         What the log could not tell.
+    price
+        Each product's usual price, at which `weight` and `synergies` hold with every feature at 0.
+        None without prices.
+    sensitivity
+        For each product: its weight falls by exp(-sensitivity * rise in price). None without
+        prices.
+    effects
+        For each feature: a weight is multiplied by exp(effect * feature).
+    standard_errors
+        Of the sensitivity, under "price", and of each feature's effect. They are clustered by
+        period, and infinite where the log cannot tell.
     """
 
     __module__ = "synmnl"  # for pickles to name
@@ -54,31 +67,43 @@ class Fit(Versioned):
     cv_log_loss: float
     plain_cv_log_loss: float
     warnings: tuple[str, ...]
+    price: Floats | None = None
+    sensitivity: Floats | None = None
+    effects: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, Any] = field(default_factory=dict)
+    _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `Limits`
 
     def log_loss(self, log: ChoiceLog) -> float:
         """The mean negative log-likelihood of a log's visits, with products matched by id.
 
-        A conditional fit scores only the visits that bought.
+        A conditional fit scores only the visits that bought. The log needs the prices and features
+        that the fit has.
         """
-        import_extra("scipy", "fit")
-        from synmnl._fit.likelihood import Likelihood
+        from synmnl._fit.likelihood import Estimate, Likelihood
+        from synmnl._fit.samples import Sales
 
-        require_log(log)
-        visits = log.purchases if self.conditional else log.visits
-        if not visits:
+        records = records_of(log)
+        sales = Sales(records.offers, len(records.ids), conditional=self.conditional)
+        if not sales.counted:
             raise InputError("the log has no purchases, and a conditional fit scores nothing else")
-        known = Ids.checked(self.products, len(self.weight)).positions(log.products, "the log")
+        known = self._ids().positions(log.products, "the log")
         place = np.full(len(self.weight), -1)
         place[known] = np.arange(len(known))
         source, target, boost = self.synergies
-        present = (place[source] >= 0) & (place[target] >= 0)
-        offers = log._offers.informative(conditional=self.conditional)
-        likelihood = Likelihood(offers, len(known), conditional=self.conditional)
-        likelihood.add_pairs(place[source[present]], place[target[present]])
-        return float(likelihood.losses(self.weight[known], boost[present]).sum() / visits)
+        pairs = place[target] * len(known) + place[source]
+        present = np.flatnonzero((place[source] >= 0) & (place[target] >= 0))
+        present = present[np.argsort(pairs[present])]
+        x = self._utilities(records, known)
+        effects = np.ones((len(known), x.shape[1]))
+        estimate = Estimate(self.weight[known], boost[present], effects, present >= 0)
+        return Likelihood(sales, x, pairs[present]).loss(estimate, sales.whole) / sales.counted
 
     def model(
-        self, profit: ArrayLike | Mapping[Any, float], *, market_share: float | None = None
+        self,
+        profit: ArrayLike | Mapping[Any, float],
+        *,
+        market_share: float | None = None,
+        price: Entries | None = None,
     ) -> Model:
         """The model to optimise, with a no-purchase weight of 1.
 
@@ -88,13 +113,56 @@ class Fit(Versioned):
             A mapping (or pandas series) from id to profit, or an array in the order of `products`.
         market_share
             The share of all visitors who bought, while the log was kept. A conditional fit needs
-            it, and any other has measured it.
+            it. Any other has measured it, and takes it only if its count is in doubt.
+        price
+            The prices at which the weights are to hold, in place of `Fit.price`. A mapping may
+            name only those that differ. `profit` must be the profit at these prices.
         """
-        check_market_share(market_share, conditional=self.conditional)
-        scale = 1.0 if market_share is None else market_share / (1 - market_share)
+        even = 1.0 if self.conditional else limits_of(self).even_scale
+        check_market_share(market_share, needed=self.conditional, allowed=even is not None)
+        scale = np.ones(len(self.weight)) if price is None else self._response(price)
+        if market_share is not None and even is not None:
+            scale *= even * market_share / (1 - market_share)
         source, target, boost = self.synergies
-        synergies = source, target, boost * scale
+        synergies = source, target, boost * scale[target]
         return Model(self._profits(profit), self.weight * scale, synergies, products=self.products)
+
+    def _ids(self) -> Ids:
+        return Ids.checked(self.products, len(self.weight))
+
+    def _response(self, price: Entries) -> Floats:
+        """The factor on each weight at these prices."""
+        if self.price is None or self.sensitivity is None:
+            raise InputError("the fit has no prices: read the log with price=, or leave out price")
+        ids = self._ids()
+        given = Aligner(ids).entries(price, "price", self.price)
+        given = np.full(len(ids), given) if np.isscalar(given) else given
+        given = _arguments.floats(given, "price", len(ids), False)
+        utility = self.sensitivity * (self.price - given)
+        for bad in np.flatnonzero(~(np.isfinite(given) & (utility < 300)))[:1]:
+            raise InputError(
+                f"the price of {ids.name(bad)} is {given[bad]:g}, which the fit cannot reach from "
+                f"its usual {self.price[bad]:g}"
+            )
+        return np.exp(utility)
+
+    def _utilities(self, records: Records, known: Ints) -> Floats:
+        """What each entry's price and features add to the log of its weight, as one column."""
+        offers, _, facts = records
+        lacking = ["price"] * (self.price is not None and not facts.priced)
+        for name in lacking + [each for each in self.effects if each not in facts.features]:
+            raise InputError(f"the fit uses {name!r}, so the log must be read with it too")
+        if offers.values is None:
+            return np.empty((len(offers.product), 0))
+        utility, product = np.zeros(len(offers.product)), known[offers.product]
+        if self.price is not None and self.sensitivity is not None:
+            utility -= self.sensitivity[product] * (offers.values[:, 0] - self.price[product])
+        for name, effect in self.effects.items():
+            utility += effect * offers.values[:, facts.priced + facts.features.index(name)]
+        return np.clip(utility, -300, 300)[:, None]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
 
     def _profits(self, profit: Any) -> Any:
         if not hasattr(profit, "items"):
@@ -122,11 +190,27 @@ class Fit(Versioned):
             f"Cross-validated log loss: {self.cv_log_loss:.4f} "
             f"(plain MNL: {self.plain_cv_log_loss:.4f})",
         ]
+        lines += self._effect_lines()
         if len(self.stability):
             lines += ["", *self._strongest()]
         if self.warnings:
             lines += ["", *(f"Warning: {each}" for each in self.warnings)]
         return "\n".join(lines)
+
+    def _effect_lines(self) -> list[str]:
+        errors, lines = self.standard_errors, []
+        if self.sensitivity is not None and np.ndim(errors["price"]):
+            low, high = self.sensitivity.min(), self.sensitivity.max()
+            lines.append(f"Sensitivity to price: from {low:.4g} to {high:.4g}, by product")
+        elif self.sensitivity is not None:
+            lines.append(f"Sensitivity to price: {_estimate(self.sensitivity[0], errors['price'])}")
+        lines += [
+            f"Effect of {name}: {_estimate(effect, errors[name])}"
+            for name, effect in self.effects.items()
+        ]
+        if self.sensitivity is not None:
+            lines.append("Prices that were set in answer to demand bias the sensitivity.")
+        return lines
 
     def _strongest(self) -> list[str]:
         rows = [("source", "target", "boost", "base weight", "stability")]
@@ -142,22 +226,34 @@ class Fit(Versioned):
         return [*lines, f"and {rest:,} more"] if rest > 0 else lines
 
 
-def require_log(log: object) -> None:
-    if not isinstance(log, ChoiceLog):
-        raise InputError(
-            f"log must be a ChoiceLog, not {type(log).__name__}: "
-            "see read_choices and ChoiceLog.from_frame"
-        )
+def _estimate(value: float, error: float) -> str:
+    return f"{value:.4g} (standard error {error:.2g})" if np.isfinite(error) else "unknown"
 
 
-def check_market_share(share: object, *, conditional: bool, option: str = "market_share") -> None:
+class Limits(NamedTuple):
+    """How far the log of a fit reaches. Pickles hold these names."""
+
+    min_price: Floats | None = None
+    max_price: Floats | None = None
+    cautions: tuple[str, ...] = ()  # one a product
+    # If the no-purchases are in doubt: the factor on the weights for a market share of one half.
+    even_scale: float | None = None
+
+
+def limits_of(result: Fit) -> Limits:
+    return Limits(**result._limits)
+
+
+def check_market_share(
+    share: object, *, needed: bool, allowed: bool, option: str = "market_share"
+) -> None:
     if share is None:
-        if conditional:
+        if needed:
             raise InputError(
                 "every visit in the log bought something, so it cannot tell how many leave when "
                 f"less is offered: give {option}, the share of all visitors who bought"
             )
-    elif not conditional:
+    elif not allowed:
         raise InputError(f"the log records no-purchases, which fix the share: leave out {option}")
     else:
         _arguments.share(share, option)

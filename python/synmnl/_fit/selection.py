@@ -1,115 +1,160 @@
-"""Choosing the penalty by cross-validation, and testing the pairs on resamples."""
+"""Choosing the pairs that have enough evidence."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from collections import defaultdict
+from statistics import NormalDist
 
 import numpy as np
 
-from synmnl._fit.estimator import FINE, Estimate, Estimator
-from synmnl._types import Floats, Ints
+from synmnl._fit.candidates import Candidates
+from synmnl._fit.estimator import FINE, ROUGH, Estimator
+from synmnl._fit.likelihood import Estimate, Likelihood
+from synmnl._fit.noise import Gauge
+from synmnl._fit.plain import Plain
+from synmnl._fit.samples import Sample
+from synmnl._types import Floats, Mask
 
-# Told the stage, how many of its steps are done, and how many it has at most.
-Report: TypeAlias = Callable[[str, int, int], None]
-
-# Noise alone reaches about 5, so the steps are fine below that and double above it.
-_PENALTIES = (6.0, 4.5, 3.5, 2.7, 2.0, 1.4, 0.9, 0.5)
-# In standard errors of the difference between two held-out losses.
-_CLEARLY = 2.0
-_EVIDENCE = 1.0
-# Total losses closer than this differ only by where the optimiser stopped.
-_RESOLUTION = 0.5
-
-
-class Validation(NamedTuple):
-    """The penalty chosen (infinite for plain MNL), and total held-out losses."""
-
-    penalty: float
-    loss: float
-    plain_loss: float
+# The share of the pairs found that may be false, on average.
+_FALSE_SHARE = 0.05
+# Pairs that are this many standard errors short stay in view, since other boosts or a resample
+# may lift them.
+_MARGIN = 1.5
+# True pairs add to each other's noise until they are fitted, so this lets them in on trial.
+_ON_TRIAL = 3.0
+_ROUNDS = 8
 
 
-def assign_folds(origin: Ints, folds: int, rng: np.random.Generator) -> Ints:
-    """A fold for each row of the likelihood; parts of one offer set go to different folds."""
-    order = np.argsort(rng.permutation(len(origin))[origin], kind="stable")
-    fold = np.empty_like(order)
-    fold[order] = np.arange(len(order)) % folds
-    return fold
+class Selection:
+    """Making one fits the whole log. `threshold` is the evidence that a pair needed."""
 
+    def __init__(
+        self, plain: Plain, candidates: Candidates, penalty: float | None, max_partners: int | None
+    ) -> None:
+        self.plain = plain
+        self.likelihood, self.estimate = plain.likelihood, plain.estimate
+        self.threshold = np.inf
+        self._candidates, self._penalty, self._max_partners = candidates, penalty, max_partners
+        self._whole = self.estimator(plain.sales.whole)
+        self._gauge = Gauge(plain.sales)
+        self.noise = self._gauge.measure(self.likelihood, self.estimate)
+        if not len(candidates.pairs) or penalty == np.inf:
+            return
+        self.threshold = self._level(1) if penalty is None else penalty
+        if penalty == 0 or candidates.are_few:
+            self._widen(np.ones(len(candidates.pairs), np.bool_))
+        if penalty == 0:
+            self.estimate = self._whole.choose(self.estimate, np.zeros(len(candidates.pairs)))
+        else:
+            self._search()
+        self.estimate = self._whole.maximise(self._capped(self._whole, self.estimate), FINE)
 
-def cross_validate(
-    estimator: Estimator, fold: Ints, penalty: float | None, report: Report
-) -> Validation:
-    """Score `penalty` or, given None, find the highest that does about as well as the best."""
-    penalties = _path(estimator.highest_penalty()) if penalty is None else [penalty]
-    penalties = [np.inf, *filter(np.isfinite, penalties)]
-    visits = estimator.likelihood.visits
-    held_out = [fold == each for each in range(fold.max() + 1)]
-    estimates = [estimator.plain] * len(held_out)
-    losses: list[Floats] = []
-    for step, level in enumerate(penalties):
-        loss = np.empty(len(fold))
-        for k, held in enumerate(held_out):
-            report("Cross-validating", step * len(held_out) + k, len(penalties) * len(held_out))
-            sample = estimator.resample(1.0 - held)
-            if step == 0:
-                final = estimates[k] = estimator.plain_fit(sample, estimates[k])
-            else:
-                estimates[k] = estimator.select(sample, estimates[k], level)
-                final = estimator.refit(sample, estimates[k], level)
-            loss[held] = estimator.losses(final)[held]
-        losses.append(loss)
-        best = min(losses, key=np.sum)
-        if _worse(loss, best, visits, _CLEARLY):
-            break
-    chosen = len(losses) - 1
-    if penalty is None:
-        chosen = next(
-            k for k, each in enumerate(losses) if not _worse(each, best, visits, _EVIDENCE)
-        )
-    return Validation(penalties[chosen], float(losses[chosen].sum()), float(losses[0].sum()))
+    def estimator(self, sample: Sample) -> Estimator:
+        return Estimator(self.likelihood, self.plain.assumptions, sample)
 
+    def evidence(self, estimate: Estimate, estimator: Estimator | None = None) -> Floats:
+        """For each pair in view, how many standard errors speak for it."""
+        worth = (estimator or self._whole).worth(estimate)
+        return self.noise.evidence(worth * self._rivalry(estimate))
 
-def final_fit(
-    estimator: Estimator,
-    penalty: float,
-    starts: int,
-    resamples: int,
-    rng: np.random.Generator,
-    report: Report,
-) -> tuple[Estimate, Floats]:
-    """The best fit from plain MNL and from random starts, and the stability of its pairs.
+    def restart(self, rng: np.random.Generator) -> None:
+        """Fit the same pairs from a random point, and keep the better fit."""
+        best, target = self.estimate, self.likelihood.target
+        weight = self.plain.estimate.weight * rng.lognormal(0, 0.5, len(best.weight))
+        moved = weight * rng.random(len(weight))
+        sources = np.maximum(np.bincount(target[best.active], minlength=len(weight)), 1)
+        boost = rng.exponential(2 * moved[target] / sources[target]) * best.active
+        other = self._whole.maximise(best._replace(weight=weight - moved, boost=boost))
+        if other.loss < best.loss - 0.5:
+            self.estimate = self._whole.maximise(other, FINE)
 
-    Stability is the share of bootstrap resamples that keep a pair, with the same sign.
-    """
-    if np.isinf(penalty):
-        return estimator.plain, np.empty(0)
-    found = []
-    for done in range(starts):
-        report("Fitting", done, starts)
-        start = estimator.random_start(rng) if done else estimator.plain
-        found.append(estimator.select(estimator.whole, start, penalty))
-    selected = min(found, key=lambda each: each.objective)
-    final = estimator.refit(estimator.whole, selected, penalty, FINE)
+    def again(self, sample: Sample, threshold: float | None = None) -> Estimate:
+        """Choose and fit afresh on a sample, among the pairs in view and with the same noise."""
+        estimator = self.estimator(sample)
+        cost = self.noise.cost(self.threshold if threshold is None else threshold)
+        estimate = estimator.choose(self.estimate, cost / self._rivalry(self.estimate), afresh=True)
+        # Where no product takes much of the sales, the others hardly move its choice.
+        if self.plain.chance.max() > 0.25 or self.plain.effects.count:
+            estimate = estimator.maximise(estimate, 10 * ROUGH)
+            estimate = estimator.choose(estimate, cost / self._rivalry(estimate))
+        return self._capped(estimator, estimate)
 
-    sign = np.sign(final.boost)
-    agreed = np.zeros(len(sign))
-    rows = len(estimator.likelihood.visits)
-    for done in range(resamples):
-        report("Resampling", done, resamples)
-        copies = np.bincount(rng.integers(rows, size=rows), minlength=rows).astype(np.float64)
-        again = estimator.select_among_added(estimator.resample(copies), selected, penalty)
-        agreed += np.sign(again.boost) * estimator.kept(again) == sign
-    return final, agreed / resamples if resamples else np.full(len(sign), np.nan)
+    def _search(self) -> None:
+        for on_trial in (False,) if self.plain.sales.period is None else (True, False):
+            for _ in range(_ROUNDS):
+                widened = self._screen(on_trial)
+                self.noise = self._gauge.measure(self.likelihood, self.estimate, on_trial)
+                threshold = self.threshold
+                if self._penalty is None:
+                    self.threshold = self._allowed(self.evidence(self.estimate))
+                cost = self.noise.cost(self.threshold)
+                if on_trial:
+                    cost = self.noise.pair * min(self.threshold, _ON_TRIAL) ** 2 / 2
+                chosen = self._whole.choose(self.estimate, cost / self._rivalry(self.estimate))
+                if not np.array_equal(chosen.active, self.estimate.active):
+                    self.estimate = self._whole.maximise(chosen)
+                elif not widened and self.threshold >= threshold:
+                    break
 
+    def _screen(self, on_trial: bool) -> bool:
+        """Bring more pairs into view: the strongest only, as they may explain the rest."""
+        candidates, plain = self._candidates, self.plain
+        if len(self.likelihood.pairs) == len(candidates.pairs):
+            return False
+        spread = (self.noise.product * (1 - plain.chance))[candidates.target]
+        errors = candidates.surprise(self.likelihood, self.estimate) / np.sqrt(spread)
+        errors = np.abs(errors) if plain.assumptions.negative else errors
+        in_view = np.zeros(len(errors), np.bool_)
+        in_view[np.searchsorted(candidates.pairs, self.likelihood.pairs)] = True
+        # Noise that is measured around a fit without the pair hides much of it.
+        least = self.threshold - _MARGIN
+        least = min(least, _MARGIN) if on_trial and plain.sales.periods < 100 else least
+        new = np.flatnonzero((errors > least) & ~in_view)
+        room = max(4 * plain.sales.products, len(self.likelihood.pairs), 1000)
+        # A few that are barely in view are not worth another search of the log.
+        if not len(new) or (len(new) < in_view.sum() / 10 and errors[new].max() < least + 0.5):
+            return False
+        in_view[new[np.argsort(-errors[new], kind="stable")[:room]]] = True
+        self._widen(in_view)
+        return True
 
-def _path(highest: float) -> list[float]:
-    doubled = _PENALTIES[0] * 2.0 ** np.arange(20, 0, -1)
-    return [each for each in (*doubled.tolist(), *_PENALTIES) if each < highest]
+    def _widen(self, in_view: Mask) -> None:
+        old = self.likelihood
+        self.likelihood = Likelihood(old.sales, old.x, self._candidates.pairs[in_view])
+        self.estimate = self.likelihood.adopt(self.estimate, old)
+        self._whole = self.estimator(old.sales.whole)
+        self.noise = self._gauge.measure(self.likelihood, self.estimate)
 
+    def _rivalry(self, estimate: Estimate) -> Floats:
+        """A pair's true worth over that with each set's weight held, which its target adds to."""
+        rest = 1 - self.plain.chance[self.likelihood.target]
+        return np.where(estimate.active, rest, 1 / rest)
 
-def _worse(loss: Floats, other: Floats, visits: Floats, errors: float) -> bool:
-    """Whether `loss` exceeds `other` by more than so many standard errors of the difference."""
-    difference = loss - other
-    excess = difference.sum()
-    error = np.linalg.norm(difference - visits * (excess / visits.sum()))
-    return bool(excess > errors * error + _RESOLUTION)
+    def _level(self, found: int) -> float:
+        """The evidence that so many pairs need, after Benjamini and Hochberg.
+
+        It is stricter for the first few, so that most logs without synergy give none at all.
+        """
+        tests = len(self._candidates.pairs) * (2 if self.plain.assumptions.negative else 1)
+        return -NormalDist().inv_cdf(_FALSE_SHARE * (found - 0.75) / tests)
+
+    def _allowed(self, evidence: Floats) -> float:
+        """The lowest level that as many pairs pass as it is meant for."""
+        ranked = np.sort(evidence[evidence > 1.6])[::-1]
+        levels = (self._level(found) for found in range(len(ranked), 0, -1))
+        passed = (level for level, each in zip(levels, ranked[::-1], strict=True) if each >= level)
+        return next(passed, self._level(1))
+
+    def _capped(self, estimator: Estimator, estimate: Estimate) -> Estimate:
+        """The pairs that are left when they are taken, strongest first, while there is room."""
+        if self._max_partners is None:
+            return estimate
+        kept = estimate.active & (estimate.boost != 0)
+        order = np.argsort(-self.evidence(estimate, estimator), kind="stable")
+        partners: defaultdict[int, set[int]] = defaultdict(set)
+        for pair in order[kept[order]]:
+            one, other = self.likelihood.source[pair], self.likelihood.target[pair]
+            room = max(len(partners[one]), len(partners[other])) < self._max_partners
+            kept[pair] = room or other in partners[one]
+            if kept[pair]:
+                partners[one].add(other)
+                partners[other].add(one)
+        return estimator.maximise(estimate._replace(boost=estimate.boost * kept, active=kept))

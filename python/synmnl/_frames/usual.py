@@ -37,6 +37,22 @@ _USUAL = {
         "units, quantity, qty",
         "sales",
     ),
+    "visit": ("visit id, visit no, visit number, choice id, obs id, chid, case, situation",),
+    "chosen": ("choice, is chosen, chosen product, chosen brand",),
+    "offered": ("available, availability, is available, avail, av, on shelf, in stock, listed",),
+    "receipt": (
+        "receipt id, receipt no, receipt number, invoice, invoice id, invoice no, invoice number, "
+        "transaction, transaction id, transaction no, transaction number, order id, order no, "
+        "order number, basket, basket id, ticket, ticket no",
+    ),
+    "date": (
+        "invoice date, receipt date, order date, sale date, sales date, transaction date, "
+        "date time, timestamp, week starting, week start, week ending, week commencing",
+        "day, created at, time",
+    ),
+    "store": ("store id, store no, store number, store code, shop id", "store name, shop, branch"),
+    "visitors": ("footfall, traffic, visits, shoppers, visitor count", "customers"),
+    "sampling_weight": ("sample weight, survey weight, case weight, sampling weights",),
     "source": ("from, source id, source sku, source product",),
     "target": ("to, target id, target sku, target product",),
 }

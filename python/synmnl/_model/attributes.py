@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from numbers import Real
 from typing import Any
 from weakref import WeakValueDictionary
@@ -15,6 +15,8 @@ from synmnl._errors import InputError
 from synmnl._labels import Aligner
 
 _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
+
+_NAMES = ("name", "product name", "item name", "title", "product title", "description")
 
 
 class Attributes(Mapping[str, NDArray[Any]]):
@@ -92,3 +94,11 @@ if hasattr(os, "register_at_fork"):
 
 def _plain(name: str) -> str:
     return "".join(str(name).casefold().replace("_", " ").split())
+
+
+def name_heading(headings: Iterable[Any]) -> Any:
+    """The heading of the products' names, or None."""
+    plain = {
+        " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
+    }
+    return next((plain[each] for each in _NAMES if each in plain), None)

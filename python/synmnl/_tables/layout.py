@@ -87,6 +87,10 @@ def sheet_table(
 
 def without_filler(table: Table) -> Table:
     """Drop the empty rows, and a last row of totals."""
+    return without_totals(without_empty_rows(table))
+
+
+def without_empty_rows(table: Table) -> Table:
     first, *others = sorted(table.cells, key=lambda column: column.dtype == pl.String)
     empty = (~_filled(first)).arg_true()
     for column in others:
@@ -97,9 +101,7 @@ def without_filler(table: Table) -> Table:
         empty = empty.filter(
             ~np.isin(np.asarray(table.rows)[empty.to_numpy()], [] if rows is None else rows)
         )
-    if len(empty):
-        table = _without(table, empty.to_list())
-    return without_totals(table)
+    return _without(table, empty.to_list()) if len(empty) else table
 
 
 def _filled(cells: pl.Series) -> pl.Series:

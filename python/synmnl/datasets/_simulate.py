@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from synmnl._arguments import whole
 from synmnl._errors import InputError
+from synmnl._fit.arrays import offer_sets
 from synmnl._fit.checks import MAX_COUNT
-from synmnl._fit.log import ChoiceLog, log_of, offer_sets
-from synmnl._fit.offers import Offers, runs, starts
+from synmnl._fit.log import ChoiceLog, log_of
+from synmnl._fit.offers import Facts, Offers, Records, runs, starts
 from synmnl._labels import Aligner
 from synmnl._model import Model, compiled
 from synmnl._types import Floats, Ints
@@ -72,8 +73,9 @@ def simulate(
         sizes, own = np.diff(edges), product[edges[0] : edges[-1]]
         period, bought, units = _sales(model, sizes, own, visitors[first : first + step], rng)
         sales.append((first + period, bought, units))
-    offers = Offers(start, product, visitors, *map(np.concatenate, zip(*sales, strict=True)))
-    return log_of(offers, compiled(model).ids)
+    period, bought, units = map(np.concatenate, zip(*sales, strict=True))
+    offers = Offers(start, product, visitors, period, bought, units)
+    return log_of(Records(offers, compiled(model).ids, Facts(latest=offers.last_range(len(model)))))
 
 
 def _random_sets(

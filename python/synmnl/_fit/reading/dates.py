@@ -1,0 +1,82 @@
+"""Dates as people write them, and the order of periods that are named in other ways."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from synmnl._errors import warn
+from synmnl._frames import Table
+from synmnl._types import Ints
+
+_CLOCK = r"[T\s,]+\d{1,2}:\d\d.*$"
+# A date's shape, with - for any separator, and the ways to read it.
+_FORMATS = {
+    r"^\d{4}-\d\d?-\d\d?$": ("%Y-%m-%d",),
+    r"^(19|20)\d{6}$": ("%Y%m%d",),
+    r"^\d\d?-\d\d?-\d{4}$": ("%d-%m-%Y", "%m-%d-%Y"),
+    r"^\d\d?-\d\d?-\d\d$": ("%d-%m-%y", "%m-%d-%y"),
+    r"^\d\d?-[A-Za-z]+-\d{4}$": ("%d-%B-%Y",),
+    r"^\d\d?-[A-Za-z]+-\d\d$": ("%d-%B-%y",),
+    r"^[A-Za-z]+-\d\d?-\d{4}$": ("%B-%d-%Y",),
+}
+
+
+def has_clock(labels: pl.Series) -> bool:
+    """Whether dates come with different times of day."""
+    clocks = labels.unique().cast(pl.String).str.extract(f"({_CLOCK})").drop_nulls()
+    return clocks.n_unique() > 1
+
+
+def days(table: Table, column: str, *, needed: bool) -> Ints | None:
+    """Each row's day, counted from 1970. If the cells are not dates, None or an error."""
+    labels = table.text(column)
+    distinct = labels.unique(maintain_order=True)
+    text = distinct.str.replace(_CLOCK, "").str.strip_chars().str.replace_all(r"[\s/.,-]+", "-")
+    shapes = {shape: text.str.contains(shape) for shape in _FORMATS}
+    shape = max(shapes, key=lambda each: shapes[each].sum())
+    text = text.set(~shapes[shape], None)
+    readings = [text.str.to_date(each, strict=False).cast(pl.Int64) for each in _FORMATS[shape]]
+    sound = [each for each in readings if not each.has_nulls()]
+    if not sound:
+        if not needed:
+            return None
+        bad = distinct.filter(min(readings, key=pl.Series.null_count).is_null())[0]
+        problem = f"{bad[:60]!r} is not a date, or not written as the others are: use 2026-03-31"
+        raise table.error(problem, int((labels == bad).arg_true()[0]), column)
+    # A log covers its days closely, and a wrong reading spreads them over the months.
+    best = min(sound, key=lambda each: int(np.ptp(each.to_numpy())))
+    if len(sound) > 1 and (differ := sound[0] != sound[1]).any():
+        example, first = distinct.filter(differ)[0], "day" if best is sound[0] else "month"
+        problem = f"dates such as {example!r} are read with the {first} first"
+        warn(
+            str(table.error(f"{problem}. If that is wrong, write them as 2026-03-31", None, column))
+        )
+    return labels.replace_strict(distinct, best).to_numpy().astype(np.int64)
+
+
+def rank(labels: pl.Series) -> Ints:
+    """An order for labels such as 7, W07 or Q1 2026. Others keep their order of appearance."""
+    distinct = labels.unique(maintain_order=True)
+    names = distinct.cast(pl.String).to_list()
+    order = list(range(len(names)))
+    if len({re.sub(r"\d+", "0", name).casefold() for name in names}) == 1:
+        keys = [_numbers(name) for name in names]
+        if not _passes_new_year(keys):
+            order.sort(key=keys.__getitem__)
+    return labels.replace_strict(distinct, np.argsort(order)).to_numpy().astype(np.int64)
+
+
+def _numbers(name: str) -> list[int]:
+    """The numbers in a label, with a year first."""
+    found = re.findall(r"\d{1,18}", name)
+    return [int(each) for each in sorted(found, key=lambda each: len(each) != 4)]
+
+
+def _passes_new_year(keys: list[list[int]]) -> bool:
+    """As weeks 51, 52, 1, 2 do."""
+    if len(keys) > 53 or len(keys[0]) != 1:
+        return False
+    weeks = np.array(keys)[:, 0]
+    falls = np.flatnonzero(np.diff(weeks) < 0)
+    return len(falls) == 1 and weeks[falls[0]] in (52, 53) and weeks[falls[0] + 1] == 1

@@ -1,0 +1,175 @@
+"""One log, fitted, with all that is needed to try the fit again."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl._arguments import at_least_zero, whole
+from synmnl._errors import InputError
+from synmnl._fit import cautions, validation
+from synmnl._fit.candidates import MAX_PRODUCTS_FOR_ALL_PAIRS, Candidates, listed_pairs
+from synmnl._fit.likelihood import NO_PAIRS, Estimate, Likelihood
+from synmnl._fit.log import ChoiceLog, records_of
+from synmnl._fit.plain import Plain
+from synmnl._fit.result import Fit, Limits
+from synmnl._fit.samples import Sales
+from synmnl._fit.selection import Selection
+from synmnl._fit.usual import usual_values
+from synmnl._types import Floats
+
+
+class Options(NamedTuple):
+    """Arguments of `fit`."""
+
+    synergy: bool = True
+    sensitivity: str = "shared"
+    candidates: Iterable[tuple[Hashable, Hashable]] | None = None
+    max_partners: int | None = None
+    cannibalisation: bool = False
+    penalty: float | None = None
+    folds: int = 5
+    starts: int = 3
+    resamples: int = 20
+    seed: int = 0
+
+    def checked(self) -> "Options":
+        if not isinstance(self.sensitivity, str) or self.sensitivity not in ("shared", "product"):
+            raise InputError(f"sensitivity must be 'shared' or 'product', not {self.sensitivity!r}")
+        partners, penalty = self.max_partners, self.penalty
+        return self._replace(
+            max_partners=None if partners is None else whole(partners, "max_partners", 0),
+            penalty=None if penalty is None else at_least_zero(penalty, "penalty"),
+            folds=whole(self.folds, "folds", 2),
+            starts=whole(self.starts, "starts", 1),
+            resamples=whole(self.resamples, "resamples", 0),
+            seed=whole(self.seed, "seed", 0),
+        )
+
+
+class Study:
+    def __init__(self, log: ChoiceLog, options: Options, report: validation.Report) -> None:
+        self.records = offers, ids, facts = records_of(log)
+        if not log.purchases:
+            raise InputError("the log has no purchases, so there is nothing to fit")
+        self.options = options = options.checked()
+        own = options.sensitivity == "product"
+        if own and not facts.priced:
+            raise InputError("a sensitivity for each product needs prices: name their column")
+        if own and len(ids) > MAX_PRODUCTS_FOR_ALL_PAIRS:
+            raise InputError(
+                f"the log has {len(ids):,} products, and each may have its own sensitivity for at "
+                f"most {MAX_PRODUCTS_FOR_ALL_PAIRS:,}"
+            )
+        listed = listed_pairs(options.candidates, ids) if options.synergy else NO_PAIRS
+        self.rng, self.report = np.random.default_rng(options.seed), report
+
+        report("Fitting", 0, options.starts + 1)
+        self.sales = Sales(offers, len(ids), conditional=self.records.conditional)
+        if not self.sales.sold.any():
+            raise InputError("every purchase in the log has a sampling weight of 0")
+        self.plain = Plain(self.sales, negative=options.cannibalisation, own_sensitivity=own)
+        self.candidates = Candidates(self.plain, listed)
+        report("Fitting", 1, options.starts + 1)
+        self.selection = Selection(
+            self.plain, self.candidates, options.penalty, options.max_partners
+        )
+        for done in range(1, options.starts if self.selection.estimate.active.any() else 0):
+            report("Fitting", done + 1, options.starts + 1)
+            self.selection.restart(self.rng)
+
+    def result(self) -> Fit:
+        selection, options = self.selection, self.options
+        likelihood, estimate = selection.likelihood, selection.estimate
+        loss, plain_loss = validation.held_out_losses(
+            selection, options.folds, self.rng, self.report
+        )
+        stability = validation.stability(selection, options.resamples, self.rng, self.report)
+        found = np.flatnonzero(estimate.boost)
+        if len(found):
+            found = found[np.argsort(-selection.evidence(estimate)[found], kind="stable")]
+        even = self.even_scale(likelihood, estimate) if self.records.takes_share else None
+        scale = self.to_usual(estimate) * (even if even and self.sales.conditional else 1.0)
+        source, target = likelihood.source[found], likelihood.target[found]
+        effects = self._effects(estimate)
+        limits = Limits(self._prices[1], self._prices[2], cautions.by_product(self.plain), even)
+        penalty = options.penalty if options.synergy else np.inf
+        if penalty is None:
+            penalty = selection.threshold if len(found) else np.inf
+        return Fit(
+            products=self.records.ids.values,
+            weight=estimate.weight * scale,
+            synergies=(source, target, estimate.boost[found] * scale[target]),
+            stability=stability[found],
+            conditional=self.sales.conditional,
+            penalty=float(penalty),
+            cv_log_loss=loss,
+            plain_cv_log_loss=plain_loss,
+            warnings=self._warnings(effects.get("sensitivity")),
+            price=self._prices[0],
+            _limits=limits._asdict(),
+            **effects,
+        )
+
+    def even_scale(self, likelihood: Likelihood, estimate: Estimate) -> float:
+        """The factor on the weights with which each purchase stands for two visitors."""
+        offers = self.sales.offers
+        total = likelihood.kernel.weigh(estimate.parameters, False, self.sales.context)[0]
+        return float(np.average(1 / total[offers.sale_set], weights=self.sales.whole.units))
+
+    def to_usual(self, estimate: Estimate) -> Floats:
+        """The factors that take the weights to the usual prices, with every feature at 0."""
+        effects, price = self.plain.effects, self._prices[0]
+        usual = np.zeros_like(effects.centre)
+        if price is not None:
+            usual[:, 0] = price
+        utility = np.sum(estimate.effects * (usual - effects.centre) / effects.scale, axis=1)
+        if np.abs(utility).max() > 200:
+            raise InputError(
+                "the weights cannot be given with every feature at 0, as 0 is so far from the "
+                "log's values: subtract each feature's usual value from it"
+            )
+        factors: Floats = np.exp(utility)
+        return factors
+
+    @cached_property
+    def _prices(self) -> tuple[Floats, Floats, Floats] | tuple[None, None, None]:
+        """Each product's usual, lowest and highest."""
+        offers, ids, facts = self.records
+        if not facts.priced or offers.values is None:
+            return None, None, None
+        time = offers.entry_set if offers.time is None else offers.time[offers.entry_set]
+        return usual_values(offers.values[:, 0], offers.product, time, len(ids))
+
+    def _effects(self, estimate: Estimate) -> dict[str, Any]:
+        """The fields of a `Fit` for prices and features."""
+        effects, facts = self.plain.effects, self.records.facts
+        if not effects.count:
+            return {}
+        from synmnl._fit.precision import standard_errors  # it loads SciPy
+
+        errors = standard_errors(self.selection.likelihood, estimate, effects)
+        values = estimate.effects / effects.scale
+        if effects.shared_price is None:  # the rows may differ by a rounding
+            values[:] = values[0]
+        return {
+            "sensitivity": 0.0 - values[:, 0] if facts.priced else None,
+            "effects": dict(zip(facts.features, values[0, facts.priced :].tolist(), strict=True)),
+            "standard_errors": dict(
+                zip(("price",) * facts.priced + facts.features, errors, strict=True)
+            ),
+        }
+
+    def _warnings(self, sensitivity: Floats | None) -> tuple[str, ...]:
+        _, ids, facts = self.records
+        messages = [
+            *cautions.about_products(self.plain, ids),
+            *cautions.about_pairs(
+                self.plain, self.candidates, ids, tested=self.options.penalty != 0
+            ),
+            *cautions.about_effects(self.plain, facts, ids, sensitivity),
+        ]
+        if not self.selection.estimate.converged:
+            messages.append("the optimiser stopped at its iteration limit, short of the optimum")
+        return tuple(messages)
