@@ -181,7 +181,7 @@ def report(rows):
             ],
         ),
         "The last column is what the fitted model's best assortment really earns. A log that says "
-        "little gives few synergies and not false ones, and its assortment is near that of plain MNL.",
+        "little gives few synergies, not false ones, and an assortment near that of plain MNL.",
     ]
     return Section("Fitting", blocks, targets)
 

@@ -9,5 +9,6 @@ PYBIND11_MODULE(_core, module) {
     register_quadratic(module);
     register_ruled(module);
     register_bags(module);
+    register_prices(module);
     register_fit(module);
 }

@@ -7,13 +7,22 @@ from synmnl._decomposition import TreeDecomposition, decompose
 from synmnl._errors import InfeasibleError, InputError, SynmnlError, TooWideError
 from synmnl._model import Model
 from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._solve import BatchSolution, Solution, solve, solve_batch, solve_parametric
+from synmnl._solve import (
+    BatchSolution,
+    PricedSolution,
+    Solution,
+    solve,
+    solve_batch,
+    solve_parametric,
+)
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
     from synmnl._explain import Explanation, explain
     from synmnl._fit import ChoiceLog, Fit, fit, read_choices
     from synmnl._many import solve_many
+    from synmnl._prices import solve_prices
+    from synmnl._ranked import best_assortments
     from synmnl._stock import StockPlan, plan_stock
     from synmnl._tables import read, write
 
@@ -28,12 +37,14 @@ __all__ = [
     "InputError",
     "Limit",
     "Model",
+    "PricedSolution",
     "Requires",
     "Solution",
     "StockPlan",
     "SynmnlError",
     "TooWideError",
     "TreeDecomposition",
+    "best_assortments",
     "datasets",
     "decompose",
     "explain",
@@ -48,6 +59,7 @@ __all__ = [
     "solve_batch",
     "solve_many",
     "solve_parametric",
+    "solve_prices",
     "write",
 ]
 
@@ -61,6 +73,8 @@ _HOMES = {
     "_explain": ("Explanation", "explain"),
     "_fit": ("ChoiceLog", "Fit", "fit", "read_choices"),
     "_many": ("solve_many",),
+    "_prices": ("solve_prices",),
+    "_ranked": ("best_assortments",),
     "_stock": ("StockPlan", "plan_stock"),
     "_tables": ("read", "write"),
 }

@@ -233,3 +233,30 @@ def pair_noise(
     blocks: int,
     context: Context,
 ) -> Floats: ...
+
+_Columns: TypeAlias = tuple[Floats, ...]
+
+def best_prices(
+    demand: _Columns,
+    weight: Floats,
+    delta: float,
+    most: float,
+    offered: Mask | None,
+    context: Context,
+) -> tuple[bool, Floats, Floats, Floats, Floats]: ...
+def price_path(
+    demand: _Columns,
+    path: _Columns,
+    delta: float,
+    most: float,
+    offered: Mask | None,
+    context: Context,
+) -> tuple[bool, Floats, Floats, Floats, Floats, Floats]: ...
+def solve_priced_path(
+    demand: _Columns,
+    path: _Columns,
+    delta: float,
+    most: float,
+    fixed: Fixed | None,
+    context: Context,
+) -> tuple[bool, Mask, float, float]: ...

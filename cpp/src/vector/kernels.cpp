@@ -6,10 +6,11 @@
 #include "forest.hpp"
 #include "lanes.hpp"
 #include "path.hpp"
+#include "prices.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
 const VectorKernels kKernels{kScenarios,    audit_path,   path_sales, solve_path,  climb_block,
-                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row};
+                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row, price_range, multiply};
 
 }  // namespace synmnl::SYNMNL_ISA

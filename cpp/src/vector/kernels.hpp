@@ -19,8 +19,10 @@ struct PathView {
     std::size_t size;
 };
 
-// A chunk of a path: up to kPathChunk products, starting at a multiple of that.
+// A chunk of a path: up to kPathChunk products, starting at a multiple of 64.
 inline constexpr std::size_t kPathChunk = 8192;
+// The products on either side from which a chunk guesses what its neighbours pass it.
+inline constexpr std::size_t kPathHalo = 64;
 
 struct PathChunk {
     double carry_in;   // what the products before it add to its first product's gain
@@ -91,6 +93,26 @@ struct LanesView {
     std::size_t weight_stride;
 };
 
+// An entry a product, or with a stride of 0 one for all.
+struct Column {
+    const double* values;
+    std::size_t stride;
+};
+
+struct DemandView {
+    Column profit;
+    Column price;
+    Column sensitivity;
+    Column lowest;
+    Column highest;
+};
+
+struct PriceOutput {
+    double* price;  // may be null
+    double* profit;
+    double* factor;
+};
+
 struct VectorKernels {
     std::size_t lanes;
 
@@ -119,6 +141,11 @@ struct VectorKernels {
     // Audits one scenario; `drain` is each product's sum of negative boosts.
     Audit (*audit_row)(const double* profit, const double* weight, const double* drain,
                        std::size_t size);
+
+    // Writes from the start of the output. `offered` may be null. See synmnl/prices.hpp.
+    bool (*price_range)(const DemandView&, double delta, double most, const std::uint8_t* offered,
+                        std::size_t begin, std::size_t end, const PriceOutput&);
+    void (*multiply)(const double*, const double*, std::size_t count, double* out);
 };
 
 namespace baseline {

@@ -12,7 +12,6 @@ namespace synmnl::SYNMNL_ISA {
 inline constexpr std::size_t kBlock = 1024;
 inline constexpr std::size_t kGroups = 2;  // vectors in flight, to hide the latency of a step
 inline constexpr std::size_t kStretch = kBlock / (kGroups * kLanes);
-inline constexpr std::size_t kHalo = 64;
 inline constexpr std::size_t kChunkWords = kPathChunk / 64;
 
 inline std::size_t chunk_end(const PathView& path, std::size_t begin) {
@@ -234,7 +233,7 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
     const std::size_t end = chunk_end(path, begin);
     if (guess) {
         chunk.carry_in = 0;
-        if (begin > 0) scan.word(begin - kHalo, begin, chunk.carry_in);
+        if (begin > 0) scan.word(begin - kPathHalo, begin, chunk.carry_in);
     }
 
     Choices choices[kChunkWords];
@@ -248,7 +247,7 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
     chunk.carry_out = carry;
 
     if (guess) {
-        const std::size_t ahead = path.size - end < kHalo ? path.size : end + kHalo;
+        const std::size_t ahead = path.size - end < kPathHalo ? path.size : end + kPathHalo;
         chunk.next_offered = (scan.word(end, ahead, carry).decode(0) & 1) != 0;
     }
     Word bits[kChunkWords + 1];

@@ -37,7 +37,7 @@ def baseline(
     model, rules, _ = origin(solution)
     if time_limit is not None and time_limit <= 0:
         return None
-    given = {name for name, value in rules.items() if value}
+    given = {name for name, value in rules.items() if value or value == 0} - {"current"}
     if len(model) >= _MANY and given == {"max_products"}:
         offered = _best_few(model, int(rules["max_products"]))
         return Baseline(offered, model.expected_profit(offered))

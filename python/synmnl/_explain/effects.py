@@ -10,6 +10,7 @@ from synmnl._model import Model, checked_model
 from synmnl._rows import ACCEPTED
 from synmnl._rules import Rules
 from synmnl._solve import Solution, origin
+from synmnl._solve.solution import given_model
 from synmnl._types import FREE, Floats, Ints, Mask
 
 
@@ -25,17 +26,23 @@ class Effects(NamedTuple):
     for_lift: Mask
 
 
-def check_pair(model: Model, solution: Solution) -> None:
-    """Refuse a solution of another model. An equal one, as pickling makes, will do."""
+def check_pair(model: Model, solution: Solution) -> Model:
+    """The model at the solution's prices. Refuses a solution of another model.
+
+    An equal one, as pickling makes, will do.
+    """
     checked_model(model)
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
-    own = origin(solution).model
-    if own is model:
-        return
-    numbers = ((m.no_purchase, m.profit, m.weight, *m.synergies) for m in (model, own))
-    if not (all(map(np.array_equal, *numbers)) and tuple(model.products) == tuple(own.products)):
+    own = origin(solution).model, given_model(solution)
+    if model not in own and not any(_is_same(model, each) for each in own):
         raise InputError("solution belongs to another model; solve this one first")
+    return model if own[0] is own[1] else own[0]
+
+
+def _is_same(one: Model, other: Model) -> bool:
+    numbers = ((m.no_purchase, m.profit, m.weight, *m.synergies) for m in (one, other))
+    return all(map(np.array_equal, *numbers)) and tuple(one.products) == tuple(other.products)
 
 
 def effects_of(model: Model, offered: Mask) -> Effects:

@@ -42,6 +42,9 @@ class Chain(Method):
             return (step_of(offered, revenue, weight, model.no_purchase, delta),)
         return (self.setting.exact_step(offered, delta),)
 
+    def moved(self, model: Compiled) -> Method:
+        return Chain(self.setting._replace(model=model), self.name)
+
 
 class Bags(Method):
     """The bag DP."""
@@ -57,6 +60,11 @@ class Bags(Method):
         _, linear, pair = self._terms.at(delta)
         fixed, context = self.setting.rules.fixed, self.setting.budget.context
         return (self.setting.exact_step(self._tables.solve(linear, pair, fixed, context), delta),)
+
+    def moved(self, model: Compiled) -> Method:
+        self.setting = self.setting._replace(model=model)
+        self._terms = Terms(model, self.setting.budget.context)
+        return self
 
 
 def chain_kind(model: Compiled, context: _core.Context) -> str | None:

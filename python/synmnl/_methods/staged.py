@@ -7,6 +7,7 @@ import numpy as np
 
 from synmnl._methods.step import HAIR, Method, Setting, Step
 from synmnl._methods.terms import Terms
+from synmnl._model import Compiled
 from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Solver
 
 # The share of no_purchase * δ to which a bound on h(δ) must be good.
@@ -47,6 +48,12 @@ class Staged(Method):
             yield step
             if step.profit > delta or bound <= asked:
                 return
+
+    def moved(self, model: Compiled) -> Method:
+        self.setting = self.setting._replace(model=model)
+        self._terms = Terms(model, self.setting.budget.context)
+        self._best = self.setting.bounded_step(self._best.offered, math.inf)
+        return self
 
     def _asked(self, delta: float, target: float) -> float:
         """The target for the solver. Where gains and losses cancel, ties lie within the rounding

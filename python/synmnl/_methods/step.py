@@ -74,6 +74,11 @@ class Method(ABC):
         """One step, or ever better ones. They may end at any assortment that beats δ, and
         otherwise end with the least excess that can be shown. This may raise Timeout."""
 
+    def moved(self, model: Compiled) -> "Method":
+        """The method for new numbers on the same graph. No assortment's value less the target may
+        rise by them, so that what was ruled out stays so."""
+        return type(self)(self.setting._replace(model=model))
+
     def exactly(self, delta: float) -> Step[float]:
         """The step of the maximiser. Override this if `steps` may end short of it."""
         *_, step = self.steps(delta)

@@ -67,16 +67,30 @@ class Attributes(Mapping[str, NDArray[Any]]):
             columns[f"{name}_given" if name in columns else name] = column[rows]
         return columns
 
+    def replaced(self, name: str, column: NDArray[Any]) -> "Attributes":
+        """With new values in the column that `find` gives. They are not copied."""
+        new = Attributes({}, 0, Aligner())
+        new._columns = {**self._columns, self._spelt(name, name): frozen(column)}
+        new._faults = self._faults
+        _WAITING[id(new)] = new
+        return new
+
+    def has(self, name: str) -> bool:
+        return any(_plain(each) == _plain(name) for each in self)
+
     def find(self, name: str, user: str) -> NDArray[Any]:
         """The column of that name, failing that in another case or spacing; `user` needs it."""
+        name = self._spelt(name, user)
+        if name in self._faults:
+            raise InputError(f"{user} cannot use {self._faults[name]}")
+        return self[name]
+
+    def _spelt(self, name: str, user: str) -> str:
         alike = [each for each in self if _plain(each) == _plain(name)]
         if name not in self and len(alike) != 1:
             known = ", ".join(map(repr, self)) or "none"
             raise InputError(f"{user} needs the column {name!r}; the other columns are: {known}")
-        name = name if name in self else alike[0]
-        if name in self._faults:
-            raise InputError(f"{user} cannot use {self._faults[name]}")
-        return self[name]
+        return name if name in self else alike[0]
 
 
 NO_ATTRIBUTES = Attributes({}, 0, Aligner())

@@ -56,6 +56,10 @@ class Layout:
     def split(self, boost: Floats) -> Boosts:
         return (boost,)
 
+    def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
+        """Each boost times its target's factor."""
+        return (boosts[0] * factor[self.arrays[1]],)
+
     def analyse(self, ids: Ids, context: _core.Context) -> None:
         """Refuse a shape that is not valid."""
         graph, lifts, row = _core.wire(self.size, *self.ends(), context)
@@ -108,6 +112,9 @@ class PathLayout(Layout):
     def split(self, boost: Floats) -> Boosts:
         return tuple(np.split(boost, 2))
 
+    def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
+        return boosts[0] * factor[:-1], boosts[1] * factor[1:]
+
     def analyse(self, ids: Ids, context: _core.Context) -> None:
         """A path has no shape to get wrong."""
 
@@ -134,6 +141,9 @@ class TreeLayout(Layout):
         boosts = np.zeros((2, self.size))
         boosts[:, self._children()] = np.split(boost, 2)
         return tuple(boosts)
+
+    def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
+        return boosts[0] * factor[self.arrays[0]], boosts[1] * factor
 
     def analyse(self, ids: Ids, context: _core.Context) -> None:
         self.parent, order, product = _core.root_forest(self.arrays[0], context)

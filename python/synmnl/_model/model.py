@@ -323,11 +323,15 @@ def compiled(model: Model) -> Compiled:
     return model._compiled
 
 
+def model_of(inside: Compiled) -> Model:
+    model = Model.__new__(Model)
+    model._compiled = inside
+    return model
+
+
 def without_synergy(model: Model) -> Model:
     none = np.zeros(max(len(model) - 1, 0))
-    plain = Model.__new__(Model)
-    plain._compiled = _wired(model._compiled.products, PathLayout(len(model)), (none, none))
-    return plain
+    return model_of(_wired(model._compiled.products, PathLayout(len(model)), (none, none)))
 
 
 def _products(

@@ -33,7 +33,7 @@ def write_report(
     `time_limit` is the seconds for the solves behind each of the two curves, and for finding the
     `baseline` if none is given.
     """
-    check_pair(model, solution)
+    model = check_pair(model, solution)
     jinja = import_extra("jinja2", "plot")
     environment = jinja.Environment(
         loader=jinja.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),

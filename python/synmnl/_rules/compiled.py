@@ -19,6 +19,7 @@ class Rules(NamedTuple):
     rows: Rows | None
     parts: Sequence[NamedRows]  # the rows again, rule by rule
     options: dict[str, Any]  # the arguments that would compile to these rules
+    current: Mask | None = None  # today's range
 
     def obeyed_by(self, offered: Mask) -> bool:
         if self.fixed is not None and not np.all((self.fixed == FREE) | (self.fixed == offered)):
@@ -36,9 +37,12 @@ def compile_rules(
     min_products: int | None = None,
     max_products: int | None = None,
     constraints: Iterable[Constraint] = (),
+    current: Iterable[Hashable] | None = None,
+    max_changes: int | None = None,
 ) -> Rules:
     # Small solves are common enough for this shortcut to show.
-    if min_products is max_products is None and include is exclude is constraints is _NOTHING:
+    is_free = min_products is max_products is max_changes is None and current is None
+    if is_free and include is exclude is constraints is _NOTHING:
         return NO_RULES
     inside = compiled(model)
     ids = inside.ids
@@ -73,8 +77,25 @@ def compile_rules(
         "max_products": max_products,
         "constraints": given,
     }
+    today = None
+    if current is not None:
+        today = np.zeros(len(model), np.bool_)
+        today[ids.positions(current, "current")] = True
+        options |= {"current": ids.take(np.flatnonzero(today)), "max_changes": max_changes}
+    if max_changes is not None:
+        if today is None:
+            raise InputError("max_changes needs current, the ids of the products on sale today")
+        if (changes := whole(max_changes, "max_changes", 0)) < len(model):
+            row = distance_row(today, -math.inf, changes)
+            parts.append(NamedRows(row, lambda _: f"max_changes={changes}"))
     rows = Rows.stacked([part.rows for part in parts]) if parts else None
-    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options)
+    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options, today)
+
+
+def distance_row(other: Mask, least: float, most: float) -> Rows:
+    """Limits the number of products in which an assortment differs from another."""
+    size = int(np.count_nonzero(other))
+    return single_row(np.where(other, -1.0, 1.0), least - size, most - size)
 
 
 _NOTHING: Any = ()

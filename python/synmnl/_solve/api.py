@@ -4,26 +4,17 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from synmnl._arguments import at_least_zero, real
+from synmnl._arguments import real
 from synmnl._budget import Budget, budget_of
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError
 from synmnl._methods import Setting, check, choose
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.faults import in_range
-from synmnl._rules import NO_RULES, Constraint, Rules, compile_rules
-from synmnl._solve.progress import reporter
+from synmnl._rules import NO_RULES, Constraint, compile_rules
 from synmnl._solve.run import Run
 from synmnl._solve.solution import Solution
 from synmnl._types import Entries, Mask
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve, with the best assortment so far."""
-
-    def __init__(self, solution: Solution | None = None) -> None:
-        super().__init__()
-        self.solution = solution
 
 
 def solve(
@@ -36,6 +27,8 @@ def solve(
     min_products: int | None = None,
     max_products: int | None = None,
     constraints: Iterable[Constraint] = (),
+    current: Iterable[Hashable] | None = None,
+    max_changes: int | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
     start: Solution | Entries | None = None,
@@ -61,6 +54,11 @@ def solve(
         Limits on the number of offered products.
     constraints
         Any of `Limit`, `GroupLimit`, `Requires` and `Conflicts`.
+    current
+        Ids of the products on sale today, which need not obey the rules. The result then has
+        `added`, `dropped` and `current_profit`.
+    max_changes
+        The most products to add to `current` and drop from it, together.
     time_limit
         Seconds after which the best assortment so far is returned, with a bound.
     gap
@@ -86,26 +84,11 @@ def solve(
         If "bags", or the reference, would need tables that are too large.
     """
     budget = budget_of(threads, time_limit, memory_limit)
-    accuracy = 0.0 if gap is None else min(at_least_zero(gap, "gap"), 1e6)
+    checked_model(model)
     rules = compile_rules(
-        checked_model(model), include, exclude, min_products, max_products, constraints
+        model, include, exclude, min_products, max_products, constraints, current, max_changes
     )
-    check(method, decomposition, rules)
-    run = None
-    try:
-        run = Run(model, rules, budget, decomposition, start, accuracy)
-        if progress:
-            with reporter() as report:
-                run.iterate(method, report)
-        else:
-            run.iterate(method, None)
-        solution = run.certified(method)
-        if verify:
-            _verify(model, rules, solution)
-    except KeyboardInterrupt:
-        best = None if run is None else run.certified(method, interrupted=True)
-        raise Interrupted(best) from None
-    return solution
+    return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)
 
 
 def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
@@ -123,9 +106,3 @@ def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tup
     setting = Setting(inside, NO_RULES, np.zeros(inside.size, np.bool_), Budget())
     step = choose(method, setting).exactly(delta)
     return step.revenue - delta * step.weight, step.offered
-
-
-def _verify(model: Model, rules: Rules, solution: Solution) -> None:
-    from synmnl._solve.verify import confirm  # it loads the reference
-
-    confirm(compiled(model), rules, solution)

@@ -44,7 +44,7 @@ class Certificate:
         self.offered = offered
         self.profit = profit
         self.hair = HAIR  # the method's own, once one is chosen
-        self._model = model
+        self.model = model
         self._rules = rules
         self._gap = gap
         self._bound = math.inf
@@ -76,11 +76,17 @@ class Certificate:
         if (bound := self._bound_from(level, step.excess)) < self._bound:
             self._bound = bound
 
+    def prefer(self, offered: Mask, profit: float) -> None:
+        """Take an assortment that obeys the rules, if it ties with the incumbent."""
+        if profit >= self._highest - ROUNDING * abs(self._highest):
+            self.offered, self.profit = offered, profit
+            self._highest = max(self._highest, profit)
+
     def upper_bound(self) -> float:
         bound = max(self._bound, self._highest)
         if within(TOLERANCE, self.profit, bound) or not self._ceiling_holds:
             return bound
-        return max(min(bound, self._ceiling()), self.profit)
+        return max(min(bound, self.ceiling()), self.profit)
 
     def is_within_gap(self) -> bool:
         """Whether the gap that was asked for has been reached."""
@@ -91,7 +97,7 @@ class Certificate:
 
     def allow_for_rounding(self, context: _core.Context) -> None:
         """Call when the iteration is over: widens the bound where sums have lost their digits."""
-        model = self._model
+        model = self.model
         turnover = most_turnover(model.profit_peak, model.weight_size, model.no_purchase)
         if model.weight_size <= DWARFS * model.no_purchase and (
             turnover <= DWARFS * abs(self.profit) or not self.offered.any()
@@ -99,7 +105,7 @@ class Certificate:
             return
         possible = self._possible()
         # A loss-making product whose weight is rounded below 0 looks like a gain.
-        if model.profit.max(where=possible, initial=0.0) <= 0:
+        if not self.can_earn(possible):
             nothing = np.zeros_like(self.offered)
             if self._rules.obeyed_by(nothing):
                 self.offered, self.profit, self._highest, self._bound = nothing, 0.0, 0.0, 0.0
@@ -109,9 +115,13 @@ class Certificate:
             self._bound = max(self.upper_bound(), self._highest) + blur
             self._ceiling_holds = False
 
+    def can_earn(self, possible: Mask) -> bool:
+        """Whether a sale of any of these products has a profit."""
+        return bool(self.model.profit.max(where=possible, initial=0.0) > 0)
+
     def _blur(self, possible: Mask) -> float:
         """How far cancelling weights, or cancelling gains and losses, can move a profit."""
-        model, blur = self._model, 0.0
+        model, blur = self.model, 0.0
         weights = model.weights(self.offered)
         total = model.no_purchase + float(weights.sum())
         if (losses := model.cancelling(total - model.no_purchase, possible)) is not None:
@@ -125,7 +135,7 @@ class Certificate:
 
     def _possible(self) -> Mask:
         fixed = self._rules.fixed
-        return np.ones(self._model.size, np.bool_) if fixed is None else fixed != OUT
+        return np.ones(self.model.size, np.bool_) if fixed is None else fixed != OUT
 
     def _bound_from(self, level: float, excess: float) -> float:
         """The excess is convex in δ, and falls by at least no_purchase a unit whatever the boosts'
@@ -135,7 +145,7 @@ class Certificate:
                 self._too_high = level, -excess
             return level
         # Far below the optimum the two terms cancel, so the second is rounded up.
-        bound = level + excess / self._model.no_purchase * (1 + ROUNDING)
+        bound = level + excess / self.model.no_purchase * (1 + ROUNDING)
         self._slopes[level] = bound
         if self._too_high is not None and self._too_high[0] > level:
             above, shortfall = self._too_high
@@ -145,9 +155,9 @@ class Certificate:
             )
         return bound
 
-    def _ceiling(self) -> float:
+    def ceiling(self) -> float:
         """What the best-paying product allows."""
-        model = self._model
+        model = self.model
         top = float(model.profit.max(where=self._possible(), initial=0.0))
         bound = float(most_turnover(top, model.weight_size, model.no_purchase)) * (1 + 1e-12)
         for level, slope_bound in self._slopes.items():

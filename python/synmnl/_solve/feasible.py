@@ -20,7 +20,9 @@ _PATIENCE = 5.0
 
 
 def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
-    """The included products alone, if that will do."""
+    """Today's range or the included products alone, if that will do."""
+    if rules.current is not None and rules.obeyed_by(rules.current):
+        return rules.current.copy()
     if rules.rows is None:
         return np.zeros(model.size, np.bool_) if rules.fixed is None else rules.fixed == IN
     fixed = all_free(model.size) if rules.fixed is None else rules.fixed

@@ -1,5 +1,7 @@
 """A guess of a big model's optimum from a sample, which saves two or three passes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from synmnl import _core
@@ -12,7 +14,7 @@ from synmnl._model.layout import Boosts, Layout, PathLayout, TreeLayout
 from synmnl._rules import NO_RULES
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.dinkelbach import converge
-from synmnl._types import OUT, Ints
+from synmnl._types import FREE, OUT, Ints
 
 _MIN_SAMPLED = 2**18
 _STRIDE = 64
@@ -24,7 +26,17 @@ _OVERSHOOT, _WARM_OVERSHOOT = 1.005, 1.0005
 _Sample = tuple[Ints, Layout, Boosts]
 
 
-def first_level(setting: Setting, start_profit: float | None) -> float | None:
+def _optimum(sample: Setting, drawn: Ints) -> float:
+    certificate = Certificate(sample.model, sample.rules, sample.start, 0.0, gap=1e-3)
+    converge(choose(sample.model.layout.kind, sample).steps, certificate)
+    return certificate.profit
+
+
+def first_level(
+    setting: Setting,
+    start_profit: float | None,
+    optimum: Callable[[Setting, Ints], float] = _optimum,
+) -> float | None:
     """None for a small model, where a guess costs more than it saves."""
     model, rules, _, budget, _ = setting
     if model.size < _MIN_SAMPLED:
@@ -34,15 +46,14 @@ def first_level(setting: Setting, start_profit: float | None) -> float | None:
     drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
     no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
     layout.analyse(ids, budget.context)
-    profit = model.profit[drawn]
+    own = NO_RULES
     if rules.fixed is not None:
-        profit[rules.fixed[drawn] == OUT] = 0
-    products = Products(profit, model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
+        own = own._replace(fixed=np.where(rules.fixed[drawn] == OUT, OUT, FREE).astype(np.int8))
+    products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
     sample = Compiled(products, layout, boosts, budget.context)
-    nothing = np.zeros(sample.size, np.bool_)
-    certificate = Certificate(sample, NO_RULES, nothing, 0.0, gap=1e-3)
-    converge(choose(layout.kind, Setting(sample, NO_RULES, nothing, budget)).steps, certificate)
-    return certificate.profit * _OVERSHOOT
+    return (
+        optimum(Setting(sample, own, np.zeros(sample.size, np.bool_), budget), drawn) * _OVERSHOOT
+    )
 
 
 def _subtrees(model: Compiled, context: _core.Context) -> _Sample | None:

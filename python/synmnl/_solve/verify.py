@@ -1,5 +1,7 @@
 """The reference's check of a result."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from synmnl._errors import InfeasibleError, SynmnlError, TooWideError
@@ -10,10 +12,18 @@ from synmnl._solve.certificate import TOLERANCE
 from synmnl._solve.solution import Solution
 
 
-def confirm(model: Compiled, rules: Rules, solution: Solution) -> None:
-    """Raise unless the reference finds the same profit, and no assortment above the bound."""
+def confirm(
+    model: Compiled,
+    rules: Rules,
+    solution: Solution,
+    repriced: Callable[[float | None], Plain] | None = None,
+) -> None:
+    """Raise unless the reference finds the same profit, and no assortment above the bound.
+
+    `repriced` gives the catalogue at the solution's prices, or at the best for a level.
+    """
     offered, profit, upper_bound = solution.offered, solution.expected_profit, solution.upper_bound
-    plain = Plain.of(model, rules)
+    plain = Plain.of(model, rules) if repriced is None else repriced(None)
     # Where gains and losses cancel, rounding is relative to their sizes.
     turnover = float(np.abs(model.profit) @ model.probabilities(offered))
     allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
@@ -23,6 +33,7 @@ def confirm(model: Compiled, rules: Rules, solution: Solution) -> None:
     if abs(own - profit) > allowance:
         raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
     level = max(upper_bound, profit + allowance)
+    plain = plain if repriced is None else repriced(level)
     try:
         rival = plain.expected_profit(plain.maximiser(level), model.no_purchase)
     except (TooWideError, InfeasibleError) as error:

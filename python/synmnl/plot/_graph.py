@@ -39,7 +39,7 @@ def synergy_graph(
         The most products to draw. A bigger catalogue is cut down to the synergies that move the
         expected profit most and the chief products carried for their lift, and the title says so.
     """
-    check_pair(model, solution)
+    model = check_pair(model, solution)
     limit = whole(limit, "limit", 2)
     offered, effects = solution.offered, effects_of(model, solution.offered)
     source, target, boost = model.synergies

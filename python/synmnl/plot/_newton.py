@@ -33,7 +33,7 @@ def newton_steps(
     time_limit
         Seconds for the solves that trace h. If they run out, the legend calls it a lower bound.
     """
-    check_pair(model, solution)
+    model = check_pair(model, solution)
     solves = Solves(time_limit)
     ax = axes(ax)
     best, no_purchase = solution.expected_profit, model.no_purchase

@@ -41,7 +41,7 @@ def size_curve(
         Seconds for all the solves. Sizes that it leaves no time for are skipped, and so are those
         that the other rules do not allow.
     """
-    check_pair(model, solution)
+    model = check_pair(model, solution)
     solves = Solves(time_limit)
     given = (
         None if sizes is None else [whole(k, "each of sizes", 0) for k in listed(sizes, "sizes")]

@@ -1,0 +1,46 @@
+// Each product's best price at a level delta, whatever else is offered.
+//
+// A price p multiplies the product's weight, boosts included, by f = exp(-sensitivity * (p - p0)).
+// The best maximises (profit + p - p0 - delta) * f. With a positive sensitivity it is
+// cost + delta + 1 / sensitivity, clamped to the bounds, and otherwise it is one of the bounds.
+#pragma once
+
+#include "synmnl/context.hpp"
+#include "synmnl/path.hpp"
+#include "synmnl/types.hpp"
+
+namespace synmnl {
+
+// Each of the last four has an entry a product, or one for all.
+struct Demand {
+    Values profit;  // at today's price
+    Values price;
+    Values sensitivity;
+    Values lowest;
+    Values highest;
+};
+
+struct PriceLevel {
+    double delta = 0;
+    double most = 0;    // no price is cut so far that log f passes this, if the bounds allow
+    ConstMask offered;  // unless it is empty, the other products keep today's price
+};
+
+struct Priced {
+    std::span<double> price;
+    std::span<double> profit;
+    std::span<double> weight;
+};
+
+// These return whether `most` held a price up, which is then not the best.
+bool best_prices(const Demand& demand, Values weight, const PriceLevel& level, const Priced& out,
+                 std::span<double> factor, Context& context);
+
+bool price_path(const Demand& demand, const Path& path, const PriceLevel& level, const Priced& out,
+                std::span<double> to_previous, std::span<double> to_next, Context& context);
+
+// `Path::solve` at the best prices, which are never stored: each chunk is priced in the cache.
+bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel& level, Fixed fixed,
+                       Mask offered, Sales& sales, Context& context);
+
+}  // namespace synmnl

@@ -1,0 +1,39 @@
+// The order in which the chunks of a path are solved.
+#pragma once
+
+#include <vector>
+
+#include "synmnl/context.hpp"
+#include "vector/kernels.hpp"
+
+namespace synmnl {
+
+static_assert(kPathChunk == Context::kGrain);
+
+// Chunks run side by side on guesses of what their neighbours pass them, so that the input is read
+// from memory once. The few that guessed wrong run again. Calls solve(begin, guess, chunk).
+template <class Solve>
+Sales solve_chunks(ConstMask offered, Context& context, const Solve& solve) {
+    std::vector<PathChunk> chunks((offered.size() + kPathChunk - 1) / kPathChunk);
+    context.for_ranges(offered.size(), [&](std::size_t begin, std::size_t) {
+        solve(begin, true, chunks[begin / kPathChunk]);
+    });
+    for (std::size_t chunk = 1; chunk < chunks.size(); ++chunk) {
+        if (chunks[chunk].carry_in == chunks[chunk - 1].carry_out) continue;
+        chunks[chunk].carry_in = chunks[chunk - 1].carry_out;
+        solve(chunk * kPathChunk, false, chunks[chunk]);
+        context.poll();
+    }
+    for (std::size_t next = chunks.size(); next-- > 1;) {
+        const bool next_offered = offered[next * kPathChunk] != 0;
+        if (chunks[next - 1].next_offered == next_offered) continue;
+        chunks[next - 1].next_offered = next_offered;
+        solve((next - 1) * kPathChunk, false, chunks[next - 1]);
+        context.poll();
+    }
+    Sales sum;
+    for (const PathChunk& chunk : chunks) sum += {chunk.revenue, chunk.weight};
+    return sum;
+}
+
+}  // namespace synmnl

@@ -1,0 +1,141 @@
+"""The catalogue at the best prices for a level δ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._arguments import frozen
+from synmnl._methods.step import Step, step_of
+from synmnl._model import Compiled
+from synmnl._model.faults import at_product
+from synmnl._model.layout import Boosts
+from synmnl._prices.demand import Demand
+from synmnl._types import Fixed, Floats, Mask
+
+# Far below the optimum the best prices are so low that weights would overflow. So at first no cut
+# may multiply a weight by more than e to this.
+MODEST = 14.0
+
+
+class Level(NamedTuple):
+    delta: float
+    most: float  # of the log of a factor on a weight
+
+
+class Quoted(NamedTuple):
+    model: Compiled
+    price: Floats
+    is_held_up: bool  # by `Level.most`, so that some price is not the best
+
+
+class Pricing:
+    def __init__(self, model: Compiled, demand: Demand) -> None:
+        self.model, self.demand = model, demand
+        self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
+        self.is_continuous = demand.ladder is None and demand.endings is None
+        self.is_fused = self.is_continuous and model.layout.kind == "path"
+        self._columns = model.profit, *demand[:4]
+        if demand.ladder is not None:
+            self._rungs = self._with_factors(demand.ladder)
+            least = np.nanmin(self._rungs[1], axis=1)
+        elif np.isfinite(demand.highest.min(initial=np.inf)):
+            with np.errstate(over="ignore"):
+                least = demand.sensitivity * (demand.price - demand.highest)
+        else:
+            return
+        for at in np.flatnonzero(least > self.utmost)[: min(model.size, 1)]:
+            raise at_product(
+                int(at),
+                f"the prices allowed for {model.ids.name(at)} multiply its weight by "
+                f"e^{least[at]:.4g}, which is more than can be worked with",
+            )
+
+    def at(
+        self,
+        level: Level,
+        context: _core.Context,
+        offered: Mask | None = None,
+        column: str | None = None,
+    ) -> Quoted:
+        """With `offered`, the other products keep today's price. `column` is to hold the prices."""
+        model = self.model
+        if self.is_fused:
+            numbers = model.weight, *model.boosts
+            held_up, price, profit, weight, to_previous, to_next = _core.price_path(
+                self._columns, numbers, *level, offered, context
+            )
+            boosts: Boosts = to_previous, to_next
+        else:
+            held_up, price, profit, weight, factor = self._best(level, offered, context)
+            boosts = model.layout.scaled(model.boosts, factor)
+        products = model.products._replace(profit=frozen(profit), weight=frozen(weight))
+        if column is not None:
+            products = products._replace(attributes=model.attributes.replaced(column, price))
+        priced = Compiled(products, model.layout, tuple(map(frozen, boosts)), context, False)
+        return Quoted(priced, frozen(price), held_up)
+
+    def path_step(
+        self, level: Level, fixed: Fixed | None, context: _core.Context
+    ) -> tuple[Step[float], bool]:
+        """The path DP on `at(level)`, which this does not build, and whether it is held up."""
+        numbers = self.model.weight, *self.model.boosts
+        held_up, offered, revenue, weight = _core.solve_priced_path(
+            self._columns, numbers, *level, fixed, context
+        )
+        return step_of(offered, revenue, weight, self.model.no_purchase, level.delta), held_up
+
+    def _best(
+        self, level: Level, offered: Mask | None, context: _core.Context
+    ) -> tuple[bool, Floats, Floats, Floats, Floats]:
+        model, demand = self.model, self.demand
+        if demand.ladder is not None:
+            rungs, logs = self._rungs
+        else:
+            found = _core.best_prices(self._columns, model.weight, *level, offered, context)
+            if demand.endings is None:
+                return found
+            rungs, logs = self._with_factors(self._around(found[1]))
+        margin = model.profit[:, None] + (rungs - demand.price[:, None]) - level.delta
+        is_far = logs > np.maximum(np.nanmin(logs, axis=1, keepdims=True), level.most)
+        factors = np.exp(np.minimum(logs, 2 * self.utmost))
+        best = np.nanargmax(np.where(is_far, np.nan, margin * factors), axis=1)[:, None]
+        price, factor = (
+            np.take_along_axis(np.broadcast_to(each, margin.shape), best, 1)[:, 0]
+            for each in (rungs, factors)
+        )
+        if offered is not None:
+            price, factor = np.where(offered, price, demand.price), np.where(offered, factor, 1.0)
+        held_up = bool(np.any(is_far & (margin > 0))) or (demand.ladder is None and found[0])
+        profit = model.profit + (price - demand.price)
+        return held_up, price, profit, model.weight * factor, factor
+
+    def _with_factors(self, rungs: Floats) -> tuple[Floats, Floats]:
+        """The rungs, and the log of each one's factor."""
+        price, fall, response = self.demand.price, self.demand.sensitivity, self.demand.response
+        with np.errstate(divide="ignore", over="ignore"):
+            logs = (
+                fall[:, None] * (price[:, None] - rungs) if response is None else np.log(response)
+            )
+        return rungs, np.where(np.isnan(rungs), np.nan, logs)
+
+    def _around(self, best: Floats) -> Floats:
+        """The prices with an ending that are next to the best and to the bounds.
+
+        What a price earns has at most one turning point, so the best with an ending is among them.
+        A product that has none within its bounds stays as near today's price as they allow.
+        """
+        assert self.demand.endings is not None
+        ending, step = map(np.array, self.demand.endings)
+        price, fall, lowest, highest = (
+            np.broadcast_to(each, best.shape)[:, None] for each in self.demand[:4]
+        )
+        lowest = np.maximum(lowest, 1e-9)
+        ends = (np.where(fall > 0, best[:, None], bound) for bound in (lowest, highest))
+        centres = [np.maximum(each, lowest) for each in ends]
+        steps = [np.floor((each - ending) / step) + more for each in centres for more in (-1, 0, 1)]
+        rungs = np.hstack([(each * step + ending).round(10) for each in steps])
+        rungs[(rungs < lowest * (1 - 1e-12)) | (rungs > highest * (1 + 1e-12))] = np.nan
+        has_none = np.isnan(rungs).all(axis=1, keepdims=True)
+        return np.hstack([rungs, np.where(has_none, np.clip(price, lowest, highest), np.nan)])

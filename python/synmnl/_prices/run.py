@@ -1,0 +1,114 @@
+"""One solve with prices."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from synmnl._arguments import frozen
+from synmnl._methods import Method, Setting
+from synmnl._model import Model, compiled, model_of, without_synergy
+from synmnl._prices.certificate import PricedCertificate
+from synmnl._prices.demand import Demand
+from synmnl._prices.method import Priced
+from synmnl._prices.pricing import MODEST, Pricing
+from synmnl._rules import NO_RULES, Rules
+from synmnl._solve import PricedSolution, Solution
+from synmnl._solve.dinkelbach import converge
+from synmnl._solve.guess import first_level
+from synmnl._solve.run import Run
+from synmnl._solve.solution import Tariff, with_prices
+from synmnl._types import OUT, Floats, Ints
+
+
+class PricedRun(Run):
+    """`column` names the attribute that holds today's prices, if one does."""
+
+    certificate: PricedCertificate
+
+    def __init__(
+        self, model: Model, demand: Demand, column: str | None, rules: Rules, *effort: Any
+    ) -> None:
+        super().__init__(model, rules, *effort)
+        self._pricing, self._column = Pricing(compiled(model), demand), column
+
+    def first_certificate(self, is_empty: bool, gap: float) -> PricedCertificate:
+        ceiling = _Ceiling(self.model, self._pricing.demand, self.setting)
+        return PricedCertificate(self._pricing, self.setting, is_empty, gap, lambda: ceiling.value)
+
+    def method(self, name: str) -> Method:
+        return Priced(self.setting, name, self.certificate)
+
+    def guess(self, start_profit: float | None) -> float | None:
+        def optimum(sample: Setting, drawn: Ints) -> float:
+            return _settled(sample, self._pricing.demand.take(drawn), 1e-3).profit
+
+        return first_level(self.setting, None, optimum)
+
+    def verify(self, solution: Solution) -> None:
+        from synmnl._prices.verify import confirm_prices  # it loads the reference
+
+        assert isinstance(solution, PricedSolution)
+        confirm_prices(self._pricing, self.setting.rules, solution)
+
+    def settle(self) -> None:
+        proof, context = self.certificate, self.setting.budget.untimed
+        self._quoted = self._pricing.at(proof.priced_at, context, proof.offered, self._column)
+        proof.model = self._quoted.model
+        if proof.most > MODEST:  # such weights may have cost digits, even if they are left out
+            proof.model = self._pricing.at(proof.priced_at, context).model
+
+    def certified(self, interrupted: bool = False) -> Solution:
+        solution = super().certified(interrupted)
+        priced, price, _ = self._quoted
+        if not solution.offered.any():
+            return with_prices(solution, self.model, *_today(self._pricing.demand, self.model))
+        return with_prices(solution, model_of(priced), price, _tariff(self._pricing.demand))
+
+
+class StillRun(Run):
+    """With every price held at today's, which is `solve`."""
+
+    def __init__(self, model: Model, demand: Demand, rules: Rules, *effort: Any) -> None:
+        super().__init__(model, rules, *effort)
+        self._demand = demand
+
+    def certified(self, interrupted: bool = False) -> Solution:
+        solution = super().certified(interrupted)
+        return with_prices(solution, self.model, *_today(self._demand, self.model))
+
+
+def _tariff(demand: Demand) -> Tariff:
+    """The arrays may be the caller's, who is free to change them."""
+    return Tariff(demand.price.copy(), demand.lowest.copy(), demand.highest.copy())
+
+
+def _today(demand: Demand, model: Model) -> tuple[Floats, Tariff]:
+    return frozen(np.array(np.broadcast_to(demand.price, len(model)))), _tariff(demand)
+
+
+class _Ceiling:
+    """What the products could earn with no rules, if each had all its boosts to itself."""
+
+    def __init__(self, model: Model, demand: Demand, setting: Setting) -> None:
+        self._model, self._demand, self._setting = model, demand, setting
+
+    @cached_property
+    def value(self) -> float:
+        _, target, boost = self._model.synergies
+        weight = self._model.weight + np.bincount(target, np.maximum(boost, 0), len(self._model))
+        if (fixed := self._setting.rules.fixed) is not None:
+            weight[fixed == OUT] = 0
+        plain = compiled(without_synergy(self._model).replace(weight=weight))
+        budget = self._setting.budget.lasting(math.inf)
+        setting = Setting(plain, NO_RULES, np.zeros(plain.size, np.bool_), budget)
+        return _settled(setting, self._demand, 0.0).upper_bound() * (1 + 1e-12)
+
+
+def _settled(setting: Setting, demand: Demand, gap: float) -> PricedCertificate:
+    """The end of the iteration on a path or a tree, from the empty assortment."""
+    pricing = Pricing(setting.model, demand)
+    proof = PricedCertificate(pricing, setting, True, gap, lambda: math.inf)
+    converge(Priced(setting, setting.model.layout.kind, proof).steps, proof)
+    return proof
