@@ -248,9 +248,11 @@ def test_the_result_explains_pickles_and_knows_today():
 
 
 def test_verify_catches_a_price_that_is_not_the_best(monkeypatch):
-    at = pricing.Pricing.at
+    at = pricing.Pricing.quote
     monkeypatch.setattr(
-        pricing.Pricing, "at", lambda self, level, *rest: at(self, level._replace(delta=0), *rest)
+        pricing.Pricing,
+        "quote",
+        lambda self, level, *rest: at(self, level._replace(delta=0), *rest),
     )
     with pytest.raises(SynmnlError, match="verification failed"):
         solve_prices(SHOP, price="price", sensitivity=0.5, verify=True)

@@ -24,57 +24,23 @@ Path path_of(const Demand& demand, const PathArrays& arrays) {
     return {demand.profit, view(arrays[0], size), view(arrays[1], links), view(arrays[2], links)};
 }
 
-PriceLevel level_of(const Demand& demand, double delta, double most, const MaybeMask& offered) {
-    return {delta, most, offered ? mask_view(*offered, demand.profit.size()) : ConstMask{}};
-}
-
-struct PricedArrays {
-    explicit PricedArrays(std::size_t size) : price(size), profit(size), weight(size) {}
-    [[nodiscard]] Priced spans() const { return {price.span, profit.span, weight.span}; }
-
-    Output<double> price;
-    Output<double> profit;
-    Output<double> weight;
-};
-
 }  // namespace
 
 void register_prices(py::module_& module) {
     module.def(
         "best_prices",
-        [](const DemandArrays& arrays, const Floats& weight, double delta, double most,
-           const MaybeMask& offered, Context& context) {
+        [](const DemandArrays& arrays, double delta, double most, const MaybeMask& offered,
+           Context& context) {
             const Demand demand = demand_of(arrays);
-            const PriceLevel level = level_of(demand, delta, most, offered);
-            const Values weights = view(weight, demand.profit.size());
-            const PricedArrays out(weights.size());
-            const Output<double> factor(weights.size());
-            const bool held_up = without_gil([&] {
-                return best_prices(demand, weights, level, out.spans(), factor.span, context);
-            });
-            return std::tuple(held_up, out.price.array, out.profit.array, out.weight.array,
-                              factor.array);
+            const std::size_t size = demand.profit.size();
+            const PriceLevel level{delta, most, offered ? mask_view(*offered, size) : ConstMask{}};
+            const Output<double> price(size);
+            const Output<double> factor(size);
+            const bool held_up = without_gil(
+                [&] { return best_prices(demand, level, price.span, factor.span, context); });
+            return std::tuple(price.array, factor.array, held_up);
         },
-        "demand"_a, "weight"_a, "delta"_a, "most"_a, "offered"_a, "context"_a);
-
-    module.def(
-        "price_path",
-        [](const DemandArrays& arrays, const PathArrays& numbers, double delta, double most,
-           const MaybeMask& offered, Context& context) {
-            const Demand demand = demand_of(arrays);
-            const PriceLevel level = level_of(demand, delta, most, offered);
-            const Path path = path_of(demand, numbers);
-            const PricedArrays out(path.weight.size());
-            const Output<double> to_previous(path.to_previous.size());
-            const Output<double> to_next(path.to_next.size());
-            const bool held_up = without_gil([&] {
-                return price_path(demand, path, level, out.spans(), to_previous.span, to_next.span,
-                                  context);
-            });
-            return std::tuple(held_up, out.price.array, out.profit.array, out.weight.array,
-                              to_previous.array, to_next.array);
-        },
-        "demand"_a, "path"_a, "delta"_a, "most"_a, "offered"_a, "context"_a);
+        "demand"_a, "delta"_a, "most"_a, "offered"_a, "context"_a);
 
     module.def(
         "solve_priced_path",

@@ -237,21 +237,8 @@ def pair_noise(
 _Columns: TypeAlias = tuple[Floats, ...]
 
 def best_prices(
-    demand: _Columns,
-    weight: Floats,
-    delta: float,
-    most: float,
-    offered: Mask | None,
-    context: Context,
-) -> tuple[bool, Floats, Floats, Floats, Floats]: ...
-def price_path(
-    demand: _Columns,
-    path: _Columns,
-    delta: float,
-    most: float,
-    offered: Mask | None,
-    context: Context,
-) -> tuple[bool, Floats, Floats, Floats, Floats, Floats]: ...
+    demand: _Columns, delta: float, most: float, offered: Mask | None, context: Context
+) -> tuple[Floats, Floats, bool]: ...
 def solve_priced_path(
     demand: _Columns,
     path: _Columns,

@@ -26,18 +26,9 @@ struct PriceLevel {
     ConstMask offered;  // unless it is empty, the other products keep today's price
 };
 
-struct Priced {
-    std::span<double> price;
-    std::span<double> profit;
-    std::span<double> weight;
-};
-
 // These return whether `most` held a price up, which is then not the best.
-bool best_prices(const Demand& demand, Values weight, const PriceLevel& level, const Priced& out,
+bool best_prices(const Demand& demand, const PriceLevel& level, std::span<double> price,
                  std::span<double> factor, Context& context);
-
-bool price_path(const Demand& demand, const Path& path, const PriceLevel& level, const Priced& out,
-                std::span<double> to_previous, std::span<double> to_next, Context& context);
 
 // `Path::solve` at the best prices, which are never stored: each chunk is priced in the cache.
 bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel& level, Fixed fixed,

@@ -4,11 +4,17 @@
 #include <vector>
 
 #include "synmnl/context.hpp"
+#include "synmnl/path.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
 
 static_assert(kPathChunk == Context::kGrain);
+
+inline PathView view_of(const Path& path) {
+    return {path.profit.data(), path.weight.data(), path.to_previous.data(), path.to_next.data(),
+            path.profit.size()};
+}
 
 // Chunks run side by side on guesses of what their neighbours pass them, so that the input is read
 // from memory once. The few that guessed wrong run again. Calls solve(begin, guess, chunk).

@@ -3,14 +3,6 @@
 #include "dp/chunks.hpp"
 
 namespace synmnl {
-namespace {
-
-PathView view_of(const Path& path) {
-    return {path.profit.data(), path.weight.data(), path.to_previous.data(), path.to_next.data(),
-            path.profit.size()};
-}
-
-}  // namespace
 
 Audit Path::audit(Context& context) const {
     const PathView view = view_of(*this);

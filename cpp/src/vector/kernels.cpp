@@ -11,6 +11,6 @@
 namespace synmnl::SYNMNL_ISA {
 
 const VectorKernels kKernels{kScenarios,    audit_path,   path_sales, solve_path,  climb_block,
-                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row, price_range, multiply};
+                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row, best_prices, price_path};
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -107,12 +107,6 @@ struct DemandView {
     Column highest;
 };
 
-struct PriceOutput {
-    double* price;  // may be null
-    double* profit;
-    double* factor;
-};
-
 struct VectorKernels {
     std::size_t lanes;
 
@@ -142,10 +136,12 @@ struct VectorKernels {
     Audit (*audit_row)(const double* profit, const double* weight, const double* drain,
                        std::size_t size);
 
-    // Writes from the start of the output. `offered` may be null. See synmnl/prices.hpp.
-    bool (*price_range)(const DemandView&, double delta, double most, const std::uint8_t* offered,
-                        std::size_t begin, std::size_t end, const PriceOutput&);
-    void (*multiply)(const double*, const double*, std::size_t count, double* out);
+    // Each says whether `most` held a price up: see synmnl/prices.hpp. `offered` may be null.
+    bool (*best_prices)(const DemandView&, double delta, double most, const std::uint8_t* offered,
+                        std::size_t begin, std::size_t end, double* price, double* factor);
+    // Writes `size` products from `begin` as four rows of `stride`, in the order of a PathView.
+    bool (*price_path)(const DemandView&, const PathView&, double delta, double most,
+                       std::size_t begin, std::size_t size, double* rows, std::size_t stride);
 };
 
 namespace baseline {

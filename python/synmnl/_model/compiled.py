@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._arguments import boolean_mask
+from synmnl._arguments import boolean_mask, frozen
 from synmnl._ids import Ids
 from synmnl._labels import by_product
 from synmnl._model import faults
@@ -62,6 +62,22 @@ class Compiled:
                 self.ids, self.profit, self.weight, self.synergies, self.no_purchase
             )
         return self
+
+    def repriced(
+        self,
+        rise: Floats,
+        factor: Floats,
+        context: _core.Context,
+        attributes: Attributes | None = None,
+    ) -> "Compiled":
+        """With more profit, and with each product's whole weight times its factor."""
+        products = self.products._replace(
+            profit=frozen(self.profit + rise),
+            weight=frozen(self.weight * factor),
+            attributes=self.attributes if attributes is None else attributes,
+        )
+        boosts = tuple(map(frozen, self.layout.scaled(self.boosts, factor)))
+        return Compiled(products, self.layout, boosts, context, new_weights=False)
 
     @property
     def synergies(self) -> tuple[Ints, Ints, Floats]:

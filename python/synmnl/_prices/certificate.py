@@ -32,7 +32,7 @@ class PricedCertificate(Certificate):
         self.priced_at, profit = Level(0.0, self.most), 0.0
         if not is_empty and offered.any():
             self.priced_at = Level(setting.exact_step(offered, 0.0).profit, self.most)
-            priced = pricing.at(self.priced_at, budget.untimed).model
+            priced = pricing.at(self.priced_at, budget.untimed)[0]
             profit = setting._replace(model=priced).exact_step(offered, 0.0).profit
         super().__init__(model, rules, offered, profit, gap)
         self._find_ceiling = ceiling

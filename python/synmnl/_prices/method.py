@@ -39,7 +39,7 @@ class Priced(Method):
         if pricing.is_fused and isinstance(self._inner, Chain) and self._inner.name == "path":
             yield pricing.path_step(level, rules.fixed, budget.context)
             return
-        model, _, is_held_up = pricing.at(level, budget.context)
+        model, is_held_up = pricing.at(level, budget.context)
         if rules.rows is not None:
             # A search under rows is dear, so it waits until new prices alone gain nothing.
             step = self.setting._replace(model=model).bounded_step(self._proof.offered, math.inf)

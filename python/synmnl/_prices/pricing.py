@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._arguments import frozen
 from synmnl._methods.step import Step, step_of
 from synmnl._model import Compiled
 from synmnl._model.faults import at_product
-from synmnl._model.layout import Boosts
 from synmnl._prices.demand import Demand
 from synmnl._types import Fixed, Floats, Mask
 
@@ -25,8 +23,8 @@ class Level(NamedTuple):
 
 
 class Quoted(NamedTuple):
-    model: Compiled
     price: Floats
+    factor: Floats  # on the weight
     is_held_up: bool  # by `Level.most`, so that some price is not the best
 
 
@@ -34,47 +32,34 @@ class Pricing:
     def __init__(self, model: Compiled, demand: Demand) -> None:
         self.model, self.demand = model, demand
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
-        self.is_continuous = demand.ladder is None and demand.endings is None
-        self.is_fused = self.is_continuous and model.layout.kind == "path"
+        is_continuous = demand.ladder is None and demand.endings is None
+        self.is_fused = is_continuous and model.layout.kind == "path"
         self._columns = model.profit, *demand[:4]
         if demand.ladder is not None:
             self._rungs = self._with_factors(demand.ladder)
-            least = np.nanmin(self._rungs[1], axis=1)
+            self._refuse_beyond_reach(np.nanmin(self._rungs[1], axis=1))
         elif np.isfinite(demand.highest.min(initial=np.inf)):
+            # Only a price that has to fall, or a sensitivity below 0, forces a weight up.
+            forced = (demand.highest < demand.price) | (demand.sensitivity < 0)
             with np.errstate(over="ignore"):
-                least = demand.sensitivity * (demand.price - demand.highest)
-        else:
-            return
-        for at in np.flatnonzero(least > self.utmost)[: min(model.size, 1)]:
+                self._refuse_beyond_reach(
+                    demand.sensitivity * (demand.price - demand.highest)
+                    if forced.any()
+                    else np.zeros(1)
+                )
+
+    def _refuse_beyond_reach(self, least: Floats) -> None:
+        for at in np.flatnonzero(least > self.utmost)[:1].tolist():
             raise at_product(
-                int(at),
-                f"the prices allowed for {model.ids.name(at)} multiply its weight by "
+                at,
+                f"the prices allowed for {self.model.ids.name(at)} multiply its weight by "
                 f"e^{least[at]:.4g}, which is more than can be worked with",
             )
 
-    def at(
-        self,
-        level: Level,
-        context: _core.Context,
-        offered: Mask | None = None,
-        column: str | None = None,
-    ) -> Quoted:
-        """With `offered`, the other products keep today's price. `column` is to hold the prices."""
-        model = self.model
-        if self.is_fused:
-            numbers = model.weight, *model.boosts
-            held_up, price, profit, weight, to_previous, to_next = _core.price_path(
-                self._columns, numbers, *level, offered, context
-            )
-            boosts: Boosts = to_previous, to_next
-        else:
-            held_up, price, profit, weight, factor = self._best(level, offered, context)
-            boosts = model.layout.scaled(model.boosts, factor)
-        products = model.products._replace(profit=frozen(profit), weight=frozen(weight))
-        if column is not None:
-            products = products._replace(attributes=model.attributes.replaced(column, price))
-        priced = Compiled(products, model.layout, tuple(map(frozen, boosts)), context, False)
-        return Quoted(priced, frozen(price), held_up)
+    def at(self, level: Level, context: _core.Context) -> tuple[Compiled, bool]:
+        """The catalogue at the best prices, and whether one is held up."""
+        price, factor, is_held_up = self.quote(level, context)
+        return self.model.repriced(price - self.demand.price, factor, context), is_held_up
 
     def path_step(
         self, level: Level, fixed: Fixed | None, context: _core.Context
@@ -86,17 +71,16 @@ class Pricing:
         )
         return step_of(offered, revenue, weight, self.model.no_purchase, level.delta), held_up
 
-    def _best(
-        self, level: Level, offered: Mask | None, context: _core.Context
-    ) -> tuple[bool, Floats, Floats, Floats, Floats]:
-        model, demand = self.model, self.demand
+    def quote(self, level: Level, context: _core.Context, offered: Mask | None = None) -> Quoted:
+        """With `offered`, the other products keep today's price."""
+        model, demand, held_up = self.model, self.demand, False
         if demand.ladder is not None:
             rungs, logs = self._rungs
         else:
-            found = _core.best_prices(self._columns, model.weight, *level, offered, context)
+            free = Quoted(*_core.best_prices(self._columns, *level, offered, context))
             if demand.endings is None:
-                return found
-            rungs, logs = self._with_factors(self._around(found[1]))
+                return free
+            (rungs, logs), held_up = self._with_factors(self._around(free.price)), free.is_held_up
         margin = model.profit[:, None] + (rungs - demand.price[:, None]) - level.delta
         is_far = logs > np.maximum(np.nanmin(logs, axis=1, keepdims=True), level.most)
         factors = np.exp(np.minimum(logs, 2 * self.utmost))
@@ -107,9 +91,7 @@ class Pricing:
         )
         if offered is not None:
             price, factor = np.where(offered, price, demand.price), np.where(offered, factor, 1.0)
-        held_up = bool(np.any(is_far & (margin > 0))) or (demand.ladder is None and found[0])
-        profit = model.profit + (price - demand.price)
-        return held_up, price, profit, model.weight * factor, factor
+        return Quoted(price, factor, held_up or bool(np.any(is_far & (margin > 0))))
 
     def _with_factors(self, rungs: Floats) -> tuple[Floats, Floats]:
         """The rungs, and the log of each one's factor."""

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._arguments import frozen
 from synmnl._methods import Method, Setting
-from synmnl._model import Model, compiled, model_of, without_synergy
+from synmnl._model import Model, compiled, without_synergy
 from synmnl._prices.certificate import PricedCertificate
 from synmnl._prices.demand import Demand
 from synmnl._prices.method import Priced
@@ -18,7 +17,7 @@ from synmnl._solve import PricedSolution, Solution
 from synmnl._solve.dinkelbach import converge
 from synmnl._solve.guess import first_level
 from synmnl._solve.run import Run
-from synmnl._solve.solution import Tariff, with_prices
+from synmnl._solve.solution import Repricing, with_prices
 from synmnl._types import OUT, Floats, Ints
 
 
@@ -53,18 +52,20 @@ class PricedRun(Run):
         confirm_prices(self._pricing, self.setting.rules, solution)
 
     def settle(self) -> None:
-        proof, context = self.certificate, self.setting.budget.untimed
-        self._quoted = self._pricing.at(proof.priced_at, context, proof.offered, self._column)
-        proof.model = self._quoted.model
-        if proof.most > MODEST:  # such weights may have cost digits, even if they are left out
-            proof.model = self._pricing.at(proof.priced_at, context).model
+        proof, context, pricing = self.certificate, self.setting.budget.untimed, self._pricing
+        price, factor, _ = self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
+        peak = pricing.model.profit_peak + _peak(price) + _peak(pricing.demand.price)
+        if proof.most > MODEST or proof.may_blur(peak, pricing.model.weight_size * factor.max()):
+            proof.model = pricing.at(proof.priced_at, context)[0]
+            proof.allow_for_rounding(context)
+            self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
 
     def certified(self, interrupted: bool = False) -> Solution:
-        solution = super().certified(interrupted)
-        priced, price, _ = self._quoted
-        if not solution.offered.any():
-            return with_prices(solution, self.model, *_today(self._pricing.demand, self.model))
-        return with_prices(solution, model_of(priced), price, _tariff(self._pricing.demand))
+        solution, demand = super().certified(interrupted), self._pricing.demand
+        price, factor, _ = self._quoted
+        side = (price >= demand.highest).view(np.int8) - (price <= demand.lowest).view(np.int8)
+        change = Repricing(demand.price.copy(), factor, side, self._column)
+        return with_prices(solution, price, change)
 
 
 class StillRun(Run):
@@ -72,20 +73,15 @@ class StillRun(Run):
 
     def __init__(self, model: Model, demand: Demand, rules: Rules, *effort: Any) -> None:
         super().__init__(model, rules, *effort)
-        self._demand = demand
+        self._price = np.array(np.broadcast_to(demand.price, len(model)))
 
     def certified(self, interrupted: bool = False) -> Solution:
-        solution = super().certified(interrupted)
-        return with_prices(solution, self.model, *_today(self._demand, self.model))
+        change = Repricing(self._price, None, np.zeros(len(self._price), np.int8), None)
+        return with_prices(super().certified(interrupted), self._price, change)
 
 
-def _tariff(demand: Demand) -> Tariff:
-    """The arrays may be the caller's, who is free to change them."""
-    return Tariff(demand.price.copy(), demand.lowest.copy(), demand.highest.copy())
-
-
-def _today(demand: Demand, model: Model) -> tuple[Floats, Tariff]:
-    return frozen(np.array(np.broadcast_to(demand.price, len(model)))), _tariff(demand)
+def _peak(values: Floats) -> float:
+    return float(max(values.max(), -values.min()))
 
 
 class _Ceiling:

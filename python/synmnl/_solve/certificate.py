@@ -95,13 +95,18 @@ class Certificate:
     def status(self, late: bool, interrupted: bool) -> str:
         return status_of(self.profit, self.upper_bound(), self._gap, late, interrupted)
 
+    def may_blur(self, profit_peak: float, weight_size: float) -> bool:
+        """Whether sums of numbers this large could lose their digits."""
+        no_purchase = self.model.no_purchase
+        turnover = most_turnover(profit_peak, weight_size, no_purchase)
+        return weight_size > DWARFS * no_purchase or bool(
+            turnover > DWARFS * abs(self.profit) and self.offered.any()
+        )
+
     def allow_for_rounding(self, context: _core.Context) -> None:
         """Call when the iteration is over: widens the bound where sums have lost their digits."""
         model = self.model
-        turnover = most_turnover(model.profit_peak, model.weight_size, model.no_purchase)
-        if model.weight_size <= DWARFS * model.no_purchase and (
-            turnover <= DWARFS * abs(self.profit) or not self.offered.any()
-        ):
+        if not self.may_blur(model.profit_peak, model.weight_size):
             return
         possible = self._possible()
         # A loss-making product whose weight is rounded below 0 looks like a gain.

@@ -119,11 +119,11 @@ class Run:
         today = self._rules.current
         if today is not None and self._rules.obeyed_by(today):
             self.certificate.prefer(today, self.setting.exact_step(today, 0.0).profit)
+        self.certificate.allow_for_rounding(self._budget.untimed)
 
     def certified(self, interrupted: bool = False) -> Solution:
         budget, rules, certificate = self._budget, self._rules, self.certificate
         self.settle()
-        certificate.allow_for_rounding(budget.untimed)
         if rules.rows is not None and not rules.obeyed_by(certificate.offered):
             raise SynmnlError(
                 "the search ended at an assortment that breaks a rule, which is a bug"

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from synmnl._arguments import frozen
-from synmnl._model import Model, compiled
+from synmnl._budget import new_context
+from synmnl._model import Model, compiled, model_of
 from synmnl._pickling import Versioned
 from synmnl._types import Floats, Mask
 
@@ -47,7 +49,7 @@ class Solution(Versioned):
     @property
     def products(self) -> list[Any]:
         """The ids of the offered products."""
-        return compiled(self._model).ids.take(np.flatnonzero(self.offered))
+        return compiled(given_model(self)).ids.take(np.flatnonzero(self.offered))
 
     @property
     def added(self) -> list[Any] | None:
@@ -68,7 +70,7 @@ class Solution(Versioned):
     def _changed(self, among: Mask) -> list[Any] | None:
         if (today := current_range(self)) is None:
             return None
-        return compiled(self._model).ids.take(np.flatnonzero(among & (today != self.offered)))
+        return compiled(given_model(self)).ids.take(np.flatnonzero(among & (today != self.offered)))
 
     @property
     def gap(self) -> float:
@@ -105,48 +107,68 @@ class PricedSolution(Solution):
 
     price: Floats
     _given: Model  # at today's prices
-    _tariff: tuple[Floats, Floats, Floats]  # the fields of `Tariff`
+    _change: tuple[Any, ...]  # the fields of `Repricing`
 
     @property
     def model(self) -> Model:
         """The catalogue at these prices."""
         return self._model
 
+    @cached_property  # type: ignore[misc]
+    def _model(self) -> Model:
+        """Building a large model takes as long as the solve, so it waits until it is needed."""
+        return _at_its_prices(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: each for key, each in super().__getstate__().items() if key != "_model"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**state, "price": frozen(state["price"])})
 
 
-class Tariff(NamedTuple):
-    """Each has an entry a product, or one for all."""
+class Repricing(NamedTuple):
+    """How a solution's prices differ from today's."""
 
-    today: Floats
-    lowest: Floats
-    highest: Floats
-
-
-def with_prices(solution: Solution, model: Model, price: Floats, tariff: Tariff) -> PricedSolution:
-    """`model` is the solution's at those prices."""
-    # Steps at other prices are none of this model's.
-    steps = solution._steps if model is solution._model else []
-    fields: dict[str, Any] = vars(solution) | {"_model": model, "_steps": steps}
-    return PricedSolution(**fields, price=price, _given=solution._model, _tariff=tariff[:])
+    today: Floats  # an entry a product, or one for all
+    factor: Floats | None  # on each weight; None if no price may move
+    side: NDArray[np.int8]  # 1 at the upper bound alone, and -1 at the lower
+    column: str | None  # the attribute that holds the prices
 
 
-def tariff_of(solution: PricedSolution) -> Tariff:
-    return Tariff._make(np.broadcast_to(each, solution.price.shape) for each in solution._tariff)
+def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
+    fields = {"price": frozen(price), "_given": solution._model, "_change": change[:]}
+    if change.factor is not None:
+        fields["_steps"] = []  # they were taken at other prices
+    return _priced(vars(solution) | fields)
+
+
+def _priced(fields: dict[str, Any]) -> PricedSolution:
+    priced = PricedSolution.__new__(PricedSolution)
+    vars(priced).update({name: each for name, each in fields.items() if name != "_model"})
+    return priced
+
+
+def _at_its_prices(solution: PricedSolution) -> Model:
+    today, factor, _, column = Repricing(*solution._change)
+    if factor is None:
+        return solution._given
+    given = compiled(solution._given)
+    attributes = None if column is None else given.attributes.replaced(column, solution.price)
+    return model_of(given.repriced(solution.price - today, factor, new_context(), attributes))
+
+
+def old_prices(solution: PricedSolution) -> Floats:
+    return np.broadcast_to(Repricing(*solution._change).today, solution.price.shape)
 
 
 def bounds_met(solution: PricedSolution) -> NDArray[np.str_]:
     """For each product "min" or "max" if it is offered at that bound and could move, or else ""."""
-    _, lowest, highest = tariff_of(solution)
-    moves = solution.offered & (lowest < highest)
-    sides = [moves & (solution.price <= lowest), moves & (solution.price >= highest)]
-    return np.select(sides, ["min", "max"], "")
+    return np.array(["", "max", "min"])[Repricing(*solution._change).side * solution.offered]
 
 
 def current_range(solution: Solution) -> Mask | None:
     current = solution._options.get("current")
-    return None if current is None else solution._model.mask(current)
+    return None if current is None else given_model(solution).mask(current)
 
 
 def given_model(solution: Solution) -> Model:
@@ -169,7 +191,7 @@ def origin(solution: Solution) -> Origin:
 def with_model(solution: Solution, model: Any) -> Solution:
     """The solution with an equal model in place of its own, or with None for a journey."""
     if isinstance(solution, PricedSolution):
-        return replace(solution, _given=model)
+        return _priced(vars(solution) | {"_given": model})
     return replace(solution, _model=model)
 
 
@@ -189,7 +211,7 @@ def solution_columns(solution: Solution) -> dict[str, Any]:
     price = solution.price[offered]
     columns |= {
         "price": price,
-        "old_price": tariff_of(solution).today[offered],
+        "old_price": old_prices(solution)[offered],
         "price_bound": bounds_met(solution)[offered].tolist(),
     }
     columns = model.attributes.after(columns, offered)
