@@ -4,9 +4,11 @@ import ctypes
 import gc
 import inspect
 import json
+import math
 import multiprocessing
 import os
 import re
+import statistics
 import subprocess
 import sys
 import time
@@ -21,6 +23,7 @@ from typing import Any, NamedTuple
 QUICK = bool(os.environ.get("SYNMNL_BENCH_QUICK"))
 
 Job = Callable[[], Any]
+_SHORTEST_TURN = 5e-3
 
 # New processes are forked from one that has imported these and done nothing else.
 _SLOW_IMPORTS = ["bench.contest", "bench.peers.dwave", "bench.peers.highs", "bench.peers.toulbar2"]
@@ -40,6 +43,23 @@ def one_core() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+def taking_turns(jobs: dict[str, Job], seconds: float = 1.5) -> tuple[dict, dict[str, float]]:
+    """Each job's value and median seconds. They alternate, so a slow spell hits them alike."""
+    values = {name: job() for name, job in jobs.items()}
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    calls, end = dict.fromkeys(jobs, 1), time.perf_counter() + seconds
+    for turn in range(sized(200, 1)):
+        if turn >= 5 and time.perf_counter() > end:
+            break
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            for _ in range(calls[name]):
+                job()
+            times[name].append((time.perf_counter() - start) / calls[name])
+            calls[name] = math.ceil(_SHORTEST_TURN / times[name][-1])
+    return values, {name: statistics.median(each) for name, each in times.items()}
 
 
 class Run(NamedTuple):

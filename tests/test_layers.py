@@ -17,7 +17,9 @@ LAYERS = [
     "_quadratic lp _highs reference",
     "_methods",
     "_solve",
-    "_tables _fit datasets _explain plot _report _many _stock",
+    "_tables _fit datasets _explain plot _many _stock _prices _ranked",
+    "_review",
+    "_report",
     "_cli",
     "__init__ __main__",
 ]

@@ -19,8 +19,11 @@ PINNED = (Path(__file__).parent / "public.txt").read_text(encoding="utf-8").spli
 SUBMODULES = [synmnl.datasets, synmnl.lp, synmnl.plot, synmnl.reference]
 # Only the library makes these, so their constructors are not public.
 RESULTS = {"BatchSolution", "Explanation", "Fit", "LinearProgram", "Solution", "StockPlan"}
+RESULTS |= {"PricedSolution", "Review"}
 
 SOLVED = "expected_profit upper_bound status method verified products"
+CHANGED = "added dropped current_profit changes"
+CHANGE = "product change worth swap reason"
 EXPLAINED = "status expected_profit upper_bound ignoring_synergy gain"
 ROW = (
     "product offered for_lift profit probability profit_share own_weight boost_received "
@@ -31,6 +34,19 @@ ROW = (
 FIELDS = {
     "demo": {"": f"{SOLVED} ignoring_synergy"},
     "solve p.csv s.csv": {"": f"{SOLVED} ignoring_synergy"},
+    "solve q.csv s.csv --current listed --customers 9": {
+        "": f"{SOLVED} ignoring_synergy {CHANGED} total_profit",
+        "changes 0": CHANGE,
+    },
+    "price q.csv s.csv": {
+        "": f"{SOLVED} ignoring_synergy prices range_gain price_gain",
+        "prices 0": "product old_price price price_bound",
+    },
+    "review log.csv --products q.csv --customers 9": {
+        "": f"expected_profit upper_bound status method products {CHANGED} "
+        "gain gain_interval caution measure total_gain",
+        "changes 0": f"{CHANGE} survives",
+    },
     "solve p.csv s.csv --by store": {"": "stores errors unfinished", "stores York": SOLVED},
     "explain p.csv s.csv": {"": f"{EXPLAINED} products", "products 0": ROW},
     "explain p.csv s.csv --product mug": {
@@ -124,6 +140,10 @@ def test_nothing_else_looks_public():
 def test_json_has_the_pinned_fields(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("p.csv").write_text("store,product,profit,weight,stock\nYork,tea,9,1,20\nYork,mug,-1,0,\n")
+    Path("q.csv").write_text(
+        "product,profit,weight,listed,price,sensitivity\ntea,9,1,1,12,0.2\nmug,-1,0,0,3,1\n"
+    )
+    Path("log.csv").write_text("week,product,units,visitors\n1,tea,40,100\n1,mug,30,100\n")
     Path("s.csv").write_text("source,target,boost\nmug,tea,1\n")
     result = runner().invoke(main, [*command.split(), "--json"], catch_exceptions=False)
     for path, fields in FIELDS[command].items():

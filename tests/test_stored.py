@@ -114,6 +114,43 @@ def check_explanation(explanation):
     assert explanation.partners("tea")["source"].to_list() == ["mug"]
 
 
+def check_current(solution):
+    assert (solution.added, solution.dropped) == (["mug"], [])
+    assert (solution.current_profit, solution.expected_profit) == near((2, TWO))
+
+
+def check_priced(solution):
+    """Nobody minds a price that is 2 higher."""
+    assert solution.price.tolist() == [14, 14, 14]
+    assert solution.expected_profit == near(ALL + 2 * 2.35 / 4.35)
+    assert solution.model.profit.tolist() == [12, 1, 8]
+    assert solution.to_frame()["old_price"].to_list() == [12, 12, 12]
+
+
+def priced_fit():
+    totals = {"week": [1, 2], "product": "tea", "units": [1000, 500], "visitors": [2000, 1500]}
+    frame = pd.DataFrame({**totals, "price": [3.0, 4.0]})
+    return synmnl.fit(synmnl.ChoiceLog.from_frame(frame, price="price"))
+
+
+def check_priced_fit(fitted):
+    """A price that is 1 higher halves the weight."""
+    assert fitted.sensitivity == near([math.log(2)], 1e-3)
+    assert fitted.model([1], price=3).weight == near([1], 1e-3)
+
+
+def review():
+    sales = synmnl.datasets.simulate(Model([10, 9], [0.5, 2], products=IDS[:2]), 10**6)
+    return synmnl.review(sales, {"tea": 10, "mug": 9}, current=["tea"])
+
+
+def check_review(review):
+    """Tea alone earns 10 / 3, and with the mug (5 + 18) / 3.5."""
+    assert review.gain == near(23 / 3.5 - 10 / 3, 0.05)
+    assert review.gain_interval[0] < 23 / 3.5 - 10 / 3 < review.gain_interval[1]
+    assert review.to_frame().select("product", "change", "survives").rows() == [("mug", "add", 1)]
+
+
 CASES = {
     "model": (shop, check_model),
     "path": (lambda: shop(Model.path, ([1.0, -0.05], [0, 0])), check_model),
@@ -132,6 +169,17 @@ CASES = {
         check_fit,
     ),
     "explanation": (lambda: synmnl.explain(shop(), synmnl.solve(shop())), check_explanation),
+}
+# The version in which each of the later cases came.
+SINCE = {"current": 3, "priced": 3, "priced-fit": 3, "review": 3}
+CASES |= {
+    "current": (lambda: synmnl.solve(shop(), current=["tea"], max_changes=1), check_current),
+    "priced": (
+        lambda: synmnl.solve_prices(shop(), price=12, ladder=[12, 14], response=[1, 1]),
+        check_priced,
+    ),
+    "priced-fit": (priced_fit, check_priced_fit),
+    "review": (review, check_review),
 }
 each_case = pytest.mark.parametrize("name", CASES)
 
@@ -167,8 +215,10 @@ def test_a_round_trip_keeps_the_values(name):
     check(pickle.loads(pickle.dumps(make())))
 
 
-@each_case
-@pytest.mark.parametrize("version", range(1, _pickling.VERSION + 1))
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [(name, v) for name in CASES for v in range(SINCE.get(name, 1), _pickling.VERSION + 1)],
+)
 def test_a_stored_pickle_opens(name, version):
     _, check = CASES[name]
     check(pickle.loads((FOLDER / f"{name}-v{version}.pickle").read_bytes()))

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from synmnl._many import solve_many
     from synmnl._prices import solve_prices
     from synmnl._ranked import best_assortments
+    from synmnl._review import Review, review
     from synmnl._stock import StockPlan, plan_stock
     from synmnl._tables import read, write
 
@@ -39,6 +40,7 @@ __all__ = [
     "Model",
     "PricedSolution",
     "Requires",
+    "Review",
     "Solution",
     "StockPlan",
     "SynmnlError",
@@ -55,6 +57,7 @@ __all__ = [
     "read",
     "read_choices",
     "reference",
+    "review",
     "solve",
     "solve_batch",
     "solve_many",
@@ -75,6 +78,7 @@ _HOMES = {
     "_many": ("solve_many",),
     "_prices": ("solve_prices",),
     "_ranked": ("best_assortments",),
+    "_review": ("Review", "review"),
     "_stock": ("StockPlan", "plan_stock"),
     "_tables": ("read", "write"),
 }

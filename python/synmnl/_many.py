@@ -1,6 +1,15 @@
 """Solving many catalogues side by side, on threads, processes or a Dask cluster."""
 
-from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import (
+    Callable,
+    Generator,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+    Sized,
+)
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from itertools import islice
@@ -28,6 +37,7 @@ class Job(NamedTuple):
     key: Any
     model: Model | Exception  # an error stands for a model that could not be built
     options: dict[str, Any]
+    solver: Callable[..., Solution] = solve
 
 
 @overload
@@ -149,16 +159,18 @@ def _submit(executor: Executor, job: Job, threads: int) -> Future[Solution]:
     try:
         if isinstance(job.model, Exception):
             raise job.model
-        return executor.submit(_solved, checked_model(job.model), job.options, threads)
+        return executor.submit(_solved, job.solver, checked_model(job.model), job.options, threads)
     except Exception as error:  # also a broken pool, which must not lose the results so far
         failed: Future[Solution] = Future()
         failed.set_exception(error)
         return failed
 
 
-def _solved(model: Model, options: dict[str, Any], threads: int) -> Solution:
+def _solved(
+    solver: Callable[..., Solution], model: Model, options: dict[str, Any], threads: int
+) -> Solution:
     """Runs on a worker. The caller has the model, so it need not travel back."""
-    return with_model(solve(model, threads=threads, **options), None)
+    return with_model(solver(model, threads=threads, **options), None)
 
 
 def _finished(futures: list[Future[Solution]]) -> list[Future[Solution]]:

@@ -22,3 +22,9 @@ def test_saving_leaves_existing_files_alone(cli):
     assert "exists already" in cli.refusal("demo", "--save", ".")
     assert Path("synergies.csv").read_text() == "mine"
     assert not Path("products.csv").exists()
+
+
+def test_saving_leaves_a_log_of_ones_own_alone(cli):
+    Path("sales.csv").write_text("mine")
+    assert "exists already" in cli("demo", "--save", ".").stderr
+    assert Path("sales.csv").read_text() == "mine"

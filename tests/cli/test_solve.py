@@ -8,7 +8,7 @@ import pytest
 
 import synmnl
 from cases import enumerate_all
-from synmnl._cli import solve as solve_command
+from synmnl._cli import solving
 from synmnl._methods import METHODS
 
 DEMO = synmnl.datasets.demo()
@@ -55,8 +55,8 @@ def test_the_summary_has_the_figures_and_the_products_by_earnings(cli, shop):
     best, blind = EVERY.profit.max(), EVERY.profit[BLIND.profit.argmax()]
     result = cli(*shop)
     figures, table = result.stdout.split("\n\n")
-    assert f"{best:.10g} per customer" in figures
-    assert f"{best - blind:+.4g} ({best / blind - 1:+.1%})" in figures
+    assert f"{best:.4g} per customer" in figures
+    assert f"{best - blind:+.3g} ({best / blind - 1:+.1%})" in figures
     assert "optimal" in figures
     assert "confirmed" not in figures
     earns = [float(line.split()[-1]) for line in table.splitlines()[2:]]
@@ -146,7 +146,7 @@ def test_ctrl_c_after_the_solve_keeps_its_proof(cli, shop, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solve_command, "baseline", interrupt)
+    monkeypatch.setattr(solving, "baseline", interrupt)
     result = cli.json(*shop, code=130)
     assert (result["status"], result["ignoring_synergy"]) == ("optimal", None)
 

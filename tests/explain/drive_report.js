@@ -15,6 +15,13 @@ addEventListener("load", () => {
   const seen = {
     first: listed(),
     count: one("#count").textContent,
+    printed: (dispatchEvent(new Event("beforeprint")), listed()),
+    afterPrint: (dispatchEvent(new Event("afterprint")), listed()),
+    headings: all("h2").map((each) => each.textContent),
+    added: all("#add .who").map((each) => each.textContent),
+    dropped: all("#drop .who").map((each) => each.textContent),
+    folded: [one("#newton").open, (one("#newton summary").click(), one("#newton").open)],
+    download: one("#download").href,
     more: click(one("#more")),
     moreLeft: one("#more").checkVisibility(),
     lifters: all("#lifters tbody th").map((cell) => cell.textContent),
@@ -31,6 +38,7 @@ addEventListener("load", () => {
     byName: sort("Product"),
     nothing: [search("no such thing"), one("#count").textContent],
     lift: (search(""), enter("#decision", "lift", "change")),
+    changed: enter("#decision", "changed", "change"),
   };
   document.body.textContent = `SEEN:${encodeURIComponent(JSON.stringify(seen))}:SEEN`;
 });

@@ -12,7 +12,7 @@ from synmnl._cli.printing import BAD_INPUT, INTERRUPTED, complain
 from synmnl._errors import Notice, SynmnlError
 
 # Each is a module here that has a `command`, and that imports anything heavy only when it runs.
-_COMMANDS = ["demo", "solve", "explain", "plan", "fit"]
+_COMMANDS = ["demo", "review", "solve", "price", "explain", "plan", "fit"]
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

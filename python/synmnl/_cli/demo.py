@@ -1,25 +1,28 @@
 """`synmnl demo`."""
 
+import shlex
 import textwrap
 from pathlib import Path
 
 import click
 import numpy as np
 
+from synmnl._cli.help import Sectioned
 from synmnl._cli.options import json_option
 from synmnl._cli.printing import plain
-from synmnl._cli.solve import report_option, solve_one
-from synmnl._errors import InputError
+from synmnl._cli.solving import Results, report_option, solve_one
+from synmnl._cli.task import Task
+from synmnl._errors import InputError, warn
 from synmnl._model import Model, compiled
 from synmnl._solve import Solution, solve
 
 
-@click.command("demo", short_help="Solve a small synthetic shop.")
+@click.command("demo", cls=Sectioned, short_help="Solve a small synthetic shop.")
 @click.option(
     "--save",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="FOLDER",
-    help="Write the shop there as products.csv and synergies.csv.",
+    help="Write the shop there as products.csv and synergies.csv, with a log as sales.csv.",
 )
 @json_option
 @report_option
@@ -31,7 +34,7 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     files = None if save is None else _save(model, save)
     if not as_json:
         click.echo(f"A synthetic shop with {len(model)} products for making coffee.\n")
-    solution = solve_one(model, {}, report=report, as_json=as_json)
+    solution = solve_one(model, Task(), {}, Results(None, report, as_json))
     if as_json:
         return
     for product in np.flatnonzero(solution.offered & (model.profit < 0)).tolist():
@@ -39,21 +42,28 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     if files is None:
         click.echo("\nTo get this shop as files to start from: synmnl demo --save shop")
     else:
-        click.echo("\nTo solve the saved files: " + plain(f"synmnl solve {files[0]} {files[1]}"))
+        products, synergies, sales = (plain(shlex.quote(str(each))) for each in files)
+        click.echo(f"\nTo review its sales log:  synmnl review {sales} --products {products}")
+        click.echo(f"To solve the saved files: synmnl solve {products} {synergies}")
 
 
-def _save(model: Model, folder: Path) -> tuple[Path, Path]:
-    from synmnl._tables import write
+def _save(model: Model, folder: Path) -> list[Path]:
+    from synmnl._tables import write, write_table
+    from synmnl.datasets._demo import demo_sales
 
-    files = folder / "products.csv", folder / "synergies.csv"
+    files = [folder / f"{name}.csv" for name in ("products", "synergies", "sales")]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        taken = [file for file in files if file.exists()]
+        taken = [file for file in files[:2] if file.exists()]
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror or error}") from None
     if taken:
         raise InputError(f"{taken[0]} exists already; give --save another folder")
-    write(model, *files)
+    write(model, *files[:2])
+    if files[2].exists():
+        warn(f"{files[2]} exists already, so the shop's log is not written")
+    else:
+        write_table(demo_sales(), files[2])
     return files
 
 

@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.help import Sectioned
 from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
     Catalogue,
@@ -35,7 +36,7 @@ from synmnl._types import Ints
 _MOST_ROWS = 20
 
 
-@click.command("explain", short_help="Say why products are offered or left out.")
+@click.command("explain", cls=Sectioned, short_help="Say why products are offered or left out.")
 @click.option(
     "--product",
     "-p",
@@ -122,14 +123,14 @@ def _forced(solution: Solution, position: int, solver: dict[str, Any]) -> dict[s
 def _earned(outcome: dict[str, Any]) -> str:
     proof = outcome["status"]
     if proof != "optimal":
-        proof = f"not proven optimal; at most {figure(outcome['upper_bound'], digits=6)}"
-    return f"{figure(outcome['expected_profit'], digits=6)} per customer ({proof})"
+        proof = f"not proven optimal; at most {figure(outcome['upper_bound'], digits=5)}"
+    return f"{figure(outcome['expected_profit'], digits=5)} per customer ({proof})"
 
 
 def _headline(result: dict[str, Any]) -> dict[str, str]:
     blind = "not found in time"
     if result["gain"] is not None:
-        earns, gain = figure(result["ignoring_synergy"], digits=6), figure(result["gain"], "+")
+        earns, gain = figure(result["ignoring_synergy"], digits=5), figure(result["gain"], "+")
         blind = f"{earns}, so the gain is {gain}"
     return {"Expected profit": _earned(result), "Ignoring synergy": blind}
 

@@ -7,12 +7,13 @@ from typing import Any
 import click
 
 from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.help import Sectioned
 from synmnl._cli.logs import Log, fitting_options, log_options
 from synmnl._cli.printing import plain
 from synmnl._errors import InputError
 
 
-@click.command("fit")
+@click.command("fit", cls=Sectioned)
 @click.option(
     "-o",
     "--output",

@@ -11,6 +11,7 @@ import click
 
 from synmnl._arguments import share
 from synmnl._cli.files import INPUT_FILE
+from synmnl._cli.today import Today
 from synmnl._errors import InputError
 from synmnl._methods.choose import METHODS
 from synmnl._model import Model
@@ -249,6 +250,21 @@ solver_options = bundle(
         "--memory-limit",
         type=_Size(),
         help="For the bag DP's tables, as in 4GB; by default half the memory.",
+    ),
+)
+
+# `today`: a Today.
+today_options = bundle(
+    "today",
+    Today.checked,
+    click.option(
+        "--current", metavar="COLUMN", help="The products' column that marks those on sale today."
+    ),
+    click.option(
+        "--max-changes", type=int, metavar="N", help="Add and drop at most N products in all."
+    ),
+    click.option(
+        "--customers", type=float, metavar="N", help="Show money for so many, as for a season."
     ),
 )
 

@@ -7,6 +7,7 @@ import click
 import numpy as np
 
 from synmnl._cli.files import OUTPUT_TABLE
+from synmnl._cli.help import Sectioned
 from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
     Catalogue,
@@ -26,7 +27,7 @@ from synmnl._stock.plan import plan_columns, planned_model, planned_stock
 _MAX_NAMED = 4
 
 
-@click.command("plan", short_help="Plan a mix of assortments for limited stock.")
+@click.command("plan", cls=Sectioned, short_help="Plan a mix of assortments for limited stock.")
 @click.option(
     "--customers",
     type=float,

@@ -1,4 +1,4 @@
-"""`synmnl solve --by`: one solve for each group of a long table."""
+"""`--by`: one solve for each group of a long table."""
 
 import asyncio
 import os
@@ -24,11 +24,12 @@ from synmnl._cli.printing import (
     print_json,
     print_table,
 )
+from synmnl._cli.records import money, record
 from synmnl._cli.store_rules import StoreRules
-from synmnl._cli.summary import record
+from synmnl._cli.task import Task
 from synmnl._errors import InputError, SynmnlError, import_extra, warn
 from synmnl._explain.buyers import buyers, implausible
-from synmnl._explain.words import percent, some, to_digits
+from synmnl._explain.words import percent, some, to_digits, with_share
 from synmnl._frames import polars_frame
 from synmnl._frames.headings import distinct
 from synmnl._many import Job, as_executor, checked_options, solve_jobs
@@ -51,6 +52,7 @@ class _Solved(NamedTuple):
 
 def solve_stores(
     catalogue: Catalogue,
+    task: Task,
     by: str,
     options: dict[str, Any],
     scheduler: str | None,
@@ -69,11 +71,18 @@ def solve_stores(
 
     def jobs() -> Iterator[Job]:
         for store, model in stores:
-            yield Job(store, model, options if isinstance(model, Exception) else rules.of(store))
+            own = options
+            try:
+                if not isinstance(model, Exception):
+                    own = rules.of(store) | task.arguments(model)
+            except InputError as error:
+                model = error
+            yield Job(store, model, own, task.solver)
 
     def kept(solution: Solution) -> _Solved:
         table = None if output is None else polars_frame(solution_columns(solution))
         model, fields = origin(solution).model, record(solution, verified=options["verify"])
+        fields |= money(solution, task.today.customers)
         share, doubt = buyers(model, solution.offered), implausible(model, solution.offered)
         return _Solved(fields, len(model), share, doubt, table)
 
@@ -165,8 +174,8 @@ def _long_table(solved: dict[str, _Solved], by: str) -> dict[str, pl.Series]:
 
 def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) -> None:
     if shown := list(solved.items())[:_SHOWN]:
-        profits = to_digits(np.array([each.record["expected_profit"] for _, each in shown]), 7)
-        rows = [
+        profits = to_digits(np.array([each.record["expected_profit"] for _, each in shown]), 4)
+        rows: list[tuple[object, ...]] = [
             (
                 store,
                 profit,
@@ -185,6 +194,11 @@ def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) 
             "Status",
             "Method",
         ]
+        if "added" in shown[0][1].record:
+            headings += ["Add", "Drop", "Over today"]
+            rows = [
+                (*row, *_changes(each.record)) for row, (_, each) in zip(rows, shown, strict=True)
+            ]
         print_table(headings, rows, left=(0, 4, 5))
         if len(solved) > _SHOWN:
             click.echo(f"... and {len(solved) - _SHOWN:,} more; --output and --json have them all")
@@ -195,6 +209,12 @@ def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) 
     if count:
         figures["Status"] = ", ".join(f"{n:,} {status}" for status, n in (+statuses).items())
     print_figures(figures)
+
+
+def _changes(fields: dict[str, Any]) -> tuple[object, ...]:
+    today = fields["current_profit"]
+    gain = with_share(fields["expected_profit"] - today, today)
+    return len(fields["added"]), len(fields["dropped"]), gain
 
 
 def _print_errors(errors: dict[str, str], by: str) -> None:

@@ -1,5 +1,6 @@
 """What is printed about one solution."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,54 +10,138 @@ import numpy as np
 from synmnl._cli.printing import counted, plain, print_figures, print_table
 from synmnl._explain.baseline import Baseline
 from synmnl._explain.buyers import buyers, buying
+from synmnl._explain.changes import Changes, worth_texts
+from synmnl._explain.split import Split
 from synmnl._explain.support import unsupported
-from synmnl._explain.words import names, to_digits
-from synmnl._model import compiled
-from synmnl._solve import Solution, origin
+from synmnl._explain.words import (
+    figure,
+    how_often,
+    labels,
+    money,
+    names,
+    percent,
+    price_texts,
+    to_digits,
+    with_share,
+)
+from synmnl._model import Model, compiled
+from synmnl._solve import PricedSolution, Solution, origin
 from synmnl._solve.certificate import TOLERANCE
+from synmnl._solve.solution import bounds_met, current_range, old_prices
+from synmnl._types import Floats, Ints
 
 LEADING = 12
+_MOST_CHANGES = 15
 
 _STOPPED = {"gap": "within a gap", "time_limit": "out of time", "interrupted": "interrupted"}
 
 
-def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
-    """The fields of --json."""
+def print_headline(
+    solution: Solution,
+    blind: Baseline | None,
+    split: Split | None,
+    customers: float | None,
+    *,
+    verified: bool,
+) -> None:
+    model, profit = origin(solution).model, solution.expected_profit
+    figures = {
+        "Expected profit": _per_customer(
+            figure(profit, digits=_digits(solution)), profit, customers
+        )
+    }
+    today = solution.current_profit if split is None else split.today
+    if today is not None:
+        label = "Over today" if solution.added is not None else "Over offering all"
+        figures[label] = _per_customer(
+            with_share(profit - today, today), profit - today, customers, "+"
+        )
+    if doubt := unsupported(model, solution.offered, current_range(solution)):
+        figures["But"] = doubt
+    if split is not None:
+        figures["  from the range"] = with_share(split.range_gain, split.today)
+        figures["  from the prices"] = with_share(split.price_gain, split.today)
+    if blind is not None:
+        figures["Gain" if today is None else "Synergy"] = _gain(profit, blind.expected_profit)
+    figures["Offered"] = offering(solution)
+    figures["Buying"] = buying(buyers(model, solution.offered))
+    figures |= status_figures(solution, verified=verified)
+    figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
+    print_figures(figures)
+
+
+def offering(solution: Solution) -> str:
+    offered = np.count_nonzero(solution.offered)
+    text = f"{offered:,} of {counted(len(solution.offered), 'product')}"
+    if solution.added is None or solution.dropped is None:
+        return text
+    return f"{text}: add {len(solution.added):,}, drop {len(solution.dropped):,}"
+
+
+def status_figures(solution: Solution, *, verified: bool) -> dict[str, str]:
+    confirmed = ", confirmed by the reference" if verified else ""
+    if solution.status == "optimal":
+        return {"Status": solution.status + confirmed}
+    above = f", {percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
     return {
-        "expected_profit": solution.expected_profit,
-        "upper_bound": solution.upper_bound,
-        "status": solution.status,
-        "method": solution.method,
-        "verified": verified,
-        "products": solution.products,
+        "Status": f"{_STOPPED[solution.status]}, not proven optimal",
+        "Upper bound": figure(solution.upper_bound, digits=_digits(solution)) + above + confirmed,
     }
 
 
-def print_summary(
-    solution: Solution, blind: Baseline | None, *, verified: bool, written: Path | None
+def print_changes(
+    model: Model, changes: Changes, customers: float | None, survival: Floats | None = None
 ) -> None:
-    offered = int(np.count_nonzero(solution.offered))
-    figures = {"Expected profit": f"{solution.expected_profit:.10g} per customer"}
-    if blind is not None:
-        figures["Gain"] = _gain(solution.expected_profit, blind.expected_profit)
-    figures["Offered"] = f"{offered:,} of {counted(len(solution.offered), 'product')}"
-    figures["Buying"] = buying(buyers(origin(solution).model, solution.offered))
-    confirmed = ", confirmed by the reference" if verified else ""
-    if solution.status == "optimal":
-        figures["Status"] = solution.status + confirmed
-    else:
-        figures["Status"] = f"{_STOPPED[solution.status]}, not proven optimal"
-        above = f", {_percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
-        figures["Upper bound"] = f"{solution.upper_bound:.10g}{above}{confirmed}"
-    figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
-    if doubt := unsupported(origin(solution).model, solution.offered):
-        figures["But"] = doubt
-    print_figures(figures)
-    if offered:
+    """The add list and the drop list."""
+    for title, among in ("Add", changes.is_added), ("Drop", ~changes.is_added):
+        if not len(shown := np.flatnonzero(among)[:_MOST_CHANGES]):
+            continue
+        product, swap = changes.product[shown], changes.swap[shown]
+        columns = _named(model, product, title)
+        left = [*range(len(columns))]
+        columns["Worth"] = worth_texts(changes.worth[shown], customers)
+        if survival is not None:
+            columns["Survives"] = list(map(how_often, survival[product]))
+        if np.any(swap >= 0):
+            left.append(len(columns))
+            columns["As a swap with"] = np.where(
+                swap >= 0, labels(model, swap.clip(0)), ""
+            ).tolist()
+        columns["Why"] = [changes.reason[each] for each in shown]
         click.echo()
-        _print_leading(solution)
-    if offered > LEADING:
-        print_rest(offered - LEADING, written)
+        print_table(
+            list(columns), zip(*columns.values(), strict=True), left=[*left, len(columns) - 1]
+        )
+        if more := np.count_nonzero(among) - len(shown):
+            click.echo(f"... and {more:,} more; --json lists them all")
+
+
+def print_products(solution: Solution, written: Path | None) -> None:
+    """The products that earn the most, each with its name if the catalogue has names."""
+    model, offered = origin(solution).model, np.flatnonzero(solution.offered)
+    if not len(offered):
+        return
+    chance = model.purchase_probabilities(solution.offered)
+    loss = -(model.profit * chance)[offered]
+    last = min(LEADING, len(loss)) - 1
+    ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
+    leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
+    text, profit, chance = _named(model, leading, "Product"), model.profit[leading], chance[leading]
+    columns = text | {
+        **(_prices(solution, leading) if isinstance(solution, PricedSolution) else {}),
+        "Profit": to_digits(profit, 4),
+        "Bought by": [f"{each}%" for each in to_digits(100 * chance, 3)],
+        "Earns": to_digits(profit * chance, 4),
+    }
+    click.echo()
+    print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
+    if len(offered) > LEADING:
+        print_rest(len(offered) - LEADING, written)
+    if isinstance(solution, PricedSolution) and (held := int(np.sum(bounds_met(solution) != ""))):
+        click.echo(
+            f"\n{counted(held, 'price is on its bound', 'prices are on their bounds')}, so wider "
+            "bounds may earn more."
+        )
 
 
 def print_rest(count: int, written: Path | None) -> None:
@@ -65,34 +150,33 @@ def print_rest(count: int, written: Path | None) -> None:
     click.echo(f"... and {count:,} more; {where}")
 
 
+def _named(model: Model, products: Ints, title: str) -> dict[str, list[Any]]:
+    known = names(model, products)
+    return {title: compiled(model).ids.take(products)} | ({"Name": known} if any(known) else {})
+
+
+def _prices(solution: PricedSolution, products: Ints) -> dict[str, list[str]]:
+    columns = price_texts(old_prices(solution)[products], solution.price[products])
+    met = bounds_met(solution)[products].tolist()
+    return columns | ({"At bound": met} if any(met) else {})
+
+
+def _per_customer(text: str, amount: float, customers: float | None, sign: str = "") -> str:
+    if customers is None:
+        return f"{text} per customer"
+    return (
+        f"{text} per customer, {money(amount * customers, sign)} for {figure(customers)} customers"
+    )
+
+
+def _digits(solution: Solution) -> int:
+    """Enough to tell the profit from its bound."""
+    if solution.status == "optimal" or not solution.gap < 1e-3:
+        return 4
+    return 2 - math.floor(math.log10(solution.gap))
+
+
 def _gain(profit: float, blind: float) -> str:
-    gain = profit - blind
-    if abs(gain) <= TOLERANCE * abs(profit):
+    if abs(profit - blind) <= TOLERANCE * abs(profit):
         return "none over ignoring synergy"
-    share = f" ({_percent(gain / blind, '+')})" if blind > 0 else ""
-    return f"{gain:+.4g}{share} over ignoring synergy, which earns {blind:.7g}"
-
-
-def _percent(share: float, sign: str = "") -> str:
-    return f"{100 * share:{sign}{'.3g' if abs(share) < 1 else ',.0f'}}%"
-
-
-def _print_leading(solution: Solution) -> None:
-    """The products that earn the most, each with its name if the catalogue has names."""
-    model, offered = origin(solution).model, np.flatnonzero(solution.offered)
-    chance = model.purchase_probabilities(solution.offered)
-    loss = -(model.profit * chance)[offered]
-    last = min(LEADING, len(loss)) - 1
-    ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
-    leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
-    text = {"Product": compiled(model).ids.take(leading)}
-    if any(known := names(model, leading)):
-        text["Name"] = known
-    profit, chance = model.profit[leading], chance[leading]
-    numbers = {
-        "Profit": to_digits(profit, 6),
-        "Bought by": [f"{each}%" for each in to_digits(100 * chance, 3)],
-        "Earns": to_digits(profit * chance, 4),
-    }
-    columns = text | numbers
-    print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
+    return f"{with_share(profit - blind, blind)} over ignoring synergy, which earns {figure(blind)}"

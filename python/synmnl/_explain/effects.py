@@ -93,7 +93,7 @@ def main_partners(model: Model, offered: Mask) -> tuple[Ints, Floats]:
 
 
 def allowed_changes(rules: Rules, offered: Mask) -> Mask:
-    """Whether `offered`, which obeys the rules, still would with each product added or dropped."""
+    """Whether every row would hold with each product added or dropped, and its pin allows that."""
     allowed = np.ones(len(offered), np.bool_) if rules.fixed is None else rules.fixed == FREE
     if (rows := rules.rows) is not None:
         row = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
@@ -103,6 +103,8 @@ def allowed_changes(rules: Rules, offered: Mask) -> Mask:
         size = np.abs(rows.value)
         size_after = rows.sums(size * offered[rows.index])[row] + sign * size
         allowed[rows.index[np.abs(beyond) > ACCEPTED * np.maximum(size_after, 0.0)]] = False
+        if (broken := rows.violation(offered) != 0).any():
+            allowed &= np.bincount(rows.index, broken[row], len(offered)) == broken.sum()
     return allowed
 
 

@@ -4,27 +4,37 @@ import numpy as np
 
 from synmnl._explain.words import labels, some
 from synmnl._model import Model
-from synmnl._types import Mask
+from synmnl._types import Ints, Mask
 
 # `synmnl fit` writes these words in this column of the products table.
 CAUTION = "fit_caution"
 HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED = "hardly seen", "never dropped", "seldom dropped"
 
 
-def unsupported(model: Model, offered: Mask) -> str:
-    """What to say beside the answer, or an empty text."""
+def unsupported(model: Model, offered: Mask, today: Mask | None = None) -> str:
+    """What to say beside the answer, or an empty text. With `today`, it is about the changes."""
     if CAUTION not in model.attributes:
         return ""
     note = model.attributes[CAUTION].astype(str)
+    changed = np.ones_like(offered) if today is None else offered != today
     doubts = {
         "the log never shows these products dropped, so the gain from dropping them is a guess": (
             (note == NEVER_DROPPED) & ~offered
         ),
         "the log seldom shows these dropped": (note == SELDOM_DROPPED) & ~offered,
-        "the log has hardly seen these sell": (note == HARDLY_SEEN) & offered,
+        "the log has hardly seen these sell": (note == HARDLY_SEEN)
+        & (offered | (today is not None)),
     }
     return "; ".join(
-        f"{doubt}: {some(labels(model, np.flatnonzero(which)), 3)}"
+        f"{doubt}: {some(labels(model, np.flatnonzero(which & changed)), 3)}"
         for doubt, which in doubts.items()
-        if which.any()
+        if np.any(which & changed)
     )
+
+
+def cautions(model: Model, products: Ints, is_added: bool) -> list[str]:
+    """For each product, why the log says little of adding it, or of dropping it."""
+    if CAUTION not in model.attributes:
+        return [""] * len(products)
+    matter = (HARDLY_SEEN,) if is_added else (HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED)
+    return [each if each in matter else "" for each in model.attributes[CAUTION][products].tolist()]

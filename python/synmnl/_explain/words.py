@@ -64,6 +64,26 @@ def percent(share: float, sign: str = "") -> str:
     return f"{100 * share:{sign},.1f}%" if abs(share) >= 0.01 else f"{100 * share:{sign}.2g}%"
 
 
+def with_share(gain: float, base: float) -> str:
+    """A gain, and what share of the base it is."""
+    return figure(gain, "+", 3) + (f" ({percent(gain / base, '+')})" if base > 0 and gain else "")
+
+
+def money(amount: float, sign: str = "") -> str:
+    """To the three digits that an estimate has at best."""
+    return figure(float(f"{amount:.3g}"), sign, 3)
+
+
+def price_texts(old: Floats, new: Floats) -> dict[str, list[str]]:
+    both = aligned(np.concatenate([old, new]))
+    change = [percent(b / a - 1, "+") if a > 0 else "" for a, b in zip(old, new, strict=True)]
+    return {"Old price": both[: len(old)], "New price": both[len(old) :], "Change": change}
+
+
+def how_often(share: float) -> str:
+    return "untried" if math.isnan(share) else f"{share:.0%}"
+
+
 def decision(offered: bool, for_lift: bool) -> str:
     return "for its lift" if for_lift else "offered" if offered else "left out"
 

@@ -64,7 +64,7 @@ def about_pairs(plain: Plain, candidates: Candidates, ids: Ids, *, tested: bool)
         pair,
         "pairs never offered together, whose boost is unknown and left at 0",
     )
-    if len(candidates.always) and np.all((_absence(plain) == 0) | (plain.seen == 0)):
+    if len(candidates.always) and plain.range_is_fixed:
         yield (
             "the range never varied: the products were always offered together and the log never "
             "shows one dropped, so it cannot tell what dropping one does to the others"
@@ -108,7 +108,7 @@ def about_effects(plain: Plain, facts: Facts, ids: Ids, fall: Floats | None) -> 
 
 def by_product(plain: Plain) -> tuple[str, ...]:
     """For each product, why advice on it is weak, or an empty text."""
-    sales, absence = plain.sales, _absence(plain)
+    sales, absence = plain.sales, plain.absence
     is_rare = sales.sold < _FEW_SALES
     if sales.periods >= FEW_PERIODS:  # a bulk order or two say little
         is_rare |= np.bincount(sales.offers.sale_product, minlength=sales.products) < 3
@@ -118,12 +118,6 @@ def by_product(plain: Plain) -> tuple[str, ...]:
         "",
     )
     return tuple(notes.tolist())
-
-
-def _absence(plain: Plain) -> Floats:
-    """The share of the visits that were not offered each product."""
-    share: Floats = (1 - plain.seen / plain.sales.whole.visits.sum()).round(9)
-    return share
 
 
 def _namer(ids: Ids) -> Callable[[int], str]:

@@ -47,7 +47,7 @@ class Gauge:
 
     def __init__(self, sales: Sales) -> None:
         self._sales = sales
-        self._drifts: bool | None = None
+        self.drifts: bool | None = None
         offers, period = sales.offers, sales.period
         if period is None or offers.store is None or offers.time is None:
             return
@@ -83,9 +83,9 @@ class Gauge:
         product, freedom = self._by_product(error, np.add.reduceat(variance, self._cells), lifts)
         # Where sales drift, the parts of one spell are no separate evidence.
         scaled = self._standardised(error)
-        if on_trial or self._drifts is None:
-            self._drifts = self._is_persistent(scaled)
-        blocks = 1 if self._drifts else FEW_PERIODS
+        if on_trial or self.drifts is None:
+            self.drifts = self._is_persistent(scaled)
+        blocks = 1 if self.drifts else FEW_PERIODS
         entries = self._first, self._rank, self._sold, expected, variance
         found = _core.pair_noise(
             likelihood.kernel, entries, *self._calendar, blocks, sales.context

@@ -43,6 +43,16 @@ class Plain:
             effects.shared_price = float(self.estimate.effects[0, 0])
             self.estimate = estimator.maximise(self.estimate, FINE)
 
+    @property
+    def absence(self) -> Floats:
+        """The share of the visits that were not offered each product."""
+        share: Floats = (1 - self.seen / self.sales.whole.visits.sum()).round(9)
+        return share
+
+    @property
+    def range_is_fixed(self) -> bool:
+        return bool(np.all((self.absence == 0) | (self.seen == 0)))
+
     def offered_to(self, by_set: Floats) -> Floats:
         """For each product, the sum over the sets that offer it."""
         by_set = by_set * self.sales.offers.sizes  # which the sweep divides by

@@ -125,7 +125,8 @@ class Fit(Versioned):
             scale *= even * market_share / (1 - market_share)
         source, target, boost = self.synergies
         synergies = source, target, boost * scale[target]
-        return Model(self._profits(profit), self.weight * scale, synergies, products=self.products)
+        profit = _in_order(profit, self.products)
+        return Model(profit, self.weight * scale, synergies, products=self.products)
 
     def _ids(self) -> Ids:
         return Ids.checked(self.products, len(self.weight))
@@ -163,17 +164,6 @@ class Fit(Versioned):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
-
-    def _profits(self, profit: Any) -> Any:
-        if not hasattr(profit, "items"):
-            return profit
-        known: dict[Hashable, float] = dict(profit.items())
-        if len(known) < len(profit):
-            raise InputError("profit names a product twice")
-        try:
-            return list(map(known.__getitem__, self.products))
-        except KeyError as error:
-            raise InputError(f"profit lacks product {error.args[0]!r}") from None
 
     def __repr__(self) -> str:
         return (
@@ -224,6 +214,24 @@ class Fit(Versioned):
         lines = [layout.format(*row) for row in rows]
         rest = len(self.stability) - _SHOWN
         return [*lines, f"and {rest:,} more"] if rest > 0 else lines
+
+
+def catalogue_of(log: ChoiceLog, profit: Any) -> Model:
+    """The log's products with these profits, and no weight."""
+    ids = records_of(log).ids
+    return Model(_in_order(profit, ids.values), np.zeros(len(ids)), products=ids)
+
+
+def _in_order(profit: Any, products: Sequence[Any]) -> Any:
+    if not hasattr(profit, "items"):
+        return profit
+    known: dict[Hashable, float] = dict(profit.items())
+    if len(known) < len(profit):
+        raise InputError("profit names a product twice")
+    try:
+        return list(map(known.__getitem__, products))
+    except KeyError as error:
+        raise InputError(f"profit lacks product {error.args[0]!r}") from None
 
 
 def _estimate(value: float, error: float) -> str:

@@ -12,6 +12,7 @@ from synmnl._fit.offers import Offers
 from synmnl._types import Floats, Ints, Mask
 
 _MANY = 2**16
+_RUNS = 13  # of four weeks each, in a year
 
 
 class Sample(NamedTuple):
@@ -82,6 +83,26 @@ class Sales:
             copies = np.bincount(rng.integers(count, size=count), minlength=count)
             return self._copied(copies[self.period])
         return self._sample(_redrawn(self._idle, rng), _redrawn(self.offers.units, rng))
+
+    def resample_times(self, rng: np.random.Generator, drifts: bool) -> Sample:
+        """A bootstrap of whole `blocks`, if there are any."""
+        if (block := self.blocks(drifts)) is None:
+            return self.resample(rng)
+        count = block.max() + 1
+        return self._copied(np.bincount(rng.integers(count, size=count), minlength=count)[block])
+
+    def blocks(self, drifts: bool) -> Ints | None:
+        """Each set's part of the log, such that the parts are about independent.
+
+        Stores share their good weeks, so a time stays whole if there are enough of them. Where
+        sales drift, so do runs of times. None if there are too few periods.
+        """
+        if self.period is None or self.offers.time is None or self.periods < FEW_PERIODS:
+            return None
+        times, time = np.unique(self.offers.time, return_inverse=True)
+        if len(times) < FEW_PERIODS:
+            return self.period
+        return time * min(_RUNS, len(times)) // len(times) if drifts else time
 
     def _copied(self, copies: Ints | Mask) -> Sample:
         visits, units = self.whole

@@ -47,6 +47,11 @@ class Selection:
             self._search()
         self.estimate = self._whole.maximise(self._capped(self._whole, self.estimate), FINE)
 
+    @property
+    def drifts(self) -> bool:
+        """Whether a product that sold well in one period tends to in the next."""
+        return bool(self._gauge.drifts)
+
     def estimator(self, sample: Sample) -> Estimator:
         return Estimator(self.likelihood, self.plain.assumptions, sample)
 

@@ -75,6 +75,22 @@ def checked_demand(model: Compiled, given: dict[str, Any]) -> Demand:
     return demand if ladder is None else _with_ladder(demand, check, ladder, response)
 
 
+def within_share(model: Compiled, given: dict[str, Any], share: float) -> dict[str, Floats]:
+    """The bounds in `given`, narrowed so that no price moves by more than a share of itself."""
+    check = _Checker(model)
+    price = check.column(given["price"], "price")
+    check.within(price, -LARGEST, LARGEST, "price")
+    lowest = check.bound(given.get("min_price"), "min_price", -np.inf)
+    highest = check.bound(given.get("max_price"), "max_price", np.inf)
+    least, most = ((price + way * share * np.abs(price)) for way in (-1, 1))
+    check.refuse(
+        (lowest > most) | (highest < least),
+        f"cannot get from its price {{}} to within its min_price and max_price by {100 * share:g}%",
+        price,
+    )
+    return {"min_price": np.maximum(lowest, least), "max_price": np.minimum(highest, most)}
+
+
 def _is_ladder(ladder: Any) -> bool:
     return ladder is not None and not isinstance(ladder, Endings)
 

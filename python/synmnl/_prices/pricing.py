@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synmnl import _core
 from synmnl._methods.step import Step, step_of
@@ -92,6 +93,18 @@ class Pricing:
         if offered is not None:
             price, factor = np.where(offered, price, demand.price), np.where(offered, factor, 1.0)
         return Quoted(price, factor, held_up or bool(np.any(is_far & (margin > 0))))
+
+    def sides(self, price: Floats, level: Level, context: _core.Context) -> NDArray[np.int8]:
+        """1 where the upper bound alone holds a price back, and -1 where the lower does."""
+        demand = self.demand
+        if demand.endings is not None:  # the last ending before a bound is as far as it can go
+            price = _core.best_prices(self._columns, *level, None, context)[0]
+        return (price >= demand.highest).view(np.int8) - (price <= demand.lowest).view(np.int8)
+
+    def without_ending(self) -> Mask:
+        """The products that could move, but have no price with an ending within their bounds."""
+        held = self._around(np.broadcast_to(self.demand.price, self.model.size))[:, -1]
+        return ~np.isnan(held) & (self.demand.lowest < self.demand.highest)
 
     def _with_factors(self, rungs: Floats) -> tuple[Floats, Floats]:
         """The rungs, and the log of each one's factor."""

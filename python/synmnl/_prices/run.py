@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from synmnl._errors import warn
 from synmnl._methods import Method, Setting
 from synmnl._model import Model, compiled, without_synergy
 from synmnl._prices.certificate import PricedCertificate
@@ -31,6 +32,13 @@ class PricedRun(Run):
     ) -> None:
         super().__init__(model, rules, *effort)
         self._pricing, self._column = Pricing(compiled(model), demand), column
+        if demand.endings is not None and len(
+            held := np.flatnonzero(self._pricing.without_ending())
+        ):
+            warn(
+                f"no price with such an ending is within the bounds of {len(held):,} products, "
+                f"such as {compiled(model).ids.values[held[0]]!r}, so they stay as they are"
+            )
 
     def first_certificate(self, is_empty: bool, gap: float) -> PricedCertificate:
         ceiling = _Ceiling(self.model, self._pricing.demand, self.setting)
@@ -63,7 +71,7 @@ class PricedRun(Run):
     def certified(self, interrupted: bool = False) -> Solution:
         solution, demand = super().certified(interrupted), self._pricing.demand
         price, factor, _ = self._quoted
-        side = (price >= demand.highest).view(np.int8) - (price <= demand.lowest).view(np.int8)
+        side = self._pricing.sides(price, self.certificate.priced_at, self.setting.budget.untimed)
         change = Repricing(demand.price.copy(), factor, side, self._column)
         return with_prices(solution, price, change)
 

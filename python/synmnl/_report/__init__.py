@@ -1,5 +1,6 @@
 """One self-contained HTML page about a solution."""
 
+from synmnl._report.outlook import Outlook
 from synmnl._report.page import write_report
 
-__all__ = ["write_report"]
+__all__ = ["Outlook", "write_report"]

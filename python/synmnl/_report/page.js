@@ -2,6 +2,7 @@
 (() => {
   // Rows are only ever moved, never rebuilt from text, so a name cannot become markup.
   const PAGE = 50;
+  const PRINTED = 500;
   const element = (id) => document.getElementById(id);
   const body = element("products").tBodies[0];
   const headings = [...element("products").tHead.rows[0].cells];
@@ -43,6 +44,13 @@
   element("search").addEventListener("input", () => show(PAGE));
   element("decision").addEventListener("change", () => show(PAGE));
   element("more").addEventListener("click", () => show(2 * shown));
+  // Paper has no button for more.
+  let onScreen = PAGE;
+  addEventListener("beforeprint", () => {
+    onScreen = shown;
+    show(Math.max(shown, PRINTED));
+  });
+  addEventListener("afterprint", () => show(onScreen));
   element("controls").hidden = false;
   show(PAGE);
 })();

@@ -1,5 +1,6 @@
 """Fills the page's template and writes it."""
 
+import base64
 from importlib.resources import files
 from typing import Any
 
@@ -10,13 +11,18 @@ from synmnl._errors import import_extra
 from synmnl._explain.baseline import Baseline
 from synmnl._explain.baseline import baseline as baseline_of
 from synmnl._explain.buyers import implausible
+from synmnl._explain.changes import changes_of
 from synmnl._explain.effects import check_pair
 from synmnl._explain.explanation import explained
-from synmnl._explain.words import figure, percent, some
+from synmnl._explain.support import unsupported
+from synmnl._explain.words import figure, how_often, money, percent
 from synmnl._model import Model, compiled
+from synmnl._report import rows, totals
+from synmnl._report.outlook import Outlook, over_today
 from synmnl._report.pictures import pictures
-from synmnl._report.rows import listed_products, rows_of
-from synmnl._solve import Solution, origin
+from synmnl._solve import PricedSolution, Solution, origin
+from synmnl._solve.solution import current_range
+from synmnl._tables.writing import csv_bytes
 from synmnl._types import FilePath
 
 
@@ -24,35 +30,40 @@ def write_report(
     model: Model,
     solution: Solution,
     file: FilePath,
+    outlook: Outlook | None = None,
     *,
     baseline: Baseline | None = None,
     time_limit: float = 5.0,
 ) -> None:
     """Write the page, whole or not at all.
 
-    `time_limit` is the seconds for the solves behind each of the two curves, and for finding the
-    `baseline` if none is given.
+    `time_limit` is the seconds for the solves behind each curve, and for finding the `baseline` if
+    none is given.
     """
-    model = check_pair(model, solution)
-    jinja = import_extra("jinja2", "plot")
-    environment = jinja.Environment(
-        loader=jinja.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
-        autoescape=True,
-        undefined=jinja.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(figure=figure, percent=percent, whole="{:,}".format)
+    model, outlook = check_pair(model, solution), outlook or Outlook()
+    template, review, today = _template(), outlook.review, current_range(solution)
     baseline = baseline or baseline_of(solution, time_limit=time_limit)
-    explanation = explained(solution, baseline)
-    page = environment.get_template("page.html").render(
+    explanation, changes = explained(solution, baseline), changes_of(solution)
+    listed = rows.listed_products(explanation, today)
+    download = csv_bytes(rows.download(solution, explanation, changes, review, listed))
+    page = template.render(
         model=model,
         solution=solution,
         explanation=explanation,
+        **outlook._asdict(),
+        over=over_today(solution, outlook),
+        caution=review.caution if review else unsupported(model, solution.offered, today),
         doubt=implausible(model, solution.offered),
-        rules=_rules(origin(solution).rules),
-        rows=rows_of(explanation, listed_products(explanation)),
-        pictures=pictures(solution, time_limit),
+        rules=list(totals.rule_words(origin(solution).rules)),
+        changes=None if changes is None else rows.change_rows(model, changes, outlook),
+        prices=rows.price_rows(solution) if isinstance(solution, PricedSolution) else None,
+        categories=totals.by_category(solution),
+        uses=totals.uses(solution),
+        most_rows=totals.MOST_ROWS,
+        rows=rows.rows_of(explanation, listed, today),
+        download="data:text/csv;base64," + base64.b64encode(download).decode(),
+        downloads_all=len(model) <= rows.MAX_DOWNLOAD,
+        pictures=pictures(solution, outlook.customers, time_limit),
         count=np.count_nonzero,
         synergies=compiled(model).layout.count(),
         added=None if baseline is None else solution.offered & ~baseline.offered,
@@ -62,17 +73,21 @@ def write_report(
         path.write_text(page, "utf-8", errors="replace")
 
 
-def _rules(options: dict[str, Any]) -> list[str]:
-    rules = [
-        f"{words} {options[name]:,} products"
-        for name, words in (("min_products", "at least"), ("max_products", "at most"))
-        if options.get(name) is not None
-    ]
-    for name, words in (
-        ("include", "must offer "),
-        ("exclude", "must leave out "),
-        ("constraints", ""),
-    ):
-        if given := options.get(name):
-            rules.append(words + some(given))
-    return rules
+def _template() -> Any:
+    jinja = import_extra("jinja2", "plot")
+    environment = jinja.Environment(
+        loader=jinja.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        figure=figure,
+        how_often=how_often,
+        money=money,
+        percent=percent,
+        whole="{:,.0f}".format,
+        sentence=lambda text: text[:1].upper() + text[1:],
+    )
+    return environment.get_template("page.html")

@@ -9,22 +9,25 @@ from functools import partial
 from synmnl import plot
 from synmnl._errors import import_extra
 from synmnl._solve import Solution, origin
+from synmnl.plot._changes import change_curve
 from synmnl.plot._graph import graph_size
 
-_CHART = (5.4, 3.7)
+_CHART = (6.0, 3.4)
 # Text stays text, for the browser to set in any script; the salt makes the file repeatable.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
 
 
-def pictures(solution: Solution, time_limit: float) -> dict[str, str]:
+def pictures(solution: Solution, customers: float | None, time_limit: float) -> dict[str, str]:
     """A data address for each picture."""
     model = origin(solution).model
     graph = partial(plot.synergy_graph, model, solution)
-    size = partial(plot.size_curve, model, solution, time_limit=time_limit)
     newton = partial(plot.newton_steps, model, solution, time_limit=time_limit)
+    curve: Callable[..., object] = partial(plot.size_curve, model, solution)
+    if solution.added is not None:
+        curve = partial(change_curve, solution, customers=customers)
     return {
         "graph": _image(graph, graph_size(model)),
-        "size": _image(size, _CHART),
+        "curve": _image(partial(curve, time_limit=time_limit), _CHART),
         "newton": _image(newton, _CHART),
     }
 

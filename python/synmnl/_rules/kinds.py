@@ -1,7 +1,7 @@
 """The constraints that users write, and the linear rows that each stands for."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from synmnl._types import Entries, Floats
 class NamedRows(NamedTuple):
     rows: Rows
     name: Callable[[int], str]
+    groups: Sequence[Any] = ()  # each row's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +128,7 @@ class GroupLimit(ByProduct):
         lower = self._sides(self.at_least, row_of, -math.inf)
         upper = self._sides(self.at_most, row_of, math.inf)
         rows = Rows(start, index, np.ones(len(index)), lower, upper)
-        return NamedRows(rows, lambda row: f"{self!r} for group {labels[row]!r}")
+        return NamedRows(rows, lambda row: f"{self!r} for group {labels[row]!r}", labels)
 
     def _sides(self, side: Any, row_of: dict[Any, int], absent: float) -> Floats:
         if not isinstance(side, Mapping):

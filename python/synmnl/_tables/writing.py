@@ -61,6 +61,13 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
             packer.write(text.getbuffer())
 
 
+def csv_bytes(columns: Columns) -> bytes:
+    """As `write_table` would write them."""
+    frame, text = _for_spreadsheet(polars_frame(columns), formulas=True), io.BytesIO()
+    frame.write_csv(text, include_bom=not _is_ascii(frame))
+    return text.getvalue()
+
+
 def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
     """Text escaped, headings too, and NaN as a blank."""
 

@@ -1,0 +1,37 @@
+"""`--help`, with the flags in groups."""
+
+import click
+
+# Each title's flags, in the order shown. Any others come first.
+_SECTIONS = {
+    "Today's range": "current max-changes customers",
+    "The log": "products price feature period shelf",
+    "Prices": "max-price-change ending",
+    "Results": "output report json",
+    "Rules": "include exclude min-products max-products min-total max-total min-per max-per "
+    "requires conflicts rules",
+    "Customers who buy nothing": "market-share no-purchase",
+    "The fit": "no-synergy cannibalisation candidates max-partners sensitivity penalty folds "
+    "starts resamples seed",
+    "Many stores": "by scheduler",
+    "The search": "time-limit gap progress method decomposition threads memory-limit verify",
+    "Reading files": "column decimal encoding sheet",
+}
+
+
+class Sectioned(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        left = {
+            max(each.opts, key=len).lstrip("-"): text
+            for each in self.get_params(ctx)
+            if isinstance(each, click.Option) and (text := each.get_help_record(ctx))
+        }
+        sections = {
+            title: [left.pop(flag) for flag in flags.split() if flag in left]
+            for title, flags in _SECTIONS.items()
+        }
+        last = [left.pop("help")] if "help" in left else []
+        for title, texts in {"Options": [*left.values()], **sections, "Help": last}.items():
+            if texts:
+                with formatter.section(title):
+                    formatter.write_dl(texts)

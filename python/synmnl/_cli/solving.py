@@ -1,0 +1,208 @@
+"""What the commands that solve a catalogue share: their flags, and the way to a result."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from synmnl._cli.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
+from synmnl._cli.names import Names, by_id
+from synmnl._cli.options import (
+    Catalogue,
+    Decorator,
+    bundle,
+    json_option,
+    rule_options,
+    solver_options,
+)
+from synmnl._cli.printing import print_json
+from synmnl._cli.records import money, record
+from synmnl._cli.summary import print_changes, print_headline, print_products
+from synmnl._cli.task import Task
+from synmnl._decomposition import TreeDecomposition
+from synmnl._errors import InputError, import_extra
+from synmnl._explain.baseline import Baseline, baseline
+from synmnl._explain.buyers import doubt_buyers
+from synmnl._explain.changes import changes_of
+from synmnl._explain.split import Split, split_of
+from synmnl._model import Model
+from synmnl._solve import Interrupted, PricedSolution, Solution, origin
+from synmnl._solve.solution import solution_columns
+
+# The comparison is usually instant, so it gets this long even if the solve used up the time limit.
+_GRACE_SECONDS = 0.25
+
+
+class Results(NamedTuple):
+    """Where they go."""
+
+    output: Path | None = None
+    report: Path | None = None
+    as_json: bool = False
+
+
+class Solving(NamedTuple):
+    options: dict[str, Any]  # arguments of `solve`
+    results: Results
+    decomposition: Path | None
+    progress: bool
+    by: str | None
+    scheduler: str | None
+
+
+def _solving(
+    rules: dict[str, Any],
+    solver: dict[str, Any],
+    results: Results,
+    decomposition: Path | None,
+    verify: bool,
+    progress: bool | None,
+    by: str | None,
+    scheduler: str | None,
+) -> Solving:
+    if by is None and scheduler is not None:
+        raise InputError("--scheduler shares out the groups of --by, so it needs --by")
+    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
+        if by is not None and given is not None:
+            raise InputError(f"{flag} is for one catalogue, so it does not go with --by")
+    progress = sys.stderr.isatty() if progress is None else progress
+    options = {**rules, **solver, "verify": verify}
+    return Solving(options, results, decomposition, progress, by, scheduler)
+
+
+def result_options(what: str) -> Decorator:
+    """`results`: a Results. `what` is in the table."""
+    formats = ".csv, .tsv, .parquet or .xlsx"
+    output = click.option("-o", "--output", type=OUTPUT_TABLE, help=f"Write {what} as {formats}.")
+    return bundle("results", Results, output, report_option, json_option)
+
+
+report_option = click.option(
+    "--report", type=OUTPUT_FILE, help="Write a page of HTML that explains the result."
+)
+
+# `solving`: a Solving.
+solving_options = bundle(
+    "solving",
+    _solving,
+    result_options("the assortment"),
+    rule_options,
+    solver_options,
+    click.option("--decomposition", type=INPUT_FILE, help="A PACE .td file for the bag DP."),
+    click.option(
+        "--verify", is_flag=True, help="Have the pure-Python reference confirm the result."
+    ),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="Show progress on standard error; by default only on a terminal.",
+    ),
+    click.option(
+        "--by", metavar="COLUMN", help="Solve each group of rows, such as a store, alone."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="With --by: solve on this Dask cluster."),
+)
+
+
+def solve_files(catalogue: Catalogue, task: Task, solving: Solving) -> None:
+    options, (output, _, as_json), decomposition, progress, by, scheduler = solving
+    if task.today.max_changes is not None and task.today.current is None:
+        raise InputError("--max-changes needs --current, the column that marks today's range")
+    if by is not None:
+        from synmnl._cli.stores import solve_stores
+
+        solve_stores(
+            catalogue, task, by, options, scheduler, output, as_json=as_json, progress=progress
+        )
+        return
+    if decomposition is not None:
+        options["decomposition"] = TreeDecomposition.read_td(decomposition)
+    model = catalogue.read()
+    solve_one(
+        model, task, by_id(options, Names.of(model)) | {"progress": progress}, solving.results
+    )
+
+
+def solve_one(model: Model, task: Task, options: dict[str, Any], results: Results) -> Solution:
+    """Solve, write the files and print. After Ctrl-C, do so for the best so far and exit."""
+    require_report(results)
+    options = options | task.arguments(model)
+    solution, blind, split, interrupted = None, None, None, False
+    started = time.monotonic()
+    try:
+        with _log_on_stderr():
+            solution = task.solver(model, **options)
+        if isinstance(solution, PricedSolution):
+            split = split_of(solution, **_effort(options, started))
+        blind = baseline(solution, **_effort(options, started))
+    except KeyboardInterrupt as stop:
+        interrupted = True
+        best = solution or (stop.solution if isinstance(stop, Interrupted) else None)
+        if best is None:
+            raise
+    else:
+        best = solution
+    verified, customers = bool(options.get("verify")) and solution is not None, task.today.customers
+    try:
+        if results.output is not None:
+            from synmnl._tables import write_table
+
+            write_table(solution_columns(best), results.output)
+    finally:  # a full disk must not lose the answer
+        if results.as_json:
+            print_json(record(best, verified=verified) | _compared(best, blind, split, customers))
+        else:
+            print_headline(best, blind, split, customers, verified=verified)
+            if (changes := changes_of(best)) is not None:
+                print_changes(origin(best).model, changes, customers)
+            if changes is None or isinstance(best, PricedSolution):
+                print_products(best, results.output)
+    doubt_buyers(origin(best).model, best.offered)
+    if interrupted:
+        raise KeyboardInterrupt
+    if results.report is not None:
+        from synmnl._report import Outlook, write_report
+
+        write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
+    return best
+
+
+def require_report(results: Results) -> None:
+    """So that a missing extra does not wait for the end of the work."""
+    if results.report is not None:
+        for module in "matplotlib", "jinja2":
+            import_extra(module, "plot")
+
+
+def _effort(options: dict[str, Any], started: float) -> dict[str, Any]:
+    limit, spent = options.get("time_limit"), time.monotonic() - started
+    seconds = None if limit is None else max(limit - spent, _GRACE_SECONDS)
+    return {"time_limit": seconds, "gap": options.get("gap"), "threads": options.get("threads")}
+
+
+def _compared(
+    solution: Solution, blind: Baseline | None, split: Split | None, customers: float | None
+) -> dict[str, Any]:
+    fields = {"ignoring_synergy": None if blind is None else blind.expected_profit}
+    if isinstance(solution, PricedSolution):
+        fields |= {name: getattr(split, name, None) for name in ("range_gain", "price_gain")}
+    return fields | money(solution, customers)
+
+
+@contextmanager
+def _log_on_stderr() -> Iterator[None]:
+    """Off a terminal, the library's progress goes to its log."""
+    logger, handler = logging.getLogger("synmnl"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

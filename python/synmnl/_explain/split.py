@@ -1,0 +1,21 @@
+"""The gain of new prices, split into what the range brings and what the prices add."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl._solve import Solution, origin, solve
+from synmnl._solve.solution import current_range, given_model
+
+
+class Split(NamedTuple):
+    today: float  # of the current range or else of all products, at today's prices
+    range_gain: float  # of the best range at today's prices
+    price_gain: float  # the rest
+
+
+def split_of(solution: Solution, **effort: Any) -> Split:
+    model, today = given_model(solution), current_range(solution)
+    base = model.expected_profit(np.ones_like(solution.offered) if today is None else today)
+    best = solve(model, **origin(solution).rules, **effort, start=solution).expected_profit
+    return Split(base, best - base, solution.expected_profit - best)

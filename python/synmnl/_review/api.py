@@ -1,0 +1,72 @@
+"""From a sales log to an add and drop list."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from synmnl._errors import import_extra
+from synmnl._fit import ChoiceLog
+from synmnl._review.result import Review
+from synmnl._rules import Constraint
+
+
+def review(
+    log: ChoiceLog,
+    profit: ArrayLike | Mapping[Any, float],
+    *,
+    current: Iterable[Hashable] | None = None,
+    market_share: float | None = None,
+    seed: int = 0,
+    candidates: Iterable[tuple[Hashable, Hashable]] | None = None,
+    cannibalisation: bool = False,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+    max_changes: int | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+    progress: bool = False,
+) -> Review:
+    """Fit a log, find the best range under the rules, and say how sure its gain over today is.
+
+    `candidates` and `cannibalisation` are those of `fit`. The rules and the options of the search
+    are those of `solve`.
+
+    Parameters
+    ----------
+    log
+        What was offered and what sold.
+    profit
+        A mapping (or pandas series) from id to profit, or an array in the order of the log's
+        products. If the log has prices, it is the profit at `Fit.price`.
+    current
+        Ids of the products on sale today; by default those of the log's last period.
+    market_share
+        The share of all visitors who bought, for a log without no-purchases.
+    seed
+        Seeds the fit and the resamples.
+    time_limit
+        Seconds for the search. The searches on the resamples share as many again.
+    progress
+        Show a progress bar, if standard error is a terminal.
+    """
+    import_extra("scipy", "fit")
+    from synmnl._fit.result import catalogue_of
+    from synmnl._fit.study import Options
+    from synmnl._review.work import Shop, reviewed
+
+    rules = {"include": include, "exclude": exclude, "constraints": constraints}
+    counts = {"min_products": min_products, "max_products": max_products}
+    effort = {"time_limit": time_limit, "gap": gap, "threads": threads}
+    return reviewed(
+        Shop(log, catalogue_of(log, profit), market_share),
+        Options(candidates=candidates, cannibalisation=cannibalisation, seed=seed),
+        {**rules, **counts, "current": current, "max_changes": max_changes},
+        {**effort, "memory_limit": memory_limit},
+        progress,
+    )

@@ -1,0 +1,173 @@
+"""`review` and its command, against the synthetic shops that their logs came from."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from bench.logs import shop_log
+
+import synmnl
+from running import runner
+from synmnl._cli import main
+from synmnl.datasets import demo, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SHOP = demo()
+PROFIT = dict(zip(SHOP.products, SHOP.profit, strict=True))
+TODAY = [each for each in SHOP.products if each not in ("hand-grinder", "gooseneck-kettle")]
+
+
+def true_gain(products, today=TODAY):
+    return SHOP.expected_profit(SHOP.mask(products)) - SHOP.expected_profit(SHOP.mask(today))
+
+
+def holds_the_truth(review):
+    low, high = review.gain_interval
+    assert low <= review.gain <= high
+    return low <= true_gain(review.solution.products) <= high
+
+
+def weekly(seed, **options):
+    frame = shop_log(SHOP, seed, packs=False, last=SHOP.mask(TODAY), **options)
+    return frame.sort("week", maintain_order=True)
+
+
+def test_an_ample_log_gives_the_best_range_and_a_close_interval():
+    log = simulate(SHOP, 2_000_000, periods=400)
+    review = synmnl.review(log, PROFIT, current=TODAY, cannibalisation=True)
+    assert review.solution.products == synmnl.solve(SHOP).products
+    assert review.gain == pytest.approx(true_gain(review.solution.products), rel=0.03)
+    assert np.ptp(review.gain_interval) < 0.1 * review.gain
+    assert review.caution == ""
+    table = review.to_frame()
+    assert sorted(table["product"]) == sorted(review.solution.added + review.solution.dropped)
+    assert table["survives"].min() == 1
+
+
+def test_on_thin_logs_the_interval_holds_where_the_models_own_figure_is_too_high():
+    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000)) for seed in range(10))
+    reviews = [synmnl.review(log, PROFIT) for log in logs]
+    assert sum(map(holds_the_truth, reviews)) >= 7
+    true = np.mean([true_gain(each.solution.products) for each in reviews])
+    own = np.mean([e.solution.expected_profit - e.solution.current_profit for e in reviews])
+    assert abs(np.mean([each.gain for each in reviews]) - true) < (own - true) / 2
+    assert min(each.to_frame()["survives"].min() for each in reviews) < 0.8
+
+
+def test_no_gain_is_claimed_where_todays_range_is_best():
+    best = synmnl.solve(SHOP).products
+    for seed in range(4):
+        review = synmnl.review(simulate(SHOP, 3000, periods=100, seed=seed), PROFIT, current=best)
+        assert review.gain_interval[0] <= 0
+
+
+def test_rules_hold_and_the_seed_fixes_the_result():
+    log = simulate(SHOP, 20_000, periods=100)
+    space = synmnl.Limit(SHOP.attributes["space"], at_most=17)
+    one, two = (
+        synmnl.review(log, PROFIT, current=iter(TODAY), max_changes=3, constraints=iter([space]))
+        for _ in range(2)
+    )
+    assert SHOP.attributes["space"] @ one.solution.offered <= 17
+    assert len(one.to_frame()) == 3
+    assert (one.gain, one.gain_interval) == (two.gain, two.gain_interval)
+    assert holds_the_truth(one)
+
+
+def test_with_no_change_allowed_the_gain_is_nothing():
+    review = synmnl.review(simulate(SHOP, 2000), PROFIT, max_changes=0)
+    assert (review.gain, review.gain_interval, len(review.to_frame())) == (0, (0, 0), 0)
+
+
+def test_a_log_of_buyers_takes_the_market_share():
+    frame = weekly(0, swing=0, promotions=False)
+    share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
+    log = synmnl.ChoiceLog.from_frame(frame.drop("visitors"))
+    with pytest.raises(synmnl.InputError, match="give market_share"):
+        synmnl.review(log, PROFIT)
+    review = synmnl.review(log, PROFIT, market_share=share, cannibalisation=True)
+    assert review.gain == pytest.approx(true_gain(review.solution.products), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"current": ["teapot"]}, "teapot"), ({"gap": -1}, "gap"), ({"max_changes": 0.5}, "max_ch")],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(synmnl.InputError, match=message):
+        synmnl.review(simulate(SHOP, 100), PROFIT, **options)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    synmnl.write(SHOP, "products.csv", "synergies.csv")
+
+    def run(*arguments, code=0):
+        result = runner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
+
+
+def test_the_demos_log_is_reviewed_from_its_last_week(run):
+    run("demo", "--save", "shop")
+    flags = "--products shop/products.csv --cannibalisation --json -o out.csv --report out.html"
+    result = json.loads(run("review", "shop/sales.csv", *flags.split()).stdout)
+    today = pl.read_csv("shop/sales.csv").filter(week=52)["product"].unique()
+    assert set(result["products"]) ^ set(today) == {*result["added"], *result["dropped"]}
+    low, high = result["gain_interval"]
+    assert low < true_gain(result["products"], today) < high
+    assert pl.read_csv("out.csv")["product"].to_list() == [e["product"] for e in result["changes"]]
+    page = Path("out.html").read_text("utf-8")
+    parts = "90% interval", 'id="add"', 'id="drop"', "By category", "fewer changes", 'id="newton"'
+    assert sorted(map(page.index, parts)) == list(map(page.index, parts))
+
+
+def test_a_range_that_never_varied_cannot_tell_however_long_the_log(run):
+    weeks = np.tile(SHOP.mask(TODAY), (52, 1))
+    simulate(SHOP, 10**7, offered=weeks).to_frame().write_csv("fixed.csv")
+    arguments = "review", "fixed.csv", "--products", "products.csv"
+    verdict, gain, _, caution, *_ = run(*arguments).stdout.splitlines()
+    assert "cannot tell" in verdict
+    assert "does not support" in gain
+    assert "never shows a product dropped" in caution
+    result = json.loads(run(*arguments, "--json").stdout)
+    assert result["gain_interval"][0] < 0
+    assert {each["survives"] for each in result["changes"]} == {None}
+
+
+def test_a_product_hardly_seen_is_named_beside_the_gain(run):
+    frame = weekly(0).with_columns(pl.col("product").cast(str))
+    is_rare = pl.col("product") == "hand-grinder"
+    rare = frame.filter(is_rare)[:2].with_columns(units=pl.lit(3, pl.Int64))
+    pl.concat([rare, frame.filter(~is_rare)]).drop("price").write_csv("log.csv")
+    text = run("review", "log.csv", "--products", "products.csv").stdout
+    assert "hardly seen these sell: hand-grinder" in text.splitlines()[3]
+
+
+def test_a_log_without_money_asks_for_the_products(run):
+    simulate(SHOP, 100).to_frame().write_csv("log.csv")
+    assert "give --products" in run("review", "log.csv", code=2).stderr
+
+
+def test_till_lines_are_reviewed_for_revenue_and_say_what_was_assumed(run, data):
+    text = " ".join(run("review", data / "till/lines.csv").stdout.split())
+    assert "of revenue per customer" in text
+    assert "Rests on prices in place of profits; a market share of 50.0%" in text
+
+
+def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
+    truth = synmnl.datasets.synthetic("sparse", 15, degree=3, regime="contested")
+    frame = shop_log(truth, 0, packs=False)
+    share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
+    log = synmnl.ChoiceLog.from_frame(frame.drop("visitors"))
+    best = synmnl.solve(truth).products
+    review = synmnl.review(log, truth.profit, current=best, market_share=share)
+    assert review.solution.expected_profit > review.solution.current_profit
+    assert review.gain_interval[1] < 0
+    assert "cannibalisation" in review.caution
