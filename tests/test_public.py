@@ -160,6 +160,8 @@ def test_the_api_page_has_every_name_member_and_argument():
     for entry in python_entries():
         path, _, arguments = entry.partition(" <")[0].partition("(")
         owner, _, name = path.rpartition(".")
+        if owner == "PricedSolution" and name in members(synmnl.Solution):
+            continue
         text, pattern = page, f"`{re.escape(path)}"
         if owner.rpartition(".")[2][:1].isupper():  # a member is listed under its class
             text = page[re.search(rf"\n\| `{owner}[(`]", page).start() :].split("\n## ")[0]

@@ -173,7 +173,7 @@ class Fit(Versioned):
 
     def __str__(self) -> str:
         kind = ", conditional on purchase" if self.conditional else ""
-        penalty = f" (penalty {self.penalty:g})" if np.isfinite(self.penalty) else ""
+        penalty = f" (penalty {self.penalty:.3g})" if np.isfinite(self.penalty) else ""
         lines = [
             f"Products: {len(self.weight):,}{kind}",
             f"Synergies: {len(self.stability):,}{penalty}",
