@@ -58,7 +58,7 @@ if(SYNMNL_PYTHON OR (SKBUILD AND PROJECT_IS_TOP_LEVEL))
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   # pybind11's headers take longer to compile than the bindings, so they are read once.
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   if(SYNMNL_SANITIZE)
     # Optimising instrumented bindings takes minutes, and they do no heavy work.
     target_compile_options(_core PRIVATE -O0)

@@ -80,7 +80,7 @@ def report(rows):
                 for r in continuous
             ],
         ),
-        f"A ladder of {len(STEPS)} prices, beside Dinkelbach over HiGHS with a binary for each rung:",
+        f"A ladder of {len(STEPS)} prices, beside Dinkelbach over HiGHS with a binary a rung:",
         table(
             ["Catalogue", "synmnl", "HiGHS"],
             [(r["case"], duration(r["ours"]), beside(r, "highs", "ours")) for r in ladders],

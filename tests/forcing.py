@@ -57,9 +57,9 @@ def cut_short(calls):
         started.append(True)
         return whole(*arguments)
 
-    started, whole = [], Run.iterate
+    started, whole = [], Run._iterate
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Run, "iterate", iterate)
+        patch.setattr(Run, "_iterate", iterate)
         for owner, names in (
             (_core, "decide restrict roof_dual anneal peel tightened"),
             (_core.Constrained, "estimate repair improve partition shortlists"),

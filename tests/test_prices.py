@@ -165,7 +165,7 @@ def test_endings_equal_a_ladder_of_all_such_prices():
 @pytest.mark.parametrize("isa", _core.instruction_sets())
 def test_a_long_path_equals_the_same_graph_in_general_form(monkeypatch, regime, isa):
     monkeypatch.setenv("SYNMNL_ISA", isa)
-    monkeypatch.setattr(guess, "_MIN_SAMPLED", 17_000)
+    monkeypatch.setattr(guess, "MIN_SAMPLED", 17_000)
     shop = _families.instance(_families.path(24_579), regime, 0)
     price, rules = (
         2 * abs(shop.profit) + 1,
@@ -173,7 +173,9 @@ def test_a_long_path_equals_the_same_graph_in_general_form(monkeypatch, regime, 
     )
     options = {"price": price, "sensitivity": 3 / price, "min_price": 0.9 * price, **rules}
     path = solve_prices(Model.path(shop.profit, shop.weight, shop.to_a, shop.to_b), **options)
-    graph = solve_prices(Model(shop.profit, shop.weight, shop.synergies()), **options)
+    graph = solve_prices(
+        Model(shop.profit, shop.weight, shop.synergies()), **options, method="bags"
+    )
     assert path.status == graph.status == "optimal"
     assert path.expected_profit == path.model.expected_profit(path.offered)
     assert path.expected_profit == pytest.approx(graph.expected_profit, rel=1e-12)

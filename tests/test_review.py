@@ -1,6 +1,7 @@
 """`review` and its command, against the synthetic shops that their logs came from."""
 
 import json
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -158,7 +159,7 @@ def test_a_log_without_money_asks_for_the_products(run):
 def test_till_lines_are_reviewed_for_revenue_and_say_what_was_assumed(run, data):
     text = " ".join(run("review", data / "till/lines.csv").stdout.split())
     assert "of revenue per customer" in text
-    assert "Rests on prices in place of profits; a market share of 50.0%" in text
+    assert "for today; prices in place of profits; a market share of 50.0%" in text
 
 
 def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
@@ -171,3 +172,57 @@ def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
     assert review.solution.expected_profit > review.solution.current_profit
     assert review.gain_interval[1] < 0
     assert "cannibalisation" in review.caution
+
+
+def logged(weeks, name, order=1):
+    """In the last week, only tea is offered."""
+    rows = [(name(week), "tea", 20, 100) for week in range(weeks)]
+    rows += [(name(week), "mug", 10, 100) for week in range(weeks - 1)]
+    rows.sort(key=lambda row: [*map(name, range(weeks))].index(row[0]))
+    frame = pl.DataFrame(rows[::order], ["week", "product", "units", "visitors"], orient="row")
+    return synmnl.ChoiceLog.from_frame(frame)
+
+
+def dated(form, days=7):
+    return lambda week: (date(2025, 6, 30) + timedelta(days * week)).strftime(form)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "name",
+    [str, dated("w/c %d/%m/%Y"), dated("%a %d %b %Y"), dated("%G-W%V"), dated("%b %Y", 31)],
+)
+def test_today_is_the_last_period_however_it_is_written(name, order):
+    review = synmnl.review(logged(40, name, order), {"tea": 1, "mug": 1}, max_changes=0)
+    assert (review.solution.products, review.caution) == (["tea"], "")
+
+
+@pytest.mark.parametrize(("name", "order"), [(dated("W%V-%g"), 1), (dated("%V"), -1)])
+def test_an_order_of_periods_that_is_a_guess_is_said(name, order):
+    log = logged(40, name, order)
+    assert "order of the periods is a guess" in synmnl.review(log, [1, 1], max_changes=0).caution
+    assert synmnl.review(log, [1, 1], max_changes=0, current=["tea"]).caution == ""
+
+
+def test_a_last_period_that_looks_incomplete_is_said():
+    frame = weekly(0).filter((pl.col("week") < 51) | (pl.col("product") == "moka-pot"))
+    review = synmnl.review(synmnl.ChoiceLog.from_frame(frame), PROFIT, max_changes=0)
+    assert review.caution.startswith("week 51 has only 1 of the usual")
+
+
+def test_a_search_with_no_time_does_not_advise_against_change(run):
+    weekly(0).write_csv("log.csv")
+    flags = "--products products.csv --max-changes 2 --time-limit 0"
+    assert "the search stopped" in run("review", "log.csv", *flags.split()).stdout
+
+
+@pytest.mark.parametrize(
+    ("costs", "message"), [("1,tbc", "row 3"), ("1,", "'mug' has none"), ("40,30", "line's total")]
+)
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_costs_that_cannot_be_used_are_named(run, costs, message):
+    rows = "week,product,units,visitors,price,cost\n1,tea,40,100,3,{}\n1,mug,10,100,5,{}\n"
+    Path("log.csv").write_text(rows.format(*costs.split(",")))
+    result = run("review", "log.csv")
+    assert message in result.stderr
+    assert "review is of revenue" in result.stderr

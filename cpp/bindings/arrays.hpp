@@ -22,6 +22,31 @@ using Array = py::array_t<T, py::array::c_style>;
 using Floats = Array<double>;
 using MaybeFixed = std::optional<Array<std::int8_t>>;
 
+// Whether it is a plain, aligned and contiguous array of just that type.
+template <class T>
+bool fits(py::handle values) {
+    using Api = py::detail::npy_api;
+    constexpr int kPlain = Api::NPY_ARRAY_C_CONTIGUOUS_ | Api::NPY_ARRAY_ALIGNED_;
+    static const PyObject* const kType = py::dtype::of<T>().release().ptr();
+    if (Py_TYPE(values.ptr()) != Api::get().PyArray_Type_) return false;
+    const auto* array = py::detail::array_proxy(values.ptr());
+    return array->descr == kType && (array->flags & kPlain) == kPlain;
+}
+
+// With no vectors for the shape. Without `data` it is new, and otherwise `owner` keeps it alive.
+template <class T>
+Array<T> vector_of(std::size_t size, const T* data = nullptr, py::handle owner = {},
+                   int flags = 0) {
+    auto& api = py::detail::npy_api::get();
+    auto length = static_cast<Py_intptr_t>(size);
+    auto array = py::reinterpret_steal<Array<T>>(api.PyArray_NewFromDescr_(
+        api.PyArray_Type_, py::dtype::of<T>().release().ptr(), 1, &length, nullptr,
+        const_cast<T*>(data), flags, nullptr));  // NOLINT(cppcoreguidelines-pro-type-const-cast)
+    if (!array || (owner && api.PyArray_SetBaseObject_(array.ptr(), owner.inc_ref().ptr()) != 0))
+        throw py::error_already_set();
+    return array;
+}
+
 template <class T>
 std::span<const T> view(const Array<T>& array) {
     return {array.data(), static_cast<std::size_t>(array.size())};
@@ -46,8 +71,7 @@ inline ConstMask mask_view(const Array<bool>& offered, std::size_t size) {
 template <class T, class Item = T>
 struct Output {
     explicit Output(std::size_t size)
-        : array(static_cast<py::ssize_t>(size)),
-          span(reinterpret_cast<Item*>(array.mutable_data()), size) {}
+        : array(vector_of<T>(size)), span(reinterpret_cast<Item*>(array.mutable_data()), size) {}
 
     Array<T> array;
     std::span<Item> span;
@@ -61,8 +85,9 @@ Array<T> give(Buffer<Item> buffer) {
     const py::capsule owner(owned.get(),
                             [](void* each) { delete static_cast<Buffer<Item>*>(each); });
     const Buffer<Item>& kept = *owned.release();
-    return Array<T>(static_cast<py::ssize_t>(kept.size() * sizeof(Item) / sizeof(T)),
-                    reinterpret_cast<const T*>(kept.data()), owner);
+    return vector_of(kept.size() * sizeof(Item) / sizeof(T),
+                     reinterpret_cast<const T*>(kept.data()), owner,
+                     py::detail::npy_api::NPY_ARRAY_WRITEABLE_);
 }
 
 // Shows memory that `owner` keeps alive.
@@ -78,6 +103,13 @@ auto without_gil(const Work& work) {
     return work();
 }
 
+// For a pass over so many products. A few take less time than letting go of the lock.
+template <class Work>
+auto without_gil(std::size_t size, const Work& work) {
+    return size < 2048 ? work() : without_gil(work);
+}
+
+void register_arrays(py::module_& module);
 void register_context(py::module_& module);
 void register_numbers(py::module_& module);
 void register_scenarios(py::module_& module);
@@ -89,3 +121,25 @@ void register_prices(py::module_& module);
 void register_fit(py::module_& module);
 
 }  // namespace synmnl::bindings
+
+// An array that already fits is taken as it is, which is far quicker than asking NumPy for it.
+template <class T>
+struct pybind11::detail::pyobject_caster<synmnl::bindings::Array<T>> {
+    using Array = synmnl::bindings::Array<T>;
+    PYBIND11_TYPE_CASTER(Array, handle_type_name<Array>::name);
+
+    pyobject_caster() : value(reinterpret_steal<Array>(handle())) {}
+
+    bool load(handle source, bool convert) {
+        if (synmnl::bindings::fits<T>(source)) {
+            value = reinterpret_borrow<Array>(source);
+        } else if (convert || Array::check_(source)) {
+            value = Array::ensure(source);
+        }
+        return static_cast<bool>(value);
+    }
+
+    static handle cast(const handle& source, return_value_policy /*policy*/, handle /*parent*/) {
+        return source.inc_ref();
+    }
+};

@@ -7,9 +7,13 @@
 namespace synmnl::bindings {
 namespace {
 
+constexpr const char* kOwnCheck = "synmnl.check";
+
 void check_signals() {
     const py::gil_scoped_acquire acquire;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    // Signals reach only the main thread, so another may have a check of its own.
+    if (const py::handle own = PyDict_GetItemString(PyThreadState_GetDict(), kOwnCheck)) own();
 }
 
 }  // namespace
@@ -17,6 +21,13 @@ void check_signals() {
 void register_context(py::module_& module) {
     py::register_exception<Timeout>(module, "Timeout");
     module.def("instruction_sets", &instruction_sets);
+    module.def(
+        "check_in_this_thread",
+        [](const py::function& check) {
+            py::reinterpret_borrow<py::dict>(PyThreadState_GetDict())[kOwnCheck] = check;
+        },
+        "check"_a);
+    module.def("check_signals", &check_signals);
     py::class_<Context>(module, "Context")
         .def(py::init([](int threads, double seconds) {
                  // NOLINTNEXTLINE(concurrency-mt-unsafe): Python changes it only under the GIL.

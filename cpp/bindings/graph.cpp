@@ -1,6 +1,7 @@
 #include "synmnl/graph.hpp"
 
 #include "arrays.hpp"
+#include "synmnl/contenders.hpp"
 #include "synmnl/forest.hpp"
 
 namespace synmnl::bindings {
@@ -12,6 +13,12 @@ void register_graph(py::module_& module) {
                                [](const py::object& self) {
                                    return lend<Index>(self.cast<const Graph&>().edges(), self);
                                })
+        .def(
+            "first",
+            [](const Graph& graph, std::size_t count, Context& context) {
+                return without_gil([&] { return graph.first(count, context); });
+            },
+            "count"_a, "context"_a)
         .def(
             "traverse",
             [](const Graph& graph, Context& context) {
@@ -37,6 +44,56 @@ void register_graph(py::module_& module) {
         "size"_a, "source"_a, "target"_a, "context"_a);
 
     module.def(
+        "is_row",
+        [](std::size_t size, const Array<std::int64_t>& source, const Array<std::int64_t>& target,
+           Context& context) {
+            const auto sources = view(source);
+            const auto targets = view(target, sources.size());
+            return without_gil(size, [&] { return is_row(size, sources, targets, context); });
+        },
+        "size"_a, "source"_a, "target"_a, "context"_a);
+
+    module.def(
+        "hang",
+        [](std::size_t size, const Array<std::int64_t>& source, const Array<std::int64_t>& target,
+           const Floats& boost, Context& context) -> py::object {
+            const auto sources = view(source);
+            const auto targets = view(target, sources.size());
+            const Values boosts = view(boost, sources.size());
+            std::optional<Hanging> forest =
+                without_gil(size, [&] { return hang(size, sources, targets, boosts, context); });
+            if (!forest) return py::none();
+            return py::make_tuple(give<Index>(std::move(forest->parent)),
+                                  give<double>(std::move(forest->boosts)), forest->is_path);
+        },
+        "size"_a, "source"_a, "target"_a, "boost"_a, "context"_a);
+
+    module.def(
+        "contenders",
+        [](const Floats& profit, const Floats& weight, double no_purchase,
+           const std::tuple<Array<std::int64_t>, Array<std::int64_t>, Floats>& columns,
+           const std::tuple<Array<Index>, Floats, Floats>& forest, std::size_t most,
+           const MaybeFixed& fixed, const Array<bool>& start, Context& context) {
+            const auto& [source, target, boost] = columns;
+            const auto& [parent, to_parent, to_child] = forest;
+            const std::size_t size = profit.size();
+            const Synergies synergies{
+                view(source), view(target, source.size()),    view(boost, source.size()),
+                view(parent), view(to_parent, parent.size()), view(to_child, parent.size())};
+            const Catalogue whole{view(profit), view(weight, size), no_purchase, synergies};
+            const Fixed pins = view(fixed, size);
+            const ConstMask offered = mask_view(start, size);
+            Contenders kept =
+                without_gil([&] { return contenders(whole, most, pins, offered, context); });
+            return std::tuple(give<std::int64_t>(std::move(kept.products)),
+                              give<std::int64_t>(std::move(kept.source)),
+                              give<std::int64_t>(std::move(kept.target)),
+                              give<double>(std::move(kept.boost)));
+        },
+        "profit"_a, "weight"_a, "no_purchase"_a, "columns"_a, "forest"_a, "most"_a, "fixed"_a,
+        "start"_a, "context"_a);
+
+    module.def(
         "sample_forest",
         [](const Array<Index>& parent, std::size_t stride, Context& context) {
             Rooting sample =
@@ -50,9 +107,12 @@ void register_graph(py::module_& module) {
         "root_forest",
         [](const Array<std::int64_t>& parent, Context& context) {
             const auto parents = view(parent);
-            Rooting rooting = without_gil([&] { return root_forest(parents, context); });
-            return std::tuple(give<Index>(std::move(rooting.parent)),
-                              give<Index>(std::move(rooting.order)), rooting.fault);
+            Rooting rooting =
+                without_gil(parents.size(), [&] { return root_forest(parents, context); });
+            std::optional<Array<Index>> order;
+            if (rooting.order.size() > 0) order = give<Index>(std::move(rooting.order));
+            return std::tuple(give<Index>(std::move(rooting.parent)), std::move(order),
+                              rooting.fault);
         },
         "parent"_a, "context"_a);
 }

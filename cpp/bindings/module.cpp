@@ -2,6 +2,7 @@
 
 PYBIND11_MODULE(_core, module) {
     using namespace synmnl::bindings;
+    register_arrays(module);
     register_context(module);
     register_graph(module);
     register_numbers(module);

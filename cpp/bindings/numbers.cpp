@@ -27,7 +27,8 @@ py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
             "sales",
             [](const Held<Kernel>& held, const Array<bool>& offered, Context& context) {
                 const ConstMask mask = mask_view(offered, held.size);
-                const Sales sales = without_gil([&] { return held.kernel->sales(mask, context); });
+                const Sales sales =
+                    without_gil(held.size, [&] { return held.kernel->sales(mask, context); });
                 return std::tuple(sales.revenue, sales.weight);
             },
             "offered"_a, "context"_a);
@@ -37,9 +38,14 @@ template <class Kernel>
 auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, Context& context) {
     const Fixed pins = view(fixed, held.size);
     MaskOutput offered(held.size);
-    const Sales sales =
-        without_gil([&] { return held.kernel->solve(delta, pins, offered.span, context); });
+    const Sales sales = without_gil(
+        held.size, [&] { return held.kernel->solve(delta, pins, offered.span, context); });
     return std::tuple(std::move(offered.array), sales.revenue, sales.weight);
+}
+
+template <class Kernel>
+double guess(const Held<Kernel>& held, double no_purchase, Context& context) {
+    return held.kernel->guess(held.audit, no_purchase, context);
 }
 
 Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& to_previous,
@@ -49,13 +55,13 @@ Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& t
     const Path path{view(profit), view(weight, size), view(to_previous, links),
                     view(to_next, links)};
     return {py::make_tuple(profit, weight, to_previous, to_next), size,
-            std::make_unique<Path>(path), without_gil([&] { return path.audit(context); })};
+            std::make_unique<Path>(path), without_gil(size, [&] { return path.audit(context); })};
 }
 
 Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const Floats& weight,
                          const Floats& to_parent, const Floats& to_child, Context& context) {
     const std::size_t size = parent.size();
-    auto forest = without_gil([&] {
+    auto forest = without_gil(size, [&] {
         return std::make_unique<Forest>(view(parent), view(profit, size), view(weight, size),
                                         view(to_parent, size), view(to_child, size), context);
     });
@@ -94,10 +100,12 @@ void register_numbers(py::module_& module) {
     bind_numbers<Path>(module, "Path")
         .def(py::init(&make_path), "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
              "context"_a)
+        .def("guess", &guess<Path>, "no_purchase"_a, "context"_a)
         .def("solve", &solve<Path>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Forest>(module, "Forest")
         .def(py::init(&make_forest), "parent"_a, "profit"_a, "weight"_a, "to_parent"_a,
              "to_child"_a, "context"_a)
+        .def("guess", &guess<Forest>, "no_purchase"_a, "context"_a)
         .def("solve", &solve<Forest>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Network>(module, "Network")
         .def(py::init(&make_network), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,

@@ -1,5 +1,7 @@
 #include "synmnl/prices.hpp"
 
+#include <cmath>
+
 #include "arrays.hpp"
 
 namespace synmnl::bindings {
@@ -27,6 +29,16 @@ Path path_of(const Demand& demand, const PathArrays& arrays) {
 }  // namespace
 
 void register_prices(py::module_& module) {
+    module.def(
+        "extremes",
+        [](const Floats& values, Context& context) {
+            const Values all = view(values);
+            const Extremes found = without_gil(all.size(), [&] { return extremes(all, context); });
+            return std::isnan(found.size) ? std::pair(found.size, found.size)
+                                          : std::pair(found.least, found.most);
+        },
+        "values"_a, "context"_a);
+
     module.def(
         "best_prices",
         [](const DemandArrays& arrays, double delta, double most, const MaybeMask& offered,

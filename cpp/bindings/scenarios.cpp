@@ -55,6 +55,29 @@ void register_scenarios(py::module_& module) {
         },
         "parent"_a, "profit"_a, "weight"_a, "to_parent"_a, "to_child"_a, "delta"_a, "fixed"_a,
         "context"_a);
+
+    module.def(
+        "solve_on_any_graph",
+        [](const Graph& graph, const Array<Index>& rows, const Floats& profit, const Floats& weight,
+           const Floats& boost, const Floats& delta, const MaybeFixed& fixed, std::size_t most,
+           const BagPlan* plan, double bytes, Context& context) {
+            const std::size_t size = graph.size();
+            const std::size_t edges = graph.edges().size();
+            const std::span lifts(reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()),
+                                  edges);
+            const ScenarioRows scenarios = rows_of(delta.size(), size, profit, weight);
+            const AnyGraph any{&graph, lifts, view(boost), view(fixed, size), most, {plan, bytes}};
+            MaskOutput offered(scenarios.count * size);
+            Buffer<Sales> sales(scenarios.count, {});
+            Buffer<double> slack(scenarios.count, 0);
+            without_gil([&] {
+                solve_scenarios(scenarios, any, view(delta), offered.span, sales, slack, context);
+            });
+            return std::tuple(offered.array, give<double>(std::move(sales)),
+                              give<double>(std::move(slack)));
+        },
+        "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a, "delta"_a, "fixed"_a, "most"_a,
+        "plan"_a, "bytes"_a, "context"_a);
 }
 
 }  // namespace synmnl::bindings

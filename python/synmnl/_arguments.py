@@ -3,26 +3,27 @@
 import math
 from collections.abc import Sized
 from numbers import Integral, Real
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from synmnl import _core
+from synmnl._core import ready_floats, ready_positions
 from synmnl._errors import InputError
 from synmnl._types import Entries, Floats, Ints, Mask
 
 T = TypeVar("T", bound=np.generic)
 
-# Products and synergies are numbered with 32 bits.
-MAX_COUNT = 10**9
+MAX_COUNT = _core.MAX_COUNT
 
-_FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
+_FLOAT = np.dtype(np.float64)
 
 
 def frozen(array: NDArray[T]) -> NDArray[T]:
     """A read-only view, which leaves the owner's array as it is."""
     view = array.view()
-    view.setflags(write=False)
+    view.setflags(False)  # type: ignore[call-arg]  # by position, which takes half as long
     return view
 
 
@@ -43,16 +44,16 @@ def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
 
 def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
-    if _is_ready(values, _FLOAT, length):
-        return frozen(values.copy() if copy else values)
+    if (ready := ready_floats(values, length, copy)) is not None:
+        return ready
     _refuse_bulk(values, name)
     return _vector(numbers(values, name, copy), name, length)
 
 
 def positions(values: Entries, name: str, length: int | None, copy: bool) -> Ints:
     """A read-only vector of int64."""
-    if _is_ready(values, _INT, length):
-        return frozen(values.copy() if copy else values)
+    if (ready := ready_positions(values, length, copy)) is not None:
+        return ready
     _refuse_bulk(values, name)
     array = _array(values, name)
     if array.dtype.kind in "fu":
@@ -98,6 +99,8 @@ def at_least_zero(value: Any, name: str) -> float:
 
 
 def positive(value: Any, name: str) -> float:
+    if type(value) is float and 0 < value < math.inf:
+        return value
     number = real(value, name)
     if not 0 < number < math.inf:
         raise InputError(f"{name} must be positive and finite, not {value!r}")
@@ -113,21 +116,12 @@ def share(value: Any, name: str) -> float:
 
 
 def whole(value: Any, name: str, least: int) -> int:
+    if type(value) is int and value >= least:
+        return value
     integral = isinstance(value, Integral) or (isinstance(value, Real) and value % 1 == 0)
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
-
-
-def _is_ready(values: Any, dtype: np.dtype[Any], length: int | None) -> TypeGuard[NDArray[Any]]:
-    """Whether nothing is left to check. Small models are built often enough for this to show."""
-    return (
-        type(values) is np.ndarray
-        and values.dtype is dtype
-        and values.ndim == 1
-        and (len(values) <= MAX_COUNT if length is None else len(values) == length)
-        and values.flags.carray
-    )
 
 
 def _refuse_bulk(values: Any, name: str) -> None:

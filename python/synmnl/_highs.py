@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from synmnl import _core
 from synmnl._errors import SynmnlError
 from synmnl._rows import Rows
 from synmnl._types import Floats, Mask
@@ -95,6 +96,7 @@ def run(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
     threading.Thread(target=work, name="synmnl-highs").start()
     try:
         while not finished.wait(0.05):
+            _core.check_signals()
             if time.monotonic() > deadline + _GRACE:
                 return False
         return True

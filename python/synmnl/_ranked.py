@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from synmnl._rows import Rows
 from synmnl._rules import Constraint, Rules, compile_rules
 from synmnl._rules.compiled import distance_row
 from synmnl._solve import Solution
+from synmnl._solve.certificate import status_of
 from synmnl._solve.run import Run
 from synmnl._types import FREE, Fixed, Ints, Mask
 
@@ -69,7 +71,22 @@ def best_assortments(
         own = budget.lasting(max(budget.context.seconds_left(), 0) * 2 / (left + 1))
         if not ranking.extend(own, gap):
             break
-    return ranking.found
+    return _in_order(ranking.found, gap)
+
+
+def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
+    """A search that stopped early may be beaten by a later one. Its bound holds for them all."""
+    for first, each in enumerate(found):
+        rest = sorted(found[first:], key=lambda other: -other.expected_profit)
+        if each.status != "optimal" and rest[0] is not each:
+            bound, late = each.upper_bound, each.status == "time_limit"
+            return found[:first] + [
+                replace(
+                    o, upper_bound=bound, status=status_of(o.expected_profit, bound, gap or 0, late)
+                )
+                for o in rest
+            ]
+    return found
 
 
 class _Ranking:
@@ -84,7 +101,7 @@ class _Ranking:
         rules, start = self._rules, None
         if self.found:
             self._rows.append(distance_row(self.found[-1].offered, self._apart, math.inf))
-            rules = rules._replace(rows=Rows.stacked(self._rows))
+            rules = rules._replace(rows=Rows.stacked(self._rows), size_limit=None)
             if (start := self._start(rules, budget)) is None:
                 return False
             rules = rules._replace(fixed=self._narrowed(start, budget))

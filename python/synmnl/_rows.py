@@ -27,6 +27,8 @@ class Rows(NamedTuple):
 
     @classmethod
     def stacked(cls, parts: Sequence["Rows"]) -> "Rows":
+        if len(parts) == 1:
+            return parts[0]
         lengths = np.concatenate([[0], *(np.diff(part.start) for part in parts)])
         rest: list[Any] = [np.concatenate([part[field] for part in parts]) for field in range(1, 5)]
         return cls(np.cumsum(lengths), *rest)

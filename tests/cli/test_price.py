@@ -93,3 +93,28 @@ def test_two_commands_take_the_tuna_log_to_prices_within_those_seen(cli, data):
     for row in result["prices"]:
         seen = log.filter(product=row["product"])["price"]
         assert seen.min() <= row["price"] <= seen.max()
+
+
+@pytest.mark.parametrize(
+    ("heading", "flags"),
+    [("Maximum price", []), ("Max Price (£)", []), ("top", ["--column", "max_price=top"])],
+)
+def test_the_columns_may_have_an_exports_headings(cli, heading, flags):
+    rows = f"SKU,Unit price,profit,weight,sensitivity,{heading}\na,5,2,0.5,0.5,5.2\n"
+    Path("p.csv").write_text(rows, "utf-8")
+    assert cli.json("price", "p.csv", *flags)["prices"][0]["price"] == 5.2
+
+
+def test_a_column_that_looks_like_a_bound_is_not_passed_over(cli, files):
+    files.with_columns(max_shelf_price=9).write_csv("p.csv")
+    assert "'max_shelf_price' is not read as a bound" in cli("price", "p.csv").stderr
+
+
+def test_ignoring_synergy_chooses_its_own_prices(cli, files):
+    free = cli.json("price", "bounded.csv", "--ending", ".49", "--max-products", 1)
+    assert free["ignoring_synergy"] == pytest.approx(free["expected_profit"])
+    Path("s.csv").write_text("source,target,boost\nC,B,1\n")
+    price = np.array([each["price"] for each in cli.json("price", "p.csv")["prices"]])
+    weight = (WEIGHT + np.array([0, 1, 0])) * np.exp(-FALL * (price - PRICE))
+    blind = cli.json("price", "p.csv", "s.csv")["ignoring_synergy"]
+    assert blind == pytest.approx((price - COST) @ weight / (1 + weight.sum()))

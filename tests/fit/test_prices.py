@@ -141,3 +141,11 @@ def test_tuna(data):
     assert result.effects["display"] == pytest.approx(-0.27161, abs=1e-5)
     assert result.log_loss(log) == pytest.approx(0.19164823, abs=1e-8)
     assert result.standard_errors["price"] == pytest.approx(0.38, abs=0.005)
+
+
+def test_one_price_of_nothing_among_others_is_a_slip():
+    totals = {"week": [1, 2, 3], "product": "tea", "units": [1000, 500, 500], "price": [3.0, 4, 0]}
+    frame = pl.DataFrame({**totals, "visitors": [2000, 1500, 1500]})
+    with pytest.warns(UserWarning, match="a price of 0 beside sales"):
+        result = fit(ChoiceLog.from_frame(frame, price="price"))
+    assert result.sensitivity == pytest.approx([np.log(2)], rel=1e-3)

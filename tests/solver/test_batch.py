@@ -1,11 +1,18 @@
 """Scenario batches, in lanes and one at a time."""
 
+import os
+import signal
+import sys
+import threading
+
 import numpy as np
 import pytest
 
 import synmnl
 from cases import SHAPES, enumerate_all, family, random_models, random_pins, row_of
 from synmnl import InputError, Model, solve_batch
+from synmnl._solve import batch as batch_module
+from synmnl._solve.apart import apart
 from synmnl.datasets import _families as families
 
 
@@ -66,3 +73,52 @@ def test_a_batch_as_a_table():
 def test_a_bad_scenario_is_named(numbers, message):
     with pytest.raises(InputError, match=message):
         solve_batch(Model([1, 1], [1, 1], ([0], [1], [-0.5])), **numbers)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_scenarios_under_a_size_limit_equal_enumeration(shape, monkeypatch):
+    alone = []
+    monkeypatch.setattr(
+        batch_module, "apart", lambda s, rows, *rest: alone.extend(rows) or apart(s, rows, *rest)
+    )
+    for rng, model in random_models(60, shape, seed=11, most=11):
+        masks, most = enumerate_all(model).offered, int(rng.integers(len(model) + 1))
+        pins, allowed = random_pins(rng, masks)
+        if not (allowed := allowed & (masks.sum(axis=1) <= most)).any():
+            continue
+        profit = model.profit * rng.integers(-1, 4, (8, len(model)))
+        batch = solve_batch(model, profit=profit, max_products=most, **pins)
+        for row, offered in zip(profit, batch.offered, strict=True):
+            profits = enumerate_all(model.replace(profit=row)).profit
+            assert allowed[row_of(offered)]
+            assert profits[row_of(offered)] == pytest.approx(
+                profits[allowed].max(), rel=1e-9, abs=1e-300
+            )
+    assert len(alone) < 100  # the kernel did most
+
+
+@pytest.mark.parametrize("rules", [{}, {"max_products": 12}, {"min_products": 50}])
+@pytest.mark.parametrize(("regime", "degree"), [("retail", 8), ("contested", 3), ("contested", 12)])
+def test_wide_batches_equal_single_solves_on_any_number_of_threads(regime, degree, rules):
+    size = 30 if degree > 8 else 70
+    model = family(families.sparse(size, degree), regime)
+    rules = {name: min(count, size - 5) for name, count in rules.items()}
+    profit = model.profit * np.random.default_rng(0).uniform(0.8, 1.2, (4, len(model)))
+    one, three = (solve_batch(model, profit=profit, **rules, threads=each) for each in (1, 3))
+    singles = [synmnl.solve(model.replace(profit=row), **rules).expected_profit for row in profit]
+    assert one.expected_profit == pytest.approx(singles, rel=1e-9)
+    assert set(one.status) == {"optimal"}
+    assert np.array_equal(one.offered, three.offered)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_stops_the_threads_of_a_batch():
+    hard = synmnl.datasets.synthetic("sparse", 600, degree=30, regime="contested")
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve_batch(hard, no_purchase=[1, 2, 3], time_limit=1e4, threads=2)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert not [each for each in threading.enumerate() if each.name.startswith("synmnl_")]

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from cases import SHAPES, assert_optimal, enumerate_all, random_models, random_rules, row_of
-from synmnl import InfeasibleError, InputError, Model, best_assortments, explain, solve
+from synmnl import (
+    InfeasibleError,
+    InputError,
+    Model,
+    best_assortments,
+    explain,
+    solve,
+    solve_prices,
+)
 from synmnl.datasets import demo, synthetic
 
 
@@ -93,3 +101,17 @@ def test_bad_arguments_are_named(call, message):
 def test_a_limit_on_changes_that_clashes_is_named():
     with pytest.raises(InfeasibleError, match="max_products=1; max_changes=2"):
         solve(demo(), current=demo().products, max_changes=2, max_products=1)
+
+
+def test_todays_range_stays_at_a_profit_of_nothing_and_with_prices():
+    model = Model([7, 0, 1], [1, 0.5, 0])
+    assert solve(model, exclude=[0], current=[1]).dropped == []
+    assert solve(model, exclude=[0, 2], current=[1]).dropped == []
+    assert solve_prices(model, price=10, sensitivity=0.2, current=[0, 2], exclude=[1]).dropped == []
+
+
+def test_runners_up_that_ran_out_of_time_are_still_in_order_and_bounded():
+    found = best_assortments(demo(), 5, time_limit=0)
+    profits = [each.expected_profit for each in found]
+    assert profits == sorted(profits, reverse=True)
+    assert found[0].upper_bound >= solve(demo()).expected_profit

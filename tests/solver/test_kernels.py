@@ -95,8 +95,8 @@ def test_a_path_in_which_one_end_decides_all(isa, n, favoured):
 
 @pytest.mark.parametrize("regime", REGIMES)
 @pytest.mark.parametrize("renumber", [False, True])
-def test_forests_across_blocks(regime, renumber):
-    n, rng = 70_000, np.random.default_rng(0)
+def test_large_forests_equal_the_reference(regime, renumber):
+    n, rng = 20_000, np.random.default_rng(0)
     numbers = families.instance(families.tree(n), regime)
     parent = np.where(rng.random(n) < 0.001, -1, np.r_[-1, numbers.a])
     columns = [

@@ -169,7 +169,7 @@ def test_an_interrupt_before_any_assortment_has_none(monkeypatch):
 
     monkeypatch.setattr(run, "feasible_assortment", interrupt)
     with pytest.raises(KeyboardInterrupt) as stop:
-        synmnl.solve(Model([1], [1]))
+        synmnl.solve(Model([1], [1]), include=[0])
     assert stop.value.solution is None
 
 

@@ -5,11 +5,13 @@
 //     gain_i = linear_i + sum over children c of max(gain_c + pair_c, 0) - max(gain_c, 0).
 // From the roots down, product i is offered when gain_i + pair_i * x_parent > 0.
 //
-// Going straight to a parent would miss the cache. So products are taken in blocks, and one whose
-// parent is in another block has a slot in that block's inbox. Inboxes fill and empty in order.
+// The first products, the head, go straight to their parents. For the others that would miss the
+// cache. So they are taken in blocks, and one whose parent is in another block has a slot in that
+// block's inbox. Inboxes fill and empty in order.
 #pragma once
 
-#include <mutex>
+#include <atomic>
+#include <optional>
 #include <vector>
 
 #include "synmnl/buffer.hpp"
@@ -33,6 +35,22 @@ Rooting root_forest(std::span<const std::int64_t> parent, Context& context);
 // Parents come first in `parent`. Here `order` lists the sample's products.
 Rooting sample_forest(Indices parent, std::size_t stride, Context& context);
 
+// Synergies that form a forest in which every product has at most one earlier partner.
+struct Hanging {
+    Buffer<Index> parent;
+    Buffer<double> boosts;  // to_parent for each product, and then to_child
+    bool is_path = false;   // every parent comes just before its child
+};
+
+// None for any other graph, for one that is not valid, and for paths in another order.
+std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> source,
+                            std::span<const std::int64_t> target, Values boost, Context& context);
+
+// Whether the synergies are those from each product to the one before it, in order, and then those
+// to the next. Their boosts are then the two arrays of a Path, and need no copy.
+bool is_row(std::size_t size, std::span<const std::int64_t> source,
+            std::span<const std::int64_t> target, Context& context);
+
 class Forest {
 public:
     // Parents come first. to_parent[i] lifts i's parent and to_child[i] lifts i; a root's are
@@ -43,6 +61,8 @@ public:
     [[nodiscard]] std::size_t size() const { return parent_.size(); }
     [[nodiscard]] Audit audit() const { return audit_; }
     Sales sales(ConstMask offered, Context& context) const;
+    // About the best expected profit, or 0.
+    double guess(const Audit& audit, double no_purchase, Context& context) const;
     // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).
     Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
 
@@ -50,10 +70,16 @@ private:
     using Cursors = std::vector<std::uint32_t>;  // a slot in each inbox
 
     [[nodiscard]] ForestView view() const;
+    [[nodiscard]] std::size_t head() const;
+    [[nodiscard]] std::size_t scratch_size() const;
     std::vector<Cursors> assign_slots(Context& context);
+    void link_head(double* drain);
+    void link_blocks(std::vector<Cursors> cursors, double* drain, double* slots, Context& context);
+    [[nodiscard]] Audit audit_range(std::size_t begin, std::size_t end, const double* drain,
+                                    Context& context) const;
     // Adds the slots of the block that starts at `begin` to their receivers' sums.
     void collect(std::size_t begin, const double* slots, double* sums) const;
-    void climb(double delta, Fixed fixed, double* slots, Mask choices, Context& context) const;
+    void climb(double delta, Fixed fixed, double* scratch, Mask choices, Context& context) const;
     void descend(Mask choices, Context& context) const;
     Sales settle(Mask states, Context& context) const;
 
@@ -62,14 +88,14 @@ private:
     Values weight_;
     Values to_parent_;
     Values to_child_;
-    Buffer<double> parent_profit_;
     Cursors inbox_;                   // each block's first slot
     Buffer<std::uint16_t> receiver_;  // each slot's parent, counted within its block
     Audit audit_;
 
-    // Slots that a pass borrows, to save the page faults of new ones.
-    mutable Buffer<double> spare_;
-    mutable std::mutex spare_lock_;
+    // Each product's parent's profit, and then scratch: the head's sums, all 0, and the slots. One
+    // pass at a time borrows that, to save the page faults of new memory.
+    mutable Buffer<double> memory_;
+    mutable std::atomic<bool> is_lent_ = false;
 };
 
 }  // namespace synmnl

@@ -32,6 +32,8 @@ public:
     }
     // A link of a later product, for fetching its data early.
     [[nodiscard]] static const Link& ahead(const Link& link) { return (&link)[2 * kAhead]; }
+    // The graph among the first products.
+    [[nodiscard]] Graph first(std::size_t count, Context& context) const;
     [[nodiscard]] Index degree(std::size_t product) const {
         return static_cast<Index>(start_[product + 1] - start_[product]);
     }

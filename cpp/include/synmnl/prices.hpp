@@ -26,6 +26,9 @@ struct PriceLevel {
     ConstMask offered;  // unless it is empty, the other products keep today's price
 };
 
+// For checking a column in one read.
+Extremes extremes(Values values, Context& context);
+
 // These return whether `most` held a price up, which is then not the best.
 bool best_prices(const Demand& demand, const PriceLevel& level, std::span<double> price,
                  std::span<double> factor, Context& context);

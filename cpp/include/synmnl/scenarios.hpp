@@ -1,7 +1,8 @@
-// Many sets of profits and weights on one forest, solved side by side in vector lanes.
+// Many sets of profits and weights on one graph, solved side by side in threads and vector lanes.
 #pragma once
 
 #include "synmnl/context.hpp"
+#include "synmnl/limited.hpp"
 #include "synmnl/types.hpp"
 
 namespace synmnl {
@@ -22,5 +23,18 @@ void audit_scenarios(const ScenarioRows& scenarios, Values drain, std::span<Audi
 void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_parent,
                      Values to_child, Values delta, Fixed fixed, Mask offered,
                      std::span<Sales> sales, Context& context);
+
+struct AnyGraph {
+    const Graph* graph;
+    std::span<const Lifts> lifts;
+    Values boost;
+    Fixed fixed;
+    std::size_t most;  // products to offer
+    Effort effort;
+};
+
+// The same on any graph, by `maximise`. `slack` is its result, or NaN if it gave up.
+void solve_scenarios(const ScenarioRows& scenarios, const AnyGraph& any, Values delta, Mask offered,
+                     std::span<Sales> sales, std::span<double> slack, Context& context);
 
 }  // namespace synmnl

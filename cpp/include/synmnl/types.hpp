@@ -40,6 +40,18 @@ inline double indicator(unsigned bit) {
     return kValues[bit];
 }
 
+// The least and the most of some numbers.
+struct Extremes {
+    double least = __builtin_huge_val();
+    double most = -__builtin_huge_val();
+    double size = 0;  // NaN if one of them is
+
+    Extremes& operator+=(const Extremes& other) {
+        *this = {std::min(least, other.least), std::max(most, other.most), size + other.size};
+        return *this;
+    }
+};
+
 // Negative boosts may overdraw a weight by this share of it, for rounding.
 inline constexpr double kOverdraft = 1e-12;
 

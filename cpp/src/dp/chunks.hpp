@@ -20,6 +20,11 @@ inline PathView view_of(const Path& path) {
 // from memory once. The few that guessed wrong run again. Calls solve(begin, guess, chunk).
 template <class Solve>
 Sales solve_chunks(ConstMask offered, Context& context, const Solve& solve) {
+    if (!offered.empty() && offered.size() <= kPathChunk) {
+        PathChunk only{};
+        solve(0, false, only);
+        return {only.revenue, only.weight};
+    }
     std::vector<PathChunk> chunks((offered.size() + kPathChunk - 1) / kPathChunk);
     context.for_ranges(offered.size(), [&](std::size_t begin, std::size_t) {
         solve(begin, true, chunks[begin / kPathChunk]);

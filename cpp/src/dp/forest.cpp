@@ -2,7 +2,9 @@
 
 #include <array>
 #include <cmath>
+#include <memory>
 
+#include "dp/grid.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -11,6 +13,9 @@ namespace {
 constexpr std::size_t kBlock = kForestBlock;
 // Products that one thread routes while a forest is being built.
 constexpr std::size_t kSegment = 16 * kBlock;
+// The head's sums fit the last-level cache. Before them is one for the roots to add to.
+constexpr std::size_t kHead = kSegment;
+constexpr std::size_t kBeforeSums = 8;
 
 // Twice the negative part, with no branch.
 double loss(double boost) { return boost - std::abs(boost); }
@@ -29,49 +34,88 @@ Forest::Forest(Indices parent, Values profit, Values weight, Values to_parent, V
       profit_(profit),
       weight_(weight),
       to_parent_(to_parent),
-      to_child_(to_child),
-      parent_profit_(parent.size()) {
-    std::vector<Cursors> cursors = assign_slots(context);
-    Buffer<double>& slots = spare_ = Buffer<double>(receiver_.size());
+      to_child_(to_child) {
+    std::vector<Cursors> cursors;
+    if (size() > kHead) cursors = assign_slots(context);
+    memory_ = Buffer<double>(size() + scratch_size());
+    double* drain = &memory_[size() + kBeforeSums];
+    std::fill(drain - kBeforeSums, drain + head(), 0);
+    link_head(drain);
+    if (size() > kHead) link_blocks(std::move(cursors), drain, drain + kHead, context);
+    audit_ += audit_range(0, head(), drain, context);
+    std::fill(drain - kBeforeSums, drain + head(), 0);
+}
+
+std::size_t Forest::head() const { return std::min(size(), kHead); }
+
+std::size_t Forest::scratch_size() const { return kBeforeSums + head() + receiver_.size(); }
+
+void Forest::link_head(double* drain) {
+    const Index* parent = parent_.data();
+    const double* profit = profit_.data();
+    const double* to_parent = to_parent_.data();
+    double* parent_profit = memory_.data();
+    for (std::size_t i = 0, end = head(); i < end; ++i) {
+        parent_profit[i] = profit[std::max(parent[i], 0)];
+        drain[parent[i]] += loss(to_parent[i]);
+    }
+}
+
+// Each slot carries the parent's profit down, and then the child's negative boost up.
+void Forest::link_blocks(std::vector<Cursors> cursors, double* drain, double* slots,
+                         Context& context) {
     const auto in_blocks = [&](const auto& body) {
         context.for_ranges(size(), kBlock, Context::kShare, body);
     };
-
-    // Each slot carries the parent's profit down, and then the child's negative boost up.
     in_blocks([&](std::size_t begin, std::size_t) {
-        for (std::size_t slot = inbox_[begin / kBlock]; slot < inbox_[(begin / kBlock) + 1];
-             ++slot) {
-            slots[slot] = profit[begin + receiver_[slot]];
-        }
+        const double* profit = &profit_[begin];
+        const std::uint16_t* receiver = receiver_.data();
+        const std::size_t last = inbox_[(begin / kBlock) + 1];
+        for (std::size_t slot = inbox_[begin / kBlock]; slot < last; ++slot)
+            slots[slot] = profit[receiver[slot]];
     });
     context.for_ranges(size(), kSegment, kSegment, [&](std::size_t begin, std::size_t end) {
-        Cursors& next = cursors[begin / kSegment];
-        for (std::size_t i = begin; i < end; ++i) {
-            if (parent[i] < 0 || is_near(parent[i], i - (i % kBlock))) {
-                parent_profit_[i] = profit[std::max(parent[i], 0)];
+        std::uint32_t* next = cursors[begin / kSegment].data();
+        double* parent_profit = memory_.data();
+        for (std::size_t i = std::max(begin, kHead); i < end; ++i) {
+            const Index parent = parent_[i];
+            if (parent < 0 || is_near(parent, i - (i % kBlock))) {
+                parent_profit[i] = profit_[std::max(parent, 0)];
                 continue;
             }
-            double* slot = &slots[next[block_of(parent[i])]++];
+            double* slot = &slots[next[block_of(parent)]++];
             __builtin_prefetch(slot + 8, 1, 2);
-            parent_profit_[i] = std::exchange(*slot, loss(to_parent[i]));
+            parent_profit[i] = std::exchange(*slot, loss(to_parent_[i]));
         }
     });
 
     std::vector<Audit> audits(inbox_.size());
     in_blocks([&](std::size_t begin, std::size_t end) {
-        Buffer<double> drain(end - begin, 0);
-        collect(begin, slots.data(), drain.data());
-        Audit audit;
-        for (std::size_t i = end; i-- > begin;) {
-            if (is_near(parent[i], begin)) drain[parent[i] - begin] += loss(to_parent[i]);
-            const double losses = drain[i - begin] + (parent[i] < 0 ? 0 : loss(to_child[i]));
-            audit += {std::abs(profit[i]),
-                      std::abs(weight[i]) + std::abs(to_parent[i]) + std::abs(to_child[i]),
-                      (weight[i] * (1 + kOverdraft)) + (0.5 * losses) < 0};
+        if (begin < kHead) {
+            collect(begin, slots, drain + begin);
+            return;
         }
-        audits[begin / kBlock] = audit;
+        Buffer<double> own(end - begin, 0);
+        collect(begin, slots, own.data());
+        for (std::size_t i = begin; i < end; ++i) {
+            if (is_near(parent_[i], begin)) own[parent_[i] - begin] += loss(to_parent_[i]);
+        }
+        audits[begin / kBlock] = audit_range(begin, end, own.data(), context);
     });
     for (const Audit& audit : audits) audit_ += audit;
+}
+
+Audit Forest::audit_range(std::size_t begin, std::size_t end, const double* drain,
+                          Context& context) const {
+    Audit audit = context.kernels().audit_forest(view(), begin, end, drain);
+    if (!audit.overdrawn) return audit;
+    // It may only have been the unused boost of a root.
+    audit.overdrawn = false;
+    for (std::size_t i = begin; i < end; ++i) {
+        const double losses = drain[i - begin] + (parent_[i] < 0 ? 0 : loss(to_child_[i]));
+        audit.overdrawn = audit.overdrawn || (weight_[i] * (1 + kOverdraft)) + (0.5 * losses) < 0;
+    }
+    return audit;
 }
 
 // Returns, for each segment, its first slot in each inbox.
@@ -81,7 +125,7 @@ std::vector<Forest::Cursors> Forest::assign_slots(Context& context) {
     const auto each_far = [&](std::vector<Cursors>& cursors, const auto& visit) {
         context.for_ranges(size(), kSegment, kSegment, [&](std::size_t begin, std::size_t end) {
             std::uint32_t* next = cursors[begin / kSegment].data();
-            for (std::size_t i = begin; i < end; ++i) {
+            for (std::size_t i = std::max(begin, kHead); i < end; ++i) {
                 // A root's -1 wraps around, and so counts as near.
                 const auto parent = static_cast<std::uint32_t>(parent_[i]);
                 if (parent < i - (i % kBlock)) visit(next[parent / kBlock]++, parent % kBlock);
@@ -105,7 +149,7 @@ std::vector<Forest::Cursors> Forest::assign_slots(Context& context) {
 
 ForestView Forest::view() const {
     return {parent_.data(),    profit_.data(),   weight_.data(),
-            to_parent_.data(), to_child_.data(), parent_profit_.data()};
+            to_parent_.data(), to_child_.data(), memory_.data()};
 }
 
 void Forest::collect(std::size_t begin, const double* slots, double* sums) const {
@@ -114,22 +158,34 @@ void Forest::collect(std::size_t begin, const double* slots, double* sums) const
     }
 }
 
-void Forest::climb(double delta, Fixed fixed, double* slots, Mask choices, Context& context) const {
-    Cursors next(inbox_.begin() + 1, inbox_.end());
-    Buffer<double> sums(std::min(kBlock, size()), 0);
-    for (std::size_t end = size(); end > 0;) {
-        const std::size_t begin = (end - 1) / kBlock * kBlock;
-        collect(begin, slots, sums.data());
-        context.kernels().climb_block(view(), delta, fixed.empty() ? nullptr : fixed.data(), begin,
-                                      end, {sums.data(), slots, next.data()}, choices.data());
-        end = begin;
-        if (end > 0) context.poll();
+void Forest::climb(double delta, Fixed fixed, double* scratch, Mask choices,
+                   Context& context) const {
+    const std::int8_t* pins = fixed.empty() ? nullptr : fixed.data();
+    double* sums = scratch + kBeforeSums;
+    if (size() > kHead) {
+        double* slots = sums + kHead;
+        Cursors next(inbox_.begin() + 1, inbox_.end());
+        for (std::size_t end = size(); end > kHead;) {
+            const std::size_t begin = (end - 1) / kBlock * kBlock;
+            collect(begin, slots, sums);
+            context.kernels().climb_block(view(), delta, pins, begin, end,
+                                          {sums, slots, next.data()}, choices.data());
+            end = begin;
+            context.poll();
+        }
+        for (std::size_t begin = 0; begin < kHead; begin += kBlock)
+            collect(begin, slots, sums + begin);
     }
+    context.kernels().climb_head(view(), delta, pins, head(), sums, choices.data());
 }
 
 // Turns choices into states: bit 0 if the product is offered, and bit 1 if its parent is too.
 void Forest::descend(Mask choices, Context& context) const {
     const Index* parent = parent_.data();
+    std::uint8_t* state = choices.data();
+    context.kernels().descend_head(parent, head(), state);
+    if (size() <= kHead) return;
+
     const std::uint16_t* receiver = receiver_.data();
     Buffer<std::uint8_t> buffer(receiver_.size());
     std::uint8_t* slots = buffer.data();
@@ -137,25 +193,23 @@ void Forest::descend(Mask choices, Context& context) const {
     std::uint32_t* next = cursors.data();
     for (std::size_t begin = 0; begin < size(); begin += kBlock) {
         const std::size_t end = std::min(size(), begin + kBlock);
-        for (std::size_t i = begin; i < end; ++i) {
-            // A slot holds the parent's state times 4, which with the choice indexes kStates.
-            static constexpr std::array<std::uint8_t, 8> kStates{0, 1, 0, 1, 0, 0, 3, 3};
+        for (std::size_t i = std::max(begin, kHead); i < end; ++i) {
             const auto above = static_cast<std::uint32_t>(parent[i]);
-            unsigned index = choices[i];
+            unsigned index = state[i];
             if (above < begin) {
                 const std::uint8_t* slot = slots + next[above / kBlock]++;
                 __builtin_prefetch(slot + 64, 0, 2);
                 index += *slot;
             } else if (above < end) {
-                index += 4 * (choices[above] & 1U);
+                index += state[above] & 1U;
             }
-            choices[i] = kStates[index];
+            state[i] = kForestStates[index];
         }
         const std::size_t last = inbox_[(begin / kBlock) + 1];
         for (std::size_t slot = inbox_[begin / kBlock]; slot < last; ++slot) {
-            slots[slot] = 4 * (choices[begin + receiver[slot]] & 1U);
+            slots[slot] = state[begin + receiver[slot]] & 1U;
         }
-        if (end < size()) context.poll();
+        context.poll();
     }
 }
 
@@ -169,21 +223,36 @@ Sales Forest::settle(Mask states, Context& context) const {
 Sales Forest::sales(ConstMask offered, Context& context) const {
     Buffer<std::uint8_t> choices(size());
     std::ranges::transform(offered, choices.begin(),
-                           [](std::uint8_t in) { return in != 0 ? 3 : 0; });
+                           [](std::uint8_t in) { return in != 0 ? 12 : 0; });
     descend(choices, context);
     return settle(choices, context);
 }
 
+double Forest::guess(const Audit& audit, double no_purchase, Context& context) const {
+    if (size() == 0) return 0;
+    if (size() > kGridWhole) {
+        const PathView alone{profit_.data(), weight_.data(), nullptr, nullptr, size()};
+        return level_from_grid(audit, size(), no_purchase,
+                               [&](const double* levels, double* heights) {
+                                   heights_from_runs(alone, levels, heights, context);
+                               });
+    }
+    Buffer<double> scratch((size() + 1) * kGridLevels);
+    return level_from_grid(audit, size(), no_purchase, [&](const double* levels, double* heights) {
+        context.kernels().forest_grid(view(), size(), levels, scratch.data(), heights);
+    });
+}
+
 Sales Forest::solve(double delta, Fixed fixed, Mask offered, Context& context) const {
-    Buffer<double> slots;
-    const auto swap_with_spare = [&] {
-        const std::scoped_lock lock(spare_lock_);
-        std::swap(slots, spare_);
-    };
-    swap_with_spare();
-    slots.resize(receiver_.size());
-    climb(delta, fixed, slots.data(), offered, context);
-    swap_with_spare();
+    if (is_lent_.exchange(true)) {
+        Buffer<double> scratch(scratch_size(), 0);
+        climb(delta, fixed, scratch.data(), offered, context);
+    } else {
+        // Wherever this may throw, the sums are 0.
+        const auto give_back = [](std::atomic<bool>* is_lent) { *is_lent = false; };
+        const std::unique_ptr<std::atomic<bool>, decltype(give_back)> loan(&is_lent_, give_back);
+        climb(delta, fixed, &memory_[size()], offered, context);
+    }
     descend(offered, context);
     return settle(offered, context);
 }

@@ -17,6 +17,12 @@ DemandView columns_of(const Demand& demand) {
 
 }  // namespace
 
+Extremes extremes(Values values, Context& context) {
+    return context.sum_ranges<Extremes>(values.size(), [&](std::size_t begin, std::size_t end) {
+        return context.kernels().extremes(values.data() + begin, end - begin);
+    });
+}
+
 bool best_prices(const Demand& demand, const PriceLevel& level, std::span<double> price,
                  std::span<double> factor, Context& context) {
     const DemandView view = columns_of(demand);
@@ -37,15 +43,16 @@ bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel&
     sales = solve_chunks(offered, context, [&](std::size_t begin, bool guess, PathChunk& chunk) {
         // A chunk looks at so many products on either side of it.
         const std::size_t first = begin - std::min(begin, kPathHalo);
-        const std::size_t size = std::min(offered.size(), begin + kPathChunk + kPathHalo + 1) - first;
+        const std::size_t size =
+            std::min(offered.size(), begin + kPathChunk + kPathHalo + 1) - first;
         const std::size_t stride = (size + 7) / 8 * 8;
         Buffer<double> rows(4 * stride);
         if (context.kernels().price_path(view, view_of(path), level.delta, level.most, first, size,
                                          rows.data(), stride))
             held_up = true;
-        context.kernels().solve_path({rows.data(), &rows[stride], &rows[2 * stride], &rows[3 * stride], size},
-                                     level.delta, fixed.empty() ? nullptr : &fixed[first],
-                                     begin - first, guess, chunk, &offered[first]);
+        context.kernels().solve_path(
+            {rows.data(), &rows[stride], &rows[2 * stride], &rows[3 * stride], size}, level.delta,
+            fixed.empty() ? nullptr : &fixed[first], begin - first, guess, chunk, &offered[first]);
     });
     return held_up;
 }

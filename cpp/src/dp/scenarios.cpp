@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "synmnl/buffer.hpp"
+#include "synmnl/network.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -60,13 +61,14 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
             Buffer<double> scratch(4 * lanes * size);
             std::fill_n(scratch.data(), lanes * size, 0);
             for (std::size_t first = begin; first < end; first += lanes) {
-                std::array<std::size_t, kMaxLanes> rows{};
+                std::array<std::size_t, 2 * kMaxLanes> rows{};
                 std::array<double, kMaxLanes> levels{};
                 std::array<std::uint8_t*, kMaxLanes> masks{};
                 std::array<Sales, kMaxLanes> results{};
                 for (std::size_t lane = 0; lane < lanes; ++lane) {
                     rows[lane] =
                         open[std::min(first + lane, end - 1)];  // spare lanes repeat the last
+                    rows[lanes + lane] = open[std::min(first + lanes + lane, open.size() - 1)];
                     levels[lane] = delta[rows[lane]];
                     masks[lane] = offered.data() + (rows[lane] * size);
                 }
@@ -75,6 +77,31 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
                 for (std::size_t lane = 0; lane < lanes; ++lane) sales[rows[lane]] = results[lane];
             }
         });
+}
+
+void solve_scenarios(const ScenarioRows& scenarios, const AnyGraph& any, Values delta, Mask offered,
+                     std::span<Sales> sales, std::span<double> slack, Context& context) {
+    const std::size_t size = any.graph->size();
+    const std::size_t rows = 1 + (Context::kGrain / (size + any.lifts.size() + 100));
+    context.for_ranges(scenarios.count, rows, rows, [&](std::size_t begin, std::size_t end) {
+        Context alone(1);
+        Buffer<double> linear(size);
+        Buffer<double> pair(any.lifts.size());
+        for (std::size_t row = begin; row < end; ++row) {
+            if (std::isnan(delta[row])) continue;
+            const Network network(
+                *any.graph, any.lifts,
+                scenarios.profit.subspan(row * stride(scenarios.profit, size), size),
+                scenarios.weight.subspan(row * stride(scenarios.weight, size), size), any.boost,
+                false, alone);
+            network.terms(delta[row], linear, pair, alone);
+            const Mask own = offered.subspan(row * size, size);
+            const auto short_by =
+                maximise({any.graph, linear, pair}, any.fixed, any.most, any.effort, own, alone);
+            slack[row] = short_by.value_or(std::numeric_limits<double>::quiet_NaN());
+            if (short_by) sales[row] = network.sales(own, alone);
+        }
+    });
 }
 
 }  // namespace synmnl

@@ -26,6 +26,15 @@ Graph::Graph(std::size_t size, Buffer<Edge> edges, Context& context)
     start_.resize(size + 1);
 }
 
+Graph Graph::first(std::size_t count, Context& context) const {
+    Buffer<Edge> kept(start_[std::min(count, size())] / 2);
+    const Edge* end = std::ranges::copy_if(edges_, kept.begin(), [&](const Edge& edge) {
+                          return std::cmp_less(edge.high, count);
+                      }).out;
+    kept.resize(end - kept.begin());
+    return {count, std::move(kept), context};
+}
+
 // Sorts the synergies into a bucket for each high end, and pairs the two directions in a bucket.
 Wiring wire(std::size_t size, std::span<const std::int64_t> source,
             std::span<const std::int64_t> target, Context& context) {

@@ -45,19 +45,95 @@ void reorder(Rooting& rooting, Context& context) {
     rooting.order = std::move(order);
 }
 
+bool has_a_fork(Indices parent) {
+    Buffer<std::uint8_t> degree(parent.size());
+    for (std::size_t i = 0; i < parent.size(); ++i) {
+        degree[i] = parent[i] < 0 ? 0 : 1;
+        if (parent[i] >= 0 && ++degree[parent[i]] > 2) return true;
+    }
+    return false;
+}
+
 }  // namespace
+
+bool is_row(std::size_t size, std::span<const std::int64_t> source,
+            std::span<const std::int64_t> target, Context& context) {
+    const std::size_t links = source.size() / 2;
+    const auto misses = [&](std::size_t begin, std::size_t end) {
+        std::uint64_t odd = 0;
+        for (std::size_t i = begin; i < end; ++i) {
+            odd |= (source[i] ^ (i + 1)) | (target[i] ^ i);
+            odd |= (source[links + i] ^ i) | (target[links + i] ^ (i + 1));
+        }
+        return odd == 0 ? 0 : 1;
+    };
+    return source.size() + 2 == 2 * size && misses(0, std::min<std::size_t>(links, 64)) == 0 &&
+           context.sum_ranges<int>(links, misses) == 0;
+}
+
+std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> source,
+                            std::span<const std::int64_t> target, Values boost, Context& context) {
+    if (source.size() >= 2 * size) return std::nullopt;
+    Hanging forest{Buffer<Index>(size, 0), Buffer<double>(2 * size)};
+    // Until the end, an entry is 4 times the parent, plus a bit for each boost that has been seen.
+    auto* seen = reinterpret_cast<std::uint32_t*>(forest.parent.data());
+    double* boosts = forest.boosts.data();
+    bool fits = true;
+    context.in_steps(source.size(), [&](std::size_t begin, std::size_t end) {
+        bool is_fine = fits;
+        for (std::size_t row = begin; row < end && is_fine; ++row) {
+            const auto from = static_cast<std::uint64_t>(source[row]);
+            const auto to = static_cast<std::uint64_t>(target[row]);
+            const std::uint64_t child = std::max(from, to);
+            const std::uint32_t to_child = to > from ? 1 : 0;
+            if (child >= size || from == to) {
+                is_fine = false;
+                break;
+            }
+            const auto entry = static_cast<std::uint32_t>(4 * (from ^ to ^ child)) + 1 + to_child;
+            const std::uint32_t before = seen[child];
+            is_fine = std::min(before, before ^ entry ^ 3U) == 0;
+            seen[child] = before | entry;
+            boosts[(to_child * size) + child] = boost[row];
+        }
+        fits = is_fine;
+    });
+    if (!fits) return std::nullopt;
+    std::uint32_t lacking = 0;
+    std::uint32_t apart = 0;
+    for (std::size_t begin = 0; begin < size; begin += 256) {
+        const auto end = static_cast<std::uint32_t>(std::min(size, begin + 256));
+        for (auto i = static_cast<std::uint32_t>(begin); i < end; ++i) lacking |= ~seen[i];
+        for (std::size_t i = begin; (lacking & 3U) != 0 && i < end; ++i) {
+            boosts[i] = (seen[i] & 1U) != 0 ? boosts[i] : 0;
+            boosts[size + i] = (seen[i] & 2U) != 0 ? boosts[size + i] : 0;
+        }
+        lacking = 0;
+        for (auto i = static_cast<std::uint32_t>(begin); i < end; ++i) {
+            const std::uint32_t is_root = seen[i] == 0 ? ~0U : 0U;
+            seen[i] = (seen[i] >> 2U) | is_root;
+            apart |= (seen[i] + 1 - i) & ~is_root;
+        }
+    }
+    forest.is_path = apart == 0;
+    if (!forest.is_path && !has_a_fork(forest.parent)) return std::nullopt;
+    return forest;
+}
 
 Rooting root_forest(std::span<const std::int64_t> parent, Context& context) {
     const auto size = static_cast<std::int64_t>(parent.size());
     Rooting rooting{Buffer<Index>(parent.size()), {}};
     const auto irregular =
         context.sum_ranges<std::size_t>(parent.size(), [&](std::size_t begin, std::size_t end) {
-            std::size_t count = 0;
+            // The sign bit is set unless -1 <= parent < i. This form is vectorised.
+            std::uint64_t signs = 0;
+            Index* narrow = rooting.parent.data();
             for (std::size_t i = begin; i < end; ++i) {
-                rooting.parent[i] = static_cast<Index>(parent[i]);
-                count += static_cast<std::uint64_t>(parent[i]) + 1 > i ? 1 : 0;
+                const std::uint64_t after = static_cast<std::uint64_t>(parent[i]) + 1;
+                narrow[i] = static_cast<Index>(parent[i]);
+                signs |= after | (i - after);
             }
-            return count;
+            return signs >> 63U;
         });
     if (irregular == 0) return rooting;
     const auto stray = std::ranges::find_if(

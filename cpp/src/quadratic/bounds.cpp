@@ -14,12 +14,54 @@ struct Range {
 
 // What a neighbour in each state (free, out, in) adds to the range, without a branch.
 Range share(double pair, std::int8_t state) {
+    // By the state plus 1: the shares of a loss, and of a gain, in the worst and in the best.
+    static constexpr std::array<Range, 3> kOfLoss{{{1, 0}, {0, 0}, {1, 1}}};
+    static constexpr std::array<Range, 3> kOfGain{{{0, 1}, {0, 0}, {1, 1}}};
     const double loss = 0.5 * (pair - std::abs(pair));
     const double gain = pair - loss;
-    const double possible = indicator(static_cast<unsigned>(state != kOut));
-    const double certain = indicator(static_cast<unsigned>(state == kIn));
-    return {(possible * loss) + (certain * gain), (possible * gain) + (certain * loss)};
+    const Range& lost = kOfLoss[state + 1];
+    const Range& gained = kOfGain[state + 1];
+    return {(lost.worst * loss) + (gained.worst * gain), (lost.best * loss) + (gained.best * gain)};
 }
+
+struct Judge {
+    Quadratic problem;
+    Values out_margin;
+    Values in_margin;
+    std::span<std::int8_t> fixed;
+
+    // `kFetches` suits a sweep in which most products are free.
+    template <bool kFetches>
+    [[nodiscard]] Range range(std::size_t product) const {
+        Range sum{problem.linear[product], problem.linear[product]};
+        for (const Link& link : problem.graph->links(product)) {
+            if (kFetches) {
+                __builtin_prefetch(&problem.pair[Graph::ahead(link).edge]);
+                __builtin_prefetch(&fixed[Graph::ahead(link).neighbour]);
+            }
+            const Range part = share(problem.pair[link.edge], fixed[link.neighbour]);
+            sum = {sum.worst + part.worst, sum.best + part.best};
+        }
+        return sum;
+    }
+
+    [[nodiscard]] std::int8_t verdict(std::size_t product, const Range& range) const {
+        const std::size_t at = out_margin.size() == 1 ? 0 : product;
+        if (range.best <= -out_margin[at]) return kOut;
+        return range.worst > in_margin[at] ? kIn : kFree;
+    }
+
+    // For a sweep in which few are free.
+    void fetch_after(std::size_t product) const {
+        const std::size_t soon = product + (3 * kAhead);
+        const std::size_t later = soon + (3 * kAhead);
+        if (later >= fixed.size()) return;
+        __builtin_prefetch(problem.graph->links(later).data());
+        if (fixed[soon] != kFree) return;
+        for (const Link& link : problem.graph->links(soon))
+            __builtin_prefetch(&problem.pair[link.edge]);
+    }
+};
 
 }  // namespace
 
@@ -42,31 +84,23 @@ double Quadratic::value(ConstMask offered) const {
 void decide(const Quadratic& problem, Values out_margin, Values in_margin,
             std::span<std::int8_t> fixed, Context& context) {
     const Graph& graph = *problem.graph;
-    Buffer<Range> estimate(graph.size());
-    const auto verdict = [&](std::size_t product, const Range& range) {
-        const std::size_t at = out_margin.size() == 1 ? 0 : product;
-        if (range.best <= -out_margin[at]) return kOut;
-        return range.worst > in_margin[at] ? kIn : kFree;
-    };
-    const auto examine = [&](std::size_t product, bool fetches = false) {
-        Range range{problem.linear[product], problem.linear[product]};
-        for (const Link& link : graph.links(product)) {
-            if (fetches) __builtin_prefetch(&problem.pair[Graph::ahead(link).edge]);
-            const Range part = share(problem.pair[link.edge], fixed[link.neighbour]);
-            range = {range.worst + part.worst, range.best + part.best};
-        }
-        context.tick(graph.degree(product) + 1);
-        estimate[product] = range;
-        fixed[product] = verdict(product, range);
-        return fixed[product] != kFree;
-    };
-
+    const Judge judge{problem, out_margin, in_margin, fixed};
     // The first sweep decides most, so it tells no neighbours.
     for (std::size_t product = 0; product < graph.size(); ++product) {
-        if (fixed[product] == kFree) examine(product, true);
+        context.tick(graph.degree(product) + 1);
+        if (fixed[product] == kFree)
+            fixed[product] = judge.verdict(product, judge.range<true>(product));
     }
+    Buffer<Range> estimate(graph.size());
+    const auto examine = [&](std::size_t product) {
+        context.tick(graph.degree(product) + 1);
+        estimate[product] = judge.range<false>(product);
+        fixed[product] = judge.verdict(product, estimate[product]);
+        return fixed[product] != kFree;
+    };
     std::vector<Index> decided;
     for (std::size_t product = 0; product < graph.size(); ++product) {
+        if (graph.size() > Context::kShare) judge.fetch_after(product);
         if (fixed[product] != kFree || !examine(product)) continue;
         for (decided.push_back(static_cast<Index>(product)); !decided.empty();) {
             const Index latest = decided.back();
@@ -78,7 +112,7 @@ void decide(const Quadratic& problem, Values out_margin, Values in_margin,
                 Range& range = estimate[neighbour];
                 range = {range.worst + (after.worst - before.worst),
                          range.best + (after.best - before.best)};
-                if (verdict(neighbour, range) != kFree && examine(neighbour))
+                if (judge.verdict(neighbour, range) != kFree && examine(neighbour))
                     decided.push_back(neighbour);
             }
         }

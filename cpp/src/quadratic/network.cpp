@@ -8,13 +8,19 @@ Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit
                  Values boost, bool find_overdrafts, Context& context)
     : graph_(&graph), profit_(profit), weight_(weight), together_(lifts.size()) {
     const auto edges = graph.edges();
+    find_overdrafts =
+        find_overdrafts && std::ranges::any_of(boost, [](double each) { return each < 0; });
     // Twice each product's sum of negative boosts.
     Buffer<double> drain(find_overdrafts ? graph.size() : 0, 0);
-    const auto boost_of = [&](Index row) { return row < 0 ? 0 : boost[row]; };
+    // With no branch, since it is often a toss-up whether a synergy has its reverse.
+    const auto boost_of = [&](Index row) {
+        return boost[std::max(row, 0)] * indicator(static_cast<unsigned>(row >= 0));
+    };
     const auto fill = [&](std::size_t begin, std::size_t end) {
         double size = 0;
         for (std::size_t e = begin; e < end; ++e) {
-            if (const std::size_t later = e + kAhead; later < end) {
+            if (const std::size_t later = e + (2 * kAhead);
+                later < end && edges.size() > Context::kShare) {
                 __builtin_prefetch(&boost[std::max(lifts[later].low, 0)]);
                 __builtin_prefetch(&boost[std::max(lifts[later].high, 0)]);
                 __builtin_prefetch(&profit[edges[later].low]);

@@ -51,6 +51,42 @@ inline Audit audit_path(const PathView& path, std::size_t begin, std::size_t end
     return combine(wide, rest);
 }
 
+inline Audit audit_forest(const ForestView& forest, std::size_t begin, std::size_t end,
+                          const double* drain) {
+    Tally<Vec> wide;
+    Tally<double> rest;
+    const auto add = [&](auto& tally, std::size_t i, const auto& read) {
+        const auto received = read(forest.to_child + i);
+        tally.add(read(forest.profit + i), read(forest.weight + i),
+                  (0.5 * read(drain + (i - begin))) + smaller(received, decltype(received){}),
+                  magnitude(received) + magnitude(read(forest.to_parent + i)));
+    };
+    std::size_t i = begin;
+    for (; i + kLanes <= end; i += kLanes) add(wide, i, [](const double* at) { return load(at); });
+    for (; i < end; ++i) add(rest, i, [](const double* at) { return *at; });
+    return combine(wide, rest);
+}
+
+inline Extremes extremes(const double* values, std::size_t size) {
+    Vec least = splat(kInfinity);
+    Vec most = -least;
+    Vec sum{};
+    for (std::size_t i = 0; i < size;) {
+        const bool is_whole = i + kLanes <= size;
+        const Vec some = is_whole ? load(values + i) : splat(values[i]);
+        least = smaller(least, some);
+        most = larger(most, some);
+        sum += magnitude(some);
+        i += is_whole ? kLanes : 1;
+    }
+    Extremes found{least[0], most[0], total(sum)};
+    for (std::size_t lane = 1; lane < kLanes; ++lane) {
+        found.least = smaller(found.least, least[lane]);
+        found.most = larger(found.most, most[lane]);
+    }
+    return found;
+}
+
 inline Audit audit_row(const double* profit, const double* weight, const double* drain,
                        std::size_t size) {
     Tally<Vec> wide;

@@ -4,13 +4,16 @@
 #include "audit.hpp"
 #include "bags.hpp"
 #include "forest.hpp"
+#include "grid.hpp"
 #include "lanes.hpp"
 #include "path.hpp"
 #include "prices.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
-const VectorKernels kKernels{kScenarios,    audit_path,   path_sales, solve_path,  climb_block,
-                             settle_states, narrow_steps, wide_step,  solve_lanes, audit_row, best_prices, price_path};
+const VectorKernels kKernels{kScenarios,  audit_path,   path_sales,   solve_path,    audit_forest,
+                             climb_block, climb_head,   descend_head, settle_states, path_grid,
+                             forest_grid, narrow_steps, wide_step,    solve_lanes,   audit_row,
+                             extremes,    best_prices,  price_path};
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -43,6 +43,12 @@ struct ForestView {
 
 inline constexpr std::size_t kForestBlock = 32768;  // a double for each fits the second-level cache
 
+// A first level is interpolated from h at so many levels.
+inline constexpr std::size_t kGridLevels = 8;
+
+// By a product's choice, plus 1 if its parent is offered.
+inline constexpr std::uint8_t kForestStates[16] = {0, 0, 0, 0, 1, 0, 0, 0, 0, 3, 0, 0, 1, 3};
+
 struct Inboxes {
     double* sums;  // what each product of this block has from its children; left all zeros
     double* slots;
@@ -116,12 +122,25 @@ struct VectorKernels {
     void (*solve_path)(const PathView&, double delta, const std::int8_t* fixed, std::size_t begin,
                        bool guess, PathChunk&, std::uint8_t* offered);
 
-    // Bit b of a choice says whether to offer the product when its parent's state is b.
+    // `drain` is twice the negative boosts from children. A root's to_child counts as one too.
+    Audit (*audit_forest)(const ForestView&, std::size_t begin, std::size_t end,
+                          const double* drain);
+    // Bit 2 + b of a choice says whether to offer the product when its parent's state is b.
     void (*climb_block)(const ForestView&, double delta, const std::int8_t* fixed,
                         std::size_t begin, std::size_t end, const Inboxes&, std::uint8_t* choices);
+    // The same for the first products, with no inboxes. Roots add to sums[-1].
+    void (*climb_head)(const ForestView&, double delta, const std::int8_t* fixed, std::size_t end,
+                       double* sums, std::uint8_t* choices);
+    // Turns their choices into states.
+    void (*descend_head)(const Index* parent, std::size_t end, std::uint8_t* choices);
     // Bit 0 of a state says that the product is offered, and bit 1 its parent too. Clears bit 1.
     Sales (*settle_states)(const ForestView&, std::size_t begin, std::size_t end,
                            std::uint8_t* states);
+
+    // h at kGridLevels levels. The scratch has that many doubles for each product, and one more.
+    void (*path_grid)(const PathView&, const double* levels, double* heights);
+    void (*forest_grid)(const ForestView&, std::size_t size, const double* levels, double* scratch,
+                        double* heights);
 
     // Runs narrow steps until `end` or a wide one, and moves the cursor past them.
     void (*narrow_steps)(BagCursor&, const BagStep* end);
@@ -129,13 +148,14 @@ struct VectorKernels {
     void (*wide_step)(const BagCursor&, std::size_t begin, std::size_t end);
 
     // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product,
-    // of which the first quarter is zeros, and stays so.
+    // of which the first quarter is zeros, and stays so. `rows` goes on with the next so many.
     void (*solve_lanes)(const LanesView&, const std::size_t* rows, const double* delta,
                         double* scratch, std::uint8_t* const* offered, Sales* sales);
     // Audits one scenario; `drain` is each product's sum of negative boosts.
     Audit (*audit_row)(const double* profit, const double* weight, const double* drain,
                        std::size_t size);
 
+    Extremes (*extremes)(const double* values, std::size_t size);
     // Each says whether `most` held a price up: see synmnl/prices.hpp. `offered` may be null.
     bool (*best_prices)(const DemandView&, double delta, double most, const std::uint8_t* offered,
                         std::size_t begin, std::size_t end, double* price, double* factor);

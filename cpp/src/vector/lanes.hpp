@@ -31,6 +31,13 @@ inline void gather_rows(const double* values, std::size_t stride, const std::siz
     }
 }
 
+// In `size` steps this fetches all the rows, a cache line at a time.
+inline void fetch(const std::size_t* rows, std::size_t step, const double* values,
+                  std::size_t stride) {
+    for (std::size_t lane = step % 8; lane < kScenarios; lane += 8)
+        __builtin_prefetch(values + (rows[lane] * stride) + step, 0, 2);
+}
+
 struct Lanes {
     LanesView view;
     Pack* profit;
@@ -40,17 +47,20 @@ struct Lanes {
     std::uint8_t* chosen;
     std::uint8_t* with_parent;
 
-    void climb(const double* delta) const {
+    // `next` has the rows that follow, which are fetched meanwhile.
+    template <bool kIsPath>
+    [[gnu::always_inline]] void climb(const double* delta, const std::size_t* next) const {
         const Pack level{load(delta), load(delta + kLanes)};
         Pack from_next{};  // along a path the message stays in a register
         for (std::size_t i = view.size; i-- > 0;) {
             const Index parent = view.parent[i];
             const std::size_t above = parent < 0 ? i : parent;
             const bool is_pinned = view.fixed != nullptr && view.fixed[i] != kFree;
+            fetch(next, view.size - 1 - i, view.profit, view.profit_stride);
             for (std::size_t p = 0; p < kPacks; ++p) {
                 const Vec margin = profit[i][p] - level[p];
                 Vec gain = margin * weight[i][p];
-                if (!view.is_path) {
+                if (!kIsPath) {
                     gain += from_children[i][p];
                     from_children[i][p] = Vec{};
                 }
@@ -69,12 +79,13 @@ struct Lanes {
         }
     }
 
-    void descend(Sales* sales) const {
+    [[gnu::always_inline]] void descend(const std::size_t* next, Sales* sales) const {
         Pack revenue{};
         Pack total_weight{};
         for (std::size_t i = 0; i < view.size; ++i) {
             const Index parent = view.parent[i];
             const std::size_t above = parent < 0 ? i : parent;
+            fetch(next, i, view.weight, view.weight_stride);
             for (std::size_t p = 0; p < kPacks; ++p) {
                 const unsigned parent_in = parent < 0 ? 0 : chosen[(kPacks * above) + p];
                 const unsigned both = parent_in & with_parent[(kPacks * i) + p];
@@ -102,8 +113,12 @@ inline void solve_lanes(const LanesView& view, const std::size_t* rows, const do
                       packs, bytes,        bytes + (kPacks * size)};
     gather_rows(view.profit, view.profit_stride, rows, size, lanes.profit);
     gather_rows(view.weight, view.weight_stride, rows, size, lanes.weight);
-    lanes.climb(delta);
-    lanes.descend(sales);
+    if (view.is_path) {
+        lanes.climb<true>(delta, rows + kScenarios);
+    } else {
+        lanes.climb<false>(delta, rows + kScenarios);
+    }
+    lanes.descend(rows + kScenarios, sales);
     for (std::size_t lane = 0; lane < kScenarios; ++lane) {
         const auto bit =
             static_cast<std::uint16_t>(1U << ((8 * (lane / kLanes)) + (lane % kLanes)));

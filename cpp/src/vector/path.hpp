@@ -66,28 +66,44 @@ struct PathScan {
     const std::int8_t* fixed;
     Fetcher& fetcher;
 
+    [[nodiscard]] double linear_at(std::size_t i) const {
+        const double linear = (path.profit[i] - delta) * path.weight[i];
+        return fixed == nullptr ? linear : pinned(linear, fixed[i]);
+    }
+
+    [[nodiscard]] double pair_at(std::size_t i) const {
+        if (i + 1 == path.size) return 0;
+        return ((path.profit[i] - delta) * path.to_previous[i]) +
+               ((path.profit[i + 1] - delta) * path.to_next[i]);
+    }
+
     // Up to 64 products, one at a time.
     Choices word(std::size_t begin, std::size_t end, double& carry) const {
         Choices choices;
+        Vec running = splat(carry);
         for (std::size_t i = begin; i < end; ++i) {
-            const double margin = path.profit[i] - delta;
-            double linear = margin * path.weight[i];
-            if (fixed != nullptr) linear = pinned(linear, fixed[i]);
-            double pair = 0;
-            if (i + 1 < path.size) {
-                pair = (margin * path.to_previous[i]) +
-                       ((path.profit[i + 1] - delta) * path.to_next[i]);
-            }
-            const double gain = linear + carry;
-            choices.without_next |= Word{gain > 0} << (i - begin);
-            choices.with_next |= Word{gain + pair > 0} << (i - begin);
-            carry = message(gain, pair);
+            const Vec pair = splat(pair_at(i));
+            const Vec gain = linear_at(i) + running;
+            choices.without_next |= Word{gain[0] > 0} << (i - begin);
+            choices.with_next |= Word{gain[0] + pair[0] > 0} << (i - begin);
+            running = message(gain, pair);
         }
+        carry = running[0];
         return choices;
     }
 
     using Columns = Vec[kStretch][kGroups];
 
+    // Past the path's end the terms are 0.
+    void terms_at(std::size_t i, Vec& linear, Vec& pair) const {
+        linear = pair = Vec{};
+        for (std::size_t lane = 0; lane < kLanes && i + lane < path.size; ++lane) {
+            linear[lane] = (path.profit[i + lane] - delta) * path.weight[i + lane];
+            pair[lane] = pair_at(i + lane);
+        }
+    }
+
+    template <bool kIsLast>
     void terms(std::size_t begin, Columns& linear, Columns& pair) const {
         for (std::size_t group = 0; group < kGroups; ++group) {
             for (std::size_t step = 0; step < kStretch; step += kLanes) {
@@ -95,6 +111,10 @@ struct PathScan {
                 Vec shared[kLanes];
                 for (std::size_t lane = 0; lane < kLanes; ++lane) {
                     const std::size_t i = begin + (((group * kLanes) + lane) * kStretch) + step;
+                    if (kIsLast && i + kLanes >= path.size) {
+                        terms_at(i, own[lane], shared[lane]);
+                        continue;
+                    }
                     const Vec margin = load(path.profit + i) - delta;
                     own[lane] = margin * load(path.weight + i);
                     shared[lane] = (margin * load(path.to_previous + i)) +
@@ -110,7 +130,7 @@ struct PathScan {
             }
         }
         if (fixed == nullptr) return;
-        for (std::size_t i = 0; i < kBlock; ++i) {
+        for (std::size_t i = 0; i < kBlock && begin + i < path.size; ++i) {
             Vec& column = linear[i % kStretch][i / kStretch / kLanes];
             const std::size_t lane = i / kStretch % kLanes;
             column[lane] = pinned(column[lane], fixed[begin + i]);
@@ -139,12 +159,16 @@ struct PathScan {
         return false;
     }
 
-    // kBlock products, each of which has a next one.
+    // kBlock products, or all that are left.
     void block(std::size_t begin, double& carry, Choices* choices) const {
         Columns linear;
         Columns pair;
         Columns gain;
-        terms(begin, linear, pair);
+        if (begin + kBlock < path.size) {
+            terms<false>(begin, linear, pair);
+        } else {
+            terms<true>(begin, linear, pair);
+        }
 
         // Stretch s starts from carries[s] and ends in carries[s + 1].
         double carries[(kGroups * kLanes) + 1] = {carry};
@@ -239,7 +263,7 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
     Choices choices[kChunkWords];
     double carry = chunk.carry_in;
     std::size_t i = begin;
-    for (; i + kBlock <= end && i + kBlock < path.size; i += kBlock) {
+    for (; i + (kBlock / 2) <= end; i += kBlock) {
         scan.block(i, carry, choices + ((i - begin) / 64));
     }
     for (; i < end; i += 64)

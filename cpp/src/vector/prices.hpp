@@ -40,8 +40,8 @@ struct Quote {
 
 // `read` gives a column's entries, and `offered` has a bit a lane.
 template <class Read>
-[[gnu::always_inline]] inline Quote quote(const DemandView& demand, double delta, double most, unsigned offered,
-                   const Read& read) {
+[[gnu::always_inline]] inline Quote quote(const DemandView& demand, double delta, double most,
+                                          unsigned offered, const Read& read) {
     const Vec today = read(demand.price);
     const Vec profit = read(demand.profit);
     const Vec fall = read(demand.sensitivity);
@@ -91,7 +91,8 @@ inline bool best_prices(const DemandView& view, double delta, double most,
     for (std::size_t at = begin; at < i; at += kLanes)
         store(factor + at, exponential(load(factor + at)));
     for (; i < end; ++i) {
-        const Quote found = quote(demand, delta, most, offered == nullptr ? 1 : offered[i], one_at(i));
+        const Quote found =
+            quote(demand, delta, most, offered == nullptr ? 1 : offered[i], one_at(i));
         price[i] = found.price[0];
         factor[i] = exponential(found.log_factor)[0];
         held_up |= found.held_up;

@@ -188,8 +188,16 @@ inline void transpose(Vec* rows) {
 
 // Between eight bits and eight bytes of 0 or 1.
 inline Word bits_to_bytes(Word bits) {
-    const Word own_bit = ((bits & 0xFF) * 0x0101010101010101) & 0x8040201008040201;
-    return ((own_bit + 0x7F7F7F7F7F7F7F7F) >> 7) & 0x0101010101010101;
+    static constexpr auto kBytes = [] {
+        struct {
+            Word of[256];
+        } bytes{};
+        for (Word each = 0; each < 256; ++each) {
+            for (Word bit = 0; bit < 8; ++bit) bytes.of[each] |= ((each >> bit) & 1) << (8 * bit);
+        }
+        return bytes;
+    }();
+    return kBytes.of[bits & 0xFF];
 }
 inline Word bytes_to_bits(Word bytes) { return (bytes * 0x0102040810204080) >> 56; }
 

@@ -51,10 +51,14 @@ class Budget:
         return Budget(self._threads, seconds, self._memory)
 
 
+def thread_count(threads: int) -> int:
+    return min(whole(threads, "threads", 1), 1024)
+
+
 def budget_of(threads: int | None, time_limit: float | None, memory_limit: float | None) -> Budget:
     """From the arguments of `solve`."""
     return Budget(
-        0 if threads is None else min(whole(threads, "threads", 1), 1024),
+        0 if threads is None else thread_count(threads),
         math.inf if time_limit is None else at_least_zero(time_limit, "time_limit"),
         None if memory_limit is None else at_least_zero(memory_limit, "memory_limit"),
     )

@@ -66,6 +66,19 @@ class _Size(_Parameter):
         return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
+class _Count(_Parameter):
+    name = "n"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        is_grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", value)
+        try:
+            return float(value.replace(",", "") if is_grouped else value)
+        except ValueError:
+            self.fail(f"{value!r} is not a number", param, ctx)
+
+
 class Share(_Parameter):
     name = "share"
 
@@ -264,7 +277,7 @@ today_options = bundle(
         "--max-changes", type=int, metavar="N", help="Add and drop at most N products in all."
     ),
     click.option(
-        "--customers", type=float, metavar="N", help="Show money for so many, as for a season."
+        "--customers", type=_Count(), metavar="N", help="Show money for so many, as for a season."
     ),
 )
 

@@ -13,9 +13,13 @@ from synmnl._cli.solving import Solving, solve_files, solving_options
 from synmnl._cli.task import Task
 from synmnl._cli.today import Today
 from synmnl._errors import InputError, Notice, warn
+from synmnl._explain.words import some
 from synmnl._model import Model, compiled
 from synmnl._prices import Endings, solve_prices
 from synmnl._prices.demand import within_share
+
+# Columns that the reader of catalogues does not know.
+_OWN = ("sensitivity", "min_price", "max_price")
 
 
 @click.command("price", cls=Sectioned, short_help="Choose prices together with the assortment.")
@@ -43,20 +47,57 @@ def command(
     weight falls by exp(-sensitivity x rise in price). It may have min_price and max_price.
     `synmnl fit --price` writes all four. No rule ties two prices together.
     """
+    from synmnl._frames.catalogue import ROLES
+    from synmnl._frames.headings import names_for
+
     share = None if max_price_change is None else _share(max_price_change)
     ladder = Endings(*zip(*map(_ending, ending), strict=True)) if ending else None
-    solve_files(catalogue, Task(today, solve_prices, partial(_prices, share, ladder)), solving)
+    headings = names_for(catalogue.options["columns"], "products", ROLES)
+    others = {k: v for k, v in catalogue.options["columns"].items() if k.split(".")[-1] not in _OWN}
+    catalogue = catalogue._replace(options=catalogue.options | {"columns": others})
+    task = Task(today, solve_prices, partial(_prices, headings, share, ladder))
+    solve_files(catalogue, task, solving)
 
 
-def _prices(share: float | None, ladder: Endings | None, model: Model) -> dict[str, Any]:
-    attributes = compiled(model).attributes
+def _prices(
+    headings: dict[str, str], share: float | None, ladder: Endings | None, model: Model
+) -> dict[str, Any]:
+    from synmnl._frames.headings import heading_key
+
+    found = {name: _heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
     for name in "price", "sensitivity":
-        attributes.find(name, "synmnl price")
-    given: dict[str, Any] = {"price": "price", "sensitivity": "sensitivity"}
-    given |= {name: name for name in ("min_price", "max_price") if attributes.has(name)}
+        if found[name] is None:
+            raise InputError(
+                f"synmnl price needs the column {name!r}, which `synmnl fit --price` writes. For "
+                f"another heading, give --column {name}=HEADING"
+            )
+    for other in set(model.attributes) - set(found.values()):
+        if re.search("(min|max).*price|price.*(min|max)", heading_key(other)):
+            warn(
+                f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
+            )
+    given: dict[str, Any] = dict(found)
     if share is not None:
         given |= within_share(compiled(model), given, share)
     return given | {"ladder": ladder}
+
+
+def _heading(model: Model, name: str, given: str | None) -> str | None:
+    """The one that the user gave, or else ours, or else a usual one."""
+    from synmnl._frames.headings import heading_key
+    from synmnl._frames.usual import usual_headings
+
+    for keys in [{heading_key(given)}] if given else [{heading_key(name)}, usual_headings([name])]:
+        found = [each for each in model.attributes if heading_key(each) in keys]
+        if len(found) > 1:
+            raise InputError(
+                f"{some(found)} could each be the {name}: give --column {name}=HEADING"
+            )
+        if found:
+            return found[0]
+    if given:
+        raise InputError(f"the products have no column {given!r} for the {name}")
+    return None
 
 
 def _share(text: str) -> float:

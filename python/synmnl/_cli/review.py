@@ -20,6 +20,7 @@ from synmnl._cli.today import Today
 from synmnl._errors import InputError, import_extra, warn
 from synmnl._explain.changes import changes_of
 from synmnl._explain.words import figure, money, percent, with_share
+from synmnl._fit.log import records_of
 from synmnl._model import Model, compiled
 from synmnl._review.result import Review, change_rows, review_columns, survival, verdict
 from synmnl._solve import origin
@@ -57,11 +58,12 @@ def command(
         inputs = log.read()
         listed, measure = _listed(inputs)
         rules = by_id(rules, Names.of(listed)) | today.arguments(listed)
+        _refuse_unseen(inputs, rules)
         shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
         review = reviewed(
             shop, Options(candidates=inputs.candidates, **fitting), rules, solver, True
         )
-    basis = _basis(inputs, measure)
+    basis = _basis(inputs, measure, today.current is None)
     try:
         if results.output is not None:
             from synmnl._tables import write_table
@@ -104,9 +106,19 @@ def _listed(inputs: "Inputs") -> tuple[Model, str]:
     return inputs.listed.replace(profit=inputs.listed.attributes["price"]), "revenue"
 
 
-def _basis(inputs: "Inputs", measure: str) -> str:
+def _refuse_unseen(inputs: "Inputs", rules: dict[str, Any]) -> None:
+    unseen = set() if inputs.unseen is None else set(inputs.unseen.text("product"))
+    for each in unseen.intersection(rules.get("include", ())):
+        raise InputError(f"cannot include product {each!r}: the log lacks it, so it has no weight")
+    rules["exclude"] = [each for each in rules.get("exclude", ()) if each not in unseen]
+
+
+def _basis(inputs: "Inputs", measure: str, is_today_logged: bool) -> str:
     """What the gain rests on that the interval does not cover."""
     parts = []
+    if is_today_logged:
+        last = records_of(inputs.log).facts.last_period or "the log's last offer"
+        parts.append(f"taking {last} for today")
     if measure == "revenue":
         parts.append("prices in place of profits")
     if inputs.market_share is not None:

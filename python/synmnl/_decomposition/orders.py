@@ -25,14 +25,16 @@ def bulk(graph: _core.Graph) -> int:
 
 
 def peeled(
-    graph: _core.Graph, max_states: float, context: _core.Context
+    graph: _core.Graph, max_states: float, context: _core.Context, or_swept: bool = False
 ) -> _core.Elimination | None:
-    """The quickest order, if its tables have at most so many states."""
+    """The quickest order, if its tables have at most so many states. A sweep suits a grid."""
     max_width = int(math.log2(max(max_states, 1)))
     order, _, lower_bound = _core.peel(graph, context)
-    found = (
-        _core.eliminate(graph, order, 0, max_width, context) if lower_bound <= max_width else None
-    )
+    if lower_bound > max_width:
+        return None
+    found = _core.eliminate(graph, order, 0, max_width, context)
+    if or_swept and (found is None or found.states > max_states):
+        found = _core.eliminate(graph, _core.sweep(graph, context)[0], 0, max_width, context)
     return found if found is not None and found.states <= max_states else None
 
 

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synmnl._budget import budget_of
 from synmnl._errors import SynmnlError
 from synmnl._methods.step import Step, step_of
 from synmnl._model import Model, compiled, without_synergy
+from synmnl._prices.run import ignoring_synergy
 from synmnl._rules import NO_RULES
-from synmnl._solve import Solution, origin, solve
+from synmnl._solve import PricedSolution, Solution, origin, solve
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.dinkelbach import converge
+from synmnl._solve.solution import repricing
 from synmnl._types import Mask
 
 # From this size on, solving under a size limit a second time would add seconds to a run.
@@ -29,7 +32,7 @@ def baseline(
     gap: float | None = None,
     threads: int | None = None,
 ) -> Baseline | None:
-    """Solve the solution's model without its synergies, under the same rules.
+    """Solve the solution's model without its synergies, under the same rules, and for prices too.
 
     None if `time_limit` (which may be 0 or less) passes first, because a comparison with an
     unfinished search would flatter the solution.
@@ -37,26 +40,25 @@ def baseline(
     model, rules, _ = origin(solution)
     if time_limit is not None and time_limit <= 0:
         return None
+    is_priced = isinstance(solution, PricedSolution) and repricing(solution).factor is not None
     given = {name for name, value in rules.items() if value or value == 0} - {"current"}
-    if len(model) >= _MANY and given == {"max_products"}:
+    if len(model) >= _MANY and given == {"max_products"} and not is_priced:
         offered = _best_few(model, int(rules["max_products"]))
         return Baseline(offered, model.expected_profit(offered))
     try:
-        blind = solve(
-            without_synergy(model),
-            time_limit=time_limit,
-            gap=gap,
-            threads=threads,
-            **rules,
-        )
+        if is_priced and isinstance(solution, PricedSolution):
+            blind, profit = ignoring_synergy(solution, budget_of(threads, time_limit, None), gap)
+        else:
+            blind = solve(
+                without_synergy(model), time_limit=time_limit, gap=gap, threads=threads, **rules
+            )
+            profit = model.expected_profit(blind.offered)
     except SynmnlError as error:
         # The base class itself says that time ran out before any assortment obeyed the rules.
         if time_limit is None or type(error) is not SynmnlError:
             raise
         return None
-    if blind.status == "time_limit":
-        return None
-    return Baseline(blind.offered, model.expected_profit(blind.offered))
+    return None if blind.status == "time_limit" else Baseline(blind.offered, profit)
 
 
 def _best_few(model: Model, most: int) -> Mask:

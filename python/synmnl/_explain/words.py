@@ -61,6 +61,8 @@ def to_digits(values: Floats, digits: int) -> list[str]:
 def percent(share: float, sign: str = "") -> str:
     if share == 0:
         return "0%"
+    if abs(share) > 1e6:
+        return f"{100 * share:{sign}.2g}%"
     return f"{100 * share:{sign},.1f}%" if abs(share) >= 0.01 else f"{100 * share:{sign}.2g}%"
 
 

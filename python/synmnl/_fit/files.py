@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from synmnl._errors import Notice, warn
+from synmnl._errors import InputError, Notice, warn
 from synmnl._explain.support import CAUTION
 from synmnl._fit.log import log_of
 from synmnl._fit.reading import Parsed, Request, log_table, parse
 from synmnl._fit.reading.filler import NO_PURCHASE
-from synmnl._fit.result import Fit, check_market_share, limits_of
+from synmnl._fit.result import Fit, check_market_share, doubt_prices, limits_of
 from synmnl._frames import Columns, Table, assemble, catalogue_columns, choose_sources
 from synmnl._frames.headings import heading_key, names_for
 from synmnl._frames.lookup import Products
@@ -86,12 +86,7 @@ class Inputs:
         price, limits = result.price if self.price is None else self.price, limits_of(result)
         assert limits.min_price is not None
         assert limits.max_price is not None
-        for at in np.flatnonzero((price < limits.min_price) | (price > limits.max_price))[:1]:
-            warn(
-                f"today's price of {self._parsed.records.ids.name(at)}, {price[at]:g}, is outside "
-                f"the log's {limits.min_price[at]:g} to {limits.max_price[at]:g}, so its weight "
-                "there is a guess"
-            )
+        doubt_prices(result, price)
         bounds = {
             "min_price": np.minimum(limits.min_price, price),
             "max_price": np.maximum(limits.max_price, price),
@@ -129,7 +124,10 @@ class Inputs:
     def _catalogue(self, table: Table) -> Model:
         """The products of the log, in its order, with profits and attributes and no weight."""
         known, facts = Products(table), self._parsed.records.facts
-        rows = known.positions(self._parsed.seen, "product")
+        try:
+            rows = known.positions(self._parsed.seen, "product")
+        except InputError as error:
+            raise InputError(f"{error}. {table.name} must list every product of the log") from None
         is_real = ~known.ids.cast(pl.String).str.contains(NO_PURCHASE).to_numpy()
         unseen = np.setdiff1d(np.flatnonzero(is_real), rows)
         if len(unseen):
@@ -183,6 +181,12 @@ def _from_log(parsed: Parsed) -> tuple[Model, bool]:
     if price is not None:
         attributes["price"] = price
     if price is None or cost is None:
+        return Model(none, none, products=ids, attributes=attributes), False
+    if np.count_nonzero(cost > price) > len(ids) / 2:
+        warn(
+            f"{seen.name}: most costs are above their prices, as a line's total would be, so they "
+            "are not used. Give the cost of one unit"
+        )
         return Model(none, none, products=ids, attributes=attributes), False
     warn(f"{seen.name}: took each product's usual price less its usual cost as its profit", Notice)
     return Model(price - cost, none, products=ids, attributes={**attributes, "cost": cost}), True

@@ -141,6 +141,8 @@ class Facts(NamedTuple):
     # Whether the no-purchases rest on a guess, so that a market share may take their place.
     guessed_share: bool = False
     till: bool = False
+    last_period: str = ""  # as the log names it
+    guessed_order: bool = False  # whether another period may be the last
 
 
 class Records(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _arguments
-from synmnl._errors import InputError
+from synmnl._errors import InputError, warn
 from synmnl._fit.log import ChoiceLog, records_of
 from synmnl._fit.offers import Records
 from synmnl._ids import Ids
@@ -250,6 +250,18 @@ class Limits(NamedTuple):
 
 def limits_of(result: Fit) -> Limits:
     return Limits(**result._limits)
+
+
+def doubt_prices(result: Fit, price: Floats) -> None:
+    """Warn of a price that the log has not seen."""
+    least, most, _, _ = limits_of(result)
+    assert least is not None
+    assert most is not None
+    for at in np.flatnonzero((price < least) | (price > most))[:1]:
+        warn(
+            f"today's price of product {result.products[at]!r}, {price[at]:g}, is outside the "
+            f"log's {least[at]:g} to {most[at]:g}, so its weight there is a guess"
+        )
 
 
 def check_market_share(

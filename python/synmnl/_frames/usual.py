@@ -26,6 +26,9 @@ _USUAL = {
         "variant price",
         "sale price",
     ),
+    "min_price": ("minimum price, lowest price, price floor, floor price, price min",),
+    "max_price": ("maximum price, highest price, price cap, price ceiling, price max",),
+    "sensitivity": ("price sensitivity",),
     "cost": ("unit cost, cost per unit, cost per item, cost price, purchase price",),
     "margin_percent": (
         "margin_percent, margin %, margin (%), % margin, margin pct, gross margin %, "

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError
 from synmnl._methods import dp
+from synmnl._methods.contenders import Contenders, has_few_places
 from synmnl._methods.staged import Staged
 from synmnl._methods.step import COARSE_HAIR, Method, Setting
 from synmnl._quadratic import milp, search
@@ -15,7 +16,7 @@ def _auto(setting: Setting) -> Method:
     model, rules, _, budget, _ = setting
     plan = dp.given_plan(setting)
     if rules.rows is not None:
-        return _ruled(setting)
+        return Contenders(setting, _ruled) if has_few_places(setting) else _ruled(setting)
     if plan is None and (kind := dp.chain_kind(model, budget.context)):
         return dp.Chain(setting, kind)
     plan = plan or dp.thin_plan(model, budget)

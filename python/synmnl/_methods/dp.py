@@ -14,6 +14,7 @@ from synmnl._quadratic.bags import plan_of
 
 # A pass with this many states for each product and edge costs about as much as one of bounds.
 _THIN = 32
+_SWEPT, _PROBED = 2**12, 2**16
 # About how many passes a solve takes.
 _PASSES = 4
 # In states: a couple of seconds, so that a refusal comes soon.
@@ -69,8 +70,8 @@ class Bags(Method):
 
 def chain_kind(model: Compiled, context: _core.Context) -> str | None:
     """Either "path" or "tree", if the graph is one."""
-    if model.layout.kind != "graph":
-        return model.layout.kind
+    if model.kernels.kind is not None:
+        return model.kernels.kind
     rooting = model.layout.rooting(context)
     return None if rooting is None else "path" if rooting.is_path else "tree"
 
@@ -80,7 +81,11 @@ def thin_plan(model: Compiled, budget: Budget) -> _core.BagPlan | None:
     cache, context = model.layout.cache, budget.context
     if "thin" not in cache:
         graph = model.layout.wiring(context).graph
-        elimination = peeled(graph, _THIN * bulk(graph) + 20_000, context)
+        states, is_long = _THIN * bulk(graph) + 20_000, graph.size > _SWEPT
+        # A part is no wider than the whole, and far quicker to try.
+        part = graph.first(graph.size // 4, context) if graph.size > _PROBED else None
+        is_hopeless = part is not None and peeled(part, states, context, is_long) is None
+        elimination = None if is_hopeless else peeled(graph, states, context, is_long)
         cache["thin"] = elimination and plan_of(graph, elimination, context)
     return _if_it_fits(cache["thin"], budget)
 

@@ -38,7 +38,10 @@ def step_of(
     """The step of an assortment that attains h(δ)."""
     total = no_purchase + weight * (weight > 0)
     profit = revenue / total
-    return Step(offered, revenue, weight, profit, (profit - delta + ROUNDING * abs(delta)) * total)
+    excess = (profit - delta + ROUNDING * abs(delta)) * total
+    return tuple.__new__(
+        Step, (offered, revenue, weight, profit, excess)
+    )  # twice as fast as Step()
 
 
 class Setting(NamedTuple):
@@ -65,6 +68,9 @@ class Method(ABC):
 
     name: str  # for `Solution.method`; it may change with each step
     hair = HAIR
+    is_partial = (
+        False  # whether its steps are evaluated on a part of the model, and round otherwise
+    )
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

@@ -5,19 +5,22 @@ from numpy.typing import NDArray
 
 from synmnl import _core
 from synmnl._arguments import T
-from synmnl._model.layout import Boosts, Layout, PathLayout, Rooting, TreeLayout
+from synmnl._model.layout import Boosts, Form, Layout, Rooting
 from synmnl._types import Fixed, Floats, Indices, Mask
 
 
 class Renumbered:
     """A path or forest kernel whose product k is the model's product order[k]."""
 
-    def __init__(self, kernel: _core.Path | _core.Forest, order: Indices) -> None:
+    def __init__(self, kernel: "Chain", order: Indices) -> None:
         self._kernel = kernel
         self._order = order
 
     def audit(self) -> tuple[float, float, bool, float]:
         return self._kernel.audit()
+
+    def guess(self, no_purchase: float, context: _core.Context) -> float:
+        return self._kernel.guess(no_purchase, context)
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         return self._kernel.sales(offered[self._order], context)
@@ -36,9 +39,10 @@ Chain = _core.Path | _core.Forest | Renumbered
 
 
 class Kernels:
-    """`own` is the form that the model was given in, and the one that evaluates assortments."""
+    """`own` evaluates assortments. It is a chain if the model has a `form`."""
 
     own: Chain | _core.Network
+    _network: _core.Network | None = None
 
     def __init__(
         self,
@@ -53,16 +57,15 @@ class Kernels:
         self._layout = layout
         self._numbers = profit, weight
         self._boosts = boosts
-        self._chains: dict[str, Chain | None] = {}
-        self._network: _core.Network | None = None
-        if isinstance(layout, PathLayout):
-            self.own = self._chains["path"] = _core.Path(
-                profit, weight, boosts[0], boosts[1], context
-            )
-        elif isinstance(layout, TreeLayout):
-            self.own = self._chains["tree"] = self._given_tree(layout, context)
-        else:
+        self.form = form = layout.form(boosts, context)
+        self.kind: str | None = None  # of `own`, if it is a chain
+        if form is None:
             self.own = self.network(context, new_weights)
+            self._chains: dict[str, Chain | None] = {}
+        else:
+            self.kind = "path" if form.parent is None else "tree"
+            self.own = _chain(form, profit, weight, context)
+            self._chains = {self.kind: self.own}
 
     def network(self, context: _core.Context, find_overdrafts: bool = False) -> _core.Network:
         if self._network is None:
@@ -85,30 +88,24 @@ class Kernels:
         boost = np.append(self._layout.flatten(self._boosts), 0.0)  # row -1 reads the 0
         return boost[rooting.to_parent], boost[rooting.to_child]
 
-    def _given_tree(self, layout: TreeLayout, context: _core.Context) -> Chain:
-        boosts = [reordered(each, layout.order) for each in self._boosts]
-        return self._chain(layout.order, layout.parent, boosts[0], boosts[1], context)
-
     def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> Chain:
-        parent = None if kind == "path" else rooting.parent
-        return self._chain(rooting.order, parent, *self.rooted_boosts(rooting), context)
+        profit, weight = (reordered(each, rooting.order) for each in self._numbers)
+        up, down = self.rooted_boosts(rooting)
+        form = Form(None, rooting.parent, (up, down))
+        if kind == "path":
+            form = Form(None, None, (up[1:], down[1:]))
+        kernel = _chain(form, profit, weight, context)
+        return kernel if rooting.order is None else Renumbered(kernel, rooting.order)
 
-    def _chain(
-        self,
-        order: Indices | None,
-        parent: Indices | None,
-        to_parent: Floats,
-        to_child: Floats,
-        context: _core.Context,
-    ) -> Chain:
-        """With no parents, a path."""
-        profit, weight = (reordered(each, order) for each in self._numbers)
-        kernel = (
-            _core.Path(profit, weight, to_parent[1:], to_child[1:], context)
-            if parent is None
-            else _core.Forest(parent, profit, weight, to_parent, to_child, context)
-        )
-        return kernel if order is None else Renumbered(kernel, order)
+
+def _chain(form: Form, profit: Floats, weight: Floats, context: _core.Context) -> Chain:
+    order, parent, (up, down) = form
+    if parent is None:
+        return _core.Path(profit, weight, up, down, context)
+    if order is None:
+        return _core.Forest(parent, profit, weight, up, down, context)
+    profit, weight, up, down = (each.take(order) for each in (profit, weight, up, down))
+    return Renumbered(_core.Forest(parent, profit, weight, up, down, context), order)
 
 
 def reordered(values: NDArray[T], order: Indices | None) -> NDArray[T]:

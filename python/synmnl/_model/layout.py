@@ -31,6 +31,14 @@ class Rooting(NamedTuple):
     is_path: bool
 
 
+class Form(NamedTuple):
+    """A model's synergies as the path or the tree kernel takes them."""
+
+    order: Indices | None  # of the products, so that parents come first; None if they do
+    parent: Indices | None  # in that order; None for a path
+    boosts: Boosts  # in the model's order: to_previous and to_next, or to_parent and to_child
+
+
 class Layout:
     """Any graph, as one source and one target a synergy."""
 
@@ -60,8 +68,19 @@ class Layout:
         """Each boost times its target's factor."""
         return (boosts[0] * factor[self.arrays[1]],)
 
-    def analyse(self, ids: Ids, context: _core.Context) -> None:
+    def form(self, boosts: Boosts, context: _core.Context) -> Form | None:
+        """None unless it is a forest in which every product has at most one earlier partner."""
+        last, form = self.cache.get("form", (None, None))
+        if last is None or (last is not boosts[0] and form is not None):
+            form = _hung(self.size, *self.ends(), boosts[0], context)
+            # Other boosts give another form, but only a form needs to remember which it has.
+            self.cache["form"] = () if form is None else boosts[0], form
+        return form  # type: ignore[no-any-return]
+
+    def analyse(self, boosts: Boosts, ids: Ids, context: _core.Context) -> None:
         """Refuse a shape that is not valid."""
+        if self.form(boosts, context) is not None:
+            return
         graph, lifts, row = _core.wire(self.size, *self.ends(), context)
         if row >= 0:
             raise at_synergy(row, self._fault(row, ids))
@@ -115,7 +134,10 @@ class PathLayout(Layout):
     def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
         return boosts[0] * factor[:-1], boosts[1] * factor[1:]
 
-    def analyse(self, ids: Ids, context: _core.Context) -> None:
+    def form(self, boosts: Boosts, context: _core.Context) -> Form:
+        return Form(None, None, boosts)
+
+    def analyse(self, boosts: Boosts, ids: Ids, context: _core.Context) -> None:
         """A path has no shape to get wrong."""
 
 
@@ -145,9 +167,11 @@ class TreeLayout(Layout):
     def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
         return boosts[0] * factor[self.arrays[0]], boosts[1] * factor
 
-    def analyse(self, ids: Ids, context: _core.Context) -> None:
-        self.parent, order, product = _core.root_forest(self.arrays[0], context)
-        self.order = order if len(order) else None
+    def form(self, boosts: Boosts, context: _core.Context) -> Form:
+        return Form(self.order, self.parent, boosts)
+
+    def analyse(self, boosts: Boosts, ids: Ids, context: _core.Context) -> None:
+        self.parent, self.order, product = _core.root_forest(self.arrays[0], context)
         if product >= 0:
             parent = self.arrays[0][product]
             problem = (
@@ -172,6 +196,22 @@ LAYOUTS = {layout.kind: layout for layout in (Layout, PathLayout, TreeLayout)}
 
 def _both_ways(child: Ints, parent: Ints) -> tuple[Ints, Ints]:
     return frozen(np.concatenate([child, parent])), frozen(np.concatenate([parent, child]))
+
+
+def _hung(
+    size: int, source: Ints, target: Ints, boost: Floats, context: _core.Context
+) -> Form | None:
+    halves = boost[: size - 1], boost[size - 1 :]
+    if _core.is_row(size, source, target, context):
+        return Form(None, None, halves)
+    if _core.is_row(size, target, source, context):
+        return Form(None, None, halves[::-1])
+    if (found := _core.hang(size, source, target, boost, context)) is None:
+        return None
+    parent, both, is_path = found
+    if is_path:
+        return Form(None, None, (both[1:size], both[size + 1 :]))
+    return Form(None, parent, (both[:size], both[size:]))
 
 
 def _root(wiring: Wiring, context: _core.Context) -> Rooting | None:

@@ -101,8 +101,8 @@ class Model:
         model = cls.__new__(cls)
         own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
-        links = max(size - 1, 0)
-        if is_labelled(to_previous) or is_labelled(to_next):
+        links = size - 1 if size else 0
+        if not type(to_previous) is type(to_next) is np.ndarray:
             aligner = Aligner()
             to_previous = aligner.entries(to_previous, "to_previous")
             to_next = aligner.entries(to_next, "to_next")
@@ -134,10 +134,15 @@ class Model:
         model = cls.__new__(cls)
         own, aligner = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
-        parent = positions(aligner.entries(parent, "parent", -1), "parent", size, copy)
+        if not type(parent) is type(to_parent) is type(to_child) is np.ndarray:
+            aligner = aligner or Aligner.building(own.ids, None)
+            parent = aligner.entries(parent, "parent", -1)
+            to_parent = aligner.entries(to_parent, "to_parent", 0)
+            to_child = aligner.entries(to_child, "to_child", 0)
+        parent = positions(parent, "parent", size, copy)
         boosts = (
-            floats(aligner.entries(to_parent, "to_parent", 0), "to_parent", size, copy),
-            floats(aligner.entries(to_child, "to_child", 0), "to_child", size, copy),
+            floats(to_parent, "to_parent", size, copy),
+            floats(to_child, "to_child", size, copy),
         )
         model._compiled = _wired(own, TreeLayout(size, parent), boosts)
         return model
@@ -178,6 +183,7 @@ class Model:
     ) -> Self:
         """Take the synergies from a matrix or a frame, as `boost[source, target]`."""
         own, aligner = _products(profit, weight, no_purchase, products, None, False)
+        aligner = aligner or Aligner.building(own.ids, None)
         synergies = adapters.matrix_synergies(boost, len(own.profit), aligner)
         return cls(own.profit, own.weight, synergies, no_purchase=no_purchase, products=own.ids)
 
@@ -341,9 +347,13 @@ def _products(
     products: GivenIds,
     attributes: Mapping[str, Any] | None,
     copy: bool,
-) -> tuple[Products, Aligner]:
-    """The products, and what puts the call's other arguments in their order."""
-    if is_labelled(profit) or is_labelled(weight):
+) -> tuple[Products, Aligner | None]:
+    """The products, and what puts the call's other arguments in their order, if it has begun to."""
+    aligner = None
+    if type(profit) is type(weight) is np.ndarray and products is attributes is None:
+        profit = floats(profit, "profit", None, copy)
+        ids = Ids(range(len(profit)))
+    elif is_labelled(profit) or is_labelled(weight):
         if products is None:
             products = next((each for each in (profit, weight) if isinstance(each, Mapping)), None)
         count = len(floats(profit, "profit", None, False)) if products is None else None
@@ -356,12 +366,14 @@ def _products(
         ids = Ids.checked(products, len(profit))
         aligner = Aligner.building(ids, products)
     size = len(profit)
-    others = NO_ATTRIBUTES if attributes is None else Attributes(attributes, size, aligner)
+    others = NO_ATTRIBUTES
+    if attributes is not None and aligner is not None:
+        others = Attributes(attributes, size, aligner)
     weight = floats(weight, "weight", size, copy)
     return Products(profit, weight, positive(no_purchase, "no_purchase"), ids, others), aligner
 
 
 def _wired(products: Products, layout: Layout, boosts: Boosts) -> Compiled:
     context = new_context()
-    layout.analyse(products.ids, context)
+    layout.analyse(boosts, products.ids, context)
     return Compiled(products, layout, boosts, context).checked()

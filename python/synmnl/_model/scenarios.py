@@ -27,6 +27,7 @@ class Scenarios:
         context: _core.Context,
     ) -> None:
         self._model = model
+        self.shared = compiled(model)
         aligners = Aligner(compiled(model).ids), Aligner()
         self.profit = _table(profit, model.profit, "profit", *aligners)
         self.weight = _table(weight, model.weight, "weight", *aligners)

@@ -69,7 +69,7 @@ def solve_prices(
     budget = budget_of(threads, time_limit, memory_limit)
     given = {"price": price, "sensitivity": sensitivity, "ladder": ladder, "response": response}
     given |= {"min_price": min_price, "max_price": max_price}
-    demand = checked_demand(compiled(checked_model(model)), given)
+    demand = checked_demand(compiled(checked_model(model)), given, budget.untimed)
     rules = compile_rules(
         model, include, exclude, min_products, max_products, constraints, current, max_changes
     )
@@ -78,6 +78,8 @@ def solve_prices(
         run: PricedRun | StillRun = StillRun(model, demand, rules, *effort)
     else:
         run = PricedRun(model, demand, price if isinstance(price, str) else None, rules, *effort)
+    if isinstance(run, PricedRun) and demand.endings is not None:
+        run.doubt_endings()
     solution = run.finish(start, progress, verify)
     assert isinstance(solution, PricedSolution)
     return solution

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from synmnl import _core
 from synmnl._arguments import floats, numbers
+from synmnl._budget import new_context
 from synmnl._errors import InputError
 from synmnl._labels import Aligner
 from synmnl._model import Compiled
@@ -35,6 +37,14 @@ class Demand(NamedTuple):
     response: Floats | None = None
     endings: Endings | None = None
 
+    def plain(self) -> tuple[Any, ...]:
+        """For a pickle, which names no private class."""
+        return *self[:-1], self.endings and self.endings[:]
+
+    @classmethod
+    def of(cls, plain: tuple[Any, ...]) -> "Demand":
+        return cls._make((*plain[:-1], plain[-1] and Endings(*plain[-1])))
+
     def take(self, products: Ints) -> "Demand":
         return Demand._make(
             each[products] if isinstance(each, np.ndarray) and len(each) > 1 else each
@@ -51,9 +61,9 @@ class Demand(NamedTuple):
         return held and (self.response is None or bool(np.all(self.response[_rungs(self)] == 1)))
 
 
-def checked_demand(model: Compiled, given: dict[str, Any]) -> Demand:
+def checked_demand(model: Compiled, given: dict[str, Any], context: _core.Context) -> Demand:
     """`given` has the arguments of `solve_prices` that are about prices."""
-    check = _Checker(model)
+    check = _Checker(model, context)
     price = check.column(given["price"], "price")
     check.within(price, -LARGEST, LARGEST, "price")
     lowest, highest = (
@@ -68,7 +78,7 @@ def checked_demand(model: Compiled, given: dict[str, Any]) -> Demand:
     demand = Demand(price, fall, lowest, highest)
     if response is not None:
         demand = demand._replace(sensitivity=np.zeros(1))
-    elif not (fall.min(initial=1) > 1 / LARGEST and fall.max(initial=1) < np.inf):
+    elif not check.are_within(fall, 2 / LARGEST, LARGEST):
         demand = _with_odd_sensitivity(demand, check, is_bounded=_is_ladder(ladder))
     if isinstance(ladder, Endings):
         return demand._replace(endings=ladder)
@@ -77,7 +87,7 @@ def checked_demand(model: Compiled, given: dict[str, Any]) -> Demand:
 
 def within_share(model: Compiled, given: dict[str, Any], share: float) -> dict[str, Floats]:
     """The bounds in `given`, narrowed so that no price moves by more than a share of itself."""
-    check = _Checker(model)
+    check = _Checker(model, new_context())
     price = check.column(given["price"], "price")
     check.within(price, -LARGEST, LARGEST, "price")
     lowest = check.bound(given.get("min_price"), "min_price", -np.inf)
@@ -166,7 +176,8 @@ def _rungs(demand: Demand) -> Mask:
 
 
 class _Checker:
-    def __init__(self, model: Compiled) -> None:
+    def __init__(self, model: Compiled, context: _core.Context) -> None:
+        self._context = context
         self._model, self._aligner, self.size = model, Aligner(model.ids), model.size
 
     def column(self, given: Any, name: str) -> Floats:
@@ -180,7 +191,7 @@ class _Checker:
 
     def bound(self, given: Any, name: str, none: float) -> Floats:
         values = self.column(given, name)
-        if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
+        if not self.are_within(values, -LARGEST, LARGEST):
             is_none = np.isnan(values) | (values * np.sign(none) > LARGEST)
             self.within(np.where(is_none, 0, values), -LARGEST, LARGEST, name)
             values = np.where(is_none, none, values)
@@ -210,8 +221,13 @@ class _Checker:
             )
         return np.atleast_2d(values)
 
+    def are_within(self, values: Floats, least: float, most: float) -> bool:
+        """NaN is not."""
+        low, high = _core.extremes(values, self._context)
+        return low >= least and high <= most
+
     def within(self, values: Floats, least: float, most: float, name: str) -> None:
-        if not least <= values.min(initial=0) <= values.max(initial=0) <= most:
+        if not self.are_within(values, least, most):
             self.refuse(np.isnan(values), f"has no {name}")
             self.refuse(
                 (values < least) | (values > most), f"has {name} {{}}, out of range", values

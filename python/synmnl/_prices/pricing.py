@@ -34,7 +34,7 @@ class Pricing:
         self.model, self.demand = model, demand
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
         is_continuous = demand.ladder is None and demand.endings is None
-        self.is_fused = is_continuous and model.layout.kind == "path"
+        self.is_fused = is_continuous and model.kernels.kind == "path"
         self._columns = model.profit, *demand[:4]
         if demand.ladder is not None:
             self._rungs = self._with_factors(demand.ladder)
@@ -66,7 +66,8 @@ class Pricing:
         self, level: Level, fixed: Fixed | None, context: _core.Context
     ) -> tuple[Step[float], bool]:
         """The path DP on `at(level)`, which this does not build, and whether it is held up."""
-        numbers = self.model.weight, *self.model.boosts
+        assert self.model.kernels.form is not None
+        numbers = self.model.weight, *self.model.kernels.form.boosts
         held_up, offered, revenue, weight = _core.solve_priced_path(
             self._columns, numbers, *level, fixed, context
         )
@@ -97,6 +98,8 @@ class Pricing:
     def sides(self, price: Floats, level: Level, context: _core.Context) -> NDArray[np.int8]:
         """1 where the upper bound alone holds a price back, and -1 where the lower does."""
         demand = self.demand
+        if len(demand.lowest) == len(demand.highest) == 1 and np.isinf(demand[2:4]).all():
+            return np.zeros(len(price), np.int8)
         if demand.endings is not None:  # the last ending before a bound is as far as it can go
             price = _core.best_prices(self._columns, *level, None, context)[0]
         return (price >= demand.highest).view(np.int8) - (price <= demand.lowest).view(np.int8)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from synmnl import _core
+from synmnl._budget import Budget
 from synmnl._errors import warn
 from synmnl._methods import Method, Setting
 from synmnl._model import Model, compiled, without_synergy
@@ -13,13 +15,13 @@ from synmnl._prices.certificate import PricedCertificate
 from synmnl._prices.demand import Demand
 from synmnl._prices.method import Priced
 from synmnl._prices.pricing import MODEST, Pricing
-from synmnl._rules import NO_RULES, Rules
+from synmnl._rules import NO_RULES, Rules, compile_rules
 from synmnl._solve import PricedSolution, Solution
 from synmnl._solve.dinkelbach import converge
 from synmnl._solve.guess import first_level
 from synmnl._solve.run import Run
-from synmnl._solve.solution import Repricing, with_prices
-from synmnl._types import OUT, Floats, Ints
+from synmnl._solve.solution import Repricing, given_model, origin, repricing, with_prices
+from synmnl._types import OUT, Ints
 
 
 class PricedRun(Run):
@@ -32,12 +34,12 @@ class PricedRun(Run):
     ) -> None:
         super().__init__(model, rules, *effort)
         self._pricing, self._column = Pricing(compiled(model), demand), column
-        if demand.endings is not None and len(
-            held := np.flatnonzero(self._pricing.without_ending())
-        ):
+
+    def doubt_endings(self) -> None:
+        if len(held := np.flatnonzero(self._pricing.without_ending())):
             warn(
                 f"no price with such an ending is within the bounds of {len(held):,} products, "
-                f"such as {compiled(model).ids.values[held[0]]!r}, so they stay as they are"
+                f"such as {self.model.products[held[0]]!r}, so they stay as they are"
             )
 
     def first_certificate(self, is_empty: bool, gap: float) -> PricedCertificate:
@@ -61,9 +63,17 @@ class PricedRun(Run):
 
     def settle(self) -> None:
         proof, context, pricing = self.certificate, self.setting.budget.untimed, self._pricing
+        today, rules = self.setting.rules.current, self.setting.rules
+        if today is not None and rules.obeyed_by(today):
+            priced = self.setting._replace(model=pricing.at(proof.priced_at, context)[0])
+            proof.prefer(today, priced.exact_step(today, 0.0).profit)
         price, factor, _ = self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
-        peak = pricing.model.profit_peak + _peak(price) + _peak(pricing.demand.price)
-        if proof.most > MODEST or proof.may_blur(peak, pricing.model.weight_size * factor.max()):
+        new, old, most = (
+            max(map(abs, _core.extremes(each, context)))
+            for each in (price, pricing.demand.price, factor)
+        )
+        peak = pricing.model.profit_peak + new + old
+        if proof.most > MODEST or proof.may_blur(peak, pricing.model.weight_size * most):
             proof.model = pricing.at(proof.priced_at, context)[0]
             proof.allow_for_rounding(context)
             self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
@@ -72,7 +82,7 @@ class PricedRun(Run):
         solution, demand = super().certified(interrupted), self._pricing.demand
         price, factor, _ = self._quoted
         side = self._pricing.sides(price, self.certificate.priced_at, self.setting.budget.untimed)
-        change = Repricing(demand.price.copy(), factor, side, self._column)
+        change = Repricing(demand.price.copy(), factor, side, self._column, demand.plain())
         return with_prices(solution, price, change)
 
 
@@ -88,8 +98,19 @@ class StillRun(Run):
         return with_prices(super().certified(interrupted), self._price, change)
 
 
-def _peak(values: Floats) -> float:
-    return float(max(values.max(), -values.min()))
+def ignoring_synergy(
+    solution: PricedSolution, budget: Budget, gap: float | None
+) -> tuple[Solution, float]:
+    """The best prices and assortment if there were no synergy, and what those really earn."""
+    model = given_model(solution)
+    blind, demand = without_synergy(model), Demand.of(repricing(solution).demand)
+    rules = compile_rules(blind, **origin(solution).rules)
+    found = PricedRun(blind, demand, None, rules, budget, "auto", None, gap).finish(None)
+    assert isinstance(found, PricedSolution)
+    today, factor, *_ = repricing(found)
+    assert factor is not None
+    real = compiled(model).repriced(found.price - today, factor, budget.untimed)
+    return found, real.expected_profit(found.offered, budget.untimed)
 
 
 class _Ceiling:

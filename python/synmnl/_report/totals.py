@@ -114,7 +114,7 @@ def _constraint(rule: Constraint) -> str:
     allowed = _range(_side(rule.at_least, -math.inf), _side(rule.at_most, math.inf))
     if isinstance(rule, Limit):
         return f"{_column(rule)} {allowed}"
-    return f"{allowed} products for each {_column(rule)}"
+    return f"{allowed} for each {_column(rule)}"
 
 
 def _column(rule: Limit | GroupLimit) -> str:

@@ -91,7 +91,7 @@ class Misfit:
         # A weight is seen in its sales against those of the whole set, or against the leavers.
         if self._has_share:
             scale *= sample.visits.sum() / max(bought.sum(), 1.0)
-            expected = bought
+            expected = bought.astype(np.float64)
         else:
             total += 1
             expected = (sample.visits - bought) * total

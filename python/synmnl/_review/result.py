@@ -68,7 +68,8 @@ def survival(review: Review) -> Floats:
 def verdict(review: Review) -> str:
     low, high = review.gain_interval
     if not (review.solution.added or review.solution.dropped):
-        return "no change is advised"
+        is_done = review.solution.status in ("optimal", "gap")
+        return "no change is advised" if is_done else "the search stopped before it found a change"
     if low > 0:
         return "the log supports a gain"
     if high < 0:

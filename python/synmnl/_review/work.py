@@ -11,7 +11,7 @@ from synmnl._fit import ChoiceLog, Fit
 from synmnl._fit.checks import FEW_PERIODS
 from synmnl._fit.fitting import progress_bar
 from synmnl._fit.log import records_of
-from synmnl._fit.result import check_market_share, limits_of
+from synmnl._fit.result import check_market_share, doubt_prices, limits_of
 from synmnl._fit.study import Options, Study
 from synmnl._model import Model, compiled
 from synmnl._review.result import Review
@@ -31,6 +31,7 @@ class Shop(NamedTuple):
 def reviewed(
     shop: Shop, options: Options, rules: dict[str, Any], effort: dict[str, Any], progress: bool
 ) -> Review:
+    shaky = _doubt_today(shop.log) if rules.get("current") is None else ""
     rules = _checked(shop, rules, effort)
     if isinstance(options.candidates, Iterator):  # a second fit may need them
         options = options._replace(candidates=list(options.candidates))
@@ -51,10 +52,29 @@ def reviewed(
                 gain, low, high = gain + less, low + less, high + less
     for message in fit.warnings:
         warn(message)
+    if shop.price is not None:
+        doubt_prices(fit, shop.price)
     if study.plain.range_is_fixed:
         low = min(low, 0.0)
-    caution = "; ".join(filter(None, _doubts(study, trials, solution.offered, high)))
+    caution = "; ".join(filter(None, [shaky, *_doubts(study, trials, solution.offered, high)]))
     return Review(fit, solution, gain, (low, high), caution, trials.survival)
+
+
+def _doubt_today(log: ChoiceLog) -> str:
+    """Why the last period may not show today's range, or an empty text."""
+    offers, _, facts = records_of(log)
+    last = facts.last_period or "the last period"
+    if facts.guessed_order:
+        return (
+            f"the order of the periods is a guess, so {last} may not be today: say what is current"
+        )
+    usual = float(np.median(offers.sizes))
+    if facts.latest is not None and (count := np.count_nonzero(facts.latest)) < usual / 2:
+        return (
+            f"{last} has only {count:,} of the usual {usual:,.0f} products, so it may be "
+            "incomplete: say what is current"
+        )
+    return ""
 
 
 def _doubts(study: Study, trials: Trials, offered: Mask, high: float) -> Iterator[str]:

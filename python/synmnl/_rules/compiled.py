@@ -20,10 +20,13 @@ class Rules(NamedTuple):
     parts: Sequence[NamedRows]  # the rows again, rule by rule
     options: dict[str, Any]  # the arguments that would compile to these rules
     current: Mask | None = None  # today's range
+    size_limit: int | None = None  # `max_products`, if that is the only row
 
     def obeyed_by(self, offered: Mask) -> bool:
         if self.fixed is not None and not np.all((self.fixed == FREE) | (self.fixed == offered)):
             return False
+        if (most := self.size_limit) is not None:
+            return bool(np.count_nonzero(offered) <= most)
         return self.rows is None or self.rows.hold(offered)
 
 
@@ -59,8 +62,9 @@ def compile_rules(
     if min_products is not None and (least := whole(min_products, "min_products", 0)) > 0:
         row = single_row(np.ones(len(model)), min(least, len(model) + 1), math.inf)
         parts.append(NamedRows(row, lambda _: f"min_products={least}"))
-    if max_products is not None and (most := whole(max_products, "max_products", 0)) < len(model):
-        row = single_row(np.ones(len(model)), -math.inf, most)
+    most = len(model) if max_products is None else whole(max_products, "max_products", 0)
+    if most < len(model):
+        row = count_row(len(model), most)
         parts.append(NamedRows(row, lambda _: f"max_products={most}"))
     given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for rule in given:
@@ -89,7 +93,13 @@ def compile_rules(
             row = distance_row(today, -math.inf, changes)
             parts.append(NamedRows(row, lambda _: f"max_changes={changes}"))
     rows = Rows.stacked([part.rows for part in parts]) if parts else None
-    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options, today)
+    alone = most if len(parts) == 1 and most < len(model) else None
+    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options, today, alone)
+
+
+def count_row(size: int, most: int) -> Rows:
+    limits = np.array([[-math.inf], [most]])
+    return Rows(np.array([0, size]), np.arange(size), np.ones(size), limits[0], limits[1])
 
 
 def distance_row(other: Mask, least: float, most: float) -> Rows:

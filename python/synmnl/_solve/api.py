@@ -5,13 +5,14 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from synmnl._arguments import real
-from synmnl._budget import Budget, budget_of
+from synmnl._budget import Budget, budget_of, new_context, thread_count
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError
 from synmnl._methods import Setting, check, choose
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.faults import in_range
 from synmnl._rules import NO_RULES, Constraint, compile_rules
+from synmnl._solve.plain import solve_plain
 from synmnl._solve.run import Run
 from synmnl._solve.solution import Solution
 from synmnl._types import Entries, Mask
@@ -83,11 +84,16 @@ def solve(
     TooWideError
         If "bags", or the reference, would need tables that are too large.
     """
-    budget = budget_of(threads, time_limit, memory_limit)
-    checked_model(model)
+    inside = compiled(checked_model(model))
     rules = compile_rules(
         model, include, exclude, min_products, max_products, constraints, current, max_changes
     )
+    is_plain = time_limit is gap is memory_limit is None and start is None and decomposition is None
+    if is_plain and rules is NO_RULES and method == "auto" and not (verify or progress):
+        context = new_context(0 if threads is None else thread_count(threads))
+        if (solution := solve_plain(model, inside, context)) is not None:
+            return solution
+    budget = budget_of(threads, time_limit, memory_limit)
     return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)
 
 

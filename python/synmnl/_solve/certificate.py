@@ -47,6 +47,7 @@ class Certificate:
         self.model = model
         self._rules = rules
         self._gap = gap
+        self._enough = gap if gap > TOLERANCE / 2 else TOLERANCE / 2
         self._bound = math.inf
         self._highest = profit  # which a tie may leave a rounding above `profit`
         self._ceiling_holds = True
@@ -59,10 +60,10 @@ class Certificate:
             # Below 0, a wider gap would make the level fall as the incumbent rises.
             share = max(0.99 * (self._gap if highest > 0 else min(self._gap, 1.0)), share)
         level = highest + share * abs(highest)
-        return level if guess is None else max(level, guess)
+        return guess if guess is not None and guess > level else level
 
     def next_level(self, last: float) -> float | None:
-        if within(max(self._gap, TOLERANCE / 2), self._highest, self._bound):
+        if within(self._enough, self._highest, self._bound):
             return None
         level = self.first_level(None)
         return None if level == last else level
@@ -82,8 +83,12 @@ class Certificate:
             self.offered, self.profit = offered, profit
             self._highest = max(self._highest, profit)
 
+    def restate(self, profit: float) -> None:
+        """Take the model's own evaluation of the incumbent."""
+        self.profit, self._highest = profit, max(self._highest, profit)
+
     def upper_bound(self) -> float:
-        bound = max(self._bound, self._highest)
+        bound = self._bound if self._bound > self._highest else self._highest
         if within(TOLERANCE, self.profit, bound) or not self._ceiling_holds:
             return bound
         return max(min(bound, self.ceiling()), self.profit)
@@ -111,7 +116,9 @@ class Certificate:
         possible = self._possible()
         # A loss-making product whose weight is rounded below 0 looks like a gain.
         if not self.can_earn(possible):
-            nothing = np.zeros_like(self.offered)
+            # Products with no profit at all may stay, if they are today's.
+            is_today = self.offered is self._rules.current and not model.profit[self.offered].any()
+            nothing = self.offered if is_today else np.zeros_like(self.offered)
             if self._rules.obeyed_by(nothing):
                 self.offered, self.profit, self._highest, self._bound = nothing, 0.0, 0.0, 0.0
                 return

@@ -23,11 +23,11 @@ def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
     """Today's range or the included products alone, if that will do."""
     if rules.current is not None and rules.obeyed_by(rules.current):
         return rules.current.copy()
-    if rules.rows is None:
+    if rules.rows is None or (rules.fixed is None and rules.size_limit is not None):
         return np.zeros(model.size, np.bool_) if rules.fixed is None else rules.fixed == IN
     fixed = all_free(model.size) if rules.fixed is None else rules.fixed
     included: Mask = fixed == IN
-    if rules.rows.hold(included):
+    if rules.obeyed_by(included):
         return included
     # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
     patient = budget.lasting(max(budget.context.seconds_left(), 0.5))

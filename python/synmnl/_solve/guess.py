@@ -1,4 +1,4 @@
-"""A guess of a big model's optimum from a sample, which saves two or three passes."""
+"""A guess of the optimum, which saves steps: from a grid if a model is small, or from a sample."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import numpy as np
 from synmnl import _core
 from synmnl._ids import Ids
 from synmnl._methods import Setting, choose
+from synmnl._methods.step import HAIR
 from synmnl._model import Compiled
 from synmnl._model.attributes import NO_ATTRIBUTES
 from synmnl._model.compiled import Products
@@ -16,11 +17,11 @@ from synmnl._solve.certificate import Certificate
 from synmnl._solve.dinkelbach import converge
 from synmnl._types import FREE, OUT, Ints
 
-_MIN_SAMPLED = 2**18
+MIN_SAMPLED = 2**18
 _STRIDE = 64
 _RUN = 256
 # A level just above the optimum gives the iteration a chord to bound it with.
-_OVERSHOOT, _WARM_OVERSHOOT = 1.005, 1.0005
+_ROUGH_OVERSHOOT, _OVERSHOOT, _WARM_OVERSHOOT = 1.02, 1.005, 1.0005
 
 # The products that were drawn, and the synergies among them.
 _Sample = tuple[Ints, Layout, Boosts]
@@ -37,35 +38,41 @@ def first_level(
     start_profit: float | None,
     optimum: Callable[[Setting, Ints], float] = _optimum,
 ) -> float | None:
-    """None for a small model, where a guess costs more than it saves."""
+    """None where a guess costs more than it saves."""
     model, rules, _, budget, _ = setting
-    if model.size < _MIN_SAMPLED:
+    if model.size < MIN_SAMPLED:
+        own = model.kernels.own
+        is_plain = rules.fixed is None and start_profit is None and optimum is _optimum
+        if is_plain and not isinstance(own, _core.Network):
+            return own.guess(model.no_purchase, budget.context) * (1 + HAIR)
         return None
     if start_profit is not None and start_profit > 0:
         return start_profit * _WARM_OVERSHOOT
     drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
     no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
-    layout.analyse(ids, budget.context)
-    own = NO_RULES
+    layout.analyse(boosts, ids, budget.context)
+    pins = NO_RULES
     if rules.fixed is not None:
-        own = own._replace(fixed=np.where(rules.fixed[drawn] == OUT, OUT, FREE).astype(np.int8))
+        pins = pins._replace(fixed=np.where(rules.fixed[drawn] == OUT, OUT, FREE).astype(np.int8))
     products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
     sample = Compiled(products, layout, boosts, budget.context)
-    return (
-        optimum(Setting(sample, own, np.zeros(sample.size, np.bool_), budget), drawn) * _OVERSHOOT
-    )
+    level = optimum(Setting(sample, pins, np.zeros(sample.size, np.bool_), budget), drawn)
+    if model.kernels.form is None and optimum is _optimum and rules.fixed is None:
+        # The sample had no synergy. With it, the same products earn nearer the optimum.
+        return setting.exact_step(model.profit > level, 0.0).profit * _ROUGH_OVERSHOOT
+    return level * _OVERSHOOT
 
 
 def _subtrees(model: Compiled, context: _core.Context) -> _Sample | None:
-    layout = model.layout
-    if not isinstance(layout, TreeLayout):
+    form = model.kernels.form
+    if form is None or form.parent is None:
         return None
-    parent, drawn = _core.sample_forest(layout.parent, _STRIDE, context)
+    parent, drawn = _core.sample_forest(form.parent, _STRIDE, context)
     # Where a few subtrees hold most products, the draw is all or nothing.
     if not 0.25 < len(drawn) * _STRIDE / model.size < 4:
         return None
-    drawn = drawn if layout.order is None else layout.order[drawn]
-    boosts = tuple(each[drawn] for each in model.boosts)
+    drawn = drawn if form.order is None else form.order[drawn]
+    boosts = tuple(each[drawn] for each in form.boosts)
     return drawn.astype(np.int64), TreeLayout(len(drawn), parent.astype(np.int64)), boosts
 
 
@@ -73,6 +80,6 @@ def _runs(model: Compiled) -> _Sample:
     """Only a path keeps its edges in runs of products. Other graphs lose their synergy."""
     count = (model.size - 1) // (_RUN * _STRIDE)
     drawn = (_RUN * _STRIDE * np.arange(count)[:, None] + np.arange(_RUN)).ravel()
-    if model.layout.kind == "path":
-        return drawn, PathLayout(len(drawn)), tuple(each[drawn[:-1]] for each in model.boosts)
+    if (form := model.kernels.form) is not None and form.parent is None:
+        return drawn, PathLayout(len(drawn)), tuple(each[drawn[:-1]] for each in form.boosts)
     return drawn, PathLayout(len(drawn)), tuple(np.zeros((2, len(drawn) - 1)))

@@ -1,7 +1,7 @@
 """One solve, which can give its best so far at any moment."""
 
 from synmnl import _core
-from synmnl._arguments import at_least_zero, frozen
+from synmnl._arguments import at_least_zero
 from synmnl._budget import Budget
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import SynmnlError
@@ -13,7 +13,7 @@ from synmnl._solve.dinkelbach import iterate
 from synmnl._solve.feasible import feasible_assortment
 from synmnl._solve.guess import first_level
 from synmnl._solve.progress import Report, reporter
-from synmnl._solve.solution import Solution
+from synmnl._solve.solution import Solution, solution_of
 from synmnl._types import Entries
 
 
@@ -116,7 +116,9 @@ class Run:
 
     def settle(self) -> None:
         """The last word on the incumbent. A change of range that earns nothing is not made."""
-        today = self._rules.current
+        today, offered = self._rules.current, self.certificate.offered
+        if self._method is not None and self._method.is_partial:
+            self.certificate.restate(self.setting.exact_step(offered, 0.0).profit)
         if today is not None and self._rules.obeyed_by(today):
             self.certificate.prefer(today, self.setting.exact_step(today, 0.0).profit)
         self.certificate.allow_for_rounding(self._budget.untimed)
@@ -129,13 +131,12 @@ class Run:
                 "the search ended at an assortment that breaks a rule, which is a bug"
             )
         late = budget.context is not budget.untimed and budget.context.seconds_left() <= 0
-        return Solution(
-            frozen(certificate.offered),
+        return solution_of(
+            certificate.offered,
             certificate.profit,
             certificate.upper_bound(),
             certificate.status(late, interrupted),
             self._name if self._method is None else self._method.name,
-            len(self._steps),
             self.model,
             rules.options,
             list(self._steps.values()),

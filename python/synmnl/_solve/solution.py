@@ -126,6 +126,33 @@ class PricedSolution(Solution):
         super().__setstate__({**state, "price": frozen(state["price"])})
 
 
+def solution_of(
+    offered: Mask,
+    profit: float,
+    bound: float,
+    status: str,
+    method: str,
+    model: Model,
+    options: dict[str, Any],
+    steps: list[tuple[float, float, float]],
+) -> Solution:
+    """A frozen dataclass's own constructor takes as long as a small model's DP."""
+    solution = object.__new__(Solution)
+    fields = {
+        "offered": frozen(offered),
+        "expected_profit": profit,
+        "upper_bound": bound,
+        "status": status,
+        "method": method,
+        "iterations": len(steps),
+        "_model": model,
+        "_options": options,
+        "_steps": steps,
+    }
+    object.__setattr__(solution, "__dict__", fields)
+    return solution
+
+
 class Repricing(NamedTuple):
     """How a solution's prices differ from today's."""
 
@@ -133,6 +160,7 @@ class Repricing(NamedTuple):
     factor: Floats | None  # on each weight; None if no price may move
     side: NDArray[np.int8]  # 1 at the upper bound alone, and -1 at the lower
     column: str | None  # the attribute that holds the prices
+    demand: tuple[Any, ...] = ()  # the fields of `Demand`, in plain types
 
 
 def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
@@ -149,12 +177,16 @@ def _priced(fields: dict[str, Any]) -> PricedSolution:
 
 
 def _at_its_prices(solution: PricedSolution) -> Model:
-    today, factor, _, column = Repricing(*solution._change)
+    today, factor, _, column, _ = Repricing(*solution._change)
     if factor is None:
         return solution._given
     given = compiled(solution._given)
     attributes = None if column is None else given.attributes.replaced(column, solution.price)
     return model_of(given.repriced(solution.price - today, factor, new_context(), attributes))
+
+
+def repricing(solution: PricedSolution) -> Repricing:
+    return Repricing(*solution._change)
 
 
 def old_prices(solution: PricedSolution) -> Floats:

@@ -19,7 +19,12 @@ _FORMATS = {
     r"^\d\d?-[A-Za-z]+-\d{4}$": ("%d-%B-%Y",),
     r"^\d\d?-[A-Za-z]+-\d\d$": ("%d-%B-%y",),
     r"^[A-Za-z]+-\d\d?-\d{4}$": ("%B-%d-%Y",),
+    r"^1st-[A-Za-z]+-\d{4}$": ("%dst-%B-%Y",),
 }
+_PREFIX = (
+    r"(?i)^(w/?[ceb]\.?|week (of|commencing|starting|beginning|ending)|"
+    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?)[\s,:]+"
+)
 
 
 def has_clock(labels: pl.Series) -> bool:
@@ -28,20 +33,27 @@ def has_clock(labels: pl.Series) -> bool:
     return clocks.n_unique() > 1
 
 
+def readings(labels: pl.Series) -> tuple[list[pl.Series], list[pl.Series]]:
+    """The days that the labels may stand for: the readings that suit them all, and every one."""
+    text = labels.str.replace(_CLOCK, "").str.strip_chars().str.replace(_PREFIX, "")
+    text = text.str.replace_all(r"[\s/.,-]+", "-")
+    text = text.str.replace(r"^([A-Za-z]{3,}-\d{4})$", "1st-$1")  # a month
+    shapes = {shape: text.str.contains(shape) for shape in _FORMATS}
+    shape = max(shapes, key=lambda each: shapes[each].sum())
+    text = text.set(~shapes[shape], None)
+    every = [text.str.to_date(each, strict=False).cast(pl.Int64) for each in _FORMATS[shape]]
+    return [each for each in every if not each.has_nulls()], every
+
+
 def days(table: Table, column: str, *, needed: bool) -> Ints | None:
     """Each row's day, counted from 1970. If the cells are not dates, None or an error."""
     labels = table.text(column)
     distinct = labels.unique(maintain_order=True)
-    text = distinct.str.replace(_CLOCK, "").str.strip_chars().str.replace_all(r"[\s/.,-]+", "-")
-    shapes = {shape: text.str.contains(shape) for shape in _FORMATS}
-    shape = max(shapes, key=lambda each: shapes[each].sum())
-    text = text.set(~shapes[shape], None)
-    readings = [text.str.to_date(each, strict=False).cast(pl.Int64) for each in _FORMATS[shape]]
-    sound = [each for each in readings if not each.has_nulls()]
+    sound, every = readings(distinct)
     if not sound:
         if not needed:
             return None
-        bad = distinct.filter(min(readings, key=pl.Series.null_count).is_null())[0]
+        bad = distinct.filter(min(every, key=pl.Series.null_count).is_null())[0]
         problem = f"{bad[:60]!r} is not a date, or not written as the others are: use 2026-03-31"
         raise table.error(problem, int((labels == bad).arg_true()[0]), column)
     # A log covers its days closely, and a wrong reading spreads them over the months.
@@ -65,6 +77,22 @@ def rank(labels: pl.Series) -> Ints:
         if not _passes_new_year(keys):
             order.sort(key=keys.__getitem__)
     return labels.replace_strict(distinct, np.argsort(order)).to_numpy().astype(np.int64)
+
+
+def has_plain_order(labels: pl.Series) -> bool:
+    """Whether the order that `rank` gives is beyond doubt."""
+    names = labels.unique(maintain_order=True).cast(pl.String).to_list()
+    if len({re.sub(r"\d+", "0", name).casefold() for name in names}) > 1:
+        return False
+    if len(found := re.findall(r"\d+", names[0])) != 1:
+        return len(found) == 0 or (len(found) == 2 and sum(len(each) == 4 for each in found) == 1)
+    # Weeks or months that may run over a new year are in doubt unless they come in their order.
+    numbers = [_numbers(name)[0] for name in names]
+    may_wrap = min(numbers) <= 2 and max(numbers) in (12, 51, 52, 53)
+    if not may_wrap or _passes_new_year([[each] for each in numbers]):
+        return True
+    is_whole = len(set(numbers)) == max(numbers) - min(numbers) + 1
+    return is_whole and numbers in (sorted(numbers), sorted(numbers, reverse=True))
 
 
 def _numbers(name: str) -> list[int]:

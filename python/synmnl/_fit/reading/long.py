@@ -2,14 +2,14 @@
 
 import shlex
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from synmnl._errors import InputError, Notice, warn
 from synmnl._fit.checks import MAX_COUNT
 from synmnl._fit.offers import Facts, Records, totals
-from synmnl._fit.reading import cells, columns
+from synmnl._fit.reading import cells, columns, dates
 from synmnl._fit.reading.columns import Request
 from synmnl._fit.reading.filler import NO_PURCHASE, without_totals
 from synmnl._fit.reading.forms import Form, form_of
@@ -36,14 +36,21 @@ class Parsed(NamedTuple):
 
     def usual(self, column: str) -> Floats | None:
         """Each product's usual "price" or "cost", if the table has it for all."""
-        with suppress(InputError):
+        if not self.table.has(column):
+            return None
+        try:
             values, products = cells.amounts(self.table, column), len(self.seen)
-            known = (values > 0) & (self.product >= 0)
-            if len(np.unique(self.product[known])) == products:
-                return usual_values(values[known], self.product[known], self.time[known], products)[
-                    0
-                ]
-        return None
+        except InputError as error:
+            warn(f"the log's {column}s are not used: {error}")
+            return None
+        known = (values > 0) & (self.product >= 0)
+        usual = usual_values(values[known], self.product[known], self.time[known], products)[0]
+        has_one = np.isin(np.arange(products), self.product[values >= 0])
+        for lacking in np.flatnonzero(~has_one)[:1]:
+            name = self.records.ids.name(lacking)
+            warn(f"{self.table.name}: the log's {column}s are not used, as {name} has none")
+            return None
+        return usual
 
 
 def parse(table: Table, asked: Request) -> Parsed:
@@ -53,7 +60,7 @@ def parse(table: Table, asked: Request) -> Parsed:
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
     form = form_of(table, asked, product, ids, is_real[product])
     columns.tell_headings(table, ["product", *form.used, *["price"] * (asked.price is not None)])
-    rows = Rows(form.set, product, form.units, form.offered, _values(table, asked, form))
+    rows = Rows(form.set, product, form.units, form.offered, _values(table, asked, form, product))
     sets = form.sets
     if not is_real.all():
         name = ids.values[int(is_real.argmin())]
@@ -84,7 +91,21 @@ def parse(table: Table, asked: Request) -> Parsed:
         till=form.kind == "till",
     )
     time = form.set if sets.time is None else sets.time[form.set]
+    facts = facts._replace(**_last_period(table, form, time))
     return Parsed(Records(offers, ids, facts), table.take(first), table, product, time)
+
+
+def _last_period(table: Table, form: Form, time: Ints) -> dict[str, Any]:
+    """The fields of `Facts` about it."""
+    keys = [each for each in (*columns.TIMES, "date") if each in form.used and table.has(each)]
+    if form.sets.time is None or not keys:
+        return {}
+    row = table.take(np.array([time.argmax()]))
+    label = ", ".join(f"{table.find(key)} {row.text(key)[0]}" for key in keys)
+    firsts = table.take(np.sort(np.unique(time, return_index=True)[1]))
+    is_dated = any(dates.readings(firsts.text(key).unique())[0] for key in keys)
+    is_plain = is_dated or len(keys) > 1 or dates.has_plain_order(firsts.text(keys[0]))
+    return {"last_period": label, "guessed_order": not is_plain}
 
 
 def _long_table(table: Table, asked: Request) -> Table:
@@ -97,7 +118,7 @@ def _long_table(table: Table, asked: Request) -> Table:
     return without_totals(named) if (named := columns.with_product(table)) is not table else table
 
 
-def _values(table: Table, asked: Request, form: Form) -> Floats:
+def _values(table: Table, asked: Request, form: Form, product: Ints) -> Floats:
     """The price and the features, NaN where unknown."""
     names = {"price": asked.price} if asked.price is not None else {}
     names |= {f"feature {name}": name for name in asked.features}
@@ -109,6 +130,13 @@ def _values(table: Table, asked: Request, form: Form) -> Floats:
         values[:, k] = (cells.amounts if column == "price" else cells.feature)(table, column)
         if column == "price":
             values[_is_unpriced(values[:, k], form), k] = np.nan
+            is_zero = (values[:, k] == 0) & form.offered & (form.kind == "totals")
+            # A product that is always free is so. One price of 0 among others is a slip.
+            is_zero &= np.isin(product, product[values[:, k] > 0])
+            for row in np.flatnonzero(is_zero)[:1]:
+                problem = f"a price of 0 beside sales is read as unknown ({is_zero.sum():,} in all)"
+                warn(str(table.error(problem, int(row), column)))
+            values[is_zero, k] = np.nan
             wrong, problem = values[:, k] < 0, "a price cannot be below 0"
         else:
             wrong, problem = np.isnan(values[:, k]) & (form.units > 0), "the cell is empty"

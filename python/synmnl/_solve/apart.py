@@ -1,0 +1,51 @@
+"""Scenarios that each get a solve of their own, shared among threads."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from synmnl import _core
+from synmnl._budget import Budget, cores
+from synmnl._model.scenarios import Scenarios
+from synmnl._solve.api import solve
+from synmnl._solve.solution import Solution, with_model
+
+# Each scenario of such a run starts from the one before. Runs do not depend on the threads.
+_MIN_RUNS, _LONGEST = 16, 32
+
+
+def apart(
+    scenarios: Scenarios, rows: list[int], options: dict[str, Any], budget: Budget
+) -> Iterator[tuple[int, Solution]]:
+    """`options` are those of `solve`."""
+    length = min(max(len(rows) // _MIN_RUNS, 1), _LONGEST)
+    runs = [rows[first : first + length] for first in range(0, len(rows), length)]
+    workers = min(budget.context.threads, len(runs))
+    options = options | {"threads": budget.context.threads // workers}
+    if options["memory_limit"] is None and len(runs) > 1:
+        options["memory_limit"] = budget.memory / min(cores(), len(runs))
+    stopped = threading.Event()
+
+    def check() -> None:
+        if stopped.is_set():
+            raise KeyboardInterrupt
+
+    def solved(run: list[int]) -> list[tuple[int, Solution]]:
+        found: list[tuple[int, Solution]] = []
+        for row in run:
+            check()
+            last = found[-1][1] if found else None
+            found.append(
+                (row, with_model(solve(scenarios.model(row), **options, start=last), None))
+            )
+        return found
+
+    if workers == 1:
+        yield from (each for run in runs for each in solved(run))
+        return
+    with ThreadPoolExecutor(workers, "synmnl", _core.check_in_this_thread, (check,)) as pool:
+        try:
+            yield from (each for found in pool.map(solved, runs) for each in found)
+        finally:
+            stopped.set()
