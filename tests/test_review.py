@@ -214,15 +214,3 @@ def test_a_search_with_no_time_does_not_advise_against_change(run):
     weekly(0).write_csv("log.csv")
     flags = "--products products.csv --max-changes 2 --time-limit 0"
     assert "the search stopped" in run("review", "log.csv", *flags.split()).stdout
-
-
-@pytest.mark.parametrize(
-    ("costs", "message"), [("1,tbc", "row 3"), ("1,", "'mug' has none"), ("40,30", "line's total")]
-)
-@pytest.mark.filterwarnings("default::UserWarning")
-def test_costs_that_cannot_be_used_are_named(run, costs, message):
-    rows = "week,product,units,visitors,price,cost\n1,tea,40,100,3,{}\n1,mug,10,100,5,{}\n"
-    Path("log.csv").write_text(rows.format(*costs.split(",")))
-    result = run("review", "log.csv")
-    assert message in result.stderr
-    assert "review is of revenue" in result.stderr

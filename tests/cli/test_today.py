@@ -58,3 +58,14 @@ def test_help_has_the_flags_in_groups(cli):
     assert "--max-changes" in groups["Today's range"]
     assert "--max-per" in groups["Rules"]
     assert "Options" not in groups
+
+
+@pytest.mark.parametrize(
+    ("costs", "message"), [("1,tbc", "row 3"), ("1,", "'mug' has none"), ("40,30", "line's total")]
+)
+def test_costs_that_cannot_be_used_are_named(cli, costs, message):
+    rows = "week,product,units,visitors,price,cost\n1,tea,40,100,3,{}\n1,mug,10,100,5,{}\n"
+    Path("log.csv").write_text(rows.format(*costs.split(",")))
+    result = cli("review", "log.csv")
+    assert message in result.stderr
+    assert "review is of revenue" in result.stderr
