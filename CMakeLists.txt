@@ -34,6 +34,10 @@ add_library(synmnl::kernels ALIAS synmnl_kernels)
 target_include_directories(synmnl_kernels PUBLIC cpp/include PRIVATE cpp/src)
 target_compile_features(synmnl_kernels PUBLIC cxx_std_20)
 target_link_libraries(synmnl_kernels PUBLIC Threads::Threads)
+# Reading these for each file would take a third of the build. clang-tidy cannot use the result, so
+# a build for it sets CMAKE_DISABLE_PRECOMPILE_HEADERS.
+target_precompile_headers(synmnl_kernels PRIVATE
+  <algorithm> <array> <chrono> <cmath> <functional> <memory> <numeric> <optional> <span> <vector>)
 
 function(add_instruction_set name)
   add_library(synmnl_${name} OBJECT cpp/src/vector/kernels.cpp)

@@ -1,4 +1,4 @@
-"""Run the benchmarks, and rewrite the figures of docs/performance.md."""
+"""Run the benchmarks, rewrite the figures in docs/, and say which targets are met."""
 
 import argparse
 import json
@@ -32,7 +32,11 @@ def main() -> int:
     if not arguments.render:
         with tempfile.TemporaryDirectory() as scratch:
             failed = [name for name in sections if not measure(name, scratch)]
-    page.write(results.load(), ROOT / "docs")
+    stored = results.load()
+    page.write(stored, ROOT / "docs")
+    for name in (name for name in sections if name in stored):
+        for work, measured, target, verdict in page.section(stored, name).targets:
+            print(f"{verdict.strip('*'):>9}  {work}: {measured}, for {target}")
     if failed:
         print(f"Failed, so any earlier figures stand: {' '.join(failed)}", file=sys.stderr)
     return 1 if failed else 0

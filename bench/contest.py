@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from functools import cache
 
-import numpy as np
 import pytest
 
 import synmnl
@@ -78,28 +77,13 @@ def time_case(timed, case: Case, who: str, cap: float = SHORT_CAP) -> Row:
         row = time_ours(timed, who, case.builder(), optimum(case))
     elif who == BTD:
         row = time_peer(who, case.shop(), optimum(case), cap, tree_decomposition=True)
-    elif who in GENERAL:
-        row = time_peer(who, case.shop(), optimum(case), cap)
     else:
-        row = {"who": who, "seconds": _time_compiled(timed, case, who)}
+        row = time_peer(who, case.shop(), optimum(case), cap)
     return {"case": str(case), **case._asdict(), **row}
 
 
 def numba_solver(graph: str) -> Callable:
     return getattr(importlib.import_module("bench.peers.numba_dp"), f"solve_{graph}")
-
-
-def _time_compiled(timed, case: Case, who: str) -> float:
-    from bench.peers.numba_dp import read_once
-
-    arrays, solve = case.arrays(), read_once if who == READ else numba_solver(case.graph)
-    solve(*case._replace(n=10).arrays())  # compiles
-    value, seconds = timed(lambda: solve(*arrays))
-    if who == READ:
-        assert value == [np.bitwise_xor.reduce(array.view(np.uint64)) for array in arrays]
-    else:
-        assert value[0] == same(optimum(case))
-    return seconds
 
 
 def by_case(rows: Iterable[Row]) -> dict[str, dict[str, Row]]:

@@ -7,7 +7,7 @@ Row = dict[str, Any]
 
 
 class Target(NamedTuple):
-    """A line of the page's summary."""
+    """A goal of the project, which `python -m bench` prints beside what was measured."""
 
     work: str
     measured: str

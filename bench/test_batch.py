@@ -1,6 +1,6 @@
 """One graph with new numbers: batches of scenarios, and re-solves."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pytest
@@ -8,9 +8,9 @@ import pytest
 import synmnl
 from bench import contest
 from bench.contest import ALL, NUMBA, ONE, optimum, proven, same, seconds_of
-from bench.harness import sized
-from bench.instances import REGIMES, Case
-from bench.markdown import Section, at_least, duration, figure, table, where
+from bench.harness import sized, taking_turns
+from bench.instances import REGIMES, Case, retail_model
+from bench.markdown import Section, at_least, at_most, duration, figure, table, where
 
 SCENARIOS = sized(10_000, 100)
 SPREAD = 0.2
@@ -73,19 +73,51 @@ def test_resolve(timed, record, case, who):
     record(kind="resolve", case=str(case), who=who, seconds=seconds)
 
 
+@pytest.mark.parametrize("most", sized([None, 200, 20], [20]))
+def test_real_catalogue(record, data, most):
+    model, count = retail_model(data), sized(1000 if most is None else 200, 3)
+    profit = model.profit * np.random.default_rng(0).uniform(
+        1 - SPREAD, 1 + SPREAD, (count, len(model))
+    )
+    lone = [model.replace(profit=row) for row in profit[:20]]
+    batch = partial(synmnl.solve_batch, model, profit=profit, max_products=most)
+    jobs = {
+        "lone": lambda: [proven(synmnl.solve(each, max_products=most)) for each in lone],
+        "one": partial(batch, threads=1),
+        "all": batch,
+    }
+    values, seconds = taking_turns(jobs)
+    assert (values["all"].status == "optimal").all()
+    assert values["all"].expected_profit[: len(lone)] == same(values["lone"])
+    each = {name: seconds[name] / (len(lone) if name == "lone" else count) for name in jobs}
+    record(kind="real", most=most, **each)
+
+
 def report(rows):
     batches, body = where(rows, kind="batch"), []
-    targets = [contest.faster_than(batches, batch_name(case), NUMBA, 6) for case in BATCHES]
+    targets = [contest.faster_than(batches, batch_name(case), NUMBA, 8) for case in BATCHES]
     for case in RESOLVES:
         first, again = (seconds_of(rows, case, who) for who in (FIRST, AGAIN))
         body.append([case, duration(first), duration(again), f"{figure(first / again)}×"])
         targets.append(at_least(f"{case}: speed of a re-solve against the first", first / again, 3))
+    real = [
+        (f"At most {row['most']} products" if row["most"] else "None", row)
+        for row in where(rows, kind="real")
+    ]
+    for rule, row in real:
+        work = f"Real catalogue, rules: {rule.lower()}: a scenario against a lone solve"
+        targets.append(at_most(work, row["all"] / row["lone"], 0.25))
     blocks = [
         "`solve_batch` beside a Python loop over the Numba DP, with equal assortments. In each "
         f"scenario every profit moves by up to {SPREAD:.0%} either way, and every weight grows "
         f"by up to {SPREAD:.0%}.",
         contest.times_table(batches, (ONE, ALL, NUMBA)),
         *contest.peer_wins(batches),
+        "The time for each scenario of the Online Retail catalogue, with the same moves in profit:",
+        table(
+            ["Rules", "A lone solve", "In a batch, one core", "In a batch, all cores"],
+            [(rule, *(duration(row[k]) for k in ("lone", "one", "all"))) for rule, row in real],
+        ),
         "A re-solve is `replace` and `solve(start=...)` on all cores, after every profit has moved "
         "1% up or down.",
         table(["Catalogue", "First solve", "Re-solve", "Gain"], body),

@@ -146,7 +146,7 @@ def report(rows):
             f"{figure(ratio)} times one solve."
         )
         targets.append(at_most("Ten best against one solve", ratio, 30))
-    return Section("Reviews", blocks, targets)
+    return Section("How sure a review is", blocks, targets)
 
 
 def _points(rows, field):

@@ -2,16 +2,18 @@
 
 from statistics import geometric_mean
 
+import numpy as np
 import pytest
 
 import synmnl
 from bench import contest, instances
 from bench.contest import ALL, HIGHS, ONE
-from bench.harness import sized
-from bench.markdown import Section, at_least
+from bench.harness import sized, taking_turns
+from bench.markdown import Section, at_least, at_most, duration, figure, where
 
 LIMITS = sized([20, 50, 100, 200, 500], [20])
 CAP = 15
+LARGE = instances.Case("tree", sized(10**6, 12_000), "retail")
 
 
 @pytest.mark.parametrize("who", sized([ONE, ALL, HIGHS], [ALL]))
@@ -33,7 +35,21 @@ def test_highs_keeps_the_size_limit():
     assert not contest.time_peer(HIGHS, case.shop(), best, CAP, max_products=5)["capped"]
 
 
+def test_few_places_in_a_large_tree(record):
+    build, most = LARGE.builder(), LARGE.n // 1000
+    jobs = {
+        "free": lambda: synmnl.solve(build()),
+        "limited": lambda: synmnl.solve(build(), max_products=most),
+    }
+    values, seconds = taking_turns(jobs)
+    as_total = synmnl.solve(build(), constraints=[synmnl.Limit(np.ones(LARGE.n), at_most=most)])
+    assert contest.proven(values["limited"]) == contest.same(contest.proven(as_total))
+    record(kind="large", most=most, **seconds)
+
+
 def report(rows):
+    (large,), rows = where(rows, kind="large"), where(rows, kind=None)
+    ratio = large["limited"] / large["free"]
     cases = contest.by_case(rows).values()
     target = contest.with_one_core(
         lambda who: at_least(
@@ -47,5 +63,9 @@ def report(rows):
         "The Online Retail catalogue, with `max_products`.",
         contest.times_table(rows, (ONE, ALL, HIGHS)),
         *contest.peer_wins(rows),
+        f"A retail tree of {LARGE.n:,} products with at most {large['most']:,} offered takes "
+        f"{duration(large['limited'])}, which is {figure(ratio)} times the solve with no limit.",
     ]
-    return Section("Size limits", blocks, [target])
+    return Section(
+        "Size limits", blocks, [target, at_most(f"{LARGE}: a size limit against none", ratio, 4)]
+    )

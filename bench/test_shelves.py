@@ -309,4 +309,4 @@ def report(rows):
         ratio, capped = min(speed([row]) for row in retail)
         work = "Online Retail with category limits: least speed against HiGHS"
         targets.append(at_least(work, ratio, 50, capped=capped))
-    return Section("Range reviews", blocks, targets)
+    return Section("Many shelf rules", blocks, targets)

@@ -1,66 +1,144 @@
-"""Paths, trees and k-trees of width 4, as they grow."""
+"""Paths, trees and other sparse graphs as they grow, beside a hand-written DP."""
 
+from functools import partial
+
+import numpy as np
 import pytest
 
+import synmnl
 from bench import contest
-from bench.contest import ALL, GENERAL, NUMBA, ONE, READ, faster_than, seconds_of, with_one_core
-from bench.harness import sized
+from bench.contest import ALL, GENERAL, NUMBA, ONE, READ, optimum, proven, same
+from bench.harness import one_core, sized, taking_turns
 from bench.instances import REGIMES, Case
-from bench.markdown import Section, at_most
+from bench.markdown import Section, at_least, at_most, duration, figure, table, where
 
-SIZES = sized([10**2, 10**3, 10**4, 10**5, 10**6, 10**7], [100, 3_000, 30_000])
-KTREE_SIZES = sized([10**3, 10**5, 10**6], [100, 300, 3_000])
+SIZES = sized([10**2, 10**3, 10**4, 10**5, 10**6, 10**7], [100, 30_000])
+CHAINS = [Case(graph, n, r) for graph in ("path", "tree") for r in REGIMES for n in SIZES]
+OTHERS = [
+    Case(graph, n, regime, k)
+    for graph, regime, k in (
+        ("ktree", "retail", 4),
+        ("ktree", "contested", 4),
+        ("sparse", "retail", 8),
+    )
+    for n in sized(SIZES[:-1], [100])
+]
+PEERED = sized([case for case in CHAINS + OTHERS if case.n == 1000 and case.graph != "sparse"], [])
+COLUMNS, SHUFFLED = "three columns", "three columns, shuffled"
 
 
-def entries():
-    for graph in ("path", "tree"):
-        for regime in REGIMES:
-            for n in SIZES:
-                general = GENERAL if n in sized((10**2, 10**4), ()) else ()
-                yield Case(graph, n, regime), (NUMBA, READ, *general)
-    for n in KTREE_SIZES:
-        for regime in REGIMES:
-            yield Case("ktree", n, regime, 4), GENERAL if n in sized((10**3,), ()) else ()
+def solver(build):
+    return lambda: synmnl.solve(build())
 
 
-@pytest.mark.parametrize(
-    ("case", "who"),
-    [(case, who) for case, peers in entries() for who in (ONE, ALL, *peers)],
-    ids=str,
-)
-def test_thin_graph(timed, record, case, who):
+def keep(record, case, who, seconds, **more):
+    record(case=str(case), **case._asdict(), who=who, seconds=seconds, **more)
+
+
+@pytest.mark.parametrize("case", CHAINS, ids=str)
+def test_chain(record, case):
+    from bench.peers.numba_dp import read_once
+
+    arrays, shop = case.arrays(), case.shop()
+    jobs = {ONE: solver(case.builder()), NUMBA: partial(contest.numba_solver(case.graph), *arrays)}
+    jobs[READ] = partial(read_once, *arrays)
+    if case.n >= 10**4:
+        columns = shop.synergies()
+        order = np.random.default_rng(0).permutation(len(columns[0]))
+        for name, given in (COLUMNS, columns), (SHUFFLED, [each[order] for each in columns]):
+            jobs[name] = solver(partial(synmnl.Model, shop.profit, shop.weight, given, copy=False))
+    with one_core():
+        values, seconds = taking_turns(jobs)
+    assert values[NUMBA][0] == same(optimum(case))
+    for who in jobs:
+        assert who in (NUMBA, READ) or proven(values[who]) == same(optimum(case))
+        keep(record, case, who, seconds[who])
+    values, seconds = taking_turns({ALL: jobs[ONE], NUMBA: jobs[NUMBA]}, 0.5)
+    assert proven(values[ALL]) == same(optimum(case))
+    keep(record, case, ALL, seconds[ALL], numba=seconds[NUMBA])
+
+
+@pytest.mark.parametrize("kind", sorted({case._replace(n=0) for case in OTHERS}), ids=str)
+def test_other_graphs(record, kind):
+    cases = [case for case in OTHERS if case._replace(n=0) == kind]
+    values, seconds = taking_turns({case: solver(case.builder()) for case in cases})
+    for case in cases:
+        assert proven(values[case]) == same(
+            contest.expected_profit(case.shop(), values[case].offered)
+        )
+        keep(record, case, ALL, seconds[case])
+
+
+@pytest.mark.parametrize("who", GENERAL)
+@pytest.mark.parametrize("case", PEERED, ids=str)
+def test_general_solvers(timed, record, case, who):
     record(**contest.time_case(timed, case, who))
 
 
 def report(rows):
-    def multiple(work, case, other, theirs, target):
-        """Our time on `case` over that of `theirs`, or else our own, on `other`."""
-        return with_one_core(
-            lambda who: at_most(
-                f"{case}: time against {work}",
-                seconds_of(rows, case, who) / seconds_of(rows, other, theirs or who),
-                target,
-            )
-        )
+    def time(case, who):
+        return contest.seconds_of(rows, case, who)
 
-    targets = []
-    for regime in REGIMES:
-        small, tenth, path = (Case("path", SIZES[i], regime) for i in (0, -2, -1))
-        ktree_tenth, ktree = (Case("ktree", n, regime, 4) for n in KTREE_SIZES[-2:])
-        targets += [
-            faster_than(rows, path, NUMBA, 5),
-            multiple("one read of the input (an aim)", path, path, READ, 4),
-            faster_than(rows, path._replace(graph="tree"), NUMBA, 4),
-            multiple("the Numba DP", small, small, NUMBA, 25),
-            multiple("a tenth of the products", path, tenth, None, 15),
-            multiple("a tenth of the products", ktree, ktree_tenth, None, 15),
+    def by_size(cases, cell, sizes=SIZES):
+        kinds = dict.fromkeys(case._replace(n=0) for case in cases)
+        body = [
+            [str(kind).replace(" n = 0,", "")]
+            + [cell(case) if (case := kind._replace(n=n)) in cases else "" for n in sizes]
+            for kind in kinds
         ]
-    ktree, tree = Case("ktree", KTREE_SIZES[-1], "contested", 4), Case("tree", ktree.n, "contested")
-    targets.append(multiple("the Numba DP on a tree of that size", ktree, tree, NUMBA, 5))
+        return table(["Synergies", *(f"{n:,}" for n in sizes)], body)
+
+    def on_one(case):
+        return time(case, ONE) / time(case, NUMBA)
+
+    def on_all(case):
+        return time(case, ALL) / where(rows, case=str(case), who=ALL)[0]["numba"]
+
+    def against_numba(case):
+        text = f"{on_one(case):.2g}" + (f" ({on_all(case):.2g})" if case.n >= 10**6 else "")
+        return f"**{text}**" if on_one(case) > 1 else text
+
+    def as_columns(case):
+        return " / ".join(f"{time(case, who) / time(case, ONE):.2g}" for who in (COLUMNS, SHUFFLED))
+
+    def peer(case, who):
+        (row,) = where(rows, case=str(case), who=who)
+        return f"{'over ' * row['capped']}{figure(row['seconds'] / time(case, ALL))}×"
+
+    largest = [case for case in CHAINS if case.n == SIZES[-1]]
+    reads = [time(case, NUMBA) / time(case, READ) for case in largest if case.graph == "path"]
     blocks = [
-        "In brackets is a peer's time as a multiple of synmnl's on all cores. An empty cell was "
-        "not run.",
-        contest.times_table(rows, (ONE, ALL, READ, NUMBA, *GENERAL)),
-        *contest.peer_wins(rows),
+        "From arrays to the proven answer, by the number of products, with no rules. Look for the "
+        "[kind of catalogue](#catalogues) that is most like yours. If many products are close "
+        "substitutes of many others, [size says little](#wide-graphs).",
+        by_size(CHAINS + OTHERS, lambda case: duration(time(case, ALL))),
+        "### Against a hand-written DP",
+        "The fastest peer on paths and trees is a short Numba function, which checks no input and "
+        "gives no bound. This is synmnl's time over Numba's on one core, and in brackets on all "
+        "cores. **Numba wins where it is in bold.**",
+        by_size(CHAINS, against_numba),
+        "On a small catalogue, most of synmnl's time is a fixed cost in Python, which "
+        "[a batch](#batches-and-re-solves) avoids. On the longest paths Numba takes as long as "
+        f"{min(reads):.0f} to {max(reads):.0f} reads of the input, and synmnl reads it three or "
+        "four times.",
+        "Files and frames give the synergies as three columns, so the path or tree has to be "
+        "found. This is the time then over that with `Model.path` or `Model.tree`, on one core: "
+        "with the rows in the order of the products / shuffled.",
+        by_size(CHAINS, as_columns, [n for n in SIZES if n >= 10**4]),
+        "### Against general solvers",
+        "Their time over synmnl's.",
+        table(["Catalogue", *GENERAL], [[c, *(peer(c, who) for who in GENERAL)] for c in PEERED]),
     ]
-    return Section("Thin graphs", blocks, targets)
+    targets = []
+    for case in CHAINS:
+        most = {100: 6, 1000: 1.2 if case.graph == "path" else 2}.get(case.n, 1)
+        targets.append(at_most(f"{case}: time over Numba's", on_one(case), most))
+        if case.n >= 10**4:
+            ratio = time(case, COLUMNS) / time(case, ONE)
+            targets.append(at_most(f"{case}: time from three columns", ratio, 1.5))
+    for case in largest:
+        targets.append(at_least(f"{case}: speed on one core", 1 / on_one(case), 5))
+        targets.append(at_least(f"{case}: speed on all cores", 1 / on_all(case), 8))
+    growth = time(OTHERS[-1], ALL) / time(OTHERS[-2], ALL)
+    targets.append(at_most(f"{OTHERS[-1]}: time against a tenth of the products", growth, 13))
+    return Section("How long will my catalogue take?", blocks, targets)

@@ -37,8 +37,8 @@ bool fits(py::handle values) {
 template <class T>
 Array<T> vector_of(std::size_t size, const T* data = nullptr, py::handle owner = {},
                    int flags = 0) {
-    auto& api = py::detail::npy_api::get();
-    auto length = static_cast<Py_intptr_t>(size);
+    const auto& api = py::detail::npy_api::get();
+    const auto length = static_cast<Py_intptr_t>(size);
     auto array = py::reinterpret_steal<Array<T>>(api.PyArray_NewFromDescr_(
         api.PyArray_Type_, py::dtype::of<T>().release().ptr(), 1, &length, nullptr,
         const_cast<T*>(data), flags, nullptr));  // NOLINT(cppcoreguidelines-pro-type-const-cast)

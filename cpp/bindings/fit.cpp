@@ -28,7 +28,7 @@ std::pair<Pairs, Output<double>> wanted_of(const Likelihood& self, const MaybePa
     return {pairs, Output<double>(pairs.source.size())};
 }
 
-void register_likelihood(py::module_& module) {
+void register_likelihood(const py::module_& module) {
     py::class_<Likelihood>(module, "Likelihood")
         // The arrays are borrowed, so none may be converted.
         .def(py::init([](const Longs& start, const Array<Index>& product, const Floats& x,

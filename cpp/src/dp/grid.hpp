@@ -18,7 +18,7 @@ inline constexpr std::size_t kGridRun = 128;
 
 // About h of a large path, or without the boosts, of any model's products as if they had none.
 inline void heights_from_runs(const PathView& path, const double* levels, double* heights,
-                              Context& context) {
+                              const Context& context) {
     static constexpr std::array<double, kGridRun> kNone{};
     const double scale = static_cast<double>(path.size) / (kGridRuns * kGridRun);
     std::fill_n(heights, kGridLevels, 0);

@@ -36,7 +36,8 @@ void Likelihood::find_hits(std::size_t most, Context& context) {
                 for (const Index each : products) is_offered[each] = 0;
                 hit_start_[set + 1] = static_cast<std::int64_t>(own.size() - before);
                 if (own.size() - counted > Context::kShare || set + 1 == end) {
-                    if ((count += own.size() - counted) > most) throw std::length_error("pairs");
+                    count += own.size() - counted;
+                    if (count > most) throw std::length_error("pairs");
                     counted = own.size();
                     context.check();
                 }

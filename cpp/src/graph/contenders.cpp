@@ -93,13 +93,15 @@ Contenders contenders(const Catalogue& whole, std::size_t most, Fixed fixed, Con
                       Context& context) {
     const std::size_t size = whole.profit.size();
     Buffer<double> sums(size);
-    // The optimum is at least 0, and at most the best revenue over the no-purchase weight.
+    // The optimum is at least 0, and at most the best revenue over no_purchase, or the best profit.
     extremes(whole, 0, 1, sums, context);
     const std::vector<double> revenues = largest(sums, 1, fixed, most);
-    const double high = std::accumulate(revenues.begin(), revenues.end(), 0.0) / whole.no_purchase;
+    const double revenue = std::accumulate(revenues.begin(), revenues.end(), 0.0);
+    const double high =
+        std::min(revenue / whole.no_purchase, std::max(std::ranges::max(whole.profit), 0.0));
     extremes(whole, high, -1, sums, context);
     const std::vector<double> sure = largest(sums, -1, fixed, most);
-    if (sure.size() < most || !std::isfinite(high * high)) return {};
+    if (sure.size() < most) return {};
     extremes(whole, high, 1, sums, context);
 
     Contenders kept;

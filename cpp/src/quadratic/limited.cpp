@@ -83,7 +83,7 @@ public:
     // NOLINTNEXTLINE(misc-no-recursion): at most kMaxNodes deep.
     std::optional<Found> limited(const Quadratic& problem, Fixed fixed, std::size_t most,
                                  double least) {
-        Found base = valued(problem, [&](Mask in) {
+        const Found base = valued(problem, [&](Mask in) {
             for (std::size_t i = 0; i < fixed.size(); ++i) in[i] = fixed[i] == kIn ? 1 : 0;
         });
         if (base.count > most) return std::nullopt;

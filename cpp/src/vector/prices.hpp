@@ -1,6 +1,8 @@
 // The best prices of a range of products; synmnl/prices.hpp has the formula.
 #pragma once
 
+#include <numbers>
+
 #include "kernels.hpp"
 #include "simd.hpp"
 
@@ -13,8 +15,9 @@ inline Vec exponential(Vec x) {
     constexpr double kRounder = 0x1.8p52;  // adding it leaves a whole number in the low bits
     const unsigned is_normal = greater(x, splat(kLeast));
     x = smaller(larger(x, splat(kLeast)), splat(700));
-    const Vec rounded = (x * 1.4426950408889634) + kRounder;
+    const Vec rounded = (x * std::numbers::log2e) + kRounder;
     const Vec twos = rounded - kRounder;
+    // NOLINTNEXTLINE(modernize-use-std-numbers): ln 2 in two parts, of which the first is exact.
     const Vec r = (x - (twos * 0x1.62e42fee00000p-1)) - (twos * 0x1.a39ef35793c76p-33);
     // Pade's approximant of degree 6, as 1 + 2 * odd / (even - odd).
     const Vec r2 = r * r;

@@ -9,7 +9,7 @@ where the pairs would take one a pair.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from synmnl._fit.likelihood import Estimate
 from synmnl._fit.samples import Sample
@@ -49,7 +49,7 @@ class Misfit:
         ridge = max(noise / self._prior if self._prior else 1.0, 1e-6 * self._total)
         count = len(self._terms)
         self._ridge = ridge * (np.eye(count) - _ALIKE / (1 + _ALIKE * count))
-        self._inverse = linalg.inv(self._scatter() + self._ridge)
+        self._inverse = np.linalg.inv(self._scatter() + self._ridge)
 
     def of(self, model: Model, estimate: Estimate, sample: Sample) -> Callable[[Mask], float]:
         """For one fit of a sample: what gives a range's profit, with the misses put back."""

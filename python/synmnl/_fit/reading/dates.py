@@ -16,11 +16,12 @@ _FORMATS = {
     r"^(19|20)\d{6}$": ("%Y%m%d",),
     r"^\d\d?-\d\d?-\d{4}$": ("%d-%m-%Y", "%m-%d-%Y"),
     r"^\d\d?-\d\d?-\d\d$": ("%d-%m-%y", "%m-%d-%y"),
-    r"^\d\d?-[A-Za-z]+-\d{4}$": ("%d-%B-%Y",),
-    r"^\d\d?-[A-Za-z]+-\d\d$": ("%d-%B-%y",),
-    r"^[A-Za-z]+-\d\d?-\d{4}$": ("%B-%d-%Y",),
-    r"^1st-[A-Za-z]+-\d{4}$": ("%dst-%B-%Y",),
+    r"^\d\d?-[A-Za-z]+-\d{4}$": ("%d-%m-%Y",),
+    r"^\d\d?-[A-Za-z]+-\d\d$": ("%d-%m-%y",),
+    r"^[A-Za-z]+-\d\d?-\d{4}$": ("%m-%d-%Y",),
+    r"^1st-[A-Za-z]+-\d{4}$": ("%dst-%m-%Y",),
 }
+_MONTHS = ["jan(uary)?", "feb(ruary)?", "mar(ch)?", "apr(il)?", "may", "june?", "july?", "aug(ust)?", "sep(t|tember)?", "oct(ober)?", "nov(ember)?", "dec(ember)?"]
 _PREFIX = (
     r"(?i)^(w/?[ceb]\.?|week (of|commencing|starting|beginning|ending)|"
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?)[\s,:]+"
@@ -41,6 +42,9 @@ def readings(labels: pl.Series) -> tuple[list[pl.Series], list[pl.Series]]:
     shapes = {shape: text.str.contains(shape) for shape in _FORMATS}
     shape = max(shapes, key=lambda each: shapes[each].sum())
     text = text.set(~shapes[shape], None)
+    # Polars 1.40 can panic on the names of months.
+    for number, month in enumerate(_MONTHS, 1) if "A-Z" in shape else ():
+        text = text.str.replace(rf"(?i)\b{month}\b", str(number))
     every = [text.str.to_date(each, strict=False).cast(pl.Int64) for each in _FORMATS[shape]]
     return [each for each in every if not each.has_nulls()], every
 
