@@ -30,8 +30,6 @@ public:
     [[nodiscard]] std::span<const Link> links(std::size_t product) const {
         return {links_.data() + start_[product], links_.data() + start_[product + 1]};
     }
-    // A link of a later product, for fetching its data early.
-    [[nodiscard]] static const Link& ahead(const Link& link) { return (&link)[2 * kAhead]; }
     // The graph among the first products.
     [[nodiscard]] Graph first(std::size_t count, Context& context) const;
     [[nodiscard]] Index degree(std::size_t product) const {

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "synmnl/buffer.hpp"
-#include "synmnl/network.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -17,6 +16,44 @@ std::size_t stride(Values rows, std::size_t size) { return rows.size() == size ?
 
 // Scenarios in a task: enough to be worth handing to a thread.
 std::size_t grain(std::size_t size) { return kMaxLanes * (1 + (Context::kGrain / (size + 1))); }
+
+struct Boosts {
+    double to_low;
+    double to_high;
+};
+
+// One scenario's numbers. Unlike a Network, it costs nothing to make.
+struct Scenario {
+    std::span<const Edge> edges;
+    const Boosts* boosts;
+    const double* profit;
+    const double* weight;
+
+    void terms(double delta, std::span<double> linear, double* pair) const {
+        for (std::size_t i = 0; i < linear.size(); ++i) linear[i] = (profit[i] - delta) * weight[i];
+        for (std::size_t e = 0; e < edges.size(); ++e) {
+            pair[e] = ((profit[edges[e].low] - delta) * boosts[e].to_low) +
+                      ((profit[edges[e].high] - delta) * boosts[e].to_high);
+        }
+    }
+
+    [[nodiscard]] Sales sales(ConstMask offered) const {
+        Sales own;
+        for (std::size_t i = 0; i < offered.size(); ++i) {
+            const double sold = indicator(offered[i]) * weight[i];
+            own += {profit[i] * sold, sold};
+        }
+        Sales lent;
+        for (std::size_t e = 0; e < edges.size(); ++e) {
+            const auto [low, high] = edges[e];
+            const double both = indicator(offered[low] & offered[high]);
+            const auto [to_low, to_high] = boosts[e];
+            lent += {both * ((profit[low] * to_low) + (profit[high] * to_high)),
+                     both * (to_low + to_high)};
+        }
+        return own += lent;
+    }
+};
 
 }  // namespace
 
@@ -82,24 +119,27 @@ void solve_scenarios(const ScenarioRows& scenarios, Indices parent, Values to_pa
 void solve_scenarios(const ScenarioRows& scenarios, const AnyGraph& any, Values delta, Mask offered,
                      std::span<Sales> sales, std::span<double> slack, Context& context) {
     const std::size_t size = any.graph->size();
-    const std::size_t rows = 1 + (Context::kGrain / (size + any.lifts.size() + 100));
+    Buffer<Boosts> boosts(any.lifts.size());
+    std::ranges::transform(any.lifts, boosts.begin(), [&](const Lifts& rows) {
+        return Boosts{rows.low < 0 ? 0 : any.boost[rows.low],
+                      rows.high < 0 ? 0 : any.boost[rows.high]};
+    });
+    const std::size_t rows = 1 + (Context::kGrain / (size + boosts.size() + 100));
     context.for_ranges(scenarios.count, rows, rows, [&](std::size_t begin, std::size_t end) {
         Context alone(1);
         Buffer<double> linear(size);
-        Buffer<double> pair(any.lifts.size());
+        Buffer<double> pair(boosts.size());
         for (std::size_t row = begin; row < end; ++row) {
             if (std::isnan(delta[row])) continue;
-            const Network network(
-                *any.graph, any.lifts,
-                scenarios.profit.subspan(row * stride(scenarios.profit, size), size),
-                scenarios.weight.subspan(row * stride(scenarios.weight, size), size), any.boost,
-                false, alone);
-            network.terms(delta[row], linear, pair, alone);
+            const Scenario scenario{any.graph->edges(), boosts.data(),
+                                    &scenarios.profit[row * stride(scenarios.profit, size)],
+                                    &scenarios.weight[row * stride(scenarios.weight, size)]};
+            scenario.terms(delta[row], linear, pair.data());
             const Mask own = offered.subspan(row * size, size);
             const auto short_by =
                 maximise({any.graph, linear, pair}, any.fixed, any.most, any.effort, own, alone);
             slack[row] = short_by.value_or(std::numeric_limits<double>::quiet_NaN());
-            if (short_by) sales[row] = network.sales(own, alone);
+            if (short_by) sales[row] = scenario.sales(own);
         }
     });
 }

@@ -5,8 +5,7 @@
 namespace synmnl {
 
 Graph::Graph(std::size_t size, Buffer<Edge> edges, Context& context)
-    : edges_(std::move(edges)), start_(size + 2, 0), links_(2 * (edges_.size() + kAhead)) {
-    std::fill(links_.end() - (2 * kAhead), links_.end(), Link{});
+    : edges_(std::move(edges)), start_(size + 2, 0), links_(2 * edges_.size()) {
     for (const Edge& edge : edges_) {
         ++start_[edge.low + 2];
         ++start_[edge.high + 2];

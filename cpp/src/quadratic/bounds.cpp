@@ -30,15 +30,9 @@ struct Judge {
     Values in_margin;
     std::span<std::int8_t> fixed;
 
-    // `kFetches` suits a sweep in which most products are free.
-    template <bool kFetches>
     [[nodiscard]] Range range(std::size_t product) const {
         Range sum{problem.linear[product], problem.linear[product]};
         for (const Link& link : problem.graph->links(product)) {
-            if (kFetches) {
-                __builtin_prefetch(&problem.pair[Graph::ahead(link).edge]);
-                __builtin_prefetch(&fixed[Graph::ahead(link).neighbour]);
-            }
             const Range part = share(problem.pair[link.edge], fixed[link.neighbour]);
             sum = {sum.worst + part.worst, sum.best + part.best};
         }
@@ -47,11 +41,13 @@ struct Judge {
 
     [[nodiscard]] std::int8_t verdict(std::size_t product, const Range& range) const {
         const std::size_t at = out_margin.size() == 1 ? 0 : product;
-        if (range.best <= -out_margin[at]) return kOut;
-        return range.worst > in_margin[at] ? kIn : kFree;
+        const int is_out = range.best <= -out_margin[at] ? 1 : 0;
+        const int is_in = range.worst > in_margin[at] ? 1 : 0;
+        return static_cast<std::int8_t>(kFree + is_out +
+                                        (2 * (is_in & ~is_out)));  // with no branch
     }
 
-    // For a sweep in which few are free.
+    // For a sweep of a graph that does not fit the cache.
     void fetch_after(std::size_t product) const {
         const std::size_t soon = product + (3 * kAhead);
         const std::size_t later = soon + (3 * kAhead);
@@ -62,6 +58,27 @@ struct Judge {
             __builtin_prefetch(&problem.pair[link.edge]);
     }
 };
+
+// Judges every product as if all its neighbours were free. That reads the edges in order, and has
+// no loop of varying length to mispredict.
+void sweep_by_edges(const Judge& judge, std::span<Range> ranges, Context& context) {
+    const auto edges = judge.problem.graph->edges();
+    const Values linear = judge.problem.linear;
+    const Values terms = judge.problem.pair;
+    for (std::size_t i = 0; i < ranges.size(); ++i) ranges[i] = {linear[i], linear[i]};
+    context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
+        for (std::size_t e = begin; e < end; ++e) {
+            __builtin_prefetch(&ranges[edges[std::min(e + (2 * kAhead), end - 1)].low], 1);
+            const double loss = 0.5 * (terms[e] - std::abs(terms[e]));
+            const double gain = terms[e] - loss;
+            for (const Index product : {edges[e].low, edges[e].high})
+                ranges[product] = {ranges[product].worst + loss, ranges[product].best + gain};
+        }
+    });
+    for (std::size_t i = 0; i < ranges.size(); ++i) {
+        if (judge.fixed[i] == kFree) judge.fixed[i] = judge.verdict(i, ranges[i]);
+    }
+}
 
 }  // namespace
 
@@ -85,22 +102,25 @@ void decide(const Quadratic& problem, Values out_margin, Values in_margin,
             std::span<std::int8_t> fixed, Context& context) {
     const Graph& graph = *problem.graph;
     const Judge judge{problem, out_margin, in_margin, fixed};
-    // The first sweep decides most, so it tells no neighbours.
-    for (std::size_t product = 0; product < graph.size(); ++product) {
-        context.tick(graph.degree(product) + 1);
-        if (fixed[product] == kFree)
-            fixed[product] = judge.verdict(product, judge.range<true>(product));
-    }
     Buffer<Range> estimate(graph.size());
+    const bool is_large = graph.size() > Context::kShare;
+    sweep_by_edges(judge, estimate, context);
+    // The first sweeps decide most, so they tell no neighbours.
+    for (std::size_t product = 0; product < graph.size(); ++product) {
+        if (is_large) judge.fetch_after(product);
+        if (fixed[product] != kFree) continue;
+        context.tick(graph.degree(product) + 1);
+        fixed[product] = judge.verdict(product, judge.range(product));
+    }
     const auto examine = [&](std::size_t product) {
         context.tick(graph.degree(product) + 1);
-        estimate[product] = judge.range<false>(product);
+        estimate[product] = judge.range(product);
         fixed[product] = judge.verdict(product, estimate[product]);
         return fixed[product] != kFree;
     };
     std::vector<Index> decided;
     for (std::size_t product = 0; product < graph.size(); ++product) {
-        if (graph.size() > Context::kShare) judge.fetch_after(product);
+        if (is_large) judge.fetch_after(product);
         if (fixed[product] != kFree || !examine(product)) continue;
         for (decided.push_back(static_cast<Index>(product)); !decided.empty();) {
             const Index latest = decided.back();

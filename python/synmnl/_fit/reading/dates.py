@@ -21,7 +21,20 @@ _FORMATS = {
     r"^[A-Za-z]+-\d\d?-\d{4}$": ("%m-%d-%Y",),
     r"^1st-[A-Za-z]+-\d{4}$": ("%dst-%m-%Y",),
 }
-_MONTHS = ["jan(uary)?", "feb(ruary)?", "mar(ch)?", "apr(il)?", "may", "june?", "july?", "aug(ust)?", "sep(t|tember)?", "oct(ober)?", "nov(ember)?", "dec(ember)?"]
+_MONTHS = [
+    "jan(uary)?",
+    "feb(ruary)?",
+    "mar(ch)?",
+    "apr(il)?",
+    "may",
+    "june?",
+    "july?",
+    "aug(ust)?",
+    "sep(t|tember)?",
+    "oct(ober)?",
+    "nov(ember)?",
+    "dec(ember)?",
+]
 _PREFIX = (
     r"(?i)^(w/?[ceb]\.?|week (of|commencing|starting|beginning|ending)|"
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?)[\s,:]+"
