@@ -123,7 +123,7 @@ def report(rows):
         "four times.",
         "Files and frames give the synergies as three columns, so the path or tree has to be "
         "found. This is the time then over that with `Model.path` or `Model.tree`, on one core: "
-        "with the rows in the order of the products / shuffled.",
+        "with the rows in the order of `model.synergies` / shuffled.",
         by_size(CHAINS, as_columns, [n for n in SIZES if n >= 10**4]),
         "### Against general solvers",
         "Their time over synmnl's.",

@@ -287,3 +287,11 @@ def test_verify_catches_a_price_that_is_not_the_best(monkeypatch):
 def test_bad_arguments_name_the_product(options, message):
     with pytest.raises(InputError, match=message):
         solve_prices(SHOP, **{"price": "price", **options})
+
+
+def test_a_result_does_not_follow_changes_to_the_callers_arrays():
+    model, price, fall = synmnl.datasets.demo(), np.full(12, 100.0), np.full(12, 0.05)
+    solution = solve_prices(model, price=price, sensitivity=fall)
+    gain = synmnl.explain(model, solution).gain
+    price[:], fall[:] = 1, 1
+    assert synmnl.explain(model, solution).gain == gain > 0

@@ -54,6 +54,9 @@ PyMethodDef method(const char* name) {
 }  // namespace
 
 void register_arrays(py::module_& module) {
+    // The first call lets go of the GIL. Inside the static of `fits`, that could deadlock two
+    // threads.
+    py::detail::npy_api::get();
     static std::array methods{method<double>("ready_floats"),
                               method<std::int64_t>("ready_positions"), PyMethodDef{}};
     module.attr("MAX_COUNT") = kMaxCount;

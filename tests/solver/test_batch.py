@@ -76,7 +76,7 @@ def test_a_bad_scenario_is_named(numbers, message):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_scenarios_under_a_size_limit_equal_enumeration(shape, monkeypatch):
+def test_scenarios_under_a_size_limit_equal_enumeration(isa, shape, monkeypatch):
     alone = []
     monkeypatch.setattr(
         batch_module, "apart", lambda s, rows, *rest: alone.extend(rows) or apart(s, rows, *rest)

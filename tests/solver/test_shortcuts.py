@@ -1,5 +1,8 @@
 """The quick ways in: forests given as three columns, small plain solves, and contenders."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -126,3 +129,20 @@ def test_a_large_size_limit_equals_the_same_as_a_total(edges):
 def test_a_long_grid_is_seen_to_be_thin():
     model = family(families.grid(4, 2000), "contested")
     assert solve(model).method == "bags"
+
+
+def test_threads_may_build_the_first_models_and_outlive_the_main_one():
+    code = """
+import threading, numpy as np, synmnl
+together = threading.Barrier(8)
+def work():
+    together.wait()
+    model = synmnl.Model(np.ones(3), np.ones(3))
+    threading.main_thread().join()
+    batch = synmnl.solve_batch(model, no_purchase=[1, 3], min_products=1, threads=2)
+    print(f"{batch.expected_profit[1]};", end="")
+for _ in range(8):
+    threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert done.stdout == "0.5;" * 8, done.stderr

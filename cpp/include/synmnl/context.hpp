@@ -33,6 +33,9 @@ public:
     [[nodiscard]] double seconds_left() const;
     [[nodiscard]] std::size_t threads() const;
 
+    // For a task of `for_ranges`: the same instruction set on one thread, with nothing to poll.
+    [[nodiscard]] Context serial() const;
+
     // Throws Timeout, or whatever `interrupt` throws.
     void poll();
 

@@ -4,7 +4,7 @@
 #pragma once
 
 #include <array>
-#include <cmath>
+#include <bit>
 
 #include "synmnl/context.hpp"
 #include "vector/kernels.hpp"
@@ -42,8 +42,10 @@ double level_from_grid(const Audit& audit, std::size_t size, double no_purchase,
     // In multiples of what the mean profit would earn if everything were offered.
     std::array<double, kGridLevels> level{0.2, 0.42, 0.62, 0.85, 1.12, 1.45, 1.95, 3.2};
     std::array<double, kGridLevels> excess{};
-    const double scale = audit.profit_size / static_cast<double>(size) *
-                         (audit.weight_size / (no_purchase + audit.weight_size));
+    double scale = audit.profit_size / static_cast<double>(size) *
+                   (audit.weight_size / (no_purchase + audit.weight_size));
+    // The audit's last digits depend on the instruction set, and the levels should not.
+    scale = std::bit_cast<double>(std::bit_cast<std::uint64_t>(scale) >> 44U << 44U);
     for (double& each : level) each *= scale;
     // Where the line through two neighbouring points of the excess reaches 0.
     const auto root = [&](std::size_t k) {

@@ -126,7 +126,7 @@ void solve_scenarios(const ScenarioRows& scenarios, const AnyGraph& any, Values 
     });
     const std::size_t rows = 1 + (Context::kGrain / (size + boosts.size() + 100));
     context.for_ranges(scenarios.count, rows, rows, [&](std::size_t begin, std::size_t end) {
-        Context alone(1);
+        Context alone = context.serial();
         Buffer<double> linear(size);
         Buffer<double> pair(boosts.size());
         for (std::size_t row = begin; row < end; ++row) {

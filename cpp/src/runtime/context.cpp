@@ -76,6 +76,12 @@ std::size_t Context::threads() const {
     return std::max(1U, std::thread::hardware_concurrency());
 }
 
+Context Context::serial() const {
+    Context own(1);
+    own.kernels_ = kernels_;
+    return own;
+}
+
 void Context::poll() {
     work_ = 0;
     const auto now = Clock::now();

@@ -17,6 +17,8 @@ from synmnl._types import Floats, Ints, Mask
 # No price, and no distance between prices that matters, is beyond this.
 LARGEST = 1e60
 MAX_RUNGS = 200_000_000
+# From this length on, a copy of each column would be a tenth of a solve.
+_BORROWED = 2**18
 
 
 class Endings(NamedTuple):
@@ -38,8 +40,15 @@ class Demand(NamedTuple):
     endings: Endings | None = None
 
     def plain(self) -> tuple[Any, ...]:
-        """For a pickle, which names no private class."""
-        return *self[:-1], self.endings and self.endings[:]
+        """For a solution to keep: in no private class, and safe from the caller's changes."""
+        rest = (each.copy() if len(each) < _BORROWED else each for each in self[1:4])
+        return (
+            self.price.copy(),
+            *rest,
+            self.ladder,
+            self.response,
+            self.endings and self.endings[:],
+        )
 
     @classmethod
     def of(cls, plain: tuple[Any, ...]) -> "Demand":

@@ -82,7 +82,8 @@ class PricedRun(Run):
         solution, demand = super().certified(interrupted), self._pricing.demand
         price, factor, _ = self._quoted
         side = self._pricing.sides(price, self.certificate.priced_at, self.setting.budget.untimed)
-        change = Repricing(demand.price.copy(), factor, side, self._column, demand.plain())
+        kept = demand.plain()
+        change = Repricing(kept[0], factor, side, self._column, kept)
         return with_prices(solution, price, change)
 
 

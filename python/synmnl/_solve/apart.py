@@ -23,8 +23,8 @@ def apart(
     runs = [rows[first : first + length] for first in range(0, len(rows), length)]
     workers = min(budget.context.threads, len(runs))
     options = options | {"threads": budget.context.threads // workers}
-    if options["memory_limit"] is None and len(runs) > 1:
-        options["memory_limit"] = budget.memory / min(cores(), len(runs))
+    # By the cores and not the threads, so that those cannot change a method.
+    options["memory_limit"] = budget.memory / min(cores(), len(runs))
     stopped = threading.Event()
 
     def check() -> None:
@@ -41,7 +41,8 @@ def apart(
             )
         return found
 
-    if workers == 1:
+    # A pool takes no work once the main thread has ended.
+    if workers == 1 or not threading.main_thread().is_alive():
         yield from (each for run in runs for each in solved(run))
         return
     with ThreadPoolExecutor(workers, "synmnl", _core.check_in_this_thread, (check,)) as pool:

@@ -91,7 +91,9 @@ def solve_batch(
         One entry a scenario, or a single number for all.
     time_limit
         Seconds for each scenario.
-    include, exclude, min_products, max_products, constraints, gap, threads, memory_limit
+    memory_limit
+        Bytes for the tables of all the scenarios that are solved at one time.
+    include, exclude, min_products, max_products, constraints, gap, threads
         As in `solve`, for every scenario.
     """
     budget = budget_of(threads, None, memory_limit)
@@ -103,7 +105,7 @@ def solve_batch(
     if time_limit is None and gap is None and (found := together(scenarios, rules, budget)):
         proofs, status = found, found.status().astype("U10")
     if len(rows := np.flatnonzero(status != "optimal").tolist()):
-        effort = {"time_limit": time_limit, "gap": gap, "memory_limit": memory_limit}
+        effort = {"time_limit": time_limit, "gap": gap}
         for row, alone in apart(scenarios, rows, rules.options | effort, budget):
             proofs.adopt(row, alone.offered, alone.expected_profit, alone.upper_bound)
             status[row] = alone.status

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from synmnl import _core
-from synmnl._budget import Budget
+from synmnl._budget import Budget, cores
 from synmnl._methods.dp import thin_plan
 from synmnl._methods.step import Step, step_of
 from synmnl._model.faults import DWARFS
@@ -37,6 +37,7 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
     # refuses rules that cannot hold.
     effort: dict[str, Any] = {
         "threads": budget.context.threads,
+        "memory_limit": budget.memory,
         "gap": 0.01 if rooting is None else None,
     }
     guess = solve(scenarios.model(count // 2), **rules.options | effort)
@@ -83,6 +84,7 @@ def _on_graph(scenarios: Scenarios, rules: Rules, budget: Budget) -> Best:
     model, context = scenarios.shared, budget.context
     numbers = scenarios.profit, scenarios.weight, model.synergies[2]
     most = model.size if rules.size_limit is None else rules.size_limit
+    memory = budget.memory / cores()
     plan, gave_up = thin_plan(model, budget), np.zeros(scenarios.count)
 
     def best(delta: Floats, fixed: Fixed | None) -> Step[Floats]:
@@ -93,7 +95,7 @@ def _on_graph(scenarios: Scenarios, rules: Rules, budget: Budget) -> Best:
             fixed,
             most,
             plan,
-            budget.memory,
+            memory,
             context,
         )
         offered = offered.reshape(len(delta), -1)
