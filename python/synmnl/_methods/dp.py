@@ -83,8 +83,9 @@ def thin_plan(model: Compiled, budget: Budget) -> _core.BagPlan | None:
         graph = model.layout.wiring(context).graph
         states, is_long = _THIN * bulk(graph) + 20_000, graph.size > _SWEPT
         # A part is no wider than the whole, and far quicker to try.
-        part = graph.first(graph.size // 4, context) if graph.size > _PROBED else None
-        is_hopeless = part is not None and peeled(part, states, context, is_long) is None
+        is_hopeless = graph.size > _PROBED and not peeled(
+            graph.first(graph.size // 4, context), states, context, is_long
+        )
         elimination = None if is_hopeless else peeled(graph, states, context, is_long)
         cache["thin"] = elimination and plan_of(graph, elimination, context)
     return _if_it_fits(cache["thin"], budget)
