@@ -77,8 +77,10 @@ def best_assortments(
 def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
     """A search that stopped early may be beaten by a later one. Its bound holds for them all."""
     for first, each in enumerate(found):
+        if each.status == "optimal":
+            continue
         rest = sorted(found[first:], key=lambda other: -other.expected_profit)
-        if each.status != "optimal" and rest[0] is not each:
+        if rest[0] is not each:
             bound, late = each.upper_bound, each.status == "time_limit"
             return found[:first] + [
                 replace(

@@ -39,9 +39,8 @@ def step_of(
     total = no_purchase + weight * (weight > 0)
     profit = revenue / total
     excess = (profit - delta + ROUNDING * abs(delta)) * total
-    return tuple.__new__(
-        Step, (offered, revenue, weight, profit, excess)
-    )  # twice as fast as Step()
+    # This is twice as fast as Step().
+    return tuple.__new__(Step, (offered, revenue, weight, profit, excess))
 
 
 class Setting(NamedTuple):
@@ -68,9 +67,8 @@ class Method(ABC):
 
     name: str  # for `Solution.method`; it may change with each step
     hair = HAIR
-    is_partial = (
-        False  # whether its steps are evaluated on a part of the model, and round otherwise
-    )
+    # Whether its steps are evaluated on a part of the model, and so round otherwise.
+    is_partial = False
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

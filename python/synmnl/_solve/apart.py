@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from synmnl import _core
@@ -36,15 +35,16 @@ def apart(
         for row in run:
             check()
             last = found[-1][1] if found else None
-            found.append(
-                (row, with_model(solve(scenarios.model(row), **options, start=last), None))
-            )
+            alone = solve(scenarios.model(row), **options, start=last)
+            found.append((row, with_model(alone, None)))
         return found
 
     # A pool takes no work once the main thread has ended.
     if workers == 1 or not threading.main_thread().is_alive():
         yield from (each for run in runs for each in solved(run))
         return
+    from concurrent.futures import ThreadPoolExecutor  # it would add `logging` to every import
+
     with ThreadPoolExecutor(workers, "synmnl", _core.check_in_this_thread, (check,)) as pool:
         try:
             yield from (each for found in pool.map(solved, runs) for each in found)

@@ -85,15 +85,17 @@ def solve(
         If "bags", or the reference, would need tables that are too large.
     """
     inside = compiled(checked_model(model))
+    is_plain = time_limit is gap is memory_limit is None and start is None and decomposition is None
+    # The clock starts before the rules are compiled, which can take a while.
+    budget = None if is_plain else budget_of(threads, time_limit, memory_limit)
     rules = compile_rules(
         model, include, exclude, min_products, max_products, constraints, current, max_changes
     )
-    is_plain = time_limit is gap is memory_limit is None and start is None and decomposition is None
     if is_plain and rules is NO_RULES and method == "auto" and not (verify or progress):
         context = new_context(0 if threads is None else thread_count(threads))
         if (solution := solve_plain(model, inside, context)) is not None:
             return solution
-    budget = budget_of(threads, time_limit, memory_limit)
+    budget = budget or budget_of(threads, None, None)
     return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)
 
 

@@ -99,11 +99,11 @@ def solve_batch(
     budget = budget_of(threads, None, memory_limit)
     scenarios = Scenarios(checked_model(model), profit, weight, no_purchase, budget.context)
     rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
-    shape = scenarios.count, len(model)
-    proofs = Certificates(np.zeros(shape, np.bool_), np.zeros(shape[0]), scenarios.no_purchase)
-    status = np.full(scenarios.count, "gap", "U10")
-    if time_limit is None and gap is None and (found := together(scenarios, rules, budget)):
-        proofs, status = found, found.status().astype("U10")
+    proofs = together(scenarios, rules, budget) if time_limit is None and gap is None else None
+    if proofs is None:
+        nothing = np.zeros((scenarios.count, len(model)), np.bool_)
+        proofs = Certificates(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
+    status = proofs.status().astype("U10")
     if len(rows := np.flatnonzero(status != "optimal").tolist()):
         effort = {"time_limit": time_limit, "gap": gap}
         for row, alone in apart(scenarios, rows, rules.options | effort, budget):
