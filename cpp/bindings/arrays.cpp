@@ -4,22 +4,14 @@ namespace synmnl::bindings {
 namespace {
 
 // Products and synergies are numbered with 32 bits.
-constexpr py::ssize_t kMaxCount = 1'000'000'000;
+constexpr std::size_t kMaxCount = 1'000'000'000;
 
 // A read-only view of the array, or of a copy. None unless it needs no conversion and no refusal.
 template <class T>
 py::object ready(py::handle values, py::ssize_t length, bool copy) {
-    if (!fits<T>(values)) return py::none();
-    auto array = py::reinterpret_borrow<Array<T>>(values);
-    if (array.ndim() != 1 || (length < 0 ? array.size() > kMaxCount : array.size() != length))
-        return py::none();
-    const auto size = static_cast<std::size_t>(array.size());
-    if (copy) {
-        const Output<T> own(size);
-        std::ranges::copy(view(array), own.span.begin());
-        array = own.array;
-    }
-    return vector_of(size, array.data(), array);
+    const std::size_t size = ready_length<T>(values);
+    if (length < 0 ? size > kMaxCount : std::cmp_not_equal(size, length)) return py::none();
+    return frozen<T>(values, copy);
 }
 
 // As raw functions of CPython, since pybind11's dispatch would take longer than they do.

@@ -10,6 +10,7 @@
 #include <tuple>
 
 #include "synmnl/buffer.hpp"
+#include "synmnl/context.hpp"
 #include "synmnl/types.hpp"
 
 namespace synmnl::bindings {
@@ -78,6 +79,29 @@ struct Output {
 };
 using MaskOutput = Output<bool, std::uint8_t>;
 
+inline constexpr std::size_t kNotReady = ~std::size_t{0};
+
+// The length of a vector that needs no conversion, or kNotReady.
+template <class T>
+std::size_t ready_length(py::handle values) {
+    if (!fits<T>(values)) return kNotReady;
+    const auto* array = py::detail::array_proxy(values.ptr());
+    return array->nd == 1 ? array->dimensions[0] : kNotReady;
+}
+
+// A read-only view of such a vector, or of a copy.
+template <class T>
+Array<T> frozen(py::handle values, bool copy) {
+    auto array = py::reinterpret_borrow<Array<T>>(values);
+    const auto size = static_cast<std::size_t>(array.size());
+    if (copy) {
+        const Output<T> own(size);
+        std::ranges::copy(view(array), own.span.begin());
+        array = own.array;
+    }
+    return vector_of(size, array.data(), array);
+}
+
 // Hands the memory over with no copy. An item made of several T becomes that many entries.
 template <class T, class Item>
 Array<T> give(Buffer<Item> buffer) {
@@ -108,6 +132,9 @@ template <class Work>
 auto without_gil(std::size_t size, const Work& work) {
     return size < 2048 ? work() : without_gil(work);
 }
+
+// For one thread and any length of time. None if SYNMNL_ISA names what is not here.
+std::optional<Context> lone_context();
 
 void register_arrays(py::module_& module);
 void register_context(py::module_& module);

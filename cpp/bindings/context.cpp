@@ -16,7 +16,21 @@ void check_signals() {
     if (const py::handle own = PyDict_GetItemString(PyThreadState_GetDict(), kOwnCheck)) own();
 }
 
+std::string_view forced_set() {
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): Python changes it only under the GIL.
+    const char* forced = std::getenv("SYNMNL_ISA");
+    return forced == nullptr ? "" : forced;
+}
+
 }  // namespace
+
+std::optional<Context> lone_context() {
+    try {
+        return Context(1, std::numeric_limits<double>::infinity(), forced_set());
+    } catch (const std::invalid_argument&) {
+        return std::nullopt;
+    }
+}
 
 void register_context(py::module_& module) {
     py::register_exception<Timeout>(module, "Timeout");
@@ -30,9 +44,7 @@ void register_context(py::module_& module) {
     module.def("check_signals", &check_signals);
     py::class_<Context>(module, "Context")
         .def(py::init([](int threads, double seconds) {
-                 // NOLINTNEXTLINE(concurrency-mt-unsafe): Python changes it only under the GIL.
-                 const char* forced = std::getenv("SYNMNL_ISA");
-                 return Context(threads, seconds, forced == nullptr ? "" : forced, check_signals);
+                 return Context(threads, seconds, forced_set(), check_signals);
              }),
              "threads"_a, "seconds"_a)
         .def_property_readonly("threads", &Context::threads)

@@ -1,16 +1,18 @@
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._types import Fixed, Floats, Indices, Ints, Mask
+from synmnl._types import Audit, Audits, Fixed, Floats, Guess, Indices, Ints, Mask
 
 _Ordering: TypeAlias = tuple[Indices, int, int]
+_Forest: TypeAlias = tuple[Indices | None, Indices, Floats, Floats]
 
 MAX_COUNT: int
 MAX_WIDTH: int
 OVERDRAFT: float
+SMALL: int
 
 class Timeout(Exception): ...
 
@@ -63,11 +65,11 @@ class Path:
         to_next: Floats,
         context: Context,
     ) -> None: ...
-    def audit(self) -> tuple[float, float, bool, float]: ...
+    def audit(self) -> Audit: ...
     def sales(self, offered: Mask, context: Context) -> tuple[float, float]: ...
-    def guess(self, no_purchase: float, context: Context) -> float: ...
+    def guess(self, no_purchase: float, context: Context | None) -> Guess: ...
     def solve(
-        self, delta: float, fixed: Fixed | None, context: Context
+        self, delta: float, fixed: Fixed | None, context: Context | None
     ) -> tuple[Mask, float, float]: ...
 
 class Forest:
@@ -80,12 +82,19 @@ class Forest:
         to_child: Floats,
         context: Context,
     ) -> None: ...
-    def audit(self) -> tuple[float, float, bool, float]: ...
+    def audit(self) -> Audit: ...
     def sales(self, offered: Mask, context: Context) -> tuple[float, float]: ...
-    def guess(self, no_purchase: float, context: Context) -> float: ...
+    def guess(self, no_purchase: float, context: Context | None) -> Guess: ...
     def solve(
-        self, delta: float, fixed: Fixed | None, context: Context
+        self, delta: float, fixed: Fixed | None, context: Context | None
     ) -> tuple[Mask, float, float]: ...
+
+def small_path(
+    profit: object, weight: object, to_previous: object, to_next: object, copy: bool
+) -> tuple[Path, Audit, tuple[Any, ...], None] | None: ...
+def small_tree(
+    profit: object, weight: object, parent: object, to_parent: object, to_child: object, copy: bool
+) -> tuple[Forest, Audit, tuple[Any, ...], Ints] | None: ...
 
 class Network:
     def __init__(
@@ -98,13 +107,30 @@ class Network:
         find_overdrafts: bool,
         context: Context,
     ) -> None: ...
-    def audit(self) -> tuple[float, float, bool, float]: ...
+    def audit(self) -> Audit: ...
     def sales(self, offered: Mask, context: Context) -> tuple[float, float]: ...
     def terms(self, delta: float, linear: Floats, pair: Floats, context: Context) -> None: ...
 
 def audit_scenarios(
     count: int, profit: Floats, weight: Floats, drain: Floats, context: Context
-) -> tuple[Floats, Floats, Mask, Floats]: ...
+) -> Audits: ...
+def open_scenarios(
+    forest: _Forest,
+    profit: Floats,
+    weight: Floats,
+    drain: Floats,
+    no_purchase: Floats,
+    guess: float,
+    context: Context,
+) -> tuple[Audits, Floats, Mask, Floats]: ...
+def solve_scenarios(
+    forest: _Forest,
+    profit: Floats,
+    weight: Floats,
+    delta: Floats,
+    fixed: Fixed | None,
+    context: Context,
+) -> tuple[Mask, Floats]: ...
 def solve_on_any_graph(
     graph: Graph,
     lifts: Indices,
@@ -118,16 +144,6 @@ def solve_on_any_graph(
     bytes: float,
     context: Context,
 ) -> tuple[Mask, Floats, Floats]: ...
-def solve_scenarios(
-    parent: Indices,
-    profit: Floats,
-    weight: Floats,
-    to_parent: Floats,
-    to_child: Floats,
-    delta: Floats,
-    fixed: Fixed | None,
-    context: Context,
-) -> tuple[Mask, Floats]: ...
 def value(graph: Graph, linear: Floats, pair: Floats, offered: Mask) -> float: ...
 def decide(
     graph: Graph,

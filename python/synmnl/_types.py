@@ -16,5 +16,11 @@ Fixed: TypeAlias = NDArray[np.int8]
 # What users may give for an entry a product.
 Entries: TypeAlias = ArrayLike | Mapping[Any, Any]
 FilePath: TypeAlias = str | os.PathLike[str]
+# The sums of the magnitudes of the profits and of the weights and boosts, whether a weight can be
+# negative, and the largest magnitude of a profit.
+Audit: TypeAlias = tuple[float, float, bool, float]
+Audits: TypeAlias = tuple[Floats, Floats, Mask, Floats]  # the same, an entry a scenario
+# About the optimum, and the levels on the way to it whose excess has a bound.
+Guess: TypeAlias = tuple[float, tuple[tuple[float, float], ...]]
 
 FREE, OUT, IN = -1, 0, 1

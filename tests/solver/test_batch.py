@@ -48,6 +48,41 @@ def test_larger_batches_equal_single_solves(isa, edges, rules):
         assert np.array_equal(offered, synmnl.solve(model.replace(profit=row), **rules).offered)
 
 
+@pytest.mark.parametrize("graph", ["path", "tree"])
+@pytest.mark.parametrize("pins", [{}, {"include": [3, 50], "exclude": [4]}])
+def test_many_unlike_scenarios_of_a_renumbered_forest(isa, graph, pins):
+    rng, size, count = np.random.default_rng(1), 61, 2500
+    shop = families.instance(getattr(families, graph)(size), "contested")
+    kept = np.tile(rng.random(size - 1) < 0.9, 2)
+    source, target, boost = (each[kept] for each in shop.synergies())
+    order = rng.permutation(size)
+    place = np.argsort(order)
+    model = Model(shop.profit[order], shop.weight[order], (place[source], place[target], boost))
+    profit = model.profit * rng.uniform(0.2, 2, (count, size)) * rng.lognormal(0, 3, (count, 1))
+    profit[::7] *= -1
+    outside = rng.lognormal(0, 2, count)
+    batch, alone = (
+        solve_batch(model, profit=profit, no_purchase=outside, **pins, threads=each)
+        for each in (3, 1)
+    )
+    assert set(batch.status) == {"optimal"}
+    assert np.array_equal(batch.offered, alone.offered)
+    for row in range(0, count, 41):
+        own = model.replace(profit=profit[row], no_purchase=outside[row])
+        best = synmnl.solve(own, method="bags", **pins)
+        assert np.array_equal(batch.offered[row], best.offered)
+        assert batch.expected_profit[row] == pytest.approx(best.expected_profit, rel=1e-12)
+
+
+@pytest.mark.parametrize("bad", [[2], [5], [1, 5], [5, 9]])
+@pytest.mark.parametrize("options", [{}, {"exclude": [0]}, {"max_products": 1}, {"gap": 0.1}])
+def test_the_first_bad_scenario_is_named_on_every_route(bad, options):
+    weight = np.ones((10, 2))
+    weight[bad, 1] = np.inf
+    with pytest.raises(InputError, match=f"scenario {bad[0]}: product 1 has weight inf"):
+        solve_batch(Model([1, 1], [1, 1], ([0], [1], [-0.5])), weight=weight, **options)
+
+
 def test_empty_batches_and_catalogues():
     assert solve_batch(Model([1], [1]), profit=np.empty((0, 1))).offered.shape == (0, 1)
     assert solve_batch(Model([], []), no_purchase=[1, 2]).expected_profit.tolist() == [0, 0]

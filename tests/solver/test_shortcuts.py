@@ -29,7 +29,7 @@ def test_columns_in_any_order_and_with_gaps_give_the_same_forest(isa, graph, siz
     halves = np.roll(np.arange(count), count // 2)
     for rows in np.arange(count), halves, rng.permutation(count), rng.permutation(count)[::2]:
         model = Model(whole.profit, whole.weight, [each[rows] for each in whole.synergies])
-        assert size < 10 or compiled(model).kernels.kind == graph
+        assert size < 10 or compiled(model).kind == graph
         weights = compiled(model).weights(offered := rng.random(size) < 0.6)
         assert model.expected_profit(offered) == pytest.approx(
             whole.profit @ weights / (1 + weights.sum())

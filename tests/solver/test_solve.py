@@ -84,7 +84,8 @@ def test_starting_from_the_optimum_takes_one_step():
     model = family(families.tree(1000), "retail")
     first = synmnl.solve(model)
     again = synmnl.solve(model, start=first)
-    assert first.iterations > again.iterations == 1
+    cold = synmnl.solve(model, start=np.zeros(len(model), bool))
+    assert cold.iterations > again.iterations == 1
     assert np.array_equal(first.offered, again.offered)
 
 

@@ -29,6 +29,10 @@ struct Rooting {
     Index fault = -1;      // a product whose parent is out of range, or that lies on a cycle
 };
 
+// Copies the parents, and says whether each is -1 or comes before its child.
+bool narrow_parents(std::span<const std::int64_t> parent, std::span<Index> narrow,
+                    Context& context);
+
 Rooting root_forest(std::span<const std::int64_t> parent, Context& context);
 
 // About one in `stride` of the products, as whole subtrees, so that a sample is like its forest.
@@ -61,8 +65,7 @@ public:
     [[nodiscard]] std::size_t size() const { return parent_.size(); }
     [[nodiscard]] Audit audit() const { return audit_; }
     Sales sales(ConstMask offered, Context& context) const;
-    // About the best expected profit, or 0.
-    double guess(const Audit& audit, double no_purchase, Context& context) const;
+    Guess guess(const Audit& audit, double no_purchase, Context& context) const;
     // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).
     Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
 

@@ -20,8 +20,7 @@ struct Path {
 
     Audit audit(Context& context) const;
     Sales sales(ConstMask offered, Context& context) const;
-    // About the best expected profit, or 0.
-    double guess(const Audit& audit, double no_purchase, Context& context) const;
+    Guess guess(const Audit& audit, double no_purchase, Context& context) const;
     // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).
     Sales solve(double delta, Fixed fixed, Mask offered, Context& context) const;
 };

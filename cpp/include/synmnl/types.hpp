@@ -34,6 +34,17 @@ struct Sales {
     }
 };
 
+// About the best expected profit, or 0, with whatever was proven on the way to it.
+struct Guess {
+    struct Bound {
+        double level;
+        double excess;  // at least h(level) - no_purchase * level
+    };
+    double level = 0;
+    std::size_t count = 0;  // of the bounds
+    std::array<Bound, 4> bounds{};
+};
+
 // 0.0 or 1.0 for a bit. From a table, since compilers turn a product with a bit into a branch.
 inline double indicator(unsigned bit) {
     static constexpr std::array<double, 2> kValues{0, 1};

@@ -16,6 +16,8 @@ constexpr std::size_t kSegment = 16 * kBlock;
 // The head's sums fit the last-level cache. Before them is one for the roots to add to.
 constexpr std::size_t kHead = kSegment;
 constexpr std::size_t kBeforeSums = 8;
+// Past this size a grid's scratch leaves the cache, and the grid costs more than a step.
+constexpr std::size_t kGridMost = 16384;
 
 // Twice the negative part, with no branch.
 double loss(double boost) { return boost - std::abs(boost); }
@@ -228,19 +230,20 @@ Sales Forest::sales(ConstMask offered, Context& context) const {
     return settle(choices, context);
 }
 
-double Forest::guess(const Audit& audit, double no_purchase, Context& context) const {
-    if (size() == 0) return 0;
-    if (size() > kGridWhole) {
-        const PathView alone{profit_.data(), weight_.data(), nullptr, nullptr, size()};
-        return level_from_grid(audit, size(), no_purchase,
-                               [&](const double* levels, double* heights) {
-                                   heights_from_runs(alone, levels, heights, context);
-                               });
+Guess Forest::guess(const Audit& audit, double no_purchase, Context& context) const {
+    if (size() == 0) return {};
+    Grid grid(audit, size(), no_purchase);
+    if (size() > kGridWhole)
+        aim_by_sample(grid, {profit_.data(), weight_.data(), nullptr, nullptr, size()}, context);
+    if (size() <= kGridMost) {
+        Buffer<double> scratch((size() + 1) * kGridLevels, 0);
+        grid.refine(size() > kGridWhole ? 2 : 3, [&](const double* levels) {
+            Heights heights;
+            context.kernels().forest_grid(view(), size(), levels, scratch.data(), heights.data());
+            return heights;
+        });
     }
-    Buffer<double> scratch((size() + 1) * kGridLevels);
-    return level_from_grid(audit, size(), no_purchase, [&](const double* levels, double* heights) {
-        context.kernels().forest_grid(view(), size(), levels, scratch.data(), heights);
-    });
+    return {grid.guess()};
 }
 
 Sales Forest::solve(double delta, Fixed fixed, Mask offered, Context& context) const {

@@ -4,6 +4,45 @@
 #include "dp/grid.hpp"
 
 namespace synmnl {
+namespace {
+
+// Of the sum of the terms' sizes. A chunk can lose 2e-12 of it, and the sum over chunks 2e-11.
+constexpr double kRounding = 1e-10;
+
+// At least h, but for rounding.
+Heights heights_of(const PathView& path, const double* levels, Context& context) {
+    const auto grid = context.kernels().path_grid;
+    if (path.size <= kPathChunk) {
+        GridRun only{};
+        grid(path, 0, path.size, levels, only);
+        return std::to_array(only.height);
+    }
+    std::vector<GridRun> before(((path.size - 1) / kPathChunk) + 1);
+    std::vector<GridRun> own(before.size());
+    context.for_ranges(path.size, [&](std::size_t begin, std::size_t end) {
+        const std::size_t chunk = begin / kPathChunk;
+        if (chunk > 0) grid(path, begin - kGridLead, begin, levels, before[chunk]);
+        own[chunk] = before[chunk];
+        grid(path, begin, end, levels, own[chunk]);
+    });
+    Heights heights = std::to_array(own[0].height);
+    for (std::size_t chunk = 1; chunk < own.size(); ++chunk) {
+        for (std::size_t k = 0; k < kGridLevels; ++k) {
+            const double missed = own[chunk - 1].carry[k] - before[chunk].carry[k];
+            heights[k] += own[chunk].height[k] + std::max(missed, 0.0);
+        }
+    }
+    return heights;
+}
+
+// Whether a chord from the guess to the grid is likely to prove it. The more products change
+// between two levels, the smoother is h, and the better its interpolation.
+bool is_near_enough(const Grid& grid, std::size_t size) {
+    const double error = grid.doubt() / std::sqrt(1 + (static_cast<double>(size) * grid.step()));
+    return !(error * grid.doubt() / grid.step() > 1e-9);
+}
+
+}  // namespace
 
 Audit Path::audit(Context& context) const {
     const PathView view = view_of(*this);
@@ -20,17 +59,29 @@ Sales Path::sales(ConstMask offered, Context& context) const {
     });
 }
 
-double Path::guess(const Audit& audit, double no_purchase, Context& context) const {
+Guess Path::guess(const Audit& audit, double no_purchase, Context& context) const {
     const PathView view = view_of(*this);
-    if (view.size == 0) return 0;
-    return level_from_grid(audit, view.size, no_purchase,
-                           [&](const double* levels, double* heights) {
-                               if (view.size > kGridWhole) {
-                                   heights_from_runs(view, levels, heights, context);
-                               } else {
-                                   context.kernels().path_grid(view, levels, heights);
-                               }
-                           });
+    if (view.size == 0) return {};
+    Grid grid(audit, view.size, no_purchase);
+    const auto heights = [&](const double* levels) { return heights_of(view, levels, context); };
+    if (view.size <= kGridWhole) {
+        grid.refine(3, heights);
+        return {grid.guess()};
+    }
+    aim_by_sample(grid, view, context);
+    grid.take(heights(grid.levels()));
+    if (!is_near_enough(grid, view.size)) {
+        grid.narrow(grid.doubt() / Grid::kNarrowing);
+        grid.take(heights(grid.levels()));
+    }
+    Guess guess{grid.guess()};
+    for (std::size_t k = 0; k < kGridLevels; ++k) {
+        const double level = grid.levels()[k];
+        const double terms = (audit.profit_peak + level) * (audit.weight_size + no_purchase);
+        if (level > 0 && level < audit.profit_peak)
+            guess.bounds[guess.count++] = {level, grid.excess(k) + (kRounding * terms)};
+    }
+    return guess;
 }
 
 Sales Path::solve(double delta, Fixed fixed, Mask offered, Context& context) const {

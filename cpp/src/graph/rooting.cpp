@@ -120,22 +120,25 @@ std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> sour
     return forest;
 }
 
+bool narrow_parents(std::span<const std::int64_t> parent, std::span<Index> narrow,
+                    Context& context) {
+    const auto irregular = [&](std::size_t begin, std::size_t end) {
+        // The sign bit is set unless -1 <= parent < i. This form is vectorised.
+        std::uint64_t signs = 0;
+        for (std::size_t i = begin; i < end; ++i) {
+            const std::uint64_t after = static_cast<std::uint64_t>(parent[i]) + 1;
+            narrow[i] = static_cast<Index>(parent[i]);
+            signs |= after | (i - after);
+        }
+        return signs >> 63U;
+    };
+    return context.sum_ranges<std::size_t>(parent.size(), irregular) == 0;
+}
+
 Rooting root_forest(std::span<const std::int64_t> parent, Context& context) {
     const auto size = static_cast<std::int64_t>(parent.size());
     Rooting rooting{Buffer<Index>(parent.size()), {}};
-    const auto irregular =
-        context.sum_ranges<std::size_t>(parent.size(), [&](std::size_t begin, std::size_t end) {
-            // The sign bit is set unless -1 <= parent < i. This form is vectorised.
-            std::uint64_t signs = 0;
-            Index* narrow = rooting.parent.data();
-            for (std::size_t i = begin; i < end; ++i) {
-                const std::uint64_t after = static_cast<std::uint64_t>(parent[i]) + 1;
-                narrow[i] = static_cast<Index>(parent[i]);
-                signs |= after | (i - after);
-            }
-            return signs >> 63U;
-        });
-    if (irregular == 0) return rooting;
+    if (narrow_parents(parent, rooting.parent, context)) return rooting;
     const auto stray = std::ranges::find_if(
         parent, [&](std::int64_t above) { return above < -1 || above >= size; });
     if (stray == parent.end()) {

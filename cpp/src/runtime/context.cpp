@@ -77,8 +77,10 @@ std::size_t Context::threads() const {
 }
 
 Context Context::serial() const {
-    Context own(1);
-    own.kernels_ = kernels_;
+    Context own = *this;
+    own.threads_ = 1;
+    own.seconds_ = std::numeric_limits<double>::infinity();
+    own.interrupt_ = nullptr;
     return own;
 }
 

@@ -37,17 +37,18 @@ inline Audit audit_path(const PathView& path, std::size_t begin, std::size_t end
         tally.add(profit, weight, smaller(left, zero) + smaller(right, zero),
                   magnitude(left) + magnitude(right));
     };
-    for (std::size_t i = begin; i < end;) {
-        if (i > 0 && i + kLanes <= end && i + kLanes < path.size) {
-            add(wide, load(path.profit + i), load(path.weight + i), load(path.to_next + i - 1),
-                load(path.to_previous + i));
-            i += kLanes;
-        } else {
-            add(rest, path.profit[i], path.weight[i], i > 0 ? path.to_next[i - 1] : 0.0,
-                i + 1 < path.size ? path.to_previous[i] : 0.0);
-            ++i;
-        }
+    const auto add_one = [&](std::size_t i) {
+        add(rest, path.profit[i], path.weight[i], i > 0 ? path.to_next[i - 1] : 0.0,
+            i + 1 < path.size ? path.to_previous[i] : 0.0);
+    };
+    std::size_t i = begin;
+    if (i == 0 && end > 0) add_one(i++);
+    for (const std::size_t last = end < path.size ? end : end - 1; end > 0 && i + kLanes <= last;
+         i += kLanes) {
+        add(wide, load(path.profit + i), load(path.weight + i), load(path.to_next + i - 1),
+            load(path.to_previous + i));
     }
+    for (; i < end; ++i) add_one(i);
     return combine(wide, rest);
 }
 

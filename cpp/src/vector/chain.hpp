@@ -21,6 +21,15 @@ inline double pinned(double gain, std::int8_t fixed) {
     return fixed == kIn ? kInfinity : -kInfinity;
 }
 
+inline Vec pinned(Vec gains, const std::int8_t* fixed) {
+    Word states = 0;
+    std::memcpy(&states, fixed, kLanes);
+    if (states == ~Word{0} >> (64 - (8 * kLanes))) return gains;  // all are free
+    for (std::size_t lane = 0; lane < kLanes; ++lane)
+        gains[lane] = pinned(gains[lane], fixed[lane]);
+    return gains;
+}
+
 // Eight running sums on every instruction set, so that all round alike.
 class Sums {
 public:

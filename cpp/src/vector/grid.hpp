@@ -5,59 +5,98 @@
 
 namespace synmnl::SYNMNL_ISA {
 
-inline constexpr std::size_t kGridPacks = kGridLevels / kLanes;
+inline constexpr std::size_t kGridPacks = kGridLevels / kNarrowLanes;
+using GridPack = Narrow[kGridPacks];
 
-inline void path_grid(const PathView& path, const double* levels, double* heights) {
-    Vec level[kGridPacks];
-    Vec margin[kGridPacks];
-    Vec out[kGridPacks] = {};  // the best value so far, with the latest product out and in
-    Vec in[kGridPacks];
-    for (std::size_t p = 0; p < kGridPacks; ++p) {
-        level[p] = load(levels + (p * kLanes));
-        margin[p] = path.profit[0] - level[p];
-        in[p] = margin[p] * path.weight[0];
-    }
-    for (std::size_t i = 1; i < path.size; ++i) {
+// A walk along a path, with the best values so far if its latest product is out, and in.
+struct Walk {
+    GridPack level;
+    GridPack margin;
+    GridPack out = {};
+    GridPack in;
+
+    Walk(const PathView& path, std::size_t begin, const double* levels, const double* carry) {
+        std::memcpy(level, levels, sizeof level);
+        std::memcpy(in, carry, sizeof in);
         for (std::size_t p = 0; p < kGridPacks; ++p) {
-            const Vec next = path.profit[i] - level[p];
-            const Vec pair = (margin[p] * path.to_previous[i - 1]) + (next * path.to_next[i - 1]);
-            const Vec linear = next * path.weight[i];
-            const Vec both = in[p] + (pair + linear);
-            const Vec alone = out[p] + linear;
+            margin[p] = path.profit[begin] - level[p];
+            in[p] += margin[p] * path.weight[begin];
+        }
+    }
+
+    [[gnu::always_inline]] void advance(const PathView& path, std::size_t i, double weight) {
+        for (std::size_t p = 0; p < kGridPacks; ++p) {
+            const Narrow next = path.profit[i] - level[p];
+            const Narrow both =
+                in[p] + ((margin[p] * path.to_previous[i - 1]) + (next * path.to_next[i - 1]));
+            const Narrow before = larger(both, out[p]);
             out[p] = larger(in[p], out[p]);
-            in[p] = larger(both, alone);
+            in[p] = before + (next * weight);
             margin[p] = next;
         }
     }
-    for (std::size_t p = 0; p < kGridPacks; ++p)
-        store(heights + (p * kLanes), larger(in[p], out[p]));
+
+    [[gnu::always_inline]] GridRun finish(const PathView& path, std::size_t next, std::size_t end) {
+        for (; next < end; ++next) advance(path, next, path.weight[next]);
+        // The product after the end, without its own term, gives the carry.
+        if (end < path.size) advance(path, end, 0);
+        for (std::size_t p = 0; p < kGridPacks; ++p) {
+            if (end == path.size) in[p] = out[p] = larger(in[p], out[p]);
+            in[p] -= out[p];
+        }
+        GridRun run;
+        std::memcpy(run.height, out, sizeof out);
+        std::memcpy(run.carry, in, sizeof in);
+        return run;
+    }
+};
+
+inline void path_grid(const PathView& view, std::size_t begin, std::size_t end,
+                      const double* levels, GridRun& run) {
+    const PathView path = view;
+    Walk first(path, begin, levels, run.carry);
+    if (end - begin < 8 * kGridLead) {
+        run = first.finish(path, begin + 1, end);
+        return;
+    }
+    // Two halves hide each other's latency. The second guesses its carry.
+    const std::size_t half = (end - begin) / 2;
+    const std::size_t middle = begin + half;
+    GridRun lead{};
+    path_grid(path, middle - kGridLead, middle, levels, lead);
+    Walk second(path, middle, levels, lead.carry);
+    for (std::size_t i = begin + 1; i < middle; ++i) {
+        first.advance(path, i, path.weight[i]);
+        second.advance(path, i + half, path.weight[i + half]);
+    }
+    const GridRun before = first.finish(path, middle, middle);
+    run = second.finish(path, middle + half, end);
+    for (std::size_t k = 0; k < kGridLevels; ++k)
+        run.height[k] += before.height[k] + larger(before.carry[k] - lead.carry[k], 0.0);
 }
 
 inline void forest_grid(const ForestView& view, std::size_t size, const double* levels,
                         double* scratch, double* heights) {
     const ForestView forest = view;
-    Vec* sums = reinterpret_cast<Vec*>(scratch) + kGridPacks;
-    std::memset(scratch, 0, (size + 1) * kGridLevels * sizeof(double));
-    Vec level[kGridPacks];
-    Vec height[kGridPacks] = {};
-    for (std::size_t p = 0; p < kGridPacks; ++p) level[p] = load(levels + (p * kLanes));
+    Narrow* sums = reinterpret_cast<Narrow*>(scratch) + kGridPacks;
+    GridPack level;
+    GridPack height = {};
+    std::memcpy(level, levels, sizeof level);
+#pragma GCC unroll 2
     for (std::size_t i = size; i-- > 0;) {
-        Vec* above = sums + (std::ptrdiff_t{forest.parent[i]} * std::ptrdiff_t{kGridPacks});
-        const Vec profit = splat(forest.profit[i]);
-        const Vec weight = splat(forest.weight[i]);
-        const Vec to_child = splat(forest.to_child[i]);
-        const Vec parent_profit = splat(forest.parent_profit[i]);
-        const Vec to_parent = splat(forest.to_parent[i]);
+        Narrow* above = sums + (std::ptrdiff_t{forest.parent[i]} * std::ptrdiff_t{kGridPacks});
         for (std::size_t p = 0; p < kGridPacks; ++p) {
-            const Vec margin = profit - level[p];
-            const Vec gain = (margin * weight) + sums[(i * kGridPacks) + p];
-            const Vec pair = (margin * to_child) + ((parent_profit - level[p]) * to_parent);
-            const Vec alone = larger(gain, Vec{});
+            const Narrow margin = forest.profit[i] - level[p];
+            const Narrow gain = (margin * forest.weight[i]) + sums[(i * kGridPacks) + p];
+            sums[(i * kGridPacks) + p] = Narrow{};
+            const Narrow pair = (margin * forest.to_child[i]) +
+                                ((forest.parent_profit[i] - level[p]) * forest.to_parent[i]);
+            const Narrow alone = larger(gain, Narrow{});
             height[p] += alone;
-            above[p] += larger(gain + pair, Vec{}) - alone;
+            above[p] += larger(gain + pair, Narrow{}) - alone;
         }
     }
-    for (std::size_t p = 0; p < kGridPacks; ++p) store(heights + (p * kLanes), height[p]);
+    std::memcpy(heights, height, sizeof height);
 }
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -44,7 +44,17 @@ struct ForestView {
 inline constexpr std::size_t kForestBlock = 32768;  // a double for each fits the second-level cache
 
 // A first level is interpolated from h at so many levels.
-inline constexpr std::size_t kGridLevels = 8;
+inline constexpr std::size_t kGridLevels = 4;
+
+// The products before a run from which its carry is guessed.
+inline constexpr std::size_t kGridLead = 24;
+
+// A run of a path's products at those levels. A guessed carry that is too low can hide no more of
+// h than it lacks. That is added to the height, which is then too high if anything.
+struct GridRun {
+    double carry[kGridLevels];   // into its first product, and afterwards into the one after it
+    double height[kGridLevels];  // what it adds to h
+};
 
 // By a product's choice, plus 1 if its parent is offered.
 inline constexpr std::uint8_t kForestStates[16] = {0, 0, 0, 0, 1, 0, 0, 0, 0, 3, 0, 0, 1, 3};
@@ -87,7 +97,8 @@ struct BagCursor {
 
 // Scenarios on one forest in which parents come first. A stride of 0 shares a row among them all.
 struct LanesView {
-    const Index* parent;
+    const Index* place;   // in the forest, of each entry of a row
+    const Index* parent;  // a root has boosts of 0, and any parent that does not come after it
     const double* to_parent;
     const double* to_child;
     const std::int8_t* fixed;  // may be null
@@ -137,8 +148,10 @@ struct VectorKernels {
     Sales (*settle_states)(const ForestView&, std::size_t begin, std::size_t end,
                            std::uint8_t* states);
 
-    // h at kGridLevels levels. The scratch has that many doubles for each product, and one more.
-    void (*path_grid)(const PathView&, const double* levels, double* heights);
+    void (*path_grid)(const PathView&, std::size_t begin, std::size_t end, const double* levels,
+                      GridRun&);
+    // h at kGridLevels levels. The scratch has that many doubles for each product, all 0 and
+    // left so, after as many for the roots to add to.
     void (*forest_grid)(const ForestView&, std::size_t size, const double* levels, double* scratch,
                         double* heights);
 
@@ -147,10 +160,14 @@ struct VectorKernels {
     // Runs the wide step at the cursor for a range of its words.
     void (*wide_step)(const BagCursor&, std::size_t begin, std::size_t end);
 
-    // Solves `lanes` scenarios, each at its own level. Scratch: 4 * lanes doubles a product,
-    // of which the first quarter is zeros, and stays so. `rows` goes on with the next so many.
-    void (*solve_lanes)(const LanesView&, const std::size_t* rows, const double* delta,
-                        double* scratch, std::uint8_t* const* offered, Sales* sales);
+    // Puts `lanes` scenarios in the scratch: 4 * lanes doubles a product, of which the first
+    // quarter is zeros, and stays so.
+    void (*load_lanes)(const LanesView&, const std::size_t* rows, double* scratch);
+    // h, with no pins, at a level for each of them and then at another.
+    void (*lane_heights)(const LanesView&, const double* levels, double* scratch, double* heights);
+    // Solves each at its own level.
+    void (*solve_lanes)(const LanesView&, const double* delta, double* scratch,
+                        std::uint8_t* const* offered, Sales* sales);
     // Audits one scenario; `drain` is each product's sum of negative boosts.
     Audit (*audit_row)(const double* profit, const double* weight, const double* drain,
                        std::size_t size);

@@ -9,125 +9,172 @@ namespace synmnl::SYNMNL_ISA {
 inline constexpr std::size_t kPacks = 2;
 inline constexpr std::size_t kScenarios = kPacks * kLanes;
 using Pack = Vec[kPacks];
+using Bits = std::uint16_t;  // one a scenario
 
-// Lane l of column i becomes entry i of row l.
+// Entry i of each row becomes a lane of column place[i].
 inline void gather_rows(const double* values, std::size_t stride, const std::size_t* rows,
-                        std::size_t size, Pack* columns) {
-    for (std::size_t p = 0; p < kPacks; ++p) {
-        const double* row[kLanes];
-        for (std::size_t lane = 0; lane < kLanes; ++lane)
-            row[lane] = values + (rows[(p * kLanes) + lane] * stride);
-        std::size_t i = 0;
-        for (; stride == 0 && i < size; ++i) columns[i][p] = splat(values[i]);
-        for (; i + kLanes <= size; i += kLanes) {
+                        const Index* place, std::size_t size, Pack* columns) {
+    const double* row[kScenarios];
+    for (std::size_t lane = 0; lane < kScenarios; ++lane)
+        row[lane] = values + (rows[lane] * stride);
+    std::size_t i = 0;
+    for (; i + kLanes <= size; i += kLanes) {
+        Pack* to[kLanes];
+        for (std::size_t k = 0; k < kLanes; ++k) to[k] = columns + place[i + k];
+        for (std::size_t p = 0; p < kPacks; ++p) {
             Vec square[kLanes];
-            for (std::size_t lane = 0; lane < kLanes; ++lane) square[lane] = load(row[lane] + i);
+            for (std::size_t k = 0; k < kLanes; ++k) square[k] = load(row[(p * kLanes) + k] + i);
             transpose(square);
-            for (std::size_t lane = 0; lane < kLanes; ++lane) columns[i + lane][p] = square[lane];
+            for (std::size_t k = 0; k < kLanes; ++k) (*to[k])[p] = square[k];
         }
-        for (; i < size; ++i) {
-            for (std::size_t lane = 0; lane < kLanes; ++lane) columns[i][p][lane] = row[lane][i];
-        }
+    }
+    for (; i < size; ++i) {
+        for (std::size_t lane = 0; lane < kScenarios; ++lane)
+            columns[place[i]][lane / kLanes][lane % kLanes] = row[lane][i];
     }
 }
 
-// In `size` steps this fetches all the rows, a cache line at a time.
-inline void fetch(const std::size_t* rows, std::size_t step, const double* values,
-                  std::size_t stride) {
-    for (std::size_t lane = step % 8; lane < kScenarios; lane += 8)
-        __builtin_prefetch(values + (rows[lane] * stride) + step, 0, 2);
-}
-
-struct Lanes {
-    LanesView view;
+// The scratch of a LanesView.
+struct Columns {
+    Pack* sums;  // from each product's children; all 0 between passes
     Pack* profit;
     Pack* weight;
-    Pack* from_children;  // all zeros between passes
-    // A byte a vector, and a bit a lane: whether to offer a product without its parent, and with.
-    std::uint8_t* chosen;
-    std::uint8_t* with_parent;
+    Bits* chosen;  // whether to offer a product without its parent, and in the end at all
+    Bits* with_parent;
 
-    // `next` has the rows that follow, which are fetched meanwhile.
-    template <bool kIsPath>
-    [[gnu::always_inline]] void climb(const double* delta, const std::size_t* next) const {
-        const Pack level{load(delta), load(delta + kLanes)};
-        Pack from_next{};  // along a path the message stays in a register
-        for (std::size_t i = view.size; i-- > 0;) {
-            const Index parent = view.parent[i];
-            const std::size_t above = parent < 0 ? i : parent;
-            const bool is_pinned = view.fixed != nullptr && view.fixed[i] != kFree;
-            fetch(next, view.size - 1 - i, view.profit, view.profit_stride);
-            for (std::size_t p = 0; p < kPacks; ++p) {
-                const Vec margin = profit[i][p] - level[p];
-                Vec gain = margin * weight[i][p];
-                if (!kIsPath) {
-                    gain += from_children[i][p];
-                    from_children[i][p] = Vec{};
-                }
-                gain = is_pinned ? splat(pinned(0, view.fixed[i])) : gain + from_next[p];
-                const Vec pair = (margin * view.to_child[i]) +
-                                 ((profit[above][p] - level[p]) * view.to_parent[i]);
-                chosen[(kPacks * i) + p] = static_cast<std::uint8_t>(greater(gain, Vec{}));
-                with_parent[(kPacks * i) + p] =
-                    static_cast<std::uint8_t>(greater(gain + pair, Vec{}));
-                from_next[p] = message(gain, pair);
-                if (above + 1 != i) {
-                    if (parent >= 0) from_children[above][p] += from_next[p];
-                    from_next[p] = Vec{};
-                }
-            }
-        }
-    }
-
-    [[gnu::always_inline]] void descend(const std::size_t* next, Sales* sales) const {
-        Pack revenue{};
-        Pack total_weight{};
-        for (std::size_t i = 0; i < view.size; ++i) {
-            const Index parent = view.parent[i];
-            const std::size_t above = parent < 0 ? i : parent;
-            fetch(next, i, view.weight, view.weight_stride);
-            for (std::size_t p = 0; p < kPacks; ++p) {
-                const unsigned parent_in = parent < 0 ? 0 : chosen[(kPacks * above) + p];
-                const unsigned both = parent_in & with_parent[(kPacks * i) + p];
-                const unsigned in = both | (chosen[(kPacks * i) + p] & ~parent_in);
-                chosen[(kPacks * i) + p] = static_cast<std::uint8_t>(in);
-                const Vec own = keep(weight[i][p], in) + keep(splat(view.to_child[i]), both);
-                const Vec lent = keep(splat(view.to_parent[i]), both);
-                revenue[p] += (profit[i][p] * own) + (profit[above][p] * lent);
-                total_weight[p] += own + lent;
-            }
-        }
-        for (std::size_t lane = 0; lane < kScenarios; ++lane) {
-            sales[lane].revenue = revenue[lane / kLanes][lane % kLanes];
-            sales[lane].weight = total_weight[lane / kLanes][lane % kLanes];
-        }
-    }
+    Columns(double* scratch, std::size_t size)
+        : sums(reinterpret_cast<Pack*>(scratch)),
+          profit(sums + size),
+          weight(profit + size),
+          chosen(reinterpret_cast<Bits*>(weight + size)),
+          with_parent(chosen + size) {}
 };
 
-inline void solve_lanes(const LanesView& view, const std::size_t* rows, const double* delta,
-                        double* scratch, std::uint8_t* const* offered, Sales* sales) {
-    const std::size_t size = view.size;
-    auto* packs = reinterpret_cast<Pack*>(scratch);
-    auto* bytes = reinterpret_cast<std::uint8_t*>(packs + (3 * size));
-    const Lanes lanes{view,  packs + size, packs + (2 * size),
-                      packs, bytes,        bytes + (kPacks * size)};
-    gather_rows(view.profit, view.profit_stride, rows, size, lanes.profit);
-    gather_rows(view.weight, view.weight_stride, rows, size, lanes.weight);
-    if (view.is_path) {
-        lanes.climb<true>(delta, rows + kScenarios);
-    } else {
-        lanes.climb<false>(delta, rows + kScenarios);
-    }
-    lanes.descend(rows + kScenarios, sales);
-    for (std::size_t lane = 0; lane < kScenarios; ++lane) {
-        const auto bit =
-            static_cast<std::uint16_t>(1U << ((8 * (lane / kLanes)) + (lane % kLanes)));
-        std::uint8_t* row = offered[lane];
-        for (std::size_t i = 0; i < size; ++i) {
-            std::uint16_t both_packs = 0;
-            std::memcpy(&both_packs, bytes + (kPacks * i), kPacks);
-            row[i] = (both_packs & bit) != 0 ? 1 : 0;
+inline void load_lanes(const LanesView& view, const std::size_t* rows, double* scratch) {
+    const Columns columns(scratch, view.size);
+    gather_rows(view.profit, view.profit_stride, rows, view.place, view.size, columns.profit);
+    gather_rows(view.weight, view.weight_stride, rows, view.place, view.size, columns.weight);
+}
+
+inline void path_heights(const LanesView view, const Columns at, std::size_t p, const Vec* level,
+                         Vec* height) {
+    Vec margin[2] = {};
+    Vec out[2] = {};  // the best value so far, with the latest product out and in
+    Vec in[2] = {};
+    for (std::size_t i = 0; i < view.size; ++i) {
+        for (std::size_t k = 0; k < 2; ++k) {
+            const Vec next = at.profit[i][p] - level[k];
+            const Vec pair = (margin[k] * view.to_parent[i]) + (next * view.to_child[i]);
+            const Vec before = larger(in[k] + pair, out[k]);
+            out[k] = larger(in[k], out[k]);
+            in[k] = before + (next * at.weight[i][p]);
+            margin[k] = next;
         }
+    }
+    for (std::size_t k = 0; k < 2; ++k) height[k] = larger(in[k], out[k]);
+}
+
+inline void tree_heights(const LanesView view, const Columns at, std::size_t p, const Vec* level,
+                         Vec* heights) {
+    const Vec levels[2] = {level[0], level[1]};
+    Vec height[2] = {};
+    for (std::size_t i = view.size; i-- > 0;) {
+        const std::size_t above = view.parent[i];
+        const Vec profit = at.profit[i][p];
+        const Vec weight = at.weight[i][p];
+        const Vec parent_profit = at.profit[above][p];
+        const Vec to_child = splat(view.to_child[i]);
+        const Vec to_parent = splat(view.to_parent[i]);
+        for (std::size_t k = 0; k < 2; ++k) {
+            const Vec margin = profit - levels[k];
+            const Vec gain = (margin * weight) + at.sums[i][k];
+            at.sums[i][k] = Vec{};
+            const Vec pair = (margin * to_child) + ((parent_profit - levels[k]) * to_parent);
+            const Vec alone = larger(gain, Vec{});
+            height[k] += alone;
+            at.sums[above][k] += larger(gain + pair, Vec{}) - alone;
+        }
+    }
+    for (std::size_t k = 0; k < 2; ++k) heights[k] = height[k];
+}
+
+inline void lane_heights(const LanesView& view, const double* levels, double* scratch,
+                         double* heights) {
+    const Columns columns(scratch, view.size);
+    for (std::size_t p = 0; p < kPacks; ++p) {
+        const Vec level[2] = {load(levels + (p * kLanes)),
+                              load(levels + kScenarios + (p * kLanes))};
+        Vec height[2];
+        (view.is_path ? path_heights : tree_heights)(view, columns, p, level, height);
+        for (std::size_t k = 0; k < 2; ++k)
+            store(heights + (k * kScenarios) + (p * kLanes), height[k]);
+    }
+}
+
+template <bool kIsPath>
+inline void climb_lanes(const LanesView view, const Columns at, const double* delta) {
+    const Pack level{load(delta), load(delta + kLanes)};
+    Pack from_next{};  // along a path the message stays in a register
+    for (std::size_t i = view.size; i-- > 0;) {
+        const std::size_t above = view.parent[i];
+        const Vec to_child = splat(view.to_child[i]);
+        const Vec to_parent = splat(view.to_parent[i]);
+        unsigned chosen = 0;
+        unsigned with_parent = 0;
+        for (std::size_t p = 0; p < kPacks; ++p) {
+            const Vec margin = at.profit[i][p] - level[p];
+            Vec gain = (margin * at.weight[i][p]) + (kIsPath ? from_next[p] : at.sums[i][p]);
+            if (!kIsPath) at.sums[i][p] = Vec{};
+            if (view.fixed != nullptr && view.fixed[i] != kFree) [[unlikely]]
+                gain = splat(pinned(0, view.fixed[i]));
+            const Vec pair = (margin * to_child) + ((at.profit[above][p] - level[p]) * to_parent);
+            chosen |= greater(gain, Vec{}) << (p * kLanes);
+            with_parent |= greater(pair, -gain) << (p * kLanes);
+            from_next[p] = message(gain, pair);
+            if (!kIsPath) at.sums[above][p] += from_next[p];
+        }
+        at.chosen[i] = static_cast<Bits>(chosen);
+        at.with_parent[i] = static_cast<Bits>(with_parent);
+    }
+}
+
+template <bool kIsPath>
+inline void descend_lanes(const LanesView view, const Columns at, Sales* sales) {
+    Pack revenue{};
+    Pack weight{};
+    unsigned in = 0;
+    for (std::size_t i = 0; i < view.size; ++i) {
+        const std::size_t above = view.parent[i];
+        const unsigned parent_in = kIsPath ? in : at.chosen[above];
+        const unsigned both = parent_in & at.with_parent[i];
+        in = both | (at.chosen[i] & ~parent_in);
+        at.chosen[i] = static_cast<Bits>(in);
+        for (std::size_t p = 0; p < kPacks; ++p) {
+            const Vec own = keep(at.weight[i][p], in >> (p * kLanes)) +
+                            keep(splat(view.to_child[i]), both >> (p * kLanes));
+            const Vec lent = keep(splat(view.to_parent[i]), both >> (p * kLanes));
+            revenue[p] += (at.profit[i][p] * own) + (at.profit[above][p] * lent);
+            weight[p] += own + lent;
+        }
+    }
+    for (std::size_t lane = 0; lane < kScenarios; ++lane) {
+        sales[lane].revenue = revenue[lane / kLanes][lane % kLanes];
+        sales[lane].weight = weight[lane / kLanes][lane % kLanes];
+    }
+}
+
+inline void solve_lanes(const LanesView& view, const double* delta, double* scratch,
+                        std::uint8_t* const* offered, Sales* sales) {
+    const std::size_t size = view.size;
+    const Columns columns(scratch, size);
+    (view.is_path ? climb_lanes<true> : climb_lanes<false>)(view, columns, delta);
+    (view.is_path ? descend_lanes<true> : descend_lanes<false>)(view, columns, sales);
+    Bits* in_order = columns.with_parent;
+    for (std::size_t i = 0; i < size; ++i) in_order[i] = columns.chosen[view.place[i]];
+    for (std::size_t lane = 0; lane < kScenarios; ++lane) {
+        const auto bit = static_cast<Bits>(1U << lane);
+        std::uint8_t* row = offered[lane];
+        for (std::size_t i = 0; i < size; ++i) row[i] = (in_order[i] & bit) != 0 ? 1 : 0;
     }
 }
 

@@ -1,17 +1,15 @@
 // One chunk of the path DP; synmnl/path.hpp has the recurrence.
 //
-// A block of products is cut into stretches, one a lane. Each lane starts from a guess of the carry
-// into it, and runs again from the true one until the two runs meet. They meet at the first product
-// whose choice does not depend on its neighbours, and the result is bit for bit the serial one.
+// A block of products is cut into stretches, one a lane. Each lane starts from a carry of 0. Then
+// each stretch's start is run again from the true carry, until the two runs meet. They meet at the
+// first product whose choice does not depend on its neighbours, and the result is bit for bit the
+// serial one.
 #pragma once
 
 #include "chain.hpp"
 
 namespace synmnl::SYNMNL_ISA {
 
-inline constexpr std::size_t kBlock = 1024;
-inline constexpr std::size_t kGroups = 2;  // vectors in flight, to hide the latency of a step
-inline constexpr std::size_t kStretch = kBlock / (kGroups * kLanes);
 inline constexpr std::size_t kChunkWords = kPathChunk / 64;
 
 inline std::size_t chunk_end(const PathView& path, std::size_t begin) {
@@ -20,8 +18,8 @@ inline std::size_t chunk_end(const PathView& path, std::size_t begin) {
 
 // Whether to offer each of 64 products if the next one is left out, and if it is offered.
 struct Choices {
-    Word without_next = 0;
-    Word with_next = 0;
+    Word without_next;
+    Word with_next;
 
     // Composes the choices by doubling, from the top bit down.
     [[nodiscard]] Word decode(Word next_offered) const {
@@ -36,12 +34,12 @@ struct Choices {
 };
 
 // The lanes read out of order, which the hardware prefetcher cannot follow. So every loop over a
-// chunk fetches a quarter as many products as it handles, and memory never waits for arithmetic.
+// chunk fetches half as many products as it handles, and memory never waits for arithmetic.
 struct Fetcher {
     PathView path;
     std::size_t next;
 
-    static constexpr std::size_t kLead = 3 * kPathChunk / 8;
+    static constexpr std::size_t kLead = kPathChunk;
 
     void fetch(std::size_t count) {
         if (next + count >= path.size) return;
@@ -56,7 +54,7 @@ struct Fetcher {
 
     // After handling the products up to `done`, `count` of them just now.
     void keep_pace(std::size_t done, std::size_t count) {
-        if (done % 32 < count) fetch(count < 32 ? 8 : count / 4);
+        if (done % 16 < count) fetch(count < 16 ? 8 : count / 2);
     }
 };
 
@@ -79,7 +77,7 @@ struct PathScan {
 
     // Up to 64 products, one at a time.
     Choices word(std::size_t begin, std::size_t end, double& carry) const {
-        Choices choices;
+        Choices choices{};
         Vec running = splat(carry);
         for (std::size_t i = begin; i < end; ++i) {
             const Vec pair = splat(pair_at(i));
@@ -92,111 +90,84 @@ struct PathScan {
         return choices;
     }
 
-    using Columns = Vec[kStretch][kGroups];
-
-    // Past the path's end the terms are 0.
-    void terms_at(std::size_t i, Vec& linear, Vec& pair) const {
-        linear = pair = Vec{};
-        for (std::size_t lane = 0; lane < kLanes && i + lane < path.size; ++lane) {
-            linear[lane] = (path.profit[i + lane] - delta) * path.weight[i + lane];
-            pair[lane] = pair_at(i + lane);
+    // The terms of a vector of products. Past the path's end they are 0.
+    template <bool kIsPlain>
+    [[gnu::always_inline]] void terms(std::size_t i, Vec& linear, Vec& pair) const {
+        if (!kIsPlain && i + kLanes >= path.size) {
+            linear = pair = Vec{};
+            for (std::size_t lane = 0; lane < kLanes && i + lane < path.size; ++lane) {
+                linear[lane] = linear_at(i + lane);
+                pair[lane] = pair_at(i + lane);
+            }
+            return;
         }
+        const Vec margin = load(path.profit + i) - delta;
+        linear = margin * load(path.weight + i);
+        pair = (margin * load(path.to_previous + i)) +
+               ((load(path.profit + i + 1) - delta) * load(path.to_next + i));
+        if (!kIsPlain && fixed != nullptr) linear = pinned(linear, fixed + i);
     }
 
-    template <bool kIsLast>
-    void terms(std::size_t begin, Columns& linear, Columns& pair) const {
-        for (std::size_t group = 0; group < kGroups; ++group) {
-            for (std::size_t step = 0; step < kStretch; step += kLanes) {
-                Vec own[kLanes];
-                Vec shared[kLanes];
-                for (std::size_t lane = 0; lane < kLanes; ++lane) {
-                    const std::size_t i = begin + (((group * kLanes) + lane) * kStretch) + step;
-                    if (kIsLast && i + kLanes >= path.size) {
-                        terms_at(i, own[lane], shared[lane]);
-                        continue;
-                    }
-                    const Vec margin = load(path.profit + i) - delta;
-                    own[lane] = margin * load(path.weight + i);
-                    shared[lane] = (margin * load(path.to_previous + i)) +
-                                   ((load(path.profit + i + 1) - delta) * load(path.to_next + i));
-                }
-                fetcher.keep_pace(step * kLanes, kLanes * kLanes);
-                transpose(own);
-                transpose(shared);
-                for (std::size_t lane = 0; lane < kLanes; ++lane) {
-                    linear[step + lane][group] = own[lane];
-                    pair[step + lane][group] = shared[lane];
-                }
+    // A word of each stretch, where those are so many words long. `kIsPlain` says that there are
+    // no pins and no end in sight.
+    template <bool kIsPlain>
+    [[gnu::always_inline]] Vec scan(std::size_t begin, std::size_t words, Vec running,
+                                    Choices* choices) const {
+        Words without{};
+        Words with{};
+        Words bit = Words{} + 1;
+        for (std::size_t step = 0; step < 64; step += kLanes) {
+            if (kIsPlain) fetcher.keep_pace(step * kLanes, kLanes * kLanes);
+            Vec linear[kLanes];
+            Vec pair[kLanes];
+#pragma GCC unroll 8
+            for (std::size_t lane = 0; lane < kLanes; ++lane)
+                terms<kIsPlain>(begin + (lane * words * 64) + step, linear[lane], pair[lane]);
+            transpose(linear);
+            transpose(pair);
+            for (std::size_t k = 0; k < kLanes; ++k, bit += bit) {
+                const Vec gain = linear[k] + running;
+                without |= where_greater(gain, Vec{}) & bit;
+                with |= where_greater(pair[k], -gain) & bit;
+                running = message(gain, pair[k]);
             }
         }
-        if (fixed == nullptr) return;
-        for (std::size_t i = 0; i < kBlock && begin + i < path.size; ++i) {
-            Vec& column = linear[i % kStretch][i / kStretch / kLanes];
-            const std::size_t lane = i / kStretch % kLanes;
-            column[lane] = pinned(column[lane], fixed[begin + i]);
-        }
+        for (std::size_t lane = 0; lane < kLanes; ++lane)
+            choices[lane * words] = {without[lane], with[lane]};
+        return running;
     }
 
-    // Run again, it stops as soon as it meets the last run, and says so.
-    template <bool kAgain>
-    bool scan(const Columns& linear, const Columns& pair, Columns& gain, double* carries) const {
-        Vec running[kGroups];
-        for (std::size_t g = 0; g < kGroups; ++g) running[g] = load(carries + (g * kLanes));
-        for (std::size_t step = 0; step < kStretch; ++step) {
-            Words changed{};
-            for (std::size_t g = 0; g < kGroups; ++g) {
-                const Vec now = linear[step][g] + running[g];
-                if (kAgain)
-                    changed |=
-                        __builtin_bit_cast(Words, now) ^ __builtin_bit_cast(Words, gain[step][g]);
-                gain[step][g] = now;
-                running[g] = message(now, pair[step][g]);
-            }
-            if (!kAgain) fetcher.keep_pace(step * kGroups * kLanes, kGroups * kLanes);
-            if (kAgain && !any(changed)) return true;
+    // Mends a stretch that ran from 0 to `guessed`, and returns its true carry.
+    double mend(std::size_t begin, std::size_t words, double carry, double guessed,
+                Choices* choices) const {
+        Vec running{carry};  // the other lanes repeat the run from 0
+        for (std::size_t k = 0; k < 64 * words; ++k) {
+            if (running[0] == running[1] || begin + k >= path.size) return guessed;
+            const Vec pair = splat(pair_at(begin + k));
+            const Vec gain = linear_at(begin + k) + running;
+            const auto differs = [&](unsigned lanes) { return Word{(lanes ^ (lanes >> 1)) & 1}; };
+            choices[k / 64].without_next ^= differs(greater(gain, Vec{})) << (k % 64);
+            choices[k / 64].with_next ^= differs(greater(pair, -gain)) << (k % 64);
+            running = message(gain, pair);
         }
-        for (std::size_t g = 0; g < kGroups; ++g) store(carries + (g * kLanes) + 1, running[g]);
-        return false;
+        return running[0];
     }
 
-    // kBlock products, or all that are left.
-    void block(std::size_t begin, double& carry, Choices* choices) const {
-        Columns linear;
-        Columns pair;
-        Columns gain;
-        if (begin + kBlock < path.size) {
-            terms<false>(begin, linear, pair);
-        } else {
-            terms<true>(begin, linear, pair);
-        }
-
-        // Stretch s starts from carries[s] and ends in carries[s + 1].
-        double carries[(kGroups * kLanes) + 1] = {carry};
-        scan<false>(linear, pair, gain, carries);
-        while (!scan<true>(linear, pair, gain, carries)) {
-        }
-        carry = carries[kGroups * kLanes];
-
-        for (std::size_t g = 0; g < kGroups; ++g) {
-            for (std::size_t word = 0; word < kStretch / 64; ++word) {
-                Words without{};
-                Words with{};
-                for (std::size_t step = (word + 1) * 64; step > word * 64;) {
-                    fetcher.fetch(8);
-                    for (std::size_t each = 0; each < 32 / kLanes; ++each) {
-                        --step;
-                        // The sign of 0 - x is set just where x > 0.
-                        const Vec alone = Vec{} - gain[step][g];
-                        without = (without + without) | (__builtin_bit_cast(Words, alone) >> 63);
-                        with = (with + with) |
-                               (__builtin_bit_cast(Words, alone - pair[step][g]) >> 63);
-                    }
-                }
-                for (std::size_t lane = 0; lane < kLanes; ++lane) {
-                    choices[(((g * kLanes) + lane) * (kStretch / 64)) + word] = {without[lane],
-                                                                                 with[lane]};
-                }
+    // So many words of products in each lane.
+    void block(std::size_t begin, std::size_t words, double& carry, Choices* choices) const {
+        const PathScan own = *this;  // a copy, which stays in registers
+        Vec guessed{};
+        for (std::size_t word = 0; word < words; ++word) {
+            const std::size_t at = begin + (64 * word);
+            if (fixed == nullptr && at + ((kLanes - 1) * 64 * words) + 64 < path.size) {
+                guessed = own.scan<true>(at, words, guessed, choices + word);
+            } else {
+                guessed = own.scan<false>(at, words, guessed, choices + word);
             }
+        }
+        for (std::size_t lane = 0; lane < kLanes; ++lane) {
+            carry = mend(begin + (lane * 64 * words), words, carry, guessed[lane],
+                         choices + (lane * words));
         }
     }
 };
@@ -261,13 +232,15 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
     }
 
     Choices choices[kChunkWords];
+    const std::size_t words = (end - begin + 63) / 64;
     double carry = chunk.carry_in;
-    std::size_t i = begin;
-    for (; i + (kBlock / 2) <= end; i += kBlock) {
-        scan.block(i, carry, choices + ((i - begin) / 64));
+    for (std::size_t done = 0; done < words;) {
+        // Lanes that are a multiple of 4 kB apart would compete for the same few cache lines.
+        std::size_t each = (words - done + kLanes - 1) / kLanes;
+        if (each % 8 == 0) --each;
+        scan.block(begin + (64 * done), each, carry, choices + done);
+        done += each * kLanes;
     }
-    for (; i < end; i += 64)
-        choices[(i - begin) / 64] = scan.word(i, end - i < 64 ? end : i + 64, carry);
     chunk.carry_out = carry;
 
     if (guess) {
@@ -275,12 +248,12 @@ inline void solve_path(const PathView& path, double delta, const std::int8_t* fi
         chunk.next_offered = (scan.word(end, ahead, carry).decode(0) & 1) != 0;
     }
     Word bits[kChunkWords + 1];
-    const std::size_t words = (end - begin + 63) / 64;
     bits[words] = chunk.next_offered ? 1 : 0;
     for (std::size_t word = words; word-- > 0;)
         bits[word] = choices[word].decode(bits[word + 1] & 1);
 
-    for (i = begin; i + 64 <= end; i += 64) unpack(bits[(i - begin) / 64], offered + i);
+    std::size_t i = begin;
+    for (; i + 64 <= end; i += 64) unpack(bits[(i - begin) / 64], offered + i);
     for (; i < end; ++i) offered[i] = (bits[(i - begin) / 64] >> (i % 64)) & 1;
     const Sales sales = chunk_sales(path, begin, bits, fetcher);
     chunk.revenue = sales.revenue;

@@ -53,6 +53,13 @@ inline Vec larger(Vec a, Vec b) { return a > b ? a : b; }
 inline Vec smaller(Vec a, Vec b) { return a < b ? a : b; }
 #endif
 
+// At most four doubles, for work that must be the same on every instruction set.
+inline constexpr std::size_t kNarrowLanes = kLanes < 4 ? kLanes : 4;
+using Narrow = double __attribute__((vector_size(8 * kNarrowLanes)));
+#ifdef __AVX512F__
+inline Narrow larger(Narrow a, Narrow b) { return _mm256_max_pd(a, b); }
+#endif
+
 inline double magnitude(double value) { return __builtin_fabs(value); }
 inline Vec magnitude(Vec values) {
     return __builtin_bit_cast(Vec, __builtin_bit_cast(Words, values) & (~Word{0} >> 1));
@@ -77,15 +84,8 @@ inline unsigned greater(Vec a, Vec b) {
 #endif
 }
 
-inline bool any(Words words) {
-#ifdef __AVX512F__
-    return _mm512_test_epi64_mask(__builtin_bit_cast(__m512i, words), _mm512_set1_epi64(-1)) != 0;
-#elif defined(__AVX2__)
-    return _mm256_testz_si256(__builtin_bit_cast(__m256i, words), _mm256_set1_epi64x(-1)) == 0;
-#else
-    return (words[0] | words[1]) != 0;
-#endif
-}
+// All ones where a > b.
+inline Words where_greater(Vec a, Vec b) { return __builtin_bit_cast(Words, a > b); }
 
 // Zeroes the lanes whose bit is clear.
 inline Vec keep(Vec values, Word bits) {

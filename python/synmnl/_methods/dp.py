@@ -39,7 +39,7 @@ class Chain(Method):
     def steps(self, delta: float) -> tuple[Step[float]]:
         model, rules, _, budget, _ = self.setting
         offered, revenue, weight = self._kernel.solve(delta, rules.fixed, budget.context)
-        if self._kernel is model.kernels.own:
+        if self._kernel is model.kernel:
             return (step_of(offered, revenue, weight, model.no_purchase, delta),)
         return (self.setting.exact_step(offered, delta),)
 
@@ -70,8 +70,8 @@ class Bags(Method):
 
 def chain_kind(model: Compiled, context: _core.Context) -> str | None:
     """Either "path" or "tree", if the graph is one."""
-    if model.kernels.kind is not None:
-        return model.kernels.kind
+    if model.kind is not None:
+        return model.kind
     rooting = model.layout.rooting(context)
     return None if rooting is None else "path" if rooting.is_path else "tree"
 

@@ -46,11 +46,8 @@ class Compiled:
         self.layout = layout
         self.boosts = boosts
         self.kernels = Kernels(layout, self.profit, self.weight, boosts, context, new_weights)
-        # The sums of the magnitudes of the profits and of the weights and boosts, and the largest
-        # magnitude of a profit.
-        self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = (
-            self.kernels.own.audit()
-        )
+        self.kernel, self.kind = self.kernels.own, self.kernels.kind
+        self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = self.kernel.audit()
 
     def checked(self) -> "Compiled":
         """Raise, naming the fault, unless the audit was passed."""
@@ -89,7 +86,7 @@ class Compiled:
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         """The offered products' sums of profit times weight, and of weight."""
-        return self.kernels.own.sales(offered, context)
+        return self.kernel.sales(offered, context)
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         revenue, weight = self.sales(offered, context)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._arguments import T
 from synmnl._model.layout import Boosts, Form, Layout, Rooting
-from synmnl._types import Fixed, Floats, Indices, Mask
+from synmnl._types import Audit, Fixed, Floats, Guess, Indices, Mask
 
 
 class Renumbered:
@@ -16,17 +16,17 @@ class Renumbered:
         self._kernel = kernel
         self._order = order
 
-    def audit(self) -> tuple[float, float, bool, float]:
+    def audit(self) -> Audit:
         return self._kernel.audit()
 
-    def guess(self, no_purchase: float, context: _core.Context) -> float:
+    def guess(self, no_purchase: float, context: _core.Context | None) -> Guess:
         return self._kernel.guess(no_purchase, context)
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         return self._kernel.sales(offered[self._order], context)
 
     def solve(
-        self, delta: float, fixed: Fixed | None, context: _core.Context
+        self, delta: float, fixed: Fixed | None, context: _core.Context | None
     ) -> tuple[Mask, float, float]:
         pins = None if fixed is None else fixed[self._order]
         chosen, revenue, weight = self._kernel.solve(delta, pins, context)
@@ -52,6 +52,7 @@ class Kernels:
         boosts: Boosts,
         context: _core.Context,
         new_weights: bool,
+        own: Chain | None = None,
     ) -> None:
         """Without `new_weights`, the weights and boosts have passed an audit before."""
         self._layout = layout
@@ -64,7 +65,7 @@ class Kernels:
             self._chains: dict[str, Chain | None] = {}
         else:
             self.kind = "path" if form.parent is None else "tree"
-            self.own = _chain(form, profit, weight, context)
+            self.own = own or _chain(form, profit, weight, context)
             self._chains = {self.kind: self.own}
 
     def network(self, context: _core.Context, find_overdrafts: bool = False) -> _core.Network:

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from synmnl._arguments import floats, positions, positive
 from synmnl._budget import new_context
+from synmnl._core import small_path, small_tree
 from synmnl._errors import InputError
 from synmnl._ids import Ids
 from synmnl._labels import Aligner, is_labelled
 from synmnl._model import adapters
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
+from synmnl._model.bare import Bare
 from synmnl._model.compiled import Compiled, Products
 from synmnl._model.layout import LAYOUTS, Boosts, Layout, PathLayout, TreeLayout
 from synmnl._model.synergies import (
@@ -99,6 +101,11 @@ class Model:
     ) -> Self:
         """Products in a row. Of link i, `to_previous[i]` lifts i and `to_next[i]` lifts i + 1."""
         model = cls.__new__(cls)
+        if products is attributes is None and (
+            parts := small_path(profit, weight, to_previous, to_next, copy)
+        ):
+            model._compiled = Bare(parts, no_purchase).checked()
+            return model
         own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
         links = size - 1 if size else 0
@@ -132,6 +139,11 @@ class Model:
         A root has parent -1, and its two boosts are not used.
         """
         model = cls.__new__(cls)
+        if products is attributes is None and (
+            parts := small_tree(profit, weight, parent, to_parent, to_child, copy)
+        ):
+            model._compiled = Bare(parts, no_purchase).checked()
+            return model
         own, aligner = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
         if not type(parent) is type(to_parent) is type(to_child) is np.ndarray:

@@ -1,4 +1,4 @@
-"""Validated sets of numbers for one model's graph."""
+"""Sets of numbers for one model's graph."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,11 +12,14 @@ from synmnl._errors import InputError
 from synmnl._labels import Aligner, is_labelled
 from synmnl._model import faults
 from synmnl._model.model import Model, compiled
-from synmnl._types import Entries, Floats
+from synmnl._types import Audits, Entries, Floats
 
 
 class Scenarios:
-    """`profit` and `weight` have a row a scenario, or are one vector for all."""
+    """`profit` and `weight` have a row a scenario, or are one vector for all.
+
+    Their numbers are not known to be valid until `audit` or `judge` has returned.
+    """
 
     def __init__(
         self,
@@ -24,7 +27,6 @@ class Scenarios:
         profit: Entries | None,
         weight: Entries | None,
         no_purchase: ArrayLike | None,
-        context: _core.Context,
     ) -> None:
         self._model = model
         self.shared = compiled(model)
@@ -52,7 +54,10 @@ class Scenarios:
             raise InputError(f"the numbers of scenarios differ: {given}")
         self.count = max(counts.values(), default=1)
         self.no_purchase = np.broadcast_to(outside, self.count)
-        self._audit(context)
+        _, target, boost = model.synergies
+        self.drain = faults.drains(len(model), target, boost)
+        self.losses = -float(self.drain.sum())
+        self._boost_size = np.abs(boost).sum()
 
     def model(self, row: int) -> Model:
         profit, weight = (
@@ -65,19 +70,21 @@ class Scenarios:
         except InputError as error:
             raise InputError(f"scenario {row}: {error}") from None
 
-    def _audit(self, context: _core.Context) -> None:
-        _, target, boost = self._model.synergies
-        drain = faults.drains(len(self._model), target, boost)
-        profit_size, weight_size, overdrawn, profit_peak = _core.audit_scenarios(
-            self.count, self.profit, self.weight, drain, context
+    def audit(self, context: _core.Context) -> Floats:
+        return self.judge(
+            _core.audit_scenarios(self.count, self.profit, self.weight, self.drain, context)
         )
-        self.losses = -float(drain.sum())
+
+    def judge(self, audits: Audits) -> Floats:
+        """Refuse the first scenario with a fault, or return each one's most turnover."""
+        profit_size, weight_size, overdrawn, profit_peak = audits
         with np.errstate(all="ignore"):
-            weight_size = weight_size + np.abs(boost).sum()
+            weight_size = weight_size + self._boost_size
             safe = faults.in_range(profit_size, weight_size, self.no_purchase)
-            self.most_turnover = faults.most_turnover(profit_peak, weight_size, self.no_purchase)
+            turnover: Floats = faults.most_turnover(profit_peak, weight_size, self.no_purchase)
         for row in np.flatnonzero(overdrawn | ~safe | ~(self.no_purchase > 0)).tolist():
             self.model(row)  # raises, naming the fault
+        return turnover
 
 
 def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Aligner) -> Floats:

@@ -34,7 +34,7 @@ class Pricing:
         self.model, self.demand = model, demand
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
         is_continuous = demand.ladder is None and demand.endings is None
-        self.is_fused = is_continuous and model.kernels.kind == "path"
+        self.is_fused = is_continuous and model.kind == "path"
         self._columns = model.profit, *demand[:4]
         if demand.ladder is not None:
             self._rungs = self._with_factors(demand.ladder)

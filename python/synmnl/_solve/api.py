@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from synmnl._arguments import real
-from synmnl._budget import Budget, budget_of, new_context, thread_count
+from synmnl._budget import Budget, budget_of, thread_count
 from synmnl._decomposition import TreeDecomposition
 from synmnl._errors import InputError
 from synmnl._methods import Setting, check, choose
@@ -92,8 +92,8 @@ def solve(
         model, include, exclude, min_products, max_products, constraints, current, max_changes
     )
     if is_plain and rules is NO_RULES and method == "auto" and not (verify or progress):
-        context = new_context(0 if threads is None else thread_count(threads))
-        if (solution := solve_plain(model, inside, context)) is not None:
+        solution = solve_plain(model, inside, 0 if threads is None else thread_count(threads))
+        if solution is not None:
             return solution
     budget = budget or budget_of(threads, None, None)
     return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)

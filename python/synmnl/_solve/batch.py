@@ -97,13 +97,14 @@ def solve_batch(
         As in `solve`, for every scenario.
     """
     budget = budget_of(threads, None, memory_limit)
-    scenarios = Scenarios(checked_model(model), profit, weight, no_purchase, budget.context)
+    scenarios = Scenarios(checked_model(model), profit, weight, no_purchase)
     rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
     proofs = together(scenarios, rules, budget) if time_limit is None and gap is None else None
     if proofs is None:
+        scenarios.audit(budget.context)
         nothing = np.zeros((scenarios.count, len(model)), np.bool_)
         proofs = Certificates(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
-    status = proofs.status().astype("U10")
+    status = proofs.status()
     if len(rows := np.flatnonzero(status != "optimal").tolist()):
         effort = {"time_limit": time_limit, "gap": gap}
         for row, alone in apart(scenarios, rows, rules.options | effort, budget):

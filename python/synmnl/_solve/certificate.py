@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl import _core
+from synmnl._budget import new_context
 from synmnl._methods.step import HAIR, ROUNDING, Step
 from synmnl._model import Compiled
 from synmnl._model.faults import DWARFS, most_turnover
@@ -38,21 +39,24 @@ def status_of(
 class Certificate:
     """An assortment that obeys the rules, and a bound. Both hold at every moment."""
 
+    hair = HAIR  # the method's own, once one is chosen
+    _bound = math.inf
+    _ceiling_holds = True
+    # Levels on either side of the optimum, each with the size of its excess.
+    _too_low: tuple[float, float] | None = None
+    _too_high: tuple[float, float] | None = None
+
     def __init__(
         self, model: Compiled, rules: Rules, offered: Mask, profit: float, gap: float = 0.0
     ) -> None:
         self.offered = offered
         self.profit = profit
-        self.hair = HAIR  # the method's own, once one is chosen
         self.model = model
         self._rules = rules
         self._gap = gap
         self._enough = gap if gap > TOLERANCE / 2 else TOLERANCE / 2
-        self._bound = math.inf
         self._highest = profit  # which a tie may leave a rounding above `profit`
-        self._ceiling_holds = True
         self._slopes: dict[float, float] = {}  # each level's slope bound
-        self._too_high: tuple[float, float] | None = None  # a level, and minus its excess
 
     def first_level(self, guess: float | None) -> float:
         highest, share = self._highest, self.hair
@@ -76,6 +80,12 @@ class Certificate:
                 self._highest = step.profit
         if (bound := self._bound_from(level, step.excess)) < self._bound:
             self._bound = bound
+
+    def learn(self, level: float, excess: float) -> None:
+        """Take a bound on the excess that comes with no assortment, at rising levels."""
+        self._bound = min(self._bound, self._bound_from(level, excess))
+        if excess > 0:
+            self._too_low = level, excess
 
     def prefer(self, offered: Mask, profit: float) -> None:
         """Take an assortment that obeys the rules, if it ties with the incumbent."""
@@ -108,7 +118,7 @@ class Certificate:
             turnover > DWARFS * abs(self.profit) and self.offered.any()
         )
 
-    def allow_for_rounding(self, context: _core.Context) -> None:
+    def allow_for_rounding(self, context: _core.Context | None) -> None:
         """Call when the iteration is over: widens the bound where sums have lost their digits."""
         model = self.model
         if not self.may_blur(model.profit_peak, model.weight_size):
@@ -123,7 +133,7 @@ class Certificate:
                 self.offered, self.profit, self._highest, self._bound = nothing, 0.0, 0.0, 0.0
                 return
         if blur := self._blur(possible):
-            self.profit = model.expected_profit(self.offered, context)
+            self.profit = model.expected_profit(self.offered, context or new_context())
             self._bound = max(self.upper_bound(), self._highest) + blur
             self._ceiling_holds = False
 
@@ -155,17 +165,15 @@ class Certificate:
         if excess <= 0:
             if excess < 0 and self._too_high is None:
                 self._too_high = level, -excess
-            return level
+            if self._too_low is None or self._too_low[0] >= level:
+                return level
+            return min(level, _chord(*self._too_low, level, -excess))
         # Far below the optimum the two terms cancel, so the second is rounded up.
         bound = level + excess / self.model.no_purchase * (1 + ROUNDING)
         self._slopes[level] = bound
-        if self._too_high is not None and self._too_high[0] > level:
-            above, shortfall = self._too_high
-            # Measured from the lower level, since the higher may be too large to leave any digits.
-            bound = min(
-                bound, level + (above - level) * (excess / (excess + shortfall)) * (1 + ROUNDING)
-            )
-        return bound
+        if self._too_high is None or self._too_high[0] <= level:
+            return bound
+        return min(bound, _chord(level, excess, *self._too_high))
 
     def ceiling(self) -> float:
         """What the best-paying product allows."""
@@ -177,6 +185,11 @@ class Certificate:
                 # To earn over the level takes weight, so the denominator is above no_purchase.
                 bound = min(bound, level + (slope_bound - level) * (1 - level / top * (1 - 1e-12)))
         return bound
+
+
+def _chord(below: float, excess: float, above: float, shortfall: float) -> float:
+    """Measured from the lower level, since the higher may be too large to leave any digits."""
+    return below + (above - below) * (excess / (excess + shortfall)) * (1 + ROUNDING)
 
 
 class Certificates:
@@ -194,12 +207,13 @@ class Certificates:
 
     def first_level(self, guess: float | None) -> Floats:
         level: Floats = self._highest + HAIR * np.abs(self._highest)
-        return level if guess is None else np.maximum(level, guess)
+        if guess is not None:
+            level = np.maximum(level, guess)
+        return np.where(within(TOLERANCE / 2, self._highest, self.upper_bound), math.nan, level)
 
     def next_level(self, last: Floats) -> Floats | None:
         level = self.first_level(None)
-        done = within(TOLERANCE / 2, self._highest, self.upper_bound)
-        done |= (level == last) | np.isnan(last)
+        done = (level == last) | np.isnan(last) | np.isnan(level)
         return None if done.all() else np.where(done, math.nan, level)
 
     def record(self, level: Floats, step: Step[Floats]) -> None:
@@ -221,4 +235,7 @@ class Certificates:
         self.offered[row], self.profit[row], self.upper_bound[row] = offered, profit, upper_bound
 
     def status(self) -> NDArray[np.str_]:
-        return np.where(within(TOLERANCE, self.profit, self.upper_bound), "optimal", "gap")
+        """With room for the status of a single solve."""
+        is_proven = within(TOLERANCE, self.profit, self.upper_bound)
+        status: NDArray[np.str_] = np.array(["gap", "optimal"], "U10").take(is_proven)
+        return status

@@ -41,10 +41,10 @@ def first_level(
     """None where a guess costs more than it saves."""
     model, rules, _, budget, _ = setting
     if model.size < MIN_SAMPLED:
-        own = model.kernels.own
+        own = model.kernel
         is_plain = rules.fixed is None and start_profit is None and optimum is _optimum
         if is_plain and not isinstance(own, _core.Network):
-            return own.guess(model.no_purchase, budget.context) * (1 + HAIR)
+            return own.guess(model.no_purchase, budget.context)[0] * (1 + HAIR)
         return None
     if start_profit is not None and start_profit > 0:
         return start_profit * _WARM_OVERSHOOT

@@ -5,9 +5,11 @@ Those would take a small model longer than its DP does. The loop and the certifi
 
 import numpy as np
 
-from synmnl import _core
+from synmnl._budget import new_context
+from synmnl._core import SMALL
 from synmnl._methods.step import HAIR, Step, step_of
 from synmnl._model import Compiled, Model
+from synmnl._model.kernels import Chain
 from synmnl._rules import NO_RULES
 from synmnl._solve.certificate import Certificate, status_of
 from synmnl._solve.dinkelbach import iterate
@@ -18,24 +20,32 @@ from synmnl._solve.solution import Solution, solution_of
 _MASK = np.dtype(np.bool_)
 
 
-def solve_plain(model: Model, inside: Compiled, context: _core.Context) -> Solution | None:
-    """None for any other graph, and for one so large that a sample pays."""
-    kernel, kind, no_purchase = inside.kernels.own, inside.kernels.kind, inside.no_purchase
-    if kind is None or inside.size >= MIN_SAMPLED or isinstance(kernel, _core.Network):
+def solve_plain(model: Model, inside: Compiled, threads: int) -> Solution | None:
+    """None for any other graph, and for a tree so large that a sample of it pays."""
+    kernel, kind, size, no_purchase = inside.kernel, inside.kind, inside.size, inside.no_purchase
+    if kind is None or (size >= MIN_SAMPLED and kind == "tree"):
         return None
+    chain: Chain = kernel  # type: ignore[assignment]  # as it has a kind
+    context = None if size < SMALL else new_context(threads)
 
     def steps(delta: float) -> "tuple[Step[float]]":  # in quotes, or each solve would evaluate it
-        offered, revenue, weight = kernel.solve(delta, None, context)
+        offered, revenue, weight = chain.solve(delta, None, context)
         return (step_of(offered, revenue, weight, no_purchase, delta),)
 
-    proof, taken = Certificate(inside, NO_RULES, np.zeros(inside.size, _MASK), 0.0), []
+    proof, taken = Certificate(inside, NO_RULES, np.zeros(size, _MASK), 0.0), []
+    interrupted = False
     try:
-        for level, step in iterate(steps, proof, kernel.guess(no_purchase, context) * (1 + HAIR)):
+        guess, bounds = chain.guess(no_purchase, context)
+        for level, excess in bounds:
+            proof.learn(level, excess)
+        for level, step in iterate(steps, proof, guess * (1 + HAIR)):
             taken.append((level, step.revenue, step.weight))
-        proof.allow_for_rounding(context)
     except KeyboardInterrupt:
-        raise Interrupted from None
+        interrupted = True
+    proof.allow_for_rounding(context)
     profit, bound = proof.profit, proof.upper_bound()
-    return solution_of(
-        proof.offered, profit, bound, status_of(profit, bound), kind, model, {}, taken
-    )
+    status = status_of(profit, bound, 0.0, False, interrupted)
+    solution = solution_of(proof.offered, profit, bound, status, kind, model, {}, taken)
+    if interrupted:
+        raise Interrupted(solution)
+    return solution

@@ -138,18 +138,11 @@ def solution_of(
 ) -> Solution:
     """A frozen dataclass's own constructor takes as long as a small model's DP."""
     solution = object.__new__(Solution)
-    fields = {
-        "offered": frozen(offered),
-        "expected_profit": profit,
-        "upper_bound": bound,
-        "status": status,
-        "method": method,
-        "iterations": len(steps),
-        "_model": model,
-        "_options": options,
-        "_steps": steps,
-    }
-    object.__setattr__(solution, "__dict__", fields)
+    fields = solution.__dict__
+    fields["offered"], fields["expected_profit"] = frozen(offered), profit
+    fields["upper_bound"], fields["status"] = bound, status
+    fields["method"], fields["iterations"] = method, len(steps)
+    fields["_model"], fields["_options"], fields["_steps"] = model, options, steps
     return solution
 
 

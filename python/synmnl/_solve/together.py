@@ -8,6 +8,7 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._budget import Budget, cores
+from synmnl._errors import InputError
 from synmnl._methods.dp import thin_plan
 from synmnl._methods.step import Step, step_of
 from synmnl._model.faults import DWARFS
@@ -18,7 +19,7 @@ from synmnl._rules import Rules
 from synmnl._solve.api import solve
 from synmnl._solve.certificate import Certificates
 from synmnl._solve.dinkelbach import converge
-from synmnl._types import IN, Fixed, Floats
+from synmnl._types import IN, Fixed, Floats, Mask
 
 # Past this size the scratch leaves the cache, and a single solve spends its time in the kernels.
 _MAX_PRODUCTS = 50_000
@@ -33,28 +34,25 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
     if not (count and 0 < model.size <= _MAX_PRODUCTS) or (is_ruled and rules.size_limit is None):
         return None
     rooting = None if is_ruled else model.layout.rooting(budget.context)
-    # Scenarios tend to be alike, so one's optimum is a good first level for all. This also
-    # refuses rules that cannot hold.
-    effort: dict[str, Any] = {
-        "threads": budget.context.threads,
-        "memory_limit": budget.memory,
-        "gap": 0.01 if rooting is None else None,
-    }
-    guess = solve(scenarios.model(count // 2), **rules.options | effort)
-    best = (
-        _on_graph(scenarios, rules, budget)
-        if rooting is None
-        else _in_lanes(scenarios, rooting, budget)
-    )
-    offered, profit = np.zeros((count, model.size), np.bool_), np.zeros(count)
-    if fixed is not None:
-        offered, _, _, profit, _ = best(np.zeros(count), (fixed == IN).astype(np.int8))
-    proofs = Certificates(offered, profit, scenarios.no_purchase)
-    converge(lambda delta: [best(delta, fixed)], proofs, guess.expected_profit)
-    if rooting is not None and rooting.order is not None:
-        proofs.offered = proofs.offered.take(np.argsort(rooting.order), axis=1)
+    forest = None if rooting is None else _Forest(scenarios, rooting, budget.context)
+    if forest is not None and fixed is None:
+        trials = min(1 + count // 1000, 9)
+        turnover, level, step = forest.open(_guess(scenarios, rules, budget, trials, None))
+        proofs = Certificates(step.offered, step.profit, scenarios.no_purchase)
+        proofs.record(level, step)
+        best: Best = forest.best
+        guess = None
+    else:
+        turnover = scenarios.audit(budget.context)
+        guess = _guess(scenarios, rules, budget, 1, 0.01 if forest is None else None)
+        best = _on_graph(scenarios, rules, budget) if forest is None else forest.best
+        offered, profit = np.zeros((count, model.size), np.bool_), np.zeros(count)
+        if fixed is not None:
+            offered, _, _, profit, _ = best(np.zeros(count), (fixed == IN).astype(np.int8))
+        proofs = Certificates(offered, profit, scenarios.no_purchase)
+    converge(lambda delta: [best(delta, fixed)], proofs, guess)
     # Where rounding may have had a say, a single solve looks closer.
-    doubtful = scenarios.most_turnover > DWARFS * np.abs(proofs.profit)
+    doubtful = turnover > DWARFS * np.abs(proofs.profit)
     if fixed is None:
         doubtful &= proofs.profit > 0
     doubtful |= scenarios.losses > DWARFS * scenarios.no_purchase
@@ -62,22 +60,45 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
     return proofs
 
 
-def _in_lanes(scenarios: Scenarios, rooting: Rooting, budget: Budget) -> Best:
-    """Its assortments are in the rooting's order."""
-    profit, weight = (
-        reordered(each, rooting.order) for each in (scenarios.profit, scenarios.weight)
-    )
-    boosts = scenarios.shared.kernels.rooted_boosts(rooting)
+def _guess(
+    scenarios: Scenarios, rules: Rules, budget: Budget, trials: int, gap: float | None
+) -> float:
+    """Scenarios tend to be alike, so the middle one of a few optima is near them all. This also
+    refuses rules that cannot hold."""
+    try:
+        rows = [scenarios.count * (2 * each + 1) // (2 * trials) for each in range(trials)]
+        models = [scenarios.model(row) for row in rows]
+    except InputError:
+        scenarios.audit(budget.context)  # which names the first fault
+        raise
+    effort: dict[str, Any] = {"threads": budget.context.threads, "memory_limit": budget.memory}
+    options = rules.options | effort
+    return sorted(solve(each, **options, gap=gap).expected_profit for each in models)[trials // 2]
 
-    def best(delta: Floats, fixed: Fixed | None) -> Step[Floats]:
-        pins = None if fixed is None else reordered(fixed, rooting.order)
-        offered, sales = _core.solve_scenarios(
-            rooting.parent, profit, weight, *boosts, delta, pins, budget.context
+
+class _Forest:
+    """Scenarios of a path or tree, side by side in the lanes of vectors."""
+
+    def __init__(self, scenarios: Scenarios, rooting: Rooting, context: _core.Context) -> None:
+        boosts = scenarios.shared.kernels.rooted_boosts(rooting)
+        self._numbers = (rooting.order, rooting.parent, *boosts), scenarios.profit, scenarios.weight
+        self._scenarios, self._order, self._context = scenarios, rooting.order, context
+
+    def open(self, guess: float) -> tuple[Floats, Floats, Step[Floats]]:
+        """The audit's most turnover, first levels and the step at them, from one read of memory."""
+        scenarios = self._scenarios
+        audits, level, offered, sales = _core.open_scenarios(
+            *self._numbers, scenarios.drain, scenarios.no_purchase, guess, self._context
         )
-        offered = offered.reshape(len(delta), -1)
-        return step_of(offered, sales[::2], sales[1::2], scenarios.no_purchase, delta)
+        return scenarios.judge(audits), level, self._step(offered, sales, level)
 
-    return best
+    def best(self, delta: Floats, fixed: Fixed | None) -> Step[Floats]:
+        pins = None if fixed is None else reordered(fixed, self._order)
+        return self._step(*_core.solve_scenarios(*self._numbers, delta, pins, self._context), delta)
+
+    def _step(self, offered: Mask, sales: Floats, delta: Floats) -> Step[Floats]:
+        offered = offered.reshape(len(delta), -1)
+        return step_of(offered, sales[::2], sales[1::2], self._scenarios.no_purchase, delta)
 
 
 def _on_graph(scenarios: Scenarios, rules: Rules, budget: Budget) -> Best:
