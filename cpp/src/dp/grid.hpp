@@ -43,12 +43,13 @@ public:
             if (excess_[k] > 0 && k + 1 < kGridLevels) below = k;
         }
         // The excess is convex, so its root lies before the chord's and after those of the others.
+        // Off the grid, this only gives a range to try.
         if (excess_.front() <= 0) {
-            low_ = std::max(root(0), 0.0);
+            low_ = std::max(root(0), levels_.front() / 4);
             high_ = levels_.front();
         } else if (excess_.back() > 0) {
             low_ = root(below);
-            high_ = (2 * low_) - levels_.back();  // no bound, but a range to try
+            high_ = (2 * low_) - levels_.back();
         } else {
             low_ = below > 0 ? root(below - 1) : levels_.front();
             if (below + 2 < kGridLevels) low_ = std::max(low_, root(below + 1));
