@@ -47,8 +47,8 @@ struct Judge {
                                         (2 * (is_in & ~is_out)));  // with no branch
     }
 
-    // For a sweep of a graph that does not fit the cache.
-    void fetch_after(std::size_t product) const {
+    // For a sweep of a graph that does not fit the cache. GCC would drop a call that only fetches.
+    [[gnu::always_inline]] void fetch_after(std::size_t product) const {
         const std::size_t soon = product + (3 * kAhead);
         const std::size_t later = soon + (3 * kAhead);
         if (later >= fixed.size()) return;
