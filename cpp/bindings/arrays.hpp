@@ -139,6 +139,7 @@ std::optional<Context> lone_context();
 void register_arrays(py::module_& module);
 void register_context(py::module_& module);
 void register_numbers(py::module_& module);
+void register_chains(py::module_& module);
 void register_scenarios(py::module_& module);
 void register_graph(py::module_& module);
 void register_quadratic(py::module_& module);

@@ -44,31 +44,6 @@ void register_graph(py::module_& module) {
         "size"_a, "source"_a, "target"_a, "context"_a);
 
     module.def(
-        "is_row",
-        [](std::size_t size, const Array<std::int64_t>& source, const Array<std::int64_t>& target,
-           Context& context) {
-            const auto sources = view(source);
-            const auto targets = view(target, sources.size());
-            return without_gil(size, [&] { return is_row(size, sources, targets, context); });
-        },
-        "size"_a, "source"_a, "target"_a, "context"_a);
-
-    module.def(
-        "hang",
-        [](std::size_t size, const Array<std::int64_t>& source, const Array<std::int64_t>& target,
-           const Floats& boost, Context& context) -> py::object {
-            const auto sources = view(source);
-            const auto targets = view(target, sources.size());
-            const Values boosts = view(boost, sources.size());
-            std::optional<Hanging> forest =
-                without_gil(size, [&] { return hang(size, sources, targets, boosts, context); });
-            if (!forest) return py::none();
-            return py::make_tuple(give<Index>(std::move(forest->parent)),
-                                  give<double>(std::move(forest->boosts)), forest->is_path);
-        },
-        "size"_a, "source"_a, "target"_a, "boost"_a, "context"_a);
-
-    module.def(
         "contenders",
         [](const Floats& profit, const Floats& weight, double no_purchase,
            const std::tuple<Array<std::int64_t>, Array<std::int64_t>, Floats>& columns,

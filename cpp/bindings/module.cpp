@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
     register_context(module);
     register_graph(module);
     register_numbers(module);
+    register_chains(module);
     register_scenarios(module);
     register_quadratic(module);
     register_ruled(module);

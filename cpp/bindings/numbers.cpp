@@ -1,24 +1,8 @@
-#include "arrays.hpp"
-#include "synmnl/forest.hpp"
+#include "held.hpp"
 #include "synmnl/network.hpp"
-#include "synmnl/path.hpp"
 
 namespace synmnl::bindings {
 namespace {
-
-// A kernel, with the Python objects whose memory it reads.
-template <class Kernel>
-struct Held {
-    py::tuple owners;
-    std::size_t size;
-    std::unique_ptr<const Kernel> kernel;
-    Audit audit;
-    Context alone;
-};
-
-auto fields(const Audit& audit) {
-    return std::tuple(audit.profit_size, audit.weight_size, audit.overdrawn, audit.profit_peak);
-}
 
 template <class Kernel>
 py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
@@ -66,72 +50,6 @@ auto guess(const Held<Kernel>& held, double no_purchase, MaybeContext context) {
     return std::tuple(found.level, std::move(bounds));
 }
 
-Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& to_previous,
-                     const Floats& to_next, Context& context) {
-    const std::size_t size = profit.size();
-    const std::size_t links = std::max<std::size_t>(size, 1) - 1;
-    const Path path{view(profit), view(weight, size), view(to_previous, links),
-                    view(to_next, links)};
-    return {py::make_tuple(profit, weight, to_previous, to_next), size,
-            std::make_unique<Path>(path), without_gil(size, [&] { return path.audit(context); }),
-            context.serial()};
-}
-
-Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const Floats& weight,
-                         const Floats& to_parent, const Floats& to_child, Context& context) {
-    const std::size_t size = parent.size();
-    auto forest = without_gil(size, [&] {
-        return std::make_unique<Forest>(view(parent), view(profit, size), view(weight, size),
-                                        view(to_parent, size), view(to_child, size), context);
-    });
-    const Audit audit = forest->audit();
-    return {py::make_tuple(parent, profit, weight, to_parent, to_child), size, std::move(forest),
-            audit, context.serial()};
-}
-
-// Larger models may have use for threads.
-constexpr std::size_t kSmall = 2 * Context::kShare;
-
-// The kernel, its audit, and the arrays that it reads.
-template <class Kernel>
-py::object parts(Held<Kernel> held, const py::handle& shape) {
-    const py::tuple owners = held.owners;
-    const auto audit = fields(held.audit);
-    return py::make_tuple(std::move(held), audit, owners, shape);
-}
-
-// These two give None for whatever needs more than a look, and so leave every refusal to Python.
-py::object small_path(py::handle profit, py::handle weight, py::handle to_previous,
-                      py::handle to_next, bool copy) {
-    const std::size_t size = ready_length<double>(profit);
-    if (size == 0 || size >= kSmall || ready_length<double>(weight) != size ||
-        ready_length<double>(to_previous) != size - 1 || ready_length<double>(to_next) != size - 1)
-        return py::none();
-    std::optional<Context> context = lone_context();
-    if (!context) return py::none();
-    return parts(
-        make_path(frozen<double>(profit, copy), frozen<double>(weight, copy),
-                  frozen<double>(to_previous, copy), frozen<double>(to_next, copy), *context),
-        py::none());
-}
-
-py::object small_tree(py::handle profit, py::handle weight, py::handle parent, py::handle to_parent,
-                      py::handle to_child, bool copy) {
-    const std::size_t size = ready_length<std::int64_t>(parent);
-    for (const py::handle each : {profit, weight, to_parent, to_child}) {
-        if (size >= kSmall || ready_length<double>(each) != size) return py::none();
-    }
-    std::optional<Context> context = lone_context();
-    if (!context) return py::none();
-    const auto given = frozen<std::int64_t>(parent, copy);
-    const Output<Index> narrow(size);
-    if (!narrow_parents(view(given), narrow.span, *context)) return py::none();
-    return parts(
-        make_forest(narrow.array, frozen<double>(profit, copy), frozen<double>(weight, copy),
-                    frozen<double>(to_parent, copy), frozen<double>(to_child, copy), *context),
-        given);
-}
-
 Held<Network> make_network(const py::object& owner, const Array<Index>& rows, const Floats& profit,
                            const Floats& weight, const Floats& boost, bool find_overdrafts,
                            Context& context) {
@@ -148,6 +66,14 @@ Held<Network> make_network(const py::object& owner, const Array<Index>& rows, co
             context.serial()};
 }
 
+Array<bool> reply(const Held<Network>& held, double delta, const Array<bool>& others,
+                  Context& context) {
+    const ConstMask mask = mask_view(others, held.size);
+    const MaskOutput offered(held.size);
+    without_gil([&] { held.kernel->reply(delta, mask, offered.span, context); });
+    return offered.array;
+}
+
 void fill_terms(const Held<Network>& held, double delta, Floats& linear, Floats& pair,
                 Context& context) {
     const std::span products(linear.mutable_data(), view(linear, held.size).size());
@@ -160,11 +86,6 @@ void fill_terms(const Held<Network>& held, double delta, Floats& linear, Floats&
 
 void register_numbers(py::module_& module) {
     module.attr("OVERDRAFT") = kOverdraft;
-    module.attr("SMALL") = kSmall;
-    module.def("small_path", &small_path, "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
-               "copy"_a);
-    module.def("small_tree", &small_tree, "profit"_a, "weight"_a, "parent"_a, "to_parent"_a,
-               "to_child"_a, "copy"_a);
     bind_numbers<Path>(module, "Path")
         .def(py::init(&make_path), "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
              "context"_a)
@@ -178,6 +99,7 @@ void register_numbers(py::module_& module) {
     bind_numbers<Network>(module, "Network")
         .def(py::init(&make_network), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
              "find_overdrafts"_a, "context"_a)
+        .def("reply", &reply, "delta"_a, "others"_a, "context"_a)
         .def("terms", &fill_terms, "delta"_a, "linear"_a, "pair"_a, "context"_a);
 }
 

@@ -78,15 +78,26 @@ def test_ctrl_c_in_a_plain_solve_leaves_the_best_so_far(monkeypatch):
     assert best <= left.upper_bound < 1.01 * best
 
 
+GRAPHS = ["path", "tree", "path listed", "tree listed", "path shuffled", "tree shuffled"]
+
+
+def from_columns(profit, weight, *columns, **options):
+    return Model(profit, weight, columns, **options)
+
+
 def arrays_of(graph):
-    shop = families.instance(getattr(families, graph)(40), "contested")
+    shop = families.instance(getattr(families, graph.split()[0])(40), "contested")
+    if " " in graph:
+        rows = np.random.default_rng(0).permutation(78) if "shuffled" in graph else np.arange(78)
+        columns = [each[rows] for each in shop.synergies()]
+        return from_columns, [shop.profit, shop.weight, *columns]
     if graph == "path":
         return Model.path, [shop.profit, shop.weight, shop.to_a, shop.to_b]
     links = np.r_[-1, shop.a], np.r_[0.0, shop.to_a], np.r_[0.0, shop.to_b]
     return Model.tree, [shop.profit, shop.weight, *links]
 
 
-@pytest.mark.parametrize("graph", ["path", "tree"])
+@pytest.mark.parametrize("graph", GRAPHS)
 def test_a_bare_model_is_the_same_as_one_from_lists(graph):
     build, arrays = arrays_of(graph)
     whole = build(*(each.tolist() for each in arrays), no_purchase=2)
@@ -107,7 +118,7 @@ def test_a_bare_model_is_the_same_as_one_from_lists(graph):
         assert use(bare) == use(whole)
 
 
-@pytest.mark.parametrize("graph", ["path", "tree"])
+@pytest.mark.parametrize("graph", GRAPHS)
 def test_a_bare_model_copies_or_borrows_and_refuses_what_others_do(graph):
     build, arrays = arrays_of(graph)
     assert np.shares_memory(build(*arrays, copy=False).weight, arrays[1])

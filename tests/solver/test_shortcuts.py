@@ -54,6 +54,30 @@ def test_faults_in_what_looks_like_a_forest_are_named(source, target, message):
         Model([1, 1, 1], [1, 1, 1], (np.array(source), np.array(target), np.ones(len(source))))
 
 
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize(
+    ("parent", "other", "message"),
+    [
+        (3, 3, "lift itself"),
+        (-1, -1, " -1, but"),
+        (2**32, 2**32, " 4294967296, but"),
+        (4, 4, "repeats"),
+        (0, 1, None),
+        (5, 5, None),
+    ],
+)
+def test_rows_that_are_almost_a_listed_tree(reverse, parent, other, message):
+    child, up = np.arange(1, 7), np.array([0, 0, parent, 3, 0, 1])
+    down = np.where(child == 3, other, up)
+    ends = (np.r_[child, down], np.r_[up, child])[:: -1 if reverse else 1]
+    numbers = np.arange(7.0), np.ones(7), (*ends, np.linspace(-0.2, 3, 12))
+    if message is None:
+        assert_optimal(solve(model := Model(*numbers)), enumerate_all(model))
+    else:
+        with pytest.raises(InputError, match=message):
+            Model(*numbers)
+
+
 def test_a_forest_too_large_for_the_cache_equals_the_bag_dp_and_is_audited():
     model = as_tree(families.tree(2**19 + 70_001), "contested")
     (value, offered), (other, by_bags) = (

@@ -55,6 +55,11 @@ std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> sour
 bool is_row(std::size_t size, std::span<const std::int64_t> source,
             std::span<const std::int64_t> target, Context& context);
 
+// The parents, if the synergies are those from each product but the first to its parent, in order,
+// and then those the other way. The parents come first, and do not make a path.
+std::optional<Buffer<Index>> listed_parents(std::size_t size, std::span<const std::int64_t> source,
+                                            std::span<const std::int64_t> target, Context& context);
+
 class Forest {
 public:
     // Parents come first. to_parent[i] lifts i's parent and to_child[i] lifts i; a root's are

@@ -16,6 +16,8 @@ public:
     [[nodiscard]] Audit audit() const { return audit_; }
     Sales sales(ConstMask offered, Context& context) const;
     // The coefficients of h(delta): one a product, and one an edge.
+    // The products that gain at the level beside the `others`, each taken alone.
+    void reply(double delta, ConstMask others, Mask offered, Context& context) const;
     void terms(double delta, std::span<double> linear, std::span<double> pair,
                Context& context) const;
 

@@ -6,6 +6,10 @@
 namespace synmnl {
 namespace {
 
+// Among more products than this, shuffled rows miss the cache, and are fetched so far ahead.
+constexpr std::size_t kCached = 1 << 18;
+constexpr std::size_t kHangAhead = 32;
+
 // Children before parents, by stripping leaves. What cannot be stripped lies on a cycle.
 void reorder(Rooting& rooting, Context& context) {
     const std::size_t size = rooting.parent.size();
@@ -71,6 +75,30 @@ bool is_row(std::size_t size, std::span<const std::int64_t> source,
            context.sum_ranges<int>(links, misses) == 0;
 }
 
+std::optional<Buffer<Index>> listed_parents(std::size_t size, std::span<const std::int64_t> source,
+                                            std::span<const std::int64_t> target,
+                                            Context& context) {
+    const std::size_t links = source.size() / 2;
+    if (links == 0 || source.size() + 2 != 2 * size || source[links - 1] != target.back())
+        return std::nullopt;
+    Buffer<Index> parent(size);
+    parent[0] = -1;
+    const auto misses = [&, narrow = parent.data() + 1](std::size_t begin, std::size_t end) {
+        std::uint64_t odd = 0;
+        for (std::size_t i = begin; i < end; ++i) {
+            const auto above = static_cast<std::uint64_t>(target[i]);
+            narrow[i] = static_cast<Index>(above);
+            odd |= (source[i] ^ (i + 1)) | (target[links + i] ^ (i + 1));
+            odd |= (source[links + i] ^ above) | ((above | (i - above)) >> 63U);
+        }
+        return odd == 0 ? 0 : 1;
+    };
+    if (misses(0, std::min<std::size_t>(links, 64)) != 0 ||
+        context.sum_ranges<int>(links, misses) != 0 || !has_a_fork(parent))
+        return std::nullopt;
+    return parent;
+}
+
 std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> source,
                             std::span<const std::int64_t> target, Values boost, Context& context) {
     if (source.size() >= 2 * size) return std::nullopt;
@@ -82,17 +110,26 @@ std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> sour
     context.in_steps(source.size(), [&](std::size_t begin, std::size_t end) {
         bool is_fine = fits;
         for (std::size_t row = begin; row < end && is_fine; ++row) {
+            if (size > kCached && row + kHangAhead < end) {
+                const std::size_t later = row + kHangAhead;
+                const auto at =
+                    std::min<std::uint64_t>(std::max(source[later], target[later]), size);
+                __builtin_prefetch(seen + at, 1);
+                __builtin_prefetch(boosts + at + (size * (target[later] > source[later] ? 1 : 0)),
+                                   1);
+            }
             const auto from = static_cast<std::uint64_t>(source[row]);
             const auto to = static_cast<std::uint64_t>(target[row]);
-            const std::uint64_t child = std::max(from, to);
-            const std::uint32_t to_child = to > from ? 1 : 0;
+            // Which way a row runs is a toss-up, so nothing here may branch on it.
+            const auto to_child = static_cast<std::uint32_t>(to > from);
+            const std::uint64_t child = from ^ ((from ^ to) & (std::uint64_t{0} - to_child));
             if (child >= size || from == to) {
                 is_fine = false;
                 break;
             }
             const auto entry = static_cast<std::uint32_t>(4 * (from ^ to ^ child)) + 1 + to_child;
             const std::uint32_t before = seen[child];
-            is_fine = std::min(before, before ^ entry ^ 3U) == 0;
+            is_fine = std::uint64_t{before} * (before ^ entry ^ 3U) == 0;
             seen[child] = before | entry;
             boosts[(to_child * size) + child] = boost[row];
         }

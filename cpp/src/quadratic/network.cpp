@@ -81,6 +81,21 @@ Sales Network::sales(ConstMask offered, Context& context) const {
     return sum;
 }
 
+void Network::reply(double delta, ConstMask others, Mask offered, Context& context) const {
+    const auto edges = graph_->edges();
+    Buffer<double> gain(offered.size());
+    for (std::size_t i = 0; i < gain.size(); ++i) gain[i] = (profit_[i] - delta) * weight_[i];
+    context.in_steps(edges.size(), [&](std::size_t begin, std::size_t end) {
+        for (std::size_t e = begin; e < end; ++e) {
+            const auto [low, high] = edges[e];
+            const double pair = together_[e].revenue - (delta * together_[e].weight);
+            gain[low] += pair * indicator(static_cast<unsigned>(others[high] != 0));
+            gain[high] += pair * indicator(static_cast<unsigned>(others[low] != 0));
+        }
+    });
+    for (std::size_t i = 0; i < gain.size(); ++i) offered[i] = gain[i] > 0 ? 1 : 0;
+}
+
 void Network::terms(double delta, std::span<double> linear, std::span<double> pair,
                     Context& context) const {
     context.for_ranges(linear.size(), [&](std::size_t begin, std::size_t end) {

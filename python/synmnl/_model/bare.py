@@ -15,10 +15,11 @@ from synmnl._model.attributes import NO_ATTRIBUTES
 from synmnl._model.compiled import Compiled, Products
 from synmnl._model.kernels import Chain, Kernels
 from synmnl._model.layout import Boosts, Layout, PathLayout, TreeLayout
-from synmnl._types import Audit, Ints
+from synmnl._types import Audit
 
-# The kernel, its audit, the arrays that it reads, and a tree's parents as they were given.
-Parts = tuple[_core.Path | _core.Forest, Audit, tuple[Any, ...], Ints | None]
+# The kernel, its audit, the arrays that it reads, and what else was given: nothing for a path, the
+# parents for a tree, or the three columns.
+Parts = tuple[_core.Path | _core.Forest, Audit, tuple[Any, ...], tuple[Any, ...]]
 
 
 class Bare(Compiled):
@@ -26,16 +27,16 @@ class Bare(Compiled):
     kernel: Chain
 
     def __init__(self, parts: Parts, no_purchase: float) -> None:
-        self.kernel, audit, self._arrays, self._parent = parts
+        self.kernel, audit, arrays, self._given = parts
         self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = audit
-        self.kind = "path" if self._parent is None else "tree"
+        self._arrays, self.profit, self.weight = arrays, arrays[-4], arrays[-3]
+        self.kind = "path" if len(arrays) == 4 else "tree"
         self.no_purchase = positive(no_purchase, "no_purchase")
-        self.profit, self.weight = self._arrays[-4:-2]
         self.size = len(self.profit)
 
     @cached_property
     def boosts(self) -> Boosts:  # type: ignore[override]
-        return self._arrays[-2:]
+        return self._given[2:] or self._arrays[-2:]
 
     @cached_property
     def ids(self) -> Ids:  # type: ignore[override]
@@ -47,9 +48,11 @@ class Bare(Compiled):
 
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
-        if self._parent is None:
+        if not self._given:
             return PathLayout(self.size)
-        layout = TreeLayout(self.size, self._parent)
+        if len(self._given) == 3:
+            return Layout(self.size, *self._given[:2])
+        layout = TreeLayout(self.size, *self._given)
         layout.parent, layout.order = self._arrays[0], None
         return layout
 

@@ -72,7 +72,8 @@ class Layout:
         """None unless it is a forest in which every product has at most one earlier partner."""
         last, form = self.cache.get("form", (None, None))
         if last is None or (last is not boosts[0] and form is not None):
-            form = _hung(self.size, *self.ends(), boosts[0], context)
+            found = _core.form_of(self.size, *self.ends(), boosts[0], context)
+            form = found and Form(None, found[0], found[1:])
             # Other boosts give another form, but only a form needs to remember which it has.
             self.cache["form"] = () if form is None else boosts[0], form
         return form  # type: ignore[no-any-return]
@@ -196,22 +197,6 @@ LAYOUTS = {layout.kind: layout for layout in (Layout, PathLayout, TreeLayout)}
 
 def _both_ways(child: Ints, parent: Ints) -> tuple[Ints, Ints]:
     return frozen(np.concatenate([child, parent])), frozen(np.concatenate([parent, child]))
-
-
-def _hung(
-    size: int, source: Ints, target: Ints, boost: Floats, context: _core.Context
-) -> Form | None:
-    halves = boost[: size - 1], boost[size - 1 :]
-    if _core.is_row(size, source, target, context):
-        return Form(None, None, halves)
-    if _core.is_row(size, target, source, context):
-        return Form(None, None, halves[::-1])
-    if (found := _core.hang(size, source, target, boost, context)) is None:
-        return None
-    parent, both, is_path = found
-    if is_path:
-        return Form(None, None, (both[1:size], both[size + 1 :]))
-    return Form(None, parent, (both[:size], both[size:]))
 
 
 def _root(wiring: Wiring, context: _core.Context) -> Rooting | None:

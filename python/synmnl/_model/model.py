@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from synmnl._arguments import floats, positions, positive
 from synmnl._budget import new_context
-from synmnl._core import small_path, small_tree
+from synmnl._core import small_forest, small_path, small_tree
 from synmnl._errors import InputError
 from synmnl._ids import Ids
 from synmnl._labels import Aligner, is_labelled
@@ -74,6 +74,11 @@ class Model:
         attributes: Mapping[str, Any] | None = None,
         copy: bool = True,
     ) -> None:
+        if products is attributes is None and (
+            parts := small_forest(profit, weight, synergies, copy)
+        ):
+            self._compiled: Compiled = Bare(parts, no_purchase).checked()
+            return
         own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         doubtful = may_be_triples(synergies)
         try:

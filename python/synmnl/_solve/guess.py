@@ -21,7 +21,7 @@ MIN_SAMPLED = 2**18
 _STRIDE = 64
 _RUN = 256
 # A level just above the optimum gives the iteration a chord to bound it with.
-_ROUGH_OVERSHOOT, _OVERSHOOT, _WARM_OVERSHOOT = 1.02, 1.005, 1.0005
+_ROUGH_OVERSHOOT, _OVERSHOOT, _WARM_OVERSHOOT = 1.01, 1.005, 1.0005
 
 # The products that were drawn, and the synergies among them.
 _Sample = tuple[Ints, Layout, Boosts]
@@ -57,9 +57,13 @@ def first_level(
     products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)
     sample = Compiled(products, layout, boosts, budget.context)
     level = optimum(Setting(sample, pins, np.zeros(sample.size, np.bool_), budget), drawn)
-    if model.kernels.form is None and optimum is _optimum and rules.fixed is None:
-        # The sample had no synergy. With it, the same products earn nearer the optimum.
-        return setting.exact_step(model.profit > level, 0.0).profit * _ROUGH_OVERSHOOT
+    if isinstance(model.kernel, _core.Network) and optimum is _optimum and rules.fixed is None:
+        # The sample had no synergy. With it, the same products earn nearer the optimum, and the
+        # best reply to them mostly nearer still.
+        offered = model.profit > level
+        level = setting.exact_step(offered, 0.0).profit
+        offered = model.kernel.reply(level, offered, budget.context)
+        return max(level, setting.exact_step(offered, 0.0).profit) * _ROUGH_OVERSHOOT
     return level * _OVERSHOOT
 
 
