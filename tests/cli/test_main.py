@@ -1,8 +1,11 @@
 """The command group: help, version, and how failures and warnings look."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 
 def test_help_lists_every_command_and_loads_nothing_heavy():
@@ -40,3 +43,22 @@ def test_a_warning_is_one_plain_line_on_stderr(cli):
 def test_a_missing_extra_gives_the_install_command_before_solving(cli, shop, monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     assert "synmnl[plot]" in cli.refusal(*shop, "--report", "out.html")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX pipes")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve s/products.csv s/synergies.csv --json",
+        "review s/sales.csv --products s/products.csv",
+    ],
+)
+def test_the_report_is_written_though_the_reader_has_left(cli, command):
+    cli("demo", "--save", "s")
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = [sys.executable, "-m", "synmnl", *command.split(), "--report", "page.html"]
+    done = subprocess.run(arguments, stdout=writing, stderr=subprocess.PIPE, text=True, timeout=300)
+    os.close(writing)
+    assert "espresso-machine" in Path("page.html").read_text(encoding="utf-8")
+    assert "Traceback" not in done.stderr

@@ -20,7 +20,7 @@ from synmnl._cli.options import (
     rule_options,
     solver_options,
 )
-from synmnl._cli.printing import print_json
+from synmnl._cli.printing import followed_by, print_json
 from synmnl._cli.records import money, record
 from synmnl._cli.summary import print_changes, print_headline, print_products
 from synmnl._cli.task import Task
@@ -148,27 +148,32 @@ def solve_one(model: Model, task: Task, options: dict[str, Any], results: Result
     else:
         best = solution
     verified, customers = bool(options.get("verify")) and solution is not None, task.today.customers
-    try:
-        if results.output is not None:
-            from synmnl._tables import write_table
 
-            write_table(solution_columns(best), results.output)
-    finally:  # a full disk must not lose the answer
-        if results.as_json:
-            print_json(record(best, verified=verified) | _compared(best, blind, split, customers))
-        else:
-            print_headline(best, blind, split, customers, verified=verified)
-            if (changes := changes_of(best)) is not None:
-                print_changes(origin(best).model, changes, customers)
-            if changes is None or isinstance(best, PricedSolution):
-                print_products(best, results.output)
-    doubt_buyers(origin(best).model, best.offered)
+    def report() -> None:
+        if results.report is not None and not interrupted:
+            from synmnl._report import Outlook, write_report
+
+            write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
+
+    with followed_by(report):
+        try:
+            if results.output is not None:
+                from synmnl._tables import write_table
+
+                write_table(solution_columns(best), results.output)
+        finally:  # a full disk must not lose the answer
+            if results.as_json:
+                compared = _compared(best, blind, split, customers)
+                print_json(record(best, verified=verified) | compared)
+            else:
+                print_headline(best, blind, split, customers, verified=verified)
+                if (changes := changes_of(best)) is not None:
+                    print_changes(origin(best).model, changes, customers)
+                if changes is None or isinstance(best, PricedSolution):
+                    print_products(best, results.output)
+        doubt_buyers(origin(best).model, best.offered)
     if interrupted:
         raise KeyboardInterrupt
-    if results.report is not None:
-        from synmnl._report import Outlook, write_report
-
-        write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
     return best
 
 
