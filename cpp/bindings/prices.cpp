@@ -46,11 +46,10 @@ void register_prices(py::module_& module) {
             const Demand demand = demand_of(arrays);
             const std::size_t size = demand.profit.size();
             const PriceLevel level{delta, most, offered ? mask_view(*offered, size) : ConstMask{}};
-            const Output<double> price(size);
-            const Output<double> factor(size);
-            const bool held_up = without_gil(
-                [&] { return best_prices(demand, level, price.span, factor.span, context); });
-            return std::tuple(price.array, factor.array, held_up);
+            const Output<double> rows(3 * size);
+            const Quotes quotes =
+                without_gil([&] { return best_prices(demand, level, rows.span, context); });
+            return std::tuple(rows.array, quotes.held_up, quotes.price_peak, quotes.factor_peak);
         },
         "demand"_a, "delta"_a, "most"_a, "offered"_a, "context"_a);
 

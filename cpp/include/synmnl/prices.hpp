@@ -29,9 +29,10 @@ struct PriceLevel {
 // For checking a column in one read.
 Extremes extremes(Values values, Context& context);
 
-// These return whether `most` held a price up, which is then not the best.
-bool best_prices(const Demand& demand, const PriceLevel& level, std::span<double> price,
-                 std::span<double> factor, Context& context);
+// These say whether `most` held a price up, which is then not the best. `rows` gets every new
+// price, then every factor, then every old price.
+Quotes best_prices(const Demand& demand, const PriceLevel& level, std::span<double> rows,
+                   Context& context);
 
 // `Path::solve` at the best prices, which are never stored: each chunk is priced in the cache.
 bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel& level, Fixed fixed,

@@ -63,6 +63,19 @@ struct Extremes {
     }
 };
 
+// What a caller needs to know of the best prices without reading them again.
+struct Quotes {
+    bool held_up = false;
+    double price_peak = 0;   // the largest |new price| + |old price|
+    double factor_peak = 0;  // the largest factor on a weight
+
+    Quotes& operator+=(const Quotes& other) {
+        *this = {held_up || other.held_up, std::max(price_peak, other.price_peak),
+                 std::max(factor_peak, other.factor_peak)};
+        return *this;
+    }
+};
+
 // Negative boosts may overdraw a weight by this share of it, for rounding.
 inline constexpr double kOverdraft = 1e-12;
 

@@ -23,17 +23,16 @@ Extremes extremes(Values values, Context& context) {
     });
 }
 
-bool best_prices(const Demand& demand, const PriceLevel& level, std::span<double> price,
-                 std::span<double> factor, Context& context) {
+Quotes best_prices(const Demand& demand, const PriceLevel& level, std::span<double> rows,
+                   Context& context) {
+    const std::size_t size = demand.profit.size();
     const DemandView view = columns_of(demand);
     const std::uint8_t* offered = level.offered.empty() ? nullptr : level.offered.data();
-    std::atomic<bool> held_up = false;
-    context.for_ranges(price.size(), [&](std::size_t begin, std::size_t end) {
-        if (context.kernels().best_prices(view, level.delta, level.most, offered, begin, end,
-                                          price.data(), factor.data()))
-            held_up = true;
+    return context.sum_ranges<Quotes>(size, [&](std::size_t begin, std::size_t end) {
+        return context.kernels().best_prices(
+            view, level.delta, level.most, offered, begin, end,
+            {rows.data(), rows.data() + size, rows.data() + (2 * size)});
     });
-    return held_up;
 }
 
 bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel& level, Fixed fixed,
@@ -45,14 +44,16 @@ bool solve_priced_path(const Demand& demand, const Path& path, const PriceLevel&
         const std::size_t first = begin - std::min(begin, kPathHalo);
         const std::size_t size =
             std::min(offered.size(), begin + kPathChunk + kPathHalo + 1) - first;
-        const std::size_t stride = (size + 7) / 8 * 8;
+        // Rows that are a multiple of 4 kB apart would compete for the same cache lines.
+        const std::size_t stride = ((size + kPriceRun - 1) / kPriceRun * kPriceRun) + 72;
         Buffer<double> rows(4 * stride);
         if (context.kernels().price_path(view, view_of(path), level.delta, level.most, first, size,
                                          rows.data(), stride))
             held_up = true;
         context.kernels().solve_path(
-            {rows.data(), &rows[stride], &rows[2 * stride], &rows[3 * stride], size}, level.delta,
-            fixed.empty() ? nullptr : &fixed[first], begin - first, guess, chunk, &offered[first]);
+            {rows.data(), &rows[stride], &rows[2 * stride], &rows[(3 * stride) + 1], size},
+            level.delta, fixed.empty() ? nullptr : &fixed[first], begin - first, guess, chunk,
+            &offered[first]);
     });
     return held_up;
 }

@@ -116,6 +116,15 @@ struct Column {
     std::size_t stride;
 };
 
+// Products are priced in runs, which stay in the nearest cache from one short loop to the next.
+inline constexpr std::size_t kPriceRun = 256;
+
+struct QuoteRows {
+    double* price;
+    double* factor;
+    double* today;
+};
+
 struct DemandView {
     Column profit;
     Column price;
@@ -174,9 +183,10 @@ struct VectorKernels {
 
     Extremes (*extremes)(const double* values, std::size_t size);
     // Each says whether `most` held a price up: see synmnl/prices.hpp. `offered` may be null.
-    bool (*best_prices)(const DemandView&, double delta, double most, const std::uint8_t* offered,
-                        std::size_t begin, std::size_t end, double* price, double* factor);
-    // Writes `size` products from `begin` as four rows of `stride`, in the order of a PathView.
+    Quotes (*best_prices)(const DemandView&, double delta, double most, const std::uint8_t* offered,
+                          std::size_t begin, std::size_t end, const QuoteRows&);
+    // Writes `size` products from `begin` as four rows of `stride`, in the order of a PathView,
+    // in whole runs. The last row starts with the link before `begin`.
     bool (*price_path)(const DemandView&, const PathView&, double delta, double most,
                        std::size_t begin, std::size_t size, double* rows, std::size_t stride);
 };

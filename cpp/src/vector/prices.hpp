@@ -8,142 +8,236 @@
 
 namespace synmnl::SYNMNL_ISA {
 
-// Good to about a unit in the last place, and the same on every instruction set. It is 0 where a
-// weight could no longer be a normal number.
-inline Vec exponential(Vec x) {
+// A long chain of operations leaves the processor idle, so this many vectors go in step.
+inline constexpr std::size_t kAbreast = 4;
+
+template <std::size_t kCount, class Body>
+[[gnu::always_inline]] inline void abreast(const Body& body) {
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < kCount; ++k) body(k);
+}
+
+// In place. Good to about a unit in the last place, and the same on every instruction set. It is 0
+// where a weight could no longer be a normal number.
+template <std::size_t kCount>
+[[gnu::always_inline]] inline void exponentiate(Vec (&x)[kCount]) {
     constexpr double kLeast = -650;
     constexpr double kRounder = 0x1.8p52;  // adding it leaves a whole number in the low bits
-    const unsigned is_normal = greater(x, splat(kLeast));
-    x = smaller(larger(x, splat(kLeast)), splat(700));
-    const Vec rounded = (x * std::numbers::log2e) + kRounder;
-    const Vec twos = rounded - kRounder;
-    // NOLINTNEXTLINE(modernize-use-std-numbers): ln 2 in two parts, of which the first is exact.
-    const Vec r = (x - (twos * 0x1.62e42fee00000p-1)) - (twos * 0x1.a39ef35793c76p-33);
+    Vec r[kCount];
+    Vec rounded[kCount];
+    Vec odd[kCount];
+    Vec even[kCount];
+    abreast<kCount>(
+        [&](std::size_t k) { r[k] = smaller(larger(x[k], splat(kLeast)), splat(700)); });
+    abreast<kCount>([&](std::size_t k) { rounded[k] = (r[k] * std::numbers::log2e) + kRounder; });
+    abreast<kCount>([&](std::size_t k) {
+        const Vec twos = rounded[k] - kRounder;
+        // NOLINTNEXTLINE(modernize-use-std-numbers): ln 2 in two parts, of which the first is
+        // exact.
+        r[k] = (r[k] - (twos * 0x1.62e42fee00000p-1)) - (twos * 0x1.a39ef35793c76p-33);
+    });
     // Pade's approximant of degree 6, as 1 + 2 * odd / (even - odd).
-    const Vec r2 = r * r;
-    const Vec r4 = r2 * r2;
-    const Vec odd = r * ((332640 + (10080 * r2)) + (42 * r4));
-    const Vec even = (665280 + (75600 * r2)) + (r4 * (840 + r2));
-    const Vec near_one = 1 + ((odd + odd) / (even - odd));
-    const Words scaled =
-        __builtin_bit_cast(Words, near_one) + (__builtin_bit_cast(Words, rounded) << 52);
-    return keep(__builtin_bit_cast(Vec, scaled), is_normal);
+    abreast<kCount>([&](std::size_t k) {
+        const Vec r2 = r[k] * r[k];
+        const Vec r4 = r2 * r2;
+        odd[k] = r[k] * ((332640 + (10080 * r2)) + (42 * r4));
+        even[k] = (665280 + (75600 * r2)) + (r4 * (840 + r2));
+    });
+    abreast<kCount>([&](std::size_t k) { r[k] = (odd[k] + odd[k]) / (even[k] - odd[k]); });
+    abreast<kCount>([&](std::size_t k) {
+        const Words scaled =
+            __builtin_bit_cast(Words, 1 + r[k]) + (__builtin_bit_cast(Words, rounded[k]) << 52);
+        x[k] = __builtin_bit_cast(Vec, scaled & where_greater(x[k], splat(kLeast)));
+    });
 }
 
-inline constexpr unsigned kAllLanes = (1U << kLanes) - 1;
+inline Vec exponential(Vec x) {
+    Vec only[] = {x};
+    exponentiate(only);
+    return only[0];
+}
 
-inline constexpr std::size_t kPriceRun = 256;
+inline constexpr std::size_t kPriceStep = kAbreast * kLanes;
 
-struct Quote {
-    Vec price;
-    Vec profit;
-    Vec log_factor;
-    unsigned held_up;
+// Reads a column in runs of `kPriceRun`, with its last entry again beyond either end.
+class RunReader {
+public:
+    RunReader(Column column, std::size_t size) : column_(column), size_(size) {
+        if (column.stride != 0) return;
+        for (double& each : own_) each = *column.values;
+    }
+
+    const double* at(std::size_t begin) {
+        if (column_.stride == 0) return own_;
+        if (begin < size_ && size_ - begin >= kPriceRun) return column_.values + begin;
+        const double last = size_ == 0 ? 0 : column_.values[size_ - 1];
+        for (std::size_t k = 0; k < kPriceRun; ++k)
+            own_[k] = begin + k < size_ ? column_.values[begin + k] : last;
+        return own_;
+    }
+
+private:
+    Column column_;
+    std::size_t size_;
+    alignas(64) double own_[kPriceRun];
 };
 
-// `read` gives a column's entries, and `offered` has a bit a lane.
-template <class Read>
-[[gnu::always_inline]] inline Quote quote(const DemandView& demand, double delta, double most,
-                                          unsigned offered, const Read& read) {
-    const Vec today = read(demand.price);
-    const Vec profit = read(demand.profit);
-    const Vec fall = read(demand.sensitivity);
-    const Vec lowest = read(demand.lowest);
-    const Vec highest = read(demand.highest);
-    const Vec reach = 1 / fall;
-    const Vec best = smaller(larger(today + ((delta - profit) + reach), lowest), highest);
-    Vec price = smaller(larger(best, today - (most * reach)), highest);
-    const unsigned falls = greater(fall, Vec{});
-    const unsigned held_up = greater(price, best) & falls;
-    if (falls != kAllLanes) {
-        // A product that loses money at any price does least harm where it sells least.
-        const Vec margin = profit - today - delta;
-        const Vec at_lowest = (margin + lowest) * exponential(fall * (highest - lowest));
-        const unsigned low = greater(at_lowest, margin + highest);
-        price = keep(price, falls) + keep(lowest, ~falls & low) + keep(highest, ~falls & ~low);
+inline bool any(Words lanes) {
+    Word all = 0;
+    for (std::size_t lane = 0; lane < kLanes; ++lane) all |= lanes[lane];
+    return all != 0;
+}
+
+struct PriceRun {
+    const double* profit;
+    const double* today;
+    const double* fall;
+    const double* lowest;
+    const double* highest;
+
+    // Returns whether `most` held a price up.
+    [[gnu::always_inline]] bool quote(double delta, double most, double* price) const {
+        Words held_up{};
+        Words all_fall = ~Words{};
+#pragma GCC unroll 2
+        for (std::size_t k = 0; k < kPriceRun; k += kLanes) {
+            const Vec reach = 1 / load(fall + k);
+            const Vec free = load(today + k) + ((delta - load(profit + k)) + reach);
+            const Vec best = larger(free, load(lowest + k));
+            const Vec least = smaller(load(today + k) - (most * reach), load(highest + k));
+            const Words falls = where_greater(load(fall + k), Vec{});
+            held_up |= where_greater(least, best) & falls;
+            all_fall &= falls;
+            store(price + k, smaller(larger(best, least), load(highest + k)));
+        }
+        if (any(~all_fall)) choose_bounds(delta, price);
+        return any(held_up);
     }
-    if (offered != kAllLanes) price = keep(price, offered) + keep(today, ~offered);
-    const Vec cut = today - price;
-    return {price, profit - cut, fall * cut, held_up};
-}
 
-inline auto several_at(std::size_t i) {
-    return [i](Column column) {
-        return column.stride == 0 ? splat(*column.values) : load(column.values + i);
-    };
-}
-
-inline auto one_at(std::size_t i) {
-    return [i](Column column) { return splat(column.values[i * column.stride]); };
-}
-
-inline bool best_prices(const DemandView& view, double delta, double most,
-                        const std::uint8_t* offered, std::size_t begin, std::size_t end,
-                        double* price, double* factor) {
-    const DemandView demand = view;  // a copy, which the stores cannot alias
-    unsigned held_up = 0;
-    std::size_t i = begin;
-    for (; i + kLanes <= end; i += kLanes) {
-        Word bytes = 0x0101010101010101;
-        if (offered != nullptr) std::memcpy(&bytes, offered + i, kLanes);
-        const Quote found = quote(demand, delta, most, bytes_to_bits(bytes), several_at(i));
-        store(price + i, found.price);
-        store(factor + i, found.log_factor);
-        held_up |= found.held_up;
+    // For those whose sales do not fall with price. One that loses money at any price does least
+    // harm where it sells least.
+    void choose_bounds(double delta, double* price) const {
+        for (std::size_t k = 0; k < kPriceRun; k += kLanes) {
+            const Vec low = load(lowest + k);
+            const Vec high = load(highest + k);
+            const Vec margin = load(profit + k) - load(today + k) - delta;
+            const Vec at_low = (margin + low) * exponential(load(fall + k) * (high - low));
+            const Vec bound = at_low > margin + high ? low : high;
+            store(price + k, load(fall + k) > 0 ? load(price + k) : bound);
+        }
     }
-    for (std::size_t at = begin; at < i; at += kLanes)
-        store(factor + at, exponential(load(factor + at)));
-    for (; i < end; ++i) {
-        const Quote found =
-            quote(demand, delta, most, offered == nullptr ? 1 : offered[i], one_at(i));
-        price[i] = found.price[0];
-        factor[i] = exponential(found.log_factor)[0];
-        held_up |= found.held_up;
+
+    // Calls use(k, cut in price, factor) for each vector of products.
+    template <class Use>
+    [[gnu::always_inline]] void respond(const double* price, const Use& use) const {
+        for (std::size_t first = 0; first < kPriceRun; first += kPriceStep) {
+            const auto cut = [&](std::size_t k) { return load(today + k) - load(price + k); };
+            Vec factor[kAbreast];
+            abreast<kAbreast>([&](std::size_t each) {
+                const std::size_t k = first + (each * kLanes);
+                factor[each] = load(fall + k) * cut(k);
+            });
+            exponentiate(factor);
+            abreast<kAbreast>([&](std::size_t each) {
+                const std::size_t k = first + (each * kLanes);
+                use(k, cut(k), factor[each]);
+            });
+        }
     }
-    return held_up != 0;
+};
+
+class DemandReader {
+public:
+    DemandReader(const DemandView& view, std::size_t size)
+        : columns_{{view.profit, size},
+                   {view.price, size},
+                   {view.sensitivity, size},
+                   {view.lowest, size},
+                   {view.highest, size}} {}
+
+    PriceRun at(std::size_t begin) {
+        return {columns_[0].at(begin), columns_[1].at(begin), columns_[2].at(begin),
+                columns_[3].at(begin), columns_[4].at(begin)};
+    }
+
+private:
+    RunReader columns_[5];
+};
+
+// Gives today's price back to those of the `count` products that are not offered.
+inline void leave_out(const std::uint8_t* offered, std::size_t count, const double* today,
+                      double* price) {
+    std::size_t k = 0;
+    for (; k + kLanes <= count; k += kLanes) {
+        Word bytes = 0;
+        std::memcpy(&bytes, offered + k, kLanes);
+        const Word bits = bytes_to_bits(bytes);
+        store(price + k, keep(load(price + k), bits) + keep(load(today + k), ~bits));
+    }
+    for (; k < kPriceRun; ++k) price[k] = k < count && offered[k] != 0 ? price[k] : today[k];
 }
 
-inline bool price_path(const DemandView& view, const PathView& whole, double delta, double most,
+inline Quotes best_prices(const DemandView& view, double delta, double most,
+                          const std::uint8_t* offered, std::size_t begin, std::size_t end,
+                          const QuoteRows& rows) {
+    DemandReader demand(view, end);
+    bool held_up = false;
+    Vec price_peak{};
+    Vec factor_peak{};
+    alignas(64) double spare[2][kPriceRun];
+    for (std::size_t i = begin; i < end; i += kPriceRun) {
+        const std::size_t count = end - i < kPriceRun ? end - i : kPriceRun;
+        double* price = count == kPriceRun ? rows.price + i : spare[0];
+        double* factor = count == kPriceRun ? rows.factor + i : spare[1];
+        const PriceRun run = demand.at(i);
+        held_up |= run.quote(delta, most, price);
+        if (offered != nullptr) leave_out(offered + i, count, run.today, price);
+        run.respond(price, [&](std::size_t k, Vec, Vec found) {
+            store(factor + k, found);
+            factor_peak = larger(factor_peak, found);
+            price_peak =
+                larger(price_peak, magnitude(load(price + k)) + magnitude(load(run.today + k)));
+        });
+        std::memcpy(rows.today + i, run.today, count * sizeof(double));
+        if (count == kPriceRun) continue;
+        std::memcpy(rows.price + i, price, count * sizeof(double));
+        std::memcpy(rows.factor + i, factor, count * sizeof(double));
+    }
+    Quotes quotes{held_up, 0, 0};
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+        quotes.price_peak = larger(quotes.price_peak, price_peak[lane]);
+        quotes.factor_peak = larger(quotes.factor_peak, factor_peak[lane]);
+    }
+    return quotes;
+}
+
+inline bool price_path(const DemandView& view, const PathView& path, double delta, double most,
                        std::size_t begin, std::size_t size, double* rows, std::size_t stride) {
-    const DemandView demand = view;
-    const PathView path = whole;
-    double* weight = rows + stride;
-    double* to_previous = rows + (2 * stride);
-    double* to_next = rows + (3 * stride);
-    unsigned held_up = 0;
-    const auto one = [&](std::size_t at) {
-        const std::size_t i = begin + at;
-        const Quote found = quote(demand, delta, most, kAllLanes, one_at(i));
-        const double factor = exponential(found.log_factor)[0];
-        rows[at] = found.profit[0];
-        weight[at] = path.weight[i] * factor;
-        if (at + 1 < size) to_previous[at] = path.to_previous[i] * factor;
-        if (at > 0) to_next[at - 1] = path.to_next[i - 1] * factor;
-        held_up |= found.held_up;
-    };
-    std::size_t at = 0;
-    for (; at < size && at < kLanes; ++at) one(at);
-    // Short loops let the processor overlap more of their long chains of operations.
-    while (at + kLanes < size) {
-        const std::size_t first = at;
-        for (; at + kLanes < size && at < first + kPriceRun; at += kLanes) {
-            const Quote found = quote(demand, delta, most, kAllLanes, several_at(begin + at));
-            __builtin_prefetch(path.weight + begin + at);
-            __builtin_prefetch(path.to_previous + begin + at);
-            __builtin_prefetch(path.to_next + begin + at);
-            store(rows + at, found.profit);
-            store(weight + at, found.log_factor);
-            held_up |= found.held_up;
-        }
-        for (std::size_t k = first; k < at; k += kLanes) {
-            const Vec factor = exponential(load(weight + k));
-            store(weight + k, load(path.weight + begin + k) * factor);
-            store(to_previous + k, load(path.to_previous + begin + k) * factor);
-            store(to_next + k - 1, load(path.to_next + begin + k - 1) * factor);
-        }
+    DemandReader demand(view, path.size);
+    RunReader weights({path.weight, 1}, path.size);
+    RunReader from_next({path.to_previous, 1}, path.size - 1);
+    RunReader from_previous({path.to_next, 1}, path.size - 1);
+    bool held_up = false;
+    alignas(64) double price[kPriceRun];
+    for (std::size_t i = begin; i < begin + size; i += kPriceRun, rows += kPriceRun) {
+        const PriceRun run = demand.at(i);
+        const double* weight = weights.at(i);
+        const double* to_previous = from_next.at(i);
+        const double* to_next = from_previous.at(i - 1);
+        held_up |= run.quote(delta, most, price);
+        run.respond(price, [&](std::size_t k, Vec cut, Vec factor) {
+            if (k % 8 == 0) {
+                __builtin_prefetch(run.profit + kPriceRun + k);
+                __builtin_prefetch(run.today + kPriceRun + k);
+                __builtin_prefetch(run.fall + kPriceRun + k);
+            }
+            store(rows + k, load(run.profit + k) - cut);
+            store(rows + stride + k, load(weight + k) * factor);
+            store(rows + (2 * stride) + k, load(to_previous + k) * factor);
+            store(rows + (3 * stride) + k, load(to_next + k) * factor);
+        });
     }
-    for (; at < size; ++at) one(at);
-    return held_up != 0;
+    return held_up;
 }
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -39,16 +39,10 @@ class Demand(NamedTuple):
     response: Floats | None = None
     endings: Endings | None = None
 
-    def plain(self) -> tuple[Any, ...]:
-        """For a solution to keep: in no private class, and safe from the caller's changes."""
+    def plain(self, today: Floats) -> tuple[Any, ...]:
+        """For a solution to keep, with its own copy of the prices, and in no private class."""
         rest = (each.copy() if len(each) < _BORROWED else each for each in self[1:4])
-        return (
-            self.price.copy(),
-            *rest,
-            self.ladder,
-            self.response,
-            self.endings and self.endings[:],
-        )
+        return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
 
     @classmethod
     def of(cls, plain: tuple[Any, ...]) -> "Demand":

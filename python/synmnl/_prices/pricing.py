@@ -26,7 +26,10 @@ class Level(NamedTuple):
 class Quoted(NamedTuple):
     price: Floats
     factor: Floats  # on the weight
+    today: Floats  # a copy
     is_held_up: bool  # by `Level.most`, so that some price is not the best
+    price_peak: float  # the largest |new price| + |old price|
+    factor_peak: float
 
 
 class Pricing:
@@ -59,8 +62,8 @@ class Pricing:
 
     def at(self, level: Level, context: _core.Context) -> tuple[Compiled, bool]:
         """The catalogue at the best prices, and whether one is held up."""
-        price, factor, is_held_up = self.quote(level, context)
-        return self.model.repriced(price - self.demand.price, factor, context), is_held_up
+        price, factor, today, is_held_up, *_ = self.quote(level, context)
+        return self.model.repriced(price - today, factor, context), is_held_up
 
     def path_step(
         self, level: Level, fixed: Fixed | None, context: _core.Context
@@ -79,7 +82,7 @@ class Pricing:
         if demand.ladder is not None:
             rungs, logs = self._rungs
         else:
-            free = Quoted(*_core.best_prices(self._columns, *level, offered, context))
+            free = self._continuous(level, context, offered)
             if demand.endings is None:
                 return free
             (rungs, logs), held_up = self._with_factors(self._around(free.price)), free.is_held_up
@@ -93,7 +96,15 @@ class Pricing:
         )
         if offered is not None:
             price, factor = np.where(offered, price, demand.price), np.where(offered, factor, 1.0)
-        return Quoted(price, factor, held_up or bool(np.any(is_far & (margin > 0))))
+        held_up = held_up or bool(np.any(is_far & (margin > 0)))
+        peak = np.max(np.abs(price) + np.abs(demand.price))
+        return Quoted(price, factor, demand.price.copy(), held_up, float(peak), float(factor.max()))
+
+    def _continuous(
+        self, level: Level, context: _core.Context, offered: Mask | None = None
+    ) -> Quoted:
+        rows, *summary = _core.best_prices(self._columns, *level, offered, context)
+        return Quoted._make((*rows.reshape(3, -1), *summary))
 
     def sides(self, price: Floats, level: Level, context: _core.Context) -> NDArray[np.int8]:
         """1 where the upper bound alone holds a price back, and -1 where the lower does."""
@@ -101,7 +112,7 @@ class Pricing:
         if len(demand.lowest) == len(demand.highest) == 1 and np.isinf(demand[2:4]).all():
             return np.zeros(len(price), np.int8)
         if demand.endings is not None:  # the last ending before a bound is as far as it can go
-            price = _core.best_prices(self._columns, *level, None, context)[0]
+            price = self._continuous(level, context).price
         return (price >= demand.highest).view(np.int8) - (price <= demand.lowest).view(np.int8)
 
     def without_ending(self) -> Mask:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from synmnl import _core
 from synmnl._budget import Budget
 from synmnl._errors import warn
 from synmnl._methods import Method, Setting
@@ -67,23 +66,19 @@ class PricedRun(Run):
         if today is not None and rules.obeyed_by(today):
             priced = self.setting._replace(model=pricing.at(proof.priced_at, context)[0])
             proof.prefer(today, priced.exact_step(today, 0.0).profit)
-        price, factor, _ = self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
-        new, old, most = (
-            max(map(abs, _core.extremes(each, context)))
-            for each in (price, pricing.demand.price, factor)
-        )
-        peak = pricing.model.profit_peak + new + old
-        if proof.most > MODEST or proof.may_blur(peak, pricing.model.weight_size * most):
+        quoted = self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
+        peak = pricing.model.profit_peak + quoted.price_peak
+        size = pricing.model.weight_size * quoted.factor_peak
+        if proof.most > MODEST or proof.may_blur(peak, size):
             proof.model = pricing.at(proof.priced_at, context)[0]
             proof.allow_for_rounding(context)
             self._quoted = pricing.quote(proof.priced_at, context, proof.offered)
 
     def certified(self, interrupted: bool = False) -> Solution:
         solution, demand = super().certified(interrupted), self._pricing.demand
-        price, factor, _ = self._quoted
+        price, factor, today, *_ = self._quoted
         side = self._pricing.sides(price, self.certificate.priced_at, self.setting.budget.untimed)
-        kept = demand.plain()
-        change = Repricing(kept[0], factor, side, self._column, kept)
+        change = Repricing(today, factor, side, self._column, demand.plain(today))
         return with_prices(solution, price, change)
 
 
