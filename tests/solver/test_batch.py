@@ -157,3 +157,13 @@ def test_ctrl_c_stops_the_threads_of_a_batch():
     finally:
         signal.signal(signal.SIGINT, usual)
     assert not [each for each in threading.enumerate() if each.name.startswith("synmnl_")]
+
+
+@pytest.mark.parametrize("size", [3, 300, 3000, 30_000])
+@pytest.mark.parametrize("weight", [1.0, 3.0, 7.0])
+def test_products_that_earn_just_the_optimum_stay_out(size, weight):
+    profit, none = np.tile([1.0, 2, 3], size // 3), np.zeros(size - 1)
+    model = Model.path(profit, np.full(size, weight), none, none, no_purchase=size * weight / 6)
+    batch = solve_batch(model)
+    assert batch.expected_profit[0] == pytest.approx(2)
+    assert np.array_equal(batch.offered[0], profit == 3)

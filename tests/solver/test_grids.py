@@ -140,3 +140,14 @@ def test_a_bare_model_copies_or_borrows_and_refuses_what_others_do(graph):
     for each in arrays:
         each[:] = 0
     assert (solve(model).products, [each.tolist() for each in model.synergies]) == before
+
+
+def test_copy_takes_anything_with_a_truth_value():
+    profit, one = np.ones(2), np.ones(1)
+    models = [
+        Model(profit, profit, copy="yes"),
+        Model.path(profit, profit, one, one, copy="yes"),
+        Model.tree(profit, profit, np.array([-1, 0]), profit - 1, profit - 1, copy="yes"),
+    ]
+    profit[:] = 5
+    assert [each.profit.tolist() for each in models] == [[1, 1]] * 3

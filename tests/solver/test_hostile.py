@@ -1,6 +1,8 @@
 """Inputs that floating point and tolerances get wrong, each through every way that takes it."""
 
+import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -177,6 +179,40 @@ def test_gains_and_losses_that_cancel_are_not_called_optimal():
     assert solution.status == "gap"
     assert solution.upper_bound >= 0.75
     assert solve(Model([1, -1], [0.1, 0.1]), include=[0, 1]).status == "optimal"
+
+
+def exact_optimum(model):
+    source, target, boost = (each.tolist() for each in model.synergies)
+    profits = []
+    for offered in itertools.product([False, True], repeat=len(model)):
+        weights = [Fraction(each) for each in model.weight]
+        for i, j, lift in zip(source, target, boost, strict=True):
+            weights[j] += Fraction(lift) * offered[i]
+        weights = [max(each, 0) * is_in for each, is_in in zip(weights, offered, strict=True)]
+        revenue = sum(Fraction(p) * w for p, w in zip(model.profit, weights, strict=True))
+        profits.append(revenue / (Fraction(model.no_purchase) + sum(weights)))
+    return max(profits)
+
+
+@pytest.mark.parametrize("has_gain", [False, True])
+def test_losers_whose_weights_cancel_leave_no_false_proof(has_gain):
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        scale = 10.0 ** rng.integers(0, 5)
+        to_previous, to_next = -rng.integers(1, 10, (2, 2)) / 10 * scale
+        weight = np.r_[-to_previous, 0] + np.r_[0, -to_next]
+        profit = np.r_[-rng.integers(1, 8, 3), 1.0 if has_gain else -1.0]
+        weight = np.r_[weight, 10.0 ** -rng.integers(1, 12)]
+        model = Model.path(profit, weight, np.r_[to_previous, 0], np.r_[to_next, 0])
+        best, one, batch = exact_optimum(model), solve(model), synmnl.solve_batch(model)
+        for offered, earned, bound, status in (
+            (one.offered, one.expected_profit, one.upper_bound, one.status),
+            (batch.offered[0], batch.expected_profit[0], batch.upper_bound[0], batch.status[0]),
+        ):
+            assert bound >= best * (1 - 1e-10)
+            assert status == "gap" or earned == pytest.approx(best, rel=1e-9, abs=0)
+            assert has_gain or (status, earned, offered.any()) == ("optimal", 0, False)
+            assert status == "optimal" or scale / weight[-1] > 1e4
 
 
 def test_ties_at_a_profit_of_zero_end():

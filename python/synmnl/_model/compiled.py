@@ -90,7 +90,9 @@ class Compiled:
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         revenue, weight = self.sales(offered, context)
-        if self.cancelling(weight, offered) is not None:
+        # Large weights that cancel take the digits of the small ones with them.
+        limit = faults.DWARFS * (self.no_purchase + max(weight, 0.0))
+        if self.weight_size > limit and self.losses(offered).sum() > limit:
             return float(self.profit @ self.probabilities(offered))
         return revenue / (self.no_purchase + max(weight, 0.0))
 
@@ -104,18 +106,10 @@ class Compiled:
         weights = self.weights(offered)
         return weights / (self.no_purchase + float(weights.sum()))
 
-    def cancelling(self, weight: float, possible: Mask | None = None) -> Floats | None:
-        """The weight that each product can lose almost whole, if that dwarfs a denominator.
-
-        Weights that large cancel, and take the digits of the small ones with them. Only the
-        `possible` products count, as sources and as targets.
-        """
-        limit = faults.DWARFS * (self.no_purchase + max(weight, 0.0))
-        if self.weight_size <= limit:
-            return None
+    def losses(self, possible: Mask) -> Floats:
+        """The weight that each product can lose almost whole. Only the `possible` products count,
+        as sources and as targets."""
         source, target, boost = self.synergies
-        if possible is not None:
-            boost = boost * (possible[source] & possible[target])
-        losses = -faults.drains(self.size, target, boost)
+        losses = -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
         losses[losses < _ALMOST_WHOLE * self.weight] = 0
-        return losses if losses.sum() > limit else None
+        return losses

@@ -75,7 +75,7 @@ class Model:
         copy: bool = True,
     ) -> None:
         if products is attributes is None and (
-            parts := small_forest(profit, weight, synergies, copy)
+            parts := small_forest(profit, weight, synergies, bool(copy))
         ):
             self._compiled: Compiled = Bare(parts, no_purchase).checked()
             return
@@ -107,7 +107,7 @@ class Model:
         """Products in a row. Of link i, `to_previous[i]` lifts i and `to_next[i]` lifts i + 1."""
         model = cls.__new__(cls)
         if products is attributes is None and (
-            parts := small_path(profit, weight, to_previous, to_next, copy)
+            parts := small_path(profit, weight, to_previous, to_next, bool(copy))
         ):
             model._compiled = Bare(parts, no_purchase).checked()
             return model
@@ -145,7 +145,7 @@ class Model:
         """
         model = cls.__new__(cls)
         if products is attributes is None and (
-            parts := small_tree(profit, weight, parent, to_parent, to_child, copy)
+            parts := small_tree(profit, weight, parent, to_parent, to_child, bool(copy))
         ):
             model._compiled = Bare(parts, no_purchase).checked()
             return model

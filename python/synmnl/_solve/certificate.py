@@ -113,9 +113,10 @@ class Certificate:
     def may_blur(self, profit_peak: float, weight_size: float) -> bool:
         """Whether sums of numbers this large could lose their digits."""
         no_purchase = self.model.no_purchase
-        turnover = most_turnover(profit_peak, weight_size, no_purchase)
+        # Weight that cancels adds nothing to the denominator.
+        gross = profit_peak * (weight_size / no_purchase)
         return weight_size > DWARFS * no_purchase or bool(
-            turnover > DWARFS * abs(self.profit) and self.offered.any()
+            gross > DWARFS * abs(self.profit) and self.offered.any()
         )
 
     def allow_for_rounding(self, context: _core.Context | None) -> None:
@@ -146,8 +147,11 @@ class Certificate:
         model, blur = self.model, 0.0
         weights = model.weights(self.offered)
         total = model.no_purchase + float(weights.sum())
-        if (losses := model.cancelling(total - model.no_purchase, possible)) is not None:
-            blur += _DIGIT * float(losses @ (np.abs(model.profit) + abs(self.profit))) / total
+        losses = model.losses(possible)
+        noise = float(losses @ np.abs(model.profit)) / total
+        # They can take the digits of the denominator, or those of a small profit.
+        if losses.sum() > DWARFS * total or noise > DWARFS * abs(self.profit) > 0:
+            blur += _DIGIT * (noise + abs(self.profit) * float(losses.sum()) / total)
         earnings = np.abs(model.profit) * weights / total
         # A profit of exactly 0 has no scale but that of its smallest term.
         scale = abs(self.profit) or float(earnings.min(where=earnings > 0, initial=math.inf))
@@ -206,15 +210,22 @@ class Certificates:
         self._highest = profit
 
     def first_level(self, guess: float | None) -> Floats:
-        level: Floats = self._highest + HAIR * np.abs(self._highest)
-        if guess is not None:
-            level = np.maximum(level, guess)
-        return np.where(within(TOLERANCE / 2, self._highest, self.upper_bound), math.nan, level)
+        level = self._just_above() if guess is None else np.maximum(self._just_above(), guess)
+        return np.where(self._is_proven(), math.nan, level)
 
     def next_level(self, last: Floats) -> Floats | None:
-        level = self.first_level(None)
-        done = (level == last) | np.isnan(last) | np.isnan(level)
+        level = self._just_above()
+        # Only a step above the optimum leaves out what ties there.
+        done = self._is_proven() & (last >= self._highest)
+        done |= (level == last) | np.isnan(last) | np.isnan(level)
         return None if done.all() else np.where(done, math.nan, level)
+
+    def _just_above(self) -> Floats:
+        return self._highest + HAIR * np.abs(self._highest)
+
+    def _is_proven(self) -> Mask:
+        is_proven: Mask = within(TOLERANCE / 2, self._highest, self.upper_bound)
+        return is_proven
 
     def record(self, level: Floats, step: Step[Floats]) -> None:
         better = step.profit >= self._highest - ROUNDING * np.abs(self._highest)

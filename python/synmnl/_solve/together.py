@@ -52,10 +52,11 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
         proofs = Certificates(offered, profit, scenarios.no_purchase)
     converge(lambda delta: [best(delta, fixed)], proofs, guess)
     # Where rounding may have had a say, a single solve looks closer.
-    doubtful = turnover > DWARFS * np.abs(proofs.profit)
+    cancelled = scenarios.losses / scenarios.no_purchase
+    doubtful = turnover / DWARFS > np.abs(proofs.profit) / (1 + cancelled)
     if fixed is None:
-        doubtful &= proofs.profit > 0
-    doubtful |= scenarios.losses > DWARFS * scenarios.no_purchase
+        doubtful[doubtful] = proofs.offered[doubtful].any(axis=1)
+    doubtful |= cancelled > DWARFS
     proofs.upper_bound[doubtful] = math.inf
     return proofs
 
