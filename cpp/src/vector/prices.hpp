@@ -127,6 +127,12 @@ struct PriceRun {
         }
     }
 
+    [[gnu::always_inline]] void fetch_next(std::size_t k) const {
+        __builtin_prefetch(profit + kPriceRun + k);
+        __builtin_prefetch(today + kPriceRun + k);
+        __builtin_prefetch(fall + kPriceRun + k);
+    }
+
     // Calls use(k, cut in price, factor) for each vector of products.
     template <class Use>
     [[gnu::always_inline]] void respond(const double* price, const Use& use) const {
@@ -193,6 +199,12 @@ inline Quotes best_prices(const DemandView& view, double delta, double most,
         held_up |= run.quote(delta, most, price);
         if (offered != nullptr) leave_out(offered + i, count, run.today, price);
         run.respond(price, [&](std::size_t k, Vec, Vec found) {
+            if (k % 8 == 0) {
+                run.fetch_next(k);
+                __builtin_prefetch(rows.price + i + kPriceRun + k, 1);
+                __builtin_prefetch(rows.factor + i + kPriceRun + k, 1);
+                __builtin_prefetch(rows.today + i + kPriceRun + k, 1);
+            }
             store(factor + k, found);
             factor_peak = larger(factor_peak, found);
             price_peak =
@@ -226,11 +238,7 @@ inline bool price_path(const DemandView& view, const PathView& path, double delt
         const double* to_next = from_previous.at(i - 1);
         held_up |= run.quote(delta, most, price);
         run.respond(price, [&](std::size_t k, Vec cut, Vec factor) {
-            if (k % 8 == 0) {
-                __builtin_prefetch(run.profit + kPriceRun + k);
-                __builtin_prefetch(run.today + kPriceRun + k);
-                __builtin_prefetch(run.fall + kPriceRun + k);
-            }
+            if (k % 8 == 0) run.fetch_next(k);
             store(rows + k, load(run.profit + k) - cut);
             store(rows + stride + k, load(weight + k) * factor);
             store(rows + (2 * stride) + k, load(to_previous + k) * factor);
