@@ -46,16 +46,19 @@ def batch_name(case):
     return f"{SCENARIOS:,} scenarios of {case}"
 
 
-@pytest.mark.parametrize("who", [ONE, ALL, NUMBA])
 @pytest.mark.parametrize("case", BATCHES, ids=str)
-def test_batch(timed, record, case, who):
-    measured, other = (by_loop, in_lanes) if who == NUMBA else (in_lanes, by_loop)
-    best, assortments = other(case)
-    with contest.cores(who):
-        (values, offered), seconds = timed(lambda: measured(case))
-    np.testing.assert_allclose(values, best, rtol=1e-9)
-    np.testing.assert_array_equal(offered, assortments)
-    record(kind="batch", case=batch_name(case), who=who, seconds=seconds)
+def test_batch(record, case):
+    def on_one():
+        with contest.cores(ONE):
+            return in_lanes(case)
+
+    jobs = {ONE: on_one, ALL: partial(in_lanes, case), NUMBA: partial(by_loop, case)}
+    values, seconds = taking_turns(jobs, 4)
+    best, assortments = values[NUMBA]
+    for who, (profits, offered) in values.items():
+        np.testing.assert_allclose(profits, best, rtol=1e-9)
+        np.testing.assert_array_equal(offered, assortments)
+        record(kind="batch", case=batch_name(case), who=who, seconds=seconds[who])
 
 
 @pytest.mark.parametrize("who", [FIRST, AGAIN])

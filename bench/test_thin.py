@@ -119,8 +119,8 @@ def report(rows):
         by_size(CHAINS, against_numba),
         "On a small catalogue, most of synmnl's time is a fixed cost in Python, which "
         "[a batch](#batches-and-re-solves) avoids. On the longest paths Numba takes as long as "
-        f"{min(reads):.0f} to {max(reads):.0f} reads of the input, and synmnl reads it three or "
-        "four times.",
+        f"{min(reads):.0f} to {max(reads):.0f} reads of the input, and synmnl reads it three "
+        "times.",
         "Files and frames give the synergies as three columns, so the path or tree has to be "
         "found. This is the time then over that with `Model.path` or `Model.tree`, on one core: "
         "with the rows in the order of `model.synergies` / shuffled.",

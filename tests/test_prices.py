@@ -183,6 +183,36 @@ def test_a_long_path_equals_the_same_graph_in_general_form(monkeypatch, regime, 
     assert path.model.weight == pytest.approx(shop.weight * factor, rel=1e-13)
 
 
+@pytest.mark.parametrize("size", [1, 2, 255, 256, 257, 513, 8193])
+@pytest.mark.parametrize("shared", ["", "price", "sensitivity", "min_price max_price"])
+def test_every_price_on_a_path_is_the_best_at_the_optimum(isa, size, shared):
+    rng = np.random.default_rng(size)
+    profit, weight = rng.uniform(1, 4, size), rng.uniform(1, 2, size) / size
+    boosts = rng.uniform(-0.4, 1, (2, size - 1)) / size
+    given = {
+        "price": rng.uniform(5, 6, size),
+        "sensitivity": np.r_[0.9, rng.uniform(-0.2, 2, size - 1)],
+        "min_price": rng.uniform(3, 5, size),
+        "max_price": rng.uniform(6, 8, size),
+    }
+    given |= {name: given[name][0] for name in shared.split()}
+    best = solve_prices(Model.path(profit, weight, *boosts), **given)
+    today, fall, lowest, highest = (np.broadcast_to(each, size) for each in given.values())
+
+    def earns(price):
+        return (profit + price - today - best.expected_profit) * np.exp(fall * (today - price))
+
+    turn = np.clip(today - profit + best.expected_profit + 1 / fall, lowest, highest)
+    tried = np.array([lowest, turn, highest])
+    price = np.choose(earns(tried).argmax(axis=0), tried)
+    factor = np.exp(fall * (today - price))
+    lifted = weight * factor, boosts[0] * factor[:-1], boosts[1] * factor[1:]
+    fixed = solve(Model.path(profit + price - today, *lifted), method="reference")
+    assert best.status == "optimal"
+    assert best.expected_profit == pytest.approx(fixed.expected_profit, rel=1e-9)
+    assert best.price == pytest.approx(np.where(best.offered, price, today), rel=1e-4)
+
+
 def test_a_search_under_many_rules_agrees_with_highs():
     model = synthetic("sparse", 150, degree=4)
     groups = synmnl.GroupLimit(np.arange(150) % 10, at_most=3)
