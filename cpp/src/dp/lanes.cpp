@@ -15,8 +15,8 @@ constexpr std::size_t kMaxLanes = 16;
 // Of each pair of levels around a scenario's guess. The last pair is so close that the excess is
 // mostly straight from there to the optimum.
 constexpr std::array kSpreads{5e-3, 1e-6};
-// A first level lies this share above its guess, so that what ties at the optimum is left out. That is
-// more than the rounding of a guess, and little enough to be a proof.
+// A first level lies this share above its guess, so that what ties at the optimum is left out. That
+// is more than the rounding of a guess, and little enough to be a proof.
 constexpr double kHair = 1e-10;
 
 using Rows = std::span<const std::size_t>;

@@ -62,8 +62,9 @@ inline void path_grid(const PathView& view, std::size_t begin, std::size_t end,
     // Two halves hide each other's latency. The second guesses its carry.
     const std::size_t half = (end - begin) / 2;
     const std::size_t middle = begin + half;
-    GridRun lead{};
-    path_grid(path, middle - kGridLead, middle, levels, lead);
+    const GridRun none{};
+    const GridRun lead = Walk(path, middle - kGridLead, levels, none.carry)
+                             .finish(path, middle - kGridLead + 1, middle);
     Walk second(path, middle, levels, lead.carry);
     for (std::size_t i = begin + 1; i < middle; ++i) {
         first.advance(path, i, path.weight[i]);

@@ -168,7 +168,11 @@ inline void solve_lanes(const LanesView& view, const double* delta, double* scra
     const std::size_t size = view.size;
     const Columns columns(scratch, size);
     (view.is_path ? climb_lanes<true> : climb_lanes<false>)(view, columns, delta);
-    (view.is_path ? descend_lanes<true> : descend_lanes<false>)(view, columns, sales);
+    if (view.is_path) {
+        descend_lanes<true>(view, columns, sales);
+    } else {
+        descend_lanes<false>(view, columns, sales);
+    }
     Bits* in_order = columns.with_parent;
     for (std::size_t i = 0; i < size; ++i) in_order[i] = columns.chosen[view.place[i]];
     for (std::size_t lane = 0; lane < kScenarios; ++lane) {

@@ -32,8 +32,8 @@ template <std::size_t kCount>
     abreast<kCount>([&](std::size_t k) { rounded[k] = (r[k] * std::numbers::log2e) + kRounder; });
     abreast<kCount>([&](std::size_t k) {
         const Vec twos = rounded[k] - kRounder;
-        // NOLINTNEXTLINE(modernize-use-std-numbers): ln 2 in two parts, of which the first is
-        // exact.
+        // ln 2 in two parts, of which the first is exact.
+        // NOLINTNEXTLINE(modernize-use-std-numbers)
         r[k] = (r[k] - (twos * 0x1.62e42fee00000p-1)) - (twos * 0x1.a39ef35793c76p-33);
     });
     // Pade's approximant of degree 6, as 1 + 2 * odd / (even - odd).
@@ -155,19 +155,23 @@ struct PriceRun {
 class DemandReader {
 public:
     DemandReader(const DemandView& view, std::size_t size)
-        : columns_{{view.profit, size},
-                   {view.price, size},
-                   {view.sensitivity, size},
-                   {view.lowest, size},
-                   {view.highest, size}} {}
+        : profit_(view.profit, size),
+          today_(view.price, size),
+          fall_(view.sensitivity, size),
+          lowest_(view.lowest, size),
+          highest_(view.highest, size) {}
 
     PriceRun at(std::size_t begin) {
-        return {columns_[0].at(begin), columns_[1].at(begin), columns_[2].at(begin),
-                columns_[3].at(begin), columns_[4].at(begin)};
+        return {profit_.at(begin), today_.at(begin), fall_.at(begin), lowest_.at(begin),
+                highest_.at(begin)};
     }
 
 private:
-    RunReader columns_[5];
+    RunReader profit_;
+    RunReader today_;
+    RunReader fall_;
+    RunReader lowest_;
+    RunReader highest_;
 };
 
 // Gives today's price back to those of the `count` products that are not offered.
