@@ -3,8 +3,7 @@
 import json
 import math
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -79,14 +78,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextmanager
-def followed_by(write: Callable[[], None]) -> Iterator[None]:
-    """Print, and then write a slow file, even if the reader has left, as `head` does."""
-    try:
-        yield
-    except (BrokenPipeError, SystemExit):  # rich turns the one into the other
-        write()
-        raise
-    write()

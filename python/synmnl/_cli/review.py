@@ -12,9 +12,9 @@ from synmnl._cli.help import Sectioned
 from synmnl._cli.logs import Log, fitting_options, log_options
 from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import rule_options, solver_options, today_options
-from synmnl._cli.printing import counted, followed_by, print_figures, print_json
+from synmnl._cli.printing import counted, print_figures, print_json
 from synmnl._cli.records import record, rows_of
-from synmnl._cli.solving import Results, require_report, result_options
+from synmnl._cli.solving import Results, deliver, require_report, result_options
 from synmnl._cli.summary import offering, print_changes, status_figures
 from synmnl._cli.today import Today
 from synmnl._errors import InputError, import_extra, warn
@@ -65,6 +65,12 @@ def command(
         )
     basis = _basis(inputs, measure, today.current is None)
 
+    def show() -> None:
+        if results.as_json:
+            print_json(_record(review, measure, today.customers))
+        else:
+            _print(review, measure, basis, today.customers)
+
     def report() -> None:
         if results.report is not None:
             from synmnl._report import Outlook, write_report
@@ -72,17 +78,7 @@ def command(
             outlook = Outlook(today.customers, None, review, measure, basis, tuple(notes))
             write_report(origin(review.solution).model, review.solution, results.report, outlook)
 
-    with followed_by(report):
-        try:
-            if results.output is not None:
-                from synmnl._tables import write_table
-
-                write_table(review_columns(review), results.output)
-        finally:  # a full disk must not lose the answer
-            if results.as_json:
-                print_json(_record(review, measure, today.customers))
-            else:
-                _print(review, measure, basis, today.customers)
+    deliver(results, lambda: review_columns(review), show, report)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from synmnl._cli.options import (
     rule_options,
     solver_options,
 )
-from synmnl._cli.printing import followed_by, print_json
+from synmnl._cli.printing import print_json
 from synmnl._cli.records import money, record
 from synmnl._cli.summary import print_changes, print_headline, print_products
 from synmnl._cli.task import Task
@@ -149,32 +149,48 @@ def solve_one(model: Model, task: Task, options: dict[str, Any], results: Result
         best = solution
     verified, customers = bool(options.get("verify")) and solution is not None, task.today.customers
 
+    def show() -> None:
+        if results.as_json:
+            print_json(record(best, verified=verified) | _compared(best, blind, split, customers))
+        else:
+            print_headline(best, blind, split, customers, verified=verified)
+            if (changes := changes_of(best)) is not None:
+                print_changes(origin(best).model, changes, customers)
+            if changes is None or isinstance(best, PricedSolution):
+                print_products(best, results.output)
+        doubt_buyers(origin(best).model, best.offered)
+
     def report() -> None:
         if results.report is not None and not interrupted:
             from synmnl._report import Outlook, write_report
 
             write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
 
-    with followed_by(report):
+    deliver(results, lambda: solution_columns(best), show, report)
+    if interrupted:
+        raise KeyboardInterrupt
+    return best
+
+
+def deliver(
+    results: Results,
+    columns: Callable[[], dict[str, Any]],
+    show: Callable[[], None],
+    report: Callable[[], None],
+) -> None:
+    """Write the table, print, and then write the slow report."""
+    try:
         try:
             if results.output is not None:
                 from synmnl._tables import write_table
 
-                write_table(solution_columns(best), results.output)
+                write_table(columns(), results.output)
         finally:  # a full disk must not lose the answer
-            if results.as_json:
-                compared = _compared(best, blind, split, customers)
-                print_json(record(best, verified=verified) | compared)
-            else:
-                print_headline(best, blind, split, customers, verified=verified)
-                if (changes := changes_of(best)) is not None:
-                    print_changes(origin(best).model, changes, customers)
-                if changes is None or isinstance(best, PricedSolution):
-                    print_products(best, results.output)
-        doubt_buyers(origin(best).model, best.offered)
-    if interrupted:
-        raise KeyboardInterrupt
-    return best
+            show()
+    except (BrokenPipeError, SystemExit):  # the reader has left, as `head` does; rich then exits
+        report()
+        raise
+    report()
 
 
 def require_report(results: Results) -> None:
