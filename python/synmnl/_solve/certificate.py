@@ -147,11 +147,16 @@ class Certificate:
         model, blur = self.model, 0.0
         weights = model.weights(self.offered)
         total = model.no_purchase + float(weights.sum())
-        losses = model.losses(possible)
-        noise = float(losses @ np.abs(model.profit)) / total
-        # They can take the digits of the denominator, or those of a small profit.
-        if losses.sum() > DWARFS * total or noise > DWARFS * abs(self.profit) > 0:
-            blur += _DIGIT * (noise + abs(self.profit) * float(losses.sum()) / total)
+
+        # Losses can take the digits of the denominator, or those of a small profit.
+        def dwarf(weight: float, money: float) -> bool:
+            return weight > DWARFS * total or money / total > DWARFS * abs(self.profit) > 0
+
+        if dwarf(model.weight_size, model.weight_size * model.profit_peak):  # spares a pass
+            losses = model.losses(possible)
+            lost, money = float(losses.sum()), float(losses @ np.abs(model.profit))
+            if dwarf(lost, money):
+                blur += _DIGIT * (money + abs(self.profit) * lost) / total
         earnings = np.abs(model.profit) * weights / total
         # A profit of exactly 0 has no scale but that of its smallest term.
         scale = abs(self.profit) or float(earnings.min(where=earnings > 0, initial=math.inf))
