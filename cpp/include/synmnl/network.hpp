@@ -15,9 +15,9 @@ public:
     [[nodiscard]] const Graph& graph() const { return *graph_; }
     [[nodiscard]] Audit audit() const { return audit_; }
     Sales sales(ConstMask offered, Context& context) const;
-    // The coefficients of h(delta): one a product, and one an edge.
     // The products that gain at the level beside the `others`, each taken alone.
     void reply(double delta, ConstMask others, Mask offered, Context& context) const;
+    // The coefficients of h(delta): one a product, and one an edge.
     void terms(double delta, std::span<double> linear, std::span<double> pair,
                Context& context) const;
 
