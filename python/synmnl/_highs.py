@@ -93,12 +93,14 @@ def run(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
             finished.set()
 
     # HiGHS looks at the clock only now and then, and keeps Python from seeing signals.
-    threading.Thread(target=work, name="synmnl-highs").start()
+    thread = threading.Thread(target=work, name="synmnl-highs")
+    thread.start()
     try:
         while not finished.wait(0.05):
             _core.check_signals()
             if time.monotonic() > deadline + _GRACE:
                 return False
+        thread.join()  # so that a caller who forks next has no thread of ours
         return True
     finally:
         stop.set()

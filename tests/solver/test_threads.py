@@ -4,6 +4,8 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -106,13 +108,26 @@ def test_threads_can_share_a_model(kind):
         assert set(pool.map(outcome, [model] * 4)) == {outcome(big(kind))}
 
 
+def test_a_solve_by_highs_leaves_no_thread(monkeypatch):
+    run, before = threading.Thread.run, set(threading.enumerate())
+    monkeypatch.setattr(threading.Thread, "run", lambda self: (run(self), time.sleep(0.05)))
+    synmnl.solve(synmnl.datasets.demo(), method="milp")
+    assert set(threading.enumerate()) <= before
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_solving_works_after_fork():
     def outcomes():
         return outcome(big("path"), threads=2), outcome(synmnl.datasets.demo(), method="milp")
 
+    tasks = set(os.listdir("/proc/self/task"))
     before = outcomes()
+    # A joined thread may live a moment longer, and ThreadSanitizer would then end the child.
+    for _ in range(200):
+        if set(os.listdir("/proc/self/task")) <= tasks:
+            break
+        time.sleep(0.01)
     child = multiprocessing.get_context("fork").Process(
         target=lambda: os._exit(int(outcomes() != before))
     )
