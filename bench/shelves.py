@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import synmnl
-from synmnl._types import Floats, Ints
+from synmnl._common.types import Floats, Ints
 
 
 class Shelf(NamedTuple):

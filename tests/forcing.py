@@ -5,9 +5,9 @@ from contextlib import contextmanager
 import pytest
 
 from synmnl import _core
-from synmnl._quadratic import search
-from synmnl._quadratic.ruled import blocks, decompose, narrow, polish, stages
-from synmnl._solve.run import Run
+from synmnl._quadratic.constrained import blocks, decompose, narrow, polish, stages
+from synmnl._quadratic.unconstrained import search
+from synmnl._solve.single.run import Run
 
 _LARGE = {(stages, "_SMALL"): 0, (stages, "_CORE"): 1, (stages, "_glance"): lambda _: ()}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.

@@ -3,21 +3,24 @@
 import ast
 import re
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import synmnl
+from synmnl import _common
 
 PACKAGE = Path(synmnl.__file__).parent
 LAYERS = [
     "_core",
-    "_errors _types _arguments _ids _labels _forks _rows _atomic _pickling _budget",
-    "_model _decomposition _rules _frames",
-    "_quadratic lp _highs reference",
-    "_methods",
+    "_common",
+    "_io _io.table",
+    "_io.catalogue _io.formats",
+    "_model",
+    "_quadratic lp reference",
     "_solve",
-    "_tables _fit datasets _explain plot _many _stock _prices _ranked",
+    "_io.models _io.logs _fit datasets _explain plot",
     "_review",
     "_report",
     "_cli",
@@ -38,16 +41,20 @@ def imported_by(file):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def unit_of(parts):
+    """What has a layer: a top-level module or package, or a subpackage of `_io`."""
+    return next((name for n in (2, 1) if (name := ".".join(parts[:n])) in LEVEL), None)
+
+
 @pytest.fixture(scope="module")
 def imports():
-    """For each top-level module or package, the others that it imports."""
+    """For each unit, the others that it imports."""
     found = {}
     for file in PACKAGE.rglob("*.py"):
-        owner = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        names = (f"{name}.__init__".split(".") for name in imported_by(file))
-        ours = {
-            name[1] if name[1] in LEVEL else "__init__" for name in names if name[0] == "synmnl"
-        }
+        parts = file.relative_to(PACKAGE).with_suffix("").parts
+        owner = unit_of(parts) or parts[0]
+        names = (name.split(".") for name in imported_by(file))
+        ours = {unit_of(name[1:]) or "__init__" for name in names if name[0] == "synmnl"}
         found.setdefault(owner, set()).update(ours - {owner})
     return found
 
@@ -65,12 +72,33 @@ def test_no_imports_form_a_circle(imports):
 
 
 def test_the_reference_shares_only_the_errors(imports):
-    assert imports["reference"] == {"_errors"}
+    assert imports["reference"] == {"_common"}
+    names = {name for file in (PACKAGE / "reference").glob("*.py") for name in imported_by(file)}
+    shared = [getattr(_common, name.split(".")[-1]) for name in names if "._common." in name]
+    assert shared
+    assert all(issubclass(each, synmnl.SynmnlError) for each in shared)
+
+
+def test_a_private_package_is_entered_through_its_init():
+    """The `__init__` of a public package is its public face, and cannot serve."""
+    strays = []
+    for file in PACKAGE.rglob("*.py"):
+        for name in imported_by(file):
+            home, _, leaf = name.rpartition(".")
+            if not home.startswith("synmnl._") or home in ("synmnl._core", "synmnl._cli"):
+                continue
+            place = PACKAGE.parent.joinpath(*home.split("."))
+            is_own = file.is_relative_to(place if place.is_dir() else place.parent)
+            if not (is_own or (place.is_dir() and leaf in import_module(home).__all__)):
+                strays.append((str(file.relative_to(PACKAGE)), name))
+    assert strays == []
 
 
 def test_the_quadratic_solvers_know_no_model_and_no_level(imports):
-    assert not imports["_quadratic"] & {"_model", "_rules", "_methods", "_solve", "lp"}
+    assert not imports["_quadratic"] & {"_solve", "lp"}
     for file in (PACKAGE / "_quadratic").rglob("*.py"):
+        of_the_model = [name for name in imported_by(file) if name.startswith("synmnl._model")]
+        assert all(name.startswith("synmnl._model.decomposition.") for name in of_the_model), file
         assert not re.search("δ|delta|no_purchase", file.read_text(encoding="utf-8")), file
 
 

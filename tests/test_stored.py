@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 import synmnl
-from synmnl import Conflicts, GroupLimit, Limit, Model, Requires, _pickling
+from synmnl import Conflicts, GroupLimit, Limit, Model, Requires
+from synmnl._common import pickling
 
 FOLDER = Path(__file__).parent / "stored"
 IDS = ["tea", "mug", "coffee"]
@@ -217,7 +218,7 @@ def test_a_round_trip_keeps_the_values(name):
 
 @pytest.mark.parametrize(
     ("name", "version"),
-    [(name, v) for name in CASES for v in range(SINCE.get(name, 1), _pickling.VERSION + 1)],
+    [(name, v) for name in CASES for v in range(SINCE.get(name, 1), pickling.VERSION + 1)],
 )
 def test_a_stored_pickle_opens(name, version):
     _, check = CASES[name]
@@ -229,7 +230,7 @@ def test_each_class_refuses_a_later_version(name):
     made = CASES[name][0]()
     for each in made if isinstance(made, list) else [made]:
         state = each.__getstate__()
-        assert state["version"] == _pickling.VERSION
+        assert state["version"] == pickling.VERSION
         with pytest.raises(synmnl.InputError, match="later release"):
             object.__new__(type(each)).__setstate__({**state, "version": state["version"] + 1})
 
@@ -244,5 +245,5 @@ def test_a_pickle_names_no_private_module(name):
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for name, (make, _) in (CASES | {"labelled": (rules_by_label, None)}).items():
-        if not (file := FOLDER / f"{name}-v{_pickling.VERSION}.pickle").exists():
+        if not (file := FOLDER / f"{name}-v{pickling.VERSION}.pickle").exists():
             file.write_bytes(pickle.dumps(make(), protocol=4))

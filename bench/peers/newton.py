@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._types import Floats, Mask
+from synmnl._common.types import Floats, Mask
 from synmnl.datasets._families import Instance
 
 # The iteration ends once a step gains less than this share.

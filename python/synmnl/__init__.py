@@ -3,29 +3,25 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from synmnl._decomposition import TreeDecomposition, decompose
-from synmnl._errors import InfeasibleError, InputError, SynmnlError, TooWideError
+from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideError
 from synmnl._model import Model
-from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._solve import (
-    BatchSolution,
-    PricedSolution,
-    Solution,
-    solve,
-    solve_batch,
-    solve_parametric,
-)
+from synmnl._model.decomposition import TreeDecomposition, decompose
+from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
+from synmnl._solve import PricedSolution, Solution
+from synmnl._solve.batch import BatchSolution, solve_batch
+from synmnl._solve.single import solve, solve_parametric
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
     from synmnl._explain import Explanation, explain
-    from synmnl._fit import ChoiceLog, Fit, fit, read_choices
-    from synmnl._many import solve_many
-    from synmnl._prices import solve_prices
-    from synmnl._ranked import best_assortments
+    from synmnl._fit import Fit, fit
+    from synmnl._io.logs import ChoiceLog, read_choices
+    from synmnl._io.models import read, write
     from synmnl._review import Review, review
-    from synmnl._stock import StockPlan, plan_stock
-    from synmnl._tables import read, write
+    from synmnl._solve.batch import solve_many
+    from synmnl._solve.prices import solve_prices
+    from synmnl._solve.ranked import best_assortments
+    from synmnl._solve.stock import StockPlan, plan_stock
 
 __all__ = [
     "BatchSolution",
@@ -74,13 +70,14 @@ for _public in list(globals().values()):
 # What surrounds a solve is loaded when first used, so that the import stays light.
 _HOMES = {
     "_explain": ("Explanation", "explain"),
-    "_fit": ("ChoiceLog", "Fit", "fit", "read_choices"),
-    "_many": ("solve_many",),
-    "_prices": ("solve_prices",),
-    "_ranked": ("best_assortments",),
+    "_fit": ("Fit", "fit"),
+    "_io.logs": ("ChoiceLog", "read_choices"),
+    "_solve.batch": ("solve_many",),
+    "_solve.prices": ("solve_prices",),
+    "_solve.ranked": ("best_assortments",),
     "_review": ("Review", "review"),
-    "_stock": ("StockPlan", "plan_stock"),
-    "_tables": ("read", "write"),
+    "_solve.stock": ("StockPlan", "plan_stock"),
+    "_io.models": ("read", "write"),
 }
 
 

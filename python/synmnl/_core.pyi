@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._types import Audit, Audits, Fixed, Floats, Guess, Indices, Ints, Mask
+from synmnl._common import Audit, Audits, Fixed, Floats, Guess, Indices, Ints, Mask
 
 _Ordering: TypeAlias = tuple[Indices, int, int]
 _Forest: TypeAlias = tuple[Indices | None, Indices, Floats, Floats]

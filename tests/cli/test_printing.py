@@ -3,7 +3,7 @@
 import json
 import math
 
-from synmnl._cli.printing import print_json, print_table
+from synmnl._cli.output.printing import print_json, print_table
 
 
 def test_markup_and_control_characters_are_shown_not_obeyed(capsys):

@@ -9,7 +9,7 @@ import pytest
 import synmnl
 from cases import enumerate_all
 from synmnl._cli import solving
-from synmnl._methods import METHODS
+from synmnl._solve.single.methods.choose import METHODS
 
 DEMO = synmnl.datasets.demo()
 EVERY = enumerate_all(DEMO)

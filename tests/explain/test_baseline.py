@@ -5,8 +5,8 @@ import pytest
 
 import synmnl
 from cases import enumerate_all, random_models
-from synmnl._explain import baseline as module
-from synmnl._explain.baseline import baseline
+from synmnl._explain import comparison as module
+from synmnl._explain.comparison import baseline
 
 
 @pytest.mark.parametrize("many", [0, module._MANY])

@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from synmnl._cli.printing import BAD_INPUT, INTERRUPTED, complain
-from synmnl._errors import Notice, SynmnlError
+from synmnl._cli.output import BAD_INPUT, INTERRUPTED, complain
+from synmnl._common import Notice, SynmnlError
 
-# Each is a module here that has a `command`, and that imports anything heavy only when it runs.
+# Each is a module of `commands`, which imports anything heavy only when it runs.
 _COMMANDS = ["demo", "review", "solve", "price", "explain", "plan", "fit"]
 
 
@@ -26,7 +26,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = importlib.import_module(f"{__name__}.commands.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -10,29 +10,34 @@ from typing import Any, NamedTuple
 
 import click
 
-from synmnl._cli.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
-from synmnl._cli.names import Names, by_id
 from synmnl._cli.options import (
+    INPUT_FILE,
+    OUTPUT_FILE,
+    OUTPUT_TABLE,
     Catalogue,
     Decorator,
+    Names,
+    Task,
     bundle,
+    by_id,
     json_option,
     rule_options,
     solver_options,
 )
-from synmnl._cli.printing import print_json
-from synmnl._cli.records import money, record
-from synmnl._cli.summary import print_changes, print_headline, print_products
-from synmnl._cli.task import Task
-from synmnl._decomposition import TreeDecomposition
-from synmnl._errors import InputError, import_extra
-from synmnl._explain.baseline import Baseline, baseline
-from synmnl._explain.buyers import doubt_buyers
-from synmnl._explain.changes import changes_of
-from synmnl._explain.split import Split, split_of
+from synmnl._cli.output import (
+    money,
+    print_changes,
+    print_headline,
+    print_json,
+    print_products,
+    record,
+)
+from synmnl._common import InputError, import_extra
+from synmnl._explain import Baseline, Split, baseline, changes_of, doubt_buyers, split_of
 from synmnl._model import Model
-from synmnl._solve import Interrupted, PricedSolution, Solution, origin
-from synmnl._solve.solution import solution_columns
+from synmnl._model.decomposition import TreeDecomposition
+from synmnl._solve import PricedSolution, Solution, origin, solution_columns
+from synmnl._solve.single import Interrupted
 
 # The comparison is usually instant, so it gets this long even if the solve used up the time limit.
 _GRACE_SECONDS = 0.25
@@ -182,7 +187,7 @@ def deliver(
     try:
         try:
             if results.output is not None:
-                from synmnl._tables import write_table
+                from synmnl._io.formats import write_table
 
                 write_table(columns(), results.output)
         finally:  # a full disk must not lose the answer

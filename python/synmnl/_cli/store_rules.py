@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._errors import InputError
-from synmnl._frames import Table
-from synmnl._rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._tables.stores import Stores
+from synmnl._common import InputError
+from synmnl._io.models import Stores
+from synmnl._io.table import Table
+from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
 
 
 class StoreRules:

@@ -14,28 +14,25 @@ import click
 import numpy as np
 import polars as pl
 
-from synmnl._cli.names import Names, by_id
-from synmnl._cli.options import Catalogue
-from synmnl._cli.printing import (
+from synmnl._cli.options import Catalogue, Names, Task, by_id
+from synmnl._cli.output import (
     BAD_INPUT,
     INTERRUPTED,
     complain,
+    money,
     print_figures,
     print_json,
     print_table,
+    record,
 )
-from synmnl._cli.records import money, record
 from synmnl._cli.store_rules import StoreRules
-from synmnl._cli.task import Task
-from synmnl._errors import InputError, SynmnlError, import_extra, warn
-from synmnl._explain.buyers import buyers, implausible
-from synmnl._explain.words import percent, some, to_digits, with_share
-from synmnl._frames import polars_frame
-from synmnl._frames.headings import distinct
-from synmnl._many import Job, as_executor, checked_options, solve_jobs
-from synmnl._solve import Solution, origin
-from synmnl._solve.solution import solution_columns
-from synmnl._tables import read_stores, write_table
+from synmnl._common import InputError, SynmnlError, import_extra, warn
+from synmnl._explain import buyers, implausible, percent, some, to_digits, with_share
+from synmnl._io.formats import write_table
+from synmnl._io.models import read_stores
+from synmnl._io.table import distinct, polars_frame
+from synmnl._solve import Solution, origin, solution_columns
+from synmnl._solve.batch import Job, as_executor, checked_options, solve_jobs
 
 _SHOWN = 40
 

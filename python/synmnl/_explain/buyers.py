@@ -1,10 +1,8 @@
 """The share of customers who buy, which shows weights that are on the wrong scale."""
 
-from synmnl._budget import new_context
-from synmnl._errors import warn
+from synmnl._common import Mask, new_context, warn
 from synmnl._explain.words import percent
 from synmnl._model import Model, compiled
-from synmnl._types import Mask
 
 _FEWEST, _MOST = 1e-4, 0.95
 

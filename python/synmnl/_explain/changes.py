@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._explain.effects import allowed_changes, effects_of
+from synmnl._common import FREE, Floats, Ints, Mask
 from synmnl._explain.words import aligned, figure, labels, money
-from synmnl._model import Model, compiled
-from synmnl._rules import Rules, compile_rules
+from synmnl._model import Model, compiled, effects_of
+from synmnl._model.rules import Rules, allowed_changes, compile_rules
 from synmnl._solve import Solution, origin
-from synmnl._solve.certificate import TOLERANCE
-from synmnl._types import FREE, Floats, Ints, Mask
+from synmnl._solve.single import TOLERANCE
 
 # Each search for a swap is a pass over the products, synergies and rules. All may take so many.
 _MOST_WORK, _FEWEST_SWAPS = 5e7, 20

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._arguments import at_least_zero
-from synmnl._explain.baseline import Baseline, baseline
-from synmnl._explain.effects import allowed_changes, check_pair, effects_of, main_partners
-from synmnl._model import Model, compiled
-from synmnl._pickling import Versioned
-from synmnl._rules import compile_rules
-from synmnl._solve import Solution, origin
-from synmnl._types import Floats, Mask
+from synmnl._common import Floats, Mask, Versioned, at_least_zero
+from synmnl._explain.comparison import Baseline, baseline
+from synmnl._model import Model, compiled, effects_of, main_partners
+from synmnl._model.rules import allowed_changes, compile_rules
+from synmnl._solve import Solution, check_pair, origin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +65,7 @@ class Explanation(Versioned):
 
     def to_frame(self, *, backend: str = "polars") -> Any:
         """A row for each product, as a "polars", "pandas" or "pyarrow" table."""
-        from synmnl._frames import make_frame
+        from synmnl._io.table import make_frame
 
         return make_frame(explanation_columns(self), backend)
 
@@ -78,7 +75,7 @@ class Explanation(Versioned):
         The columns are source, target, boost, active (both are offered) and expected_profit, which
         is what the target earns on the boost. Active synergies come first, and then stronger ones.
         """
-        from synmnl._frames import make_frame
+        from synmnl._io.table import make_frame
 
         position = compiled(self._model).ids.position(product, "partners")
         return make_frame(partner_columns(self, position), backend)
@@ -132,7 +129,7 @@ def explained_model(explanation: Explanation) -> Model:
 
 
 def explanation_columns(explanation: Explanation) -> dict[str, Any]:
-    from synmnl._frames.convert import to_series
+    from synmnl._io.table import to_series
 
     model = explanation._model
     ids = to_series(compiled(model).ids)

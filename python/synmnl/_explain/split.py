@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._solve import Solution, origin, solve
-from synmnl._solve.solution import current_range, given_model
+from synmnl._solve import Solution, current_range, given_model, origin
+from synmnl._solve.single import solve
 
 
 class Split(NamedTuple):

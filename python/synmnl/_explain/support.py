@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from synmnl._common import Ints, Mask
 from synmnl._explain.words import labels, some
 from synmnl._model import Model
-from synmnl._types import Ints, Mask
 
 # `synmnl fit` writes these words in this column of the products table.
 CAUTION = "fit_caution"

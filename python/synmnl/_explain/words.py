@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from synmnl._model import Model, compiled
-from synmnl._model.attributes import name_heading
-from synmnl._types import Floats, Ints
+from synmnl._common import Floats, Ints
+from synmnl._model import Model, compiled, name_heading
 
 
 def names(model: Model, positions: Ints) -> list[str]:

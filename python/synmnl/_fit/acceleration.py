@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._types import Floats
+from synmnl._common import Floats
 
 _MAX_ROUNDS = 1000
 _MEMORY = 8

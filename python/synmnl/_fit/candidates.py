@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._errors import InputError
+from synmnl._common import Floats, Ids, InputError, Ints, Mask
 from synmnl._fit.likelihood import Estimate, Likelihood, by_target
 from synmnl._fit.plain import Plain
-from synmnl._ids import Ids
-from synmnl._types import Floats, Ints, Mask
 
 MAX_PRODUCTS_FOR_ALL_PAIRS = 2000
 

@@ -4,14 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from synmnl._explain.support import HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED
+from synmnl._common import Floats, Ids, Ints, Mask
+from synmnl._explain import HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED
 from synmnl._fit.candidates import Candidates
-from synmnl._fit.checks import FEW_PERIODS
-from synmnl._fit.offers import Facts
 from synmnl._fit.plain import Plain
 from synmnl._fit.samples import Sales
-from synmnl._ids import Ids
-from synmnl._types import Floats, Ints, Mask
+from synmnl._io.logs import FEW_PERIODS, Facts
 
 _EXAMPLES = 3
 # A share of the visits, and a number of units.

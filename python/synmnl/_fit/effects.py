@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from synmnl._common import Floats, Mask
 from synmnl._fit.samples import Sales
-from synmnl._types import Floats, Mask
 
 # In sales' worth of evidence. These keep an effect finite where the log would let it run away,
 # and give a product whose price never moved the shared sensitivity.

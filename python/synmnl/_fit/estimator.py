@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
+from synmnl._common import Floats
 from synmnl._fit.acceleration import Round, settle
 from synmnl._fit.effects import Effects
 from synmnl._fit.likelihood import Estimate, Likelihood, dot
 from synmnl._fit.samples import Sample
-from synmnl._types import Floats
 
 # In standard errors. The first is ample for comparing fits.
 ROUGH, FINE = 0.03, 1e-6

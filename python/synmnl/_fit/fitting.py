@@ -4,9 +4,9 @@ from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from synmnl._errors import import_extra, warn
-from synmnl._fit.log import ChoiceLog
+from synmnl._common import import_extra, warn
 from synmnl._fit.result import Fit
+from synmnl._io.logs import ChoiceLog
 
 if TYPE_CHECKING:
     from synmnl._fit.validation import Report

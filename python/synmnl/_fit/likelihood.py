@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._errors import InputError
+from synmnl._common import Floats, Indices, InputError, Ints, Mask
 from synmnl._fit.samples import Sales, Sample
-from synmnl._types import Floats, Indices, Ints, Mask
 
 MAX_PAIR_ENTRIES = 200_000_000
 NO_PAIRS = np.empty(0, np.int64)

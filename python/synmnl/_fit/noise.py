@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._fit.checks import FEW_PERIODS
+from synmnl._common import Floats
 from synmnl._fit.likelihood import Estimate, Likelihood
-from synmnl._fit.offers import starts
 from synmnl._fit.samples import Sales
-from synmnl._types import Floats
+from synmnl._io.logs import FEW_PERIODS, starts
 
 # Degrees of freedom that are as good as endless, and as good as none.
 _AMPLE, _NONE = 1e9, 0.51

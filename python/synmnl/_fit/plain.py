@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from synmnl._common import Floats, Mask
 from synmnl._fit.effects import Effects
 from synmnl._fit.estimator import FINE, Assumptions, Estimator
 from synmnl._fit.likelihood import Estimate, Likelihood
 from synmnl._fit.samples import Sales
-from synmnl._types import Floats, Mask
 
 
 class Plain:

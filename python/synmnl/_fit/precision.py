@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from synmnl._fit.checks import FEW_PERIODS
+from synmnl._common import Floats, Mask
 from synmnl._fit.effects import Effects
 from synmnl._fit.likelihood import Estimate, Likelihood
-from synmnl._types import Floats, Mask
+from synmnl._io.logs import FEW_PERIODS
 
 # With more parameters, shares are small, and each product's sales are taken as independent.
 _MOST_DENSE = 4200

@@ -7,15 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl import _arguments
-from synmnl._errors import InputError, warn
-from synmnl._fit.log import ChoiceLog, records_of
-from synmnl._fit.offers import Records
-from synmnl._ids import Ids
-from synmnl._labels import Aligner
+from synmnl._common import (
+    Aligner,
+    Entries,
+    Floats,
+    Ids,
+    InputError,
+    Ints,
+    Versioned,
+    floats,
+    share,
+    warn,
+)
+from synmnl._io.logs import ChoiceLog, Records, records_of
 from synmnl._model import Model
-from synmnl._pickling import Versioned
-from synmnl._types import Entries, Floats, Ints
 
 _SHOWN = 10
 
@@ -138,7 +143,7 @@ class Fit(Versioned):
         ids = self._ids()
         given = Aligner(ids).entries(price, "price", self.price)
         given = np.full(len(ids), given) if np.isscalar(given) else given
-        given = _arguments.floats(given, "price", len(ids), False)
+        given = floats(given, "price", len(ids), False)
         utility = self.sensitivity * (self.price - given)
         for bad in np.flatnonzero(~(np.isfinite(given) & (utility < 300)))[:1]:
             raise InputError(
@@ -265,9 +270,9 @@ def doubt_prices(result: Fit, price: Floats) -> None:
 
 
 def check_market_share(
-    share: object, *, needed: bool, allowed: bool, option: str = "market_share"
+    given: object, *, needed: bool, allowed: bool, option: str = "market_share"
 ) -> None:
-    if share is None:
+    if given is None:
         if needed:
             raise InputError(
                 "every visit in the log bought something, so it cannot tell how many leave when "
@@ -276,4 +281,4 @@ def check_market_share(
     elif not allowed:
         raise InputError(f"the log records no-purchases, which fix the share: leave out {option}")
     else:
-        _arguments.share(share, option)
+        share(given, option)

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._budget import new_context
-from synmnl._fit.checks import FEW_PERIODS
-from synmnl._fit.offers import Offers
-from synmnl._types import Floats, Ints, Mask
+from synmnl._common import Floats, Ints, Mask, new_context
+from synmnl._io.logs import FEW_PERIODS, Offers
 
 _MANY = 2**16
 _RUNS = 13  # of four weeks each, in a year
@@ -62,7 +60,7 @@ class Sales:
     def sale_entries(self) -> Ints:
         return self.offers.sale_entries(self.products)
 
-    def folds(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Sample, Sample]]:
+    def folds(self, count: int, rng: "np.random.Generator") -> Iterator[tuple[Sample, Sample]]:
         """The part to fit and the part held out. Periods stay whole, if there are enough."""
         if self.period is not None and self.periods >= max(FEW_PERIODS, count):
             fold = (rng.permutation(self.period.max() + 1) % count)[self.period]
@@ -76,7 +74,7 @@ class Sales:
             left = left[0] - idle, left[1] - units
             yield self._sample(whole[0] - idle, whole[1] - units), self._sample(idle, units)
 
-    def resample(self, rng: np.random.Generator) -> Sample:
+    def resample(self, rng: "np.random.Generator") -> Sample:
         """A bootstrap of whole periods, if there are enough, and otherwise of visits."""
         if self.period is not None and self.periods >= FEW_PERIODS:
             count = self.period.max() + 1
@@ -84,7 +82,7 @@ class Sales:
             return self._copied(copies[self.period])
         return self._sample(_redrawn(self._idle, rng), _redrawn(self.offers.units, rng))
 
-    def resample_times(self, rng: np.random.Generator, drifts: bool) -> Sample:
+    def resample_times(self, rng: "np.random.Generator", drifts: bool) -> Sample:
         """A bootstrap of whole `blocks`, if there are any."""
         if (block := self.blocks(drifts)) is None:
             return self.resample(rng)
@@ -116,13 +114,13 @@ class Sales:
         return Sample(visits * self._importance, units * self._importance[sale_set])
 
 
-def _thinned(counts: Ints, share: float, rng: np.random.Generator) -> Ints:
+def _thinned(counts: Ints, share: float, rng: "np.random.Generator") -> Ints:
     if counts.max(initial=0) <= 1:  # several times as fast as the binomial
         return counts * (rng.random(len(counts), np.float32) < share)
     return rng.binomial(counts, share)
 
 
-def _redrawn(counts: Ints, rng: np.random.Generator) -> Ints:
+def _redrawn(counts: Ints, rng: "np.random.Generator") -> Ints:
     """Poisson draws with these means."""
     if len(counts) < _MANY or counts.max() > 1:
         return rng.poisson(counts)

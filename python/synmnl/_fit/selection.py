@@ -5,13 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
+from synmnl._common import Floats, Mask
 from synmnl._fit.candidates import Candidates
 from synmnl._fit.estimator import FINE, ROUGH, Estimator
 from synmnl._fit.likelihood import Estimate, Likelihood
 from synmnl._fit.noise import Gauge
 from synmnl._fit.plain import Plain
 from synmnl._fit.samples import Sample
-from synmnl._types import Floats, Mask
 
 # The share of the pairs found that may be false, on average.
 _FALSE_SHARE = 0.05
@@ -60,7 +60,7 @@ class Selection:
         worth = (estimator or self._whole).worth(estimate)
         return self.noise.evidence(worth * self._rivalry(estimate))
 
-    def restart(self, rng: np.random.Generator) -> None:
+    def restart(self, rng: "np.random.Generator") -> None:
         """Fit the same pairs from a random point, and keep the better fit."""
         best, target = self.estimate, self.likelihood.target
         weight = self.plain.estimate.weight * rng.lognormal(0, 0.5, len(best.weight))

@@ -6,18 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._arguments import at_least_zero, whole
-from synmnl._errors import InputError
+from synmnl._common import Floats, InputError, at_least_zero, whole
 from synmnl._fit import cautions, validation
 from synmnl._fit.candidates import MAX_PRODUCTS_FOR_ALL_PAIRS, Candidates, listed_pairs
 from synmnl._fit.likelihood import NO_PAIRS, Estimate, Likelihood
-from synmnl._fit.log import ChoiceLog, records_of
 from synmnl._fit.plain import Plain
 from synmnl._fit.result import Fit, Limits
 from synmnl._fit.samples import Sales
 from synmnl._fit.selection import Selection
-from synmnl._fit.usual import usual_values
-from synmnl._types import Floats
+from synmnl._io.logs import ChoiceLog, records_of, usual_values
 
 
 class Options(NamedTuple):

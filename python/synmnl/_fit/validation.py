@@ -5,16 +5,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from synmnl._common import Floats
 from synmnl._fit.estimator import ROUGH, Estimator
 from synmnl._fit.selection import Selection
-from synmnl._types import Floats
 
 # Told the stage, how many of its steps are done, and how many it has.
 Report: TypeAlias = Callable[[str, int, int], None]
 
 
 def held_out_losses(
-    selection: Selection, folds: int, rng: np.random.Generator, report: Report
+    selection: Selection, folds: int, rng: "np.random.Generator", report: Report
 ) -> tuple[float, float]:
     """The cross-validated loss a visit, of the fit and of plain MNL."""
     plain = selection.plain
@@ -33,7 +33,7 @@ def held_out_losses(
 
 
 def stability(
-    selection: Selection, resamples: int, rng: np.random.Generator, report: Report
+    selection: Selection, resamples: int, rng: "np.random.Generator", report: Report
 ) -> Floats:
     """For each pair in view, the share of resamples that give its boost the same sign."""
     sign = np.sign(selection.estimate.boost)

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._arguments import numbers
-from synmnl._errors import InputError, Notice, warn
-from synmnl._labels import Aligner, Labels
+from synmnl._common import Aligner, InputError, Labels, Notice, numbers, warn
 
 
 def matrix_synergies(boost: Any, size: int, aligner: Aligner) -> Any:

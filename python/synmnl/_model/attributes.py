@@ -10,9 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._arguments import frozen
-from synmnl._errors import InputError
-from synmnl._labels import Aligner
+from synmnl._common import Aligner, InputError, frozen
 
 _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
 

@@ -8,14 +8,11 @@ from functools import cached_property
 from typing import Any
 
 from synmnl import _core
-from synmnl._arguments import positive
-from synmnl._budget import new_context
-from synmnl._ids import Ids
+from synmnl._common import Audit, Ids, new_context, positive
 from synmnl._model.attributes import NO_ATTRIBUTES
 from synmnl._model.compiled import Compiled, Products
 from synmnl._model.kernels import Chain, Kernels
 from synmnl._model.layout import Boosts, Layout, PathLayout, TreeLayout
-from synmnl._types import Audit
 
 # The kernel, its audit, the arrays that it reads, and what else was given: nothing for a path, the
 # parents for a tree, or the three columns.

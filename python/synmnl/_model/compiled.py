@@ -5,14 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._arguments import boolean_mask, frozen
-from synmnl._ids import Ids
-from synmnl._labels import by_product
+from synmnl._common import Entries, Floats, Ids, Ints, Mask, boolean_mask, by_product, frozen
 from synmnl._model import faults
 from synmnl._model.attributes import Attributes
 from synmnl._model.kernels import Kernels
 from synmnl._model.layout import Boosts, Layout
-from synmnl._types import Entries, Floats, Ints, Mask
 
 # A product that keeps more than the rest of its weight loses at most two digits.
 _ALMOST_WHOLE = 0.99

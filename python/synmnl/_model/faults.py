@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from synmnl import _core
-from synmnl._errors import InputError
-from synmnl._ids import Ids
-from synmnl._types import Floats, Ints
+from synmnl._common import Floats, Ids, InputError, Ints
 
 # Every sum that a solve forms stays a normal double between these.
 LARGEST, SMALLEST = 1e290, 1e-290

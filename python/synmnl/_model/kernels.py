@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl import _core
-from synmnl._arguments import T
+from synmnl._common import Audit, Fixed, Floats, Guess, Indices, Mask, T
 from synmnl._model.layout import Boosts, Form, Layout, Rooting
-from synmnl._types import Audit, Fixed, Floats, Guess, Indices, Mask
 
 
 class Renumbered:

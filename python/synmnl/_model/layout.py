@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._arguments import frozen
-from synmnl._ids import Ids
+from synmnl._common import Floats, Ids, Indices, Ints, frozen
 from synmnl._model.faults import LARGEST, at_product, at_synergy
-from synmnl._types import Floats, Indices, Ints
 
 Boosts = tuple[Floats, ...]
 

@@ -6,12 +6,23 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from synmnl._arguments import floats, positions, positive
-from synmnl._budget import new_context
+from synmnl._common import (
+    Aligner,
+    Entries,
+    Floats,
+    Ids,
+    InputError,
+    Ints,
+    Mask,
+    floats,
+    is_labelled,
+    new_context,
+    opened,
+    positions,
+    positive,
+    stamped,
+)
 from synmnl._core import small_forest, small_path, small_tree
-from synmnl._errors import InputError
-from synmnl._ids import Ids
-from synmnl._labels import Aligner, is_labelled
 from synmnl._model import adapters
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
 from synmnl._model.bare import Bare
@@ -24,8 +35,6 @@ from synmnl._model.synergies import (
     new_boosts,
     synergy_columns,
 )
-from synmnl._pickling import opened, stamped
-from synmnl._types import Entries, Floats, Ints, Mask
 
 GivenIds = Iterable[Hashable] | Ids | None
 
@@ -176,7 +185,7 @@ class Model:
         market_share: float | None = None,
     ) -> Self:
         """Read two pandas, Polars or Arrow tables, with the columns and options of `read`."""
-        from synmnl._frames import catalogue
+        from synmnl._io.catalogue import catalogue
 
         return catalogue(
             products,
@@ -297,7 +306,8 @@ class Model:
 
     def to_frames(self, *, backend: str = "polars") -> tuple[Any, Any]:
         """The two tables that `from_frames` reads, as "polars", "pandas" or "pyarrow"."""
-        from synmnl._frames import catalogue_columns, make_frame
+        from synmnl._io.catalogue import catalogue_columns
+        from synmnl._io.table import make_frame
 
         profit, weight, no_purchase, ids, attributes = self._compiled.products
         products, synergies = catalogue_columns(

@@ -7,12 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _core
-from synmnl._arguments import numbers
-from synmnl._errors import InputError
-from synmnl._labels import Aligner, is_labelled
+from synmnl._common import Aligner, Audits, Entries, Floats, InputError, is_labelled, numbers
 from synmnl._model import faults
 from synmnl._model.model import Model, compiled
-from synmnl._types import Audits, Entries, Floats
 
 
 class Scenarios:

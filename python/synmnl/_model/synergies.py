@@ -5,11 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._arguments import floats, positions
-from synmnl._errors import InputError, warn
-from synmnl._ids import Ids
-from synmnl._labels import Aligner, is_series
-from synmnl._types import Floats, Ints
+from synmnl._common import (
+    Aligner,
+    Floats,
+    Ids,
+    InputError,
+    Ints,
+    floats,
+    is_series,
+    positions,
+    warn,
+)
 
 Columns = tuple[Ints, Ints, Floats]
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from synmnl import _core
+from synmnl._common import Fixed
 from synmnl._quadratic.question import Question
-from synmnl._types import Fixed
 
 
 def dominated(question: Question, context: _core.Context) -> Fixed:

@@ -6,26 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from synmnl import _highs
-from synmnl._budget import Budget
-from synmnl._quadratic import program, tree
+from synmnl._common import Budget, Mask, run_highs
+from synmnl._quadratic import branch_and_bound, program
 from synmnl._quadratic.dominance import dominated
 from synmnl._quadratic.question import Outcome, Question
-from synmnl._types import Mask
 
 _STAGES = frozenset(["milp"])
 # Runs in all, if each ends at an assortment that only the safe rows allow.
 _MAX_RUNS = 3
 
 
-def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
+def solve_milp(question: Question, budget: Budget) -> Iterator[Outcome]:
     """The `Solver` that runs HiGHS, and then branches on what HiGHS cannot see well enough."""
     first = by_highs(question, budget)
     yield first
     if not question.is_closed_by(first):
         budget.context.poll()
         start = question.start if first.offered is None else first.offered
-        for offered, bound, stages in tree.maximise(question._replace(start=start), budget):
+        for offered, bound, stages in branch_and_bound.maximise(
+            question._replace(start=start), budget
+        ):
             yield Outcome(offered, min(bound, first.bound), stages | _STAGES)
 
 
@@ -83,7 +83,7 @@ class _Run:
             lambda event: self._keep(event.data_out.mip_solution)
         )
         for _ in range(_MAX_RUNS):
-            if not _highs.run(highs, self._budget.deadline):
+            if not run_highs(highs, self._budget.deadline):
                 return
             status = highs.getModelStatus().name
             if status == "kInfeasible":

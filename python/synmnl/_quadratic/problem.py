@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._types import FREE, IN, Fixed, Floats, Indices, Mask
+from synmnl._common import FREE, IN, Fixed, Floats, Indices, Mask
 
 
 class Quadratic(NamedTuple):

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from synmnl import _highs
+from synmnl._common import Rows, load_highs
 from synmnl._quadratic.problem import Quadratic
-from synmnl._rows import Rows
 
 # HiGHS's tolerances are absolute, so the largest term is scaled to this ...
 LARGEST_TERM = 1e6
@@ -51,7 +50,7 @@ def load(problem: Quadratic, rows: Rows, scale: float) -> Any:
     )
     cost = scale * np.concatenate([problem.linear, problem.pair])
     integer = np.arange(len(cost)) < problem.size
-    highs = _highs.load(
+    highs = load_highs(
         cost, np.zeros(len(cost)), np.ones(len(cost)), program, maximise=True, integer=integer
     )
     highs.setOptionValue("mip_abs_gap", 0.1 * NOISE * LARGEST_TERM)

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._budget import Budget
+from synmnl._common import FREE, IN, Budget, Fixed, Mask, Rows
 from synmnl._quadratic.problem import Quadratic, completed
-from synmnl._rows import Rows
-from synmnl._types import FREE, IN, Fixed, Mask
 
 NO_ROWS = Rows.uniform(np.empty((0, 1), np.int64), [0], 0, 0)
 

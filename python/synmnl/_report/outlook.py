@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from synmnl._explain.split import Split
-from synmnl._review.result import Review, verdict
+from synmnl._explain import Split
+from synmnl._review import Review, verdict
 from synmnl._solve import Solution
 
 

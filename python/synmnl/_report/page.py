@@ -6,24 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._atomic import atomic_path
-from synmnl._errors import import_extra
-from synmnl._explain.baseline import Baseline
-from synmnl._explain.baseline import baseline as baseline_of
-from synmnl._explain.buyers import implausible
-from synmnl._explain.changes import changes_of
-from synmnl._explain.effects import check_pair
-from synmnl._explain.explanation import explained
-from synmnl._explain.support import unsupported
-from synmnl._explain.words import figure, how_often, money, percent
+from synmnl._common import FilePath, atomic_path, import_extra
+from synmnl._explain import (
+    Baseline,
+    changes_of,
+    explained,
+    figure,
+    how_often,
+    implausible,
+    money,
+    percent,
+    unsupported,
+)
+from synmnl._explain import baseline as baseline_of
+from synmnl._io.formats import csv_bytes
 from synmnl._model import Model, compiled
 from synmnl._report import rows, totals
 from synmnl._report.outlook import Outlook, over_today
 from synmnl._report.pictures import pictures
-from synmnl._solve import PricedSolution, Solution, origin
-from synmnl._solve.solution import current_range
-from synmnl._tables.writing import csv_bytes
-from synmnl._types import FilePath
+from synmnl._solve import PricedSolution, Solution, check_pair, current_range, origin
 
 
 def write_report(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from synmnl import plot
-from synmnl._errors import import_extra
+from synmnl._common import import_extra
 from synmnl._solve import Solution, origin
 from synmnl.plot._changes import change_curve
 from synmnl.plot._graph import graph_size

@@ -5,19 +5,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._explain import Explanation
-from synmnl._explain.changes import Changes, worth_texts
-from synmnl._explain.effects import largest, main_partners
-from synmnl._explain.explanation import explained_model, explanation_columns
-from synmnl._explain.support import cautions
-from synmnl._explain.words import aligned, decision, labels, names, price_texts
-from synmnl._frames import polars_frame
-from synmnl._model import Model, compiled
+from synmnl._common import Ints, Mask
+from synmnl._explain import (
+    Changes,
+    Explanation,
+    aligned,
+    cautions,
+    decision,
+    explained_model,
+    explanation_columns,
+    labels,
+    names,
+    price_texts,
+    worth_texts,
+)
+from synmnl._io.table import polars_frame
+from synmnl._model import Model, compiled, largest, main_partners
 from synmnl._report.outlook import Outlook
-from synmnl._review.result import Review, survival
-from synmnl._solve import PricedSolution, Solution
-from synmnl._solve.solution import bounds_met, current_range, old_prices
-from synmnl._types import Ints, Mask
+from synmnl._review import Review, survival
+from synmnl._solve import PricedSolution, Solution, bounds_met, current_range, old_prices
 
 # A browser sorts and searches this many without a pause.
 MAX_ROWS = 5000

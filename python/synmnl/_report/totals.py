@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._explain.words import figure, some
+from synmnl._explain import figure, some
 from synmnl._model import Model, compiled
-from synmnl._rules import Constraint, GroupLimit, Limit, Requires
-from synmnl._rules.kinds import rows_of
-from synmnl._solve import Solution, origin
-from synmnl._solve.solution import current_range, given_model
+from synmnl._model.rules import Constraint, GroupLimit, Limit, Requires, rows_of
+from synmnl._solve import Solution, current_range, given_model, origin
 
 MOST_ROWS = 40
 _CATEGORIES = ("category", "product category", "department", "group", "product type", "type")

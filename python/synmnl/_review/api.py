@@ -5,10 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from synmnl._errors import import_extra
-from synmnl._fit import ChoiceLog
+from synmnl._common import import_extra
+from synmnl._io.logs import ChoiceLog
+from synmnl._model.rules import Constraint
 from synmnl._review.result import Review
-from synmnl._rules import Constraint
+from synmnl._review.work import Shop, reviewed
 
 
 def review(
@@ -56,9 +57,7 @@ def review(
         Show a progress bar, if standard error is a terminal.
     """
     import_extra("scipy", "fit")
-    from synmnl._fit.result import catalogue_of
-    from synmnl._fit.study import Options
-    from synmnl._review.work import Shop, reviewed
+    from synmnl._fit import Options, catalogue_of
 
     rules = {"include": include, "exclude": exclude, "constraints": constraints}
     counts = {"min_products": min_products, "max_products": max_products}

@@ -11,11 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from synmnl._fit.likelihood import Estimate
-from synmnl._fit.samples import Sample
-from synmnl._fit.study import Study
+from synmnl._common import Floats, Mask
+from synmnl._fit import Estimate, Sample, Study
 from synmnl._model import Model, compiled
-from synmnl._types import Floats, Mask
 
 # A product that is on offer less often than this has its misses scaled up no further.
 _SELDOM = 0.25

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from synmnl._explain.changes import change_columns, changes_of
-from synmnl._explain.words import figure
+from synmnl._common import Floats, Ints, Versioned
+from synmnl._explain import change_columns, changes_of, figure
 from synmnl._fit import Fit
 from synmnl._model import compiled
-from synmnl._pickling import Versioned
 from synmnl._solve import Solution, origin
-from synmnl._types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +45,7 @@ class Review(Versioned):
         is the share of the resamples that make the same change. It is NaN for dropping a product
         that the log never shows dropped.
         """
-        from synmnl._frames import make_frame
+        from synmnl._io.table import make_frame
 
         return make_frame(review_columns(self), backend)
 

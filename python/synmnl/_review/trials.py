@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from synmnl._fit.likelihood import Estimate
-from synmnl._fit.samples import Sample
-from synmnl._fit.study import Study
-from synmnl._fit.validation import Report
+from synmnl._fit import Estimate, Report, Sample, Study
 from synmnl._model import Model
 from synmnl._review.misfit import Misfit
-from synmnl._solve import Solution, origin, solve
+from synmnl._solve import Solution, origin
+from synmnl._solve.single import solve
 
 RESAMPLES = 100
 # A resample's search stops this close to its optimum, which is far inside the noise.

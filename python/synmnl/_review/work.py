@@ -1,24 +1,29 @@
 """One review, from the fit to the interval."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from synmnl._errors import InputError, warn
-from synmnl._explain.support import CAUTION, unsupported
-from synmnl._fit import ChoiceLog, Fit
-from synmnl._fit.checks import FEW_PERIODS
-from synmnl._fit.fitting import progress_bar
-from synmnl._fit.log import records_of
-from synmnl._fit.result import check_market_share, doubt_prices, limits_of
-from synmnl._fit.study import Options, Study
+from synmnl._common import Floats, InputError, Mask, warn
+from synmnl._explain import CAUTION, unsupported
+from synmnl._fit import (
+    Fit,
+    Options,
+    Study,
+    check_market_share,
+    doubt_prices,
+    limits_of,
+    progress_bar,
+)
+from synmnl._io.logs import FEW_PERIODS, ChoiceLog, records_of
 from synmnl._model import Model, compiled
+from synmnl._model.rules import compile_rules
 from synmnl._review.result import Review
-from synmnl._review.trials import Trials
-from synmnl._rules import compile_rules
-from synmnl._solve import solve
-from synmnl._types import Floats, Mask
+from synmnl._solve.single import solve
+
+if TYPE_CHECKING:
+    from synmnl._review.trials import Trials
 
 
 class Shop(NamedTuple):
@@ -40,6 +45,8 @@ def reviewed(
         fit = study.result()
         report("Searching", 0, 1)
         solution = solve(_model(shop, fit), **rules, **effort)
+        from synmnl._review.trials import Trials  # it loads SciPy
+
         trials = Trials(study, solution, effort, shop.market_share is not None)
         trials.run(report)
         gain, (low, high) = trials.gain()
@@ -77,7 +84,7 @@ def _doubt_today(log: ChoiceLog) -> str:
     return ""
 
 
-def _doubts(study: Study, trials: Trials, offered: Mask, high: float) -> Iterator[str]:
+def _doubts(study: Study, trials: "Trials", offered: Mask, high: float) -> Iterator[str]:
     """`high` is the top of the interval."""
     if study.plain.range_is_fixed:
         yield "the range never varied: the log never shows a product dropped, so it cannot tell"

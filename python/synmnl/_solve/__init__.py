@@ -1,17 +1,26 @@
-"""Runs Newton's iteration on a method, and certifies the result."""
+"""What every solve shares: the options, the certificate and the result."""
 
-from synmnl._solve.api import solve, solve_parametric
-from synmnl._solve.batch import BatchSolution, solve_batch
-from synmnl._solve.run import Interrupted
-from synmnl._solve.solution import PricedSolution, Solution, origin
+from synmnl._solve.feasible import feasible_assortment
+from synmnl._solve.solution import (
+    PricedSolution,
+    Repricing,
+    Solution,
+    bounds_met,
+    check_pair,
+    current_range,
+    given_model,
+    old_prices,
+    origin,
+    relative_gap,
+    repricing,
+    solution_columns,
+    solution_of,
+    with_model,
+    with_prices,
+)
 
 __all__ = [
-    "BatchSolution",
-    "Interrupted",
-    "PricedSolution",
-    "Solution",
-    "origin",
-    "solve",
-    "solve_batch",
-    "solve_parametric",
-]
+    "PricedSolution", "Repricing", "Solution", "bounds_met", "check_pair", "current_range",
+    "feasible_assortment", "given_model", "old_prices", "origin", "relative_gap", "repricing",
+    "solution_columns", "solution_of", "with_model", "with_prices",
+]  # fmt: skip

@@ -6,13 +6,11 @@ from itertools import accumulate
 
 import numpy as np
 
-from synmnl._budget import Budget
-from synmnl._errors import InfeasibleError, SynmnlError
+from synmnl._common import FREE, IN, Budget, InfeasibleError, Mask, SynmnlError
 from synmnl._model import Compiled
-from synmnl._quadratic.problem import all_free
-from synmnl._quadratic.ruled.first import lawful
-from synmnl._rules import Rules
-from synmnl._types import FREE, IN, Mask
+from synmnl._model.rules import Rules
+from synmnl._quadratic import all_free
+from synmnl._quadratic.constrained import lawful
 
 _MAX_NAMED = 12
 # Seconds for finding which rules clash. After them the message may name more than it needs to.

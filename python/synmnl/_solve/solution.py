@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._arguments import frozen
-from synmnl._budget import new_context
-from synmnl._model import Model, compiled, model_of
-from synmnl._pickling import Versioned
-from synmnl._types import Floats, Mask
+from synmnl._common import Floats, InputError, Mask, Versioned, frozen, new_context
+from synmnl._model import Model, checked_model, compiled, model_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +76,7 @@ class Solution(Versioned):
 
     def to_frame(self, *, backend: str = "polars") -> Any:
         """A row for each offered product, as a "polars", "pandas" or "pyarrow" table."""
-        from synmnl._frames import make_frame
+        from synmnl._io.table import make_frame
 
         return make_frame(solution_columns(self), backend)
 
@@ -249,3 +246,22 @@ def relative_gap(profit: float, bound: float) -> float:
     if bound <= profit:
         return 0.0
     return (bound - profit) / abs(profit) if profit else math.inf
+
+
+def check_pair(model: Model, solution: Solution) -> Model:
+    """The model at the solution's prices. Refuses a solution of another model.
+
+    An equal one, as pickling makes, will do.
+    """
+    checked_model(model)
+    if not isinstance(solution, Solution):
+        raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
+    own = origin(solution).model, given_model(solution)
+    if model not in own and not any(_is_same(model, each) for each in own):
+        raise InputError("solution belongs to another model; solve this one first")
+    return model if own[0] is own[1] else own[0]
+
+
+def _is_same(one: Model, other: Model) -> bool:
+    numbers = ((m.no_purchase, m.profit, m.weight, *m.synergies) for m in (one, other))
+    return all(map(np.array_equal, *numbers)) and tuple(one.products) == tuple(other.products)

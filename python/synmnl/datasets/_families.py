@@ -4,8 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from synmnl._errors import InputError
-from synmnl._types import Floats, Ints
+from synmnl._common import Floats, InputError, Ints
 
 # Edge e joins the products a[e] < b[e].
 Edges: TypeAlias = tuple[Ints, Ints]

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from synmnl._arguments import whole
-from synmnl._errors import InputError
+from synmnl._common import InputError, whole
 from synmnl._model import Model
 
 

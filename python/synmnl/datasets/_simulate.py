@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._arguments import whole
-from synmnl._errors import InputError
-from synmnl._fit.arrays import offer_sets
-from synmnl._fit.checks import MAX_COUNT
-from synmnl._fit.log import ChoiceLog, log_of
-from synmnl._fit.offers import Facts, Offers, Records, runs, starts
-from synmnl._labels import Aligner
+from synmnl._common import Aligner, Floats, InputError, Ints, whole
+from synmnl._io.logs import (
+    MAX_COUNT,
+    ChoiceLog,
+    Facts,
+    Offers,
+    Records,
+    log_of,
+    offer_sets,
+    runs,
+    starts,
+)
 from synmnl._model import Model, compiled
-from synmnl._types import Floats, Ints
 
 MAX_OFFERS = 10**9
 _CHUNK = 4_000_000

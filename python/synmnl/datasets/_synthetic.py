@@ -1,7 +1,6 @@
 """Seeded synthetic catalogues."""
 
-from synmnl._arguments import whole
-from synmnl._errors import InputError
+from synmnl._common import InputError, whole
 from synmnl._model import Model
 from synmnl.datasets import _families
 

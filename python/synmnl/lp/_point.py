@@ -5,11 +5,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl._arguments import floats, real
-from synmnl._errors import InputError
-from synmnl._labels import by_product
+from synmnl._common import Floats, InputError, Ints, Mask, by_product, floats, real
 from synmnl._model import Model, checked_model, compiled
-from synmnl._types import Floats, Ints, Mask
 from synmnl.lp._terms import Terms
 
 _TOLERANCE = 1e-7

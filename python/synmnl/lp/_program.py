@@ -9,10 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from synmnl import _highs
-from synmnl._atomic import atomic_path
-from synmnl._errors import InputError, SynmnlError
-from synmnl._types import FilePath, Floats, Ints
+from synmnl._common import (
+    FilePath,
+    Floats,
+    InputError,
+    Ints,
+    Rows,
+    SynmnlError,
+    atomic_path,
+    load_highs,
+    solved_by_highs,
+)
 
 if TYPE_CHECKING:
     import highspy
@@ -63,8 +70,8 @@ def load(
 ) -> "highspy.Highs":
     """Hand `stacked` rows to HiGHS, with tolerances far tighter than its own."""
     start = np.searchsorted(rows.row, np.arange(len(rows.lower) + 1))
-    matrix = _highs.Rows(start, rows.column, rows.value, rows.lower, rows.upper)
-    highs = _highs.load(cost, lower, upper, matrix, maximise=maximise)
+    matrix = Rows(start, rows.column, rows.value, rows.lower, rows.upper)
+    highs = load_highs(cost, lower, upper, matrix, maximise=maximise)
     highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
     highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     return highs
@@ -141,6 +148,6 @@ class LinearProgram:
         highs = load(cost / typical(cost), lower, upper, scaled, maximise=self._maximise)
         return (
             np.array(highs.getSolution().col_value) * unit
-            if _highs.solved(highs, deadline)
+            if solved_by_highs(highs, deadline)
             else None
         )

@@ -5,10 +5,9 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from synmnl._highs import solved
+from synmnl._common import FREE, IN, OUT, Fixed, Floats, Mask, solved_by_highs
 from synmnl._model import Compiled, Model, checked_model, compiled
-from synmnl._rules import compile_rules
-from synmnl._types import FREE, IN, OUT, Fixed, Floats, Mask
+from synmnl._model.rules import compile_rules
 from synmnl.lp._point import SalesPoint
 from synmnl.lp._program import Block, LinearProgram, block, labels, load, stacked
 from synmnl.lp._terms import Terms, parents
@@ -102,7 +101,7 @@ class Sales:
         # A loss above all the gains together rules its term out, whatever its size.
         cost = np.maximum(cost, -2 * cost[cost > 0].sum() - unit) / unit
         highs = load(cost, lower, upper, rows, maximise=True)
-        if not solved(highs, deadline):
+        if not solved_by_highs(highs, deadline):
             return self.fixed == IN, math.inf, 0.0
         solution = highs.getSolution()
         dual = unit * np.array(solution.row_dual).clip(min=np.where(rows.lower < 0, 0, -math.inf))

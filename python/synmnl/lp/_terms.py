@@ -4,10 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from synmnl._budget import new_context
-from synmnl._errors import InputError
+from synmnl._common import Floats, InputError, Ints, Mask, new_context
 from synmnl._model import Compiled
-from synmnl._types import Floats, Ints, Mask
 
 
 class Terms(NamedTuple):

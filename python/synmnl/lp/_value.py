@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from synmnl._arguments import real
-from synmnl._errors import InputError
+from synmnl._common import InputError, real
 from synmnl._model import Model, checked_model, compiled
 from synmnl.lp._program import LinearProgram, block, labels, stacked, typical
 from synmnl.lp._terms import Terms, parents

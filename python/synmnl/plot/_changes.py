@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._solve import PricedSolution, Solution, origin
-from synmnl._solve.solution import current_range, given_model
+from synmnl._solve import PricedSolution, Solution, current_range, given_model, origin
 from synmnl.plot._solves import GAP, Solves
 from synmnl.plot._style import BLUE, GREY, INK, finish_chart
 

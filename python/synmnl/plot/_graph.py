@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synmnl._arguments import whole
-from synmnl._explain.effects import Effects, check_pair, effects_of, largest
-from synmnl._explain.words import labels
-from synmnl._model import Model
-from synmnl._solve import Solution
-from synmnl._types import Floats, Ints
+from synmnl._common import Floats, Ints, whole
+from synmnl._explain import labels
+from synmnl._model import Effects, Model, effects_of, largest
+from synmnl._solve import Solution, check_pair
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, RED, axes
 
 if TYPE_CHECKING:

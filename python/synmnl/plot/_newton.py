@@ -4,12 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._budget import new_context
-from synmnl._explain.effects import check_pair
-from synmnl._explain.words import figure
+from synmnl._common import Floats, new_context
+from synmnl._explain import figure
 from synmnl._model import Model, compiled
-from synmnl._solve import Solution, origin
-from synmnl._types import Floats
+from synmnl._solve import Solution, check_pair, origin
 from synmnl.plot._solves import Solves, may_offer_nothing
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, axes, finish_chart
 

@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._arguments import whole
-from synmnl._explain.effects import check_pair, largest
-from synmnl._ids import listed
-from synmnl._model import Model, compiled
-from synmnl._solve import Solution, origin
+from synmnl._common import listed, whole
+from synmnl._model import Model, compiled, largest
+from synmnl._solve import Solution, check_pair, origin
 from synmnl.plot._solves import GAP, Solves, may_offer_nothing
 from synmnl.plot._style import BLUE, INK, axes, finish_chart
 

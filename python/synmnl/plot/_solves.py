@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._arguments import at_least_zero
-from synmnl._errors import InputError, SynmnlError
+from synmnl._common import InputError, Mask, SynmnlError, at_least_zero
 from synmnl._model import Model
-from synmnl._rules import compile_rules
-from synmnl._solve import Solution, origin, solve
-from synmnl._types import Mask
+from synmnl._model.rules import compile_rules
+from synmnl._solve import Solution, origin
+from synmnl._solve.single import solve
 
 # On a big catalogue, a solve for a picture need be no closer than the eye can tell.
 GAP = 0.01

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from synmnl._errors import import_extra
+from synmnl._common import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

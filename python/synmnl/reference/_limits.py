@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from synmnl._errors import InfeasibleError, TooWideError
+from synmnl._common import InfeasibleError, TooWideError
 from synmnl.reference._programs import eliminate, every_value, members, spread_over
 from synmnl.reference._quadratic import Number, Quadratic, subset_sums
 

@@ -6,7 +6,7 @@ from functools import partial
 from numbers import Rational
 from typing import Any
 
-from synmnl._errors import InfeasibleError, InputError
+from synmnl._common import InfeasibleError, InputError
 from synmnl.reference import _limits, _programs
 from synmnl.reference._limits import Row
 from synmnl.reference._quadratic import Number, Quadratic, Synergy

@@ -7,7 +7,7 @@ import heapq
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
-from synmnl._errors import InputError, TooWideError
+from synmnl._common import InputError, TooWideError
 from synmnl.reference._quadratic import Number, Quadratic, subset_sums
 
 MAX_ENUMERATED = 20

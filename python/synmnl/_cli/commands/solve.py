@@ -1,0 +1,20 @@
+"""`synmnl solve`."""
+
+import click
+
+from synmnl._cli.options import Catalogue, Sectioned, Task, Today, catalogue_options, today_options
+from synmnl._cli.solving import Solving, solve_files, solving_options
+
+
+@click.command("solve", cls=Sectioned, short_help="Find the best assortment of a catalogue.")
+@today_options
+@solving_options
+@catalogue_options
+def command(catalogue: Catalogue, today: Today, solving: Solving) -> None:
+    """Find the assortment with the highest expected profit.
+
+    PRODUCTS has the columns product, profit and weight, or the units sold and --market-share in
+    place of weight. SYNERGIES has source, target and boost. Both may be CSV, TSV, Parquet, xlsx or
+    ods. Ctrl-C gives the best assortment so far.
+    """
+    solve_files(catalogue, Task(today), solving)

@@ -1,0 +1,192 @@
+"""The files around a fit: a log, profits and candidates in, and a model's two tables out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from synmnl._common import FilePath, Floats, InputError, Notice, warn
+from synmnl._explain import CAUTION
+from synmnl._fit import Fit, check_market_share, doubt_prices, limits_of
+from synmnl._io.catalogue import assemble, catalogue_columns, choose_sources
+from synmnl._io.formats import TableFile
+from synmnl._io.logs import log_of
+from synmnl._io.logs.reading import NO_PURCHASE, Parsed, Request, log_table, parse
+from synmnl._io.table import Columns, Products, Table, guessing, heading_key, names_for
+from synmnl._model import Model, compiled, name_heading
+
+_PROFIT_COLUMNS = ("profit", "price", "cost")
+_ROLES = ("log", "products", "candidates")
+_PAIR_COLUMNS = ("source", "target")
+_FITTED_COLUMNS = ("weight", "utility", "no_purchase", CAUTION)
+# Till lines show only the customers who bought.
+_TILL_SHARE = 0.5
+
+
+class Inputs:
+    """Reads and matches all the files, so that no mistake in them waits for the end of a fit."""
+
+    def __init__(
+        self,
+        files: tuple[FilePath, FilePath | None, FilePath | None],
+        reading: dict[str, Any],
+        asked: Request,
+        market_share: float | None,
+    ) -> None:
+        """`files` are the log, the products and the candidates."""
+        self._options = {name: value for name, value in reading.items() if name != "columns"}
+        self._given = reading["columns"]
+        log_file, products_file, candidates_file = files
+        self._shares_ids = products_file is not None and "product" in self._given
+        self._parsed = parsed = parse(self._log_table(log_file), asked)
+        self.log = log_of(parsed.records)
+        self.market_share = _market_share(parsed, market_share)
+        self.price: Floats | None = None  # today's, if the products file has them
+        self.unseen: Table | None = None  # the products that the log lacks
+        if products_file is None:
+            self.listed, self.has_profit = _from_log(parsed)
+        else:
+            table = self._table(products_file, "products", ("product", *_PROFIT_COLUMNS))
+            self.listed, self.has_profit = self._catalogue(table), True
+        self.candidates = None
+        if candidates_file is not None:
+            pairs = self._table(candidates_file, "candidates", _PAIR_COLUMNS)
+            known, ids = Products(parsed.seen), parsed.records.ids
+            ends = (ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
+            self.candidates = list(zip(*ends, strict=True))
+
+    def tables(self, result: Fit) -> tuple[Columns, Columns]:
+        """The products, with a profit only if one is known, and the synergies."""
+        listed, limits = self.listed, limits_of(result)
+        fitted = result.model(listed.profit, market_share=self.market_share, price=self.price)
+        products, synergies = catalogue_columns(
+            compiled(listed).ids,
+            listed.profit,
+            fitted.weight,
+            fitted.synergies,
+            1.0,
+            listed.attributes,
+        )
+        products = {k: v for k, v in products.items() if k != "profit" or self.has_profit}
+        if result.price is not None:
+            products = _replaced(products, self._price_columns(result, products))
+        if any(limits.cautions):
+            products[CAUTION] = list(limits.cautions)
+        return products, {**synergies, "stability": result.stability}
+
+    def _price_columns(self, result: Fit, products: Columns) -> dict[str, Any]:
+        assert result.price is not None
+        price, limits = result.price if self.price is None else self.price, limits_of(result)
+        assert limits.min_price is not None
+        assert limits.max_price is not None
+        doubt_prices(result, price)
+        bounds = {
+            "min_price": np.minimum(limits.min_price, price),
+            "max_price": np.maximum(limits.max_price, price),
+        }
+        own = set(map(heading_key, products))
+        for name in [name for name in bounds if heading_key(name) in own]:
+            warn(f"kept your {name}, in place of the one seen in the log", Notice)
+            del bounds[name]
+        return {"price": price, "sensitivity": result.sensitivity, **bounds}
+
+    def _log_table(self, file: FilePath) -> Table:
+        # The log is given the unknown names too, and refuses them.
+        others = {*_PROFIT_COLUMNS, *_PAIR_COLUMNS, "margin_percent"}
+        names = names_for(self._given, "log", _ROLES)
+        names = {n: names[n] for n in names if n not in others or f"log.{n}" in self._given}
+        source = TableFile(file, **self._options)
+        table = log_table(source, names)
+        if self._shares_ids and not table.has("product"):
+            plain = log_table(source, {n: names[n] for n in names if n != "product"})
+            return plain if guessing(plain, "product").has("product") else table
+        return table
+
+    def _table(self, file: FilePath, role: str, expect: Sequence[str]) -> Table:
+        names = names_for(self._given, role, _ROLES)
+        wanted = {*expect, *["margin_percent"] * (role == "products")}
+        own = {n: names[n] for n in names if n in wanted or f"{role}.{n}" in self._given}
+        source = TableFile(file, **self._options)
+        table = source.table(expect, own, usual=True)
+        # A heading for the ids need fit only one of the two files.
+        if self._shares_ids and "product" in own and not table.has("product"):
+            plain = source.table(expect, {n: own[n] for n in own if n != "product"}, usual=True)
+            return plain if plain.has("product") else table
+        return table
+
+    def _catalogue(self, table: Table) -> Model:
+        """The products of the log, in its order, with profits and attributes and no weight."""
+        known, facts = Products(table), self._parsed.records.facts
+        try:
+            rows = known.positions(self._parsed.seen, "product")
+        except InputError as error:
+            raise InputError(f"{error}. {table.name} must list every product of the log") from None
+        is_real = ~known.ids.cast(pl.String).str.contains(NO_PURCHASE).to_numpy()
+        unseen = np.setdiff1d(np.flatnonzero(is_real), rows)
+        if len(unseen):
+            self.unseen = table.take(unseen)
+            warn(
+                f"{table.name}: products that the log lacks are left out: {len(unseen):,}, "
+                f"such as {known.ids[int(unseen[0])]!r}"
+            )
+        if facts.priced and (priced := guessing(table, "price")).has("price"):
+            self.price = priced.take(rows).numbers("price")
+        old = {table.find(name) for name in _FITTED_COLUMNS} - {None}
+        kept = [k for k, name in enumerate(table.cells.columns) if name not in old]
+
+        def reweighted(cells: pl.DataFrame) -> pl.DataFrame:
+            return cells[:, kept].with_columns(weight=0.0)
+
+        table = replace(
+            table,
+            headings=[*(table.headings[k] for k in kept), "weight"],
+            cells=reweighted(table.cells),
+            stored=None if table.stored is None else reweighted(table.stored),
+            unread={name: cells for name, cells in table.unread.items() if name not in old},
+        )
+        table, sources = choose_sources(table, None)
+        return assemble(table.take(rows), None, sources, no_purchase=1.0, build=Model)
+
+
+def _market_share(parsed: Parsed, given: float | None) -> float | None:
+    records = parsed.records
+    if given is None and records.facts.till and records.conditional:
+        warn(
+            f"till lines do not show who left without buying, so {_TILL_SHARE:.0%} of visitors are "
+            "assumed to buy. The best range depends on that: give yours with --market-share"
+        )
+        return _TILL_SHARE
+    check_market_share(
+        given, needed=records.conditional, allowed=records.takes_share, option="--market-share"
+    )
+    return given
+
+
+def _from_log(parsed: Parsed) -> tuple[Model, bool]:
+    """A catalogue of the names, prices and costs in the log, and whether those give profits."""
+    attributes: dict[str, Any] = {}
+    seen, ids = parsed.seen, parsed.records.ids
+    heading = name_heading(name for name in seen.cells.columns if name != seen.find("product"))
+    if heading is not None:
+        attributes["name"] = seen.attribute(heading)
+    price, cost = parsed.usual("price"), parsed.usual("cost")
+    none = np.zeros(len(ids))
+    if price is not None:
+        attributes["price"] = price
+    if price is None or cost is None:
+        return Model(none, none, products=ids, attributes=attributes), False
+    if np.count_nonzero(cost > price) > len(ids) / 2:
+        warn(
+            f"{seen.name}: most costs are above their prices, as a line's total would be, so they "
+            "are not used. Give the cost of one unit"
+        )
+        return Model(none, none, products=ids, attributes=attributes), False
+    warn(f"{seen.name}: took each product's usual price less its usual cost as its profit", Notice)
+    return Model(price - cost, none, products=ids, attributes={**attributes, "cost": cost}), True
+
+
+def _replaced(columns: Columns, new: dict[str, Any]) -> dict[str, Any]:
+    keys = set(map(heading_key, new))
+    return {name: each for name, each in columns.items() if heading_key(name) not in keys} | new

@@ -1,0 +1,25 @@
+"""The flags that commands share, and what is made of them."""
+
+from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
+from synmnl._cli.options.help import Sectioned
+from synmnl._cli.options.logs import Log, fitting_options, log_options
+from synmnl._cli.options.names import Names, by_id
+from synmnl._cli.options.shared import (
+    Catalogue,
+    Decorator,
+    bundle,
+    catalogue_options,
+    json_option,
+    repeatable,
+    rule_options,
+    solver_options,
+    today_options,
+)
+from synmnl._cli.options.task import Task
+from synmnl._cli.options.today import Today
+
+__all__ = [
+    "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "Decorator", "Log", "Names",
+    "Sectioned", "Task", "Today", "bundle", "by_id", "catalogue_options", "fitting_options",
+    "json_option", "log_options", "repeatable", "rule_options", "solver_options", "today_options",
+]  # fmt: skip

@@ -1,0 +1,117 @@
+"""The options of the commands that read a sales log and fit it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+from synmnl._cli.options.files import INPUT_FILE
+from synmnl._cli.options.shared import Share, bundle, reading_options, repeatable
+
+if TYPE_CHECKING:
+    from synmnl._cli.fit_files import Inputs
+
+
+class Log(NamedTuple):
+    """The files of a fit, and how to read them."""
+
+    files: tuple[Path, Path | None, Path | None]
+    asked: tuple[str | None, Sequence[str], str | None, str | None]
+    market_share: float | None
+    reading: dict[str, Any]
+
+    def read(self) -> "Inputs":
+        from synmnl._cli.fit_files import Inputs
+        from synmnl._io.logs.reading import request
+
+        return Inputs(self.files, self.reading, request(*self.asked), self.market_share)
+
+
+def _log(
+    log: Path,
+    products: Path | None,
+    candidates: Path | None,
+    price: str | None,
+    feature: Sequence[str],
+    period: str | None,
+    shelf: str | None,
+    market_share: float | None,
+    reading: dict[str, Any],
+) -> Log:
+    return Log((log, products, candidates), (price, feature, period, shelf), market_share, reading)
+
+
+def _fitting(
+    no_synergy: bool,
+    sensitivity: str,
+    max_partners: int | None,
+    cannibalisation: bool,
+    penalty: float | None,
+    seed: int,
+) -> dict[str, Any]:
+    return {
+        "synergy": not no_synergy,
+        "sensitivity": sensitivity,
+        "max_partners": max_partners,
+        "cannibalisation": cannibalisation,
+        "penalty": penalty,
+        "seed": seed,
+    }
+
+
+# `log`: a Log, from the argument LOG.
+log_options = bundle(
+    "log",
+    _log,
+    click.argument("log", type=INPUT_FILE),
+    click.option(
+        "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
+    ),
+    click.option(
+        "--market-share",
+        type=Share(),
+        help="The share of all visitors who bought, for a log without no-purchases.",
+    ),
+    click.option("--price", metavar="COLUMN", help="The log's prices, to fit their effect."),
+    repeatable(
+        "--feature", "Another column that moves sales, such as a promotion.", metavar="COLUMN"
+    ),
+    click.option(
+        "--period",
+        type=click.Choice(["day", "week"]),
+        help="Add the rows up by their dates; till lines go by day unless told.",
+    ),
+    click.option(
+        "--shelf",
+        type=click.Choice(["listed", "between", "always"]),
+        help="A product was on offer where it is listed, between its first and last sale (the "
+        "default for till lines), or always.",
+    ),
+    click.option(
+        "--candidates", type=INPUT_FILE, help="The pairs that may have a boost: source, target."
+    ),
+    reading_options,
+)
+
+# `fitting`: arguments of `fit`.
+fitting_options = bundle(
+    "fitting",
+    _fitting,
+    click.option("--no-synergy", is_flag=True, help="Fit plain MNL."),
+    click.option(
+        "--sensitivity",
+        type=click.Choice(["shared", "product"]),
+        default="shared",
+        help="With --price: one for all products (the default), or one for each.",
+    ),
+    click.option("--max-partners", type=int, help="The most synergy partners of one product."),
+    click.option("--cannibalisation", is_flag=True, help="Allow negative boosts."),
+    click.option(
+        "--penalty",
+        type=float,
+        help="The evidence a pair needs, in standard errors; by default enough to be wrong about "
+        "one pair in twenty.",
+    ),
+    click.option("--seed", type=int, default=0, help="Seeds all that is random; by default 0."),
+)

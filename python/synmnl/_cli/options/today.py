@@ -1,0 +1,42 @@
+"""Today's range, from a column of the products."""
+
+from typing import Any, NamedTuple
+
+from synmnl._common import InputError, positive, whole
+from synmnl._model import Model, compiled
+
+_YES = ("1", "true", "yes", "y", "x")
+_NO = ("0", "false", "no", "n", "", "nan", "none")
+
+
+class Today(NamedTuple):
+    current: str | None = None
+    max_changes: int | None = None
+    customers: float | None = None
+
+    @classmethod
+    def checked(
+        cls, current: str | None, max_changes: int | None, customers: float | None
+    ) -> "Today":
+        return cls(
+            current,
+            None if max_changes is None else whole(max_changes, "--max-changes", 0),
+            None if customers is None else positive(customers, "--customers"),
+        )
+
+    def arguments(self, model: Model) -> dict[str, Any]:
+        """Those of `solve`."""
+        if self.current is None:
+            return {} if self.max_changes is None else {"max_changes": self.max_changes}
+        ids, cells = compiled(model).ids, compiled(model).attributes.find(self.current, "--current")
+        words = [str(cell).strip().casefold() for cell in cells.tolist()]
+        current = []
+        for at, word in enumerate(words):
+            if word.removesuffix(".0") in _YES:
+                current.append(ids.values[at])
+            elif word.removesuffix(".0") not in _NO:
+                raise InputError(
+                    f"--current needs yes or no (1 or 0, x or a blank) in {self.current!r}, but "
+                    f"{ids.name(at)} has {word!r}"
+                )
+        return {"current": current, "max_changes": self.max_changes}

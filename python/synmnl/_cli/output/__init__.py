@@ -1,0 +1,28 @@
+"""What commands print and write."""
+
+from synmnl._cli.output.printing import (
+    BAD_INPUT,
+    INTERRUPTED,
+    complain,
+    counted,
+    plain,
+    print_figures,
+    print_json,
+    print_table,
+)
+from synmnl._cli.output.records import money, record, rows_of
+from synmnl._cli.output.summary import (
+    LEADING,
+    offering,
+    print_changes,
+    print_headline,
+    print_products,
+    print_rest,
+    status_figures,
+)
+
+__all__ = [
+    "BAD_INPUT", "INTERRUPTED", "LEADING", "complain", "counted", "money", "offering", "plain",
+    "print_changes", "print_figures", "print_headline", "print_json", "print_products",
+    "print_rest", "print_table", "record", "rows_of", "status_figures",
+]  # fmt: skip

@@ -1,0 +1,37 @@
+"""The fields of --json about one solution."""
+
+from typing import Any
+
+import numpy as np
+
+from synmnl._explain import change_columns, changes_of
+from synmnl._solve import PricedSolution, Solution, bounds_met, old_prices, origin
+
+
+def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "expected_profit": solution.expected_profit,
+        "upper_bound": solution.upper_bound,
+        "status": solution.status,
+        "method": solution.method,
+        "verified": verified,
+        "products": solution.products,
+    }
+    if (changes := changes_of(solution)) is not None:
+        fields |= {name: getattr(solution, name) for name in ("added", "dropped", "current_profit")}
+        fields["changes"] = rows_of(change_columns(origin(solution).model, changes))
+    if isinstance(solution, PricedSolution):
+        at = np.flatnonzero(solution.offered)
+        prices = {"old_price": old_prices(solution)[at], "price": solution.price[at]}
+        bounds = [each or None for each in bounds_met(solution)[at].tolist()]
+        fields["prices"] = rows_of({"product": solution.products, **prices, "price_bound": bounds})
+    return fields
+
+
+def money(solution: Solution, customers: float | None) -> dict[str, float]:
+    return {} if customers is None else {"total_profit": customers * solution.expected_profit}
+
+
+def rows_of(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    lists = (each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

@@ -1,0 +1,183 @@
+"""What is printed about one solution."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from synmnl._cli.output.printing import counted, plain, print_figures, print_table
+from synmnl._common import Floats, Ints
+from synmnl._explain import (
+    Baseline,
+    Changes,
+    Split,
+    buyers,
+    buying,
+    figure,
+    how_often,
+    labels,
+    money,
+    names,
+    percent,
+    price_texts,
+    to_digits,
+    unsupported,
+    with_share,
+    worth_texts,
+)
+from synmnl._model import Model, compiled
+from synmnl._solve import PricedSolution, Solution, bounds_met, current_range, old_prices, origin
+from synmnl._solve.single import TOLERANCE
+
+LEADING = 12
+_MOST_CHANGES = 15
+
+_STOPPED = {"gap": "within a gap", "time_limit": "out of time", "interrupted": "interrupted"}
+
+
+def print_headline(
+    solution: Solution,
+    blind: Baseline | None,
+    split: Split | None,
+    customers: float | None,
+    *,
+    verified: bool,
+) -> None:
+    model, profit = origin(solution).model, solution.expected_profit
+    figures = {
+        "Expected profit": _per_customer(
+            figure(profit, digits=_digits(solution)), profit, customers
+        )
+    }
+    today = solution.current_profit if split is None else split.today
+    if today is not None:
+        label = "Over today" if solution.added is not None else "Over offering all"
+        figures[label] = _per_customer(
+            with_share(profit - today, today), profit - today, customers, "+"
+        )
+    if doubt := unsupported(model, solution.offered, current_range(solution)):
+        figures["But"] = doubt
+    if split is not None:
+        figures["  from the range"] = with_share(split.range_gain, split.today)
+        figures["  from the prices"] = with_share(split.price_gain, split.today)
+    if blind is not None:
+        figures["Gain" if today is None else "Synergy"] = _gain(profit, blind.expected_profit)
+    figures["Offered"] = offering(solution)
+    figures["Buying"] = buying(buyers(model, solution.offered))
+    figures |= status_figures(solution, verified=verified)
+    figures["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
+    print_figures(figures)
+
+
+def offering(solution: Solution) -> str:
+    offered = np.count_nonzero(solution.offered)
+    text = f"{offered:,} of {counted(len(solution.offered), 'product')}"
+    if solution.added is None or solution.dropped is None:
+        return text
+    return f"{text}: add {len(solution.added):,}, drop {len(solution.dropped):,}"
+
+
+def status_figures(solution: Solution, *, verified: bool) -> dict[str, str]:
+    confirmed = ", confirmed by the reference" if verified else ""
+    if solution.status == "optimal":
+        return {"Status": solution.status + confirmed}
+    above = f", {percent(solution.gap)} above" if np.isfinite(solution.gap) else ""
+    return {
+        "Status": f"{_STOPPED[solution.status]}, not proven optimal",
+        "Upper bound": figure(solution.upper_bound, digits=_digits(solution)) + above + confirmed,
+    }
+
+
+def print_changes(
+    model: Model, changes: Changes, customers: float | None, survival: Floats | None = None
+) -> None:
+    """The add list and the drop list."""
+    for title, among in ("Add", changes.is_added), ("Drop", ~changes.is_added):
+        if not len(shown := np.flatnonzero(among)[:_MOST_CHANGES]):
+            continue
+        product, swap = changes.product[shown], changes.swap[shown]
+        columns = _named(model, product, title)
+        left = [*range(len(columns))]
+        columns["Worth"] = worth_texts(changes.worth[shown], customers)
+        if survival is not None:
+            columns["Survives"] = list(map(how_often, survival[product]))
+        if np.any(swap >= 0):
+            left.append(len(columns))
+            columns["As a swap with"] = np.where(
+                swap >= 0, labels(model, swap.clip(0)), ""
+            ).tolist()
+        columns["Why"] = [changes.reason[each] for each in shown]
+        click.echo()
+        print_table(
+            list(columns), zip(*columns.values(), strict=True), left=[*left, len(columns) - 1]
+        )
+        if more := np.count_nonzero(among) - len(shown):
+            click.echo(f"... and {more:,} more; --json lists them all")
+
+
+def print_products(solution: Solution, written: Path | None) -> None:
+    """The products that earn the most, each with its name if the catalogue has names."""
+    model, offered = origin(solution).model, np.flatnonzero(solution.offered)
+    if not len(offered):
+        return
+    chance = model.purchase_probabilities(solution.offered)
+    loss = -(model.profit * chance)[offered]
+    last = min(LEADING, len(loss)) - 1
+    ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
+    leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
+    text, profit, chance = _named(model, leading, "Product"), model.profit[leading], chance[leading]
+    columns = text | {
+        **(_prices(solution, leading) if isinstance(solution, PricedSolution) else {}),
+        "Profit": to_digits(profit, 4),
+        "Bought by": [f"{each}%" for each in to_digits(100 * chance, 3)],
+        "Earns": to_digits(profit * chance, 4),
+    }
+    click.echo()
+    print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
+    if len(offered) > LEADING:
+        print_rest(len(offered) - LEADING, written)
+    if isinstance(solution, PricedSolution) and (held := int(np.sum(bounds_met(solution) != ""))):
+        click.echo(
+            f"\n{counted(held, 'price is on its bound', 'prices are on their bounds')}, so wider "
+            "bounds may earn more."
+        )
+
+
+def print_rest(count: int, written: Path | None) -> None:
+    """Say where the rows are that a table left out."""
+    where = "--output writes them all" if written is None else f"all are in {plain(written)}"
+    click.echo(f"... and {count:,} more; {where}")
+
+
+def _named(model: Model, products: Ints, title: str) -> dict[str, list[Any]]:
+    known = names(model, products)
+    return {title: compiled(model).ids.take(products)} | ({"Name": known} if any(known) else {})
+
+
+def _prices(solution: PricedSolution, products: Ints) -> dict[str, list[str]]:
+    columns = price_texts(old_prices(solution)[products], solution.price[products])
+    met = bounds_met(solution)[products].tolist()
+    return columns | ({"At bound": met} if any(met) else {})
+
+
+def _per_customer(text: str, amount: float, customers: float | None, sign: str = "") -> str:
+    if customers is None:
+        return f"{text} per customer"
+    return (
+        f"{text} per customer, {money(amount * customers, sign)} for {figure(customers)} customers"
+    )
+
+
+def _digits(solution: Solution) -> int:
+    """Enough to tell the profit from its bound."""
+    if solution.status == "optimal" or not solution.gap < 1e-3:
+        return 4
+    return 2 - math.floor(math.log10(solution.gap))
+
+
+def _gain(profit: float, blind: float) -> str:
+    if abs(profit - blind) <= TOLERANCE * abs(profit):
+        return "none over ignoring synergy"
+    return f"{with_share(profit - blind, blind)} over ignoring synergy, which earns {figure(blind)}"

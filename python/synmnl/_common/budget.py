@@ -1,0 +1,64 @@
+"""The budget of one solve, and the context in which it reaches the kernels."""
+
+import math
+import os
+import time
+
+from synmnl import _core
+from synmnl._common import machine
+from synmnl._common.arguments import at_least_zero, whole
+from synmnl._common.errors import InputError
+
+
+def new_context(threads: int = 0, seconds: float = math.inf) -> _core.Context:
+    """Zero threads means one for each core that the process may use."""
+    if not threads and machine.quota():
+        threads = machine.cores()
+    try:
+        return _core.Context(threads, seconds)
+    except ValueError:
+        raise InputError(
+            f"SYNMNL_ISA is {os.environ['SYNMNL_ISA']!r}, but this machine has only "
+            + ", ".join(_core.instruction_sets())
+        ) from None
+
+
+class Budget:
+    """The threads, time and memory of one solve."""
+
+    def __init__(
+        self, threads: int = 0, seconds: float = math.inf, memory: float | None = None
+    ) -> None:
+        self.context = new_context(threads, seconds)
+        # For evaluating an assortment, which must not be lost to the clock once it is found.
+        self.untimed = self.context if seconds == math.inf else new_context(threads)
+        self._threads = threads
+        self._memory = memory
+
+    @property
+    def deadline(self) -> float:
+        return time.monotonic() + self.context.seconds_left()
+
+    @property
+    def memory(self) -> float:
+        """Bytes for the tables of the bag DP."""
+        if self._memory is None:
+            self._memory = machine.memory() / 2
+        return self._memory
+
+    def lasting(self, seconds: float) -> "Budget":
+        """The same threads and memory, for so long from now."""
+        return Budget(self._threads, seconds, self._memory)
+
+
+def thread_count(threads: int) -> int:
+    return min(whole(threads, "threads", 1), 1024)
+
+
+def budget_of(threads: int | None, time_limit: float | None, memory_limit: float | None) -> Budget:
+    """From the arguments of `solve`."""
+    return Budget(
+        0 if threads is None else thread_count(threads),
+        math.inf if time_limit is None else at_least_zero(time_limit, "time_limit"),
+        None if memory_limit is None else at_least_zero(memory_limit, "memory_limit"),
+    )

@@ -1,0 +1,121 @@
+"""Product ids, and the way from an id to its position."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
+from functools import cached_property
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from synmnl._common.arguments import MAX_COUNT
+from synmnl._common.errors import InputError
+from synmnl._common.types import Ints
+
+
+class IdColumn(Protocol):
+    """A column of distinct ids, such as a Polars series."""
+
+    def __len__(self) -> int: ...
+    def to_list(self) -> list[Any]: ...
+
+
+class Ids:
+    """Distinct ids. A column stays a column until an id is needed, which big solves never do."""
+
+    # The labels of the series that a model was built from. Only warnings rest on them.
+    built_from: Any = None
+
+    def __init__(self, source: range | tuple[Hashable, ...] | IdColumn) -> None:
+        self.source = source
+
+    @classmethod
+    def checked(cls, products: Iterable[Hashable] | Self | None, count: int | None) -> Self:
+        """Take a user's ids for `count` products, or any number; None numbers them from 0."""
+        if products is None:
+            return cls(range(count or 0))
+        if isinstance(products, cls):
+            ids = products
+        elif isinstance(products, range):
+            ids = cls(products)
+        elif isinstance(products, str | bytes | set | frozenset):
+            raise InputError("products must be a sequence with one id a product")
+        elif isinstance(products, Sized) and len(products) > MAX_COUNT:
+            ids = cls(range(len(products)))  # to be refused below, uncopied
+        else:
+            ids = cls(tuple(listed(products, "products")))
+            ids._refuse_repeats()
+        count = min(len(ids), MAX_COUNT) if count is None else count
+        if len(ids) != count:
+            raise InputError(f"products has {len(ids)} ids for {count} products")
+        return ids
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def __contains__(self, product: Hashable) -> bool:
+        return product in self._index
+
+    @property
+    def are_positions(self) -> bool:
+        """Whether the products have no ids of their own."""
+        return isinstance(self.source, range) and self.source == range(len(self.source))
+
+    @cached_property
+    def values(self) -> Sequence[Any]:
+        source = self.source
+        return source if isinstance(source, range | tuple) else tuple(source.to_list())
+
+    def name(self, position: int) -> str:
+        """How messages refer to the product at a position."""
+        return f"product {self.values[position]!r}"
+
+    def take(self, positions: Ints) -> list[Any]:
+        values = self.values
+        if values == range(len(self)):
+            return list(positions.tolist())
+        return list(map(values.__getitem__, positions.tolist()))
+
+    def positions(self, ids: Iterable[Hashable], argument: str) -> Ints:
+        """Look ids up; `argument` says in an error where they came from."""
+        if isinstance(ids, str | bytes):
+            raise InputError(f"{argument} takes a list of ids: write [{ids!r}]")
+        if isinstance(ids, Mapping) and all(isinstance(x, bool | np.bool_) for x in ids.values()):
+            return self.positions(list(ids), argument)[np.array(list(ids.values()), np.bool_)]
+        return np.array([self.position(each, argument) for each in listed(ids, argument)], np.int64)
+
+    def position(self, product: Hashable, argument: str) -> int:
+        if isinstance(product, bool | np.bool_):
+            raise InputError(f"{argument} takes product ids, not a boolean mask")
+        try:
+            if isinstance(self.source, range):
+                if isinstance(product, int | np.integer):
+                    return self.source.index(int(product))
+            else:
+                return self._index[product]
+        except (KeyError, TypeError, ValueError):
+            pass
+        raise InputError(f"{argument} names unknown product {product!r}")
+
+    @cached_property
+    def _index(self) -> dict[Hashable, int]:
+        return dict(zip(self.values, range(len(self)), strict=True))
+
+    def _refuse_repeats(self) -> None:
+        try:
+            index = self._index
+        except TypeError as error:
+            raise InputError(f"products must hold ids such as text or integers: {error}") from None
+        if len(index) < len(self):
+            first = next(i for i, each in enumerate(self.values) if index[each] != i)
+            again = index[self.values[first]]
+            raise InputError(f"{self.name(first)} is repeated, at positions {first} and {again}")
+
+
+def listed(ids: Any, argument: str) -> list[Any]:
+    """Plain Python ids from any container, so that they print and serialise as such."""
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(ids, method):
+            ids = getattr(ids, method)()
+            break
+    if not isinstance(ids, Iterable):
+        raise InputError(f"{argument} takes a list of ids, not {ids!r}")
+    return [each.item() if isinstance(each, np.generic) else each for each in ids]

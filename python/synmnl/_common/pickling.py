@@ -1,0 +1,30 @@
+"""The version that every pickled state carries, so that later releases can open it."""
+
+from typing import Any
+
+from synmnl._common.errors import InputError
+
+# Version 2 lets a rule hold a mapping by id, or the labels of a series.
+# Version 3 adds periods and prices to logs and fits, and today's range to solutions.
+VERSION = 3
+
+
+def stamped(**state: Any) -> dict[str, Any]:
+    return {"version": VERSION, **state}
+
+
+def opened(state: dict[str, Any], what: str) -> dict[str, Any]:
+    """The state without its version, in today's form."""
+    if state["version"] > VERSION:
+        raise InputError(f"this {what} was stored by a later release of synmnl: upgrade to open it")
+    return {key: value for key, value in state.items() if key != "version"}
+
+
+class Versioned:
+    """Pickles an object's attributes with a version."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(**self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(opened(state, type(self).__name__))

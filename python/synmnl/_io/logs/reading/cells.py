@@ -1,0 +1,87 @@
+"""Reading one column of a log: ids, flags, counts, prices and features."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from synmnl._common import Floats, InputError, Ints
+from synmnl._io.logs import MAX_COUNT, outside
+from synmnl._io.table import Table, plain_ids
+
+_FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
+# How R, pandas and databases write a missing value.
+_MISSING = r"(?i)^\s*(na|n/a|nan|null|-)\s*$"
+
+
+def numbered(keys: list[pl.Series]) -> tuple[Ints, Ints]:
+    """Each row's group, numbered in order of first appearance, and each group's first row."""
+    frame = pl.DataFrame({str(k): key for k, key in enumerate(keys)})
+    leader = frame.with_row_index().select(pl.col("index").min().over(frame.columns))
+    first = leader.to_series().to_numpy()
+    leads = first == np.arange(len(first))
+    return (np.cumsum(leads) - 1)[first], np.flatnonzero(leads)
+
+
+def is_ascii(names: pl.Series) -> bool:
+    return names.dtype != pl.String or names.str.len_bytes().equals(names.str.len_chars())
+
+
+def number_products(table: Table) -> tuple[Ints, Ints]:
+    """As `numbered`. Accents composed either way, and all kinds of space, are the same."""
+    ids = table.ids("product")
+    return numbered([ids if is_ascii(ids) else plain_ids(ids).str.strip_chars()])
+
+
+def flags(table: Table, column: str, blank: int | None = None) -> Ints:
+    """A column of 1 and 0, true and false, or yes and no. `blank` is the value of an empty cell."""
+    raw = table.whole_column(column)
+    cells = raw.unique()
+    text = cells.cast(pl.String, strict=False).str.strip_chars().str.to_lowercase().fill_null("")
+    text = text.replace(_FLAGS | ({} if blank is None else {"": str(blank)}))
+    meanings = text.str.replace(r"[.,]0+$", "").replace_strict({"0": 0, "1": 1}, default=2)
+    values = raw.replace_strict(cells, meanings).to_numpy().astype(np.int64)
+    if (bad := outside(values, 0, 1)) is not None:
+        found = "an empty cell" if raw[bad] in (None, "") else repr(raw[bad])
+        raise table.error(f"expected 1 or 0 (true or false, yes or no), not {found}", bad, column)
+    return values
+
+
+def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
+    """Numbers that should be whole, so that 1,285 and 1.285 are both over a thousand."""
+    table = table if blank is None else _blanked(table, column)
+    raw = table.raw(column)
+    if table.decimal is None and raw.dtype == pl.String:
+        marked = raw.filter(raw.str.contains("[.,]")).str.strip_chars()
+        for group, mark in (",", "."), (r"\.", ","):
+            is_grouped = marked.str.contains(rf"^-?[1-9]\d{{0,2}}({group}\d{{3}})+$").all()
+            # 12.000 may be 12, in an export that shows three decimals.
+            if is_grouped and not marked.str.ends_with("000").all():
+                return replace(table, decimal=mark).numbers(column, blank=blank)
+    return table.numbers(column, blank=blank)
+
+
+def check_whole(table: Table, column: str, values: Floats, lowest: int = 0) -> None:
+    if (bad := outside(values, lowest, MAX_COUNT)) is not None:
+        problem = f"{values[bad]:g} is not a whole number from 0 to {MAX_COUNT:,}"
+        raise table.error(problem, bad, column)
+
+
+def amounts(table: Table, column: str) -> Floats:
+    """Prices or costs, NaN where there is none."""
+    return _blanked(table, column).numbers(column, blank=np.nan)
+
+
+def feature(table: Table, column: str) -> Floats:
+    """Flags, of which a blank is 0, or else numbers, of which it is NaN."""
+    with suppress(InputError):
+        return flags(table, column, blank=0).astype(np.float64)
+    return amounts(table, column)
+
+
+def _blanked(table: Table, column: str) -> Table:
+    raw = table.raw(column)
+    if raw.dtype != pl.String or not (missing := raw.str.contains(_MISSING)).any():
+        return table
+    return replace(table, cells=table.cells.with_columns(raw.set(missing.fill_null(False), None)))

@@ -1,0 +1,63 @@
+"""The visits or periods that a table's rows belong to."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import polars as pl
+
+from synmnl._common import Ints
+from synmnl._io.logs.reading import dates
+from synmnl._io.logs.reading.cells import is_ascii, numbered
+from synmnl._io.table import Table
+
+
+class Groups:
+    """Each row's `number`, and each group's `first` row. `day` replaces the dates' text."""
+
+    def __init__(self, table: Table, keys: Sequence[str], day: Ints | None = None) -> None:
+        self.table, self.keys = table, keys
+        spelt = [
+            pl.Series(day) if key == "date" and day is not None else _spelt(table, key)
+            for key in keys
+        ]
+        self.number, self.first = numbered(spelt)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def repeats(self, product: Ints) -> Ints:
+        """The rows whose product is in their group already."""
+        key = self.number * (product.max() + 1) + product
+        order = np.argsort(key, kind="stable")
+        repeats: Ints = order[1:][np.diff(key[order]) == 0]
+        return repeats
+
+    def refuse(self, rows: Ints, problem: Callable[[int], str]) -> None:
+        """Raise an error about the first of these rows, if any, naming its visit or period."""
+        if len(rows):
+            row = int(rows.min())
+            name = ", ".join(f"{key} {self.table.ids(key)[row]}" for key in self.keys)
+            raise self.table.error(f"{name} {problem(row)}", row)
+
+
+def stores(table: Table, keys: Sequence[str]) -> Ints:
+    if "store" not in keys:
+        return np.zeros(len(table), np.int64)
+    return numbered([_spelt(table, "store")])[0]
+
+
+def times(table: Table, keys: Sequence[str]) -> Ints:
+    """Each row's time, from 0 and in order."""
+    ranks = [np.zeros(len(table), np.int64)]
+    for key in sorted(set(keys) - {"store"}, key=("date", "year", "week", "period").index):
+        day = dates.days(table, key, needed=False)
+        ranks += [*([] if day is None else [day]), dates.rank(_spelt(table, key))]
+    return np.unique(np.column_stack(ranks), axis=0, return_inverse=True)[1].ravel()
+
+
+def _spelt(table: Table, key: str) -> pl.Series:
+    """Two spellings of a store would split its week, and count the visitors twice."""
+    values = table.ids(key)
+    values = values if is_ascii(values) else values.str.normalize("NFKC")
+    # Ids of visits are often codes in which case matters.
+    return values if key == "visit" else values.cast(pl.String).str.to_lowercase()

@@ -1,0 +1,245 @@
+"""From a table with a row a product to the records of a log, saying what was assumed."""
+
+import shlex
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl._common import Floats, Ids, InputError, Ints, Mask, Notice, warn
+from synmnl._io.logs import MAX_COUNT, Facts, Records, totals, usual_values
+from synmnl._io.logs.reading import cells, columns, dates
+from synmnl._io.logs.reading.columns import Request
+from synmnl._io.logs.reading.filler import NO_PURCHASE, without_totals
+from synmnl._io.logs.reading.forms import Form, form_of
+from synmnl._io.logs.reading.rows import Rows, Sets, Shelf, added_up, carried, offers_of
+from synmnl._io.logs.reading.wide import lengthened
+from synmnl._io.table import Table
+
+_SHELF = {
+    "listed": "a product was on offer only where it has a row",
+    "between": "each product was on offer from its first sale in a store to its last",
+    "always": "each product was on offer in all periods of a store that has it",
+}
+
+
+class Parsed(NamedTuple):
+    records: Records
+    seen: Table  # the first row of each product
+    table: Table
+    product: Ints  # of each row, or -1
+    time: Ints
+
+    def usual(self, column: str) -> Floats | None:
+        """Each product's usual "price" or "cost", if the table has it for all."""
+        if not self.table.has(column):
+            return None
+        try:
+            values, products = cells.amounts(self.table, column), len(self.seen)
+        except InputError as error:
+            warn(f"the log's {column}s are not used: {error}")
+            return None
+        known = (values > 0) & (self.product >= 0)
+        usual = usual_values(values[known], self.product[known], self.time[known], products)[0]
+        has_one = np.isin(np.arange(products), self.product[values >= 0])
+        for lacking in np.flatnonzero(~has_one)[:1]:
+            name = self.records.ids.name(lacking)
+            warn(f"{self.table.name}: the log's {column}s are not used, as {name} has none")
+            return None
+        return usual
+
+
+def parse(table: Table, asked: Request) -> Parsed:
+    table = _long_table(table, asked)
+    product, first = cells.number_products(table)
+    ids = Ids(tuple(table.take(first).ids("product").to_list()))
+    is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
+    form = form_of(table, asked, product, ids, is_real[product])
+    columns.tell_headings(table, ["product", *form.used, *["price"] * (asked.price is not None)])
+    rows = Rows(form.set, product, form.units, form.offered, _values(table, asked, form, product))
+    sets = form.sets
+    if not is_real.all():
+        name = ids.values[int(is_real.argmin())]
+        warn(f"{table.name}: took the rows of {name!r} for buying nothing", Notice)
+        rows, product = (
+            rows.take(is_real[product]),
+            np.where(is_real, is_real.cumsum() - 1, -1)[product],
+        )
+        rows = rows._replace(product=product[product >= 0])
+        ids, first = Ids(tuple(ids.take(np.flatnonzero(is_real)))), first[is_real]
+    if not len(ids):
+        raise table.error("the log has no products")
+    if asked.price is None:
+        _doubt_price(table, product, form)
+    latest = None
+    if form.kind != "visits":
+        rows, latest = _on_shelf(table, _net(table, rows, asked, form, len(ids)), asked, form, ids)
+        if not is_real.all() and sets.visitors is None:
+            leavers = totals(form.set, np.maximum(form.units, 0) * (product < 0), sets.size)
+            sets = sets._replace(visitors=totals(rows.set, rows.units, sets.size) + leavers)
+    rows = _completed(table, rows.take(rows.offered), sets, asked, ids)
+    offers = offers_of(rows, sets, single=form.kind == "visits")
+    facts = Facts(
+        priced=asked.price is not None,
+        features=asked.features,
+        latest=offers.last_range(len(ids)) if latest is None else latest,
+        guessed_share=not is_real.all() or columns.is_guessed(table, "visitors"),
+        till=form.kind == "till",
+    )
+    time = form.set if sets.time is None else sets.time[form.set]
+    facts = facts._replace(**_last_period(table, form, time))
+    return Parsed(Records(offers, ids, facts), table.take(first), table, product, time)
+
+
+def _last_period(table: Table, form: Form, time: Ints) -> dict[str, Any]:
+    """The fields of `Facts` about it."""
+    keys = [each for each in (*columns.TIMES, "date") if each in form.used and table.has(each)]
+    if form.sets.time is None or not keys:
+        return {}
+    row = table.take(np.array([time.argmax()]))
+    label = ", ".join(f"{table.find(key)} {row.text(key)[0]}" for key in keys)
+    firsts = table.take(np.sort(np.unique(time, return_index=True)[1]))
+    is_dated = any(dates.readings(firsts.text(key).unique())[0] for key in keys)
+    is_plain = is_dated or len(keys) > 1 or dates.has_plain_order(firsts.text(keys[0]))
+    return {"last_period": label, "guessed_order": not is_plain}
+
+
+def _long_table(table: Table, asked: Request) -> Table:
+    columns.check_names(table)
+    table = without_totals(columns.recognised(table, asked))
+    if not len(table):
+        raise table.error("the log has no rows")
+    if (long := lengthened(table, asked)) is not None:
+        return long
+    return without_totals(named) if (named := columns.with_product(table)) is not table else table
+
+
+def _values(table: Table, asked: Request, form: Form, product: Ints) -> Floats:
+    """The price and the features, NaN where unknown."""
+    names = {"price": asked.price} if asked.price is not None else {}
+    names |= {f"feature {name}": name for name in asked.features}
+    values = np.empty((len(table), len(names)))
+    for k, (column, name) in enumerate(names.items()):
+        if not table.has(column):
+            what = "price" if column == "price" else "feature"
+            raise table.error(f"no column {name!r} for the {what} among {table.shown_headings}")
+        values[:, k] = (cells.amounts if column == "price" else cells.feature)(table, column)
+        if column == "price":
+            values[_is_unpriced(values[:, k], form), k] = np.nan
+            is_zero = (values[:, k] == 0) & form.offered & (form.kind == "totals")
+            # A product that is always free is so. One price of 0 among others is a slip.
+            is_zero &= np.isin(product, product[values[:, k] > 0])
+            for row in np.flatnonzero(is_zero)[:1]:
+                problem = f"a price of 0 beside sales is read as unknown ({is_zero.sum():,} in all)"
+                warn(str(table.error(problem, int(row), column)))
+            values[is_zero, k] = np.nan
+            wrong, problem = values[:, k] < 0, "a price cannot be below 0"
+        else:
+            wrong, problem = np.isnan(values[:, k]) & (form.units > 0), "the cell is empty"
+        for row in np.flatnonzero(wrong & form.offered)[:1]:
+            if not table.text("product").slice(int(row), 1).str.contains(NO_PURCHASE)[0]:
+                raise table.error(problem, int(row), column)
+    return values
+
+
+def _is_unpriced(price: Floats, form: Form) -> Mask:
+    """Returns, a till's free lines, and the 0 that exports show where nothing sold."""
+    if form.kind == "till":
+        return (price <= 0) | (form.units <= 0)
+    is_blank: Mask = (price == 0) & (form.units == 0) & (form.kind == "totals")
+    return is_blank | (form.units < 0)
+
+
+def _doubt_price(table: Table, product: Ints, form: Form) -> None:
+    with suppress(InputError):
+        price = cells.amounts(table, "price")
+        known = (price > 0) & (product >= 0) & form.offered
+        one = np.zeros(product.max() + 1)
+        one[product[known]] = price[known]
+        if np.any(price[known] != one[product[known]]):
+            name = table.find("price") or ""
+            warn(
+                f"{table.name}: the prices in {name!r} vary but are not used, so a promotion may "
+                f"pass for a synergy. Give price={name!r} "
+                f"(command line: --price {shlex.quote(name)})"
+            )
+
+
+def _net(table: Table, rows: Rows, asked: Request, form: Form, products: int) -> Rows:
+    """One row for each period and product, with whole units of 0 or more."""
+    returns = np.flatnonzero(form.units < 0)
+    if form.kind == "till" or asked.period is not None:
+        rows = added_up(rows, products, priced=asked.price is not None)
+    if len(returns):
+        what = "they are taken off that period's sales, down to no sale"
+        what = what if form.kind == "till" else "they are read as no sale"
+        problem = f"units below 0 are returns ({len(returns):,} in all): {what}"
+        warn(
+            str(table.error(problem, int(returns[0]))),
+            Notice if form.kind == "till" else UserWarning,
+        )
+    if np.any(rows.units % 1):
+        warn(f"{table.name}: units are not all whole, so each period's sum is rounded")
+    if rows.units.max() > MAX_COUNT:
+        raise table.error(f"a period's units add up to more than {MAX_COUNT:,}")
+    return rows._replace(units=np.maximum(rows.units, 0).round())
+
+
+def _on_shelf(
+    table: Table, rows: Rows, asked: Request, form: Form, ids: Ids
+) -> tuple[Rows, Mask | None]:
+    """The rows with those that the shelf rule adds, and today's range if the rule hides it."""
+    store, time, is_till = form.sets.store, form.sets.time, form.kind == "till"
+    assert store is not None
+    assert time is not None
+    rule = asked.shelf or ("between" if is_till else "listed")
+    if is_till:
+        period = asked.period or ("day" if "date" in form.used else "period")
+        warn(
+            f"{table.name}: added up {len(table):,} till lines by {period}, into "
+            f"{form.sets.size:,} periods, and assumed that {_SHELF[rule]} "
+            "(see --period and --shelf)",
+            Notice,
+        )
+    is_doubtful = asked.shelf is None and not is_till and "offered" not in form.used
+    if rule == "listed" and not (is_doubtful and form.units.all()):
+        return rows, None
+    shelf = Shelf(rows, store, time, len(ids))
+    if rule == "listed":
+        _doubt_zeros(table, rows, shelf, ids)
+        return rows, None
+    if is_till and rule == "between":  # a return does not put a product on the shelf
+        shelf = Shelf(rows.take(shelf.is_between()), store, time, len(ids))
+    return shelf.filled(always=rule == "always"), shelf.latest() if rule == "between" else None
+
+
+def _doubt_zeros(table: Table, rows: Rows, shelf: Shelf, ids: Ids) -> None:
+    """Warn of gaps in the rows of a product that sells so little that they may be zeros."""
+    units = rows.units.astype(np.int64)
+    pack = np.zeros(len(ids), np.int64)
+    np.gcd.at(pack, rows.product, units)
+    varies = np.bincount(rows.product, units != pack[rows.product], len(ids)) > 0
+    small = units <= 3 * np.where(varies, pack, 1)[rows.product]
+    for row in np.flatnonzero(small & (shelf.gaps() > 0))[:1]:
+        warn(
+            f"{table.name}: no row has 0 units, and {ids.name(rows.product[row])} is missing from "
+            "some periods, which is read as not offered. If it only did not sell, that overrates "
+            "it: fill in the zeros with shelf='between' or 'always' (command line: --shelf). "
+            "shelf='listed' keeps this reading"
+        )
+
+
+def _completed(table: Table, rows: Rows, sets: Sets, asked: Request, ids: Ids) -> Rows:
+    """A price that is unknown is the last known, and a feature that is unknown is 0."""
+    if asked.price is not None and len(rows.set):
+        lacking = np.count_nonzero(np.isnan(rows.values[:, 0]))
+        rows.values[:, 0] = price = carried(rows, sets, rows.values[:, 0])
+        for row in np.flatnonzero(np.isnan(price))[:1]:
+            raise table.error(f"{ids.name(rows.product[row])} has no price", column="price")
+        if lacking:
+            note = f"a product takes its last known price where it has none ({lacking:,} times)"
+            warn(f"{table.name}: {note}", Notice)
+    if unknown := np.count_nonzero(np.isnan(rows.values)):
+        note = f"a feature is 0 where a product has no value for it ({unknown:,} times)"
+        warn(f"{table.name}: {note}", Notice)
+    return rows._replace(values=np.nan_to_num(rows.values))

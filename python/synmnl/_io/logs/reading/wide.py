@@ -1,0 +1,166 @@
+"""Tables with columns for each product, turned into those with a row for each."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from synmnl._common import Floats, InputError, Notice, warn
+from synmnl._io.logs.reading import cells
+from synmnl._io.logs.reading.columns import COLUMNS, TIMES, Request, tell_headings
+from synmnl._io.logs.reading.filler import IS_TOTAL, NO_PURCHASE
+from synmnl._io.logs.reading.groups import Groups
+from synmnl._io.table import Table, heading_key, usual_headings
+
+_SEPARATOR = r"\s*[._: ]\s*"
+_KEYS = ("store", *TIMES, "date")
+_UNITS = ("units", *usual_headings(["units"]))
+_OFFERED = ("offered", *usual_headings(["offered"]))
+
+# For each product, the heading of its column.
+_Family = dict[str, str]
+
+
+def lengthened(table: Table, asked: Request) -> Table | None:
+    """None if the table is not wide."""
+    if table.has("product") and "product" not in table.guessed:
+        return None
+    if table.has("chosen"):
+        return _visits(table, asked)
+    keys = [key for key in _KEYS if table.has(key)]
+    if not keys or table.has("units") or table.has("product") or table.has("receipt"):
+        return None
+    return _totals(table, asked) if len(Groups(table, keys)) == len(table) else None
+
+
+def _visits(table: Table, asked: Request) -> Table | None:
+    raw = table.raw("chosen")
+    if raw.dtype.is_float() and (raw.fill_nan(None) % 1 == 0).all():
+        raw = raw.fill_nan(None).cast(pl.Int64)
+    chosen = raw.cast(pl.String).str.strip_chars().fill_null("")
+    chosen = chosen.set(chosen.str.contains(NO_PURCHASE) | (chosen == "NA"), "")
+    picked = {heading_key(each): each for each in chosen.unique(maintain_order=True) if each}
+    stems = [asked.price or "price", *asked.features, *_OFFERED]
+    listed = {heading_key(each): each for stem in stems for each in _family(table, stem)}
+    listed = {key: each for key, each in listed.items() if not re.match(NO_PURCHASE, each)}
+    if not picked.keys() & listed.keys():
+        return None
+    for key in picked.keys() - listed.keys():
+        if key == "0":  # how numbered choices say that none was made
+            chosen = chosen.replace(picked[key], "")
+            continue
+        row = int((chosen == picked[key]).arg_true()[0])
+        raise table.error(f"{picked[key]!r} has no columns, as the others have", row, "chosen")
+    products = [picked.get(key, each) for key, each in listed.items()]
+    distinct = chosen.unique()
+    numbers = {key: number for number, key in enumerate(listed)}
+    position = [numbers.get(heading_key(each), -1) for each in distinct]
+    choice = chosen.replace_strict(distinct, position).to_numpy()
+    columns = {"chosen": 1.0 * (choice[:, None] == np.arange(len(products)))}
+    long = _long(table, asked, products, columns, np.ones_like(columns["chosen"]))
+    visit = pl.Series("visit", np.asarray(long.rows))
+    return replace(long, headings=[*long.headings, "visit"], cells=long.cells.hstack([visit]))
+
+
+def _totals(table: Table, asked: Request) -> Table | None:
+    sales = next(filter(None, (_family(table, stem) for stem in _UNITS)), None)
+    if sales is None:
+        stems = [asked.price or "price", "cost", *asked.features, *_OFFERED]
+        taken = {table.find(each) for each in (*COLUMNS, "price", "cost")} | {*asked.features}
+        taken |= {each for stem in stems for each in _family(table, stem).values()}
+        sales = {each: each for each in table.headings if each and each not in taken}
+    units, ignored = {}, []
+    for product, heading in sales.items():
+        own = _named(table, heading)
+        if (
+            re.match(IS_TOTAL, product)
+            or not own.raw("value").cast(pl.String).str.contains(r"\d").any()
+        ):
+            ignored.append(heading)
+        else:
+            units[product] = cells.quantities(own, "value", np.nan)
+            cells.check_whole(own, "value", np.abs(np.nan_to_num(units[product])))
+    if len(units) < 2:
+        return None
+    rest = f", but not {', '.join(map(repr, ignored))}" if ignored else ""
+    some = ", ".join(map(repr, list(units)[:6])) + ", ..." * (len(units) > 6)
+    warn(
+        f"{table.name}: took {len(units):,} columns as the units of a product each ({some}){rest}. "
+        "A blank is not offered",
+        Notice,
+    )
+    sold = np.column_stack(list(units.values()))
+    return _long(table, asked, list(units), {"units": np.nan_to_num(sold)}, 1.0 * ~np.isnan(sold))
+
+
+def _long(
+    table: Table, asked: Request, products: list[str], columns: dict[str, Any], offered: Floats
+) -> Table:
+    """`columns` and `offered` have a row for each of the table's, and a column a product."""
+
+    def matrix(stem: str, read: Callable[[Table, str], Any], absent: float) -> Floats | None:
+        family = {heading_key(each): heading for each, heading in _family(table, stem).items()}
+        if not family.keys() & map(heading_key, products):
+            return None
+        values = np.full(offered.shape, absent)
+        for k, product in enumerate(products):
+            if heading := family.get(heading_key(product)):
+                values[:, k] = read(_named(table, heading), "value")
+        return values
+
+    for stem in _OFFERED:
+        if (flags := matrix(stem, partial(cells.flags, blank=0), 1.0)) is not None:
+            offered = offered * flags
+    names = {"price": asked.price or "price", "cost": "cost"}
+    for column, stem in names.items():
+        try:
+            if (values := matrix(stem, cells.amounts, np.nan)) is not None:
+                columns[column] = values
+        except InputError:
+            if column == "price" and asked.price is not None:
+                raise
+    if "chosen" in columns and "price" in columns:
+        price = columns["price"]
+        offered = offered * (~np.isnan(price) | np.isnan(price).all(axis=0))
+    for name in asked.features:
+        values = matrix(name, cells.feature, 0.0)
+        if values is None and table.has(f"feature {name}"):  # the same for all products
+            values = np.tile(cells.feature(table, f"feature {name}")[:, None], len(products))
+        if values is None:
+            raise table.error(f"no columns such as '{name}.{products[0]}' for the feature {name!r}")
+        columns[f"feature {name}"] = values
+    if asked.price is not None and "price" not in columns:
+        raise table.error(f"no columns such as '{asked.price}.{products[0]}' for the price")
+
+    row = np.repeat(np.arange(len(table)), len(products))
+    long: dict[str, Any] = {name: values.ravel() for name, values in columns.items()}
+    long |= {"product": pl.Series(products * len(table)), "offered": offered.ravel()}
+    shared = [each for each in (*_KEYS, "visitors", "sampling_weight") if table.has(each)]
+    for key in shared:
+        if key == "visitors":
+            long[key] = cells.quantities(table, key)[row]
+        elif key == "sampling_weight":
+            long[key] = table.numbers(key)[row]
+        else:
+            with suppress(InputError):  # totals have had theirs checked, and visits need none
+                long[key] = table.ids(key).gather(row)
+    tell_headings(table, ["chosen", *shared])
+    return Table(table.name, list(long), pl.DataFrame(long), np.asarray(table.rows)[row])
+
+
+def _family(table: Table, stem: str) -> _Family:
+    """The columns such as price.tea, price_tea or tea price."""
+    spelt = r"[\s_-]*".join(map(re.escape, heading_key(stem)))
+    pattern = re.compile(f"{spelt}{_SEPARATOR}(.+)|(.+?){_SEPARATOR}{spelt}", re.IGNORECASE)
+    matches = filter(None, map(pattern.fullmatch, table.headings))
+    return {match[1] or match[2]: match[0] for match in matches}
+
+
+def _named(table: Table, heading: str) -> Table:
+    """The table, in which this column is "value"."""
+    return replace(table, names={"value": heading})

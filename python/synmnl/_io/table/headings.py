@@ -1,0 +1,66 @@
+"""Matching a table's headings to the columns that a reader wants."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+
+from synmnl._common import InputError
+
+CURRENCY_CODES = (
+    "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|TRY|RUB|UAH|INR|"
+    "BRL|MXN|ARS|CLP|COP|ZAR|KRW|SGD|HKD|TWD|THB|IDR|MYR|PHP|VND|ILS|AED|SAR"
+)
+TOTAL = (
+    r"(grand |sub ?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
+    r"razem|итого|合计|合計|합계)( général| general)?"
+)
+# Only a currency is dropped from a heading: "weight (kg)" and "profit (%)" are other things.
+_CURRENCY = re.compile(rf"\s*[(\[]\s*(?:[$£¥€₹₩₽]|{CURRENCY_CODES})\s*[)\]]$", re.IGNORECASE)
+
+
+def heading_key(heading: str) -> str:
+    """A heading without its case, spacing and currency."""
+    text = unicodedata.normalize("NFKC", heading).strip().strip("\ufeff\u200b")
+    return re.sub(r"[\s_-]+", "", _CURRENCY.sub("", text)).casefold()
+
+
+def checked_names(columns: Mapping[str, str] | None) -> dict[str, str]:
+    """The `columns` option: our name for a column -> the user's heading."""
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping) or not all(
+        isinstance(name, str) for pair in columns.items() for name in pair
+    ):
+        raise InputError("columns must map our names to your headings, as in {'product': 'SKU'}")
+    return dict(columns)
+
+
+def names_for(
+    columns: Mapping[str, str] | None, role: str, roles: Collection[str]
+) -> dict[str, str]:
+    """The `columns` option for one table. `products.product` names a heading in that alone."""
+    shared, own = {}, {}
+    for key, heading in checked_names(columns).items():
+        table, dot, column = key.partition(".")
+        if not dot:
+            shared[key] = heading
+        elif table not in roles:
+            raise InputError(f"columns names {key!r}, but the tables are {', '.join(roles)}")
+        elif table == role:
+            own[column] = heading
+    return shared | own
+
+
+def distinct(headings: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Number the repeats, as in `note`, `note_2`, and name the blanks."""
+    seen = set(taken)
+    names = []
+    for number, heading in enumerate(headings, 1):
+        name = stem = heading or f"column_{number}"
+        repeat = 1
+        while name in seen:
+            repeat += 1
+            name = f"{stem}_{repeat}"
+        seen.add(name)
+        names.append(name)
+    return names

@@ -1,0 +1,383 @@
+"""A user's table, whose errors name the file, the row and the column."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from synmnl._common import Floats, InputError, Ints, Mask, require_polars
+from synmnl._io.table.convert import frame_columns, spelt_out
+from synmnl._io.table.escape import unescape
+from synmnl._io.table.headings import checked_names, distinct, heading_key
+from synmnl._io.table.numerals import MARKS, Numerals
+
+# The columns known to hold numbers, and so trusted to show a table's decimal mark.
+NUMBER_COLUMNS = ("profit", "price", "cost", "weight", "utility", "no_purchase", "boost")
+# A leading zero, or as many digits as a bar code.
+_CODE = r"^\s*(0\d|\+?\d{12,}\s*$)"
+# A column with no number among this many cells is text.
+_SAMPLE = 1000
+
+
+class Unread(NamedTuple):
+    rows: Ints | None  # their numbers, or None for all
+    problem: str  # may hold {row}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns under their user's headings. Methods take our name for a column, as in "profit".
+
+    Attributes
+    ----------
+    name
+        What messages call the table.
+    headings
+        As the user wrote them. The columns of `cells` have the same names, made distinct.
+    cells
+        The rows below the header.
+    rows
+        The number under which the user sees each row.
+    names
+        Our name for a column -> the user's heading, where they differ.
+    guessed
+        The same, for headings that were recognised and not named.
+    unread
+        By column of `cells`: the cells that are blank only because they could not be read.
+    percent
+        By column of `cells`: the rows whose numbers a workbook shows as percentages.
+    decimal
+        The decimal mark, if the user stated it.
+    typed
+        False if a cell of text may mean a number, as in a CSV file. There, a column of floats
+        is one that was written with decimal points.
+    bare
+        True if no cell is padded or escaped.
+    text_ids
+        Whether ids are text even if the column holds integers, as they are in every file.
+    stored
+        For a workbook: the cells that it holds as numbers, with null in place of the others.
+    doubt_point
+        Whether `1.234` could be over a thousand even if no other cell has a decimal comma.
+    whole
+        The table that this one is a part of.
+    """
+
+    name: str
+    headings: Sequence[str]
+    cells: pl.DataFrame
+    rows: range | Ints
+    names: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    typed: bool = True
+    bare: bool = True
+    text_ids: bool = False
+    stored: pl.DataFrame | None = None
+    doubt_point: bool = False
+    whole: "Table | None" = None
+    guessed: Mapping[str, str] = field(default_factory=dict)
+    unread: Mapping[str, Unread] = field(default_factory=dict)
+    percent: Mapping[str, Ints] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None and self.decimal not in MARKS:
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        name: str,
+        *,
+        columns: Mapping[str, str] | None = None,
+        decimal: str | None = None,
+    ) -> Self:
+        """Take a pandas, Polars or Arrow frame, or a mapping of columns. Rows count from 0."""
+        require_polars()
+        series = frame_columns(frame, name)
+        headings = [column.name for column in series]
+        cells = pl.DataFrame(dict(zip(distinct(headings), series, strict=True)))
+        return cls(name, headings, cells, range(cells.height), checked_names(columns), decimal)
+
+    def __len__(self) -> int:
+        return self.cells.height
+
+    def take(self, positions: Ints) -> Self:
+        """Some of the rows, which keep their numbers and the table's decimal mark."""
+        rows = self.rows
+        return replace(
+            self,
+            cells=self.cells[positions],
+            rows=rows.start + positions if isinstance(rows, range) else rows[positions],
+            stored=None if self.stored is None else self.stored[positions],
+            whole=self if self.whole is None else self.whole,
+        )
+
+    def without(self, column: str) -> Self:
+        """The same rows, less one column."""
+        name = self.raw(column).name
+        position = self.cells.get_column_index(name)
+        headings = [*self.headings[:position], *self.headings[position + 1 :]]
+        return replace(
+            self, headings=headings, cells=self.cells.drop(pl.selectors.by_index(position))
+        )
+
+    def error(
+        self, problem: str, position: int | None = None, column: str | None = None
+    ) -> InputError:
+        """An error about the row at a position, a column, both or neither."""
+        place = [self.name]
+        if position is not None:
+            place.append(f"row {self.rows[position]}")
+        if column is not None:
+            place.append(f"column {self.find(column) or column!r}")
+        return InputError(f"{', '.join(place)}: {problem}")
+
+    def find(self, column: str) -> str | None:
+        """The name in `cells` of a column, or None if the table lacks it."""
+        wanted, found = self._matches(column)
+        if len(found) > 1:
+            raise self.error(f"columns {found[0] + 1} and {found[1] + 1} are both {wanted!r}")
+        return self.cells.columns[found[0]] if found else None
+
+    def has(self, column: str) -> bool:
+        return bool(self._matches(column)[1])
+
+    def _matches(self, column: str) -> tuple[str, list[int]]:
+        wanted = self.names.get(column) or self.guessed.get(column, column)
+        found = self._by_key.get(heading_key(wanted), [])
+        return wanted, [i for i in found if self.headings[i] == wanted] or found
+
+    @property
+    def shown_headings(self) -> str:
+        shown = ", ".join(repr(heading[:40]) for heading in self.headings[:12])
+        return (shown or "none") + ", ..." * (len(self.headings) > 12)
+
+    @property
+    def number_columns(self) -> list[str]:
+        """Those that it has of the columns that are known to hold numbers."""
+        spare = {"margin_percent", "units"} & {*self.names, *self.guessed}
+        columns = (*NUMBER_COLUMNS, *sorted(spare))
+        return [column for column in columns if len(self._matches(column)[1]) == 1]
+
+    def missing(self, column: str, instead: str = "") -> InputError:
+        """The error for an absent column; `instead` says what else would do."""
+        return self.error(
+            f"no column {self.names.get(column, column)!r}{instead} among {self.shown_headings}. "
+            "Name yours with "
+            f"columns={{{column!r}: ...}} (command line: --column {column}=...)"
+        )
+
+    def raw(self, column: str) -> pl.Series:
+        """A column as it came."""
+        found = self.find(column)
+        if found is None:
+            raise self.missing(column)
+        return self.cells[found]
+
+    def unread_error(self, name: str) -> InputError | None:
+        """About the first cell that could not be read, in the column of `cells` with this name."""
+        if name not in self.unread or not len(self):
+            return None
+        rows, problem = self.unread[name]
+        if rows is None:
+            return InputError(f"{self.name}, column {name!r}: {problem}")
+        found = np.intersect1d(rows, self.rows)
+        if not len(found):
+            return None
+        place = f"{self.name}, row {found[0]}, column {name!r}"
+        return InputError(f"{place}: {problem.format(row=found[0])}")
+
+    def whole_column(self, column: str) -> pl.Series:
+        """A column of which every cell could be read."""
+        values = self.raw(column)
+        if (error := self.unread_error(values.name)) is not None:
+            raise error
+        return values
+
+    def percent_signs(self, column: str) -> Mask:
+        """Which cells are written, or shown, as percentages."""
+        values = self.raw(column)
+        signs = np.zeros(len(self), np.bool_)
+        if values.name in self.percent:
+            signs = np.isin(self.rows, self.percent[values.name]) & values.is_not_null().to_numpy()
+        if values.dtype in (pl.String, pl.Categorical, pl.Enum):
+            signs |= values.cast(pl.String).str.contains("[%％]").fill_null(False).to_numpy()
+        return signs
+
+    def currency(self, column: str) -> str | None:
+        """That of the heading or of the first cells, if they show one."""
+        values = self.raw(column)
+        cells = values.head(_SAMPLE) if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        unit = re.findall(r"[(\[](.*)[)\]]\s*$", values.name)
+        return Numerals(pl.concat([pl.Series(unit, dtype=pl.String), cells])).currency
+
+    def ids(self, column: str) -> pl.Series:
+        """A column with no blanks: integers if a frame holds whole numbers, and text otherwise."""
+        values = spelt_out(self.whole_column(column))
+        if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
+            raise self.error(f"ids must be text or integers, not {values.dtype}", column=column)
+        if values.dtype.is_float():
+            values = values.fill_nan(None)
+            if ((values == values.floor()) & (values.abs() <= 2**53)).all():
+                values = values.cast(pl.Int64)
+        if self.text_ids or not values.dtype.is_integer():
+            values = self._text(values)
+        if values.has_nulls() or (values.dtype == pl.String and (values == "").any()):
+            raise self.error(self._empty, int(self.blanks(column).argmax()), column)
+        return values
+
+    def blanks(self, column: str) -> Mask:
+        """Which cells of a column of ids are empty."""
+        values = spelt_out(self.raw(column))
+        values = values.fill_nan(None) if values.dtype.is_float() else values
+        return (self._text(values).fill_null("") == "").to_numpy()
+
+    def text(self, column: str) -> pl.Series:
+        """A column of ids, always as text."""
+        return self.ids(column).cast(pl.String)
+
+    def held_as_number(self, column: str) -> pl.Series:
+        """Which cells the source holds as numbers, so that they cannot have leading zeros."""
+        values = self.raw(column)
+        if self.stored is not None:
+            return self.stored[values.name].is_not_null()
+        return values.is_not_null() & values.dtype.is_numeric()
+
+    def numbers(self, column: str, *, blank: float | None = None) -> Floats:
+        """A column of finite numbers. An empty cell is an error unless `blank` gives its value."""
+        values = self._numbers(self.whole_column(column), column)
+        numbers: Floats = values.to_numpy(writable=True)
+        bad = ~np.isfinite(numbers)
+        if blank is not None:
+            empty = np.isnan(numbers) if self.typed else values.is_null().to_numpy()
+            numbers[empty] = blank
+            bad &= ~empty
+        if bad.any():
+            position = int(bad.argmax())
+            value = values[position]
+            problem = self._empty if value is None else f"{value} is not a finite number"
+            raise self.error(problem, position, column)
+        return numbers
+
+    def attribute(self, name: str) -> NDArray[Any]:
+        """The column of `cells` with this name, as numbers if it plainly holds them. Never fails.
+
+        A blank is NaN among numbers and "" among text.
+        """
+        if self.whole is not None and (shared := self.whole._shared(name)) is not None:
+            rows = self.whole.rows
+            if isinstance(rows, range):
+                return shared.take(np.asarray(self.rows, np.int64) - rows.start)
+            return shared[np.searchsorted(rows, self.rows)]
+        values = self.cells[name]
+        if not self.typed and values.dtype == pl.String and not _is_text(values):
+            with suppress(InputError):
+                numbers = self._numbers(values, name)
+                whole = values.str.strip_chars().cast(pl.Int64, strict=False)
+                if whole.eq_missing(numbers).all() and not whole.has_nulls():
+                    return whole.to_numpy()
+                if numbers.count():
+                    return numbers.to_numpy()
+        if values.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+            values = self._text(values).fill_null("")
+        elif values.dtype.is_decimal():
+            values = values.cast(pl.Float64)
+        elif values.dtype.is_nested():
+            return np.fromiter(values.to_list(), object, len(values))
+        return values.to_numpy()
+
+    def _shared(self, name: str) -> NDArray[Any] | None:
+        """An attribute typed once for all parts, unless one part's typo would spoil the others."""
+        if name not in self._shared_attributes:
+            values = self.attribute(name)
+            sound = self.typed or values.dtype != object or _is_text(self.cells[name])
+            self._shared_attributes[name] = values if sound else None
+        return self._shared_attributes[name]
+
+    @cached_property
+    def _shared_attributes(self) -> dict[str, NDArray[Any] | None]:
+        return {}
+
+    @property
+    def _empty(self) -> str:
+        unseen = "" if self.stored is None else ", or holds an error"
+        return f"the cell is empty{unseen}"
+
+    def _text(self, values: pl.Series) -> pl.Series:
+        return values.cast(pl.String) if self.bare else unescape(values)
+
+    def _numerals(self, values: pl.Series) -> Numerals:
+        if self.stored is not None:
+            values = values.set(self.stored[values.name].is_not_null(), None)
+        return Numerals(values.cast(pl.String))
+
+    def _numbers(self, values: pl.Series, column: str) -> pl.Series:
+        """A column as floats, null where it is blank."""
+        if values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Null):
+            return values.cast(pl.Float64)
+        if values.dtype not in (pl.String, pl.Categorical, pl.Enum):
+            raise self.error(f"expected numbers, not {values.dtype}", column=column)
+        numerals = self._numerals(values)
+        mark = self.decimal or numerals.mark or self._mark_for(numerals, column)
+        if (position := numerals.first_unread(mark)) is not None:
+            problem = f"{numerals.text[position][:60]!r} is not a number"
+            if numerals.read("," if mark == "." else ".")[position] is not None:
+                source = "as the decimal option says" if self.decimal else "as in the rows above"
+                problem += f" if the decimal mark is {mark!r}, {source}"
+            raise self.error(problem, position, column)
+        if (position := numerals.first_other_currency(mark)) is not None:
+            problem = f"{numerals.text[position]!r} is in another currency than the rows above"
+            raise self.error(problem, position, column)
+        numbers = numerals.read(mark)
+        return numbers if self.stored is None else numbers.fill_null(self.stored[values.name])
+
+    def _mark_for(self, numerals: Numerals, column: str) -> str:
+        """The decimal mark of a column that does not show it."""
+        position = numerals.first_ambiguous()
+        if position is None:
+            return "."
+        shown = (self if self.whole is None else self.whole)._marks_shown
+        if len(shown) == 1:
+            return shown[0]
+        if not (shown or self.doubt_point or numerals.text.str.contains("[,，]").any()):
+            return "."
+        point, comma = (numerals.read(mark)[position] for mark in MARKS)
+        raise self.error(
+            f"{numerals.text[position]!r} is {point:g} with decimal='.' and {comma:g} with "
+            "decimal=','. Say which is meant (command line: --decimal)",
+            position,
+            column,
+        )
+
+    @cached_property
+    def _marks_shown(self) -> list[str]:
+        columns = map(self.raw, self.number_columns)
+        marks = {self._numerals(values).mark for values in columns if values.dtype == pl.String}
+        if not self.typed and pl.Float64 in self.cells.dtypes:
+            marks.add(".")
+        return [mark for mark in MARKS if mark in marks]
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, heading in enumerate(self.headings):
+            positions.setdefault(heading_key(heading), []).append(position)
+        return positions
+
+
+def _is_text(text: pl.Series) -> bool:
+    """Whether a column starts with words, or as numbers would lose a zero: 007, 1.10 beside 1.1."""
+    start = Numerals(text.drop_nulls().head(_SAMPLE))
+    if not any(start.read(mark).count() for mark in MARKS) and start.first_unread(".") is not None:
+        return True
+    if text.str.contains(_CODE).any():
+        return True
+    padded = text.filter(text.str.contains(r"^\d+\.\d*[1-9]0+$")).str.strip_chars_end("0")
+    return not padded.is_empty() and text.is_in(padded.unique().implode()).any()

@@ -1,0 +1,110 @@
+"""The search for an order of elimination, which spends only what a better one could save.
+
+Every step is counted in work and not in time, so the same graph always gets the same order.
+"""
+
+import math
+from collections.abc import Iterator
+
+from synmnl import _core
+from synmnl._common import Indices
+from synmnl._model.decomposition.flowcutter import flowcutter_order
+
+ANY_WIDTH = 2**30
+# What each search costs for a product or an edge, in states of the bag DP (about a nanosecond).
+LINEAR_COST, GREEDY_COST = 100, 1_000
+RESTARTS = 512
+_HOPELESS_WIDTH = 64
+_FLOWCUTTER_START = 20_000_000
+_MAX_FLOWCUTTER_BULK = 100_000
+
+
+def bulk(graph: _core.Graph) -> int:
+    """Products plus edges."""
+    return graph.size + len(graph.ends) // 2
+
+
+def peeled(
+    graph: _core.Graph, max_states: float, context: _core.Context, or_swept: bool = False
+) -> _core.Elimination | None:
+    """The quickest order, if its tables have at most so many states. A sweep suits a grid."""
+    max_width = int(math.log2(max(max_states, 1)))
+    order, _, lower_bound = _core.peel(graph, context)
+    if lower_bound > max_width:
+        return None
+    found = _core.eliminate(graph, order, 0, max_width, context)
+    if or_swept and (found is None or found.states > max_states):
+        found = _core.eliminate(graph, _core.sweep(graph, context)[0], 0, max_width, context)
+    return found if found is not None and found.states <= max_states else None
+
+
+class OrderSearch:
+    """Holds the best order so far, and tries costlier searches while its tables cost more."""
+
+    def __init__(
+        self, graph: _core.Graph, context: _core.Context, *, by_width: bool = False
+    ) -> None:
+        self._graph = graph
+        self._context = context
+        self._by_width = by_width
+        self._max_width = _HOPELESS_WIDTH
+        self.best: _core.Elimination | None = None
+        order, _, self._lower_bound = _core.peel(graph, context)
+        self._offer(order)
+        self._untried = self._tries()
+        self._next_cost = next(self._untried, math.inf)
+
+    def run(self, effort: float = 1.0, ceiling: float = math.inf) -> _core.Elimination | None:
+        """Search while the tables, times `effort` but at most `ceiling`, outweigh the next try."""
+        while self._next_cost < math.inf:
+            states = math.inf if self.best is None else self.best.states
+            narrowest = self.best is not None and self.best.width <= self._lower_bound
+            if narrowest or min(states * effort, ceiling) < self._next_cost:
+                break
+            self._next_cost = next(self._untried, math.inf)
+        return self.best
+
+    def whatever_its_width(self) -> _core.Elimination:
+        """The best order, or else a greedy one that ends in one big bag when patience runs out."""
+        if self.best is None:
+            patience = 2e7 + 10 * bulk(self._graph)
+            self._max_width = ANY_WIDTH
+            self._offer(*_core.greedy(self._graph, False, 0, patience, self._context)[:2])
+        assert self.best is not None
+        return self.best
+
+    def _tries(self) -> Iterator[float]:
+        """Before each try, yield about what the search will have cost after it."""
+        graph, context = self._graph, self._context
+        if self._lower_bound > self._max_width:
+            return
+        size = bulk(graph)
+        yield LINEAR_COST * size
+        self._offer(_core.sweep(graph, context)[0])
+        yield GREEDY_COST * size
+        self._offer(*_core.greedy(graph, False, 0, 0, context)[:2])
+        if self.best is None:
+            return  # so far out of reach that no better order would bring it in
+        spent = 0
+        for seed in range(RESTARTS):
+            spent += 2 * GREEDY_COST * size
+            yield spent
+            self._offer(*_core.greedy(graph, True, seed, 0, context)[:2])
+            if seed in (2, 32) and size <= _MAX_FLOWCUTTER_BULK:
+                spent += _FLOWCUTTER_START + GREEDY_COST * size * 4 * seed
+                yield spent
+                if (order := flowcutter_order(graph, 4 * seed, context)) is not None:
+                    self._offer(order)
+
+    def _offer(self, order: Indices, tail: int = 0) -> None:
+        best = self.best
+        # An order that is much wider cannot be cheaper, so it is given up early.
+        max_width = self._max_width if best is None else best.width + 2
+        if self._lower_bound > max_width or (tail and max_width != ANY_WIDTH):
+            return
+        found = _core.eliminate(self._graph, order, tail, max_width, self._context)
+        if found is not None and (best is None or self._rank(found) < self._rank(best)):
+            self.best = found
+
+    def _rank(self, found: _core.Elimination) -> tuple[int, float]:
+        return found.width if self._by_width else 0, found.states

@@ -1,0 +1,135 @@
+"""All the rules of one solve, as fixed products and linear rows."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl._common import (
+    ACCEPTED,
+    FREE,
+    IN,
+    OUT,
+    Fixed,
+    InfeasibleError,
+    InputError,
+    Mask,
+    Rows,
+    whole,
+)
+from synmnl._model import Model, compiled
+from synmnl._model.rules.kinds import Constraint, NamedRows, rows_of, single_row
+
+
+class Rules(NamedTuple):
+    fixed: Fixed | None
+    rows: Rows | None
+    parts: Sequence[NamedRows]  # the rows again, rule by rule
+    options: dict[str, Any]  # the arguments that would compile to these rules
+    current: Mask | None = None  # today's range
+    size_limit: int | None = None  # `max_products`, if that is the only row
+
+    def obeyed_by(self, offered: Mask) -> bool:
+        if self.fixed is not None and not np.all((self.fixed == FREE) | (self.fixed == offered)):
+            return False
+        if (most := self.size_limit) is not None:
+            return bool(np.count_nonzero(offered) <= most)
+        return self.rows is None or self.rows.hold(offered)
+
+
+NO_RULES = Rules(None, None, (), {})
+
+
+def compile_rules(
+    model: Model,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+    current: Iterable[Hashable] | None = None,
+    max_changes: int | None = None,
+) -> Rules:
+    # Small solves are common enough for this shortcut to show.
+    is_free = min_products is max_products is max_changes is None and current is None
+    if is_free and include is exclude is constraints is _NOTHING:
+        return NO_RULES
+    inside = compiled(model)
+    ids = inside.ids
+    included, excluded = ids.positions(include, "include"), ids.positions(exclude, "exclude")
+    fixed = None
+    if len(included) or len(excluded):
+        fixed = np.full(len(model), FREE, np.int8)
+        fixed[excluded] = OUT
+        for i in included[fixed[included] == OUT]:
+            raise InfeasibleError(f"include and exclude both name {ids.name(i)}")
+        fixed[included] = IN
+
+    parts = []
+    if min_products is not None and (least := whole(min_products, "min_products", 0)) > 0:
+        row = single_row(np.ones(len(model)), min(least, len(model) + 1), math.inf)
+        parts.append(NamedRows(row, lambda _: f"min_products={least}"))
+    most = len(model) if max_products is None else whole(max_products, "max_products", 0)
+    if most < len(model):
+        row = count_row(len(model), most)
+        parts.append(NamedRows(row, lambda _: f"max_products={most}"))
+    given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for rule in given:
+        if not isinstance(rule, Constraint):
+            raise InputError(
+                f"constraints takes Limit, GroupLimit, Requires and Conflicts, not {rule!r}"
+            )
+        parts.append(rows_of(rule, inside))
+
+    options = {
+        "include": ids.take(included) if len(included) else (),
+        "exclude": ids.take(excluded) if len(excluded) else (),
+        "min_products": min_products,
+        "max_products": max_products,
+        "constraints": given,
+    }
+    today = None
+    if current is not None:
+        today = np.zeros(len(model), np.bool_)
+        today[ids.positions(current, "current")] = True
+        options |= {"current": ids.take(np.flatnonzero(today)), "max_changes": max_changes}
+    if max_changes is not None:
+        if today is None:
+            raise InputError("max_changes needs current, the ids of the products on sale today")
+        if (changes := whole(max_changes, "max_changes", 0)) < len(model):
+            row = distance_row(today, -math.inf, changes)
+            parts.append(NamedRows(row, lambda _: f"max_changes={changes}"))
+    rows = Rows.stacked([part.rows for part in parts]) if parts else None
+    alone = most if len(parts) == 1 and most < len(model) else None
+    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options, today, alone)
+
+
+def allowed_changes(rules: Rules, offered: Mask) -> Mask:
+    """Whether every row would hold with each product added or dropped, and its pin allows that."""
+    allowed = np.ones(len(offered), np.bool_) if rules.fixed is None else rules.fixed == FREE
+    if (rows := rules.rows) is not None:
+        row = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+        sign = np.where(offered[rows.index], -1.0, 1.0)
+        after = rows.activity(offered)[row] + sign * rows.value
+        beyond = after - np.clip(after, rows.lower[row], rows.upper[row])
+        size = np.abs(rows.value)
+        size_after = rows.sums(size * offered[rows.index])[row] + sign * size
+        allowed[rows.index[np.abs(beyond) > ACCEPTED * np.maximum(size_after, 0.0)]] = False
+        if (broken := rows.violation(offered) != 0).any():
+            allowed &= np.bincount(rows.index, broken[row], len(offered)) == broken.sum()
+    return allowed
+
+
+def count_row(size: int, most: int) -> Rows:
+    limits = np.array([[-math.inf], [most]])
+    return Rows(np.array([0, size]), np.arange(size), np.ones(size), limits[0], limits[1])
+
+
+def distance_row(other: Mask, least: float, most: float) -> Rows:
+    """Limits the number of products in which an assortment differs from another."""
+    size = int(np.count_nonzero(other))
+    return single_row(np.where(other, -1.0, 1.0), least - size, most - size)
+
+
+_NOTHING: Any = ()

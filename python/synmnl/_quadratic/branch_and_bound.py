@@ -1,0 +1,55 @@
+"""Branch and bound under rows, in the kernels. Its proofs rest on no tolerance of HiGHS."""
+
+import math
+from collections.abc import Iterator
+
+from synmnl import _core
+from synmnl._common import Budget
+from synmnl._quadratic.question import Outcome, Question
+
+# Work, in the kernels' units, between two outcomes: some tenths of a second.
+SLICE = 2e8
+# Past this many products, the dense basis of the simplex method may be too large.
+LARGEST = 3000
+_STAGES = frozenset(["branch"])
+
+
+def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
+    """The `Solver` that only branches."""
+    tree = Tree()
+    while not tree.is_complete:
+        yield tree.search(question, SLICE, budget)
+
+
+class Tree:
+    """One search, which may go on through ever harder questions with the same rows."""
+
+    def __init__(self) -> None:
+        self._native = _core.Tree()
+        self._question: Question | None = None
+        self._threshold = -math.inf
+        self._forgiven = 0.0  # the most by which a threshold has been above its target
+
+    @property
+    def is_complete(self) -> bool:
+        return self._native.excess == 0
+
+    def search(self, question: Question, work: float, budget: Budget) -> Outcome:
+        """Go on for about so much work, or until an assortment beats the target and all before."""
+        problem, _, start, target, _ = question
+        if self._question is None or problem is not self._question.problem:
+            self._question, self._whole = question, question.native(budget.context)
+            self._threshold = max(target, problem.floor())
+        if start is not None:
+            self._threshold = max(self._threshold, problem.value(start))
+        if target > -math.inf:
+            self._forgiven = max(self._forgiven, self._threshold - target)
+        found = self._native.search(self._whole, self._threshold, work, budget.context)
+        bound = max(self._threshold, target + self._forgiven) + self._native.excess
+        if found is not None:
+            value = max(problem.value(found), self._threshold)
+            # Past what two ways of summing can differ by, so that the same one is not found again.
+            self._threshold = value + 1e-15 * (problem.magnitudes().value(found) + abs(value))
+        elif bound <= problem.floor():
+            bound = -math.inf
+        return Outcome(start if found is None else found, bound, _STAGES)

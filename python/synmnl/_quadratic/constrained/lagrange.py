@@ -1,0 +1,132 @@
+"""Multipliers on the rows, which turn a constrained quadratic into a bound and a small core."""
+
+import math
+
+import numpy as np
+
+from synmnl._common import Budget, Fixed, Floats, Mask
+from synmnl._quadratic import NO_ROWS, Quadratic, Question, final
+from synmnl._quadratic.constrained.estimate import charged
+from synmnl._quadratic.unconstrained import quick_bound
+
+_MAX_STEPS, _MAX_PROBES = 40, 8
+
+
+class Relaxation:
+    """The problem with its rows charged for instead of enforced, and its synergies kept.
+
+    An assortment that obeys the rows is worth at least as much here as in the problem, so `bound`
+    holds for any multipliers. `offered` is the best here, and `lawful` the best one met on the way
+    that obeys the rows.
+    """
+
+    def __init__(self, question: Question, multipliers: Floats, budget: Budget) -> None:
+        assert question.start is not None
+        self._problem, self._rows, _, self._target, _ = question
+        self._budget = budget
+        self.lawful = question.start
+        self._lawful_value = self._problem.value(self.lawful)
+        self.multipliers = multipliers  # positive on a row's upper limit, negative on its lower
+        self._charged, self.offered, self.bound = self._solve(multipliers)
+
+    def tighten(self) -> Floats:
+        """Lower the bound along the multiplier that looks most wrong. Returns all of them."""
+        rows = self._rows
+        # A multiplier on a row with room to spare is as wrong as a broken row.
+        spare = rows.activity(self.offered) - rows.limits(self.multipliers)
+        wrong = np.abs(np.where(self.multipliers, spare, rows.violation(self.offered)))
+        largest = rows.largest()
+        urgency = np.divide(wrong, largest, out=np.zeros(rows.count), where=largest > 0)
+        if self.bound > self._target and urgency.any():
+            self._search_line(int(urgency.argmax()))
+        return self.multipliers
+
+    def core(self, margin: float) -> Fixed:
+        """Fix the products on which all assortments within `margin` of the bound agree."""
+        context = self._budget.context
+        fixed = self._charged.decide(context, None, margin, margin)
+        part, kept = self._charged.restrict(fixed, context)
+        usual, ceiling = _maximise(part, self.offered[kept], self._budget)
+        # Reward each change to a product not yet known to vary. Once the maximum no longer rises,
+        # every such change costs at least the margin.
+        margin += max(ceiling - part.value(usual), 0.0)
+        steady = np.ones(part.size, np.bool_)
+        for _ in range(_MAX_PROBES):
+            reward = np.where(usual, -margin, margin) * steady
+            other, limit = _maximise(part.shifted(reward), usual, self._budget)
+            changed = steady & (other != usual)
+            if not changed.any():
+                if limit - reward @ usual <= ceiling + 1e-3 * margin:
+                    fixed[kept[steady]] = usual[steady]
+                break
+            steady &= ~changed
+        return fixed
+
+    def _charge(self, multipliers: Floats) -> tuple[Quadratic, float]:
+        """The problem under these multipliers, and its constant."""
+        problem = self._problem
+        no_edges = np.zeros(len(problem.pair), np.bool_)
+        linear, constant = charged(problem, self._rows, multipliers, problem.pair, no_edges)
+        return problem._replace(linear=linear), constant
+
+    def _solve(self, multipliers: Floats) -> tuple[Quadratic, Mask, float]:
+        self._budget.context.poll()
+        problem, constant = self._charge(multipliers)
+        offered, bound = _maximise(problem, self.lawful, self._budget)
+        value = self._problem.value(offered)
+        if value > self._lawful_value and self._rows.hold(offered):
+            self.lawful, self._lawful_value = offered, value
+        # Large multipliers cancel in this sum, so their rounding is added back.
+        return problem, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
+
+    def _search_line(self, row: int) -> None:
+        """The bound is convex in one multiplier, and each assortment gives a line below it. Try
+        where the newest falling line meets the newest rising one."""
+        rows, target = self._rows, self._target
+        index, usage = rows.entries(row)
+        size = abs(self.multipliers[row])
+        side = math.copysign(1, self.multipliers[row] or rows.violation(self.offered)[row])
+        limit = float(rows.upper[row] if side > 0 else rows.lower[row])
+        others, constant = self._charge(self._with(row, 0.0))
+
+        def line(offered: Mask) -> tuple[float, float]:
+            return others.value(offered) + constant, side * (limit - usage[offered[index]].sum())
+
+        falling, rising, newest = None, line(self.lawful), line(self.offered)
+        for _ in range(_MAX_STEPS):
+            if newest[1] < 0:
+                falling = newest
+            else:
+                rising = newest
+            if falling is None:
+                size = size / 2 if size > 1e-2 * abs(self.multipliers[row]) else 0.0
+                floor = rising[0]
+            elif rising[1] <= falling[1]:
+                return
+            else:
+                size = max((falling[0] - rising[0]) / (rising[1] - falling[1]), 0.0)
+                floor = max(height + size * slope for height, slope in (falling, rising))
+            # Stop once the bound cannot come much closer to the target.
+            if self.bound <= target or self.bound - floor <= 0.02 * (self.bound - target):
+                return
+            multipliers = self._with(row, side * size)
+            problem, offered, bound = self._solve(multipliers)
+            newest = line(offered)
+            if bound < self.bound:
+                self.multipliers, self._charged = multipliers, problem
+                self.offered, self.bound = offered, bound
+            if newest in (falling, rising) and (falling is not None or size == 0):
+                return
+
+    def _with(self, row: int, multiplier: float) -> Floats:
+        multipliers = self.multipliers.copy()
+        multipliers[row] = multiplier
+        return multipliers
+
+
+def _maximise(problem: Quadratic, start: Mask, budget: Budget) -> tuple[Mask, float]:
+    """A good assortment and a bound, which meet unless the problem is hard."""
+    question = Question(problem, NO_ROWS, start, -math.inf, 0.0)
+    offered, bound, _ = final(quick_bound(question, budget))
+    assert offered is not None
+    return offered, bound

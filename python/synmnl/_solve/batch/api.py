@@ -1,0 +1,110 @@
+"""Solving many scenarios of one graph."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from synmnl._common import Entries, Floats, Mask, Versioned, budget_of, frozen
+from synmnl._model import Model, Scenarios, checked_model
+from synmnl._model.rules import Constraint, compile_rules
+from synmnl._solve.batch.apart import apart
+from synmnl._solve.batch.together import together
+from synmnl._solve.single import Certificates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchSolution(Versioned):
+    """The results of `solve_batch`, with one row or entry a scenario.
+
+    Attributes
+    ----------
+    offered
+        Boolean, of shape (scenarios, products).
+    expected_profit, upper_bound, status
+        As in `Solution`.
+    """
+
+    offered: Mask
+    expected_profit: Floats
+    upper_bound: Floats
+    status: NDArray[np.str_]
+    _model: Model
+
+    def to_frame(self, *, backend: str = "polars") -> Any:
+        """A row a scenario, as a "polars", "pandas" or "pyarrow" table."""
+        from synmnl._io.table import make_frame
+
+        columns = {
+            "scenario": np.arange(len(self)),
+            "expected_profit": self.expected_profit,
+            "upper_bound": self.upper_bound,
+            "status": self.status,
+            "products_offered": np.count_nonzero(self.offered, axis=1),
+        }
+        return make_frame(columns, backend)
+
+    def __len__(self) -> int:
+        return len(self.offered)
+
+    def __repr__(self) -> str:
+        optimal = np.count_nonzero(self.status == "optimal")
+        count, size = self.offered.shape
+        return f"BatchSolution({count:,} scenarios of {size:,} products, {optimal:,} optimal)"
+
+
+def solve_batch(
+    model: Model,
+    *,
+    profit: Entries | None = None,
+    weight: Entries | None = None,
+    no_purchase: ArrayLike | None = None,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+    time_limit: float | None = None,
+    gap: float | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+) -> BatchSolution:
+    """Solve many scenarios that share the model's synergies.
+
+    The scenarios are shared among the cores. They are quickest with no `time_limit`, no `gap`, and
+    no rules but `include`, `exclude` and `max_products`.
+
+    Parameters
+    ----------
+    model
+        The synergies, and the numbers that the scenarios do not replace.
+    profit, weight
+        One row a scenario, or a single vector for all. Frames, series and mappings are matched
+        to the model's ids.
+    no_purchase
+        One entry a scenario, or a single number for all.
+    time_limit
+        Seconds for each scenario.
+    memory_limit
+        Bytes for the tables of all the scenarios that are solved at one time.
+    include, exclude, min_products, max_products, constraints, gap, threads
+        As in `solve`, for every scenario.
+    """
+    budget = budget_of(threads, None, memory_limit)
+    scenarios = Scenarios(checked_model(model), profit, weight, no_purchase)
+    rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
+    proofs = together(scenarios, rules, budget) if time_limit is None and gap is None else None
+    if proofs is None:
+        scenarios.audit(budget.context)
+        nothing = np.zeros((scenarios.count, len(model)), np.bool_)
+        proofs = Certificates(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
+    status = proofs.status()
+    if len(rows := np.flatnonzero(status != "optimal").tolist()):
+        effort = {"time_limit": time_limit, "gap": gap}
+        for row, alone in apart(scenarios, rows, rules.options | effort, budget):
+            proofs.adopt(row, alone.offered, alone.expected_profit, alone.upper_bound)
+            status[row] = alone.status
+    profits, bounds = frozen(proofs.profit), frozen(proofs.upper_bound)
+    return BatchSolution(frozen(proofs.offered), profits, bounds, frozen(status), model)

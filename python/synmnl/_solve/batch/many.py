@@ -1,0 +1,215 @@
+"""Solving many catalogues side by side, on threads, processes or a Dask cluster."""
+
+from collections.abc import (
+    Callable,
+    Generator,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+    Sized,
+)
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar, overload
+
+from synmnl._common import InputError, cores, whole
+from synmnl._model import Model, checked_model
+from synmnl._solve import Solution, with_model
+from synmnl._solve.single import solve
+
+K = TypeVar("K", bound=Hashable)
+Outcomes = Generator[tuple[Any, Solution | Exception], None, None]
+
+# The options of solve that mean the same for every model.
+_SEARCH = ("method", "time_limit", "gap", "threads", "memory_limit", "verify")
+_COUNTS = ("min_products", "max_products")
+_LISTS = ("include", "exclude", "constraints")
+# Enough that a worker never waits for its next model.
+_IN_FLIGHT_A_WORKER = 4
+
+
+class Job(NamedTuple):
+    key: Any
+    model: Model | Exception  # an error stands for a model that could not be built
+    options: dict[str, Any]
+    solver: Callable[..., Solution] = solve
+
+
+@overload
+def solve_many(models: Mapping[K, Model], **options: Any) -> dict[K, Any]: ...
+@overload
+def solve_many(models: Sequence[Model], **options: Any) -> list[Any]: ...
+@overload
+def solve_many(models: Iterable[Model], **options: Any) -> Iterator[Any]: ...
+def solve_many(
+    models: Iterable[Any],
+    *,
+    executor: Any = None,
+    in_flight: int | None = None,
+    return_errors: bool = False,
+    **options: Any,
+) -> Iterable[Any]:
+    """Solve different catalogues side by side.
+
+    Parameters
+    ----------
+    models
+        A mapping, a sequence or any other iterable of models. It is read as workers come free.
+    executor
+        Any `concurrent.futures` executor or a Dask client, which is left open. By default there is
+        a thread for each core.
+    in_flight
+        The most models that have been taken and whose results are not yet collected. By default
+        four for each worker.
+    return_errors
+        Give a model's exception in place of its solution, and go on with the others.
+    **options
+        Those of `solve`, for every model, except `decomposition`, `start` and `progress`.
+        `time_limit` and `memory_limit` hold for each solve. `threads` is the total; with an
+        executor it is for each solve, and 1 by default.
+
+    Returns
+    -------
+    dict, list or iterator
+        The solutions in the order of `models`: a dict for a mapping, a list for a sequence, and
+        otherwise an iterator that solves as it is read, so that memory stays bounded.
+
+    Raises
+    ------
+    SynmnlError
+        As `solve` does, with a note that says which model it was.
+    """
+    if isinstance(models, str | bytes) or not isinstance(models, Iterable):
+        raise InputError(f"models must be an iterable of models, not {type(models).__name__}")
+    options = checked_options(options)
+    pairs = models.items() if isinstance(models, Mapping) else enumerate(models)
+    lazy = not isinstance(models, Mapping | Sequence)
+    outcomes = solve_jobs(
+        (Job(key, model, options) for key, model in pairs),
+        as_executor(executor),
+        in_flight=None if in_flight is None else whole(in_flight, "in_flight", 1),
+        threads=options.pop("threads", None),
+        count=len(models) if isinstance(models, Sized) else None,
+        in_order=lazy,
+    )
+    if not return_errors:
+        outcomes = _raising(outcomes)
+    if lazy:
+        return (result for _, result in outcomes)
+    results = dict(outcomes)
+    if isinstance(models, Mapping):
+        return {key: results[key] for key in models}
+    return [results[position] for position in range(len(results))]
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Refuse once what would fail for every model, and make the options fit to use many times."""
+    for name in options.keys() - {*_SEARCH, *_COUNTS, *_LISTS}:
+        raise TypeError(f"solve_many() got an unexpected keyword argument {name!r}")
+    for name in _COUNTS:
+        if options.get(name) is not None:
+            whole(options[name], name, 0)
+    solve(Model([1.0], [1.0]), **{name: options[name] for name in _SEARCH if name in options})
+    return {
+        name: list(value) if isinstance(value, Iterator) else value
+        for name, value in options.items()
+    }
+
+
+def solve_jobs(
+    jobs: Iterator[Job],
+    executor: Executor | None,
+    *,
+    in_flight: int | None = None,
+    threads: int | None = None,
+    count: int | None = None,
+    in_order: bool = False,
+) -> Outcomes:
+    """Yield each job's key with its result, as they finish or else in order."""
+    own = None
+    if executor is None:
+        total = threads or cores()
+        workers = min(total, count or total, in_flight or total)
+        executor = own = ThreadPoolExecutor(workers, thread_name_prefix="synmnl")
+        threads = total // workers
+    in_flight = in_flight or _IN_FLIGHT_A_WORKER * _workers(executor)
+    pending: dict[Future[Solution], Job] = {}
+    try:
+        while True:
+            for job in islice(jobs, in_flight - len(pending)):
+                pending[_submit(executor, job, threads or 1)] = job
+            if not pending:
+                return
+            for future in _finished(list(islice(pending, 1 if in_order else None))):
+                job = pending.pop(future)
+                yield job.key, _result(future, job)
+    finally:
+        for future in pending:
+            future.cancel()
+        if own is not None:
+            own.shutdown(wait=not pending)
+
+
+def _submit(executor: Executor, job: Job, threads: int) -> Future[Solution]:
+    try:
+        if isinstance(job.model, Exception):
+            raise job.model
+        return executor.submit(_solved, job.solver, checked_model(job.model), job.options, threads)
+    except Exception as error:  # also a broken pool, which must not lose the results so far
+        failed: Future[Solution] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _solved(
+    solver: Callable[..., Solution], model: Model, options: dict[str, Any], threads: int
+) -> Solution:
+    """Runs on a worker. The caller has the model, so it need not travel back."""
+    return with_model(solver(model, threads=threads, **options), None)
+
+
+def _finished(futures: list[Future[Solution]]) -> list[Future[Solution]]:
+    # A wait with no end misses Ctrl-C on Windows, and a future that an executor's shutdown cancels.
+    while not (done := [future for future in futures if future.done()]):
+        wait(futures, 0.2, FIRST_COMPLETED)
+    return done
+
+
+def _result(future: Future[Solution], job: Job) -> Solution | Exception:
+    try:
+        return with_model(future.result(), job.model)
+    except Exception as error:
+        return error
+
+
+def _raising(outcomes: Outcomes) -> Outcomes:
+    with closing(outcomes):
+        for key, result in outcomes:
+            if isinstance(result, Exception):
+                result.add_note(f"while solving model {key!r}")
+                raise result
+            yield key, result
+
+
+def as_executor(given: Any) -> Executor | None:
+    if given is None or isinstance(given, Executor):
+        return given
+    if not hasattr(given, "get_executor"):
+        raise InputError(
+            "executor must be a concurrent.futures executor or a Dask client, "
+            f"not {type(given).__name__}"
+        )
+    # A pure task would be named by a hash of the whole model.
+    executor: Executor = given.get_executor(pure=False)
+    return executor
+
+
+def _workers(executor: Executor) -> int:
+    """The standard pools and Dask tell their size; any other is taken to be this machine's."""
+    client: Any = getattr(executor, "_client", None)
+    if hasattr(client, "nthreads"):
+        return max(int(sum(client.nthreads().values())), cores())
+    return getattr(executor, "_max_workers", None) or cores()

@@ -1,0 +1,265 @@
+"""How sales answer to price, and which prices are allowed: the arguments, checked."""
+
+from collections.abc import Mapping, Sized
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._common import Aligner, Floats, InputError, Ints, Mask, floats, new_context, numbers
+from synmnl._model import Compiled, at_product
+
+# No price, and no distance between prices that matters, is beyond this.
+LARGEST = 1e60
+MAX_RUNGS = 200_000_000
+# From this length on, a copy of each column would be a tenth of a solve.
+_BORROWED = 2**18
+
+
+class Endings(NamedTuple):
+    """In place of a ladder: the prices above 0 that are a whole number of steps and an ending."""
+
+    endings: tuple[float, ...]
+    steps: tuple[float, ...]
+
+
+class Demand(NamedTuple):
+    """The first four have an entry a product, or one for all. The others have rows so."""
+
+    price: Floats
+    sensitivity: Floats
+    lowest: Floats
+    highest: Floats
+    ladder: Floats | None = None  # NaN where there is no rung, or it is out of bounds
+    response: Floats | None = None
+    endings: Endings | None = None
+
+    def plain(self, today: Floats) -> tuple[Any, ...]:
+        """For a solution to keep, with its own copy of the prices, and in no private class."""
+        rest = (each.copy() if len(each) < _BORROWED else each for each in self[1:4])
+        return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
+
+    @classmethod
+    def of(cls, plain: tuple[Any, ...]) -> "Demand":
+        return cls._make((*plain[:-1], plain[-1] and Endings(*plain[-1])))
+
+    def take(self, products: Ints) -> "Demand":
+        return Demand._make(
+            each[products] if isinstance(each, np.ndarray) and len(each) > 1 else each
+            for each in self
+        )
+
+    @property
+    def is_still(self) -> bool:
+        """Whether every price is held at today's, where the model's weights hold."""
+        bounds = self.lowest, self.highest
+        held = all(
+            np.all(each[:1] == self.price[:1]) and np.all(each == self.price) for each in bounds
+        )
+        return held and (self.response is None or bool(np.all(self.response[_rungs(self)] == 1)))
+
+
+def checked_demand(model: Compiled, given: dict[str, Any], context: _core.Context) -> Demand:
+    """`given` has the arguments of `solve_prices` that are about prices."""
+    check = _Checker(model, context)
+    price = check.column(given["price"], "price")
+    check.within(price, -LARGEST, LARGEST, "price")
+    lowest, highest = (
+        check.bound(given[name], name, none)
+        for name, none in (("min_price", -np.inf), ("max_price", np.inf))
+    )
+    check.refuse(lowest > highest, "has min_price {} above its max_price {}", lowest, highest)
+    ladder, response = given["ladder"], given["response"]
+    if response is not None and (ladder is None or given["sensitivity"] is not None):
+        raise InputError("response goes with a ladder, in place of sensitivity")
+    fall = check.column(given["sensitivity"], "sensitivity")
+    demand = Demand(price, fall, lowest, highest)
+    if response is not None:
+        demand = demand._replace(sensitivity=np.zeros(1))
+    elif not check.are_within(fall, 2 / LARGEST, LARGEST):
+        demand = _with_odd_sensitivity(demand, check, is_bounded=_is_ladder(ladder))
+    if isinstance(ladder, Endings):
+        return demand._replace(endings=ladder)
+    return demand if ladder is None else _with_ladder(demand, check, ladder, response)
+
+
+def within_share(model: Compiled, given: dict[str, Any], share: float) -> dict[str, Floats]:
+    """The bounds in `given`, narrowed so that no price moves by more than a share of itself."""
+    check = _Checker(model, new_context())
+    price = check.column(given["price"], "price")
+    check.within(price, -LARGEST, LARGEST, "price")
+    lowest = check.bound(given.get("min_price"), "min_price", -np.inf)
+    highest = check.bound(given.get("max_price"), "max_price", np.inf)
+    least, most = ((price + way * share * np.abs(price)) for way in (-1, 1))
+    check.refuse(
+        (lowest > most) | (highest < least),
+        f"cannot get from its price {{}} to within its min_price and max_price by {100 * share:g}%",
+        price,
+    )
+    return {"min_price": np.maximum(lowest, least), "max_price": np.minimum(highest, most)}
+
+
+def _is_ladder(ladder: Any) -> bool:
+    return ladder is not None and not isinstance(ladder, Endings)
+
+
+def _with_odd_sensitivity(demand: Demand, check: "_Checker", *, is_bounded: bool) -> Demand:
+    price, fall, lowest, highest = demand[:4]
+    fall = np.where((lowest == price) & (highest == price), 1.0, fall)
+    check.refuse(
+        np.isnan(fall),
+        "has no sensitivity. Give it one, or hold its price still with equal min_price and "
+        "max_price",
+    )
+    check.refuse(np.isinf(fall), "has sensitivity {}, which is not finite", fall)
+    if not is_bounded:
+        check.refuse(
+            (fall <= 1 / LARGEST) & np.isinf(highest),
+            "has sensitivity {}, so a higher price always earns more: give it a max_price",
+            fall,
+        )
+        # Such a product would sell least, and so lose least, at a price of minus infinity.
+        lowest = np.where((fall <= 0) & np.isinf(lowest), np.minimum(highest, 0), lowest)
+    return Demand(price, fall, lowest, highest)
+
+
+def _with_ladder(demand: Demand, check: "_Checker", ladder: Any, response: Any) -> Demand:
+    rungs = check.table(ladder, "ladder")
+    if rungs.shape[1] * check.size > MAX_RUNGS:
+        raise InputError(f"the ladder has over {MAX_RUNGS:,} rungs in all, which is the limit")
+    check.refuse(np.any(np.abs(rungs) > LARGEST, axis=1), "has a rung that is no finite price")
+    price, _, lowest, highest = (each[:, None] for each in demand[:4])
+    # A bound that was worked out, such as 10% over 2.90, may miss its rung by a rounding.
+    slack = 1e-12 * np.abs(rungs)
+    is_rung = (rungs >= lowest - slack) & (rungs <= highest + slack) & (price == price)
+    is_held = (lowest == highest) & ~is_rung.any(axis=1, keepdims=True)
+    if isinstance(ladder, Mapping):  # the products that it does not name
+        is_held = is_held | np.isnan(rungs).all(axis=1, keepdims=True)
+    check.refuse(
+        ~(is_rung.any(axis=1) | is_held[:, 0]),
+        "has no rung of the ladder from its min_price {} to its max_price {}",
+        demand.lowest,
+        demand.highest,
+    )
+    held = np.where(is_held, np.clip(price, lowest, highest), np.nan)
+    factors = None
+    if response is not None:
+        factors = check.table(response, "response")
+        if factors.shape[1] != rungs.shape[1]:
+            raise InputError(
+                f"response has {factors.shape[1]} entries a row, and the ladder {rungs.shape[1]}"
+            )
+        is_bad = is_rung & ~((factors >= 0) & (factors < np.inf))
+        check.refuse(is_bad.any(axis=1), "needs a finite response of 0 or more for each rung")
+        check.refuse(
+            (is_held & (held != price))[:, 0], "is held at {}, with no response", held[:, 0]
+        )
+        factors = _beside(np.where(is_rung, factors, 0.0), np.ones((1, 1)))
+        ranked = np.sort(rungs, axis=1)
+        check.refuse(np.any(np.diff(ranked) == 0, axis=1), "has the same price on two rungs")
+    rungs = _beside(np.where(is_rung, rungs, np.nan), held)
+    lowest, highest = np.nanmin(rungs, axis=1), np.nanmax(rungs, axis=1)
+    return Demand(demand.price, demand.sensitivity, lowest, highest, rungs, factors)
+
+
+def _beside(table: Floats, column: Floats) -> Floats:
+    rows = np.broadcast_shapes(table.shape[:1], column.shape[:1])
+    return np.hstack([np.broadcast_to(each, rows + each.shape[1:]) for each in (table, column)])
+
+
+def _rungs(demand: Demand) -> Mask:
+    assert demand.ladder is not None
+    assert demand.response is not None
+    return np.broadcast_to(~np.isnan(demand.ladder), demand.response.shape)
+
+
+class _Checker:
+    def __init__(self, model: Compiled, context: _core.Context) -> None:
+        self._context = context
+        self._model, self._aligner, self.size = model, Aligner(model.ids), model.size
+
+    def column(self, given: Any, name: str) -> Floats:
+        """NaN stands for what is not given."""
+        if isinstance(given, str):
+            given = self._attribute(given, name)
+        given = self._aligner.entries(np.nan if given is None else given, name, np.nan)
+        if not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0:
+            return floats([given], name, 1, False)
+        return floats(given, name, self.size, False)
+
+    def bound(self, given: Any, name: str, none: float) -> Floats:
+        values = self.column(given, name)
+        if not self.are_within(values, -LARGEST, LARGEST):
+            is_none = np.isnan(values) | (values * np.sign(none) > LARGEST)
+            self.within(np.where(is_none, 0, values), -LARGEST, LARGEST, name)
+            values = np.where(is_none, none, values)
+        return values
+
+    def table(self, given: Any, name: str) -> Floats:
+        """One row for all or a row a product, padded with NaN."""
+        if isinstance(given, str):
+            given = self._model.attributes.find(given, name)
+            given = given[:, None] if given.ndim == 1 and given.dtype != object else given
+        if hasattr(given, "to_list") and not hasattr(given, "iloc"):  # a Polars series
+            given = given.to_list()
+        if isinstance(given, Mapping):
+            given = self._aligner.entries(given, name, ())
+        elif getattr(given, "ndim", 1) == 2 or _is_ragged(given):
+            given = self._aligner.rows(given, name)
+        if _is_ragged(given):
+            rows = [numbers(np.ravel(() if each is None else each), name) for each in given]
+            given = np.full((len(rows), max(map(len, rows))), np.nan)
+            for padded, row in zip(given, rows, strict=True):
+                padded[: len(row)] = row
+        values = numbers(given, name)
+        if values.ndim > 2 or (values.ndim == 2 and len(values) not in (1, self.size)):
+            raise InputError(
+                f"{name} has shape {values.shape}, but needs one list for all, or a row for each "
+                f"of the {self.size} products"
+            )
+        return np.atleast_2d(values)
+
+    def are_within(self, values: Floats, least: float, most: float) -> bool:
+        """NaN is not."""
+        low, high = _core.extremes(values, self._context)
+        return low >= least and high <= most
+
+    def within(self, values: Floats, least: float, most: float, name: str) -> None:
+        if not self.are_within(values, least, most):
+            self.refuse(np.isnan(values), f"has no {name}")
+            self.refuse(
+                (values < least) | (values > most), f"has {name} {{}}, out of range", values
+            )
+
+    def refuse(self, which: Mask, problem: str, *values: Floats) -> None:
+        if self.size and which.any():
+            at = int(which.argmax())
+            shown = (f"{each[min(at, len(each) - 1)]:g}" for each in values)
+            raise at_product(at, f"{self._model.ids.name(at)} {problem.format(*shown)}")
+
+    def _attribute(self, heading: str, name: str) -> Any:
+        column = self._model.attributes.find(heading, name)
+        if column.dtype.kind not in "OUS":
+            return column
+        for at, cell in enumerate(column.tolist()):
+            if isinstance(cell, str) and cell.strip() and not _is_number(cell):
+                raise at_product(at, f"{self._model.ids.name(at)} has {cell!r} as its {name}")
+        cells = (
+            cell.strip() or None if isinstance(cell, str) else cell for cell in column.tolist()
+        )
+        return np.array([np.nan if cell is None else float(cell) for cell in cells])
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_ragged(given: Any) -> bool:
+    """Whether it is a list of rows, which may differ in length."""
+    is_series = getattr(given, "ndim", 0) == 1 and given.dtype.kind == "O"
+    is_list = is_series or isinstance(given, list | tuple)
+    return is_list and any(isinstance(each, Sized) and not isinstance(each, str) for each in given)

@@ -1,0 +1,36 @@
+"""The reference's check of a result with prices."""
+
+import numpy as np
+
+from synmnl._common import SynmnlError
+from synmnl._model import compiled
+from synmnl._model.rules import Rules
+from synmnl._solve import PricedSolution
+from synmnl._solve.prices.pricing import Pricing
+from synmnl._solve.single import confirm
+from synmnl._solve.single.methods import Plain
+from synmnl.reference._prices import Terms, best_price, is_allowed, repriced
+
+
+def confirm_prices(pricing: Pricing, rules: Rules, solution: PricedSolution) -> None:
+    model, demand = pricing.model, pricing.demand
+    today = Plain.of(model, rules)
+    columns = [
+        [None] * model.size
+        if each is None
+        else np.broadcast_to(each, (model.size, *each.shape[1:])).tolist()
+        for each in demand[:6]
+    ]
+    endings = None if demand.endings is None else list(zip(*demand.endings, strict=True))
+    terms = [Terms._make((*row, endings)) for row in zip(today.numbers[0], *columns, strict=True)]
+    chosen = solution.price.tolist()
+    for at in np.flatnonzero(solution.offered).tolist():
+        if not is_allowed(terms[at], chosen[at]):
+            name = model.ids.name(at)
+            raise SynmnlError(f"verification failed: {name} may not have the price {chosen[at]!r}")
+
+    def catalogue(level: float | None) -> Plain:
+        prices = chosen if level is None else [best_price(each, level) for each in terms]
+        return today._replace(numbers=repriced(terms, prices, *today.numbers[1:]))
+
+    confirm(compiled(solution.model), rules, solution, catalogue)

@@ -1,0 +1,112 @@
+"""Solving one model: check, compile, iterate, certify."""
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from synmnl._common import Budget, Entries, InputError, Mask, budget_of, real, thread_count
+from synmnl._model import Model, checked_model, compiled, in_range
+from synmnl._model.decomposition import TreeDecomposition
+from synmnl._model.rules import NO_RULES, Constraint, compile_rules
+from synmnl._solve import Solution
+from synmnl._solve.single.methods import Setting, check, choose
+from synmnl._solve.single.plain import solve_plain
+from synmnl._solve.single.run import Run
+
+
+def solve(
+    model: Model,
+    *,
+    method: str = "auto",
+    decomposition: TreeDecomposition | None = None,
+    include: Iterable[Hashable] = (),
+    exclude: Iterable[Hashable] = (),
+    min_products: int | None = None,
+    max_products: int | None = None,
+    constraints: Iterable[Constraint] = (),
+    current: Iterable[Hashable] | None = None,
+    max_changes: int | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    start: Solution | Entries | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+    verify: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Find the assortment with the highest expected profit.
+
+    Parameters
+    ----------
+    model
+        The catalogue.
+    method
+        "auto" solves any model under any rules. "path", "tree" and "bags" run that DP on the whole
+        graph, "lp" the sales-based LP on a forest, "milp" HiGHS, and "reference" pure Python.
+    decomposition
+        The tree decomposition for the bag DP, in place of a search for one.
+    include, exclude
+        Ids of products that must be, or must not be, offered.
+    min_products, max_products
+        Limits on the number of offered products.
+    constraints
+        Any of `Limit`, `GroupLimit`, `Requires` and `Conflicts`.
+    current
+        Ids of the products on sale today, which need not obey the rules. The result then has
+        `added`, `dropped` and `current_profit`.
+    max_changes
+        The most products to add to `current` and drop from it, together.
+    time_limit
+        Seconds after which the best assortment so far is returned, with a bound.
+    gap
+        Stop once the bound is within this share of the expected profit, such as 0.01.
+    start
+        An earlier solution, or a boolean mask, to start from. It need not obey the rules.
+    threads
+        The most threads to use; by default one for each core that the process may use.
+    memory_limit
+        Bytes for the tables of the bag DP; by default half of what the process may use.
+    verify
+        Have the reference confirm the result, and raise if it disagrees or cannot.
+    progress
+        Show the incumbent, bound and gap: live on a terminal, otherwise in the "synmnl" log.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the method does not suit the model.
+    InfeasibleError
+        If the rules cannot all hold.
+    TooWideError
+        If "bags", or the reference, would need tables that are too large.
+    """
+    inside = compiled(checked_model(model))
+    is_plain = time_limit is gap is memory_limit is None and start is None and decomposition is None
+    # The clock starts before the rules are compiled, which can take a while.
+    budget = None if is_plain else budget_of(threads, time_limit, memory_limit)
+    rules = compile_rules(
+        model, include, exclude, min_products, max_products, constraints, current, max_changes
+    )
+    if is_plain and rules is NO_RULES and method == "auto" and not (verify or progress):
+        solution = solve_plain(model, inside, 0 if threads is None else thread_count(threads))
+        if solution is not None:
+            return solution
+    budget = budget or budget_of(threads, None, None)
+    return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)
+
+
+def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
+    """Return h(δ), the most that the sum of (profit - δ) * weight can be, and the mask that has it.
+
+    `method` is one of those of `solve`, except "lp"; `synmnl.lp` has the linear programs.
+    """
+    check(method, None, NO_RULES)
+    if method == "lp":
+        raise InputError("method 'lp' has no level δ; synmnl.lp has the parametric LP")
+    delta = real(delta, "delta")
+    inside = compiled(checked_model(model))
+    if not in_range(abs(delta) + 1, inside.weight_size, 1.0) and abs(delta) > 1:
+        raise InputError(f"delta is {delta}, so large that sums would overflow")
+    setting = Setting(inside, NO_RULES, np.zeros(inside.size, np.bool_), Budget())
+    step = choose(method, setting).exactly(delta)
+    return step.revenue - delta * step.weight, step.offered

@@ -1,0 +1,79 @@
+"""From a method's name, or "auto", to the method."""
+
+from collections.abc import Callable
+
+from synmnl._common import InputError
+from synmnl._model.decomposition import TreeDecomposition
+from synmnl._model.rules import Rules
+from synmnl._quadratic import solve_milp
+from synmnl._quadratic.unconstrained import solve_unconstrained
+from synmnl._solve.single.methods import dp
+from synmnl._solve.single.methods.contenders import Contenders, has_few_places
+from synmnl._solve.single.methods.staged import Staged
+from synmnl._solve.single.methods.step import COARSE_HAIR, Method, Setting
+
+
+def _auto(setting: Setting) -> Method:
+    model, rules, _, budget, _ = setting
+    plan = dp.given_plan(setting)
+    if rules.rows is not None:
+        return Contenders(setting, _ruled) if has_few_places(setting) else _ruled(setting)
+    if plan is None and (kind := dp.chain_kind(model, budget.context)):
+        return dp.Chain(setting, kind)
+    plan = plan or dp.thin_plan(model, budget)
+    return Staged(setting, solve_unconstrained) if plan is None else dp.Bags(setting, plan)
+
+
+# These three are loaded when used, to keep `import synmnl` quick.
+def _ruled(setting: Setting) -> Method:
+    from synmnl._quadratic.constrained import Ruled
+
+    return Staged(setting, Ruled().maximise, COARSE_HAIR)
+
+
+def _lp(setting: Setting) -> Method:
+    from synmnl._solve.single.methods.lp import SalesLp
+
+    return SalesLp(setting)
+
+
+def _reference(setting: Setting) -> Method:
+    from synmnl._solve.single.methods.reference import Reference
+
+    return Reference(setting)
+
+
+METHODS: dict[str, Callable[[Setting], Method]] = {
+    "auto": _auto,
+    "path": lambda setting: dp.Chain(setting, "path"),
+    "tree": lambda setting: dp.Chain(setting, "tree"),
+    "bags": lambda setting: dp.Bags(setting, dp.required_plan(setting)),
+    "lp": _lp,
+    "milp": lambda setting: Staged(setting, solve_milp, COARSE_HAIR),
+    "reference": _reference,
+}
+# The others keep only include and exclude.
+WITH_ROWS = ("auto", "milp", "reference")
+
+
+def check(method: str, decomposition: TreeDecomposition | None, rules: Rules) -> None:
+    """Refuse a method that does not exist, or does not go with the other arguments."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if rules.rows is not None and method not in WITH_ROWS:
+        raise InputError(
+            f"method {method!r} keeps only include and exclude; "
+            "for other rules use 'auto' or 'milp'"
+        )
+    if decomposition is None:
+        return
+    if not isinstance(decomposition, TreeDecomposition):
+        raise InputError(
+            f"decomposition must be a TreeDecomposition, not {type(decomposition).__name__}"
+        )
+    if method not in ("auto", "bags"):
+        raise InputError(f"method {method!r} does not use a decomposition; 'auto' and 'bags' do")
+
+
+def choose(method: str, setting: Setting) -> Method:
+    return METHODS[method](setting)
