@@ -6,8 +6,8 @@ from scipy import optimize
 
 from synmnl import ChoiceLog, InputError, Model, _core, fit
 from synmnl._fit import likelihood as module
-from synmnl._fit.likelihood import Estimate, Likelihood, by_target
-from synmnl._fit.samples import Sales
+from synmnl._fit.likelihood import Coefficients, Likelihood, by_target
+from synmnl._fit.samples import Observations
 from synmnl.datasets import simulate, synthetic
 
 N = 6
@@ -20,10 +20,10 @@ def case(conditional, columns=2):
     rng = np.random.default_rng(1)
     offered = rng.random((300, N)) < 0.6
     chosen = np.array([rng.choice([-1, *np.flatnonzero(row)]) for row in offered])
-    sales = Sales(ChoiceLog(offered, chosen)._offers, N, conditional=conditional)
+    sales = Observations(ChoiceLog(offered, chosen)._offers, N, conditional=conditional)
     x = rng.normal(size=(len(sales.offers.product), columns))
     point = rng.uniform(1, 2, N), rng.uniform(-0.2, 1, len(PAIRS)), rng.normal(size=(N, columns))
-    return Likelihood(sales, x, PAIRS), Estimate(*point, PAIRS >= 0)
+    return Likelihood(sales, x, PAIRS), Coefficients(*point, PAIRS >= 0)
 
 
 def dense_weights(likelihood, estimate):

@@ -10,7 +10,7 @@ from synmnl._common import Floats
 _MAX_ROUNDS = 1000
 _MEMORY = 8
 _HALVINGS = 30
-# A loss is flat at this scale beside the penalties that keep a fit finite.
+# A rise in the loss up to this is accepted: it is no larger than the penalties on the fit.
 _SLACK = 1e-3
 
 
@@ -24,10 +24,10 @@ class Round(NamedTuple):
         return self.image - self.point
 
 
-def settle(
+def fixed_point(
     advance: Callable[[Floats], Round], first: Round, tolerance: float
 ) -> tuple[Round, bool]:
-    """The last round, and whether its step is within the tolerance.
+    """Iterate until a step is within the tolerance. Returns the last round, and whether it was.
 
     `advance` may move its point to make it valid.
     """

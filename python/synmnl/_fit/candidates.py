@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from synmnl._common import Floats, Ids, InputError, Ints, Mask
-from synmnl._fit.likelihood import Estimate, Likelihood, by_target
-from synmnl._fit.plain import Plain
+from synmnl._fit.likelihood import Coefficients, Likelihood, by_target
+from synmnl._fit.mnl import MnlFit
 
 MAX_PRODUCTS_FOR_ALL_PAIRS = 2000
 
@@ -38,7 +38,7 @@ def listed_pairs(candidates: Any, ids: Ids) -> Ints | None:
 class Candidates:
     """`pairs` are those of the listed ones that the log shows both together and apart."""
 
-    def __init__(self, plain: Plain, listed: Ints | None) -> None:
+    def __init__(self, plain: MnlFit, listed: Ints | None) -> None:
         self._sales = sales = plain.sales
         self._wanted = None if listed is None else by_target(listed, sales.products)
         listed = np.arange(sales.products**2) if listed is None else listed
@@ -60,7 +60,7 @@ class Candidates:
         sales = self._sales
         return self._kernel.pair_sales(sales.whole.units, self._wanted, sales.context)[self._usable]
 
-    def surprise(self, likelihood: Likelihood, estimate: Estimate) -> Floats:
+    def surprise(self, likelihood: Likelihood, estimate: Coefficients) -> Floats:
         """How many standard errors more each target sold with its source than is expected.
 
         It is the signed root of the deviance of that two-by-two table, for independent sales.
@@ -74,7 +74,7 @@ class Candidates:
         errors: Floats = np.copysign(np.sqrt(2 * np.maximum(deviance, 0)), self._sold - expected)
         return errors
 
-    def _sums(self, likelihood: Likelihood, estimate: Estimate, by_set: Floats) -> Floats:
+    def _sums(self, likelihood: Likelihood, estimate: Coefficients, by_set: Floats) -> Floats:
         context = self._sales.context
         return likelihood.kernel.pair_sums(estimate.parameters, by_set, self._wanted, context)
 

@@ -7,8 +7,8 @@ import numpy as np
 from synmnl._common import Floats, Ids, Ints, Mask
 from synmnl._explain import HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED
 from synmnl._fit.candidates import Candidates
-from synmnl._fit.plain import Plain
-from synmnl._fit.samples import Sales
+from synmnl._fit.mnl import MnlFit
+from synmnl._fit.samples import Observations
 from synmnl._io.logs import FEW_PERIODS, Facts
 
 _EXAMPLES = 3
@@ -16,7 +16,7 @@ _EXAMPLES = 3
 _FEW_VISITS, _FEW_SALES = 0.05, 10
 
 
-def about_products(plain: Plain, ids: Ids) -> Iterator[str]:
+def about_products(plain: MnlFit, ids: Ids) -> Iterator[str]:
     name, sales = _namer(ids), plain.sales
     unchosen = np.flatnonzero(sales.sold == 0)
     yield from _listing(
@@ -47,7 +47,7 @@ def about_products(plain: Plain, ids: Ids) -> Iterator[str]:
         )
 
 
-def about_pairs(plain: Plain, candidates: Candidates, ids: Ids, *, tested: bool) -> Iterator[str]:
+def about_pairs(plain: MnlFit, candidates: Candidates, ids: Ids, *, tested: bool) -> Iterator[str]:
     """`tested` says that pairs need evidence."""
     name, sales = _namer(ids), plain.sales
 
@@ -81,7 +81,7 @@ def about_pairs(plain: Plain, candidates: Candidates, ids: Ids, *, tested: bool)
         )
 
 
-def about_effects(plain: Plain, facts: Facts, ids: Ids, fall: Floats | None) -> Iterator[str]:
+def about_effects(plain: MnlFit, facts: Facts, ids: Ids, fall: Floats | None) -> Iterator[str]:
     """`fall` is each product's sensitivity to price."""
     effects, name = plain.effects, _namer(ids)
     columns = ["the price"] * facts.priced + [f"feature {each!r}" for each in facts.features]
@@ -104,7 +104,7 @@ def about_effects(plain: Plain, facts: Facts, ids: Ids, fall: Floats | None) -> 
         yield f"{wrong}. Do not set prices by this fit"
 
 
-def by_product(plain: Plain) -> tuple[str, ...]:
+def by_product(plain: MnlFit) -> tuple[str, ...]:
     """For each product, why advice on it is weak, or an empty text."""
     sales, absence = plain.sales, plain.absence
     is_rare = sales.sold < _FEW_SALES
@@ -129,7 +129,7 @@ def _listing(which: Ints, name: Callable[[int], str], what: str) -> Iterator[str
         yield f"{what}: {names}" + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def _groups(sales: Sales) -> Ints:
+def _groups(sales: Observations) -> Ints:
     """A number for each group of products that offer sets join."""
     from scipy import sparse  # which takes longer to load than most fits take
     from scipy.sparse import csgraph

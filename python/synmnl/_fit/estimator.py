@@ -10,19 +10,19 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Floats
-from synmnl._fit.acceleration import Round, settle
-from synmnl._fit.effects import Effects
-from synmnl._fit.likelihood import Estimate, Likelihood, dot
+from synmnl._fit.acceleration import Round, fixed_point
+from synmnl._fit.covariates import Covariates
+from synmnl._fit.likelihood import Coefficients, Likelihood, dot
 from synmnl._fit.samples import Sample
 
-# In standard errors. The first is ample for comparing fits.
+# Convergence tolerances, in standard errors. ROUGH is enough for comparing fits.
 ROUGH, FINE = 0.03, 1e-6
 # A boost as large as its target's weight costs this much, so that none can grow for ever.
 _DRAG = 0.02
 
 
 class Assumptions(NamedTuple):
-    effects: Effects
+    effects: Covariates
     negative: bool  # whether boosts may be
     typical: Floats  # about each product's weight, or the mean if that is more
     prior: Floats  # 1 for a product that gets one more sale, at the mean weight
@@ -52,24 +52,24 @@ class Estimator:
         # Half a sale in the whole log: a weight of 0 would make one later sale infinitely unlikely.
         self._floor = 0.5 / self._idle
 
-    def maximise(self, start: Estimate, tolerance: float = ROUGH) -> Estimate:
+    def maximise(self, start: Coefficients, tolerance: float = ROUGH) -> Coefficients:
         """The weights, effects and active boosts that are reached from `start`."""
         start = self._valid(start)
         bound = self._bound(start)
         scale = self._scale(start, bound)
         products, pairs = len(start.weight), np.count_nonzero(start.active)
 
-        def packed(estimate: Estimate) -> Floats:
+        def packed(estimate: Coefficients) -> Floats:
             parts = estimate.weight, estimate.boost[start.active], estimate.effects.ravel()
             return np.concatenate(parts) * scale
 
-        def unpacked(point: Floats) -> Estimate:
+        def unpacked(point: Floats) -> Coefficients:
             point, boost = point / scale, np.zeros(len(start.boost))
             boost[start.active] = point[products : products + pairs]
             effects = point[products + pairs :].reshape(start.effects.shape)
-            return Estimate(point[:products], boost, effects, start.active)
+            return Coefficients(point[:products], boost, effects, start.active)
 
-        def finish(estimate: Estimate, bound: _Bound) -> Round:
+        def finish(estimate: Coefficients, bound: _Bound) -> Round:
             image = self._minimum(estimate, bound)
             return Round(packed(estimate), image.loss, packed(image))
 
@@ -78,10 +78,10 @@ class Estimator:
             return finish(estimate, self._bound(estimate))
 
         with np.errstate(all="ignore"):  # a trial may overflow, and is then turned down
-            last, converged = settle(advance, finish(start, bound), tolerance)
+            last, converged = fixed_point(advance, finish(start, bound), tolerance)
         return self._valid(unpacked(last.image))._replace(loss=last.loss, converged=converged)
 
-    def choose(self, estimate: Estimate, cost: Floats, *, afresh: bool = False) -> Estimate:
+    def choose(self, estimate: Coefficients, cost: Floats, *, afresh: bool = False) -> Coefficients:
         """One round that adds and drops pairs, while one gains more than its cost."""
         start = estimate.weight, estimate.boost, estimate.active & (not afresh)
         weight, boost, active = _core.choose_boosts(
@@ -91,9 +91,9 @@ class Estimator:
             cost,
             self.likelihood.sales.context,
         )
-        return Estimate(weight, boost, estimate.effects, active)
+        return Coefficients(weight, boost, estimate.effects, active)
 
-    def worth(self, estimate: Estimate) -> Floats:
+    def worth(self, estimate: Coefficients) -> Floats:
         """What each pair adds to the log-likelihood, with the weight of each set held."""
         return _core.value_boosts(
             self.likelihood.kernel,
@@ -102,7 +102,7 @@ class Estimator:
             self.likelihood.sales.context,
         )
 
-    def _bound(self, estimate: Estimate) -> _Bound:
+    def _bound(self, estimate: Coefficients) -> _Bound:
         likelihood, (effects, negative, typical, prior) = self.likelihood, self._assumed
         sales = likelihood.sales
         loss, pull, exposure, pair_exposure, moments = likelihood.kernel.sweep(
@@ -125,7 +125,7 @@ class Estimator:
         arguments = exposure + cost, pair_exposure, self._units, self._floor, negative
         return _Bound(arguments, loss, moments)
 
-    def _minimum(self, estimate: Estimate, bound: _Bound) -> Estimate:
+    def _minimum(self, estimate: Coefficients, bound: _Bound) -> Coefficients:
         """The minimum of the bound, with the loss of `estimate`."""
         likelihood, effects = self.likelihood, estimate.effects
         start = estimate.weight, estimate.boost, estimate.active
@@ -137,19 +137,19 @@ class Estimator:
                 effects, bound.moments, self._sums, self._sold
             )
             weight, boost = weight * factor, boost * factor[likelihood.target]
-        image = Estimate(weight, boost, effects, estimate.active, bound.loss - sold)
+        image = Coefficients(weight, boost, effects, estimate.active, bound.loss - sold)
         return self._valid(image)
 
-    def _valid(self, estimate: Estimate) -> Estimate:
+    def _valid(self, estimate: Coefficients) -> Coefficients:
         """The nearest estimate in which no weight can fall below the floor."""
         boost, least = estimate.boost, np.full(len(estimate.weight), self._floor)
         if self._assumed.negative:
             least -= np.bincount(self.likelihood.target, np.minimum(boost, 0), len(least))
         else:
             boost = np.maximum(boost, 0)
-        return Estimate(np.maximum(estimate.weight, least), boost, *estimate[2:])
+        return Coefficients(np.maximum(estimate.weight, least), boost, *estimate[2:])
 
-    def _scale(self, estimate: Estimate, bound: _Bound) -> Floats:
+    def _scale(self, estimate: Coefficients, bound: _Bound) -> Floats:
         """Roughly, one over each variable's standard error."""
         exposure, pair_exposure = bound.arguments[0], bound.arguments[1][estimate.active]
         weight = estimate.weight[self.likelihood.target] + np.abs(estimate.boost)

@@ -6,13 +6,13 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Floats, Indices, InputError, Ints, Mask
-from synmnl._fit.samples import Sales, Sample
+from synmnl._fit.samples import Observations, Sample
 
 MAX_PAIR_ENTRIES = 200_000_000
 NO_PAIRS = np.empty(0, np.int64)
 
 
-class Estimate(NamedTuple):
+class Coefficients(NamedTuple):
     weight: Floats
     boost: Floats  # an entry a pair of the likelihood
     effects: Floats  # a row a product, and a column a price or feature
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 class Likelihood:
     """`pairs` are rising numbers, target * products + source. `x` has a row an entry."""
 
-    def __init__(self, sales: Sales, x: Floats, pairs: Ints = NO_PAIRS) -> None:
+    def __init__(self, sales: Observations, x: Floats, pairs: Ints = NO_PAIRS) -> None:
         self.sales, self.x, self.pairs = sales, x, pairs
         self.target, self.source = np.divmod(pairs, sales.products)
         offers = sales.offers
@@ -49,24 +49,24 @@ class Likelihood:
                 "limit: give fewer candidates or a higher penalty"
             ) from None
 
-    def adopt(self, estimate: Estimate, other: "Likelihood") -> Estimate:
+    def adopt(self, estimate: Coefficients, other: "Likelihood") -> Coefficients:
         """The same estimate over these pairs, which hold all of its active ones."""
         at = np.searchsorted(self.pairs, other.pairs[estimate.active])
         boost, active = np.zeros(len(self.pairs)), np.zeros(len(self.pairs), np.bool_)
         boost[at], active[at] = estimate.boost[estimate.active], True
         return estimate._replace(boost=boost, active=active)
 
-    def shares(self, estimate: Estimate, visits: Floats) -> Floats:
+    def shares(self, estimate: Coefficients, visits: Floats) -> Floats:
         """Each set's visits over its whole weight."""
         return self._over(visits, self._weigh(estimate, False)[0])
 
-    def chances(self, estimate: Estimate) -> Floats:
+    def chances(self, estimate: Coefficients) -> Floats:
         """For each entry, the chance that a visit chooses it."""
         total, weight = self._weigh(estimate, True)
         weight *= np.repeat(self._over(np.ones(len(total)), total), self.sales.offers.sizes)
         return weight
 
-    def loss(self, estimate: Estimate, sample: Sample) -> float:
+    def loss(self, estimate: Coefficients, sample: Sample) -> float:
         """Minus the log-likelihood."""
         sales, pairs = self.sales, len(self.pairs)
         loss, _, exposure, pair_exposure, _ = self.kernel.sweep(
@@ -85,7 +85,7 @@ class Likelihood:
         first, kind = self.kernel.kinds()
         return np.bincount(kind, units, first[-1]).astype(np.float64)
 
-    def _weigh(self, estimate: Estimate, by_entry: bool) -> tuple[Floats, Floats]:
+    def _weigh(self, estimate: Coefficients, by_entry: bool) -> tuple[Floats, Floats]:
         return self.kernel.weigh(estimate.parameters, by_entry, self.sales.context)
 
     def _over(self, amounts: Floats, total: Floats) -> Floats:

@@ -9,11 +9,11 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Floats
-from synmnl._fit.likelihood import Estimate, Likelihood
-from synmnl._fit.samples import Sales
+from synmnl._fit.likelihood import Coefficients, Likelihood
+from synmnl._fit.samples import Observations
 from synmnl._io.logs import FEW_PERIODS, starts
 
-# Degrees of freedom that are as good as endless, and as good as none.
+# Stand-ins for infinite degrees of freedom and for none.
 _AMPLE, _NONE = 1e9, 0.51
 # A measured variance is clearly above another at this many of its own standard errors.
 _CLEARLY = 2.5
@@ -44,7 +44,7 @@ class Noise(NamedTuple):
 class Gauge:
     """Measures the noise around any fit of one log."""
 
-    def __init__(self, sales: Sales) -> None:
+    def __init__(self, sales: Observations) -> None:
         self._sales = sales
         self.drifts: bool | None = None
         offers, period = sales.offers, sales.period
@@ -68,7 +68,9 @@ class Gauge:
         moment = self._cell_product * np.int64(len(order)) + offers.time[sets[self._cells]]
         _, self._moment, self._stores = np.unique(moment, return_inverse=True, return_counts=True)
 
-    def measure(self, likelihood: Likelihood, estimate: Estimate, on_trial: bool = False) -> Noise:
+    def measure(
+        self, likelihood: Likelihood, estimate: Coefficients, on_trial: bool = False
+    ) -> Noise:
         """Pairs that are left out look like drift, so that is judged with them on trial."""
         sales, pairs = self._sales, len(likelihood.pairs)
         least = sales.least_dispersion

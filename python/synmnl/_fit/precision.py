@@ -7,8 +7,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from synmnl._common import Floats, Mask
-from synmnl._fit.effects import Effects
-from synmnl._fit.likelihood import Estimate, Likelihood
+from synmnl._fit.covariates import Covariates
+from synmnl._fit.likelihood import Coefficients, Likelihood
 from synmnl._io.logs import FEW_PERIODS
 
 # With more parameters, shares are small, and each product's sales are taken as independent.
@@ -17,7 +17,7 @@ _BLOCK = 4_000_000
 _ROUNDING = 1e-10
 
 
-def identified(likelihood: Likelihood, estimate: Estimate) -> Mask:
+def identified(likelihood: Likelihood, estimate: Coefficients) -> Mask:
     """Which columns tell something that the products and the columns before them do not."""
     design = _Design(likelihood, estimate, own_price=False)
     left = design.reduced.copy()
@@ -29,7 +29,9 @@ def identified(likelihood: Likelihood, estimate: Estimate) -> Mask:
     return known
 
 
-def standard_errors(likelihood: Likelihood, estimate: Estimate, effects: Effects) -> list[Any]:
+def standard_errors(
+    likelihood: Likelihood, estimate: Coefficients, effects: Covariates
+) -> list[Any]:
     """For each column a number, or one a product if each has its own effect.
 
     They are clustered by period or, without enough periods, by offer set, and are never below
@@ -63,7 +65,7 @@ class _Design:
     `directions` says how they follow.
     """
 
-    def __init__(self, likelihood: Likelihood, estimate: Estimate, *, own_price: bool) -> None:
+    def __init__(self, likelihood: Likelihood, estimate: Coefficients, *, own_price: bool) -> None:
         sales, x = likelihood.sales, likelihood.x
         offers, visits = sales.offers, sales.whole.visits
         self._set = offers.entry_set

@@ -84,11 +84,11 @@ class Fit(Versioned):
         A conditional fit scores only the visits that bought. The log needs the prices and features
         that the fit has.
         """
-        from synmnl._fit.likelihood import Estimate, Likelihood
-        from synmnl._fit.samples import Sales
+        from synmnl._fit.likelihood import Coefficients, Likelihood
+        from synmnl._fit.samples import Observations
 
         records = records_of(log)
-        sales = Sales(records.offers, len(records.ids), conditional=self.conditional)
+        sales = Observations(records.offers, len(records.ids), conditional=self.conditional)
         if not sales.counted:
             raise InputError("the log has no purchases, and a conditional fit scores nothing else")
         known = self._ids().positions(log.products, "the log")
@@ -100,7 +100,7 @@ class Fit(Versioned):
         present = present[np.argsort(pairs[present])]
         x = self._utilities(records, known)
         effects = np.ones((len(known), x.shape[1]))
-        estimate = Estimate(self.weight[known], boost[present], effects, present >= 0)
+        estimate = Coefficients(self.weight[known], boost[present], effects, present >= 0)
         return Likelihood(sales, x, pairs[present]).loss(estimate, sales.whole) / sales.counted
 
     def model(

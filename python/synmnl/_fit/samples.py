@@ -20,8 +20,8 @@ class Sample(NamedTuple):
     units: Floats
 
 
-class Sales:
-    """A conditional likelihood sees only the visits that bought."""
+class Observations:
+    """A log's visits and units. A conditional likelihood counts only the visits that bought."""
 
     def __init__(self, offers: Offers, products: int, *, conditional: bool) -> None:
         self.offers = offers

@@ -8,9 +8,9 @@ import numpy as np
 from synmnl._common import Floats, Mask
 from synmnl._fit.candidates import Candidates
 from synmnl._fit.estimator import FINE, ROUGH, Estimator
-from synmnl._fit.likelihood import Estimate, Likelihood
+from synmnl._fit.likelihood import Coefficients, Likelihood
+from synmnl._fit.mnl import MnlFit
 from synmnl._fit.noise import Gauge
-from synmnl._fit.plain import Plain
 from synmnl._fit.samples import Sample
 
 # The share of the pairs found that may be false, on average.
@@ -24,10 +24,10 @@ _ROUNDS = 8
 
 
 class Selection:
-    """Making one fits the whole log. `threshold` is the evidence that a pair needed."""
+    """Fits the whole log on construction. `threshold` is the evidence that a pair needed."""
 
     def __init__(
-        self, plain: Plain, candidates: Candidates, penalty: float | None, max_partners: int | None
+        self, plain: MnlFit, candidates: Candidates, penalty: float | None, max_partners: int | None
     ) -> None:
         self.plain = plain
         self.likelihood, self.estimate = plain.likelihood, plain.estimate
@@ -55,7 +55,7 @@ class Selection:
     def estimator(self, sample: Sample) -> Estimator:
         return Estimator(self.likelihood, self.plain.assumptions, sample)
 
-    def evidence(self, estimate: Estimate, estimator: Estimator | None = None) -> Floats:
+    def evidence(self, estimate: Coefficients, estimator: Estimator | None = None) -> Floats:
         """For each pair in view, how many standard errors speak for it."""
         worth = (estimator or self._whole).worth(estimate)
         return self.noise.evidence(worth * self._rivalry(estimate))
@@ -71,7 +71,7 @@ class Selection:
         if other.loss < best.loss - 0.5:
             self.estimate = self._whole.maximise(other, FINE)
 
-    def again(self, sample: Sample, threshold: float | None = None) -> Estimate:
+    def again(self, sample: Sample, threshold: float | None = None) -> Coefficients:
         """Choose and fit afresh on a sample, among the pairs in view and with the same noise."""
         estimator = self.estimator(sample)
         cost = self.noise.cost(self.threshold if threshold is None else threshold)
@@ -128,7 +128,7 @@ class Selection:
         self._whole = self.estimator(old.sales.whole)
         self.noise = self._gauge.measure(self.likelihood, self.estimate)
 
-    def _rivalry(self, estimate: Estimate) -> Floats:
+    def _rivalry(self, estimate: Coefficients) -> Floats:
         """A pair's true worth over that with each set's weight held, which its target adds to."""
         rest = 1 - self.plain.chance[self.likelihood.target]
         return np.where(estimate.active, rest, 1 / rest)
@@ -148,7 +148,7 @@ class Selection:
         passed = (level for level, each in zip(levels, ranked[::-1], strict=True) if each >= level)
         return next(passed, self._level(1))
 
-    def _capped(self, estimator: Estimator, estimate: Estimate) -> Estimate:
+    def _capped(self, estimator: Estimator, estimate: Coefficients) -> Coefficients:
         """The pairs that are left when they are taken, strongest first, while there is room."""
         if self._max_partners is None:
             return estimate

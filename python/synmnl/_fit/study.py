@@ -9,10 +9,10 @@ import numpy as np
 from synmnl._common import Floats, InputError, at_least_zero, whole
 from synmnl._fit import cautions, validation
 from synmnl._fit.candidates import MAX_PRODUCTS_FOR_ALL_PAIRS, Candidates, listed_pairs
-from synmnl._fit.likelihood import NO_PAIRS, Estimate, Likelihood
-from synmnl._fit.plain import Plain
+from synmnl._fit.likelihood import NO_PAIRS, Coefficients, Likelihood
+from synmnl._fit.mnl import MnlFit
 from synmnl._fit.result import Fit, Limits
-from synmnl._fit.samples import Sales
+from synmnl._fit.samples import Observations
 from synmnl._fit.selection import Selection
 from synmnl._io.logs import ChoiceLog, records_of, usual_values
 
@@ -63,10 +63,10 @@ class Study:
         self.rng, self.report = np.random.default_rng(options.seed), report
 
         report("Fitting", 0, options.starts + 1)
-        self.sales = Sales(offers, len(ids), conditional=self.records.conditional)
+        self.sales = Observations(offers, len(ids), conditional=self.records.conditional)
         if not self.sales.sold.any():
             raise InputError("every purchase in the log has a sampling weight of 0")
-        self.plain = Plain(self.sales, negative=options.cannibalisation, own_sensitivity=own)
+        self.plain = MnlFit(self.sales, negative=options.cannibalisation, own_sensitivity=own)
         self.candidates = Candidates(self.plain, listed)
         report("Fitting", 1, options.starts + 1)
         self.selection = Selection(
@@ -109,13 +109,13 @@ class Study:
             **effects,
         )
 
-    def even_scale(self, likelihood: Likelihood, estimate: Estimate) -> float:
+    def even_scale(self, likelihood: Likelihood, estimate: Coefficients) -> float:
         """The factor on the weights with which each purchase stands for two visitors."""
         offers = self.sales.offers
         total = likelihood.kernel.weigh(estimate.parameters, False, self.sales.context)[0]
         return float(np.average(1 / total[offers.sale_set], weights=self.sales.whole.units))
 
-    def to_usual(self, estimate: Estimate) -> Floats:
+    def to_usual(self, estimate: Coefficients) -> Floats:
         """The factors that take the weights to the usual prices, with every feature at 0."""
         effects, price = self.plain.effects, self._prices[0]
         usual = np.zeros_like(effects.centre)
@@ -139,7 +139,7 @@ class Study:
         time = offers.entry_set if offers.time is None else offers.time[offers.entry_set]
         return usual_values(offers.values[:, 0], offers.product, time, len(ids))
 
-    def _effects(self, estimate: Estimate) -> dict[str, Any]:
+    def _effects(self, estimate: Coefficients) -> dict[str, Any]:
         """The fields of a `Fit` for prices and features."""
         effects, facts = self.plain.effects, self.records.facts
         if not effects.count:

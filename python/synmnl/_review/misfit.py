@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from synmnl._common import Floats, Mask
-from synmnl._fit import Estimate, Sample, Study
+from synmnl._fit import Coefficients, Sample, Study
 from synmnl._model import Model, compiled
 
 # A product that is on offer less often than this has its misses scaled up no further.
@@ -49,7 +49,7 @@ class Misfit:
         self._ridge = ridge * (np.eye(count) - _ALIKE / (1 + _ALIKE * count))
         self._inverse = np.linalg.inv(self._scatter() + self._ridge)
 
-    def of(self, model: Model, estimate: Estimate, sample: Sample) -> Callable[[Mask], float]:
+    def of(self, model: Model, estimate: Coefficients, sample: Sample) -> Callable[[Mask], float]:
         """For one fit of a sample: what gives a range's profit, with the misses put back."""
         missed, listing = self._missed(model, estimate, sample), self._listing[self._terms]
 
@@ -74,7 +74,7 @@ class Misfit:
         return float(self._prior * (change @ change + _ALIKE * change.sum() ** 2) / total**2)
 
     def _missed(
-        self, model: Model, estimate: Estimate, sample: Sample
+        self, model: Model, estimate: Coefficients, sample: Sample
     ) -> Callable[[Floats], Floats]:
         """What gives each set's missed weight times its visits, at a value for each product."""
         sales, offers = self._sales, self._sales.offers

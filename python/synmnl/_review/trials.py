@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from synmnl._fit import Estimate, Report, Sample, Study
+from synmnl._fit import Coefficients, Report, Sample, Study
 from synmnl._model import Model
 from synmnl._review.misfit import Misfit
 from synmnl._solve import Solution, origin
@@ -82,18 +82,18 @@ class Trials:
         gain, low, high = np.clip(figures, least, most).tolist()
         return gain, (low, high)
 
-    def _judge(self, model: Model, estimate: Estimate, sample: Sample) -> Any:
+    def _judge(self, model: Model, estimate: Coefficients, sample: Sample) -> Any:
         """What gives any range's gain over today's, by one fit and what it leaves unexplained."""
         profit = self._misfit.of(model, estimate, sample)
         today = profit(self.today)
         return lambda offered: profit(offered) - today
 
-    def _level(self, estimate: Estimate) -> Any:
+    def _level(self, estimate: Coefficients) -> Any:
         study = self._study
         even = study.even_scale(study.selection.likelihood, estimate) if self._has_share else 1.0
         return even * study.to_usual(estimate)
 
-    def _model_of(self, estimate: Estimate) -> Model:
+    def _model_of(self, estimate: Coefficients) -> Model:
         likelihood, scale = self._study.selection.likelihood, self._scale * self._level(estimate)
         found = np.flatnonzero(estimate.boost)
         source, target = likelihood.source[found], likelihood.target[found]

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from synmnl import ChoiceLog, InputError
-from synmnl._fit.samples import Sales
+from synmnl._fit.samples import Observations
 from synmnl._io.logs import offers as module
 
 OFFERED = np.array([[1, 1, 0], [0, 1, 1], [1, 1, 0], [1, 1, 0]], bool)
@@ -72,7 +72,7 @@ def test_sets_with_equal_hashes_stay_apart(monkeypatch):
 
 def test_folds_share_out_every_visit_once():
     offered, chosen, _ = random_visits()
-    sales = Sales(ChoiceLog(offered, chosen)._offers, 5, conditional=False)
+    sales = Observations(ChoiceLog(offered, chosen)._offers, 5, conditional=False)
     folds = list(sales.folds(4, np.random.default_rng(0)))
     for k, whole in enumerate(sales.whole):
         assert np.array_equal(sum(held[k] for _, held in folds), whole)
@@ -82,7 +82,9 @@ def test_folds_share_out_every_visit_once():
 
 def test_periods_are_held_out_and_resampled_whole():
     units = np.arange(1, 41).reshape(20, 2)
-    sales = Sales(ChoiceLog.from_totals(units > 0, units, [99] * 20)._offers, 2, conditional=False)
+    sales = Observations(
+        ChoiceLog.from_totals(units > 0, units, [99] * 20)._offers, 2, conditional=False
+    )
     rng = np.random.default_rng(0)
     for sample in sales.resample(rng), next(sales.folds(5, rng))[1]:
         copies = sample.visits / 99

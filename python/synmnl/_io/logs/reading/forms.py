@@ -19,7 +19,7 @@ T = TypeVar("T")
 _TILL = ". If these are till lines, give period='day' or 'week' (command line: --period)"
 
 
-class Form(NamedTuple):
+class LongForm(NamedTuple):
     kind: str  # "visits", "totals" or "till"
     set: Ints  # of each row
     units: Floats
@@ -28,7 +28,7 @@ class Form(NamedTuple):
     used: list[str]  # our columns
 
 
-def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -> Form:
+def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -> LongForm:
     """`sold` is False for the rows of no purchase."""
     if table.has("chosen") and "units" not in table.names:
         return _visits(table, asked, product, ids)
@@ -85,7 +85,7 @@ def _looks_like_lines(
     return asked.period is not None and len(groups.repeats(product)) > 0
 
 
-def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> Form:
+def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
     if asked.shelf not in (None, "listed"):
         raise table.error("single visits list what was offered, so shelf does not apply")
     groups = Groups(table, ["visit"])
@@ -114,14 +114,14 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> Form:
                 sets = sets._replace(store=store, time=time)
     used = ["visit", "chosen", *["offered"] * (offered is not None), "sampling_weight"]
     offered = units >= 0 if offered is None else offered
-    return Form(
+    return LongForm(
         "visits", groups.number, units, offered, sets, used + keys * (sets.time is not None)
     )
 
 
 def _summed(
     kind: str, groups: Groups, asked: Request, product: Ints, ids: Ids, units: Floats, sold: Mask
-) -> Form:
+) -> LongForm:
     table, number = groups.table, groups.number
     offered = _optional(groups, "offered", lambda: _offered(groups, product, ids, units))
     visitors = _optional(groups, "visitors", lambda: _visitors(groups, product, units * sold))
@@ -136,7 +136,7 @@ def _summed(
     used = [*groups.keys, "units", *["receipt"] * (kind == "till"), "sampling_weight"]
     used += ["offered"] * (offered is not None) + ["visitors"] * (visitors is not None)
     offered = np.ones(len(table), np.bool_) if offered is None else offered
-    return Form(kind, number, units, offered, sets, used)
+    return LongForm(kind, number, units, offered, sets, used)
 
 
 def _rounded_days(table: Table, period: str) -> Ints:

@@ -11,8 +11,8 @@ from synmnl._io.logs import MAX_COUNT, Facts, Records, totals, usual_values
 from synmnl._io.logs.reading import cells, columns, dates
 from synmnl._io.logs.reading.columns import Request
 from synmnl._io.logs.reading.filler import NO_PURCHASE, without_totals
-from synmnl._io.logs.reading.forms import Form, form_of
-from synmnl._io.logs.reading.rows import Rows, Sets, Shelf, added_up, carried, offers_of
+from synmnl._io.logs.reading.forms import LongForm, form_of
+from synmnl._io.logs.reading.rows import LogRows, Sets, Shelf, added_up, carried, offers_of
 from synmnl._io.logs.reading.wide import lengthened
 from synmnl._io.table import Table
 
@@ -56,7 +56,9 @@ def parse(table: Table, asked: Request) -> Parsed:
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
     form = form_of(table, asked, product, ids, is_real[product])
     columns.tell_headings(table, ["product", *form.used, *["price"] * (asked.price is not None)])
-    rows = Rows(form.set, product, form.units, form.offered, _values(table, asked, form, product))
+    rows = LogRows(
+        form.set, product, form.units, form.offered, _values(table, asked, form, product)
+    )
     sets = form.sets
     if not is_real.all():
         name = ids.values[int(is_real.argmin())]
@@ -91,7 +93,7 @@ def parse(table: Table, asked: Request) -> Parsed:
     return Parsed(Records(offers, ids, facts), table.take(first), table, product, time)
 
 
-def _last_period(table: Table, form: Form, time: Ints) -> dict[str, Any]:
+def _last_period(table: Table, form: LongForm, time: Ints) -> dict[str, Any]:
     """The fields of `Facts` about it."""
     keys = [each for each in (*columns.TIMES, "date") if each in form.used and table.has(each)]
     if form.sets.time is None or not keys:
@@ -114,7 +116,7 @@ def _long_table(table: Table, asked: Request) -> Table:
     return without_totals(named) if (named := columns.with_product(table)) is not table else table
 
 
-def _values(table: Table, asked: Request, form: Form, product: Ints) -> Floats:
+def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floats:
     """The price and the features, NaN where unknown."""
     names = {"price": asked.price} if asked.price is not None else {}
     names |= {f"feature {name}": name for name in asked.features}
@@ -142,7 +144,7 @@ def _values(table: Table, asked: Request, form: Form, product: Ints) -> Floats:
     return values
 
 
-def _is_unpriced(price: Floats, form: Form) -> Mask:
+def _is_unpriced(price: Floats, form: LongForm) -> Mask:
     """Returns, a till's free lines, and the 0 that exports show where nothing sold."""
     if form.kind == "till":
         return (price <= 0) | (form.units <= 0)
@@ -150,7 +152,7 @@ def _is_unpriced(price: Floats, form: Form) -> Mask:
     return is_blank | (form.units < 0)
 
 
-def _doubt_price(table: Table, product: Ints, form: Form) -> None:
+def _doubt_price(table: Table, product: Ints, form: LongForm) -> None:
     with suppress(InputError):
         price = cells.amounts(table, "price")
         known = (price > 0) & (product >= 0) & form.offered
@@ -165,7 +167,7 @@ def _doubt_price(table: Table, product: Ints, form: Form) -> None:
             )
 
 
-def _net(table: Table, rows: Rows, asked: Request, form: Form, products: int) -> Rows:
+def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: int) -> LogRows:
     """One row for each period and product, with whole units of 0 or more."""
     returns = np.flatnonzero(form.units < 0)
     if form.kind == "till" or asked.period is not None:
@@ -186,8 +188,8 @@ def _net(table: Table, rows: Rows, asked: Request, form: Form, products: int) ->
 
 
 def _on_shelf(
-    table: Table, rows: Rows, asked: Request, form: Form, ids: Ids
-) -> tuple[Rows, Mask | None]:
+    table: Table, rows: LogRows, asked: Request, form: LongForm, ids: Ids
+) -> tuple[LogRows, Mask | None]:
     """The rows with those that the shelf rule adds, and today's range if the rule hides it."""
     store, time, is_till = form.sets.store, form.sets.time, form.kind == "till"
     assert store is not None
@@ -213,7 +215,7 @@ def _on_shelf(
     return shelf.filled(always=rule == "always"), shelf.latest() if rule == "between" else None
 
 
-def _doubt_zeros(table: Table, rows: Rows, shelf: Shelf, ids: Ids) -> None:
+def _doubt_zeros(table: Table, rows: LogRows, shelf: Shelf, ids: Ids) -> None:
     """Warn of gaps in the rows of a product that sells so little that they may be zeros."""
     units = rows.units.astype(np.int64)
     pack = np.zeros(len(ids), np.int64)
@@ -229,7 +231,7 @@ def _doubt_zeros(table: Table, rows: Rows, shelf: Shelf, ids: Ids) -> None:
         )
 
 
-def _completed(table: Table, rows: Rows, sets: Sets, asked: Request, ids: Ids) -> Rows:
+def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids) -> LogRows:
     """A price that is unknown is the last known, and a feature that is unknown is 0."""
     if asked.price is not None and len(rows.set):
         lacking = np.count_nonzero(np.isnan(rows.values[:, 0]))

@@ -20,7 +20,7 @@ class Sets(NamedTuple):
     importance: Floats | None = None
 
 
-class Rows(NamedTuple):
+class LogRows(NamedTuple):
     """An entry a row."""
 
     set: Ints
@@ -29,11 +29,11 @@ class Rows(NamedTuple):
     offered: Mask
     values: Floats  # a column for the price and for each feature, NaN where unknown
 
-    def take(self, kept: Mask | Ints) -> "Rows":
-        return Rows._make(each[kept] for each in self)
+    def take(self, kept: Mask | Ints) -> "LogRows":
+        return LogRows._make(each[kept] for each in self)
 
 
-def added_up(rows: Rows, products: int, *, priced: bool) -> Rows:
+def added_up(rows: LogRows, products: int, *, priced: bool) -> LogRows:
     """One row for each set and product, with the median price and the mean of each feature."""
     key, cell = np.unique(rows.set * products + rows.product, return_inverse=True)
     values = np.where((rows.offered & (rows.units >= 0))[:, None], rows.values, np.nan)
@@ -47,7 +47,9 @@ def added_up(rows: Rows, products: int, *, priced: bool) -> Rows:
                 np.bincount(cell, np.nan_to_num(column)), count, merged[:, k], where=count > 0
             )
     units = np.bincount(cell, rows.units).astype(np.float64)
-    return Rows(key // products, key % products, units, np.bincount(cell, rows.offered) > 0, merged)
+    return LogRows(
+        key // products, key % products, units, np.bincount(cell, rows.offered) > 0, merged
+    )
 
 
 def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
@@ -65,7 +67,7 @@ def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
 class Shelf:
     """Each product's span in each store, among the store's periods."""
 
-    def __init__(self, rows: Rows, store: Ints, time: Ints, products: int) -> None:
+    def __init__(self, rows: LogRows, store: Ints, time: Ints, products: int) -> None:
         self._rows, self._products, self._store, self._time = rows, products, store, time
         self._order = np.lexsort((time, store))
         self._place = np.argsort(self._order)[rows.set]
@@ -88,7 +90,7 @@ class Shelf:
         gaps: Ints = np.maximum(self._last - self._first + 1, 0) - listed
         return gaps[self._item]
 
-    def filled(self, *, always: bool) -> Rows:
+    def filled(self, *, always: bool) -> LogRows:
         """The rows, and one with no sale for each that a span lacks."""
         first, sizes = self._first, np.maximum(self._last - self._first + 1, 0)
         if always:
@@ -104,7 +106,7 @@ class Shelf:
         key = key[~np.isin(key, rows.set * products + rows.product)]
         unknown = np.full((len(key), rows.values.shape[1]), np.nan)
         new = key // products, key % products, np.zeros(len(key)), key >= 0, unknown
-        return Rows._make(map(np.concatenate, zip(rows, new, strict=True)))
+        return LogRows._make(map(np.concatenate, zip(rows, new, strict=True)))
 
     def latest(self) -> Mask:
         """The products that have not gone unsold for longer than they had before."""
@@ -119,7 +121,7 @@ class Shelf:
         return in_most(store[kept], product[kept], self._products)
 
 
-def carried(rows: Rows, sets: Sets, column: Floats) -> Floats:
+def carried(rows: LogRows, sets: Sets, column: Floats) -> Floats:
     """Each unknown value is the one before it in its store, or after it, or the median."""
     if not np.isnan(column).any():
         return column
@@ -133,7 +135,7 @@ def carried(rows: Rows, sets: Sets, column: Floats) -> Floats:
     return np.where(np.isnan(column), typical[rows.product], column)
 
 
-def offers_of(rows: Rows, sets: Sets, *, single: bool) -> Offers:
+def offers_of(rows: LogRows, sets: Sets, *, single: bool) -> Offers:
     """The rows are all offered, and their units whole."""
     rows = rows.take(np.argsort(rows.set * (rows.product.max(initial=0) + 1) + rows.product))
     sale = np.flatnonzero(rows.units)

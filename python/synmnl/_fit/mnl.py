@@ -3,20 +3,20 @@
 import numpy as np
 
 from synmnl._common import Floats, Mask
-from synmnl._fit.effects import Effects
+from synmnl._fit.covariates import Covariates
 from synmnl._fit.estimator import FINE, Assumptions, Estimator
-from synmnl._fit.likelihood import Estimate, Likelihood
-from synmnl._fit.samples import Sales
+from synmnl._fit.likelihood import Coefficients, Likelihood
+from synmnl._fit.samples import Observations
 
 
-class Plain:
-    def __init__(self, sales: Sales, *, negative: bool, own_sensitivity: bool) -> None:
+class MnlFit:
+    def __init__(self, sales: Observations, *, negative: bool, own_sensitivity: bool) -> None:
         self.sales = sales
-        self.effects = effects = Effects(sales)
+        self.effects = effects = Covariates(sales)
         self.likelihood = Likelihood(sales, effects.x)
         products, visits = sales.products, sales.whole.visits
         none = np.empty(0, np.bool_)
-        self.even = Estimate(
+        self.even = Coefficients(
             np.ones(products), np.empty(0), np.zeros((products, effects.count)), none
         )
         self.seen = self.offered_to(visits)

@@ -3,19 +3,19 @@
 import numpy as np
 
 from synmnl._common import Floats, Mask
-from synmnl._fit.samples import Sales
+from synmnl._fit.samples import Observations
 
-# In sales' worth of evidence. These keep an effect finite where the log would let it run away,
-# and give a product whose price never moved the shared sensitivity.
+# Ridge penalties, in units of one sale. They keep an effect finite where the likelihood has no
+# maximum, and give a product whose price never moved the shared sensitivity.
 _RIDGE, _OWN_RIDGE = 1e-4, 1e-2
 # The most that one step may change the log of a weight, for a typical change of a column.
 _LONGEST = 2.0
 
 
-class Effects:
+class Covariates:
     """In `x`, each column has mean 0 for each product, and variance 1 unless it never moved."""
 
-    def __init__(self, sales: Sales) -> None:
+    def __init__(self, sales: Observations) -> None:
         offers, products = sales.offers, sales.products
         values = np.empty((len(offers.product), 0)) if offers.values is None else offers.values
         self.count = values.shape[1]
