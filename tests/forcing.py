@@ -1,41 +1,39 @@
 """Ways to send a case that is small enough to enumerate through the stages meant for large ones."""
 
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
 from synmnl import _core
-from synmnl._quadratic.constrained import blocks, decompose, narrow, polish, stages
-from synmnl._quadratic.unconstrained import search
+from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.run import Run
 
-_LARGE = {(stages, "_SMALL"): 0, (stages, "_CORE"): 1, (stages, "_glance"): lambda _: ()}
+_LARGE = {"small_size": 0, "core_size": 1, "short_search": 0}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.
-_BLIND = {(polish.Polisher, name): lambda *_, **__: None for name in ("repair", "improve")}
-_NO_BLOCKS = {(stages, "_blocks"): lambda _: None}
-_BLOCKS = {
-    (blocks, "LARGEST"): 4,
-    (blocks.Blocks, "are_apart"): lambda *_: True,
-    (stages, "rows_make_blocks"): lambda _: True,
-    (decompose, "rows_make_blocks"): lambda _: True,
-    (stages, "_FEW_ROWS"): -1,
-}
+_BLIND = {"heuristics": False}
+_NO_BLOCKS = {"max_blocks_size": 0}
+_BLOCKS = {"block_size": 4, "always_blocks": True, "few_rows": -1}
+NO_QUICK_DP = {"cheap_states": 0, "quick_states": 0}
 
 SEARCHES = {
-    "linear": {(stages, "_SMALL"): 0},
-    "lagrange": _LARGE | _NO_BLOCKS | {(stages, "_FEW_ROWS"): 99, (narrow, "_SIEVE"): 0.5},
-    "hard lagrange": _LARGE | _NO_BLOCKS | _BLIND | {(search, "_CHEAP"): 0, (search, "_QUICK"): 0},
-    "blocks": _LARGE | _BLOCKS | {(decompose, "_MAX_STEPS"): 3},
-    "blind blocks": _LARGE | _BLOCKS | _BLIND | {(decompose, "_MAX_STEPS"): 1},
+    "linear": {"small_size": 0},
+    "lagrange": _LARGE | _NO_BLOCKS | {"few_rows": 99, "sieve": 0.5},
+    "hard lagrange": _LARGE | _NO_BLOCKS | _BLIND | NO_QUICK_DP,
+    "blocks": _LARGE | _BLOCKS | {"bundle_steps": 3},
+    "blind blocks": _LARGE | _BLOCKS | _BLIND | {"bundle_steps": 1},
 }
 
 
 @contextmanager
-def forced(name):
+def tuned(**changes):
     with pytest.MonkeyPatch.context() as patch:
-        for (owner, attribute), value in SEARCHES[name].items():
-            patch.setattr(owner, attribute, value)
+        patch.setattr(Tuning, "default", replace(Tuning.default, **changes))
         yield
+
+
+def forced(name):
+    return tuned(**SEARCHES[name])
 
 
 @contextmanager
@@ -63,7 +61,7 @@ def cut_short(calls):
         for owner, names in (
             (_core, "decide restrict roof_dual anneal peel tightened"),
             (_core.Constrained, "estimate repair improve partition shortlists"),
-            (_core.Tree, "search"),
+            (_core.BranchAndBound, "search"),
         ):
             for name in names.split():
                 patch.setattr(owner, name, counted(getattr(owner, name)))

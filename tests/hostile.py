@@ -127,7 +127,7 @@ def subset_sums(terms, pairs=None):
     return sums
 
 
-def lawful(rows, n):
+def feasible(rows, n):
     """The subsets that surely obey the rows, and those that may."""
     sure = may = range(2**n)
     for usage, least, most in rows:
@@ -185,7 +185,7 @@ def trial(seed):
     """Solve one case in one way. Returns that way, and the seconds that the solve took."""
     rng = np.random.default_rng([seed, 11])
     model, rules, rows, is_forest = draw(rng)
-    sure, may = lawful(rows, len(model))
+    sure, may = feasible(rows, len(model))
     ways = ["auto", "auto", "cut short", *SEARCHES, rng.choice(["milp", "batch", "stock"])]
     if "constraints" not in rules:
         ways = ["auto", "batch", "batch", "milp", "bags", *["lp"] * is_forest]

@@ -143,7 +143,7 @@ void register_chains(py::module_& module);
 void register_scenarios(py::module_& module);
 void register_graph(py::module_& module);
 void register_quadratic(py::module_& module);
-void register_ruled(py::module_& module);
+void register_constrained(py::module_& module);
 void register_bags(py::module_& module);
 void register_prices(py::module_& module);
 void register_fit(py::module_& module);

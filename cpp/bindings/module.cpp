@@ -9,7 +9,7 @@ PYBIND11_MODULE(_core, module) {
     register_chains(module);
     register_scenarios(module);
     register_quadratic(module);
-    register_ruled(module);
+    register_constrained(module);
     register_bags(module);
     register_prices(module);
     register_fit(module);

@@ -7,34 +7,32 @@ import pytest
 
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_pins
+from forcing import NO_QUICK_DP
 from synmnl import Model, _core
 from synmnl._common.budget import new_context
 from synmnl._model import compiled
-from synmnl._quadratic.unconstrained import branch, search
+from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.methods import dp
 from synmnl._solve.single.methods.terms import Terms
 from synmnl.datasets import _families as families
 
-# The limits to set to 0, the memory limit, and a stage that must then be used.
+# The tuning, the memory limit, and a stage that must then be used.
 ROUTES = {
-    "bags": ([], None, "bags"),
-    "cut": (["_CHEAP"], None, "cut"),
-    "branch": (["_CHEAP", "_QUICK", "_STATES_A_NODE"], None, "branch"),
-    "conditioning": (["_CHEAP", "_QUICK", "_MAX_NODES"], 450, "bags"),
-    "milp": (["_CHEAP", "_QUICK", "_MAX_NODES", "_BEARABLE"], None, "milp"),
+    "bags": ({}, None, "bags"),
+    "cut": ({"cheap_states": 0}, None, "cut"),
+    "branch": (NO_QUICK_DP | {"states_a_node": 1e-9}, None, "branch"),
+    "conditioning": (NO_QUICK_DP | {"max_nodes": 0}, 450, "bags"),
+    "milp": (NO_QUICK_DP | {"max_nodes": 0, "max_states": 0}, None, "milp"),
 }
 
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_every_route_equals_enumeration(route, monkeypatch):
-    limits, memory, stage = ROUTES[route]
+    changes, memory, stage = ROUTES[route]
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
     monkeypatch.setattr(dp, "chain_kind", lambda *_: None)
-    monkeypatch.setattr(branch, "_LEAF_STATES", 4)
     # Without annealing, the exact stages have to find the optimum as well as prove it.
-    monkeypatch.setattr(search._Search, "_anneal", lambda *_: None)
-    for limit in limits:
-        monkeypatch.setattr(search, limit, 1e-9 if limit == "_STATES_A_NODE" else 0)
+    monkeypatch.setattr(Tuning, "default", Tuning(leaf_states=4, anneal_sweeps=0, **changes))
     used = 0
     for rng, model in random_models(200, seed=3, most=13):
         table = enumerate_all(model)

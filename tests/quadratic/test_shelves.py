@@ -10,9 +10,8 @@ import pytest
 
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules
-from forcing import SEARCHES, forced
+from forcing import SEARCHES, forced, tuned
 from synmnl import Conflicts, GroupLimit, InfeasibleError, Limit, Model, Requires, solve
-from synmnl._quadratic.constrained import blocks, stages
 from synmnl._solve.single.run import Interrupted
 from synmnl.datasets import _families as families
 
@@ -67,18 +66,17 @@ def test_each_stage_equals_enumeration(search):
 
 @pytest.mark.parametrize("overlap", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_blocks_and_the_tree_equal_highs(seed, overlap, monkeypatch):
+def test_blocks_and_branching_equal_highs(seed, overlap):
     model, rules = review(4, 20, seed, overlap)
-    highs, by_tree = solve(model, constraints=rules, method="milp"), solve(model, constraints=rules)
-    with forced("blocks"), monkeypatch.context() as patch:
-        patch.setattr(blocks, "LARGEST", 20)
+    highs, whole = solve(model, constraints=rules, method="milp"), solve(model, constraints=rules)
+    with forced("blocks"), tuned(block_size=20):
         by_blocks = solve(model, constraints=rules)
     assert highs.method == "milp"
     assert "blocks" in by_blocks.method
-    assert "blocks" not in by_tree.method
-    assert by_blocks.status == by_tree.status == highs.status == "optimal"
+    assert "blocks" not in whole.method
+    assert by_blocks.status == whole.status == highs.status == "optimal"
     assert by_blocks.expected_profit == near(highs.expected_profit)
-    assert by_tree.expected_profit == near(highs.expected_profit)
+    assert whole.expected_profit == near(highs.expected_profit)
 
 
 @pytest.mark.parametrize(("categories", "size"), [(1, 120), (12, 50)])
@@ -114,14 +112,12 @@ def test_the_order_of_products_and_rules_changes_nothing():
     assert first.products == sorted(second.products)
 
 
-def test_highs_takes_its_turn_where_the_tree_does_not_end(monkeypatch):
+def test_highs_takes_its_turn_where_branching_does_not_end():
     model, rules = review(3, 20)
     best = solve(model, constraints=rules).expected_profit
-    monkeypatch.setattr(stages, "_SMALL", 0)
-    monkeypatch.setattr(stages, "_branch", lambda *_, **__: ())
     for largest in 0, 3000:
-        monkeypatch.setattr(stages, "LARGEST", largest)
-        solution = solve(model, constraints=rules)
+        with tuned(small_size=0, first_turn=0, max_simplex_size=largest):
+            solution = solve(model, constraints=rules)
         assert "milp" in solution.method
         assert (solution.status, solution.expected_profit) == ("optimal", near(best))
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from fractions import Fraction
 
+import highspy
 import numpy as np
 import pytest
 
@@ -11,7 +12,7 @@ import hostile
 import synmnl
 from synmnl import InfeasibleError, Limit, Model, solve, solve_batch
 from synmnl._common.rows import Rows
-from synmnl._quadratic import milp, program
+from synmnl._quadratic import program
 
 WAYS = {
     "auto": solve,
@@ -57,7 +58,7 @@ def test_blocks_take_a_row_with_no_free_product():
 
 def test_the_judge_catches_each_kind_of_fault():
     model = Model([4, 3], [1, 1])
-    truth = hostile.Truth(model, *hostile.lawful([([1, 1], None, 1)], 2))
+    truth = hostile.Truth(model, *hostile.feasible([([1, 1], None, 1)], 2))
     assert truth.judge([True, False], 2, 2, "optimal")
     for result, fault in [
         (([True, True], 7 / 3, 7 / 3, "optimal"), "breaks the rules"),
@@ -238,6 +239,8 @@ def test_highs_gets_only_whole_rows_that_allow_all_that_the_true_ones_do():
 
 
 def test_a_bound_of_highs_under_a_known_assortment_is_not_believed(monkeypatch):
-    monkeypatch.setattr(milp._Run, "_solve", lambda run, *_: setattr(run, "_bound", -math.inf))
+    monkeypatch.setattr(
+        highspy.Highs, "getModelStatus", lambda _: highspy.HighsModelStatus.kInfeasible
+    )
     solution = solve(shelf(9), method="milp", max_products=2)
     assert (solution.expected_profit, solution.method) == (near(best_few(9, 2)), "branch+milp")

@@ -7,10 +7,9 @@ import pytest
 
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules, row_of
-from forcing import cut_short
+from forcing import NO_QUICK_DP, cut_short, tuned
 from synmnl import InputError, Model, SynmnlError, TooWideError
 from synmnl._model import Compiled
-from synmnl._quadratic.unconstrained import search
 from synmnl._solve.single import run
 from synmnl._solve.single.methods import dp
 from synmnl._solve.single.methods.terms import Terms
@@ -30,14 +29,12 @@ def assert_brackets(solution, table, allowed):
 def test_a_solve_cut_short_anywhere_brackets_the_optimum(ruled, monkeypatch):
     """Time runs out at each call of a kernel in turn, as it could in a long solve."""
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
-    monkeypatch.setattr(search, "_CHEAP", 0)
-    monkeypatch.setattr(search, "_QUICK", 0)
     unproven = 0
     for rng, model in random_models(60, seed=7):
         table = enumerate_all(model)
         rules, allowed = random_rules(rng, table.offered) if ruled else ({}, table.weight > -1)
         for calls in (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89) if allowed.any() else ():
-            with cut_short(calls):
+            with tuned(**NO_QUICK_DP), cut_short(calls):
                 solution = synmnl.solve(model, time_limit=1000, **rules)
             assert_brackets(solution, table, allowed)
             unproven += solution.status != "optimal"

@@ -17,6 +17,7 @@ from synmnl import Model, _core
 from synmnl._common.budget import Budget
 from synmnl._model import compiled
 from synmnl._model.rules.compiled import NO_RULES
+from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.guess import first_level
 from synmnl._solve.single.methods.step import Setting
 from synmnl._solve.single.run import Interrupted
@@ -83,7 +84,7 @@ def test_a_big_resolve_equals_a_fresh_solve():
 
 
 def test_threaded_tables_equal_branching(monkeypatch):
-    monkeypatch.setattr("synmnl._quadratic.unconstrained.search._STATES_A_NODE", 1)
+    monkeypatch.setattr(Tuning, "default", Tuning(states_a_node=1))
     model = big("wide")
     ours, theirs = (
         synmnl.solve(model, method="bags", threads=2),

@@ -17,12 +17,12 @@ namespace synmnl {
 //
 // The problem and the threshold may change between calls, as long as no assortment's value less the
 // threshold rises. The rows stay the same.
-class Tree {
+class BranchAndBound {
 public:
-    Tree();
-    Tree(const Tree&) = delete;
-    Tree& operator=(const Tree&) = delete;
-    ~Tree();
+    BranchAndBound();
+    BranchAndBound(const BranchAndBound&) = delete;
+    BranchAndBound& operator=(const BranchAndBound&) = delete;
+    ~BranchAndBound();
 
     // Searches for about so much work. If it meets assortments above the threshold it stops early,
     // fills `offered` with the best of them, and returns true.

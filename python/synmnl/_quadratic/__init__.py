@@ -3,13 +3,14 @@
 Every solver is a `Solver`, as `question.py` defines it.
 """
 
-from synmnl._quadratic.branch_and_bound import LARGEST, SLICE, Tree
+from synmnl._quadratic.branch_and_bound import BranchAndBound
 from synmnl._quadratic.dominance import dominated
-from synmnl._quadratic.milp import by_highs, solve_milp
+from synmnl._quadratic.milp import solve_milp
 from synmnl._quadratic.problem import Quadratic, all_free, completed
 from synmnl._quadratic.question import NO_ROWS, Outcome, Question, Solver, final
+from synmnl._quadratic.tuning import Tuning
 
 __all__ = [
-    "LARGEST", "NO_ROWS", "SLICE", "Outcome", "Quadratic", "Question", "Solver", "Tree", "all_free",
-    "by_highs", "completed", "dominated", "final", "solve_milp",
+    "NO_ROWS", "BranchAndBound", "Outcome", "Quadratic", "Question", "Solver", "Tuning", "all_free",
+    "completed", "dominated", "final", "solve_milp",
 ]  # fmt: skip

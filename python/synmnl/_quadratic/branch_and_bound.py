@@ -6,26 +6,23 @@ from collections.abc import Iterator
 from synmnl import _core
 from synmnl._common import Budget
 from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.tuning import Tuning
 
-# Work, in the kernels' units, between two outcomes: some tenths of a second.
-SLICE = 2e8
-# Past this many products, the dense basis of the simplex method may be too large.
-LARGEST = 3000
 _STAGES = frozenset(["branch"])
 
 
-def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
-    """The `Solver` that only branches."""
-    tree = Tree()
-    while not tree.is_complete:
-        yield tree.search(question, SLICE, budget)
+def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
+    """Branch until the search is complete."""
+    search = BranchAndBound()
+    while not search.is_complete:
+        yield search.run(question, tuning.turn, budget)
 
 
-class Tree:
+class BranchAndBound:
     """One search, which may go on through ever harder questions with the same rows."""
 
     def __init__(self) -> None:
-        self._native = _core.Tree()
+        self._native = _core.BranchAndBound()
         self._question: Question | None = None
         self._threshold = -math.inf
         self._forgiven = 0.0  # the most by which a threshold has been above its target
@@ -34,7 +31,7 @@ class Tree:
     def is_complete(self) -> bool:
         return self._native.excess == 0
 
-    def search(self, question: Question, work: float, budget: Budget) -> Outcome:
+    def run(self, question: Question, work: float, budget: Budget) -> Outcome:
         """Go on for about so much work, or until an assortment beats the target and all before."""
         problem, _, start, target, _ = question
         if self._question is None or problem is not self._question.problem:

@@ -1,4 +1,4 @@
-"""Products whose choice is plain, under rows too."""
+"""Presolve by dominance, under rows too."""
 
 import math
 

@@ -10,42 +10,45 @@ from synmnl._common import Budget, Mask, run_highs
 from synmnl._quadratic import branch_and_bound, program
 from synmnl._quadratic.dominance import dominated
 from synmnl._quadratic.question import Outcome, Question
+from synmnl._quadratic.tuning import Tuning
 
 _STAGES = frozenset(["milp"])
-# Runs in all, if each ends at an assortment that only the safe rows allow.
-_MAX_RUNS = 3
 
 
-def solve_milp(question: Question, budget: Budget) -> Iterator[Outcome]:
-    """The `Solver` that runs HiGHS, and then branches on what HiGHS cannot see well enough."""
-    first = by_highs(question, budget)
+def solve_milp(
+    question: Question, budget: Budget, tuning: Tuning | None = None
+) -> Iterator[Outcome]:
+    """The `Solver` that runs HiGHS, and then branches on what its tolerances leave open."""
+    tuning = tuning or Tuning.default
+    first = by_highs(question, budget, tuning)
     yield first
     if not question.is_closed_by(first):
         budget.context.poll()
         start = question.start if first.offered is None else first.offered
-        for offered, bound, stages in branch_and_bound.maximise(
-            question._replace(start=start), budget
-        ):
+        rest = branch_and_bound.maximise(question._replace(start=start), budget, tuning)
+        for offered, bound, stages in rest:
             yield Outcome(offered, min(bound, first.bound), stages | _STAGES)
 
 
-def by_highs(question: Question, budget: Budget, nodes: int | None = None) -> Outcome:
+def by_highs(
+    question: Question, budget: Budget, tuning: Tuning, nodes: int | None = None
+) -> Outcome:
     """What HiGHS alone can tell, in at most so many of its nodes."""
-    blur = program.NOISE * question.problem.largest_term()
-    if blur <= question.precision:
-        return _Run(question, budget).outcome(nodes)
-    # The terms that hide the others are mostly those of products that are plainly in or out.
+    noise = program.NOISE * question.problem.largest_term()
+    if noise <= question.precision:
+        return _Run(question, budget, tuning).outcome(nodes)
+    # The terms that hide the others are mostly those of products that dominance decides.
     part = question.restricted(dominated(question, budget.context), budget.context)
-    return part.lifted(_Run(part.question, budget).outcome(nodes))
+    return part.lifted(_Run(part.question, budget, tuning).outcome(nodes))
 
 
 class _Run:
-    def __init__(self, question: Question, budget: Budget) -> None:
-        self._question, self._budget = question, budget
+    def __init__(self, question: Question, budget: Budget, tuning: Tuning) -> None:
+        self._question, self._budget, self._runs = question, budget, tuning.highs_runs
         self._best, self._bound = question.start, math.inf
         largest = question.problem.largest_term()
         self._scale = program.LARGEST_TERM / (largest or program.LARGEST_TERM)
-        self._blur = program.NOISE * largest
+        self._noise = program.NOISE * largest
         # Counted from the target, a wide relative gap is enough on either side of it: above, most
         # of the step has been gained, and below, the bound is below too.
         self._from_target = abs(question.target) <= 1e6 * largest
@@ -53,19 +56,19 @@ class _Run:
 
     def outcome(self, nodes: int | None) -> Outcome:
         question, context = self._question, self._budget.untimed
-        problem, loose = question.problem, question.tightened(context)
-        if loose is None:
+        problem, tight = question.problem, question.tightened(context)
+        if tight is None:
             return Outcome(None, -math.inf, _STAGES)
         if problem.size == 0:
             return Outcome(np.zeros(0, np.bool_), 0.0, _STAGES)
         if self._budget.context.seconds_left() > 0:
-            self._solve(program.load(problem, program.safe_rows(loose.rows), self._scale), nodes)
-        best, bound = self._best, min(self._bound + self._blur, problem.ceiling())
+            self._solve(program.load(problem, program.safe_rows(tight.rows), self._scale), nodes)
+        best, bound = self._best, min(self._bound + self._noise, problem.ceiling())
         if best is not None:
             best = question.native(context).repair(best, 0.0, context)
             value = problem.value(best)
             # A bound under a known assortment is an error of HiGHS, so none of it is used.
-            bound = max(bound, value) if bound >= value - self._blur else math.inf
+            bound = max(bound, value) if bound >= value - self._noise else math.inf
         return Outcome(best, bound, _STAGES)
 
     def _solve(self, highs: Any, nodes: int | None) -> None:
@@ -82,7 +85,7 @@ class _Run:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: self._keep(event.data_out.mip_solution)
         )
-        for _ in range(_MAX_RUNS):
+        for _ in range(self._runs):
             if not run_highs(highs, self._budget.deadline):
                 return
             status = highs.getModelStatus().name

@@ -27,17 +27,10 @@ class Quadratic(NamedTuple):
     def value(self, offered: Mask) -> float:
         return _core.value(*self, offered)
 
-    def gains(self, offered: Mask) -> Floats:
-        """What offering each product adds, beside the other offered ones."""
-        low, high = self.ends
-        gains = self.linear + np.bincount(low, self.pair * offered[high], self.size)
-        return gains + np.bincount(high, self.pair * offered[low], self.size)
-
     def influence(self) -> Floats:
         """The sum of the sizes of each product's pair terms."""
-        return np.bincount(self.graph.ends, np.repeat(np.abs(self.pair), 2), self.size).astype(
-            np.float64
-        )
+        sizes = np.repeat(np.abs(self.pair), 2)
+        return np.bincount(self.graph.ends, sizes, self.size).astype(np.float64)
 
     def floor(self) -> float:
         """Clearly less than any value."""

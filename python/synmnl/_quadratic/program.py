@@ -1,9 +1,9 @@
 """A question as HiGHS may safely see it.
 
-HiGHS can cut off lawful assortments where a row's coefficients span many orders of size, or nearly
-tie. So it gets rows of whole numbers, of at most a million and within a factor of 10,000 of each
-other, which allow all that the true ones do. An assortment is then inside such a row or a whole
-unit outside it, far beyond any tolerance.
+HiGHS can cut off feasible assortments where a row's coefficients span many orders of size, or
+nearly tie. So it gets rows of whole numbers, of at most a million and within a factor of 10,000 of
+each other, which allow all that the true ones do. An assortment is then inside such a row or a
+whole unit outside it, far beyond any tolerance.
 """
 
 import math
@@ -26,13 +26,9 @@ def safe_rows(rows: Rows) -> Rows:
     """From rows that forgive nothing, such as tightened ones."""
     is_small = (rows.sums(rows.value % 1) == 0) & (rows.largest() <= _LARGEST_WHOLE)
     small, rest = rows.chosen(is_small), rows.chosen(~is_small)
-    return Rows.stacked(
-        [
-            small._replace(lower=np.ceil(small.lower), upper=np.floor(small.upper)),
-            _rounded_down(rest),
-            _rounded_down(rest._replace(value=-rest.value, upper=-rest.lower)),
-        ]
-    )
+    small = small._replace(lower=np.ceil(small.lower), upper=np.floor(small.upper))
+    negated = rest._replace(value=-rest.value, upper=-rest.lower)
+    return Rows.stacked([small, _rounded_down(rest), _rounded_down(negated)])
 
 
 def load(problem: Quadratic, rows: Rows, scale: float) -> Any:

@@ -62,12 +62,8 @@ class Question(NamedTuple):
             keeps_fixed = np.all((fixed == FREE) | (fixed == self.start))
             start = start if keeps_fixed or rows.hold(start) else None
         constant = self.problem.value(fixed == IN)
-        return Part(
-            Question(problem, rows, start, self.target - constant, self.precision),
-            fixed,
-            constant,
-            self.target,
-        )
+        question = Question(problem, rows, start, self.target - constant, self.precision)
+        return Part(question, fixed, constant, self.target)
 
 
 class Part(NamedTuple):

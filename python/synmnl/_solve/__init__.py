@@ -1,9 +1,7 @@
 """What every solve shares: the options, the certificate and the result."""
 
-from synmnl._solve.feasible import feasible_assortment
 from synmnl._solve.solution import (
     PricedSolution,
-    Repricing,
     Solution,
     bounds_met,
     check_pair,
@@ -11,16 +9,11 @@ from synmnl._solve.solution import (
     given_model,
     old_prices,
     origin,
-    relative_gap,
     repricing,
     solution_columns,
-    solution_of,
-    with_model,
-    with_prices,
 )
 
 __all__ = [
-    "PricedSolution", "Repricing", "Solution", "bounds_met", "check_pair", "current_range",
-    "feasible_assortment", "given_model", "old_prices", "origin", "relative_gap", "repricing",
-    "solution_columns", "solution_of", "with_model", "with_prices",
+    "PricedSolution", "Solution", "bounds_met", "check_pair", "current_range", "given_model",
+    "old_prices", "origin", "repricing", "solution_columns",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from synmnl._common import FREE, IN, Budget, InfeasibleError, Mask, SynmnlError
 from synmnl._model import Compiled
 from synmnl._model.rules import Rules
 from synmnl._quadratic import all_free
-from synmnl._quadratic.constrained import lawful
+from synmnl._quadratic.constrained import find_feasible
 
 _MAX_NAMED = 12
 # Seconds for finding which rules clash. After them the message may name more than it needs to.
@@ -29,7 +29,7 @@ def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
         return included
     # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
     patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
-    found, bound, _ = lawful(rules.rows, fixed, patient)
+    found, bound, _ = find_feasible(rules.rows, fixed, patient)
     if found is not None:
         return found
     if bound == -math.inf:
@@ -55,7 +55,7 @@ def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
             lower=np.where(active[:count], rows.lower, -math.inf),
             upper=np.where(active[:count], rows.upper, math.inf),
         )
-        return lawful(loose, some, budget).bound == -math.inf
+        return find_feasible(loose, some, budget).bound == -math.inf
 
     firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
 

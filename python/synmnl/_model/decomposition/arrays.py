@@ -10,13 +10,13 @@ from synmnl import _core
 from synmnl._common import InputError, Ints, positions
 
 
-class Bags(NamedTuple):
+class BagArrays(NamedTuple):
     start: Ints
     members: Ints  # ascending within a bag
     tree: Ints  # shape (edges, 2)
 
 
-def from_lists(bags: Iterable[Iterable[int]], edges: Iterable[Iterable[int]]) -> Bags:
+def from_lists(bags: Iterable[Iterable[int]], edges: Iterable[Iterable[int]]) -> BagArrays:
     try:
         sets = [sorted(set(bag)) for bag in bags]
         pairs = [(a, b) for a, b in edges]
@@ -30,10 +30,10 @@ def from_lists(bags: Iterable[Iterable[int]], edges: Iterable[Iterable[int]]) ->
         raise InputError(f"bag {bag} holds {members.min()}, but positions count from 0")
     for a, b in tree[((tree < 0) | (tree >= len(sets))).any(axis=1) | (tree[:, 0] == tree[:, 1])]:
         raise InputError(f"edge ({a}, {b}) does not join two of the {len(sets)} bags")
-    return Bags(start, members, tree)
+    return BagArrays(start, members, tree)
 
 
-def from_elimination(elimination: _core.Elimination) -> Bags:
+def from_elimination(elimination: _core.Elimination) -> BagArrays:
     """A bag for each step and one for the tail, joined into a single tree."""
     order, scope_start, scopes = (each.astype(np.int64) for each in elimination.arrays())
     steps = len(order) - elimination.tail
@@ -47,4 +47,4 @@ def from_elimination(elimination: _core.Elimination) -> Bags:
     parent = np.full(steps, count - 1)
     parent[sizes > 0] = np.minimum(scopes[scope_start[1:][sizes > 0] - 1], steps)
     tree = np.column_stack([np.arange(steps), parent])[: max(count - 1, 0)]
-    return Bags(start, keys % max(len(order), 1), tree)
+    return BagArrays(start, keys % max(len(order), 1), tree)

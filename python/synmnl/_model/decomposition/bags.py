@@ -65,7 +65,7 @@ class TreeDecomposition:
         return stamped(**self._bags._asdict())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._bags = arrays.Bags(**opened(state, "decomposition"))
+        self._bags = arrays.BagArrays(**opened(state, "decomposition"))
 
 
 def elimination_order(bags: TreeDecomposition, model: Compiled, context: _core.Context) -> Indices:

@@ -1,6 +1,6 @@
-"""The search under rows. `stages` orders it, and `first` finds an assortment to start from."""
+"""The search under rows. `stages` orders it, and `feasibility` finds a start."""
 
-from synmnl._quadratic.constrained.first import lawful
-from synmnl._quadratic.constrained.stages import Ruled
+from synmnl._quadratic.constrained.feasibility import find_feasible
+from synmnl._quadratic.constrained.stages import ConstrainedSearch
 
-__all__ = ["Ruled", "lawful"]
+__all__ = ["ConstrainedSearch", "find_feasible"]

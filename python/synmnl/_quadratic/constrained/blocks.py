@@ -11,12 +11,8 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Budget, Floats, Indices, Ints, Mask, Rows
-from synmnl._quadratic import Question
-from synmnl._quadratic.constrained.estimate import ROUNDING, Estimate, charged
-
-LARGEST = 250
-# The work for one block's search, in the kernels' units.
-_WORK = 5e7
+from synmnl._quadratic import Question, Tuning
+from synmnl._quadratic.constrained.linear import ROUNDING, LinearRelaxation, charged
 
 
 class Shortlist(NamedTuple):
@@ -40,27 +36,29 @@ class Listing(NamedTuple):
     bound: float
 
 
-def rows_make_blocks(question: Question) -> bool:
+def rows_make_blocks(question: Question, tuning: Tuning) -> bool:
     """Whether most products, and most of the synergy, lie within rows that are short enough."""
     problem, rows = question.problem, question.rows
     sizes, (low, high), lengths = np.abs(problem.pair), problem.ends, np.diff(rows.start)
-    ranks = np.where(lengths <= LARGEST, lengths * rows.count + np.arange(rows.count), -1)
+    is_short = lengths <= tuning.block_size
+    ranks = np.where(is_short, lengths * rows.count + np.arange(rows.count), -1)
     longest = np.full(problem.size, -1)
     np.maximum.at(longest, rows.index, rows.spread(ranks))
     within = sizes[(longest[low] == longest[high]) & (longest[low] >= 0)].sum()
-    return bool(np.mean(longest >= 0) > 0.5 and within >= sizes.sum() / 2)
+    return tuning.always_blocks or bool(np.mean(longest >= 0) > 0.5 and within >= sizes.sum() / 2)
 
 
 class Blocks:
     """A partition of the products. It serves all questions with the same graph and rows.
 
     The links are rows: first those that span blocks, and then one for each edge that does, as
-    `hints.hpp` has them. A multiplier on an edge is a share of its term.
+    `heuristics.hpp` has them. A multiplier on an edge is a share of its term.
     """
 
-    def __init__(self, question: Question, context: _core.Context) -> None:
-        problem, rows = question.problem, question.rows
-        largest = LARGEST if problem.size > LARGEST else max(problem.size // 2, 2)
+    def __init__(self, question: Question, context: _core.Context, tuning: Tuning) -> None:
+        problem, rows, self.tuning = question.problem, question.rows, tuning
+        self._is_large = problem.size > tuning.block_size
+        largest = tuning.block_size if self._is_large else max(problem.size // 2, 2)
         self.label = label = question.native(context).partition(largest, context)
         self._order = np.argsort(label, kind="stable").astype(np.int32)
         self._start = np.concatenate([[0], np.cumsum(np.bincount(label))]).astype(np.int32)
@@ -83,16 +81,16 @@ class Blocks:
         """Whether there are several, and they hold most of the synergy and most of the rows."""
         sizes = np.abs(question.problem.pair)
         # What could be one block is better searched whole, unless it nearly falls apart.
-        linking = 0.4 if question.problem.size > LARGEST else 0.08
-        return bool(
+        linking = 0.4 if self._is_large else 0.08
+        return self.tuning.always_blocks or bool(
             len(self.members) > 1
             and sizes[self.linking_edges].sum() <= linking * sizes.sum()
             and self.linking_rows.count <= max(self._inner_rows.count, 4)
         )
 
-    def multipliers_of(self, estimate: Estimate) -> Floats:
-        on_edges = estimate.on_edges[self.linking_edges]
-        return np.concatenate([estimate.on_rows[self._is_link], on_edges])
+    def multipliers_of(self, relaxation: LinearRelaxation) -> Floats:
+        on_edges = relaxation.on_edges[self.linking_edges]
+        return np.concatenate([relaxation.on_rows[self._is_link], on_edges])
 
     def links(self, question: Question) -> Rows:
         """The bound rises by a link's multiplier times the room that an assortment leaves in it."""
@@ -121,7 +119,7 @@ class Blocks:
         linear, constant = charged(problem, rows, on_rows, on_edges, self.linking_edges)
         apart = question._replace(problem=problem._replace(linear=linear), rows=self._inner_rows)
         found = apart.native(context).shortlists(
-            self._start, self._order, hint, count, margin, _WORK + work, context
+            self._start, self._order, hint, count, margin, self.tuning.block_work + work, context
         )
         lists = [
             Shortlist(offered.reshape(len(values), len(members)), values, rest)
@@ -143,13 +141,11 @@ class Blocks:
 
     def values(self, question: Question, listing: Listing, tables: list[Mask]) -> list[Floats]:
         """What each block's assortments in `tables` are worth under the listing's multipliers."""
-        values = []
-        for members, (edges, low, high), table in zip(
-            self.members, self._edges, tables, strict=True
-        ):
-            together = (table[:, low] & table[:, high]) @ question.problem.pair[edges]
-            values.append(table @ listing.linear[members] + together)
-        return values
+        linear, pair = listing.linear, question.problem.pair
+        return [
+            table @ linear[own] + (table[:, low] & table[:, high]) @ pair[edge]
+            for own, (edge, low, high), table in zip(self.members, self._edges, tables, strict=True)
+        ]
 
     def usages(self, links: Rows) -> list[tuple[Ints, Floats]]:
         """For each block, the links that it is in, and a matrix of its members by those."""

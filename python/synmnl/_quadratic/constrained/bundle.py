@@ -12,16 +12,12 @@ from synmnl._common import Budget, Floats, Mask, Rows, load_highs, solved_by_hig
 from synmnl._quadratic import Question
 from synmnl._quadratic.constrained.blocks import Blocks, Listing
 
-# What it costs to move a multiplier, as a share of the most that the move could gain.
-_FRICTION = 0.01
-_MOST_PLANES = 60
-
 
 class Bundle:
     """`best` is the listing with the lowest bound, for the question of the last `begin`."""
 
     best: Listing
-    reach = 0.0  # how far a step may change the term of a product
+    radius = 0.0  # of the trust region: how far a step may change the term of a product
 
     def __init__(self, blocks: Blocks, multipliers: Floats) -> None:
         self._blocks = blocks
@@ -49,37 +45,38 @@ class Bundle:
         fall = self.best.bound - trial.bound
         if fall > 0:
             self.best, self._multipliers = trial, multipliers
-        if fall > 0.9 * promise and self.reach < self.best.bound - self._question.target:
-            self.reach *= 3
+        if fall > 0.9 * promise and self.radius < self.best.bound - self._question.target:
+            self.radius *= 3
             return 3 * promise
-        self.reach *= 1.5 if fall > promise / 2 else 1 if fall > 0 else 0.7
+        self.radius *= 1.5 if fall > promise / 2 else 1 if fall > 0 else 0.7
         return promise
 
     def _try(self, multipliers: Floats, hint: Mask) -> Listing:
         listing = self._blocks.listing(self._question, multipliers, hint, self._budget)
+        planes = self._blocks.tuning.bundle_planes
         for block, each in enumerate(listing.lists):
             both = np.concatenate([each.offered, self._shown[block]])
             distinct = {row.tobytes(): at for at, row in enumerate(both)}
-            self._shown[block] = both[list(distinct.values())[:_MOST_PLANES]]
+            self._shown[block] = both[list(distinct.values())[:planes]]
         return listing
 
     def _suggestion(self) -> tuple[Floats, float]:
         """The program's columns are each link's rise, its fall, and each block's gain, all in
-        units of the reach."""
-        links, count, reach = self._links, self._links.count, self.reach
-        if not (count and reach > 0 and all(len(each.values) for each in self.best.lists)):
+        units of the radius."""
+        links, count, radius = self._links, self._links.count, self.radius
+        if not (count and radius > 0 and all(len(each.values) for each in self.best.lists)):
             return np.zeros(count), 0.0
-        unit = reach / links.largest().clip(min=1e-100 * reach)
-        planes, used = self._planes(unit / reach)
+        unit = radius / links.largest().clip(min=1e-100 * radius)
+        planes, used = self._planes(unit / radius)
         # A row's multiplier stays on its side of 0, where the bound has a corner.
         side = np.where(self._multipliers, self._multipliers, np.where(used < links.lower, -1, 1))
         side[np.isinf(links.upper)] = -1
-        slope = (links.limits(side) - used) * unit / reach
+        slope = (links.limits(side) - used) * unit / radius
         least = np.where(side > 0, -self._multipliers, -math.inf)
         most = np.where(side > 0, math.inf, -self._multipliers)
         most[self._blocks.linking_rows.count :] = 1 + least[self._blocks.linking_rows.count :]
-        gains = np.ones(len(self._shown))
-        cost = np.concatenate([_FRICTION + slope, _FRICTION - slope, gains])
+        gains, friction = np.ones(len(self._shown)), self._blocks.tuning.bundle_friction
+        cost = np.concatenate([friction + slope, friction - slope, gains])
         upper = np.concatenate(
             [(most / unit).clip(0, 1), (-least / unit).clip(0, 1), gains * math.inf]
         )
@@ -88,7 +85,7 @@ class Bundle:
             return np.zeros(count), 0.0
         values = np.array(highs.getSolution().col_value)
         change = ((values[:count] - values[count : 2 * count]) * unit).clip(least, most)
-        return change, -reach * float(cost @ values)
+        return change, -radius * float(cost @ values)
 
     def _planes(self, scale: Floats) -> tuple[Rows, Floats]:
         """A row for each assortment that could overtake its block's best, and what the best use."""
@@ -98,7 +95,7 @@ class Bundle:
             best = self.best.lists[block]
             used[links] += (own := best.offered[0] @ matrix)
             more = (self._shown[block] @ matrix - own) * scale[links]
-            behind = ((best.values[0] - values[block]) / self.reach).clip(min=0)
+            behind = ((best.values[0] - values[block]) / self.radius).clip(min=0)
             near = np.abs(more).sum(axis=1) > behind
             table = np.column_stack([more, -more, np.ones(len(more))])[near]
             columns = np.concatenate([links, count + links, [2 * count + block]])

@@ -5,34 +5,34 @@ import math
 import numpy as np
 
 from synmnl._common import Budget, Fixed, Floats, Mask
-from synmnl._quadratic import NO_ROWS, Quadratic, Question, final
-from synmnl._quadratic.constrained.estimate import charged
+from synmnl._quadratic import NO_ROWS, Quadratic, Question, Tuning, final
+from synmnl._quadratic.constrained.linear import charged
 from synmnl._quadratic.unconstrained import quick_bound
 
-_MAX_STEPS, _MAX_PROBES = 40, 8
 
-
-class Relaxation:
+class LagrangianRelaxation:
     """The problem with its rows charged for instead of enforced, and its synergies kept.
 
     An assortment that obeys the rows is worth at least as much here as in the problem, so `bound`
-    holds for any multipliers. `offered` is the best here, and `lawful` the best one met on the way
-    that obeys the rows.
+    holds for any multipliers. `offered` is the best here, and `feasible` the best met that
+    obeys the rows.
     """
 
-    def __init__(self, question: Question, multipliers: Floats, budget: Budget) -> None:
+    def __init__(
+        self, question: Question, multipliers: Floats, budget: Budget, tuning: Tuning
+    ) -> None:
         assert question.start is not None
         self._problem, self._rows, _, self._target, _ = question
-        self._budget = budget
-        self.lawful = question.start
-        self._lawful_value = self._problem.value(self.lawful)
+        self._budget, self._tuning = budget, tuning
+        self.feasible = question.start
+        self._feasible_value = self._problem.value(self.feasible)
         self.multipliers = multipliers  # positive on a row's upper limit, negative on its lower
         self._charged, self.offered, self.bound = self._solve(multipliers)
 
     def tighten(self) -> Floats:
-        """Lower the bound along the multiplier that looks most wrong. Returns all of them."""
+        """Lower the bound along the multiplier of the most violated row. Returns all of them."""
         rows = self._rows
-        # A multiplier on a row with room to spare is as wrong as a broken row.
+        # A multiplier on a row with room to spare counts as a violation too.
         spare = rows.activity(self.offered) - rows.limits(self.multipliers)
         wrong = np.abs(np.where(self.multipliers, spare, rows.violation(self.offered)))
         largest = rows.largest()
@@ -46,14 +46,14 @@ class Relaxation:
         context = self._budget.context
         fixed = self._charged.decide(context, None, margin, margin)
         part, kept = self._charged.restrict(fixed, context)
-        usual, ceiling = _maximise(part, self.offered[kept], self._budget)
+        usual, ceiling = self._maximise(part, self.offered[kept])
         # Reward each change to a product not yet known to vary. Once the maximum no longer rises,
         # every such change costs at least the margin.
         margin += max(ceiling - part.value(usual), 0.0)
         steady = np.ones(part.size, np.bool_)
-        for _ in range(_MAX_PROBES):
+        for _ in range(self._tuning.probes):
             reward = np.where(usual, -margin, margin) * steady
-            other, limit = _maximise(part.shifted(reward), usual, self._budget)
+            other, limit = self._maximise(part.shifted(reward), usual)
             changed = steady & (other != usual)
             if not changed.any():
                 if limit - reward @ usual <= ceiling + 1e-3 * margin:
@@ -72,10 +72,10 @@ class Relaxation:
     def _solve(self, multipliers: Floats) -> tuple[Quadratic, Mask, float]:
         self._budget.context.poll()
         problem, constant = self._charge(multipliers)
-        offered, bound = _maximise(problem, self.lawful, self._budget)
+        offered, bound = self._maximise(problem, self.feasible)
         value = self._problem.value(offered)
-        if value > self._lawful_value and self._rows.hold(offered):
-            self.lawful, self._lawful_value = offered, value
+        if value > self._feasible_value and self._rows.hold(offered):
+            self.feasible, self._feasible_value = offered, value
         # Large multipliers cancel in this sum, so their rounding is added back.
         return problem, offered, bound + constant + 1e-14 * (abs(bound) + abs(constant))
 
@@ -92,8 +92,8 @@ class Relaxation:
         def line(offered: Mask) -> tuple[float, float]:
             return others.value(offered) + constant, side * (limit - usage[offered[index]].sum())
 
-        falling, rising, newest = None, line(self.lawful), line(self.offered)
-        for _ in range(_MAX_STEPS):
+        falling, rising, newest = None, line(self.feasible), line(self.offered)
+        for _ in range(self._tuning.line_steps):
             if newest[1] < 0:
                 falling = newest
             else:
@@ -123,10 +123,9 @@ class Relaxation:
         multipliers[row] = multiplier
         return multipliers
 
-
-def _maximise(problem: Quadratic, start: Mask, budget: Budget) -> tuple[Mask, float]:
-    """A good assortment and a bound, which meet unless the problem is hard."""
-    question = Question(problem, NO_ROWS, start, -math.inf, 0.0)
-    offered, bound, _ = final(quick_bound(question, budget))
-    assert offered is not None
-    return offered, bound
+    def _maximise(self, problem: Quadratic, start: Mask) -> tuple[Mask, float]:
+        """A good assortment and a bound, which meet unless the problem is hard."""
+        question = Question(problem, NO_ROWS, start, -math.inf, 0.0)
+        offered, bound, _ = final(quick_bound(question, self._budget, self._tuning))
+        assert offered is not None
+        return offered, bound

@@ -4,17 +4,15 @@ It has a variable for each listed assortment, and one for each product whose lin
 depend on the choice.
 """
 
-from typing import Self
-
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import FREE, IN, OUT, TOLERANCE, Budget, Fixed, Floats, Ints, Mask, Rows
+from synmnl._common import FREE, IN, OUT, TOLERANCE, Fixed, Floats, Ints, Mask, Rows
 from synmnl._quadratic import Quadratic, Question
 from synmnl._quadratic.constrained.blocks import Blocks, Listing
 
 
-class Master:
+class MasterProblem:
     """Its question has an answer if any combination of the lists beats the whole's target."""
 
     def __init__(
@@ -25,9 +23,8 @@ class Master:
         tables = [each.offered for each in listing.lists]
         fixed = _agreed(blocks, tables)
         # What the blocks' own values leave out.
-        between = Quadratic(
-            problem.graph, np.zeros(problem.size), problem.pair * blocks.linking_edges
-        )
+        linking = problem.pair * blocks.linking_edges
+        between = Quadratic(problem.graph, np.zeros(problem.size), linking)
         joint, free = between.restrict(fixed, context)
         linear = problem.linear.copy()
         linear[free] += joint.linear
@@ -41,9 +38,8 @@ class Master:
         ):
             own = np.flatnonzero(np.isin(members, shown))
             value = each.values + each.offered @ (linear - listing.linear)[members]
-            best = _undominated(
-                value, np.column_stack([each.offered[:, own], each.offered @ matrix])
-            )
+            effects = np.column_stack([each.offered[:, own], each.offered @ matrix])
+            best = _undominated(value, effects)
             table, columns = each.offered[best], size + np.arange(len(best))
             self._tables.append(table)
             values.append(value[best])
@@ -56,19 +52,8 @@ class Master:
         graph, lifts, _ = _core.wire(size, low, high, context)
         pair = joint.pair[lifts.reshape(-1, 2).max(axis=1)]
         self.constant = between.value(fixed == IN)
-        self.question = Question(
-            Quadratic(graph, np.concatenate(values), pair),
-            Rows.stacked(rows),
-            None,
-            whole.target - self.constant,
-            whole.precision,
-        )
-
-    @classmethod
-    def of(cls, whole: Question, blocks: Blocks, listing: Listing, budget: Budget) -> Self | None:
-        """None if some list is empty."""
-        is_whole = all(len(each.values) for each in listing.lists)
-        return cls(whole, blocks, listing, budget.context) if is_whole else None
+        terms, target = Quadratic(graph, np.concatenate(values), pair), whole.target - self.constant
+        self.question = Question(terms, Rows.stacked(rows), None, target, whole.precision)
 
     def assortment(self, chosen: Mask) -> Mask:
         """From an answer to `question`."""

@@ -7,195 +7,178 @@ import numpy as np
 
 from synmnl._common import FREE, Budget
 from synmnl._model.decomposition import peeled
-from synmnl._quadratic import (
-    LARGEST,
-    SLICE,
-    Outcome,
-    Question,
-    Tree,
-    by_highs,
-    dominated,
-    solve_milp,
-)
-from synmnl._quadratic.constrained import narrow
+from synmnl._quadratic import BranchAndBound, Outcome, Question, Tuning, dominated, milp
+from synmnl._quadratic.constrained import presolve
 from synmnl._quadratic.constrained.blocks import Blocks, rows_make_blocks
-from synmnl._quadratic.constrained.decompose import by_blocks
-from synmnl._quadratic.constrained.polish import Polisher
-from synmnl._quadratic.constrained.standing import Stage, Standing
-
-# Up to this many products, a glance at the tree often ends the search.
-_SMALL, _GLANCE = 60, 4e6
-# An excess of this many times the precision, or 0.2% of the target, is worth a glance at the tree.
-_CLOSE = 1e7
-# With this many synergies, one node of the tree costs as much as many neighbourhoods.
-_DENSE = 8000
-# With more rows than this, the multipliers come from the linear relaxation.
-_FEW_ROWS = 1
-_MAX_NARROWINGS = 20
-# A core of this size goes to the tree before any other round of bounds, or split into blocks.
-_CORE = 250
-# States of the bag DP at which it is cheap to run for each try of a multiplier.
-_THIN = 2**24
-# Past this many products, one round of the blocks takes longer than the relaxations need in all.
-_LARGEST_SPLIT = 200_000
-# The tree's work before HiGHS gets a turn: sooner on a large core, or on one that suits it.
-_BEFORE_HIGHS, _SOON, _AT_ONCE = 50 * SLICE, 2 * SLICE, SLICE / 8
-_FIRST_NODES = 200
+from synmnl._quadratic.constrained.decompose import Decomposition
+from synmnl._quadratic.constrained.heuristics import PrimalHeuristics
+from synmnl._quadratic.constrained.state import SearchState, Stage
 
 
-class Ruled:
+class ConstrainedSearch:
     """Its `maximise` is the `Solver` for ever harder questions with the same rows and a start."""
 
-    _standing: Standing | None = None
+    def __init__(self, tuning: Tuning | None = None) -> None:
+        self._tuning = tuning or Tuning.default
+        self._state: SearchState | None = None
 
     def maximise(self, question: Question, budget: Budget) -> Iterator[Outcome]:
-        if self._standing is None:
-            self._standing = Standing(question, budget)
-            self._stages = _stages(self._standing, Polisher(self._standing))
+        if self._state is None:
+            self._state = SearchState(question, budget, self._tuning)
+            self._stages = _stages(self._state, PrimalHeuristics(self._state))
         else:
-            self._standing.pose(question)
-        standing = self._standing
+            self._state.pose(question)
+        state = self._state
         # Not `yield from`, which would close the stages along with this generator.
-        for _ in self._stages if standing.excess > 0 else ():
-            if standing.excess == 0:
+        for _ in self._stages if state.excess > 0 else ():
+            if state.excess == 0:
                 break
-            yield standing.outcome()
+            yield state.outcome()
         # Ties prefer leaving a product out, which a repair does.
-        standing.offer(standing.native().repair(standing.best, 0.0, budget.untimed))
-        yield standing.outcome()
+        state.offer(state.native().repair(state.best, 0.0, budget.untimed))
+        yield state.outcome()
 
 
-def _stages(standing: Standing, polisher: Polisher) -> Stage:
-    if standing.size <= _SMALL:
-        yield from _glance(standing)
-    blocks = yield from _narrow(standing, polisher)
-    tree = Tree()
+def _stages(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
+    tuning = state.tuning
+    if state.size <= tuning.small_size:
+        yield from _short_search(state)
+    blocks = yield from _presolve(state, heuristics)
     if blocks is None:
-        yield from _without_dominated(standing)
-        if standing.size <= _CORE:
-            tree = yield from _small_core(standing, polisher)
-        elif standing.size <= LARGEST:
-            yield from _branch(standing, polisher, SLICE / 2, tree)
-        blocks = _blocks(standing)
+        yield from _without_dominated(state)
+        if state.size <= tuning.core_size:
+            yield from _small_core(state, heuristics)
+        elif state.size <= tuning.max_simplex_size:
+            yield from _branch(state, heuristics, tuning.turn / 2)
+        blocks = _blocks(state)
     if blocks is not None:
-        yield from by_blocks(standing, polisher, blocks)
-    yield from _finish(standing, polisher, tree)
+        yield from Decomposition(state, heuristics, blocks).run()
+    yield from _finish(state, heuristics)
 
 
-def _glance(standing: Standing) -> Stage:
-    tree, posed = Tree(), 0
-    while posed != standing.changes:
-        posed = standing.changes
-        standing.take(tree.search(standing.question, _GLANCE, standing.budget))
+def _short_search(state: SearchState) -> Stage:
+    search, version = BranchAndBound(), 0
+    while state.tuning.short_search and version != state.version:
+        version = state.version
+        state.take(search.run(state.question, state.tuning.short_search, state.budget))
         yield
 
 
-def _narrow(standing: Standing, polisher: Polisher) -> Generator[None, None, Blocks | None]:
-    """Relaxations, for as long as they rule products out. Returns any blocks that the rows make."""
-    for _ in range(_MAX_NARROWINGS):
-        size, rows = standing.size, standing.loose().rows
-        if size <= _CORE or (rows.count > _FEW_ROWS and narrow.sieved(standing.loose()) is None):
-            yield from narrow.linear(standing, polisher)
-            if standing.size <= _CORE:
+def _presolve(
+    state: SearchState, heuristics: PrimalHeuristics
+) -> Generator[None, None, Blocks | None]:
+    """Relaxations, for as long as they fix products. Returns any blocks that the rows make."""
+    tuning = state.tuning
+    for _ in range(tuning.presolve_rounds):
+        size, tight = state.size, state.tightened()
+        has_many_rows = tight.rows.count > tuning.few_rows
+        if size <= tuning.core_size or (has_many_rows and presolve.sieved(tight, tuning) is None):
+            yield from presolve.linear(state, heuristics)
+            if state.size <= tuning.core_size:
                 return None
-            if rows_make_blocks(standing.loose()) and (blocks := _blocks(standing)):
+            if rows_make_blocks(state.tightened(), tuning) and (blocks := _blocks(state)):
                 return blocks
-        yield from narrow.lagrangian(standing, polisher)
-        is_close = standing.excess <= _CLOSE * standing.question.precision
-        if standing.size <= (LARGEST if is_close else LARGEST / 3):
-            yield from _glance(standing)
-        if standing.size > 0.7 * size:
-            polisher.improve(SLICE / 8)
-            found = standing.is_beaten
+        yield from presolve.lagrangian(state, heuristics)
+        is_close = state.excess <= tuning.nearly_closed * state.question.precision
+        if state.size <= tuning.max_simplex_size / (1 if is_close else 3):
+            yield from _short_search(state)
+        if state.size > 0.7 * size:
+            heuristics.improve(tuning.turn / 8)
+            found = state.is_beaten
             yield
             if not found:
                 break
     return None
 
 
-def _small_core(standing: Standing, polisher: Polisher) -> Generator[None, None, Tree]:
+def _small_core(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
     """A short search, and then the bound that keeps the synergies: the linear relaxation, on which
-    the tree rests, is weak among close substitutes. Returns the tree to go on with."""
-    tree, size = Tree(), standing.size
-    while len(standing.question.problem.pair) > _DENSE and not polisher.is_spent:
-        polisher.improve(SLICE / 8)
+    branching rests, is weak among close substitutes."""
+    tuning = state.tuning
+    while len(state.question.problem.pair) > tuning.dense_edges and not heuristics.is_stalled:
+        heuristics.improve(tuning.turn / 8)
         yield
-    yield from _branch(standing, polisher, SLICE / 8, tree, insist=False)
-    problem = standing.question.problem
-    if len(problem.pair) and peeled(problem.graph, _THIN, standing.budget.context) is not None:
-        yield from narrow.lagrangian(standing, polisher)
-    return tree if standing.size == size else Tree()
+    yield from _branch(state, heuristics, tuning.turn / 8, insist=False)
+    problem, context = state.question.problem, state.budget.context
+    if len(problem.pair) and peeled(problem.graph, tuning.lagrangian_states, context) is not None:
+        yield from presolve.lagrangian(state, heuristics)
 
 
-def _blocks(standing: Standing) -> Blocks | None:
-    if not min(_SMALL, _CORE) < standing.size <= _LARGEST_SPLIT:
+def _blocks(state: SearchState) -> Blocks | None:
+    tuning = state.tuning
+    if not min(tuning.small_size, tuning.core_size) < state.size <= tuning.max_blocks_size:
         return None
-    blocks = Blocks(standing.loose(), standing.budget.context)
-    return blocks if blocks.are_apart(standing.loose()) else None
+    blocks = Blocks(state.tightened(), state.budget.context, tuning)
+    return blocks if blocks.are_apart(state.tightened()) else None
 
 
-def _without_dominated(standing: Standing) -> Stage:
+def _without_dominated(state: SearchState) -> Stage:
     """Where dominance decides much, search each question's remainder afresh."""
-    context, posed = standing.budget.context, 0
-    while standing.size > _SMALL and posed != standing.changes:
-        posed, fixed = standing.changes, dominated(standing.question, context)
-        if np.count_nonzero(fixed == FREE) > 0.6 * standing.size:
+    context, version = state.budget.context, 0
+    while state.size > state.tuning.small_size and version != state.version:
+        version, fixed = state.version, dominated(state.question, context)
+        if np.count_nonzero(fixed == FREE) > 0.6 * state.size:
             return
-        part = standing.question.restricted(fixed, context)
+        part = state.question.restricted(fixed, context)
         if part.question.start is None:
             return
-        for outcome in Ruled().maximise(part.question, standing.budget):
-            standing.take(part.lifted(outcome))
+        for outcome in ConstrainedSearch(state.tuning).maximise(part.question, state.budget):
+            state.take(part.lifted(outcome))
             yield
-            if posed != standing.changes:
+            if version != state.version:
                 break
 
 
 def _branch(
-    standing: Standing, polisher: Polisher, work: float, tree: Tree, insist: bool = True
+    state: SearchState, heuristics: PrimalHeuristics, work: float, insist: bool = True
 ) -> Stage:
-    """The tree and the polisher by turns. `insist` goes on for as long as the polisher gains."""
-    turn = _GLANCE
-    while (work > 0 or (insist and not polisher.is_spent)) and not tree.is_complete:
-        if standing.size <= LARGEST:
-            standing.take(tree.search(standing.question, turn, standing.budget))
+    """Branching and the heuristics by turns. `insist` goes on for as long as those gain."""
+    tuning, turn = state.tuning, state.tuning.first_turn
+    while (
+        turn
+        and (work > 0 or (insist and not heuristics.is_stalled))
+        and not state.search.is_complete
+    ):
+        if state.size <= tuning.max_simplex_size:
+            state.take(state.search.run(state.question, turn, state.budget))
             yield
-        polisher.improve(turn)
+        heuristics.improve(turn)
         yield
-        work, turn = work - turn, min(2 * turn, SLICE)
+        work, turn = work - turn, min(2 * turn, tuning.turn)
 
 
-def _work_before_highs(question: Question) -> float:
+def _turns_before_highs(question: Question, tuning: Tuning) -> float:
     """HiGHS derives better rows from many short ones, such as pairs, and sees which products are
     interchangeable. With few synergies, its turns are short."""
     problem, lengths = question.problem, np.diff(question.rows.start)
     has_pairs = np.count_nonzero(lengths <= 3) > problem.size / 2
     has_twins = len(np.unique(problem.linear)) < 0.8 * problem.size
-    if problem.size > _CORE:
-        return _SOON
+    if problem.size > tuning.core_size:
+        return tuning.highs_soon
     if len(problem.pair) <= problem.size * (2 if has_pairs or has_twins else 0.5):
-        return _AT_ONCE
-    return _SOON if has_pairs else _BEFORE_HIGHS
+        return tuning.highs_at_once
+    return tuning.highs_soon if has_pairs else tuning.highs_late
 
 
-def _finish(standing: Standing, polisher: Polisher, tree: Tree) -> Stage:
-    """The tree and HiGHS by turns, each for four times as long as before."""
-    work = _work_before_highs(standing.loose())
+def _finish(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
+    """Branching and HiGHS by turns, each for four times as long as before."""
+    tuning = state.tuning
+    work = tuning.turn * _turns_before_highs(state.tightened(), tuning)
     for turn in itertools.count():
-        if standing.size <= LARGEST or turn == 0:
-            yield from _branch(standing, polisher, work * 4**turn, tree)
-        if tree.is_complete:
+        if state.size <= tuning.max_simplex_size or turn == 0:
+            yield from _branch(state, heuristics, work * 4**turn)
+        if state.search.is_complete:
             return
-        if standing.size > LARGEST:
+        if state.size > tuning.max_simplex_size:
             break
-        nodes = min(_FIRST_NODES * 4**turn, 2**30)
-        standing.take(by_highs(standing.question, standing.budget, nodes))
+        nodes = min(tuning.highs_nodes * 4**turn, 2**30)
+        state.take(milp.by_highs(state.question, state.budget, tuning, nodes))
         yield
-    posed = 0
-    while posed != standing.changes:
-        posed = standing.changes
-        for outcome in solve_milp(standing.question, standing.budget):
-            standing.take(outcome)
+    version = 0
+    while version != state.version:
+        version = state.version
+        for outcome in milp.solve_milp(state.question, state.budget, tuning):
+            state.take(outcome)
             yield
-            if posed != standing.changes:
+            if version != state.version:
                 break

@@ -32,7 +32,7 @@ def run_plan(problem: Quadratic, plan: _core.BagPlan, budget: Budget) -> Mask:
     return _core.BagTables(plan).solve(problem.linear, problem.pair, None, budget.context)
 
 
-def thin_maximiser(problem: Quadratic, max_states: float, budget: Budget) -> Mask | None:
+def cheap_maximiser(problem: Quadratic, max_states: float, budget: Budget) -> Mask | None:
     """None unless the quickest order gives tables this small."""
     plan = fitting_plan(problem.graph, peeled(problem.graph, max_states, budget.context), budget)
     return None if plan is None else run_plan(problem, plan, budget)

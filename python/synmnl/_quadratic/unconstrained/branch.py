@@ -7,16 +7,14 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, IN, OUT, Budget, Fixed, Indices, Mask
-from synmnl._quadratic import Outcome, Quadratic, Question, all_free
-from synmnl._quadratic.unconstrained.bags import thin_maximiser
+from synmnl._quadratic import Outcome, Quadratic, Question, Tuning, all_free
+from synmnl._quadratic.unconstrained.bags import cheap_maximiser
 
-# A DP with this many states costs about as much as a few more nodes.
-_LEAF_STATES = 2**18
 _STAGES = frozenset(["branch"])
 
 
-def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
-    """A `Solver` for a question with a start and no rows. It yields before each node, and has no
+def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
+    """For a question with a start and no rows. It yields before each node, and has no
     bound until it ends."""
     problem, _, best, target, _ = question
     assert best is not None
@@ -38,7 +36,7 @@ def maximise(question: Question, budget: Budget) -> Iterator[Outcome]:
         bound, fixed = _core.roof_dual(*part, context)
         if value + bound <= threshold:
             continue
-        rest = thin_maximiser(part, _LEAF_STATES, budget) if part.size else fixed == IN
+        rest = cheap_maximiser(part, tuning.leaf_states, budget) if part.size else fixed == IN
         if rest is not None:
             if value + part.value(rest) > problem.value(best):
                 taken[places] = rest

@@ -8,14 +8,16 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, OUT, Budget
-from synmnl._quadratic import Outcome, Quadratic, Question, Solver, all_free, completed
+from synmnl._quadratic import Outcome, Quadratic, Question, Solver, Tuning, all_free, completed
 from synmnl._quadratic.unconstrained.bags import fitting_plan
-
-_MAX_ENUMERATED = 12
 
 
 def solver_for(
-    problem: Quadratic, elimination: _core.Elimination, max_states: float, budget: Budget
+    problem: Quadratic,
+    elimination: _core.Elimination,
+    max_states: float,
+    budget: Budget,
+    tuning: Tuning,
 ) -> Solver | None:
     """A `Solver` for this graph, with a start and no rows; None past `max_states` in all."""
     context = budget.context
@@ -31,7 +33,7 @@ def solver_for(
         if plan := fitting_plan(part.graph, bags, budget):
             tables = _core.BagTables(plan)
             break
-        if count == _MAX_ENUMERATED or part.size == 0:
+        if count == tuning.max_conditioned or part.size == 0:
             return None
         fixed[kept[_costliest(bags)]] = OUT
     tried = np.flatnonzero(fixed != FREE)

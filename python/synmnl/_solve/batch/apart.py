@@ -7,8 +7,8 @@ from typing import Any
 from synmnl import _core
 from synmnl._common import Budget, cores
 from synmnl._model import Scenarios
-from synmnl._solve import Solution, with_model
 from synmnl._solve.single import solve
+from synmnl._solve.solution import Solution, with_model
 
 # Each scenario of such a run starts from the one before. Runs do not depend on the threads.
 _MIN_RUNS, _LONGEST = 16, 32

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 from synmnl._common import InputError, cores, whole
 from synmnl._model import Model, checked_model
-from synmnl._solve import Solution, with_model
 from synmnl._solve.single import solve
+from synmnl._solve.solution import Solution, with_model
 
 K = TypeVar("K", bound=Hashable)
 Outcomes = Generator[tuple[Any, Solution | Exception], None, None]

@@ -7,9 +7,9 @@ from synmnl._common import Entries, budget_of
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._model.rules import Constraint, compile_rules
-from synmnl._solve import PricedSolution, Solution
 from synmnl._solve.prices.demand import checked_demand
 from synmnl._solve.prices.run import PricedRun, StillRun
+from synmnl._solve.solution import PricedSolution, Solution
 
 
 def solve_prices(

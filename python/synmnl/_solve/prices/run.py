@@ -9,7 +9,13 @@ import numpy as np
 from synmnl._common import OUT, Budget, Ints, warn
 from synmnl._model import Model, compiled, without_synergy
 from synmnl._model.rules import NO_RULES, Rules, compile_rules
-from synmnl._solve import (
+from synmnl._solve.prices.certificate import PricedCertificate
+from synmnl._solve.prices.demand import Demand
+from synmnl._solve.prices.method import Priced
+from synmnl._solve.prices.pricing import MODEST, Pricing
+from synmnl._solve.single import Run, converge, first_level
+from synmnl._solve.single.methods import Method, Setting
+from synmnl._solve.solution import (
     PricedSolution,
     Repricing,
     Solution,
@@ -18,12 +24,6 @@ from synmnl._solve import (
     repricing,
     with_prices,
 )
-from synmnl._solve.prices.certificate import PricedCertificate
-from synmnl._solve.prices.demand import Demand
-from synmnl._solve.prices.method import Priced
-from synmnl._solve.prices.pricing import MODEST, Pricing
-from synmnl._solve.single import Run, converge, first_level
-from synmnl._solve.single.methods import Method, Setting
 
 
 class PricedRun(Run):

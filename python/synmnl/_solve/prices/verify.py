@@ -5,10 +5,10 @@ import numpy as np
 from synmnl._common import SynmnlError
 from synmnl._model import compiled
 from synmnl._model.rules import Rules
-from synmnl._solve import PricedSolution
 from synmnl._solve.prices.pricing import Pricing
 from synmnl._solve.single import confirm
 from synmnl._solve.single.methods import Plain
+from synmnl._solve.solution import PricedSolution
 from synmnl.reference._prices import Terms, best_price, is_allowed, repriced
 
 

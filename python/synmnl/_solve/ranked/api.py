@@ -10,10 +10,10 @@ from synmnl._common import FREE, Budget, Fixed, InputError, Ints, Mask, Rows, bu
 from synmnl._model import Model, checked_model, compiled, effects_of, largest
 from synmnl._model.rules import Constraint, Rules, allowed_changes, compile_rules, distance_row
 from synmnl._quadratic import all_free
-from synmnl._quadratic.constrained import lawful
-from synmnl._solve import Solution
+from synmnl._quadratic.constrained import find_feasible
 from synmnl._solve.single import Run, status_of
 from synmnl._solve.single.methods import Terms
+from synmnl._solve.solution import Solution
 
 MAX_COUNT = 1000
 # A start is looked for around the best assortment, and around so many of the latest.
@@ -113,7 +113,7 @@ class _Ranking:
             return max(starts, key=self._model.expected_profit)
         fixed = all_free(len(self._model)) if rules.fixed is None else rules.fixed
         patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
-        found, bound, _ = lawful(rules.rows, fixed, patient)
+        found, bound, _ = find_feasible(rules.rows, fixed, patient)
         if found is None and bound > -math.inf:
             warn(f"time ran out after {len(earlier):,} assortments, and there may be more")
         return found

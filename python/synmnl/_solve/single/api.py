@@ -8,10 +8,10 @@ from synmnl._common import Budget, Entries, InputError, Mask, budget_of, real, t
 from synmnl._model import Model, checked_model, compiled, in_range
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._model.rules import NO_RULES, Constraint, compile_rules
-from synmnl._solve import Solution
 from synmnl._solve.single.methods import Setting, check, choose
 from synmnl._solve.single.plain import solve_plain
 from synmnl._solve.single.run import Run
+from synmnl._solve.solution import Solution
 
 
 def solve(

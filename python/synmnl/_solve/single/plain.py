@@ -9,12 +9,12 @@ from synmnl._common import new_context
 from synmnl._core import SMALL
 from synmnl._model import Chain, Compiled, Model
 from synmnl._model.rules import NO_RULES
-from synmnl._solve import Solution, solution_of
 from synmnl._solve.single.certificate import Certificate, status_of
 from synmnl._solve.single.guess import MIN_SAMPLED
 from synmnl._solve.single.methods import HAIR, Step, step_of
 from synmnl._solve.single.newton import iterate
 from synmnl._solve.single.run import Interrupted
+from synmnl._solve.solution import Solution, solution_of
 
 _MASK = np.dtype(np.bool_)
 

@@ -5,12 +5,13 @@ from synmnl._common import Budget, Entries, SynmnlError, at_least_zero
 from synmnl._model import Model, compiled
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._model.rules import NO_RULES, Rules
-from synmnl._solve import Solution, feasible_assortment, solution_of
+from synmnl._solve.feasible import feasible_assortment
 from synmnl._solve.single.certificate import Certificate
 from synmnl._solve.single.guess import first_level
 from synmnl._solve.single.methods import Method, Setting, check, choose
 from synmnl._solve.single.newton import iterate
 from synmnl._solve.single.progress import Report, reporter
+from synmnl._solve.solution import Solution, solution_of
 
 
 class Interrupted(KeyboardInterrupt):

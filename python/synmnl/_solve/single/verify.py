@@ -7,9 +7,9 @@ import numpy as np
 from synmnl._common import InfeasibleError, SynmnlError, TooWideError
 from synmnl._model import Compiled
 from synmnl._model.rules import Rules
-from synmnl._solve import Solution
 from synmnl._solve.single.certificate import TOLERANCE
 from synmnl._solve.single.methods import Plain
+from synmnl._solve.solution import Solution
 
 
 def confirm(

@@ -13,8 +13,8 @@ import numpy as np
 
 from synmnl._common import Floats, Ints, Mask, SynmnlError
 from synmnl._model import Model
-from synmnl._solve import Solution
 from synmnl._solve.single import solve
+from synmnl._solve.solution import Solution
 from synmnl._solve.stock.master import Master, Mix
 
 

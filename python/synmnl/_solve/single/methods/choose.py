@@ -26,9 +26,9 @@ def _auto(setting: Setting) -> Method:
 
 # These three are loaded when used, to keep `import synmnl` quick.
 def _ruled(setting: Setting) -> Method:
-    from synmnl._quadratic.constrained import Ruled
+    from synmnl._quadratic.constrained import ConstrainedSearch
 
-    return Staged(setting, Ruled().maximise, COARSE_HAIR)
+    return Staged(setting, ConstrainedSearch().maximise, COARSE_HAIR)
 
 
 def _lp(setting: Setting) -> Method:

@@ -1,0 +1,74 @@
+"""The search's parameters. They decide how long it takes, and no proof rests on any of them."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Work is counted in the kernels' units and tables in states, of a nanosecond or two each."""
+
+    default: ClassVar["Tuning"]  # for a search that is given none
+
+    # Without rows: when to use the bag DP.
+    cheap_states: float = 500  # for each product and edge: no dearer than annealing and a bound
+    quick_states: float = 2**29  # not worth trying to avoid
+    repeated_states: float = 2**17  # for each product, where it runs for each try of a multiplier
+    max_states: float = 2**38  # still likelier to finish than HiGHS
+    max_conditioned: int = 12  # products that are enumerated so that the tables fit
+    # Without rows: annealing, and branch and bound.
+    anneal_sweeps: int = 200
+    max_branch_size: int = 400
+    max_nodes: int = 300_000
+    states_a_node: float = 3e5  # what a node costs, so failing at worst doubles the DP's time
+    leaf_states: float = 2**18  # a DP that costs as much as a few more nodes
+
+    # Under rows: branch and bound.
+    turn: float = 2e8  # work between two outcomes
+    first_turn: float = 4e6  # of those that alternate with the heuristics; 0 skips them all
+    short_search: float = 4e6  # work that often ends the search of a small or nearly closed core
+    small_size: int = 60
+    nearly_closed: float = 1e7  # an excess of so many times the precision: 0.2% of the target
+    core_size: int = 250  # goes to branch and bound before any more presolve, or blocks
+    max_simplex_size: int = 3000  # past this, the dense basis may be too large
+    dense_edges: int = 8000  # from here, a node costs as much as many neighbourhoods
+    # Under rows: presolve.
+    presolve_rounds: int = 20
+    linear_rounds: int = 12
+    linear_sweeps: int = 15
+    few_rows: int = 1  # with more, the multipliers come from the linear relaxation
+    line_steps: int = 40  # of the search along one multiplier
+    probes: int = 8  # to find the products that the Lagrangian bound fixes
+    lagrangian_states: float = 2**24  # of a DP that is cheap to run for each try of a multiplier
+    sieve: float = 8  # keeps the products that would fill the rows so many times over
+    # Under rows: primal heuristics.
+    heuristics: bool = True
+    repair_work: float = 4e6
+    repair_turns: int = 5
+    least_improve_work: float = 8e6  # about one round of neighbourhoods
+    least_share: float = 1 / 4  # of the work on offer, that they take while they gain little
+    # Under rows: blocks.
+    always_blocks: bool = False  # however much links them
+    block_size: int = 250
+    max_blocks_size: int = 200_000  # past this, one round takes longer than presolve does in all
+    block_work: float = 5e7
+    bundle_steps: int = 100
+    bundle_stall: float = 0.03  # a step that promises under this share of the excess is the last
+    bundle_friction: float = 0.01  # the cost of moving a multiplier, as a share of its best gain
+    bundle_planes: int = 60  # for each block
+    improve_a_product: float = 2e4  # the heuristics' work after a step, while the gap is wide
+    max_listed: int = 20_000  # assortments in all shortlists together
+    master_turns: tuple[float, float] = 0.125, 64  # of their first search and their last
+    # HiGHS: the turns of branch and bound before it, by how well the problem suits it.
+    highs_at_once: float = 1 / 8
+    highs_soon: float = 2
+    highs_late: float = 50
+    highs_nodes: int = 200  # of its first turn
+    highs_runs: int = 3  # if each ends at an assortment that only the safe rows allow
+    # The first feasible assortment, in rounds of doubling work.
+    feasibility_work: tuple[float, float] = 3e6, 4e9  # of the first round and the last
+    feasibility_highs_round: int = 4  # in which HiGHS joins
+    feasibility_nodes: int = 100  # of its first turn
+
+
+Tuning.default = Tuning()
