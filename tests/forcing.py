@@ -7,7 +7,7 @@ import pytest
 
 from synmnl import _core
 from synmnl._quadratic.tuning import Tuning
-from synmnl._solve.single.run import Run
+from synmnl._solve.run import Driver
 
 _LARGE = {"small_size": 0, "core_size": 1, "short_search": 0}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.
@@ -55,9 +55,9 @@ def cut_short(calls):
         started.append(True)
         return whole(*arguments)
 
-    started, whole = [], Run._iterate
+    started, whole = [], Driver._follow
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Run, "_iterate", iterate)
+        patch.setattr(Driver, "_follow", iterate)
         for owner, names in (
             (_core, "decide restrict roof_dual anneal peel tightened"),
             (_core.Constrained, "estimate repair improve partition shortlists"),

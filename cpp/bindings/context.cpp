@@ -7,13 +7,17 @@
 namespace synmnl::bindings {
 namespace {
 
-constexpr const char* kOwnCheck = "synmnl.check";
+// A `threading.local`, which the module keeps alive. Its `check` may raise.
+py::handle& this_thread() {
+    static py::handle local;
+    return local;
+}
 
 void check_signals() {
     const py::gil_scoped_acquire acquire;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     // Signals reach only the main thread, so another may have a check of its own.
-    if (const py::handle own = PyDict_GetItemString(PyThreadState_GetDict(), kOwnCheck)) own();
+    if (py::hasattr(this_thread(), "check")) this_thread().attr("check")();
 }
 
 std::string_view forced_set() {
@@ -24,23 +28,15 @@ std::string_view forced_set() {
 
 }  // namespace
 
-std::optional<Context> lone_context() {
-    try {
-        return Context(1, std::numeric_limits<double>::infinity(), forced_set());
-    } catch (const std::invalid_argument&) {
-        return std::nullopt;
-    }
-}
-
 void register_context(py::module_& module) {
     py::register_exception<Timeout>(module, "Timeout");
     module.def("instruction_sets", &instruction_sets);
+    const py::object local = py::module_::import("threading").attr("local")();
+    module.attr("_this_thread") = local;
+    this_thread() = local;
     module.def(
         "check_in_this_thread",
-        [](const py::function& check) {
-            py::reinterpret_borrow<py::dict>(PyThreadState_GetDict())[kOwnCheck] = check;
-        },
-        "check"_a);
+        [](const py::function& check) { this_thread().attr("check") = check; }, "check"_a);
     module.def("check_signals", &check_signals);
     py::class_<Context>(module, "Context")
         .def(py::init([](int threads, double seconds) {

@@ -2,11 +2,11 @@
 
 PYBIND11_MODULE(_core, module) {
     using namespace synmnl::bindings;
-    register_arrays(module);
+    module.attr("MAX_COUNT") = 1'000'000'000;  // products and synergies are numbered in 32 bits
     register_context(module);
     register_graph(module);
     register_numbers(module);
-    register_chains(module);
+    register_forests(module);
     register_scenarios(module);
     register_quadratic(module);
     register_constrained(module);

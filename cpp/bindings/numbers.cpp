@@ -1,8 +1,45 @@
-#include "held.hpp"
+#include "arrays.hpp"
+#include "synmnl/forest.hpp"
 #include "synmnl/network.hpp"
+#include "synmnl/path.hpp"
 
 namespace synmnl::bindings {
 namespace {
+
+// A kernel, with the Python objects whose memory it reads.
+template <class Kernel>
+struct Held {
+    py::tuple owners;
+    std::size_t size;
+    std::unique_ptr<const Kernel> kernel;
+    Audit audit;
+};
+
+auto fields(const Audit& audit) {
+    return std::tuple(audit.profit_size, audit.weight_size, audit.overdrawn, audit.profit_peak);
+}
+
+Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& to_previous,
+                     const Floats& to_next, Context& context) {
+    const std::size_t size = profit.size();
+    const std::size_t links = std::max<std::size_t>(size, 1) - 1;
+    const Path path{view(profit), view(weight, size), view(to_previous, links),
+                    view(to_next, links)};
+    return {py::make_tuple(profit, weight, to_previous, to_next), size,
+            std::make_unique<Path>(path), without_gil(size, [&] { return path.audit(context); })};
+}
+
+Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const Floats& weight,
+                         const Floats& to_parent, const Floats& to_child, Context& context) {
+    const std::size_t size = parent.size();
+    auto forest = without_gil(size, [&] {
+        return std::make_unique<Forest>(view(parent), view(profit, size), view(weight, size),
+                                        view(to_parent, size), view(to_child, size), context);
+    });
+    const Audit audit = forest->audit();
+    return {py::make_tuple(parent, profit, weight, to_parent, to_child), size, std::move(forest),
+            audit};
+}
 
 template <class Kernel>
 py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
@@ -19,31 +56,19 @@ py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
             "offered"_a, "context"_a);
 }
 
-// With no context, a kernel runs on one thread and is not interrupted. pybind11 takes None far
-// sooner for an optional than for a pointer.
-using MaybeContext = std::optional<std::reference_wrapper<Context>>;
-
-template <class Kernel, class Work>
-auto run(const Held<Kernel>& held, MaybeContext context, const Work& work) {
-    Context alone = held.alone;
-    return without_gil(held.size, [&] { return work(context ? context->get() : alone); });
-}
-
 template <class Kernel>
-auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, MaybeContext context) {
+auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, Context& context) {
     const Fixed pins = view(fixed, held.size);
     MaskOutput offered(held.size);
-    const Sales sales = run(held, context, [&](Context& own) {
-        return held.kernel->solve(delta, pins, offered.span, own);
-    });
+    const Sales sales = without_gil(
+        held.size, [&] { return held.kernel->solve(delta, pins, offered.span, context); });
     return std::tuple(std::move(offered.array), sales.revenue, sales.weight);
 }
 
 template <class Kernel>
-auto guess(const Held<Kernel>& held, double no_purchase, MaybeContext context) {
-    const Guess found = run(held, context, [&](Context& own) {
-        return held.kernel->guess(held.audit, no_purchase, own);
-    });
+auto guess(const Held<Kernel>& held, double no_purchase, Context& context) {
+    const Guess found = without_gil(
+        held.size, [&] { return held.kernel->guess(held.audit, no_purchase, context); });
     py::tuple bounds(found.count);
     for (std::size_t k = 0; k < found.count; ++k)
         bounds[k] = py::make_tuple(found.bounds[k].level, found.bounds[k].excess);
@@ -62,8 +87,7 @@ Held<Network> make_network(const py::object& owner, const Array<Index>& rows, co
                                          context);
     });
     const Audit audit = network->audit();
-    return {py::make_tuple(owner, profit, weight), graph.size(), std::move(network), audit,
-            context.serial()};
+    return {py::make_tuple(owner, profit, weight), graph.size(), std::move(network), audit};
 }
 
 Array<bool> reply(const Held<Network>& held, double delta, const Array<bool>& others,

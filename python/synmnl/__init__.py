@@ -7,9 +7,7 @@ from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideErro
 from synmnl._model import Model
 from synmnl._model.decomposition import TreeDecomposition, decompose
 from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._solve import PricedSolution, Solution
-from synmnl._solve.batch import BatchSolution, solve_batch
-from synmnl._solve.single import solve, solve_parametric
+from synmnl._solve import PricedSolution, Solution, solve, solve_parametric
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
@@ -18,49 +16,19 @@ if TYPE_CHECKING:
     from synmnl._io.logs import ChoiceLog, read_choices
     from synmnl._io.models import read, write
     from synmnl._review import Review, review
-    from synmnl._solve.batch import solve_many
+    from synmnl._solve.batch import BatchSolution, solve_batch, solve_many
     from synmnl._solve.prices import solve_prices
     from synmnl._solve.ranked import best_assortments
     from synmnl._solve.stock import StockPlan, plan_stock
 
 __all__ = [
-    "BatchSolution",
-    "ChoiceLog",
-    "Conflicts",
-    "Explanation",
-    "Fit",
-    "GroupLimit",
-    "InfeasibleError",
-    "InputError",
-    "Limit",
-    "Model",
-    "PricedSolution",
-    "Requires",
-    "Review",
-    "Solution",
-    "StockPlan",
-    "SynmnlError",
-    "TooWideError",
-    "TreeDecomposition",
-    "best_assortments",
-    "datasets",
-    "decompose",
-    "explain",
-    "fit",
-    "lp",
-    "plan_stock",
-    "plot",
-    "read",
-    "read_choices",
-    "reference",
-    "review",
-    "solve",
-    "solve_batch",
-    "solve_many",
-    "solve_parametric",
-    "solve_prices",
+    "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
+    "InfeasibleError", "InputError", "Limit", "Model", "PricedSolution", "Requires", "Review",
+    "Solution", "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments",
+    "datasets", "decompose", "explain", "fit", "lp", "plan_stock", "plot", "read", "read_choices",
+    "reference", "review", "solve", "solve_batch", "solve_many", "solve_parametric", "solve_prices",
     "write",
-]
+]  # fmt: skip
 
 # Pickles and tracebacks then name these by their public path, and the modules stay free to move.
 for _public in list(globals().values()):
@@ -72,7 +40,7 @@ _HOMES = {
     "_explain": ("Explanation", "explain"),
     "_fit": ("Fit", "fit"),
     "_io.logs": ("ChoiceLog", "read_choices"),
-    "_solve.batch": ("solve_many",),
+    "_solve.batch": ("BatchSolution", "solve_batch", "solve_many"),
     "_solve.prices": ("solve_prices",),
     "_solve.ranked": ("best_assortments",),
     "_review": ("Review", "review"),

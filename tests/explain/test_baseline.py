@@ -7,6 +7,7 @@ import synmnl
 from cases import enumerate_all, random_models
 from synmnl._explain import comparison as module
 from synmnl._explain.comparison import baseline
+from synmnl._solve import Effort
 
 
 @pytest.mark.parametrize("many", [0, module._MANY])
@@ -14,7 +15,7 @@ def test_it_is_best_without_synergy_and_priced_with_it(monkeypatch, many):
     monkeypatch.setattr(module, "_MANY", many)
     for rng, model in random_models(100, most=8):
         most, excluded = int(rng.integers(len(model) + 1)), [0] * (rng.random() < 0.2)
-        found = baseline(synmnl.solve(model, max_products=most, exclude=excluded))
+        found = baseline(synmnl.solve(model, max_products=most, exclude=excluded), Effort())
         blind = enumerate_all(
             synmnl.Model(model.profit, model.weight, no_purchase=model.no_purchase)
         )
@@ -28,4 +29,4 @@ def test_it_is_best_without_synergy_and_priced_with_it(monkeypatch, many):
 @pytest.mark.parametrize("seconds", [-1, 1e-9])
 def test_there_is_none_when_time_runs_out(seconds):
     solution = synmnl.solve(synmnl.datasets.demo(), max_products=3)
-    assert baseline(solution, time_limit=seconds) is None
+    assert baseline(solution, Effort(seconds)) is None

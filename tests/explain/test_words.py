@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from synmnl._explain.words import aligned, figure, percent, some
+from synmnl._common.words import figure, some
+from synmnl._explain.words import aligned, percent
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from synmnl._common.budget import new_context
 from synmnl._model import compiled
 from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.methods import dp
-from synmnl._solve.single.methods.terms import Terms
+from synmnl._solve.single.methods.terms import LevelTerms
 from synmnl.datasets import _families as families
 
 # The tuning, the memory limit, and a stage that must then be used.
@@ -30,7 +30,7 @@ ROUTES = {
 def test_every_route_equals_enumeration(route, monkeypatch):
     changes, memory, stage = ROUTES[route]
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
-    monkeypatch.setattr(dp, "chain_kind", lambda *_: None)
+    monkeypatch.setattr(dp, "forest_kind", lambda *_: None)
     # Without annealing, the exact stages have to find the optimum as well as prove it.
     monkeypatch.setattr(Tuning, "default", Tuning(leaf_states=4, anneal_sweeps=0, **changes))
     used = 0
@@ -68,7 +68,7 @@ def test_bounds_and_roof_duality_keep_the_maximisers():
         table = enumerate_all(model)
         delta = 0.75 * table.profit.max()
         values = table.revenue - delta * table.weight
-        problem = Terms(compiled(model), context).at(delta)
+        problem = LevelTerms(compiled(model), context).at(delta)
         noise = 1e-12 * (abs(values).max() + 1e-300)
         bound, dual = _core.roof_dual(*problem, context)
         assert bound >= values.max() - noise

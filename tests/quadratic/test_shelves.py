@@ -12,7 +12,7 @@ import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules
 from forcing import SEARCHES, forced, tuned
 from synmnl import Conflicts, GroupLimit, InfeasibleError, Limit, Model, Requires, solve
-from synmnl._solve.single.run import Interrupted
+from synmnl._solve.run import Interrupted
 from synmnl.datasets import _families as families
 
 
@@ -147,7 +147,7 @@ def test_a_large_review_is_found_feasible_or_its_clash_is_named(monkeypatch):
 
 
 def test_the_bound_tightens_within_a_newton_step(caplog, monkeypatch):
-    monkeypatch.setattr("synmnl._solve.single.progress._LOG_EVERY", 0)
+    monkeypatch.setattr("synmnl._solve.progress._LOG_EVERY", 0)
     model, rules = review(12, 50)
     with caplog.at_level(logging.INFO, "synmnl"):
         solution = solve(model, constraints=rules, progress=True)

@@ -1,4 +1,4 @@
-"""First levels from grids, the bounds that a long path takes from them, and bare models."""
+"""First levels from grids, the bounds that a long path takes from them, and models from arrays."""
 
 import pickle
 
@@ -7,10 +7,10 @@ import pytest
 
 import synmnl
 from synmnl import InputError, Model, _core, solve, solve_parametric
+from synmnl._common import new_context
 from synmnl._model import compiled
-from synmnl._model.bare import Bare
-from synmnl._solve.single import plain
-from synmnl._solve.single.run import Interrupted
+from synmnl._solve.run import Interrupted
+from synmnl._solve.single.methods import dp
 from synmnl.datasets import _families as families
 
 
@@ -39,7 +39,7 @@ KINDS = ["retail", "contested", "rivals", "slope", "spikes", "wild"]
 @pytest.mark.parametrize("size", [2049, 8192, 8193, 8200, 30_001])
 def test_a_grids_bounds_hold_and_prove_the_optimum(isa, kind, size):
     model = Model.path(*numbers_of(kind, size, size))
-    _, bounds = compiled(model).kernel.guess(1.0, None)
+    _, bounds = compiled(model).kernel.guess(1.0, new_context())
     assert bounds
     for level, excess in bounds:
         exact = solve_parametric(model, level, method="tree")[0] - level
@@ -62,16 +62,18 @@ def test_a_long_path_takes_one_step_and_the_same_on_any_machine(regime, monkeypa
             found.add((best.offered.tobytes(), best.expected_profit, best.iterations))
     ((_, profit, steps),) = found
     assert steps == 1
-    assert profit == pytest.approx(solve(Model.path(*numbers), gap=0).expected_profit, rel=1e-9)
+    assert profit == pytest.approx(
+        solve(Model.path(*numbers), method="path").expected_profit, rel=1e-9
+    )
 
 
-def test_ctrl_c_in_a_plain_solve_leaves_the_best_so_far(monkeypatch):
+def test_ctrl_c_in_the_first_step_leaves_the_best_so_far(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
     model = Model.path(*numbers_of("retail", 3000))
     best = solve(model).expected_profit
-    monkeypatch.setattr(plain, "step_of", interrupted)
+    monkeypatch.setattr(dp, "step_of", interrupted)
     with pytest.raises(Interrupted) as stop:
         solve(model)
     left = stop.value.solution
@@ -99,7 +101,7 @@ def arrays_of(graph):
 
 
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_a_bare_model_is_the_same_as_one_from_lists(graph):
+def test_a_model_from_arrays_is_the_same_as_one_from_lists(graph):
     build, arrays = arrays_of(graph)
     whole = build(*(each.tolist() for each in arrays), no_purchase=2)
     uses = [
@@ -112,15 +114,12 @@ def test_a_bare_model_is_the_same_as_one_from_lists(graph):
         lambda model: synmnl.solve_batch(model, no_purchase=[1, 9]).offered.tolist(),
         lambda model: synmnl.solve_prices(model, price=20, sensitivity=0.2).price.tolist(),
     ]
-    assert not isinstance(compiled(whole), Bare)
     for use in uses:
-        bare = build(*arrays, no_purchase=2)
-        assert isinstance(compiled(bare), Bare)
-        assert use(bare) == use(whole)
+        assert use(build(*arrays, no_purchase=2)) == use(whole)
 
 
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_a_bare_model_copies_or_borrows_and_refuses_what_others_do(graph):
+def test_a_model_from_arrays_copies_or_borrows_and_refuses_what_others_do(graph):
     build, arrays = arrays_of(graph)
     assert np.shares_memory(build(*arrays, copy=False).weight, arrays[1])
     model = build(*arrays)

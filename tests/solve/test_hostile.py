@@ -164,7 +164,7 @@ def test_a_first_level_far_too_high_loses_no_digits(excluded):
         solution = solve(model, exclude=[0])
     else:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("synmnl._solve.single.run.first_level", lambda *_: 1e19)
+            patch.setattr("synmnl._solve.single.newton.first_level", lambda *_: 1e19)
             solution = solve(model, exclude=[0])
     assert (solution.status, solution.expected_profit) == ("optimal", near(best))
 

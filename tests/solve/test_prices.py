@@ -12,7 +12,7 @@ import synmnl
 from cases import SHAPES, enumerate_all, random_model, random_rules, row_of
 from synmnl import InfeasibleError, InputError, Model, SynmnlError, _core, solve, solve_prices
 from synmnl._solve.prices import pricing
-from synmnl._solve.prices.demand import Endings
+from synmnl._solve.prices.response import Endings
 from synmnl._solve.single import guess
 from synmnl.datasets import _families, demo, synthetic
 

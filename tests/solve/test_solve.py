@@ -10,9 +10,9 @@ from cases import assert_optimal, enumerate_all, family, random_models, random_r
 from forcing import NO_QUICK_DP, cut_short, tuned
 from synmnl import InputError, Model, SynmnlError, TooWideError
 from synmnl._model import Compiled
-from synmnl._solve.single import run
+from synmnl._solve import run
 from synmnl._solve.single.methods import dp
-from synmnl._solve.single.methods.terms import Terms
+from synmnl._solve.single.methods.terms import LevelTerms
 from synmnl.datasets import _families as families
 
 
@@ -136,8 +136,8 @@ def test_rescaling_changes_nothing():
 
 def test_verify_catches_a_wrong_kernel(monkeypatch):
     model = family(families.ktree(30, 3), "retail")
-    honest = Terms.at
-    monkeypatch.setattr(Terms, "at", lambda *given: honest(*given).shifted(-0.2))
+    honest = LevelTerms.at
+    monkeypatch.setattr(LevelTerms, "at", lambda *given: honest(*given).shifted(-0.2))
     assert synmnl.solve(model).status == "optimal"
     with pytest.raises(SynmnlError, match="verification failed: the reference found"):
         synmnl.solve(model, verify=True)

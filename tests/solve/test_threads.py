@@ -16,11 +16,11 @@ from cases import family
 from synmnl import Model, _core
 from synmnl._common.budget import Budget
 from synmnl._model import compiled
-from synmnl._model.rules.compiled import NO_RULES
+from synmnl._model.rules.compiled import UNCONSTRAINED
 from synmnl._quadratic.tuning import Tuning
+from synmnl._solve.run import Interrupted
 from synmnl._solve.single.guess import first_level
 from synmnl._solve.single.methods.step import Setting
-from synmnl._solve.single.run import Interrupted
 from synmnl.datasets import _families as families
 
 
@@ -68,7 +68,7 @@ def test_threaded_solves_equal_another_method(kind):
 @pytest.mark.parametrize("kind", ["path", "tree"])
 def test_a_sample_guesses_the_optimum(kind):
     model = big(kind)
-    setting = Setting(compiled(model), NO_RULES, np.zeros(len(model), bool), Budget())
+    setting = Setting(compiled(model), UNCONSTRAINED, np.zeros(len(model), bool), Budget())
     assert first_level(setting, None) == pytest.approx(
         synmnl.solve(model).expected_profit, rel=0.02
     )

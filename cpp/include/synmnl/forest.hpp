@@ -89,7 +89,7 @@ private:
     void collect(std::size_t begin, const double* slots, double* sums) const;
     void climb(double delta, Fixed fixed, double* scratch, Mask choices, Context& context) const;
     void descend(Mask choices, Context& context) const;
-    Sales settle(Mask states, Context& context) const;
+    Sales sales_of(Mask states, Context& context) const;
 
     Indices parent_;
     Values profit_;

@@ -216,9 +216,9 @@ void Forest::descend(Mask choices, Context& context) const {
 }
 
 // Leaves the states as a mask.
-Sales Forest::settle(Mask states, Context& context) const {
+Sales Forest::sales_of(Mask states, Context& context) const {
     return context.sum_ranges<Sales>(size(), [&](std::size_t begin, std::size_t end) {
-        return context.kernels().settle_states(view(), begin, end, states.data());
+        return context.kernels().finish_states(view(), begin, end, states.data());
     });
 }
 
@@ -227,7 +227,7 @@ Sales Forest::sales(ConstMask offered, Context& context) const {
     std::ranges::transform(offered, choices.begin(),
                            [](std::uint8_t in) { return in != 0 ? 12 : 0; });
     descend(choices, context);
-    return settle(choices, context);
+    return sales_of(choices, context);
 }
 
 Guess Forest::guess(const Audit& audit, double no_purchase, Context& context) const {
@@ -257,7 +257,7 @@ Sales Forest::solve(double delta, Fixed fixed, Mask offered, Context& context) c
         climb(delta, fixed, &memory_[size()], offered, context);
     }
     descend(offered, context);
-    return settle(offered, context);
+    return sales_of(offered, context);
 }
 
 }  // namespace synmnl

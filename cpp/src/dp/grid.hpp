@@ -34,7 +34,7 @@ public:
     // The width of the range that holds the optimum, and the grid's step, as shares of the guess.
     [[nodiscard]] double doubt() const { return (high_ - low_) / guess_; }
     [[nodiscard]] double step() const { return (levels_[2] - levels_[1]) / guess_; }
-    [[nodiscard]] bool is_settled() const { return !(doubt() > 1e-13); }
+    [[nodiscard]] bool is_precise() const { return !(doubt() > 1e-13); }
 
     void take(const Heights& heights) {
         std::size_t below = 0;
@@ -70,7 +70,7 @@ public:
     template <class Evaluate>
     void refine(int grids, const Evaluate& heights) {
         take(heights(levels()));
-        while (--grids > 0 && !is_settled()) {
+        while (--grids > 0 && !is_precise()) {
             narrow(doubt() / kNarrowing);
             take(heights(levels()));
         }

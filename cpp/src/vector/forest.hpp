@@ -148,7 +148,7 @@ inline void descend_head(const Index* parent, std::size_t end, std::uint8_t* sta
     for (; i < end; ++i) one(i);
 }
 
-inline Sales settle_states(const ForestView& view, std::size_t begin, std::size_t end,
+inline Sales finish_states(const ForestView& view, std::size_t begin, std::size_t end,
                            std::uint8_t* states) {
     constexpr Word kLowBits = 0x0101010101010101;
     const ForestView forest = view;  // a copy, which stores of bytes cannot alias

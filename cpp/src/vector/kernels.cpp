@@ -12,7 +12,7 @@
 namespace synmnl::SYNMNL_ISA {
 
 const VectorKernels kKernels{kScenarios,  audit_path,   path_sales,   solve_path,    audit_forest,
-                             climb_block, climb_head,   descend_head, settle_states, path_grid,
+                             climb_block, climb_head,   descend_head, finish_states, path_grid,
                              forest_grid, narrow_steps, wide_step,    load_lanes,    lane_heights,
                              solve_lanes, audit_row,    extremes,     best_prices,   price_path};
 

@@ -154,7 +154,7 @@ struct VectorKernels {
     // Turns their choices into states.
     void (*descend_head)(const Index* parent, std::size_t end, std::uint8_t* choices);
     // Bit 0 of a state says that the product is offered, and bit 1 its parent too. Clears bit 1.
-    Sales (*settle_states)(const ForestView&, std::size_t begin, std::size_t end,
+    Sales (*finish_states)(const ForestView&, std::size_t begin, std::size_t end,
                            std::uint8_t* states);
 
     void (*path_grid)(const PathView&, std::size_t begin, std::size_t end, const double* levels,

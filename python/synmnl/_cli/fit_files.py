@@ -14,7 +14,7 @@ from synmnl._io.catalogue import assemble, catalogue_columns, choose_sources
 from synmnl._io.formats import TableFile
 from synmnl._io.logs import log_of
 from synmnl._io.logs.reading import NO_PURCHASE, Parsed, Request, log_table, parse
-from synmnl._io.table import Columns, Products, Table, guessing, heading_key, names_for
+from synmnl._io.table import Columns, ProductIndex, Table, guessing, heading_key, names_for
 from synmnl._model import Model, compiled, name_heading
 
 _PROFIT_COLUMNS = ("profit", "price", "cost")
@@ -53,7 +53,7 @@ class Inputs:
         self.candidates = None
         if candidates_file is not None:
             pairs = self._table(candidates_file, "candidates", _PAIR_COLUMNS)
-            known, ids = Products(parsed.seen), parsed.records.ids
+            known, ids = ProductIndex(parsed.seen), parsed.records.ids
             ends = (ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
             self.candidates = list(zip(*ends, strict=True))
 
@@ -118,7 +118,7 @@ class Inputs:
 
     def _catalogue(self, table: Table) -> Model:
         """The products of the log, in its order, with profits and attributes and no weight."""
-        known, facts = Products(table), self._parsed.records.facts
+        known, facts = ProductIndex(table), self._parsed.records.facts
         try:
             rows = known.positions(self._parsed.seen, "product")
         except InputError as error:

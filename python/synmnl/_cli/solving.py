@@ -19,7 +19,6 @@ from synmnl._cli.options import (
     Names,
     Task,
     bundle,
-    by_id,
     json_option,
     rule_options,
     solver_options,
@@ -36,8 +35,8 @@ from synmnl._common import InputError, import_extra
 from synmnl._explain import Baseline, Split, baseline, changes_of, doubt_buyers, split_of
 from synmnl._model import Model
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._solve import PricedSolution, Solution, origin, solution_columns
-from synmnl._solve.single import Interrupted
+from synmnl._model.rules import Rules
+from synmnl._solve import Effort, Interrupted, Solution, origin, prices_of, solution_columns
 
 # The comparison is usually instant, so it gets this long even if the solve used up the time limit.
 _GRACE_SECONDS = 0.25
@@ -52,17 +51,17 @@ class Results(NamedTuple):
 
 
 class Solving(NamedTuple):
-    options: dict[str, Any]  # arguments of `solve`
+    rules: Rules
+    effort: Effort
     results: Results
     decomposition: Path | None
-    progress: bool
     by: str | None
     scheduler: str | None
 
 
 def _solving(
-    rules: dict[str, Any],
-    solver: dict[str, Any],
+    rules: Rules,
+    effort: Effort,
     results: Results,
     decomposition: Path | None,
     verify: bool,
@@ -76,8 +75,8 @@ def _solving(
         if by is not None and given is not None:
             raise InputError(f"{flag} is for one catalogue, so it does not go with --by")
     progress = sys.stderr.isatty() if progress is None else progress
-    options = {**rules, **solver, "verify": verify}
-    return Solving(options, results, decomposition, progress, by, scheduler)
+    effort = effort._replace(verify=verify, progress=progress)
+    return Solving(rules, effort, results, decomposition, by, scheduler)
 
 
 def result_options(what: str) -> Decorator:
@@ -115,36 +114,32 @@ solving_options = bundle(
 
 
 def solve_files(catalogue: Catalogue, task: Task, solving: Solving) -> None:
-    options, (output, _, as_json), decomposition, progress, by, scheduler = solving
+    rules, effort, results, decomposition, by, _ = solving
     if task.today.max_changes is not None and task.today.current is None:
         raise InputError("--max-changes needs --current, the column that marks today's range")
     if by is not None:
         from synmnl._cli.stores import solve_stores
 
-        solve_stores(
-            catalogue, task, by, options, scheduler, output, as_json=as_json, progress=progress
-        )
+        solve_stores(catalogue, task, by, solving)
         return
     if decomposition is not None:
-        options["decomposition"] = TreeDecomposition.read_td(decomposition)
+        effort = effort._replace(decomposition=TreeDecomposition.read_td(decomposition))
     model = catalogue.read()
-    solve_one(
-        model, task, by_id(options, Names.of(model)) | {"progress": progress}, solving.results
-    )
+    solve_one(model, task, rules.renamed(Names.of(model).id_of), effort, results)
 
 
-def solve_one(model: Model, task: Task, options: dict[str, Any], results: Results) -> Solution:
+def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: Results) -> Solution:
     """Solve, write the files and print. After Ctrl-C, do so for the best so far and exit."""
     require_report(results)
-    options = options | task.arguments(model)
+    rules, solver = task.today.added_to(rules, model), task.solver_for(model)
     solution, blind, split, interrupted = None, None, None, False
     started = time.monotonic()
     try:
         with _log_on_stderr():
-            solution = task.solver(model, **options)
-        if isinstance(solution, PricedSolution):
-            split = split_of(solution, **_effort(options, started))
-        blind = baseline(solution, **_effort(options, started))
+            solution = solver(model, rules, effort)
+        if prices_of(solution) is not None:
+            split = split_of(solution, _effort_left(effort, started))
+        blind = baseline(solution, _effort_left(effort, started))
     except KeyboardInterrupt as stop:
         interrupted = True
         best = solution or (stop.solution if isinstance(stop, Interrupted) else None)
@@ -152,7 +147,7 @@ def solve_one(model: Model, task: Task, options: dict[str, Any], results: Result
             raise
     else:
         best = solution
-    verified, customers = bool(options.get("verify")) and solution is not None, task.today.customers
+    verified, customers = effort.verify and solution is not None, task.today.customers
 
     def show() -> None:
         if results.as_json:
@@ -161,7 +156,7 @@ def solve_one(model: Model, task: Task, options: dict[str, Any], results: Result
             print_headline(best, blind, split, customers, verified=verified)
             if (changes := changes_of(best)) is not None:
                 print_changes(origin(best).model, changes, customers)
-            if changes is None or isinstance(best, PricedSolution):
+            if changes is None or prices_of(best) is not None:
                 print_products(best, results.output)
         doubt_buyers(origin(best).model, best.offered)
 
@@ -205,17 +200,17 @@ def require_report(results: Results) -> None:
             import_extra(module, "plot")
 
 
-def _effort(options: dict[str, Any], started: float) -> dict[str, Any]:
-    limit, spent = options.get("time_limit"), time.monotonic() - started
+def _effort_left(effort: Effort, started: float) -> Effort:
+    limit, spent = effort.time_limit, time.monotonic() - started
     seconds = None if limit is None else max(limit - spent, _GRACE_SECONDS)
-    return {"time_limit": seconds, "gap": options.get("gap"), "threads": options.get("threads")}
+    return Effort(seconds, effort.gap, effort.threads)
 
 
 def _compared(
     solution: Solution, blind: Baseline | None, split: Split | None, customers: float | None
 ) -> dict[str, Any]:
     fields = {"ignoring_synergy": None if blind is None else blind.expected_profit}
-    if isinstance(solution, PricedSolution):
+    if prices_of(solution) is not None:
         fields |= {name: getattr(split, name, None) for name in ("range_gain", "price_gain")}
     return fields | money(solution, customers)
 

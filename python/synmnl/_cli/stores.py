@@ -7,14 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
 import numpy as np
 import polars as pl
 
-from synmnl._cli.options import Catalogue, Names, Task, by_id
+from synmnl._cli.options import Catalogue, Names, Task
 from synmnl._cli.output import (
     BAD_INPUT,
     INTERRUPTED,
@@ -25,14 +24,15 @@ from synmnl._cli.output import (
     print_table,
     record,
 )
-from synmnl._cli.store_rules import StoreRules
-from synmnl._common import InputError, SynmnlError, import_extra, warn
-from synmnl._explain import buyers, implausible, percent, some, to_digits, with_share
+from synmnl._cli.solving import Solving
+from synmnl._common import InputError, SynmnlError, import_extra, some, warn
+from synmnl._explain import buyers, implausible, percent, to_digits, with_share
 from synmnl._io.formats import write_table
 from synmnl._io.models import read_stores
 from synmnl._io.table import distinct, polars_frame
+from synmnl._model import compiled
 from synmnl._solve import Solution, origin, solution_columns
-from synmnl._solve.batch import Job, as_executor, checked_options, solve_jobs
+from synmnl._solve.batch import Job, as_executor, check_options, solve_jobs
 
 _SHOWN = 40
 
@@ -47,47 +47,37 @@ class _Solved(NamedTuple):
     table: pl.DataFrame | None
 
 
-def solve_stores(
-    catalogue: Catalogue,
-    task: Task,
-    by: str,
-    options: dict[str, Any],
-    scheduler: str | None,
-    output: Path | None,
-    *,
-    as_json: bool,
-    progress: bool,
-) -> None:
+def solve_stores(catalogue: Catalogue, task: Task, by: str, solving: Solving) -> None:
     """Solve every store that can be solved, write and print the results, and set the exit code."""
-    options = checked_options(options)
-    threads = options.pop("threads")
+    rules, effort, (output, _, as_json), _, _, scheduler = solving
+    check_options(rules, effort)
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
-    options = by_id(options, Names.in_table(stores.products))
-    rules, count = StoreRules(stores, options), len(stores)
+    rules, count = rules.renamed(Names.in_table(stores.products).id_of), len(stores)
+    rules.check_names(stores.known)
     results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores.rows)
 
     def jobs() -> Iterator[Job]:
         for store, model in stores:
-            own = options
             try:
-                if not isinstance(model, Exception):
-                    own = rules.of(store) | task.arguments(model)
+                if isinstance(model, InputError):
+                    raise model
+                own = task.today.added_to(rules.for_store(compiled(model)), model)
+                yield Job(store, model, own, task.solver_for(model))
             except InputError as error:
-                model = error
-            yield Job(store, model, own, task.solver)
+                yield Job(store, error, rules)
 
     def kept(solution: Solution) -> _Solved:
         table = None if output is None else polars_frame(solution_columns(solution))
-        model, fields = origin(solution).model, record(solution, verified=options["verify"])
+        model, fields = origin(solution).model, record(solution, verified=effort.verify)
         fields |= money(solution, task.today.customers)
         share, doubt = buyers(model, solution.offered), implausible(model, solution.offered)
         return _Solved(fields, len(model), share, doubt, table)
 
     interrupted = False
     with _cluster(scheduler) as executor:
-        outcomes = solve_jobs(jobs(), executor, threads=threads, count=count)
+        outcomes = solve_jobs(jobs(), effort._replace(progress=False), executor, count=count)
         try:
-            with closing(outcomes), _progress(count, progress) as advance:
+            with closing(outcomes), _progress(count, effort.progress) as advance:
                 for store, result in outcomes:
                     results[store] = kept(result) if isinstance(result, Solution) else result
                     advance()

@@ -14,7 +14,7 @@ from synmnl._common.arguments import (
     whole,
 )
 from synmnl._common.atomic import atomic_path
-from synmnl._common.budget import Budget, budget_of, new_context, thread_count
+from synmnl._common.budget import Budget, budget_of, new_context
 from synmnl._common.errors import (
     InfeasibleError,
     InputError,
@@ -46,13 +46,14 @@ from synmnl._common.types import (
     Ints,
     Mask,
 )
+from synmnl._common.words import cell_text, figure, some
 
 __all__ = [
     "ACCEPTED", "FREE", "IN", "OUT", "TOLERANCE", "Aligner", "Audit", "Audits", "Budget", "Entries",
     "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError", "InputError",
     "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "TooWideError", "Versioned",
-    "at_least_zero", "atomic_path", "boolean_mask", "budget_of", "by_product", "cores", "floats",
-    "frozen", "import_extra", "is_labelled", "is_series", "listed", "load_highs", "new_context",
-    "numbers", "opened", "positions", "positive", "real", "require_polars", "run_highs", "share",
-    "solved_by_highs", "stamped", "thread_count", "warn", "whole",
+    "at_least_zero", "atomic_path", "boolean_mask", "budget_of", "by_product", "cell_text", "cores",
+    "figure", "floats", "frozen", "import_extra", "is_labelled", "is_series", "listed",
+    "load_highs", "new_context", "numbers", "opened", "positions", "positive", "real",
+    "require_polars", "run_highs", "share", "solved_by_highs", "some", "stamped", "warn", "whole",
 ]  # fmt: skip

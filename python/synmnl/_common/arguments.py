@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._common.errors import InputError
 from synmnl._common.types import Entries, Floats, Ints, Mask
-from synmnl._core import ready_floats, ready_positions
 
 T = TypeVar("T", bound=np.generic)
 
 MAX_COUNT = _core.MAX_COUNT
 
-_FLOAT = np.dtype(np.float64)
+_FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
 
 
 def frozen(array: NDArray[T]) -> NDArray[T]:
@@ -44,7 +43,7 @@ def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
 
 def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats:
     """A read-only vector of float64."""
-    if (ready := ready_floats(values, length, copy)) is not None:
+    if (ready := _ready(values, _FLOAT, length, copy)) is not None:
         return ready
     _refuse_bulk(values, name)
     return _vector(numbers(values, name, copy), name, length)
@@ -52,7 +51,7 @@ def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats
 
 def positions(values: Entries, name: str, length: int | None, copy: bool) -> Ints:
     """A read-only vector of int64."""
-    if (ready := ready_positions(values, length, copy)) is not None:
+    if (ready := _ready(values, _INT, length, copy)) is not None:
         return ready
     _refuse_bulk(values, name)
     array = _array(values, name)
@@ -122,6 +121,18 @@ def whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not integral or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def _ready(values: Any, dtype: np.dtype[T], length: int | None, copy: bool) -> NDArray[T] | None:
+    """A read-only view or copy, or None if the input needs full validation."""
+    if type(values) is not np.ndarray or values.dtype is not dtype or values.strides != (8,):
+        return None
+    size = len(values)
+    if (size > MAX_COUNT if length is None else size != length) or not values.flags.aligned:
+        return None
+    vector = values.copy() if copy else values.view()
+    vector.setflags(False)  # type: ignore[call-arg]
+    return vector
 
 
 def _refuse_bulk(values: Any, name: str) -> None:

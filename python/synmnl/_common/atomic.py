@@ -1,19 +1,24 @@
 """Writing files so that a failure never leaves half of one."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from synmnl._common.errors import InputError
 from synmnl._common.types import FilePath
 
+if TYPE_CHECKING:
+    from pathlib import Path
+
 
 @contextmanager
-def atomic_path(file: FilePath) -> Iterator[Path]:
+def atomic_path(file: FilePath) -> Iterator["Path"]:
     """Yield a scratch path of the same name, which replaces `file` if the block succeeds."""
+    import shutil
+    import tempfile
+    from pathlib import Path
+
     target = Path(file)
     try:
         if target.exists() and not (target.is_file() or target.is_dir()):

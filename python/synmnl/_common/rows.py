@@ -34,6 +34,12 @@ class Rows(NamedTuple):
         return cls(np.cumsum(lengths), *rest)
 
     @classmethod
+    def single(cls, usage: Floats, lower: float, upper: float) -> "Rows":
+        """One row, from an entry a product."""
+        index, limits = np.flatnonzero(usage), np.array([[lower], [upper]], np.float64)
+        return cls(np.array([0, len(index)]), index, usage[index], limits[0], limits[1])
+
+    @classmethod
     def uniform(cls, index: Any, value: Sequence[float], lower: float, upper: float) -> "Rows":
         """One row for each row of the matrix `index`, all with the same coefficients."""
         count, length = index.shape

@@ -23,14 +23,12 @@ from synmnl._explain.support import (
 from synmnl._explain.words import (
     aligned,
     decision,
-    figure,
     how_often,
     labels,
     money,
     names,
     percent,
     price_texts,
-    some,
     to_digits,
     with_share,
 )
@@ -39,7 +37,7 @@ __all__ = [
     "CAUTION", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Baseline", "Changes",
     "Explanation", "Split", "aligned", "baseline", "buyers", "buying", "cautions", "change_columns",
     "changes_of", "decision", "doubt_buyers", "explain", "explained", "explained_model",
-    "explanation_columns", "figure", "how_often", "implausible", "labels", "money", "names",
-    "partner_columns", "percent", "price_texts", "some", "split_of", "to_digits", "unsupported",
+    "explanation_columns", "how_often", "implausible", "labels", "money", "names",
+    "partner_columns", "percent", "price_texts", "split_of", "to_digits", "unsupported",
     "with_share", "worth_texts",
 ]  # fmt: skip

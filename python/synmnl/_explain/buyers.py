@@ -19,7 +19,7 @@ def buying(share: float) -> str:
 def implausible(model: Model, offered: Mask) -> str | None:
     """What to tell the user, if nearly everyone buys, or nearly no one would buy anything."""
     share = buyers(model, offered)
-    # Rules may leave little on offer, so a low share must hold for the whole catalogue too.
+    # CompiledRules may leave little on offer, so a low share must hold for the whole catalogue too.
     is_low = 0 < share < _FEWEST and compiled(model).weight_size < _FEWEST * model.no_purchase
     if not (is_low or share > _MOST):
         return None

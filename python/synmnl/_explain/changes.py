@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._common import FREE, Floats, Ints, Mask
-from synmnl._explain.words import aligned, figure, labels, money
-from synmnl._model import Model, compiled, effects_of
-from synmnl._model.rules import Rules, allowed_changes, compile_rules
-from synmnl._solve import Solution, origin
-from synmnl._solve.single import TOLERANCE
+from synmnl._common import FREE, Floats, Ints, Mask, figure
+from synmnl._explain.words import aligned, labels, money
+from synmnl._model import Model, compiled
+from synmnl._model.rules import CompiledRules, allowed_changes, compile_rules
+from synmnl._solve import TOLERANCE, Solution, demand_of, origin
 
 # Each search for a swap is a pass over the products, synergies and rules. All may take so many.
 _MOST_WORK, _FEWEST_SWAPS = 5e7, 20
@@ -30,12 +29,12 @@ def changes_of(solution: Solution) -> Changes | None:
 
     Today's range may break the rules, so a change is valued by taking it back from the new range.
     """
-    (model, options, _), offered = origin(solution), solution.offered
-    if options.get("current") is None:
+    (model, given, _), offered = origin(solution), solution.offered
+    if given.current is None:
         return None
-    rules = compile_rules(model, **options)
+    rules = compile_rules(model, given)
     product = np.flatnonzero(offered != rules.current)
-    worth = 0.0 - effects_of(model, offered).change[product]
+    worth = 0.0 - demand_of(solution).effects(offered).change[product]
     swap, is_forced = np.full(len(product), -1), ~allowed_changes(rules, offered)[product]
     may_swap = is_forced if rules.fixed is None else is_forced & (rules.fixed[product] == FREE)
     work = len(model) + len(model.synergies[0]) + (len(rules.rows.value) if rules.rows else 0)
@@ -71,7 +70,9 @@ def worth_texts(worth: Floats, customers: float | None) -> list[str]:
     return np.where(np.isnan(worth), "not valued", texts).tolist()  # type: ignore[no-any-return]
 
 
-def _best_swap(model: Model, rules: Rules, offered: Mask, product: int) -> tuple[int, float] | None:
+def _best_swap(
+    model: Model, rules: CompiledRules, offered: Mask, product: int
+) -> tuple[int, float] | None:
     """With the product's change taken back: the best second one that mends the rules."""
     undone = offered.copy()
     undone[product] = not offered[product]
@@ -79,7 +80,7 @@ def _best_swap(model: Model, rules: Rules, offered: Mask, product: int) -> tuple
     allowed[product] = False
     if not allowed.any():
         return None
-    change = effects_of(model, undone).change
+    change = compiled(model).effects(undone).change
     best = int(np.where(allowed, change, -np.inf).argmax())
     return best, float(change[best])
 

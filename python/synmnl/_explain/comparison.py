@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._common import Mask, SynmnlError, budget_of
+from synmnl._common import Mask, SynmnlError
 from synmnl._model import Model, compiled, without_synergy
-from synmnl._model.rules import NO_RULES
-from synmnl._solve import PricedSolution, Solution, origin, repricing
-from synmnl._solve.prices import ignoring_synergy
-from synmnl._solve.single import Certificate, converge, solve
+from synmnl._model.rules import UNCONSTRAINED, Rules
+from synmnl._solve import Certificate, Effort, Solution, given_model, optimise, origin, prices_of
+from synmnl._solve.prices import prices_ignoring_synergy
+from synmnl._solve.single import Levels, converge
 from synmnl._solve.single.methods import Step, step_of
 
 # From this size on, solving under a size limit a second time would add seconds to a run.
@@ -21,40 +21,36 @@ class Baseline(NamedTuple):
     expected_profit: float  # in the real model, synergies and all
 
 
-def baseline(
-    solution: Solution,
-    *,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    threads: int | None = None,
-) -> Baseline | None:
+def baseline(solution: Solution, effort: Effort) -> Baseline | None:
     """Solve the solution's model without its synergies, under the same rules, and for prices too.
 
-    None if `time_limit` (which may be 0 or less) passes first, because a comparison with an
+    None if the time limit (which may be 0 or less) passes first, because a comparison with an
     unfinished search would flatter the solution.
     """
-    model, rules, _ = origin(solution)
-    if time_limit is not None and time_limit <= 0:
+    (model, rules, _), prices, seconds = origin(solution), prices_of(solution), effort.time_limit
+    if seconds is not None and seconds <= 0:
         return None
-    is_priced = isinstance(solution, PricedSolution) and repricing(solution).factor is not None
-    given = {name for name, value in rules.items() if value or value == 0} - {"current"}
-    if len(model) >= _MANY and given == {"max_products"} and not is_priced:
-        offered = _best_few(model, int(rules["max_products"]))
-        return Baseline(offered, model.expected_profit(offered))
     try:
-        if is_priced and isinstance(solution, PricedSolution):
-            blind, profit = ignoring_synergy(solution, budget_of(threads, time_limit, None), gap)
+        if prices is not None and prices.change.factor is not None:
+            blind, profit = prices_ignoring_synergy(given_model(solution), rules, effort, prices)
+        elif len(model) >= _MANY and (most := _only_limit(rules)) is not None:
+            offered = _best_few(model, most)
+            return Baseline(offered, model.expected_profit(offered))
         else:
-            blind = solve(
-                without_synergy(model), time_limit=time_limit, gap=gap, threads=threads, **rules
-            )
+            blind = optimise(without_synergy(model), rules, effort)
             profit = model.expected_profit(blind.offered)
     except SynmnlError as error:
         # The base class itself says that time ran out before any assortment obeyed the rules.
-        if time_limit is None or type(error) is not SynmnlError:
+        if seconds is None or type(error) is not SynmnlError:
             raise
         return None
     return None if blind.status == "time_limit" else Baseline(blind.offered, profit)
+
+
+def _only_limit(rules: Rules) -> int | None:
+    """`max_products`, if it is the only rule."""
+    others = rules._replace(max_products=None, current=None)
+    return int(rules.max_products) if others == Rules() and rules.max_products is not None else None
 
 
 def _best_few(model: Model, most: int) -> Mask:
@@ -71,6 +67,6 @@ def _best_few(model: Model, most: int) -> Mask:
         revenue = float(model.profit[chosen] @ weight)
         return [step_of(offered, revenue, float(weight.sum()), model.no_purchase, delta)]
 
-    certificate = Certificate(compiled(model), NO_RULES, np.zeros(len(model), np.bool_), 0.0)
-    converge(steps, certificate)
+    certificate = Certificate(np.zeros(len(model), np.bool_), 0.0)
+    converge(steps, Levels(compiled(model), UNCONSTRAINED, certificate))
     return certificate.offered

@@ -8,9 +8,9 @@ import numpy as np
 
 from synmnl._common import Floats, Mask, Versioned, at_least_zero
 from synmnl._explain.comparison import Baseline, baseline
-from synmnl._model import Model, compiled, effects_of, main_partners
+from synmnl._model import Model, compiled, main_partners
 from synmnl._model.rules import allowed_changes, compile_rules
-from synmnl._solve import Solution, check_pair, origin
+from synmnl._solve import Effort, Solution, check_pair, demand_of, origin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +107,7 @@ def explain(model: Model, solution: Solution, *, time_limit: float | None = None
     """
     check_pair(model, solution)
     seconds = None if time_limit is None else at_least_zero(time_limit, "time_limit")
-    return explained(solution, baseline(solution, time_limit=seconds))
+    return explained(solution, baseline(solution, Effort(seconds)))
 
 
 def explained(solution: Solution, blind: Baseline | None) -> Explanation:
@@ -116,8 +116,8 @@ def explained(solution: Solution, blind: Baseline | None) -> Explanation:
     return Explanation(
         offered=offered,
         expected_profit=solution.expected_profit,
-        **effects_of(model, offered)._asdict(),
-        change_allowed=allowed_changes(compile_rules(model, **rules), offered),
+        **demand_of(solution).effects(offered)._asdict(),
+        change_allowed=allowed_changes(compile_rules(model, rules), offered),
         baseline_offered=None if blind is None else blind.offered,
         baseline_profit=None if blind is None else blind.expected_profit,
         _model=model,
@@ -133,7 +133,7 @@ def explanation_columns(explanation: Explanation) -> dict[str, Any]:
 
     model = explanation._model
     ids = to_series(compiled(model).ids)
-    partner, boost = main_partners(model, explanation.offered)
+    partner, boost = main_partners(compiled(model), explanation.offered)
     columns = {
         "product": ids,
         "offered": explanation.offered,

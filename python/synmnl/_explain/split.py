@@ -1,11 +1,10 @@
 """The gain of new prices, split into what the range brings and what the prices add."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._solve import Solution, current_range, given_model, origin
-from synmnl._solve.single import solve
+from synmnl._solve import Effort, Solution, current_range, given_model, optimise, origin
 
 
 class Split(NamedTuple):
@@ -14,8 +13,8 @@ class Split(NamedTuple):
     price_gain: float  # the rest
 
 
-def split_of(solution: Solution, **effort: Any) -> Split:
+def split_of(solution: Solution, effort: Effort) -> Split:
     model, today = given_model(solution), current_range(solution)
     base = model.expected_profit(np.ones_like(solution.offered) if today is None else today)
-    best = solve(model, **origin(solution).rules, **effort, start=solution).expected_profit
+    best = optimise(model, origin(solution).rules, effort, solution).expected_profit
     return Split(base, best - base, solution.expected_profit - best)

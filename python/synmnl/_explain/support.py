@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from synmnl._common import Ints, Mask
-from synmnl._explain.words import labels, some
+from synmnl._common import Ints, Mask, some
+from synmnl._explain.words import labels
 from synmnl._model import Model
 
 # `synmnl fit` writes these words in this column of the products table.

@@ -1,11 +1,10 @@
 """Products and figures as people read them, for the pictures, the report and the command."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from synmnl._common import Floats, Ints
+from synmnl._common import Floats, Ints, figure
 from synmnl._model import Model, compiled, name_heading
 
 
@@ -21,15 +20,6 @@ def labels(model: Model, positions: Ints) -> list[str]:
     """The products' names, failing that their ids."""
     ids = compiled(model).ids.take(positions)
     return [name or str(each) for name, each in zip(names(model, positions), ids, strict=True)]
-
-
-def figure(value: float, sign: str = "", digits: int = 4) -> str:
-    """That many digits or more, with an exponent only at the extremes. `sign` may be "+"."""
-    if not 1e-7 <= abs(value) < 1e12:
-        return f"{value:{sign}.{digits}g}" if value else "0"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0 if abs(value) >= 1e4 else 2)
-    text = f"{value:{sign},.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
@@ -87,9 +77,3 @@ def how_often(share: float) -> str:
 
 def decision(offered: bool, for_lift: bool) -> str:
     return "for its lift" if for_lift else "offered" if offered else "left out"
-
-
-def some(items: Sequence[object], most: int = 10) -> str:
-    """The first few, and how many more there are."""
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more if items else "none"

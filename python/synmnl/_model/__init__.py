@@ -2,16 +2,17 @@
 
 from synmnl._model.attributes import NO_ATTRIBUTES, name_heading
 from synmnl._model.compiled import Compiled, Products
-from synmnl._model.effects import Effects, effects_of, largest, main_partners
-from synmnl._model.faults import DWARFS, at_product, in_range, most_turnover
-from synmnl._model.kernels import Chain, reordered
+from synmnl._model.demand import Demand, Effects
+from synmnl._model.effects import largest, main_partners
+from synmnl._model.faults import MAX_CANCELLATION, at_product, in_range, most_turnover
+from synmnl._model.kernels import reordered
 from synmnl._model.layout import Boosts, Layout, PathLayout, Rooting, TreeLayout
 from synmnl._model.model import Model, checked_model, compiled, model_of, without_synergy
 from synmnl._model.scenarios import Scenarios
 
 __all__ = [
-    "DWARFS", "NO_ATTRIBUTES", "Boosts", "Chain", "Compiled", "Effects", "Layout", "Model",
-    "PathLayout", "Products", "Rooting", "Scenarios", "TreeLayout", "at_product", "checked_model",
-    "compiled", "effects_of", "in_range", "largest", "main_partners", "model_of", "most_turnover",
-    "name_heading", "reordered", "without_synergy",
+    "MAX_CANCELLATION", "NO_ATTRIBUTES", "Boosts", "Compiled", "Demand", "Effects", "Layout",
+    "Model", "PathLayout", "Products", "Rooting", "Scenarios", "TreeLayout", "at_product",
+    "checked_model", "compiled", "in_range", "largest", "main_partners", "model_of",
+    "most_turnover", "name_heading", "reordered", "without_synergy",
 ]  # fmt: skip

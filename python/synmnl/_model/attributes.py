@@ -74,7 +74,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return new
 
     def has(self, name: str) -> bool:
-        return any(_plain(each) == _plain(name) for each in self)
+        return any(_folded(each) == _folded(name) for each in self)
 
     def find(self, name: str, user: str) -> NDArray[Any]:
         """The column of that name, failing that in another case or spacing; `user` needs it."""
@@ -84,7 +84,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return self[name]
 
     def _spelt(self, name: str, user: str) -> str:
-        alike = [each for each in self if _plain(each) == _plain(name)]
+        alike = [each for each in self if _folded(each) == _folded(name)]
         if name not in self and len(alike) != 1:
             known = ", ".join(map(repr, self)) or "none"
             raise InputError(f"{user} needs the column {name!r}; the other columns are: {known}")
@@ -104,13 +104,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_convert_all)
 
 
-def _plain(name: str) -> str:
+def _folded(name: str) -> str:
     return "".join(str(name).casefold().replace("_", " ").split())
 
 
 def name_heading(headings: Iterable[Any]) -> Any:
     """The heading of the products' names, or None."""
-    plain = {
+    folded = {
         " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
     }
-    return next((plain[each] for each in _NAMES if each in plain), None)
+    return next((folded[each] for each in _NAMES if each in folded), None)

@@ -8,6 +8,8 @@ from synmnl import _core
 from synmnl._common import Entries, Floats, Ids, Ints, Mask, boolean_mask, by_product, frozen
 from synmnl._model import faults
 from synmnl._model.attributes import Attributes
+from synmnl._model.demand import Effects
+from synmnl._model.effects import effects_of
 from synmnl._model.kernels import Kernels
 from synmnl._model.layout import Boosts, Layout
 
@@ -26,7 +28,7 @@ class Products(NamedTuple):
 
 
 class Compiled:
-    """Products and synergies, audited and ready for the kernels. Nothing here may be changed."""
+    """The `Demand` of a model, audited and ready for the kernels. Nothing here may be changed."""
 
     def __init__(
         self,
@@ -88,7 +90,7 @@ class Compiled:
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         revenue, weight = self.sales(offered, context)
         # Large weights that cancel take the digits of the small ones with them.
-        limit = faults.DWARFS * (self.no_purchase + max(weight, 0.0))
+        limit = faults.MAX_CANCELLATION * (self.no_purchase + max(weight, 0.0))
         if self.weight_size > limit and self.losses(offered).sum() > limit:
             return float(self.profit @ self.probabilities(offered))
         return revenue / (self.no_purchase + max(weight, 0.0))
@@ -102,6 +104,12 @@ class Compiled:
     def probabilities(self, offered: Mask) -> Floats:
         weights = self.weights(offered)
         return weights / (self.no_purchase + float(weights.sum()))
+
+    def earnings(self, offered: Mask) -> Floats:
+        return self.profit * self.probabilities(offered)
+
+    def effects(self, offered: Mask) -> Effects:
+        return effects_of(self, offered)
 
     def losses(self, possible: Mask) -> Floats:
         """The weight that each product can lose almost whole. Only the `possible` products count,

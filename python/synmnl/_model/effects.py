@@ -1,29 +1,20 @@
 """What each product does for an assortment, in a few passes over products and synergies."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._common import Floats, Ints, Mask
-from synmnl._model.model import Model
+from synmnl._common import Floats, Ints, Mask, new_context
+from synmnl._model.demand import Effects
+
+if TYPE_CHECKING:
+    from synmnl._model.compiled import Compiled
 
 
-class Effects(NamedTuple):
-    """One entry a product; `Explanation` says what each means."""
-
-    probability: Floats
-    profit_share: Floats
-    boost_received: Floats
-    boost_lent: Floats
-    lent_profit: Floats
-    change: Floats
-    for_lift: Mask
-
-
-def effects_of(model: Model, offered: Mask) -> Effects:
+def effects_of(model: "Compiled", offered: Mask) -> Effects:
     source, target, boost = model.synergies
-    profit, size = model.profit, len(model)
-    level = model.expected_profit(offered)
+    profit, size, context = model.profit, model.size, new_context()
+    level = model.expected_profit(offered, context)
 
     lends = boost * offered[target]
     received = _sums(target, boost * offered[source], size)
@@ -41,7 +32,7 @@ def effects_of(model: Model, offered: Mask) -> Effects:
     for product in np.flatnonzero(total_after < total / 2):
         flipped = offered.copy()
         flipped[product] = not offered[product]
-        change[product] = model.expected_profit(flipped) - level
+        change[product] = model.expected_profit(flipped, context) - level
 
     pays_its_way = (profit >= level - 1e-12 * abs(level)) & (weight > 0)
     return Effects(
@@ -55,14 +46,14 @@ def effects_of(model: Model, offered: Mask) -> Effects:
     )
 
 
-def main_partners(model: Model, offered: Mask) -> tuple[Ints, Floats]:
+def main_partners(model: "Compiled", offered: Mask) -> tuple[Ints, Floats]:
     """The offered product that moves each product's weight most, or -1; and its boost."""
     source, target, boost = model.synergies
     strength = np.abs(boost) * offered[source]
-    strongest = np.zeros(len(model))
+    strongest = np.zeros(model.size)
     np.maximum.at(strongest, target, strength)
     rows = np.flatnonzero((strength == strongest[target]) & (strength > 0))
-    first = np.full(len(model), len(boost))
+    first = np.full(model.size, len(boost))
     np.minimum.at(first, target[rows], rows)
     return np.append(source, -1)[first], np.append(boost, 0.0)[first]
 

@@ -10,7 +10,7 @@ from synmnl._common import Floats, Ids, InputError, Ints
 # Every sum that a solve forms stays a normal double between these.
 LARGEST, SMALLEST = 1e290, 1e-290
 # Cancelling terms this many times larger than their sum leave it too few digits to prove anything.
-DWARFS = 1e5
+MAX_CANCELLATION = 1e5
 
 
 def at_product(position: int, message: str) -> InputError:

@@ -11,21 +11,21 @@ from synmnl._model.layout import Boosts, Form, Layout, Rooting
 class Renumbered:
     """A path or forest kernel whose product k is the model's product order[k]."""
 
-    def __init__(self, kernel: "Chain", order: Indices) -> None:
+    def __init__(self, kernel: "ForestKernel", order: Indices) -> None:
         self._kernel = kernel
         self._order = order
 
     def audit(self) -> Audit:
         return self._kernel.audit()
 
-    def guess(self, no_purchase: float, context: _core.Context | None) -> Guess:
+    def guess(self, no_purchase: float, context: _core.Context) -> Guess:
         return self._kernel.guess(no_purchase, context)
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         return self._kernel.sales(offered[self._order], context)
 
     def solve(
-        self, delta: float, fixed: Fixed | None, context: _core.Context | None
+        self, delta: float, fixed: Fixed | None, context: _core.Context
     ) -> tuple[Mask, float, float]:
         pins = None if fixed is None else fixed[self._order]
         chosen, revenue, weight = self._kernel.solve(delta, pins, context)
@@ -34,13 +34,13 @@ class Renumbered:
         return offered, revenue, weight
 
 
-Chain = _core.Path | _core.Forest | Renumbered
+ForestKernel = _core.Path | _core.Forest | Renumbered
 
 
 class Kernels:
-    """`own` evaluates assortments. It is a chain if the model has a `form`."""
+    """`own` evaluates assortments. It is a path or tree kernel if the model has a `form`."""
 
-    own: Chain | _core.Network
+    own: ForestKernel | _core.Network
     _network: _core.Network | None = None
 
     def __init__(
@@ -51,21 +51,20 @@ class Kernels:
         boosts: Boosts,
         context: _core.Context,
         new_weights: bool,
-        own: Chain | None = None,
     ) -> None:
         """Without `new_weights`, the weights and boosts have passed an audit before."""
         self._layout = layout
         self._numbers = profit, weight
         self._boosts = boosts
         self.form = form = layout.form(boosts, context)
-        self.kind: str | None = None  # of `own`, if it is a chain
+        self.kind: str | None = None  # of `own`, if it is a path or tree kernel
         if form is None:
             self.own = self.network(context, new_weights)
-            self._chains: dict[str, Chain | None] = {}
+            self._forests: dict[str, ForestKernel | None] = {}
         else:
             self.kind = "path" if form.parent is None else "tree"
-            self.own = own or _chain(form, profit, weight, context)
-            self._chains = {self.kind: self.own}
+            self.own = _forest_kernel(form, profit, weight, context)
+            self._forests = {self.kind: self.own}
 
     def network(self, context: _core.Context, find_overdrafts: bool = False) -> _core.Network:
         if self._network is None:
@@ -75,30 +74,32 @@ class Kernels:
             )
         return self._network
 
-    def chain(self, kind: str, context: _core.Context) -> Chain | None:
+    def forest(self, kind: str, context: _core.Context) -> ForestKernel | None:
         """The "path" or the "tree" kernel; None if the graph is not of that kind."""
-        if kind not in self._chains:
+        if kind not in self._forests:
             rooting = self._layout.rooting(context)
             fits = rooting is not None and (kind == "tree" or rooting.is_path)
-            self._chains[kind] = self._found(kind, rooting, context) if rooting and fits else None
-        return self._chains[kind]
+            self._forests[kind] = self._found(kind, rooting, context) if rooting and fits else None
+        return self._forests[kind]
 
     def rooted_boosts(self, rooting: Rooting) -> tuple[Floats, Floats]:
         """to_parent and to_child, in the rooting's order."""
         boost = np.append(self._layout.flatten(self._boosts), 0.0)  # row -1 reads the 0
         return boost[rooting.to_parent], boost[rooting.to_child]
 
-    def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> Chain:
+    def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> ForestKernel:
         profit, weight = (reordered(each, rooting.order) for each in self._numbers)
         up, down = self.rooted_boosts(rooting)
         form = Form(None, rooting.parent, (up, down))
         if kind == "path":
             form = Form(None, None, (up[1:], down[1:]))
-        kernel = _chain(form, profit, weight, context)
+        kernel = _forest_kernel(form, profit, weight, context)
         return kernel if rooting.order is None else Renumbered(kernel, rooting.order)
 
 
-def _chain(form: Form, profit: Floats, weight: Floats, context: _core.Context) -> Chain:
+def _forest_kernel(
+    form: Form, profit: Floats, weight: Floats, context: _core.Context
+) -> ForestKernel:
     order, parent, (up, down) = form
     if parent is None:
         return _core.Path(profit, weight, up, down, context)

@@ -22,10 +22,8 @@ from synmnl._common import (
     positive,
     stamped,
 )
-from synmnl._core import small_forest, small_path, small_tree
 from synmnl._model import adapters
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
-from synmnl._model.bare import Bare
 from synmnl._model.compiled import Compiled, Products
 from synmnl._model.layout import LAYOUTS, Boosts, Layout, PathLayout, TreeLayout
 from synmnl._model.synergies import (
@@ -83,11 +81,6 @@ class Model:
         attributes: Mapping[str, Any] | None = None,
         copy: bool = True,
     ) -> None:
-        if products is attributes is None and (
-            parts := small_forest(profit, weight, synergies, bool(copy))
-        ):
-            self._compiled: Compiled = Bare(parts, no_purchase).checked()
-            return
         own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         doubtful = may_be_triples(synergies)
         try:
@@ -115,11 +108,6 @@ class Model:
     ) -> Self:
         """Products in a row. Of link i, `to_previous[i]` lifts i and `to_next[i]` lifts i + 1."""
         model = cls.__new__(cls)
-        if products is attributes is None and (
-            parts := small_path(profit, weight, to_previous, to_next, bool(copy))
-        ):
-            model._compiled = Bare(parts, no_purchase).checked()
-            return model
         own, _ = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
         links = size - 1 if size else 0
@@ -153,11 +141,6 @@ class Model:
         A root has parent -1, and its two boosts are not used.
         """
         model = cls.__new__(cls)
-        if products is attributes is None and (
-            parts := small_tree(profit, weight, parent, to_parent, to_child, bool(copy))
-        ):
-            model._compiled = Bare(parts, no_purchase).checked()
-            return model
         own, aligner = _products(profit, weight, no_purchase, products, attributes, copy)
         size = len(own.profit)
         if not type(parent) is type(to_parent) is type(to_child) is np.ndarray:

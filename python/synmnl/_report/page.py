@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._common import FilePath, atomic_path, import_extra
+from synmnl._common import FilePath, atomic_path, figure, import_extra
 from synmnl._explain import (
     Baseline,
     changes_of,
     explained,
-    figure,
     how_often,
     implausible,
     money,
@@ -24,7 +23,7 @@ from synmnl._model import Model, compiled
 from synmnl._report import rows, totals
 from synmnl._report.outlook import Outlook, over_today
 from synmnl._report.pictures import pictures
-from synmnl._solve import PricedSolution, Solution, check_pair, current_range, origin
+from synmnl._solve import Effort, Solution, check_pair, current_range, origin
 
 
 def write_report(
@@ -43,7 +42,7 @@ def write_report(
     """
     model, outlook = check_pair(model, solution), outlook or Outlook()
     template, review, today = _template(), outlook.review, current_range(solution)
-    baseline = baseline or baseline_of(solution, time_limit=time_limit)
+    baseline = baseline or baseline_of(solution, Effort(time_limit))
     explanation, changes = explained(solution, baseline), changes_of(solution)
     listed = rows.listed_products(explanation, today)
     download = csv_bytes(rows.download(solution, explanation, changes, review, listed))
@@ -55,9 +54,9 @@ def write_report(
         over=over_today(solution, outlook),
         caution=review.caution if review else unsupported(model, solution.offered, today),
         doubt=implausible(model, solution.offered),
-        rules=list(totals.rule_words(origin(solution).rules)),
+        rules=list(origin(solution).rules.words()),
         changes=None if changes is None else rows.change_rows(model, changes, outlook),
-        prices=rows.price_rows(solution) if isinstance(solution, PricedSolution) else None,
+        prices=rows.price_rows(solution),
         categories=totals.by_category(solution),
         uses=totals.uses(solution),
         most_rows=totals.MOST_ROWS,

@@ -23,7 +23,7 @@ from synmnl._io.table import polars_frame
 from synmnl._model import Model, compiled, largest, main_partners
 from synmnl._report.outlook import Outlook
 from synmnl._review import Review, survival
-from synmnl._solve import PricedSolution, Solution, bounds_met, current_range, old_prices
+from synmnl._solve import Solution, current_range, demand_of, origin, prices_of
 
 # A browser sorts and searches this many without a pause.
 MAX_ROWS = 5000
@@ -63,7 +63,7 @@ def _usual_order(explanation: Explanation) -> Ints:
 
 def rows_of(explanation: Explanation, products: Ints, today: Mask | None) -> list[dict[str, Any]]:
     model = explained_model(explanation)
-    partner = main_partners(model, explanation.offered)[0][products]
+    partner = main_partners(compiled(model), explanation.offered)[0][products]
     numbers = {
         "profit": model.profit,
         "own_weight": model.weight,
@@ -101,14 +101,14 @@ def change_rows(model: Model, changes: Changes, outlook: Outlook) -> dict[str, A
     return lists
 
 
-def price_rows(solution: PricedSolution) -> tuple[int, list[dict[str, Any]]]:
+def price_rows(solution: Solution) -> tuple[int, list[dict[str, Any]]] | None:
     """How many are on a bound, and the rows of the offered products that earn most."""
-    model, met = solution.model, bounds_met(solution)
-    earns = model.profit * model.purchase_probabilities(solution.offered)
-    shown = largest(earns, solution.offered, _MOST_LISTED)
-    old, new = old_prices(solution)[shown], solution.price[shown]
-    columns = _named(model, shown) | price_texts(old, new) | {"bound": met[shown].tolist()}
-    return int(np.count_nonzero(met)), _rows(columns)
+    if (prices := prices_of(solution)) is None:
+        return None
+    shown = largest(demand_of(solution).earnings(solution.offered), solution.offered, _MOST_LISTED)
+    columns = _named(origin(solution).model, shown) | {"bound": prices.bound[shown].tolist()}
+    columns |= price_texts(prices.old[shown], prices.new[shown])
+    return int(np.count_nonzero(prices.bound)), _rows(columns)
 
 
 def download(
@@ -128,8 +128,8 @@ def download(
         first |= {"action": action, "worth": worth, "reason": reason.tolist()}
         if review is not None:
             first["survives"] = np.where(np.isin(action, ("add", "drop")), survival(review), np.nan)
-    if isinstance(solution, PricedSolution):
-        first |= {"old_price": np.array(old_prices(solution)), "new_price": solution.price}
+    if (prices := prices_of(solution)) is not None:
+        first |= {"old_price": np.array(prices.old), "new_price": prices.new}
     own = explanation_columns(explanation)
     own = {f"{name}_given" if name in first else name: each for name, each in own.items()}
     frame = polars_frame({"product": own.pop("product"), **first, **own})

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from synmnl._common import import_extra
 from synmnl._io.logs import ChoiceLog
-from synmnl._model.rules import Constraint
+from synmnl._model.rules import Constraint, Rules
 from synmnl._review.result import Review
 from synmnl._review.work import Shop, reviewed
+from synmnl._solve import Effort
 
 
 def review(
@@ -59,13 +60,10 @@ def review(
     import_extra("scipy", "fit")
     from synmnl._fit import Options, catalogue_of
 
-    rules = {"include": include, "exclude": exclude, "constraints": constraints}
-    counts = {"min_products": min_products, "max_products": max_products}
-    effort = {"time_limit": time_limit, "gap": gap, "threads": threads}
     return reviewed(
         Shop(log, catalogue_of(log, profit), market_share),
         Options(candidates=candidates, cannibalisation=cannibalisation, seed=seed),
-        {**rules, **counts, "current": current, "max_changes": max_changes},
-        {**effort, "memory_limit": memory_limit},
+        Rules(include, exclude, min_products, max_products, constraints, current, max_changes),
+        Effort(time_limit, gap, threads, memory_limit),
         progress,
     )

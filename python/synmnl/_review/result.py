@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from synmnl._common import Floats, Ints, Versioned
-from synmnl._explain import change_columns, changes_of, figure
+from synmnl._common import Floats, Ints, Versioned, figure
+from synmnl._explain import change_columns, changes_of
 from synmnl._fit import Fit
 from synmnl._model import compiled
 from synmnl._solve import Solution, origin

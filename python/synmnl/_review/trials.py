@@ -8,8 +8,7 @@ from scipy.special import stdtrit
 from synmnl._fit import Coefficients, Report, Sample, Study
 from synmnl._model import Model
 from synmnl._review.misfit import Misfit
-from synmnl._solve import Solution, origin
-from synmnl._solve.single import solve
+from synmnl._solve import Effort, Solution, optimise, origin
 
 RESAMPLES = 100
 # A resample's search stops this close to its optimum, which is far inside the noise.
@@ -20,21 +19,17 @@ _SMALL = 100
 class Trials:
     """`has_share` says that the scale of the weights comes from a market share."""
 
-    def __init__(
-        self, study: Study, solution: Solution, effort: dict[str, Any], has_share: bool
-    ) -> None:
+    def __init__(self, study: Study, solution: Solution, effort: Effort, has_share: bool) -> None:
         self.model, self._rules, _ = origin(solution)
-        self.today = self.model.mask(self._rules["current"])
+        self.today = self.model.mask(self._rules.current or ())
         self.is_change = not np.array_equal(self.today, solution.offered)
         self.survival = np.ones(len(self.model))  # of the decision on each product
         self.were_cut_short = False
         self._study, self._offered, self._has_share = study, solution.offered, has_share
         self._errors: list[tuple[float, float]] = []
-        seconds, least = effort["time_limit"], _GAP * (len(self.model) > _SMALL)
-        self._effort: dict[str, Any] = effort | {
-            "gap": max(effort["gap"] or 0.0, least),
-            "time_limit": None if seconds is None else seconds / RESAMPLES,
-        }
+        seconds, least = effort.time_limit, _GAP * (len(self.model) > _SMALL)
+        seconds = None if seconds is None else seconds / RESAMPLES
+        self._effort = effort._replace(gap=max(effort.gap or 0.0, least), time_limit=seconds)
         estimate = study.selection.estimate
         self._scale = self.model.weight / estimate.weight / self._level(estimate)
         self._misfit = Misfit(study, self.model, has_share)
@@ -51,7 +46,7 @@ class Trials:
             sample = self._study.sales.resample_times(self._study.rng, selection.drifts)
             refit = selection.estimator(sample).maximise(selection.again(sample), 0.1)
             model = self._model_of(refit)
-            best = solve(model, **self._rules, **self._effort, start=self._offered)
+            best = optimise(model, self._rules, self._effort, self._offered)
             self.were_cut_short |= best.status == "time_limit"
             agreed += best.offered == self._offered
             gain_of = self._judge(model, refit, sample)

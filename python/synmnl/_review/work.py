@@ -1,7 +1,7 @@
 """One review, from the fit to the interval."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from synmnl._fit import (
 )
 from synmnl._io.logs import FEW_PERIODS, ChoiceLog, records_of
 from synmnl._model import Model, compiled
-from synmnl._model.rules import compile_rules
+from synmnl._model.rules import Rules, compile_rules
 from synmnl._review.result import Review
-from synmnl._solve.single import solve
+from synmnl._solve import Effort, check_effort, optimise
 
 if TYPE_CHECKING:
     from synmnl._review.trials import Trials
@@ -33,10 +33,8 @@ class Shop(NamedTuple):
     price: Floats | None = None  # today's, in place of the log's usual ones
 
 
-def reviewed(
-    shop: Shop, options: Options, rules: dict[str, Any], effort: dict[str, Any], progress: bool
-) -> Review:
-    shaky = _doubt_today(shop.log) if rules.get("current") is None else ""
+def reviewed(shop: Shop, options: Options, rules: Rules, effort: Effort, progress: bool) -> Review:
+    shaky = _doubt_today(shop.log) if rules.current is None else ""
     rules = _checked(shop, rules, effort)
     if isinstance(options.candidates, Iterator):  # a second fit may need them
         options = options._replace(candidates=list(options.candidates))
@@ -44,7 +42,7 @@ def reviewed(
         study = Study(shop.log, options, report)
         fit = study.result()
         report("Searching", 0, 1)
-        solution = solve(_model(shop, fit), **rules, **effort)
+        solution = optimise(_model(shop, fit), rules, effort)
         from synmnl._review.trials import Trials  # it loads SciPy
 
         trials = Trials(study, solution, effort, shop.market_share is not None)
@@ -103,16 +101,16 @@ def _gain(model: Model, today: Mask, offered: Mask) -> float:
     return model.expected_profit(offered) - model.expected_profit(today)
 
 
-def _checked(shop: Shop, rules: dict[str, Any], effort: dict[str, Any]) -> dict[str, Any]:
+def _checked(shop: Shop, rules: Rules, effort: Effort) -> Rules:
     """The rules with today's range, so that no mistake in them waits for the end of the fit."""
     records = records_of(shop.log)
     check_market_share(shop.market_share, needed=records.conditional, allowed=records.takes_share)
-    if rules.get("current") is None:
+    if rules.current is None:
         if records.facts.latest is None:
             raise InputError("this log does not know its last period, so give current")
-        rules = rules | {"current": records.ids.take(np.flatnonzero(records.facts.latest))}
-    solve(Model([1.0], [1.0]), **effort)
-    return compile_rules(shop.listed, **rules).options
+        rules = rules._replace(current=records.ids.take(np.flatnonzero(records.facts.latest)))
+    check_effort(effort)
+    return compile_rules(shop.listed, rules).given
 
 
 def _model(shop: Shop, fit: Fit) -> Model:

@@ -6,18 +6,17 @@ from itertools import accumulate
 
 import numpy as np
 
-from synmnl._common import FREE, IN, Budget, InfeasibleError, Mask, SynmnlError
+from synmnl._common import FREE, IN, Budget, Fixed, InfeasibleError, Mask, Rows, SynmnlError
 from synmnl._model import Compiled
-from synmnl._model.rules import Rules
-from synmnl._quadratic import all_free
-from synmnl._quadratic.constrained import find_feasible
+from synmnl._model.rules import CompiledRules
+from synmnl._quadratic import Outcome, all_free
 
 _MAX_NAMED = 12
 # Seconds for finding which rules clash. After them the message may name more than it needs to.
 _PATIENCE = 5.0
 
 
-def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
+def feasible_assortment(model: Compiled, rules: CompiledRules, budget: Budget) -> Mask:
     """Today's range or the included products alone, if that will do."""
     if rules.current is not None and rules.obeyed_by(rules.current):
         return rules.current.copy()
@@ -29,7 +28,7 @@ def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
         return included
     # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
     patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
-    found, bound, _ = find_feasible(rules.rows, fixed, patient)
+    found, bound, _ = _search(rules.rows, fixed, patient)
     if found is not None:
         return found
     if bound == -math.inf:
@@ -39,7 +38,13 @@ def feasible_assortment(model: Compiled, rules: Rules, budget: Budget) -> Mask:
     raise SynmnlError("no assortment that obeys the rules was found within time_limit")
 
 
-def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
+def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
+    from synmnl._quadratic.constrained import find_feasible
+
+    return find_feasible(rows, fixed, budget)
+
+
+def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
     """Name a set of rules that cannot all hold, and from which none can be dropped."""
     assert rules.rows is not None
     rows = rules.rows
@@ -55,7 +60,7 @@ def _clash(model: Compiled, rules: Rules, budget: Budget) -> str:
             lower=np.where(active[:count], rows.lower, -math.inf),
             upper=np.where(active[:count], rows.upper, math.inf),
         )
-        return find_feasible(loose, some, budget).bound == -math.inf
+        return _search(loose, some, budget).bound == -math.inf
 
     firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
 

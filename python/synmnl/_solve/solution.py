@@ -1,6 +1,5 @@
 """The result of a solve."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl._common import Floats, InputError, Mask, Versioned, frozen, new_context
-from synmnl._model import Model, checked_model, compiled, model_of
+from synmnl._model import Demand, Model, checked_model, compiled, model_of
+from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Rules
+from synmnl._solve.certificate import Certificate, relative_gap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,13 +41,13 @@ class Solution(Versioned):
     method: str
     iterations: int
     _model: Model
-    _options: dict[str, Any]  # the rules, as arguments of solve
+    _options: dict[str, Any]  # the fields of `Rules`, which a pickle may not name
     _steps: list[tuple[float, float, float]]  # δ, revenue and weight
 
     @property
     def products(self) -> list[Any]:
         """The ids of the offered products."""
-        return compiled(given_model(self)).ids.take(np.flatnonzero(self.offered))
+        return compiled(self._given_model()).ids.take(np.flatnonzero(self.offered))
 
     @property
     def added(self) -> list[Any] | None:
@@ -62,12 +63,23 @@ class Solution(Versioned):
     def current_profit(self) -> float | None:
         """What `current` earns a customer, at today's prices."""
         today = current_range(self)
-        return None if today is None else given_model(self).expected_profit(today)
+        return None if today is None else self._given_model().expected_profit(today)
 
     def _changed(self, among: Mask) -> list[Any] | None:
         if (today := current_range(self)) is None:
             return None
-        return compiled(given_model(self)).ids.take(np.flatnonzero(among & (today != self.offered)))
+        return compiled(self._given_model()).ids.take(
+            np.flatnonzero(among & (today != self.offered))
+        )
+
+    def _given_model(self) -> Model:
+        return self._model
+
+    def _prices(self) -> "Prices | None":
+        return None
+
+    def _with_model(self, model: Any) -> "Solution":
+        return replace(self, _model=model)
 
     @property
     def gap(self) -> float:
@@ -114,7 +126,23 @@ class PricedSolution(Solution):
     @cached_property  # type: ignore[misc]
     def _model(self) -> Model:
         """Building a large model takes as long as the solve, so it waits until it is needed."""
-        return _at_its_prices(self)
+        today, factor, _, column, _ = Repricing(*self._change)
+        if factor is None:
+            return self._given
+        given = compiled(self._given)
+        attributes = None if column is None else given.attributes.replaced(column, self.price)
+        return model_of(given.repriced(self.price - today, factor, new_context(), attributes))
+
+    def _given_model(self) -> Model:
+        return self._given
+
+    def _prices(self) -> "Prices":
+        change = Repricing(*self._change)
+        bound = np.array(["", "max", "min"])[change.side * self.offered]
+        return Prices(np.broadcast_to(change.today, self.price.shape), self.price, bound, change)
+
+    def _with_model(self, model: Any) -> Solution:
+        return _priced(vars(self) | {"_given": model})
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: each for key, each in super().__getstate__().items() if key != "_model"}
@@ -124,22 +152,22 @@ class PricedSolution(Solution):
 
 
 def solution_of(
-    offered: Mask,
-    profit: float,
-    bound: float,
+    certificate: Certificate,
     status: str,
     method: str,
+    iterations: int,
     model: Model,
-    options: dict[str, Any],
+    rules: CompiledRules,
     steps: list[tuple[float, float, float]],
 ) -> Solution:
     """A frozen dataclass's own constructor takes as long as a small model's DP."""
     solution = object.__new__(Solution)
     fields = solution.__dict__
-    fields["offered"], fields["expected_profit"] = frozen(offered), profit
-    fields["upper_bound"], fields["status"] = bound, status
-    fields["method"], fields["iterations"] = method, len(steps)
-    fields["_model"], fields["_options"], fields["_steps"] = model, options, steps
+    fields["offered"], fields["expected_profit"] = frozen(certificate.offered), certificate.profit
+    fields["upper_bound"], fields["status"] = certificate.upper_bound(), status
+    fields["method"], fields["iterations"] = method, iterations
+    fields["_options"] = {} if rules is UNCONSTRAINED else rules.given._asdict()
+    fields["_model"], fields["_steps"] = model, steps
     return solution
 
 
@@ -150,7 +178,7 @@ class Repricing(NamedTuple):
     factor: Floats | None  # on each weight; None if no price may move
     side: NDArray[np.int8]  # 1 at the upper bound alone, and -1 at the lower
     column: str | None  # the attribute that holds the prices
-    demand: tuple[Any, ...] = ()  # the fields of `Demand`, in plain types
+    demand: tuple[Any, ...] = ()  # the fields of `PriceResponse`, in plain types
 
 
 def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
@@ -166,26 +194,45 @@ def _priced(fields: dict[str, Any]) -> PricedSolution:
     return priced
 
 
-def _at_its_prices(solution: PricedSolution) -> Model:
-    today, factor, _, column, _ = Repricing(*solution._change)
-    if factor is None:
-        return solution._given
-    given = compiled(solution._given)
-    attributes = None if column is None else given.attributes.replaced(column, solution.price)
-    return model_of(given.repriced(solution.price - today, factor, new_context(), attributes))
+class Prices(NamedTuple):
+    """An entry a product."""
+
+    old: Floats
+    new: Floats
+    bound: NDArray[np.str_]  # "min" or "max" if it is offered at that bound and could move, or ""
+    change: Repricing
 
 
-def repricing(solution: PricedSolution) -> Repricing:
-    return Repricing(*solution._change)
+class Origin(NamedTuple):
+    """What a solution remembers of its solve."""
+
+    model: Model  # at the solution's prices
+    rules: Rules
+    steps: list[tuple[float, float, float]]  # δ, revenue and weight
 
 
-def old_prices(solution: PricedSolution) -> Floats:
-    return np.broadcast_to(Repricing(*solution._change).today, solution.price.shape)
+def origin(solution: Solution) -> Origin:
+    return Origin(solution._model, Rules(**solution._options), solution._steps)
 
 
-def bounds_met(solution: PricedSolution) -> NDArray[np.str_]:
-    """For each product "min" or "max" if it is offered at that bound and could move, or else ""."""
-    return np.array(["", "max", "min"])[Repricing(*solution._change).side * solution.offered]
+def demand_of(solution: Solution) -> Demand:
+    """At the solution's prices."""
+    return compiled(solution._model)
+
+
+def prices_of(solution: Solution) -> Prices | None:
+    """None if the solve set no prices."""
+    return solution._prices()
+
+
+def given_model(solution: Solution) -> Model:
+    """The one that the solve was given, before any change of prices."""
+    return solution._given_model()
+
+
+def with_model(solution: Solution, model: Any) -> Solution:
+    """The solution with an equal model in place of its own, or with None while it is sent."""
+    return solution._with_model(model)
 
 
 def current_range(solution: Solution) -> Mask | None:
@@ -193,59 +240,22 @@ def current_range(solution: Solution) -> Mask | None:
     return None if current is None else given_model(solution).mask(current)
 
 
-def given_model(solution: Solution) -> Model:
-    """The one that the solve was given, before any change of prices."""
-    return solution._given if isinstance(solution, PricedSolution) else solution._model
-
-
-class Origin(NamedTuple):
-    """What a solution remembers of its solve."""
-
-    model: Model
-    rules: dict[str, Any]  # as arguments of `solve`
-    steps: list[tuple[float, float, float]]  # δ, revenue and weight
-
-
-def origin(solution: Solution) -> Origin:
-    return Origin(solution._model, solution._options, solution._steps)
-
-
-def with_model(solution: Solution, model: Any) -> Solution:
-    """The solution with an equal model in place of its own, or with None for a journey."""
-    if isinstance(solution, PricedSolution):
-        return _priced(vars(solution) | {"_given": model})
-    return replace(solution, _model=model)
-
-
 def solution_columns(solution: Solution) -> dict[str, Any]:
-    model, offered = compiled(solution._model), solution.offered
-    weights = model.weights(offered)[offered]
-    probability = weights / (model.no_purchase + weights.sum())
-    columns = {
+    model, demand, offered = compiled(solution._model), demand_of(solution), solution.offered
+    columns: dict[str, Any] = {
         "product": solution.products,
         "profit": model.profit[offered],
-        "weight": weights,
-        "probability": probability,
-        "expected_profit": model.profit[offered] * probability,
+        "weight": model.weights(offered)[offered],
+        "probability": demand.probabilities(offered)[offered],
+        "expected_profit": demand.earnings(offered)[offered],
     }
-    if not isinstance(solution, PricedSolution):
-        return model.attributes.after(columns, offered)
-    price = solution.price[offered]
-    columns |= {
-        "price": price,
-        "old_price": old_prices(solution)[offered],
-        "price_bound": bounds_met(solution)[offered].tolist(),
-    }
-    columns = model.attributes.after(columns, offered)
-    if np.array_equal(columns.get("price_given", ()), price):
+    if (prices := prices_of(solution)) is not None:
+        old, new, bound = (each[offered] for each in prices[:3])
+        columns |= {"price": new, "old_price": old, "price_bound": bound.tolist()}
+    columns = demand.attributes.after(columns, offered)
+    if prices is not None and np.array_equal(columns.get("price_given", ()), columns["price"]):
         del columns["price_given"]
     return columns
-
-
-def relative_gap(profit: float, bound: float) -> float:
-    if bound <= profit:
-        return 0.0
-    return (bound - profit) / abs(profit) if profit else math.inf
 
 
 def check_pair(model: Model, solution: Solution) -> Model:

@@ -7,10 +7,10 @@ import numpy as np
 
 from synmnl._common import FREE, IN, OUT, Fixed, Floats, Mask, solved_by_highs
 from synmnl._model import Compiled, Model, checked_model, compiled
-from synmnl._model.rules import compile_rules
+from synmnl._model.rules import Rules, compile_rules
 from synmnl.lp._point import SalesPoint
 from synmnl.lp._program import Block, LinearProgram, block, labels, load, stacked
-from synmnl.lp._terms import Terms, parents
+from synmnl.lp._terms import PaperTerms, parents
 
 
 def sales_program(
@@ -21,7 +21,7 @@ def sales_program(
     Its variables are y0, y / u for each product and w / v for each edge. `include` and `exclude`
     name products that must, or must not, be offered.
     """
-    rules = compile_rules(checked_model(model), include, exclude)
+    rules = compile_rules(checked_model(model), Rules(include, exclude))
     return Sales(compiled(model), rules.fixed).program()
 
 
@@ -34,11 +34,11 @@ def solve_sales(
 
 
 class Sales:
-    """The parts of LP (7). Column 0 is y0, and the others follow `Terms`."""
+    """The parts of LP (7). Column 0 is y0, and the others follow `PaperTerms`."""
 
     def __init__(self, model: Compiled, fixed: Fixed | None) -> None:
         parents(model)  # on a cycle the program is only a bound
-        self.model, self.terms, n = model, Terms.of(model), model.size
+        self.model, self.terms, n = model, PaperTerms.of(model), model.size
         self.fixed = np.full(n, FREE, np.int8) if fixed is None else fixed
         self.possible = self.terms.active(self.fixed != OUT)
         a, b, m = 1 + self.terms.a, 1 + self.terms.b, len(self.terms.a)

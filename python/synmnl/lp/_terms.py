@@ -8,7 +8,7 @@ from synmnl._common import Floats, InputError, Ints, Mask, new_context
 from synmnl._model import Compiled
 
 
-class Terms(NamedTuple):
+class PaperTerms(NamedTuple):
     """The terms of eq. (1) with a no-purchase weight of 1: the n products, then the edges.
 
     Edge e joins ``a[e] < b[e]``. `weight` holds u, then v. `revenue` holds r u, then r̄ v, which

@@ -7,7 +7,7 @@ import numpy as np
 from synmnl._common import InputError, real
 from synmnl._model import Model, checked_model, compiled
 from synmnl.lp._program import LinearProgram, block, labels, stacked, typical
-from synmnl.lp._terms import Terms, parents
+from synmnl.lp._terms import PaperTerms, parents
 
 
 def parametric_program(model: Model, delta: float) -> LinearProgram:
@@ -29,7 +29,7 @@ def _program(model: Model, delta: float | None) -> LinearProgram:
     objective is the sum over the roots. With no `delta`, column 0 stands in for it.
     """
     inside = compiled(checked_model(model))
-    terms, parent, n = Terms.of(inside), parents(inside), inside.size
+    terms, parent, n = PaperTerms.of(inside), parents(inside), inside.size
     # h(δ) is in the model's own weights; δ* is the same with the paper's no-purchase weight of 1.
     scale = 1.0 if delta is None else model.no_purchase
     below = np.where(parent[terms.a] == terms.b, terms.a, terms.b)

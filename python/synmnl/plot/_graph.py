@@ -6,8 +6,8 @@ import numpy as np
 
 from synmnl._common import Floats, Ints, whole
 from synmnl._explain import labels
-from synmnl._model import Effects, Model, effects_of, largest
-from synmnl._solve import Solution, check_pair
+from synmnl._model import Effects, Model, largest
+from synmnl._solve import Solution, check_pair, demand_of
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, RED, axes
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def synergy_graph(
     """
     model = check_pair(model, solution)
     limit = whole(limit, "limit", 2)
-    offered, effects = solution.offered, effects_of(model, solution.offered)
+    offered, effects = solution.offered, demand_of(solution).effects(solution.offered)
     source, target, boost = model.synergies
     worth = np.abs(boost * (model.profit[target] - solution.expected_profit))
     # Synergies at work come first, then those one product short of it.

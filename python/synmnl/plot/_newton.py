@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl._common import Floats, new_context
-from synmnl._explain import figure
+from synmnl._common import Floats, figure, new_context
 from synmnl._model import Model, compiled
 from synmnl._solve import Solution, check_pair, origin
 from synmnl.plot._solves import Solves, may_offer_nothing

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from synmnl._common import InfeasibleError, TooWideError
 from synmnl.reference._programs import eliminate, every_value, members, spread_over
-from synmnl.reference._quadratic import Number, Quadratic, subset_sums
+from synmnl.reference._quadratic import ListQuadratic, Number, subset_sums
 
 # (usage by position, at least, at most)
 Row: TypeAlias = tuple[Mapping[int, Number], Number, Number]
@@ -26,7 +26,7 @@ def harmless(limits: Sequence[Row], i: int, offer: bool) -> bool:
     return True
 
 
-def enumeration(q: Quadratic, limits: Sequence[Row]) -> set[int]:
+def enumeration(q: ListQuadratic, limits: Sequence[Row]) -> set[int]:
     """Try every assortment that obeys the limits, each to 1e-12 of the size of its terms."""
     values, products = every_value(q), list(q.gain)
     lawful: Sequence[int] = range(len(values))
@@ -41,7 +41,7 @@ def enumeration(q: Quadratic, limits: Sequence[Row]) -> set[int]:
     return members(products, max(lawful, key=values.__getitem__))
 
 
-def counted_bags(q: Quadratic, limits: Sequence[Row]) -> set[int]:
+def counted_bags(q: ListQuadratic, limits: Sequence[Row]) -> set[int]:
     """The bag DP with a value for each number of products offered. Only for limits on size."""
     products = list(q.gain)
     sizes = range(len(products) + 1)

@@ -9,7 +9,7 @@ from typing import Any
 from synmnl._common import InfeasibleError, InputError
 from synmnl.reference import _limits, _programs
 from synmnl.reference._limits import Row
-from synmnl.reference._quadratic import Number, Quadratic, Synergy
+from synmnl.reference._quadratic import ListQuadratic, Number, Synergy
 
 _METHODS = {
     "auto": _programs.bags,
@@ -83,7 +83,7 @@ def solve_parametric(
     include, exclude = set(include), set(exclude)
     if both := include & exclude:
         raise InfeasibleError(f"product {min(both)} is both included and excluded")
-    q = Quadratic(profit, weight, synergies, delta)
+    q = ListQuadratic(profit, weight, synergies, delta)
     for i in include | exclude:
         if i not in q.gain:
             raise InputError(f"include or exclude names unknown product {i!r}")
@@ -139,12 +139,12 @@ def solve(
 
     best, offered = step(0)
     while True:
-        # A product of huge weight pins a rounded δ to its own profit, so look a hair higher.
-        hair = 0 if isinstance(best, Rational) else abs(best) / 10**12
-        earned, candidate = step(best + hair)
+        # A product of huge weight pins a rounded δ to its own profit, so look just above it.
+        margin = 0 if isinstance(best, Rational) else abs(best) / 10**12
+        earned, candidate = step(best + margin)
         if earned <= best:
             # At the optimum, the candidate has shed the products that only break even.
-            return (earned, candidate) if best - earned <= hair / 1000 else (best, offered)
+            return (earned, candidate) if best - earned <= margin / 1000 else (best, offered)
         best, offered = earned, candidate
 
 

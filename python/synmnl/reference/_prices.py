@@ -7,7 +7,7 @@ from typing import NamedTuple
 from synmnl.reference._quadratic import Synergy
 
 
-class Terms(NamedTuple):
+class PriceTerms(NamedTuple):
     """One product's."""
 
     profit: float
@@ -20,7 +20,7 @@ class Terms(NamedTuple):
     endings: list[tuple[float, float]] | None  # each with the step between its prices
 
 
-def best_price(terms: Terms, delta: float) -> float:
+def best_price(terms: PriceTerms, delta: float) -> float:
     """Where (profit - δ) * factor is highest: at a bound, where its slope is 0, or on a rung."""
     if terms.ladder is not None:
         prices = [rung for rung in terms.ladder if not math.isnan(rung)]
@@ -34,7 +34,7 @@ def best_price(terms: Terms, delta: float) -> float:
     return max(allowed, key=lambda price: (_profit(terms, price) - delta) * _factor(terms, price))
 
 
-def is_allowed(terms: Terms, price: float) -> bool:
+def is_allowed(terms: PriceTerms, price: float) -> bool:
     if terms.ladder is not None:
         return price in terms.ladder
     if terms.endings is not None:
@@ -43,7 +43,7 @@ def is_allowed(terms: Terms, price: float) -> bool:
 
 
 def repriced(
-    terms: Sequence[Terms],
+    terms: Sequence[PriceTerms],
     prices: Sequence[float],
     weight: Sequence[float],
     synergies: Sequence[Synergy],
@@ -56,11 +56,11 @@ def repriced(
     )
 
 
-def _profit(terms: Terms, price: float) -> float:
+def _profit(terms: PriceTerms, price: float) -> float:
     return terms.profit + (price - terms.today)
 
 
-def _factor(terms: Terms, price: float) -> float:
+def _factor(terms: PriceTerms, price: float) -> float:
     if terms.ladder is None or terms.response is None:
         return math.exp(min(terms.sensitivity * (terms.today - price), 460))
     rungs = zip(terms.ladder, terms.response, strict=True)
@@ -68,12 +68,12 @@ def _factor(terms: Terms, price: float) -> float:
     return next((factor for rung, factor in rungs if rung == price), 1.0)
 
 
-def _is_within(terms: Terms, price: float) -> bool:
+def _is_within(terms: PriceTerms, price: float) -> bool:
     slack = 1e-12 * abs(price)
     return terms.lowest - slack <= price <= terms.highest + slack
 
 
-def _with_endings(terms: Terms, near: list[float]) -> list[float]:
+def _with_endings(terms: PriceTerms, near: list[float]) -> list[float]:
     prices = [
         (round(each / step) + more) * step + ending
         for ending, step in terms.endings or ()

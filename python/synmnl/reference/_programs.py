@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 from synmnl._common import InputError, TooWideError
-from synmnl.reference._quadratic import Number, Quadratic, subset_sums
+from synmnl.reference._quadratic import ListQuadratic, Number, subset_sums
 
 MAX_ENUMERATED = 20
 MAX_WIDTH = 20
@@ -17,7 +17,7 @@ MAX_STATES = 2**26
 Entry = TypeVar("Entry")
 
 
-def every_value(q: Quadratic) -> list[Number]:
+def every_value(q: ListQuadratic) -> list[Number]:
     """The value of each subset of the undecided products, bit k standing for the k-th."""
     products = list(q.gain)
     if len(products) > MAX_ENUMERATED:
@@ -36,13 +36,13 @@ def members(products: Sequence[int], subset: int) -> set[int]:
     return {i for k, i in enumerate(products) if subset >> k & 1}
 
 
-def enumeration(q: Quadratic) -> set[int]:
+def enumeration(q: ListQuadratic) -> set[int]:
     """Try every assortment."""
     values = every_value(q)
     return members(list(q.gain), values.index(max(values)))
 
 
-def path(q: Quadratic) -> set[int]:
+def path(q: ListQuadratic) -> set[int]:
     """Eq. (3): V_i(x) = max(V_{i+1}(0), R_i(x) + V_{i+1}(1)), x being the previous decision."""
     order = list(_parents(q))
     if any(len(neighbours) > 2 for neighbours in q.pair.values()):
@@ -62,7 +62,7 @@ def path(q: Quadratic) -> set[int]:
     return offered
 
 
-def tree(q: Quadratic) -> set[int]:
+def tree(q: ListQuadratic) -> set[int]:
     """Eq. (4): V_i(x) = max(Σ V_c(0), R_i(x) + Σ V_c(1)) over children c, x the parent's."""
     parent = _parents(q)
     children = {i: [0, 0] for i in [-1, *parent]}
@@ -80,7 +80,7 @@ def tree(q: Quadratic) -> set[int]:
     return offered
 
 
-def _parents(q: Quadratic) -> dict[int, int]:
+def _parents(q: ListQuadratic) -> dict[int, int]:
     """Each product's parent (-1 at a root), parents first. Roots are leaves, so paths run on."""
     parent: dict[int, int] = {}
     for root in sorted(q.gain, key=lambda i: len(q.pair[i])):
@@ -94,7 +94,7 @@ def _parents(q: Quadratic) -> dict[int, int]:
     return parent
 
 
-def bags(q: Quadratic) -> set[int]:
+def bags(q: ListQuadratic) -> set[int]:
     """Lemma 8, with one bag for each product and each message indexed by the separator alone."""
     separators = eliminate(q)
     inbox: dict[int, list[tuple[list[int], list[Number]]]] = {i: [] for i in separators}
@@ -122,7 +122,7 @@ def spread_over(bag: list[int], scope: list[int], message: list[Entry]) -> Itera
     return map(message.__getitem__, subset_sums(bits))
 
 
-def eliminate(q: Quadratic) -> dict[int, list[int]]:
+def eliminate(q: ListQuadratic) -> dict[int, list[int]]:
     """A tree decomposition by minimum degree: each product's separator, all in the order taken.
 
     A product's bag is itself and its separator, whose first product owns the parent bag.

@@ -8,7 +8,7 @@ Number: TypeAlias = Any
 Synergy: TypeAlias = tuple[int, int, Number]
 
 
-class Quadratic:
+class ListQuadratic:
     """The terms of h(δ) among the products that are still undecided.
 
     Offering i earns ``gain[i]``, and ``pair[i][j]`` more for each neighbour j offered with it.

@@ -8,12 +8,12 @@ import click
 import numpy as np
 
 from synmnl._cli.options import Sectioned, Task, json_option
-from synmnl._cli.output import plain
+from synmnl._cli.output import printable
 from synmnl._cli.solving import Results, report_option, solve_one
 from synmnl._common import InputError, warn
 from synmnl._model import Model, compiled
-from synmnl._solve import Solution
-from synmnl._solve.single import solve
+from synmnl._model.rules import Rules
+from synmnl._solve import Effort, Solution, solve
 
 
 @click.command("demo", cls=Sectioned, short_help="Solve a small synthetic shop.")
@@ -33,7 +33,7 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     files = None if save is None else _save(model, save)
     if not as_json:
         click.echo(f"A synthetic shop with {len(model)} products for making coffee.\n")
-    solution = solve_one(model, Task(), {}, Results(None, report, as_json))
+    solution = solve_one(model, Task(), Rules(), Effort(), Results(None, report, as_json))
     if as_json:
         return
     for product in np.flatnonzero(solution.offered & (model.profit < 0)).tolist():
@@ -41,7 +41,7 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     if files is None:
         click.echo("\nTo get this shop as files to start from: synmnl demo --save shop")
     else:
-        products, synergies, sales = (plain(shlex.quote(str(each))) for each in files)
+        products, synergies, sales = (printable(shlex.quote(str(each))) for each in files)
         click.echo(f"\nTo review its sales log:  synmnl review {sales} --products {products}")
         click.echo(f"To solve the saved files: synmnl solve {products} {synergies}")
 

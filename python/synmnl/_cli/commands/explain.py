@@ -11,14 +11,13 @@ from synmnl._cli.options import (
     Catalogue,
     Names,
     Sectioned,
-    by_id,
     catalogue_options,
     json_option,
     rule_options,
     solver_options,
 )
-from synmnl._cli.output import plain, print_figures, print_json, print_table
-from synmnl._common import InfeasibleError, Ints
+from synmnl._cli.output import print_figures, print_json, print_table, printable
+from synmnl._common import InfeasibleError, Ints, figure, some
 from synmnl._explain import (
     Explanation,
     aligned,
@@ -29,16 +28,14 @@ from synmnl._explain import (
     explained,
     explained_model,
     explanation_columns,
-    figure,
     labels,
     names,
     partner_columns,
     percent,
-    some,
 )
 from synmnl._model import compiled, largest
-from synmnl._solve import Solution, origin
-from synmnl._solve.single import solve
+from synmnl._model.rules import Rules
+from synmnl._solve import Effort, Solution, optimise, origin
 
 _MOST_ROWS = 20
 
@@ -60,8 +57,8 @@ def command(
     output: Path | None,
     as_json: bool,
     catalogue: Catalogue,
-    rules: dict[str, Any],
-    solver: dict[str, Any],
+    rules: Rules,
+    effort: Effort,
 ) -> None:
     """Solve the catalogue in PRODUCTS and SYNERGIES, and say what each product does for the result.
 
@@ -74,11 +71,9 @@ def command(
     known, position = Names.of(model), None
     if product is not None:
         position = compiled(model).ids.position(known.id_of(product), "--product")
-    rules = by_id(rules, known)
-    solution = solve(model, **rules, **solver)
+    solution = optimise(model, rules.renamed(known.id_of), effort)
     doubt_buyers(model, solution.offered)
-    effort = {name: solver[name] for name in ("time_limit", "gap", "threads")}
-    explanation = explained(solution, baseline(solution, **effort))
+    explanation = explained(solution, baseline(solution, Effort(*effort[:3])))
     if output is not None:
         write_table(explanation_columns(explanation), output)
     result: dict[str, Any] = {
@@ -89,7 +84,7 @@ def command(
     if position is not None:
         result["product"] = explanation.to_frame().row(position, named=True)
         result["partners"] = polars_frame(partner_columns(explanation, position)).to_dicts()
-        result["forced"] = _forced(solution, position, solver)
+        result["forced"] = _forced(solution, position, effort)
     elif as_json:
         result["products"] = explanation.to_frame().to_dicts()
 
@@ -105,17 +100,18 @@ def _outcome(solution: Solution) -> dict[str, Any]:
     return {name: getattr(solution, name) for name in ("status", "expected_profit", "upper_bound")}
 
 
-def _forced(solution: Solution, position: int, solver: dict[str, Any]) -> dict[str, Any]:
+def _forced(solution: Solution, position: int, effort: Effort) -> dict[str, Any]:
     """The best assortment that decides otherwise on one product, even against its own pin."""
-    model, rules = origin(solution).model, dict(origin(solution).rules)
+    model, rules, _ = origin(solution)
     product, was_offered = model.products[position], bool(solution.offered[position])
-    now, before = ("exclude", "include") if was_offered else ("include", "exclude")
-    rules[now] = [*rules.get(now, ()), product]
-    rules[before] = [each for each in rules.get(before, ()) if each != product]
+    include, exclude = (
+        [each for each in pins if each != product] for pins in (rules.include, rules.exclude)
+    )
+    (exclude if was_offered else include).append(product)
     start = solution.offered.copy()
     start[position] = not was_offered
     try:
-        other = solve(model, **rules, **solver, start=start)
+        other = optimise(model, rules._replace(include=include, exclude=exclude), effort, start)
     except InfeasibleError as error:
         return {"offered": not was_offered, "status": "infeasible", "reason": str(error)}
     return {
@@ -183,7 +179,7 @@ def _print_one(explanation: Explanation, position: int, result: dict[str, Any]) 
     model, row, forced = explained_model(explanation), result["product"], result["forced"]
     offered, name = row["offered"], names(model, np.array([position]))[0]
     verdict = "carried only for its lift" if row["for_lift"] else decision(offered, False)
-    click.echo(plain(f"{row['product']}{f' ({name})' if name else ''} is {verdict}.") + "\n")
+    click.echo(printable(f"{row['product']}{f' ({name})' if name else ''} is {verdict}.") + "\n")
 
     figures = {"Unit profit": figure(row["profit"])}
     if offered:

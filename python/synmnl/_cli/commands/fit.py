@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from synmnl._cli.options import OUTPUT_TABLE, Log, Sectioned, fitting_options, log_options
-from synmnl._cli.output import plain
+from synmnl._cli.output import printable
 from synmnl._common import InputError
 
 
@@ -42,8 +42,8 @@ def command(log: Log, fitting: dict[str, Any], output: Path, **effort: Any) -> N
         write_table(columns, file)
     # The warnings have gone to standard error already.
     for line in str(replace(result, warnings=())).split("\n"):
-        click.echo(plain(line))
-    click.echo(f"\nWrote {plain(files[0])} and {plain(files[1])}.")
+        click.echo(printable(line))
+    click.echo(f"\nWrote {printable(files[0])} and {printable(files[1])}.")
     if not inputs.has_profit:
         click.echo("Before solving, add a profit column to the first, or fit with --products.")
 

@@ -11,7 +11,6 @@ from synmnl._cli.options import (
     Catalogue,
     Names,
     Sectioned,
-    by_id,
     catalogue_options,
     json_option,
     rule_options,
@@ -20,7 +19,15 @@ from synmnl._cli.options import (
 from synmnl._cli.output import LEADING, counted, print_figures, print_json, print_rest, print_table
 from synmnl._explain import buying, doubt_buyers, to_digits
 from synmnl._model import compiled
-from synmnl._solve.stock import StockPlan, plan_columns, plan_stock, planned_model, planned_stock
+from synmnl._model.rules import Rules
+from synmnl._solve import Effort
+from synmnl._solve.stock import (
+    StockPlan,
+    optimise_stock,
+    plan_columns,
+    planned_model,
+    planned_stock,
+)
 
 _MAX_NAMED = 4
 
@@ -46,8 +53,8 @@ _MAX_NAMED = 4
 @catalogue_options
 def command(
     catalogue: Catalogue,
-    rules: dict[str, Any],
-    solver: dict[str, Any],
+    rules: Rules,
+    effort: Effort,
     customers: float,
     stock: str,
     output: Path | None,
@@ -62,8 +69,8 @@ def command(
     from synmnl._io.formats import write_table
 
     model = catalogue.read()
-    rules = by_id(rules, Names.of(model))
-    plan = plan_stock(model, customers=customers, stock=stock, **rules, **solver)
+    rules = rules.renamed(Names.of(model).id_of)
+    plan = optimise_stock(model, customers, stock, rules, effort)
     doubt_buyers(model, plan.assortments[0])
     try:
         if output is not None:

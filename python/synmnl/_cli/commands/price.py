@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import click
 
@@ -17,10 +16,10 @@ from synmnl._cli.options import (
     today_options,
 )
 from synmnl._cli.solving import Solving, solve_files, solving_options
-from synmnl._common import InputError, Notice, warn
-from synmnl._explain import some
+from synmnl._common import InputError, Notice, some, warn
 from synmnl._model import Model, compiled
-from synmnl._solve.prices import Endings, solve_prices, within_share
+from synmnl._solve import Optimiser
+from synmnl._solve.prices import Endings, PriceArguments, optimise_prices, within_share
 
 # Columns that the reader of catalogues does not know.
 _OWN = ("sensitivity", "min_price", "max_price")
@@ -59,13 +58,13 @@ def command(
     headings = names_for(catalogue.options["columns"], "products", ROLES)
     others = {k: v for k, v in catalogue.options["columns"].items() if k.split(".")[-1] not in _OWN}
     catalogue = catalogue._replace(options=catalogue.options | {"columns": others})
-    task = Task(today, solve_prices, partial(_prices, headings, share, ladder))
+    task = Task(today, partial(_solver, headings, share, ladder))
     solve_files(catalogue, task, solving)
 
 
-def _prices(
+def _solver(
     headings: dict[str, str], share: float | None, ladder: Endings | None, model: Model
-) -> dict[str, Any]:
+) -> Optimiser:
     from synmnl._io.table import heading_key
 
     found = {name: _heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
@@ -80,10 +79,9 @@ def _prices(
             warn(
                 f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
             )
-    given: dict[str, Any] = dict(found)
-    if share is not None:
-        given |= within_share(compiled(model), given, share)
-    return given | {"ladder": ladder}
+    given = PriceArguments(**found, ladder=ladder)
+    given = given if share is None else within_share(compiled(model), given, share)
+    return partial(optimise_prices, given)
 
 
 def _heading(model: Model, name: str, given: str | None) -> str | None:

@@ -13,7 +13,6 @@ from synmnl._cli.options import (
     Names,
     Sectioned,
     Today,
-    by_id,
     fitting_options,
     log_options,
     rule_options,
@@ -31,12 +30,13 @@ from synmnl._cli.output import (
     status_figures,
 )
 from synmnl._cli.solving import Results, deliver, require_report, result_options
-from synmnl._common import InputError, import_extra, warn
-from synmnl._explain import changes_of, figure, money, percent, with_share
+from synmnl._common import InputError, figure, import_extra, warn
+from synmnl._explain import changes_of, money, percent, with_share
 from synmnl._io.logs import records_of
 from synmnl._model import Model, compiled
+from synmnl._model.rules import Rules
 from synmnl._review import Review, change_rows, review_columns, survival, verdict
-from synmnl._solve import origin
+from synmnl._solve import Effort, origin
 
 if TYPE_CHECKING:
     from synmnl._cli.fit_files import Inputs
@@ -53,9 +53,9 @@ def command(
     log: Log,
     today: Today,
     results: Results,
-    rules: dict[str, Any],
+    rules: Rules,
     fitting: dict[str, Any],
-    solver: dict[str, Any],
+    effort: Effort,
 ) -> None:
     """Say what to add, what to drop, what that gains, and how sure it is.
 
@@ -70,11 +70,10 @@ def command(
     with _noting() as notes:
         inputs = log.read()
         listed, measure = _listed(inputs)
-        rules = by_id(rules, Names.of(listed)) | today.arguments(listed)
-        _refuse_unseen(inputs, rules)
+        rules = today.added_to(_seen(inputs, rules.renamed(Names.of(listed).id_of)), listed)
         shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
         review = reviewed(
-            shop, Options(candidates=inputs.candidates, **fitting), rules, solver, True
+            shop, Options(candidates=inputs.candidates, **fitting), rules, effort, True
         )
     basis = _basis(inputs, measure, today.current is None)
 
@@ -119,11 +118,11 @@ def _listed(inputs: "Inputs") -> tuple[Model, str]:
     return inputs.listed.replace(profit=inputs.listed.attributes["price"]), "revenue"
 
 
-def _refuse_unseen(inputs: "Inputs", rules: dict[str, Any]) -> None:
+def _seen(inputs: "Inputs", rules: Rules) -> Rules:
     unseen = set() if inputs.unseen is None else set(inputs.unseen.text("product"))
-    for each in unseen.intersection(rules.get("include", ())):
+    for each in unseen.intersection(rules.include):
         raise InputError(f"cannot include product {each!r}: the log lacks it, so it has no weight")
-    rules["exclude"] = [each for each in rules.get("exclude", ()) if each not in unseen]
+    return rules._replace(exclude=[each for each in rules.exclude if each not in unseen])
 
 
 def _basis(inputs: "Inputs", measure: str, is_today_logged: bool) -> str:

@@ -3,7 +3,7 @@
 from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
 from synmnl._cli.options.help import Sectioned
 from synmnl._cli.options.logs import Log, fitting_options, log_options
-from synmnl._cli.options.names import Names, by_id
+from synmnl._cli.options.names import Names
 from synmnl._cli.options.shared import (
     Catalogue,
     Decorator,
@@ -20,6 +20,6 @@ from synmnl._cli.options.today import Today
 
 __all__ = [
     "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "Decorator", "Log", "Names",
-    "Sectioned", "Task", "Today", "bundle", "by_id", "catalogue_options", "fitting_options",
-    "json_option", "log_options", "repeatable", "rule_options", "solver_options", "today_options",
+    "Sectioned", "Task", "Today", "bundle", "catalogue_options", "fitting_options", "json_option",
+    "log_options", "repeatable", "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

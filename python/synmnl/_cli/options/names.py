@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from synmnl._common import InputError
-from synmnl._explain import names, some
+from synmnl._common import InputError, some
+from synmnl._explain import names
 from synmnl._model import Model, name_heading
-from synmnl._model.rules import Conflicts, Requires
 
 if TYPE_CHECKING:
     from synmnl._io.table import Table
@@ -44,7 +43,7 @@ class Names:
         """What was given, unless it is no id and is one product's name."""
         if given in self._id_set:
             return given
-        found = self._by_name.get(_plain(given), {})
+        found = self._by_name.get(_folded(given), {})
         exact = [each for each, name in found.items() if name == given]
         if len(ids := exact or list(found)) > 1:
             raise InputError(
@@ -61,24 +60,9 @@ class Names:
         found: dict[str, dict[Any, str]] = {}
         for product, name in zip(self._products(), map(str, self._texts()), strict=False):
             if name:
-                found.setdefault(_plain(name), {})[product] = name
+                found.setdefault(_folded(name), {})[product] = name
         return found
 
 
-def by_id(options: dict[str, Any], known: Names) -> dict[str, Any]:
-    """The arguments of `solve`, with ids in place of names."""
-    options = dict(options)
-    for key in options.keys() & {"include", "exclude"}:
-        options[key] = list(map(known.id_of, options[key]))
-    if "constraints" in options:
-        options["constraints"] = [
-            type(rule)(known.id_of(str(rule.product)), known.id_of(str(rule.other)))
-            if isinstance(rule, Requires | Conflicts)
-            else rule
-            for rule in options["constraints"]
-        ]
-    return options
-
-
-def _plain(name: str) -> str:
+def _folded(name: str) -> str:
     return " ".join(name.casefold().split())

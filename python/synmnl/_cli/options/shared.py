@@ -13,7 +13,8 @@ from synmnl._cli.options.files import INPUT_FILE
 from synmnl._cli.options.today import Today
 from synmnl._common import InputError, share
 from synmnl._model import Model
-from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
+from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires, Rules, read_rules
+from synmnl._solve import Effort
 from synmnl._solve.single.methods import METHODS
 
 Callback = Callable[..., Any]
@@ -145,10 +146,8 @@ def _rules(
     requires: Sequence[tuple[str, str]],
     conflicts: Sequence[tuple[str, str]],
     rules_file: Path | None,
-) -> dict[str, Any]:
-    from synmnl._model.rules import read_rules
-
-    rules = {} if rules_file is None else read_rules(rules_file)
+) -> Rules:
+    rules = Rules() if rules_file is None else read_rules(rules_file)
     constraints = [
         *(Limit(column, at_least=amount) for column, amount in min_total),
         *(Limit(column, at_most=amount) for column, amount in max_total),
@@ -157,29 +156,23 @@ def _rules(
         *(Requires(*pair) for pair in requires),
         *(Conflicts(*pair) for pair in conflicts),
     ]
-    for name, more in ("include", include), ("exclude", exclude), ("constraints", constraints):
-        if more:
-            rules[name] = [*rules.get(name, ()), *more]
-    for name, count in ("min_products", min_products), ("max_products", max_products):
-        if count is not None:
-            rules[name] = count
-    return rules
+    return Rules(
+        [*rules.include, *include],
+        [*rules.exclude, *exclude],
+        rules.min_products if min_products is None else min_products,
+        rules.max_products if max_products is None else max_products,
+        [*rules.constraints, *constraints],
+    )
 
 
-def _solver(
+def _effort(
     method: str,
     time_limit: float | None,
     gap: float | None,
     threads: int | None,
     memory_limit: float | None,
-) -> dict[str, Any]:
-    return {
-        "method": method,
-        "time_limit": time_limit,
-        "gap": gap,
-        "threads": threads,
-        "memory_limit": memory_limit,
-    }
+) -> Effort:
+    return Effort(time_limit, gap, threads, memory_limit, method)
 
 
 def repeatable(flag: str, help: str, **settings: Any) -> Decorator:
@@ -220,7 +213,7 @@ catalogue_options = bundle(
     reading_options,
 )
 
-# `rules`: the arguments of `solve` for the rules that were given.
+# `rules`: a Rules.
 rule_options = bundle(
     "rules",
     _rules,
@@ -237,10 +230,10 @@ rule_options = bundle(
     click.option("--rules", "rules_file", type=INPUT_FILE, help="A TOML file of rules."),
 )
 
-# `solver`: the arguments of `solve` that say how to search, and for how long.
+# `effort`: an Effort.
 solver_options = bundle(
-    "solver",
-    _solver,
+    "effort",
+    _effort,
     click.option(
         "--method",
         type=click.Choice(METHODS),

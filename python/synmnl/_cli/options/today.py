@@ -1,9 +1,10 @@
 """Today's range, from a column of the products."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from synmnl._common import InputError, positive, whole
 from synmnl._model import Model, compiled
+from synmnl._model.rules import Rules
 
 _YES = ("1", "true", "yes", "y", "x")
 _NO = ("0", "false", "no", "n", "", "nan", "none")
@@ -24,10 +25,9 @@ class Today(NamedTuple):
             None if customers is None else positive(customers, "--customers"),
         )
 
-    def arguments(self, model: Model) -> dict[str, Any]:
-        """Those of `solve`."""
+    def added_to(self, rules: Rules, model: Model) -> Rules:
         if self.current is None:
-            return {} if self.max_changes is None else {"max_changes": self.max_changes}
+            return rules._replace(max_changes=self.max_changes)
         ids, cells = compiled(model).ids, compiled(model).attributes.find(self.current, "--current")
         words = [str(cell).strip().casefold() for cell in cells.tolist()]
         current = []
@@ -39,4 +39,4 @@ class Today(NamedTuple):
                     f"--current needs yes or no (1 or 0, x or a blank) in {self.current!r}, but "
                     f"{ids.name(at)} has {word!r}"
                 )
-        return {"current": current, "max_changes": self.max_changes}
+        return rules._replace(current=current, max_changes=self.max_changes)

@@ -5,10 +5,10 @@ from synmnl._cli.output.printing import (
     INTERRUPTED,
     complain,
     counted,
-    plain,
     print_figures,
     print_json,
     print_table,
+    printable,
 )
 from synmnl._cli.output.records import money, record, rows_of
 from synmnl._cli.output.summary import (
@@ -22,7 +22,7 @@ from synmnl._cli.output.summary import (
 )
 
 __all__ = [
-    "BAD_INPUT", "INTERRUPTED", "LEADING", "complain", "counted", "money", "offering", "plain",
+    "BAD_INPUT", "INTERRUPTED", "LEADING", "complain", "counted", "money", "offering",
     "print_changes", "print_figures", "print_headline", "print_json", "print_products",
-    "print_rest", "print_table", "record", "rows_of", "status_figures",
+    "print_rest", "print_table", "printable", "record", "rows_of", "status_figures",
 ]  # fmt: skip

@@ -14,7 +14,7 @@ INTERRUPTED = 130  # as shells report Ctrl-C
 _WIDTH_OFF_TERMINAL = 200
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """Users' text on one line, with nothing in it that a terminal would obey."""
     return "".join(
         repr(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs") else each
@@ -23,7 +23,7 @@ def plain(text: object) -> str:
 
 
 def complain(kind: str, message: object) -> None:
-    lines = "\n".join(map(plain, str(message).split("\n")))
+    lines = "\n".join(map(printable, str(message).split("\n")))
     click.echo(f"{kind}: {lines}", err=True)
 
 
@@ -35,7 +35,7 @@ def print_figures(figures: Mapping[str, str]) -> None:
     """A label and its value on each line."""
     width = max(map(len, figures))
     for label, value in figures.items():
-        click.echo(f"{click.style(label.ljust(width), bold=True)}  {plain(value)}")
+        click.echo(f"{click.style(label.ljust(width), bold=True)}  {printable(value)}")
 
 
 def print_table(
@@ -50,13 +50,13 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, heading in enumerate(headings):
         table.add_column(
-            Text(plain(heading)),
+            Text(printable(heading)),
             justify="left" if i in left else "right",
             no_wrap=i not in left,
             overflow="fold",
         )
     for row in rows:
-        table.add_row(*(Text(plain(cell)) for cell in row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     if not console.is_terminal:
         console.width = _WIDTH_OFF_TERMINAL

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from synmnl._explain import change_columns, changes_of
-from synmnl._solve import PricedSolution, Solution, bounds_met, old_prices, origin
+from synmnl._solve import Solution, origin, prices_of
 
 
 def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
@@ -20,11 +20,10 @@ def record(solution: Solution, *, verified: bool) -> dict[str, Any]:
     if (changes := changes_of(solution)) is not None:
         fields |= {name: getattr(solution, name) for name in ("added", "dropped", "current_profit")}
         fields["changes"] = rows_of(change_columns(origin(solution).model, changes))
-    if isinstance(solution, PricedSolution):
-        at = np.flatnonzero(solution.offered)
-        prices = {"old_price": old_prices(solution)[at], "price": solution.price[at]}
-        bounds = [each or None for each in bounds_met(solution)[at].tolist()]
-        fields["prices"] = rows_of({"product": solution.products, **prices, "price_bound": bounds})
+    if (prices := prices_of(solution)) is not None:
+        old, new, bound = (each[solution.offered] for each in prices[:3])
+        columns = {"product": solution.products, "old_price": old, "price": new}
+        fields["prices"] = rows_of(columns | {"price_bound": [b or None for b in bound.tolist()]})
     return fields
 
 

@@ -7,15 +7,14 @@ from typing import Any
 import click
 import numpy as np
 
-from synmnl._cli.output.printing import counted, plain, print_figures, print_table
-from synmnl._common import Floats, Ints
+from synmnl._cli.output.printing import counted, print_figures, print_table, printable
+from synmnl._common import Floats, Ints, figure
 from synmnl._explain import (
     Baseline,
     Changes,
     Split,
     buyers,
     buying,
-    figure,
     how_often,
     labels,
     money,
@@ -28,8 +27,7 @@ from synmnl._explain import (
     worth_texts,
 )
 from synmnl._model import Model, compiled
-from synmnl._solve import PricedSolution, Solution, bounds_met, current_range, old_prices, origin
-from synmnl._solve.single import TOLERANCE
+from synmnl._solve import TOLERANCE, Prices, Solution, current_range, demand_of, origin, prices_of
 
 LEADING = 12
 _MOST_CHANGES = 15
@@ -122,23 +120,23 @@ def print_products(solution: Solution, written: Path | None) -> None:
     model, offered = origin(solution).model, np.flatnonzero(solution.offered)
     if not len(offered):
         return
-    chance = model.purchase_probabilities(solution.offered)
-    loss = -(model.profit * chance)[offered]
-    last = min(LEADING, len(loss)) - 1
+    demand, prices = demand_of(solution), prices_of(solution)
+    chance, earns = demand.probabilities(solution.offered), demand.earnings(solution.offered)
+    loss, last = -earns[offered], min(LEADING, len(offered)) - 1
     ahead = np.flatnonzero(loss <= np.partition(loss, last)[last])
     leading = offered[ahead[np.argsort(loss[ahead], kind="stable")[:LEADING]]]
     text, profit, chance = _named(model, leading, "Product"), model.profit[leading], chance[leading]
     columns = text | {
-        **(_prices(solution, leading) if isinstance(solution, PricedSolution) else {}),
+        **({} if prices is None else _prices(prices, leading)),
         "Profit": to_digits(profit, 4),
         "Bought by": [f"{each}%" for each in to_digits(100 * chance, 3)],
-        "Earns": to_digits(profit * chance, 4),
+        "Earns": to_digits(earns[leading], 4),
     }
     click.echo()
     print_table(list(columns), zip(*columns.values(), strict=True), left=range(len(text)))
     if len(offered) > LEADING:
         print_rest(len(offered) - LEADING, written)
-    if isinstance(solution, PricedSolution) and (held := int(np.sum(bounds_met(solution) != ""))):
+    if prices is not None and (held := int(np.count_nonzero(prices.bound))):
         click.echo(
             f"\n{counted(held, 'price is on its bound', 'prices are on their bounds')}, so wider "
             "bounds may earn more."
@@ -147,7 +145,7 @@ def print_products(solution: Solution, written: Path | None) -> None:
 
 def print_rest(count: int, written: Path | None) -> None:
     """Say where the rows are that a table left out."""
-    where = "--output writes them all" if written is None else f"all are in {plain(written)}"
+    where = "--output writes them all" if written is None else f"all are in {printable(written)}"
     click.echo(f"... and {count:,} more; {where}")
 
 
@@ -156,9 +154,9 @@ def _named(model: Model, products: Ints, title: str) -> dict[str, list[Any]]:
     return {title: compiled(model).ids.take(products)} | ({"Name": known} if any(known) else {})
 
 
-def _prices(solution: PricedSolution, products: Ints) -> dict[str, list[str]]:
-    columns = price_texts(old_prices(solution)[products], solution.price[products])
-    met = bounds_met(solution)[products].tolist()
+def _prices(prices: Prices, products: Ints) -> dict[str, list[str]]:
+    columns = price_texts(prices.old[products], prices.new[products])
+    met = prices.bound[products].tolist()
     return columns | ({"At bound": met} if any(met) else {})
 
 

@@ -14,7 +14,7 @@ from synmnl._io.catalogue.matrix import from_matrix, matrix_headings
 from synmnl._io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, Sources, choose_sources
 from synmnl._io.table import (
     Columns,
-    Products,
+    ProductIndex,
     Table,
     distinct,
     heading_key,
@@ -66,7 +66,7 @@ def assemble(
     build: Callable[..., Built],
 ) -> Built:
     """Call `build` on the contents of two tables, and place its complaints in them."""
-    known = Products(products)
+    known = ProductIndex(products)
     profit = amounts.profits(products, sources)
     if no_purchase is None:
         no_purchase = amounts.no_purchase_of(products)

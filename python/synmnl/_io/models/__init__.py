@@ -1,6 +1,6 @@
 """Models to and from files."""
 
 from synmnl._io.models.files import read, write
-from synmnl._io.models.stores import Stores, read_stores
+from synmnl._io.models.stores import read_stores
 
-__all__ = ["Stores", "read", "read_stores", "write"]
+__all__ = ["read", "read_stores", "write"]

@@ -10,7 +10,7 @@ from synmnl._common import FilePath, InputError, Ints
 from synmnl._io.catalogue import Sources, assemble, choose_sources
 from synmnl._io.formats import without_totals
 from synmnl._io.models.files import read_both
-from synmnl._io.table import Products, Table
+from synmnl._io.table import ProductIndex, Table
 from synmnl._model import Model
 
 _NO_ROWS = np.empty(0, np.int64)
@@ -67,6 +67,15 @@ class Stores:
         for store in self.rows | self._own_rows:
             yield store, self._model(store)
 
+    def known(self, column: str, values: list[Any], user: str) -> set[Any]:
+        """Those of the values that some store has in a column, which `user` needs."""
+        if not self.products.has(column):
+            raise self.products.error(f"no column {column!r}, which {user} needs")
+        if not values:
+            return set()
+        cells = self.products.take(np.flatnonzero(~self.products.blanks(column))).text(column)
+        return set(cells.filter(cells.is_in(values)).unique())
+
     def _model(self, store: str) -> Model | InputError:
         rows, synergies = self.rows.get(store), self._synergies
         if synergies is not None:
@@ -93,7 +102,9 @@ class _Shared:
         # A row with no id spoils its own store only.
         filled = np.flatnonzero(~products.blanks("product"))
         named = products.take(filled)
-        known = Products(named.take(named.ids("product").arg_unique().to_numpy().astype(np.int64)))
+        known = ProductIndex(
+            named.take(named.ids("product").arg_unique().to_numpy().astype(np.int64))
+        )
         self._count = len(known.ids)
         self._codes = np.full(len(products), self._count)
         self._codes[filled] = known.positions(named, "product")

@@ -11,14 +11,14 @@ from synmnl._io.table.convert import (
 )
 from synmnl._io.table.escape import escape, unescape
 from synmnl._io.table.headings import TOTAL, checked_names, distinct, heading_key, names_for
-from synmnl._io.table.lookup import Products, plain_ids
+from synmnl._io.table.lookup import ProductIndex, normal_ids
 from synmnl._io.table.numerals import PLAINLY_POINTED, Numerals
 from synmnl._io.table.table import NUMBER_COLUMNS, Table, Unread
 from synmnl._io.table.usual import MARGINS, candidates, guessing, recognised, usual_headings
 
 __all__ = [
     "MARGINS", "NUMBER_COLUMNS", "PLAINLY_POINTED", "POLARS_ERRORS", "TOTAL", "Columns", "Numerals",
-    "Products", "Table", "Unread", "arrow_column", "candidates", "checked_names", "distinct",
-    "escape", "guessing", "heading_key", "make_frame", "names_for", "plain_ids", "polars_frame",
+    "ProductIndex", "Table", "Unread", "arrow_column", "candidates", "checked_names", "distinct",
+    "escape", "guessing", "heading_key", "make_frame", "names_for", "normal_ids", "polars_frame",
     "recognised", "to_series", "unescape", "usual_headings", "with_index",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from synmnl._io.table.table import Table
 _INVISIBLE = {"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
 
 
-class Products:
+class ProductIndex:
     """A table's product ids, checked to be distinct."""
 
     def __init__(self, table: Table) -> None:
@@ -36,7 +36,7 @@ class Products:
 
     def _respelt(self, table: Table, column: str) -> Ints:
         """Match ids that a program has spelt another way, where only one product can be meant."""
-        ids, keys = plain_ids(self.ids), plain_ids(table.ids(column))
+        ids, keys = normal_ids(self.ids), normal_ids(table.ids(column))
         found = _only(ids, keys)
         unpadded = _only(_unpadded(ids), _unpadded(keys))
         # 7 is 007 only if one of the two is held as a number, which cannot keep its zeros.
@@ -59,7 +59,7 @@ def _only(ids: pl.Series, keys: pl.Series) -> Ints:
     return np.append(once.cast(pl.Int64).to_numpy(), ABSENT)[found]
 
 
-def plain_ids(ids: pl.Series) -> pl.Series:
+def normal_ids(ids: pl.Series) -> pl.Series:
     """Ids with composed accents and ordinary spaces, and 12.0 as 12."""
     text = ids.cast(pl.String).str.normalize("NFC").str.replace_many(_INVISIBLE)
     return text.str.replace(r"^(\d+)[.,]0+$", "$1")

@@ -65,7 +65,7 @@ class Numerals:
 
     def first_other_currency(self, mark: str) -> int | None:
         """The position of the first cell in another currency than those above it."""
-        if self._plain(mark).null_count() == self.text.null_count():
+        if self._bare(mark).null_count() == self.text.null_count():
             return None
         signs = self.text.str.extract(f"({_CURRENCY})")
         return None if signs.count() == 0 else first_true(signs != signs.drop_nulls()[0])
@@ -84,7 +84,7 @@ class Numerals:
     def _cast(self) -> pl.Series:
         return self.text.cast(pl.Float64, strict=False)
 
-    def _plain(self, mark: str) -> pl.Series:
+    def _bare(self, mark: str) -> pl.Series:
         """The cells that are bare numbers."""
         if mark == ".":
             return self._cast
@@ -92,7 +92,7 @@ class Numerals:
         return swapped.cast(pl.Float64, strict=False)
 
     def _read(self, mark: str) -> pl.Series:
-        numbers = self._plain(mark)
+        numbers = self._bare(mark)
         if numbers.null_count() == self.text.null_count():
             return numbers
         return numbers.fill_null(_dressed(self.text, mark))

@@ -1,17 +1,20 @@
 """The rules that an assortment must obey."""
 
 from synmnl._model.rules.compiled import (
-    NO_RULES,
-    Rules,
+    UNCONSTRAINED,
+    CompiledRules,
     allowed_changes,
     compile_rules,
     count_row,
     distance_row,
 )
+from synmnl._model.rules.constraint import Constraint, range_words
 from synmnl._model.rules.file import read_rules
-from synmnl._model.rules.kinds import Conflicts, Constraint, GroupLimit, Limit, Requires, rows_of
+from synmnl._model.rules.given import Rules
+from synmnl._model.rules.kinds import Conflicts, GroupLimit, Limit, Requires
 
 __all__ = [
-    "NO_RULES", "Conflicts", "Constraint", "GroupLimit", "Limit", "Requires", "Rules",
-    "allowed_changes", "compile_rules", "count_row", "distance_row", "read_rules", "rows_of",
+    "UNCONSTRAINED", "CompiledRules", "Conflicts", "Constraint", "GroupLimit", "Limit", "Requires",
+    "Rules", "allowed_changes", "compile_rules", "count_row", "distance_row", "range_words",
+    "read_rules",
 ]  # fmt: skip

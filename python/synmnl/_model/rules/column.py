@@ -4,8 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from synmnl._common import Aligner, InputError, Labels, Versioned, by_product, is_series
+from synmnl._common import Aligner, InputError, Labels, by_product, is_series
 from synmnl._model import Compiled
+from synmnl._model.rules.constraint import Constraint
 
 
 class _Labelled(np.ndarray[Any, Any]):
@@ -14,7 +15,7 @@ class _Labelled(np.ndarray[Any, Any]):
     labels: Labels | None = None
 
 
-class ByProduct(Versioned):
+class ByProduct(Constraint):
     """A rule with an entry a product, which is matched to the ids of each model that it meets."""
 
     _FIELD: ClassVar[str]
@@ -38,6 +39,10 @@ class ByProduct(Versioned):
         if len(given) != model.size:
             raise InputError(f"{self!r} needs one value for each of {model.size} products")
         return given
+
+    def _named_columns(self) -> dict[str, list[Any]]:
+        given = getattr(self, self._FIELD)
+        return {given: []} if isinstance(given, str) else {}
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

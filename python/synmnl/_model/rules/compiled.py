@@ -1,8 +1,8 @@
 """All the rules of one solve, as fixed products and linear rows."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,15 @@ from synmnl._common import (
     whole,
 )
 from synmnl._model import Model, compiled
-from synmnl._model.rules.kinds import Constraint, NamedRows, rows_of, single_row
+from synmnl._model.rules.constraint import Constraint, NamedRows, kinds
+from synmnl._model.rules.given import NO_RULES, Rules
 
 
-class Rules(NamedTuple):
+class CompiledRules(NamedTuple):
     fixed: Fixed | None
     rows: Rows | None
     parts: Sequence[NamedRows]  # the rows again, rule by rule
-    options: dict[str, Any]  # the arguments that would compile to these rules
+    given: Rules  # with tuples and lists of ids, which compile to these rules again
     current: Mask | None = None  # today's range
     size_limit: int | None = None  # `max_products`, if that is the only row
 
@@ -38,23 +39,15 @@ class Rules(NamedTuple):
         return self.rows is None or self.rows.hold(offered)
 
 
-NO_RULES = Rules(None, None, (), {})
+UNCONSTRAINED = CompiledRules(None, None, (), NO_RULES)
 
 
-def compile_rules(
-    model: Model,
-    include: Iterable[Hashable] = (),
-    exclude: Iterable[Hashable] = (),
-    min_products: int | None = None,
-    max_products: int | None = None,
-    constraints: Iterable[Constraint] = (),
-    current: Iterable[Hashable] | None = None,
-    max_changes: int | None = None,
-) -> Rules:
+def compile_rules(model: Model, rules: Rules) -> CompiledRules:
+    include, exclude, min_products, max_products, constraints, current, max_changes = rules
     # Small solves are common enough for this shortcut to show.
     is_free = min_products is max_products is max_changes is None and current is None
-    if is_free and include is exclude is constraints is _NOTHING:
-        return NO_RULES
+    if is_free and include is exclude is constraints is NO_RULES.include:
+        return UNCONSTRAINED
     inside = compiled(model)
     ids = inside.ids
     included, excluded = ids.positions(include, "include"), ids.positions(exclude, "exclude")
@@ -68,7 +61,7 @@ def compile_rules(
 
     parts = []
     if min_products is not None and (least := whole(min_products, "min_products", 0)) > 0:
-        row = single_row(np.ones(len(model)), min(least, len(model) + 1), math.inf)
+        row = Rows.single(np.ones(len(model)), min(least, len(model) + 1), math.inf)
         parts.append(NamedRows(row, lambda _: f"min_products={least}"))
     most = len(model) if max_products is None else whole(max_products, "max_products", 0)
     if most < len(model):
@@ -77,23 +70,17 @@ def compile_rules(
     given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for rule in given:
         if not isinstance(rule, Constraint):
-            raise InputError(
-                f"constraints takes Limit, GroupLimit, Requires and Conflicts, not {rule!r}"
-            )
-        parts.append(rows_of(rule, inside))
+            *some, last = (each.__name__ for each in kinds().values())
+            raise InputError(f"constraints takes {', '.join(some)} and {last}, not {rule!r}")
+        parts.append(rule._as_rows(inside))
 
-    options = {
-        "include": ids.take(included) if len(included) else (),
-        "exclude": ids.take(excluded) if len(excluded) else (),
-        "min_products": min_products,
-        "max_products": max_products,
-        "constraints": given,
-    }
+    pins = [ids.take(each) if len(each) else () for each in (included, excluded)]
+    rules = rules._replace(include=pins[0], exclude=pins[1], constraints=given)
     today = None
     if current is not None:
         today = np.zeros(len(model), np.bool_)
         today[ids.positions(current, "current")] = True
-        options |= {"current": ids.take(np.flatnonzero(today)), "max_changes": max_changes}
+        rules = rules._replace(current=ids.take(np.flatnonzero(today)))
     if max_changes is not None:
         if today is None:
             raise InputError("max_changes needs current, the ids of the products on sale today")
@@ -102,10 +89,12 @@ def compile_rules(
             parts.append(NamedRows(row, lambda _: f"max_changes={changes}"))
     rows = Rows.stacked([part.rows for part in parts]) if parts else None
     alone = most if len(parts) == 1 and most < len(model) else None
-    return Rules(fixed, rows if rows and len(rows.lower) else None, parts, options, today, alone)
+    return CompiledRules(
+        fixed, rows if rows and len(rows.lower) else None, parts, rules, today, alone
+    )
 
 
-def allowed_changes(rules: Rules, offered: Mask) -> Mask:
+def allowed_changes(rules: CompiledRules, offered: Mask) -> Mask:
     """Whether every row would hold with each product added or dropped, and its pin allows that."""
     allowed = np.ones(len(offered), np.bool_) if rules.fixed is None else rules.fixed == FREE
     if (rows := rules.rows) is not None:
@@ -129,7 +118,4 @@ def count_row(size: int, most: int) -> Rows:
 def distance_row(other: Mask, least: float, most: float) -> Rows:
     """Limits the number of products in which an assortment differs from another."""
     size = int(np.count_nonzero(other))
-    return single_row(np.where(other, -1.0, 1.0), least - size, most - size)
-
-
-_NOTHING: Any = ()
+    return Rows.single(np.where(other, -1.0, 1.0), least - size, most - size)

@@ -1,31 +1,24 @@
 """The TOML file of rules."""
 
-import tomllib
-from collections.abc import Callable, Collection
-from pathlib import Path
+from collections.abc import Collection
 from typing import Any
 
-from synmnl._common import InputError, whole
-from synmnl._model.rules.kinds import Conflicts, Constraint, GroupLimit, Limit, Requires
+from synmnl._common import FilePath, InputError, whole
+from synmnl._model.rules.constraint import Constraint, kinds, quoted_text
+from synmnl._model.rules.given import Rules
 
 VERSION = 1
 MAX_BYTES = 100_000_000
 
 _IDS = ("include", "exclude")
 _COUNTS = ("min_products", "max_products")
-# Each kind's class, the keys that it needs, and those that it may have.
-_CONSTRAINTS: dict[str, tuple[Callable[..., Constraint], list[str], list[str]]] = {
-    "limit": (Limit, ["usage"], ["at_least", "at_most"]),
-    "group_limit": (GroupLimit, ["groups"], ["at_least", "at_most"]),
-    "requires": (Requires, ["product", "other"], []),
-    "conflicts": (Conflicts, ["product", "other"], []),
-}
 
 
-def read_rules(file: Path) -> dict[str, Any]:
-    """The file's rules, as arguments of `solve`."""
+def read_rules(file: FilePath) -> Rules:
+    import tomllib
+
     try:
-        with file.open("rb") as stream:
+        with open(file, "rb") as stream:
             data = stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror or error}") from None
@@ -42,12 +35,12 @@ def read_rules(file: Path) -> dict[str, Any]:
         raise InputError(f"{file}: not valid TOML: {error}") from None
 
 
-def _rules(document: dict[str, Any]) -> dict[str, Any]:
+def _rules(document: dict[str, Any]) -> Rules:
     if "version" not in document:
         raise InputError(f"the first line must be: version = {VERSION}")
     if (version := whole(document["version"], "version", 1)) > VERSION:
         raise InputError(f"version {version} is for a later release of synmnl: upgrade to read it")
-    _check_keys(document, ["version", *_IDS, *_COUNTS, *_CONSTRAINTS])
+    _check_keys(document, ["version", *_IDS, *_COUNTS, *kinds()])
     rules: dict[str, Any] = {}
     for key, value in document.items():
         if key in _COUNTS:
@@ -55,10 +48,10 @@ def _rules(document: dict[str, Any]) -> dict[str, Any]:
         elif key in _IDS:
             if not isinstance(value, list):
                 raise InputError(f'{key} must be a list of ids, as in {key} = ["A1", "B2"]')
-            rules[key] = [_text(each, f"each id of {key}") for each in value]
+            rules[key] = [quoted_text(each, f"each id of {key}") for each in value]
         elif key != "version":
             rules.setdefault("constraints", []).extend(_constraints(key, value))
-    return rules
+    return Rules(**rules)
 
 
 def _constraints(kind: str, tables: Any) -> list[Constraint]:
@@ -67,16 +60,11 @@ def _constraints(kind: str, tables: Any) -> list[Constraint]:
     constraints = []
     for number, table in enumerate(tables, 1):
         try:
-            constraints.append(_constraint(kind, table))
+            _check_keys(table, kinds()[kind]._keys())
+            constraints.append(kinds()[kind]._from_file(table))
         except InputError as error:
             raise InputError(f"[[{kind}]] number {number}: {error}") from None
     return constraints
-
-
-def _constraint(kind: str, table: dict[str, Any]) -> Constraint:
-    rule, texts, sides = _CONSTRAINTS[kind]
-    _check_keys(table, [*texts, *sides])
-    return rule(*[_text(table.pop(key, None), key) for key in texts], **table)
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
@@ -85,11 +73,3 @@ def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
             # In TOML a key belongs to the last heading above it.
             hint = "move it above the first [[...]] line" if key in _IDS + _COUNTS else None
             raise InputError(f"unknown key {key!r}; {hint or 'the keys are ' + ', '.join(known)}")
-
-
-def _text(value: Any, name: str) -> str:
-    if value is None:
-        raise InputError(f"{name} is missing")
-    if not isinstance(value, str):
-        raise InputError(f"{name} must be text in quotes, not {value!r}")
-    return value

@@ -2,20 +2,15 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from synmnl._common import Entries, Floats, InputError, Rows, Versioned, floats, listed, real, warn
+from synmnl._common import Entries, Floats, InputError, Rows, cell_text, floats, listed, real, warn
 from synmnl._model import Compiled
 from synmnl._model.rules.column import ByProduct, labels_of
-
-
-class NamedRows(NamedTuple):
-    rows: Rows
-    name: Callable[[int], str]
-    groups: Sequence[Any] = ()  # each row's
+from synmnl._model.rules.constraint import Constraint, NamedRows, range_words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +26,7 @@ class Limit(ByProduct):
         The range; at least one is needed.
     """
 
-    _FIELD = "usage"
+    _FIELD, _KEY = "usage", "limit"
 
     usage: Entries | str
     _: KW_ONLY
@@ -40,7 +35,7 @@ class Limit(ByProduct):
 
     def __post_init__(self) -> None:
         _require_range(self)
-        self._range()
+        _range(self)
         if isinstance(self.usage, Mapping):
             amounts = floats(list(self.usage.values()), "usage", None, False).tolist()
             self._keep(dict(zip(self.usage, amounts, strict=True)), None)
@@ -50,10 +45,10 @@ class Limit(ByProduct):
     def __repr__(self) -> str:
         return _described(self, self.usage)
 
-    def _range(self) -> tuple[float, float]:
-        return _side(self.at_least, "at_least", -math.inf), _side(self.at_most, "at_most", math.inf)
+    def _in_words(self) -> str:
+        return f"{_title(self.usage, 'a total')} {range_words(*_range(self))}"
 
-    def _rows(self, model: Compiled) -> NamedRows:
+    def _as_rows(self, model: Compiled) -> NamedRows:
         column = self._column(model, 0.0)
         # A few products, or a count of some, are plainly meant. Nearly all may be an oversight.
         if isinstance(given := self.usage, dict) and model.size / 2 < len(given) < model.size:
@@ -68,7 +63,8 @@ class Limit(ByProduct):
             raise InputError(
                 f"{self!r} needs a usage for {model.ids.name(i)}, which has {usage[i]}"
             )
-        return NamedRows(single_row(usage, *self._range()), lambda _: repr(self))
+        row = Rows.single(usage, *_range(self))
+        return NamedRows(row, lambda _: repr(self), [_title(self.usage, "a total")])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +80,7 @@ class GroupLimit(ByProduct):
         One number for every group, or a mapping for some groups; at least one is needed.
     """
 
-    _FIELD = "groups"
+    _FIELD, _KEY = "groups", "group_limit"
 
     groups: Any
     _: KW_ONLY
@@ -110,7 +106,22 @@ class GroupLimit(ByProduct):
     def __repr__(self) -> str:
         return _described(self, self.groups)
 
-    def _rows(self, model: Compiled) -> NamedRows:
+    def _in_words(self) -> str:
+        if isinstance(self.at_least, Mapping) or isinstance(self.at_most, Mapping):
+            return f"limits by {_title(self.groups, 'group')}"
+        return f"{range_words(*_range(self))} for each {_title(self.groups, 'group')}"
+
+    def _named_columns(self) -> dict[str, list[Any]]:
+        named = list(self.at_most) if isinstance(self.at_most, Mapping) else []
+        return dict.fromkeys(super()._named_columns(), named)
+
+    def _for_store(self, store: Compiled) -> tuple[Self | None, Sequence[Hashable]]:
+        if not isinstance(self.at_most, Mapping):
+            return self, ()
+        own = set(map(cell_text, self._column(store, None).tolist()))
+        return replace(self, at_most={g: n for g, n in self.at_most.items() if g in own}), ()
+
+    def _as_rows(self, model: Compiled) -> NamedRows:
         column = self._column(model, None).tolist()
         try:
             labels = [label for label in dict.fromkeys(column) if not _blank(label)]
@@ -123,15 +134,14 @@ class GroupLimit(ByProduct):
         lower = self._sides(self.at_least, row_of, -math.inf)
         upper = self._sides(self.at_most, row_of, math.inf)
         rows = Rows(start, index, np.ones(len(index)), lower, upper)
-        return NamedRows(rows, lambda row: f"{self!r} for group {labels[row]!r}", labels)
+        shown = [f"{_title(self.groups, 'group')}: {cell_text(each)}" for each in labels]
+        return NamedRows(rows, lambda row: f"{self!r} for group {labels[row]!r}", shown)
 
     def _sides(self, side: Any, row_of: dict[Any, int], absent: float) -> Floats:
         if not isinstance(side, Mapping):
             return np.full(len(row_of), absent if side is None else float(side))
         # Keys from a file are text, even where the column holds numbers.
-        by_text = {
-            f"{k:.15g}" if isinstance(k, float) else str(k): row for k, row in row_of.items()
-        }
+        by_text = {cell_text(label): row for label, row in row_of.items()}
         sides = np.full(len(row_of), absent)
         for label, value in side.items():
             row = row_of.get(label, by_text.get(label))
@@ -142,12 +152,18 @@ class GroupLimit(ByProduct):
 
 
 @dataclass(frozen=True, repr=False)
-class _Pair(Versioned):
+class _Pair(Constraint):
     product: Hashable
     other: Hashable
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.product!r}, {self.other!r})"
+
+    def _named_ids(self) -> Sequence[Hashable]:
+        return self.product, self.other
+
+    def _renamed(self, id_of: Callable[[Any], Hashable]) -> Self:
+        return type(self)(id_of(self.product), id_of(self.other))
 
     def _row(self, model: Compiled, sign: int, at_most: int) -> NamedRows:
         ends = [model.ids.position(each, repr(self)) for each in (self.product, self.other)]
@@ -161,38 +177,43 @@ class _Pair(Versioned):
 class Requires(_Pair):
     """Offer `product` only if `other` is offered too. Both are ids."""
 
-    def _rows(self, model: Compiled) -> NamedRows:
+    _KEY = "requires"
+
+    def _as_rows(self, model: Compiled) -> NamedRows:
         return self._row(model, -1, 0)
+
+    def _in_words(self) -> str:
+        return f"{self.product} only with {self.other}"
+
+    def _for_store(self, store: Compiled) -> tuple[Self | None, Sequence[Hashable]]:
+        if self.product in store.ids and self.other not in store.ids:
+            return None, [self.product]
+        return super()._for_store(store)
 
 
 class Conflicts(_Pair):
     """Never offer both `product` and `other`. Both are ids."""
 
-    def _rows(self, model: Compiled) -> NamedRows:
+    _KEY = "conflicts"
+
+    def _as_rows(self, model: Compiled) -> NamedRows:
         return self._row(model, 1, 1)
 
-
-Constraint = Limit | GroupLimit | Requires | Conflicts
-
-
-def rows_of(rule: Constraint, model: Compiled) -> NamedRows:
-    return rule._rows(model)
-
-
-def single_row(usage: Floats, lower: float, upper: float) -> Rows:
-    index = np.flatnonzero(usage)
-    return Rows(
-        np.array([0, len(index)]),
-        index,
-        usage[index],
-        np.array([lower], np.float64),
-        np.array([upper], np.float64),
-    )
+    def _in_words(self) -> str:
+        return f"never both {self.product} and {self.other}"
 
 
 def _require_range(rule: Limit | GroupLimit) -> None:
     if rule.at_most is None and rule.at_least is None:
         raise InputError(f"{type(rule).__name__} needs at_most, at_least or both")
+
+
+def _range(rule: Limit | GroupLimit) -> tuple[float, float]:
+    return _side(rule.at_least, "at_least", -math.inf), _side(rule.at_most, "at_most", math.inf)
+
+
+def _title(column: Any, otherwise: str) -> str:
+    return column if isinstance(column, str) else otherwise
 
 
 def _side(value: Any, name: str, absent: float) -> float:

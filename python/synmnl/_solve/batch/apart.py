@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 from synmnl import _core
 from synmnl._common import Budget, cores
 from synmnl._model import Scenarios
-from synmnl._solve.single import solve
+from synmnl._model.rules import Rules
+from synmnl._solve.api import optimise
+from synmnl._solve.effort import Effort
 from synmnl._solve.solution import Solution, with_model
 
 # Each scenario of such a run starts from the one before. Runs do not depend on the threads.
@@ -15,15 +16,14 @@ _MIN_RUNS, _LONGEST = 16, 32
 
 
 def apart(
-    scenarios: Scenarios, rows: list[int], options: dict[str, Any], budget: Budget
+    scenarios: Scenarios, rows: list[int], rules: Rules, effort: Effort, budget: Budget
 ) -> Iterator[tuple[int, Solution]]:
-    """`options` are those of `solve`."""
     length = min(max(len(rows) // _MIN_RUNS, 1), _LONGEST)
     runs = [rows[first : first + length] for first in range(0, len(rows), length)]
     workers = min(budget.context.threads, len(runs))
-    options = options | {"threads": budget.context.threads // workers}
-    # By the cores and not the threads, so that those cannot change a method.
-    options["memory_limit"] = budget.memory / min(cores(), len(runs))
+    # Memory is shared by the cores and not the threads, so that those cannot change a method.
+    memory = budget.memory / min(cores(), len(runs))
+    effort = effort._replace(threads=budget.context.threads // workers, memory_limit=memory)
     stopped = threading.Event()
 
     def check() -> None:
@@ -35,7 +35,7 @@ def apart(
         for row in run:
             check()
             last = found[-1][1] if found else None
-            alone = solve(scenarios.model(row), **options, start=last)
+            alone = optimise(scenarios.model(row), rules, effort, last)
             found.append((row, with_model(alone, None)))
         return found
 

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from synmnl._common import Entries, Floats, Mask, Versioned, budget_of, frozen
 from synmnl._model import Model, Scenarios, checked_model
-from synmnl._model.rules import Constraint, compile_rules
+from synmnl._model.rules import Constraint, Rules, compile_rules
 from synmnl._solve.batch.apart import apart
+from synmnl._solve.batch.levels import BatchLevels
 from synmnl._solve.batch.together import together
-from synmnl._solve.single import Certificates
+from synmnl._solve.certificate import Certificate
+from synmnl._solve.effort import Effort
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +28,8 @@ class BatchSolution(Versioned):
     expected_profit, upper_bound, status
         As in `Solution`.
     """
+
+    __module__ = "synmnl"  # for pickles to name
 
     offered: Mask
     expected_profit: Floats
@@ -94,17 +98,16 @@ def solve_batch(
     """
     budget = budget_of(threads, None, memory_limit)
     scenarios = Scenarios(checked_model(model), profit, weight, no_purchase)
-    rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
-    proofs = together(scenarios, rules, budget) if time_limit is None and gap is None else None
-    if proofs is None:
+    rules = compile_rules(model, Rules(include, exclude, min_products, max_products, constraints))
+    found = together(scenarios, rules, budget) if time_limit is None and gap is None else None
+    if found is None:
         scenarios.audit(budget.context)
         nothing = np.zeros((scenarios.count, len(model)), np.bool_)
-        proofs = Certificates(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
-    status = proofs.status()
-    if len(rows := np.flatnonzero(status != "optimal").tolist()):
-        effort = {"time_limit": time_limit, "gap": gap}
-        for row, alone in apart(scenarios, rows, rules.options | effort, budget):
-            proofs.adopt(row, alone.offered, alone.expected_profit, alone.upper_bound)
-            status[row] = alone.status
-    profits, bounds = frozen(proofs.profit), frozen(proofs.upper_bound)
-    return BatchSolution(frozen(proofs.offered), profits, bounds, frozen(status), model)
+        found = BatchLevels(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
+    offered, profits, bounds = found.offered, found.profit, found.upper_bound
+    status = Certificate.statuses(profits, bounds)
+    if rows := np.flatnonzero(status != "optimal").tolist():
+        for row, alone in apart(scenarios, rows, rules.given, Effort(time_limit, gap), budget):
+            offered[row], status[row] = alone.offered, alone.status
+            profits[row], bounds[row] = alone.expected_profit, alone.upper_bound
+    return BatchSolution(frozen(offered), frozen(profits), frozen(bounds), frozen(status), model)

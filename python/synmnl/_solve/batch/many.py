@@ -1,32 +1,25 @@
 """Solving many catalogues side by side, on threads, processes or a Dask cluster."""
 
-from collections.abc import (
-    Callable,
-    Generator,
-    Hashable,
-    Iterable,
-    Iterator,
-    Mapping,
-    Sequence,
-    Sized,
-)
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+import concurrent.futures
+from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar, overload
 
 from synmnl._common import InputError, cores, whole
 from synmnl._model import Model, checked_model
-from synmnl._solve.single import solve
+from synmnl._model.rules import Rules
+from synmnl._solve.api import Optimiser, check_effort, optimise
+from synmnl._solve.effort import Effort
 from synmnl._solve.solution import Solution, with_model
 
 K = TypeVar("K", bound=Hashable)
 Outcomes = Generator[tuple[Any, Solution | Exception], None, None]
 
 # The options of solve that mean the same for every model.
-_SEARCH = ("method", "time_limit", "gap", "threads", "memory_limit", "verify")
-_COUNTS = ("min_products", "max_products")
-_LISTS = ("include", "exclude", "constraints")
+_EFFORT = {"method", "time_limit", "gap", "threads", "memory_limit", "verify"}
+_RULES = {"min_products", "max_products", "include", "exclude", "constraints"}
 # Enough that a worker never waits for its next model.
 _IN_FLIGHT_A_WORKER = 4
 
@@ -34,8 +27,8 @@ _IN_FLIGHT_A_WORKER = 4
 class Job(NamedTuple):
     key: Any
     model: Model | Exception  # an error stands for a model that could not be built
-    options: dict[str, Any]
-    solver: Callable[..., Solution] = solve
+    rules: Rules
+    solver: Optimiser = optimise
 
 
 @overload
@@ -84,14 +77,18 @@ def solve_many(
     """
     if isinstance(models, str | bytes) or not isinstance(models, Iterable):
         raise InputError(f"models must be an iterable of models, not {type(models).__name__}")
-    options = checked_options(options)
+    for name in options.keys() - _EFFORT - _RULES:
+        raise TypeError(f"solve_many() got an unexpected keyword argument {name!r}")
+    rules = Rules(**{name: options[name] for name in options.keys() & _RULES}).reusable()
+    effort = Effort(**{name: options[name] for name in options.keys() & _EFFORT})
+    check_options(rules, effort)
     pairs = models.items() if isinstance(models, Mapping) else enumerate(models)
     lazy = not isinstance(models, Mapping | Sequence)
     outcomes = solve_jobs(
-        (Job(key, model, options) for key, model in pairs),
+        (Job(key, model, rules) for key, model in pairs),
+        effort,
         as_executor(executor),
         in_flight=None if in_flight is None else whole(in_flight, "in_flight", 1),
-        threads=options.pop("threads", None),
         count=len(models) if isinstance(models, Sized) else None,
         in_order=lazy,
     )
@@ -105,42 +102,36 @@ def solve_many(
     return [results[position] for position in range(len(results))]
 
 
-def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Refuse once what would fail for every model, and make the options fit to use many times."""
-    for name in options.keys() - {*_SEARCH, *_COUNTS, *_LISTS}:
-        raise TypeError(f"solve_many() got an unexpected keyword argument {name!r}")
-    for name in _COUNTS:
-        if options.get(name) is not None:
-            whole(options[name], name, 0)
-    solve(Model([1.0], [1.0]), **{name: options[name] for name in _SEARCH if name in options})
-    return {
-        name: list(value) if isinstance(value, Iterator) else value
-        for name, value in options.items()
-    }
+def check_options(rules: Rules, effort: Effort) -> None:
+    """Refuse once what would fail for every model."""
+    for name, count in ("min_products", rules.min_products), ("max_products", rules.max_products):
+        if count is not None:
+            whole(count, name, 0)
+    check_effort(effort)
 
 
 def solve_jobs(
     jobs: Iterator[Job],
+    effort: Effort,
     executor: Executor | None,
     *,
     in_flight: int | None = None,
-    threads: int | None = None,
     count: int | None = None,
     in_order: bool = False,
 ) -> Outcomes:
     """Yield each job's key with its result, as they finish or else in order."""
-    own = None
+    own, threads = None, effort.threads
     if executor is None:
         total = threads or cores()
         workers = min(total, count or total, in_flight or total)
-        executor = own = ThreadPoolExecutor(workers, thread_name_prefix="synmnl")
+        executor = own = concurrent.futures.ThreadPoolExecutor(workers, "synmnl")
         threads = total // workers
     in_flight = in_flight or _IN_FLIGHT_A_WORKER * _workers(executor)
     pending: dict[Future[Solution], Job] = {}
     try:
         while True:
             for job in islice(jobs, in_flight - len(pending)):
-                pending[_submit(executor, job, threads or 1)] = job
+                pending[_submit(executor, job, effort._replace(threads=threads or 1))] = job
             if not pending:
                 return
             for future in _finished(list(islice(pending, 1 if in_order else None))):
@@ -153,22 +144,20 @@ def solve_jobs(
             own.shutdown(wait=not pending)
 
 
-def _submit(executor: Executor, job: Job, threads: int) -> Future[Solution]:
+def _submit(executor: Executor, job: Job, effort: Effort) -> Future[Solution]:
     try:
         if isinstance(job.model, Exception):
             raise job.model
-        return executor.submit(_solved, job.solver, checked_model(job.model), job.options, threads)
+        return executor.submit(_solved, job.solver, checked_model(job.model), job.rules, effort)
     except Exception as error:  # also a broken pool, which must not lose the results so far
         failed: Future[Solution] = Future()
         failed.set_exception(error)
         return failed
 
 
-def _solved(
-    solver: Callable[..., Solution], model: Model, options: dict[str, Any], threads: int
-) -> Solution:
+def _solved(solver: Optimiser, model: Model, rules: Rules, effort: Effort) -> Solution:
     """Runs on a worker. The caller has the model, so it need not travel back."""
-    return with_model(solver(model, threads=threads, **options), None)
+    return with_model(solver(model, rules, effort), None)
 
 
 def _finished(futures: list[Future[Solution]]) -> list[Future[Solution]]:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from synmnl import _core
 from synmnl._common import IN, Budget, Fixed, Floats, InputError, Mask, cores
-from synmnl._model import DWARFS, Rooting, Scenarios, reordered
-from synmnl._model.rules import Rules
-from synmnl._solve.single import Certificates, converge, solve
+from synmnl._model import MAX_CANCELLATION, Rooting, Scenarios, reordered
+from synmnl._model.rules import CompiledRules
+from synmnl._solve.api import optimise
+from synmnl._solve.batch.levels import BatchLevels
+from synmnl._solve.effort import Effort
+from synmnl._solve.single import converge
 from synmnl._solve.single.methods import Step, step_of, thin_plan
 
 # Past this size the scratch leaves the cache, and a single solve spends its time in the kernels.
@@ -19,7 +21,7 @@ _MAX_PRODUCTS = 50_000
 Best = Callable[[Floats, Fixed | None], Step[Floats]]
 
 
-def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates | None:
+def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> BatchLevels | None:
     """None if no kernel suits. A scenario that is not proven needs a solve of its own."""
     model, count, fixed = scenarios.shared, scenarios.count, rules.fixed
     is_ruled = rules.rows is not None
@@ -30,8 +32,8 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
     if forest is not None and fixed is None:
         trials = min(1 + count // 1000, 9)
         turnover, level, step = forest.open(_guess(scenarios, rules, budget, trials, None))
-        proofs = Certificates(step.offered, step.profit, scenarios.no_purchase)
-        proofs.record(level, step)
+        levels = BatchLevels(step.offered, step.profit, scenarios.no_purchase)
+        levels.record(level, step)
         best: Best = forest.best
         guess = None
     else:
@@ -41,20 +43,20 @@ def together(scenarios: Scenarios, rules: Rules, budget: Budget) -> Certificates
         offered, profit = np.zeros((count, model.size), np.bool_), np.zeros(count)
         if fixed is not None:
             offered, _, _, profit, _ = best(np.zeros(count), (fixed == IN).astype(np.int8))
-        proofs = Certificates(offered, profit, scenarios.no_purchase)
-    converge(lambda delta: [best(delta, fixed)], proofs, guess)
+        levels = BatchLevels(offered, profit, scenarios.no_purchase)
+    converge(lambda delta: [best(delta, fixed)], levels, guess)
     # Where rounding may have had a say, a single solve looks closer.
     cancelled = scenarios.losses / scenarios.no_purchase
-    doubtful = turnover / DWARFS > np.abs(proofs.profit) / (1 + cancelled)
+    doubtful = turnover / MAX_CANCELLATION > np.abs(levels.profit) / (1 + cancelled)
     if fixed is None:
-        doubtful[doubtful] = proofs.offered[doubtful].any(axis=1)
-    doubtful |= cancelled > DWARFS
-    proofs.upper_bound[doubtful] = math.inf
-    return proofs
+        doubtful[doubtful] = levels.offered[doubtful].any(axis=1)
+    doubtful |= cancelled > MAX_CANCELLATION
+    levels.upper_bound[doubtful] = math.inf
+    return levels
 
 
 def _guess(
-    scenarios: Scenarios, rules: Rules, budget: Budget, trials: int, gap: float | None
+    scenarios: Scenarios, rules: CompiledRules, budget: Budget, trials: int, gap: float | None
 ) -> float:
     """Scenarios tend to be alike, so the middle one of a few optima is near them all. This also
     refuses rules that cannot hold."""
@@ -64,9 +66,9 @@ def _guess(
     except InputError:
         scenarios.audit(budget.context)  # which names the first fault
         raise
-    effort: dict[str, Any] = {"threads": budget.context.threads, "memory_limit": budget.memory}
-    options = rules.options | effort
-    return sorted(solve(each, **options, gap=gap).expected_profit for each in models)[trials // 2]
+    effort = Effort(None, gap, budget.context.threads, budget.memory)
+    optima = (optimise(each, rules.given, effort).expected_profit for each in models)
+    return sorted(optima)[trials // 2]
 
 
 class _Forest:
@@ -94,7 +96,7 @@ class _Forest:
         return step_of(offered, sales[::2], sales[1::2], self._scenarios.no_purchase, delta)
 
 
-def _on_graph(scenarios: Scenarios, rules: Rules, budget: Budget) -> Best:
+def _on_graph(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> Best:
     model, context = scenarios.shared, budget.context
     numbers = scenarios.profit, scenarios.weight, model.synergies[2]
     most = model.size if rules.size_limit is None else rules.size_limit

@@ -3,13 +3,18 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from synmnl._common import Entries, budget_of
+import numpy as np
+
+from synmnl._common import Entries, warn
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import Constraint, compile_rules
-from synmnl._solve.prices.demand import checked_demand
-from synmnl._solve.prices.run import PricedRun, StillRun
-from synmnl._solve.solution import PricedSolution, Solution
+from synmnl._model.rules import Constraint, Rules, compile_rules
+from synmnl._solve.effort import Effort
+from synmnl._solve.prices.newton import PricedNewton
+from synmnl._solve.prices.response import PriceArguments, checked_response
+from synmnl._solve.run import Interrupted, Start
+from synmnl._solve.single import Newton
+from synmnl._solve.solution import PricedSolution, Repricing, Solution, with_prices
 
 
 def solve_prices(
@@ -65,20 +70,33 @@ def solve_prices(
     InputError
         Naming the product, as when its sensitivity is 0 or less and its price has no upper bound.
     """
-    budget = budget_of(threads, time_limit, memory_limit)
-    given = {"price": price, "sensitivity": sensitivity, "ladder": ladder, "response": response}
-    given |= {"min_price": min_price, "max_price": max_price}
-    demand = checked_demand(compiled(checked_model(model)), given, budget.untimed)
-    rules = compile_rules(
-        model, include, exclude, min_products, max_products, constraints, current, max_changes
-    )
-    effort = budget, method, decomposition, gap
-    if demand.is_still or not len(model):
-        run: PricedRun | StillRun = StillRun(model, demand, rules, *effort)
-    else:
-        run = PricedRun(model, demand, price if isinstance(price, str) else None, rules, *effort)
-    if isinstance(run, PricedRun) and demand.endings is not None:
-        run.doubt_endings()
-    solution = run.finish(start, progress, verify)
+    rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
+    effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)
+    given = PriceArguments(price, sensitivity, min_price, max_price, ladder, response)
+    solution = optimise_prices(given, checked_model(model), rules, effort, start)
     assert isinstance(solution, PricedSolution)
     return solution
+
+
+def optimise_prices(
+    given: PriceArguments, model: Model, rules: Rules, effort: Effort, start: Start = None
+) -> Solution:
+    budget = effort.budget()
+    response = checked_response(compiled(model), given, budget.untimed)
+    search = model, compile_rules(model, rules), effort, budget
+    if response.is_still or not len(model):
+        price = np.array(np.broadcast_to(response.price, len(model)))
+        change = Repricing(price, None, np.zeros(len(model), np.int8), None)
+        try:
+            return with_prices(Newton(*search).run(start), price, change)
+        except Interrupted as stop:
+            raise Interrupted(stop.solution and with_prices(stop.solution, price, change)) from None
+    driver = PricedNewton(*search, response, given.price if isinstance(given.price, str) else None)
+    if response.endings is not None and len(
+        held := np.flatnonzero(driver.pricing.without_ending())
+    ):
+        warn(
+            f"no price with such an ending is within the bounds of {len(held):,} products, "
+            f"such as {model.products[held[0]]!r}, so they stay as they are"
+        )
+    return driver.run(start)

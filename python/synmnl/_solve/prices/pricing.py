@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._common import Fixed, Floats, Mask
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.demand import Demand
+from synmnl._solve.prices.response import PriceResponse
 from synmnl._solve.single.methods import Step, step_of
 
 # Far below the optimum the best prices are so low that weights would overflow. So at first no cut
@@ -32,7 +32,7 @@ class Quoted(NamedTuple):
 
 
 class Pricing:
-    def __init__(self, model: Compiled, demand: Demand) -> None:
+    def __init__(self, model: Compiled, demand: PriceResponse) -> None:
         self.model, self.demand = model, demand
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
         is_continuous = demand.ladder is None and demand.endings is None

@@ -4,17 +4,17 @@ import numpy as np
 
 from synmnl._common import SynmnlError
 from synmnl._model import compiled
-from synmnl._model.rules import Rules
+from synmnl._model.rules import CompiledRules
 from synmnl._solve.prices.pricing import Pricing
 from synmnl._solve.single import confirm
-from synmnl._solve.single.methods import Plain
-from synmnl._solve.solution import PricedSolution
-from synmnl.reference._prices import Terms, best_price, is_allowed, repriced
+from synmnl._solve.single.methods import ModelLists
+from synmnl._solve.solution import Solution, origin, prices_of
+from synmnl.reference._prices import PriceTerms, best_price, is_allowed, repriced
 
 
-def confirm_prices(pricing: Pricing, rules: Rules, solution: PricedSolution) -> None:
+def confirm_prices(pricing: Pricing, rules: CompiledRules, solution: Solution) -> None:
     model, demand = pricing.model, pricing.demand
-    today = Plain.of(model, rules)
+    today = ModelLists.of(model, rules)
     columns = [
         [None] * model.size
         if each is None
@@ -22,15 +22,19 @@ def confirm_prices(pricing: Pricing, rules: Rules, solution: PricedSolution) -> 
         for each in demand[:6]
     ]
     endings = None if demand.endings is None else list(zip(*demand.endings, strict=True))
-    terms = [Terms._make((*row, endings)) for row in zip(today.numbers[0], *columns, strict=True)]
-    chosen = solution.price.tolist()
+    terms = [
+        PriceTerms._make((*row, endings)) for row in zip(today.numbers[0], *columns, strict=True)
+    ]
+    prices = prices_of(solution)
+    assert prices is not None
+    chosen = prices.new.tolist()
     for at in np.flatnonzero(solution.offered).tolist():
         if not is_allowed(terms[at], chosen[at]):
             name = model.ids.name(at)
             raise SynmnlError(f"verification failed: {name} may not have the price {chosen[at]!r}")
 
-    def catalogue(level: float | None) -> Plain:
-        prices = chosen if level is None else [best_price(each, level) for each in terms]
-        return today._replace(numbers=repriced(terms, prices, *today.numbers[1:]))
+    def catalogue(level: float | None) -> ModelLists:
+        own = chosen if level is None else [best_price(each, level) for each in terms]
+        return today._replace(numbers=repriced(terms, own, *today.numbers[1:]))
 
-    confirm(compiled(solution.model), rules, solution, catalogue)
+    confirm(compiled(origin(solution).model), rules, solution, catalogue)

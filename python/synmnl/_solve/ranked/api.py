@@ -7,12 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from synmnl._common import FREE, Budget, Fixed, InputError, Ints, Mask, Rows, budget_of, warn, whole
-from synmnl._model import Model, checked_model, compiled, effects_of, largest
-from synmnl._model.rules import Constraint, Rules, allowed_changes, compile_rules, distance_row
+from synmnl._model import Model, checked_model, compiled, largest
+from synmnl._model.rules import (
+    CompiledRules,
+    Constraint,
+    Rules,
+    allowed_changes,
+    compile_rules,
+    distance_row,
+)
 from synmnl._quadratic import all_free
 from synmnl._quadratic.constrained import find_feasible
-from synmnl._solve.single import Run, status_of
-from synmnl._solve.single.methods import Terms
+from synmnl._solve.certificate import Certificate
+from synmnl._solve.effort import Effort
+from synmnl._solve.single import Newton
+from synmnl._solve.single.methods import LevelTerms
 from synmnl._solve.solution import Solution
 
 MAX_COUNT = 1000
@@ -54,10 +63,8 @@ def best_assortments(
     budget = budget_of(threads, time_limit, memory_limit)
     if (count := whole(count, "count", 1)) > MAX_COUNT:
         raise InputError(f"count must be at most {MAX_COUNT:,}, not {count:,}")
-    checked_model(model)
-    rules = compile_rules(
-        model, include, exclude, min_products, max_products, constraints, current, max_changes
-    )
+    given = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
+    rules = compile_rules(checked_model(model), given)
     ranking = _Ranking(model, rules, whole(differ_by, "differ_by", 1))
     while (left := count - len(ranking.found)) > 0:
         # Each takes up to twice its share of the time, since most need far less.
@@ -74,18 +81,19 @@ def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
             continue
         rest = sorted(found[first:], key=lambda other: -other.expected_profit)
         if rest[0] is not each:
-            bound, late = each.upper_bound, each.status == "time_limit"
-            return found[:first] + [
-                replace(
-                    o, upper_bound=bound, status=status_of(o.expected_profit, bound, gap or 0, late)
-                )
-                for o in rest
-            ]
+            return found[:first] + [_under(each, other, gap or 0.0) for other in rest]
     return found
 
 
+def _under(earlier: Solution, later: Solution, gap: float) -> Solution:
+    """The later one, with the bound of the earlier."""
+    certificate = Certificate(later.offered, later.expected_profit, gap, earlier.upper_bound)
+    status = certificate.status(late=earlier.status == "time_limit")
+    return replace(later, upper_bound=certificate.upper_bound(), status=status)
+
+
 class _Ranking:
-    def __init__(self, model: Model, rules: Rules, apart: int) -> None:
+    def __init__(self, model: Model, rules: CompiledRules, apart: int) -> None:
         self._model, self._rules, self._apart = model, rules, apart
         self._rows = [] if rules.rows is None else [rules.rows]
         self._flips: dict[int, Ints] = {}
@@ -100,10 +108,10 @@ class _Ranking:
             if (start := self._start(rules, budget)) is None:
                 return False
             rules = rules._replace(fixed=self._narrowed(start, budget))
-        self.found.append(Run(self._model, rules, budget, gap=gap).finish(start))
+        self.found.append(Newton(self._model, rules, Effort(gap=gap), budget).run(start))
         return True
 
-    def _start(self, rules: Rules, budget: Budget) -> Mask | None:
+    def _start(self, rules: CompiledRules, budget: Budget) -> Mask | None:
         """A good assortment that obeys the rules, and is far enough from those found."""
         assert rules.rows is not None
         earlier = np.array([each.offered for each in self.found])
@@ -122,7 +130,7 @@ class _Ranking:
         """One that was found, with its cheapest changes that lead away from all of them."""
         offered: Mask = earlier[base].copy()
         if base not in self._flips:
-            change = effects_of(self._model, offered).change
+            change = compiled(self._model).effects(offered).change
             self._flips[base] = largest(change, allowed_changes(self._rules, offered), len(change))
         distance = np.count_nonzero(earlier != offered, axis=1)
         short = np.maximum(self._apart - distance, 0).sum()
@@ -148,5 +156,7 @@ class _Ranking:
         total = model.no_purchase + model.weight_size
         rounding = 1e-11 * (abs(level) * total + model.profit_peak * model.weight_size)
         slack = max(self.found[0].upper_bound - level, 0) * total + rounding
-        decided = Terms(model, budget.untimed).at(level).decide(budget.untimed, fixed, slack, slack)
+        decided = (
+            LevelTerms(model, budget.untimed).at(level).decide(budget.untimed, fixed, slack, slack)
+        )
         return decided if np.all((decided == FREE) | (decided == start)) else fixed

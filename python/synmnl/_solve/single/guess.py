@@ -7,10 +7,11 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import FREE, OUT, Ids, Ints
 from synmnl._model import NO_ATTRIBUTES, Boosts, Compiled, Layout, PathLayout, Products, TreeLayout
-from synmnl._model.rules import NO_RULES
-from synmnl._solve.single.certificate import Certificate
-from synmnl._solve.single.methods import HAIR, Setting, choose
-from synmnl._solve.single.newton import converge
+from synmnl._model.rules import UNCONSTRAINED
+from synmnl._solve.certificate import Certificate
+from synmnl._solve.single.dinkelbach import converge
+from synmnl._solve.single.levels import Levels
+from synmnl._solve.single.methods import MARGIN, Setting, choose
 
 MIN_SAMPLED = 2**18
 _STRIDE = 64
@@ -23,9 +24,22 @@ _Sample = tuple[Ints, Layout, Boosts]
 
 
 def _optimum(sample: Setting, drawn: Ints) -> float:
-    certificate = Certificate(sample.model, sample.rules, sample.start, 0.0, gap=1e-3)
-    converge(choose(sample.model.layout.kind, sample).steps, certificate)
-    return certificate.profit
+    levels = Levels(sample.model, sample.rules, Certificate(sample.start, 0.0, gap=1e-3))
+    converge(choose(sample.model.layout.kind, sample).steps, levels)
+    return levels.certificate.profit
+
+
+def grid_level(setting: Setting, levels: Levels | None) -> float | None:
+    """For no start and no pins. A grid also gives bounds, which go to `levels`."""
+    model = setting.model
+    is_sampled = model.size >= MIN_SAMPLED and (model.kind == "tree" or levels is None)
+    if is_sampled or isinstance(model.kernel, _core.Network):
+        return first_level(setting, None)
+    guess, bounds = model.kernel.guess(model.no_purchase, setting.budget.context)
+    if levels is not None:
+        for level, excess in bounds:
+            levels.learn(level, excess)
+    return guess * (1 + MARGIN)
 
 
 def first_level(
@@ -33,20 +47,16 @@ def first_level(
     start_profit: float | None,
     optimum: Callable[[Setting, Ints], float] = _optimum,
 ) -> float | None:
-    """None where a guess costs more than it saves."""
+    """From a start or a sample. None where a guess costs more than it saves."""
     model, rules, _, budget, _ = setting
     if model.size < MIN_SAMPLED:
-        own = model.kernel
-        is_plain = rules.fixed is None and start_profit is None and optimum is _optimum
-        if is_plain and not isinstance(own, _core.Network):
-            return own.guess(model.no_purchase, budget.context)[0] * (1 + HAIR)
         return None
     if start_profit is not None and start_profit > 0:
         return start_profit * _WARM_OVERSHOOT
     drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
     no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
     layout.analyse(boosts, ids, budget.context)
-    pins = NO_RULES
+    pins = UNCONSTRAINED
     if rules.fixed is not None:
         pins = pins._replace(fixed=np.where(rules.fixed[drawn] == OUT, OUT, FREE).astype(np.int8))
     products = Products(model.profit[drawn], model.weight[drawn], no_purchase, ids, NO_ATTRIBUTES)

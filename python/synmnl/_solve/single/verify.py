@@ -6,36 +6,36 @@ import numpy as np
 
 from synmnl._common import InfeasibleError, SynmnlError, TooWideError
 from synmnl._model import Compiled
-from synmnl._model.rules import Rules
-from synmnl._solve.single.certificate import TOLERANCE
-from synmnl._solve.single.methods import Plain
+from synmnl._model.rules import CompiledRules
+from synmnl._solve.certificate import TOLERANCE
+from synmnl._solve.single.methods import ModelLists
 from synmnl._solve.solution import Solution
 
 
 def confirm(
     model: Compiled,
-    rules: Rules,
+    rules: CompiledRules,
     solution: Solution,
-    repriced: Callable[[float | None], Plain] | None = None,
+    repriced: Callable[[float | None], ModelLists] | None = None,
 ) -> None:
     """Raise unless the reference finds the same profit, and no assortment above the bound.
 
     `repriced` gives the catalogue at the solution's prices, or at the best for a level.
     """
     offered, profit, upper_bound = solution.offered, solution.expected_profit, solution.upper_bound
-    plain = Plain.of(model, rules) if repriced is None else repriced(None)
+    lists = ModelLists.of(model, rules) if repriced is None else repriced(None)
     # Where gains and losses cancel, rounding is relative to their sizes.
     turnover = float(np.abs(model.profit) @ model.probabilities(offered))
     allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
     if not rules.obeyed_by(offered):
         raise SynmnlError("verification failed: the assortment breaks the rules")
-    own = plain.expected_profit(offered.tolist(), model.no_purchase)
+    own = lists.expected_profit(offered.tolist(), model.no_purchase)
     if abs(own - profit) > allowance:
         raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
     level = max(upper_bound, profit + allowance)
-    plain = plain if repriced is None else repriced(level)
+    lists = lists if repriced is None else repriced(level)
     try:
-        rival = plain.expected_profit(plain.maximiser(level), model.no_purchase)
+        rival = lists.expected_profit(lists.maximiser(level), model.no_purchase)
     except (TooWideError, InfeasibleError) as error:
         raise type(error)(
             f"the reference cannot confirm this result, so it is not verified: {error}"

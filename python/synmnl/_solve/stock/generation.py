@@ -7,13 +7,15 @@ what the whole stock is worth at those rates, bounds every plan, and is a candid
 import itertools
 import math
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from synmnl._common import Floats, Ints, Mask, SynmnlError
 from synmnl._model import Model
-from synmnl._solve.single import solve
+from synmnl._model.rules import Rules
+from synmnl._solve.api import optimise
+from synmnl._solve.effort import Effort
 from synmnl._solve.solution import Solution
 from synmnl._solve.stock.master import Master, Mix
 
@@ -33,9 +35,10 @@ class Generation:
     mix: Mix
 
     def __init__(
-        self, model: Model, stocks: Stocks, options: dict[str, Any], deadline: float
+        self, model: Model, stocks: Stocks, rules: Rules, effort: Effort, deadline: float
     ) -> None:
-        self._model, self._stocks, self._options, self._deadline = model, stocks, options, deadline
+        self._model, self._stocks, self._deadline = model, stocks, deadline
+        self._rules, self._effort = rules, effort
         self._last: Solution | None = None
         self.bound, self.multipliers = math.inf, np.zeros(len(stocks.supply))
         first = self._best_at(self.multipliers)
@@ -102,12 +105,8 @@ class Generation:
         profit = self._model.profit.copy()
         profit[self._stocks.products] -= multipliers
         left = max(self._deadline - time.monotonic(), 0.0)
-        self._last = solve(
-            self._model.replace(profit=profit),
-            start=self._last,
-            time_limit=left if left < math.inf else None,
-            **self._options,
-        )
+        effort = self._effort._replace(time_limit=left if left < math.inf else None)
+        self._last = optimise(self._model.replace(profit=profit), self._rules, effort, self._last)
         bound = self._last.upper_bound + float(multipliers @ self._stocks.supply)
         if bound < self.bound:
             self.bound, self.multipliers = bound, multipliers

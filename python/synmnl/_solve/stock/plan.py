@@ -7,7 +7,7 @@ import numpy as np
 
 from synmnl._common import Floats, Mask, Versioned
 from synmnl._model import Model, compiled
-from synmnl._solve.solution import relative_gap
+from synmnl._solve.certificate import relative_gap
 
 
 @dataclass(frozen=True, eq=False, repr=False)

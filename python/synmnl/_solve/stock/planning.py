@@ -1,7 +1,6 @@
 """`plan_stock`: from the user's arguments to a plan."""
 
 import math
-import time
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -14,15 +13,15 @@ from synmnl._common import (
     InputError,
     Mask,
     SynmnlError,
-    at_least_zero,
     by_product,
     floats,
     frozen,
     positive,
 )
 from synmnl._model import Model, checked_model, compiled
-from synmnl._model.rules import Constraint, compile_rules
-from synmnl._solve.single import TOLERANCE, status_of
+from synmnl._model.rules import Constraint, Rules, compile_rules
+from synmnl._solve.certificate import TOLERANCE, Certificate
+from synmnl._solve.effort import Effort
 from synmnl._solve.stock.generation import Generation, Stocks
 from synmnl._solve.stock.plan import StockPlan
 
@@ -74,17 +73,23 @@ def plan_stock(
     InfeasibleError
         If the rules cannot all hold, or force more sales than there is stock.
     """
-    seconds = math.inf if time_limit is None else at_least_zero(time_limit, "time_limit")
-    deadline = time.monotonic() + seconds
-    gap = TOLERANCE if gap is None else min(max(at_least_zero(gap, "gap"), TOLERANCE), 1e6)
+    rules = Rules(include, exclude, min_products, max_products, constraints)
+    effort = Effort(time_limit, gap, threads, memory_limit, method)
+    return optimise_stock(model, customers, stock, rules, effort)
+
+
+def optimise_stock(
+    model: Model, customers: float, stock: Any, given: Rules, effort: Effort
+) -> StockPlan:
+    deadline, gap = effort.budget().deadline, max(effort.allowed_gap(), TOLERANCE)
     customers = positive(customers, "customers")
     units = _units(checked_model(model), stock)
     stocks = _limited(model, units / customers)
-    rules = compile_rules(model, include, exclude, min_products, max_products, constraints)
-    options = rules.options | {"method": method, "threads": threads, "memory_limit": memory_limit}
+    rules = compile_rules(model, given)
+    options = rules.given, effort._replace(gap=None), deadline
 
-    search, nothing = Generation(model, stocks, options, deadline), np.zeros(len(model), np.bool_)
-    starts = [nothing] if rules.obeyed_by(nothing) else _within(model, stocks, options, deadline)
+    search, nothing = Generation(model, stocks, *options), np.zeros(len(model), np.bool_)
+    starts = [nothing] if rules.obeyed_by(nothing) else _within(model, stocks, *options)
     for offered in starts:
         search.add(offered)
     search.run(gap)
@@ -101,7 +106,7 @@ def plan_stock(
         shares=frozen(shares),
         expected_profit=profit,
         upper_bound=bound,
-        status=status_of(profit, bound, gap, late=search.out_of_time()),
+        status=Certificate(assortments, profit, gap, bound).status(late=search.out_of_time()),
         bid_prices=frozen(multipliers),
         expected_sales=frozen(sales * customers),
         customers=customers,
@@ -148,12 +153,14 @@ def _limited(model: Model, supply: Floats) -> Stocks:
     return Stocks(products, supply[products], reach[products])
 
 
-def _within(model: Model, stocks: Stocks, options: dict[str, Any], deadline: float) -> list[Mask]:
+def _within(
+    model: Model, stocks: Stocks, rules: Rules, effort: Effort, deadline: float
+) -> list[Mask]:
     """Assortments that mix within stock, for rules that do not allow offering nothing.
 
     Nothing earns a profit here, and offering nothing is allowed at a charge of 1.
     """
-    search = Generation(model.replace(profit=np.zeros(len(model))), stocks, options, deadline)
+    search = Generation(model.replace(profit=np.zeros(len(model))), stocks, rules, effort, deadline)
     search.add(np.zeros(len(model), np.bool_), charge=1.0)
     search.run(0.0, floor=-TOLERANCE)
     if search.mix.profit > -1e-12:

@@ -8,7 +8,7 @@ import polars as pl
 
 from synmnl._common import Floats, InputError, Ints
 from synmnl._io.logs import MAX_COUNT, outside
-from synmnl._io.table import Table, plain_ids
+from synmnl._io.table import Table, normal_ids
 
 _FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 # How R, pandas and databases write a missing value.
@@ -31,7 +31,7 @@ def is_ascii(names: pl.Series) -> bool:
 def number_products(table: Table) -> tuple[Ints, Ints]:
     """As `numbered`. Accents composed either way, and all kinds of space, are the same."""
     ids = table.ids("product")
-    return numbered([ids if is_ascii(ids) else plain_ids(ids).str.strip_chars()])
+    return numbered([ids if is_ascii(ids) else normal_ids(ids).str.strip_chars()])
 
 
 def flags(table: Table, column: str, blank: int | None = None) -> Ints:

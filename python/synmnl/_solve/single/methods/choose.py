@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from synmnl._common import InputError
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import Rules
+from synmnl._model.rules import CompiledRules
 from synmnl._quadratic import solve_milp
 from synmnl._quadratic.unconstrained import solve_unconstrained
 from synmnl._solve.single.methods import dp
 from synmnl._solve.single.methods.contenders import Contenders, has_few_places
+from synmnl._solve.single.methods.reference import Reference
 from synmnl._solve.single.methods.staged import Staged
-from synmnl._solve.single.methods.step import COARSE_HAIR, Method, Setting
+from synmnl._solve.single.methods.step import COARSE_MARGIN, Method, Setting
 
 
 def _auto(setting: Setting) -> Method:
@@ -18,17 +19,17 @@ def _auto(setting: Setting) -> Method:
     plan = dp.given_plan(setting)
     if rules.rows is not None:
         return Contenders(setting, _ruled) if has_few_places(setting) else _ruled(setting)
-    if plan is None and (kind := dp.chain_kind(model, budget.context)):
-        return dp.Chain(setting, kind)
+    if plan is None and (kind := dp.forest_kind(model, budget.context)):
+        return dp.ForestDp(setting, kind)
     plan = plan or dp.thin_plan(model, budget)
     return Staged(setting, solve_unconstrained) if plan is None else dp.Bags(setting, plan)
 
 
-# These three are loaded when used, to keep `import synmnl` quick.
+# These two are loaded when used, to keep `import synmnl` quick.
 def _ruled(setting: Setting) -> Method:
     from synmnl._quadratic.constrained import ConstrainedSearch
 
-    return Staged(setting, ConstrainedSearch().maximise, COARSE_HAIR)
+    return Staged(setting, ConstrainedSearch().maximise, COARSE_MARGIN)
 
 
 def _lp(setting: Setting) -> Method:
@@ -37,26 +38,20 @@ def _lp(setting: Setting) -> Method:
     return SalesLp(setting)
 
 
-def _reference(setting: Setting) -> Method:
-    from synmnl._solve.single.methods.reference import Reference
-
-    return Reference(setting)
-
-
 METHODS: dict[str, Callable[[Setting], Method]] = {
     "auto": _auto,
-    "path": lambda setting: dp.Chain(setting, "path"),
-    "tree": lambda setting: dp.Chain(setting, "tree"),
+    "path": lambda setting: dp.ForestDp(setting, "path"),
+    "tree": lambda setting: dp.ForestDp(setting, "tree"),
     "bags": lambda setting: dp.Bags(setting, dp.required_plan(setting)),
     "lp": _lp,
-    "milp": lambda setting: Staged(setting, solve_milp, COARSE_HAIR),
-    "reference": _reference,
+    "milp": lambda setting: Staged(setting, solve_milp, COARSE_MARGIN),
+    "reference": Reference,
 }
 # The others keep only include and exclude.
 WITH_ROWS = ("auto", "milp", "reference")
 
 
-def check(method: str, decomposition: TreeDecomposition | None, rules: Rules) -> None:
+def check(method: str, decomposition: TreeDecomposition | None, rules: CompiledRules) -> None:
     """Refuse a method that does not exist, or does not go with the other arguments."""
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

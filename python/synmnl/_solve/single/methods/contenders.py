@@ -11,8 +11,8 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import IN, Ids, Ints
 from synmnl._model import NO_ATTRIBUTES, Compiled, Layout, Products
-from synmnl._model.rules import Rules, count_row
-from synmnl._solve.single.methods.step import COARSE_HAIR, Method, Setting, Step
+from synmnl._model.rules import UNCONSTRAINED, count_row
+from synmnl._solve.single.methods.step import COARSE_MARGIN, Method, Setting, Step
 
 # With a smaller catalogue or a larger limit, the search narrows it down as quickly.
 _LEAST, _MOST_SHARE = 10_000, 0.05
@@ -29,7 +29,7 @@ def has_few_places(setting: Setting) -> bool:
 class Contenders(Method):
     """`ruled` makes the method that does the search."""
 
-    name, hair, is_partial = "bounds", COARSE_HAIR, True
+    name, margin, is_partial = "bounds", COARSE_MARGIN, True
 
     def __init__(self, setting: Setting, ruled: Callable[[Setting], Method]) -> None:
         super().__init__(setting)
@@ -75,4 +75,6 @@ def _part(setting: Setting) -> tuple[Ints | None, Setting]:
     ids, layout = Ids(range(len(kept))), Layout(len(kept), source, target)
     own = Products(model.profit[kept], model.weight[kept], model.no_purchase, ids, NO_ATTRIBUTES)
     part = Compiled(own, layout, (boost,), budget.context, new_weights=False)
-    return kept, Setting(part, Rules(None, count_row(len(kept), most), (), {}), start[kept], budget)
+    return kept, Setting(
+        part, UNCONSTRAINED._replace(rows=count_row(len(kept), most)), start[kept], budget
+    )

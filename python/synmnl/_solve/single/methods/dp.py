@@ -8,7 +8,7 @@ from synmnl._model import Compiled
 from synmnl._model.decomposition import GREEDY_COST, OrderSearch, bulk, elimination_order, peeled
 from synmnl._quadratic.unconstrained import plan_of
 from synmnl._solve.single.methods.step import Method, Setting, Step, step_of
-from synmnl._solve.single.methods.terms import Terms
+from synmnl._solve.single.methods.terms import LevelTerms
 
 # A pass with this many states for each product and edge costs about as much as one of bounds.
 _THIN = 32
@@ -19,13 +19,13 @@ _PASSES = 4
 _MAX_SEARCH = 2e9
 
 
-class Chain(Method):
+class ForestDp(Method):
     """The "path" or the "tree" DP."""
 
     def __init__(self, setting: Setting, kind: str) -> None:
         self.setting, self.name = setting, kind
         model, context = setting.model, setting.budget.context
-        kernel = model.kernels.chain(kind, context)
+        kernel = model.kernels.forest(kind, context)
         if kernel is None:
             is_forest = model.layout.rooting(context) is not None
             shape = "a product with three partners" if is_forest else "a cycle"
@@ -42,7 +42,7 @@ class Chain(Method):
         return (self.setting.exact_step(offered, delta),)
 
     def moved(self, model: Compiled) -> Method:
-        return Chain(self.setting._replace(model=model), self.name)
+        return ForestDp(self.setting._replace(model=model), self.name)
 
 
 class Bags(Method):
@@ -53,7 +53,7 @@ class Bags(Method):
     def __init__(self, setting: Setting, plan: _core.BagPlan) -> None:
         super().__init__(setting)
         self._tables = _core.BagTables(plan)
-        self._terms = Terms(setting.model, setting.budget.context)
+        self._terms = LevelTerms(setting.model, setting.budget.context)
 
     def steps(self, delta: float) -> tuple[Step[float]]:
         _, linear, pair = self._terms.at(delta)
@@ -62,11 +62,11 @@ class Bags(Method):
 
     def moved(self, model: Compiled) -> Method:
         self.setting = self.setting._replace(model=model)
-        self._terms = Terms(model, self.setting.budget.context)
+        self._terms = LevelTerms(model, self.setting.budget.context)
         return self
 
 
-def chain_kind(model: Compiled, context: _core.Context) -> str | None:
+def forest_kind(model: Compiled, context: _core.Context) -> str | None:
     """Either "path" or "tree", if the graph is one."""
     if model.kind is not None:
         return model.kind

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from synmnl._common import SynmnlError
-from synmnl._solve.single.methods.dp import Chain
-from synmnl._solve.single.methods.step import COARSE_HAIR, Method, Setting, Step
+from synmnl._solve.single.methods.dp import ForestDp
+from synmnl._solve.single.methods.step import COARSE_MARGIN, Method, Setting, Step
 from synmnl.lp._sales import Sales
 
 # The last row of LP (7) is dense, which makes the simplex method quadratic. Past this many products
@@ -18,7 +18,7 @@ class SalesLp(Method):
     trust: the duals of `challenge` must prove it, and otherwise it supplies a better one."""
 
     name = "lp"
-    hair = COARSE_HAIR
+    margin = COARSE_MARGIN
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -37,13 +37,13 @@ class SalesLp(Method):
         offered, excess, rounding = self._sales.challenge(delta, budget.deadline)
         bound = (excess + rounding) * setting.model.no_purchase
         yield (step := setting.bounded_step(offered, bound))
-        if step.profit > delta or excess + rounding <= COARSE_HAIR * abs(delta):
+        if step.profit > delta or excess + rounding <= COARSE_MARGIN * abs(delta):
             return
         budget.context.poll()
-        if excess > COARSE_HAIR * abs(delta):
+        if excess > COARSE_MARGIN * abs(delta):
             raise SynmnlError(
                 "method 'lp' cannot prove an optimum, as this model's numbers are too far apart "
                 "for HiGHS: use method='tree'"
             )
         # Only the duals' rounding is in the way, which the DP does not have.
-        yield from Chain(setting, "tree").steps(delta)
+        yield from ForestDp(setting, "tree").steps(delta)

@@ -4,21 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl import reference
 from synmnl._common import IN, OUT
 from synmnl._model import Compiled
-from synmnl._model.rules import Rules
+from synmnl._model.rules import CompiledRules
 from synmnl._solve.single.methods.step import Method, Setting, Step
 
 
-class Plain(NamedTuple):
+class ModelLists(NamedTuple):
     """A model and its rules in lists, as the reference takes them."""
 
     numbers: tuple[Any, Any, Any]
     options: dict[str, Any]
 
     @classmethod
-    def of(cls, model: Compiled, rules: Rules) -> "Plain":
+    def of(cls, model: Compiled, rules: CompiledRules) -> "ModelLists":
         synergies = list(zip(*(column.tolist() for column in model.synergies), strict=True))
         options: dict[str, Any] = {}
         if rules.fixed is not None:
@@ -33,10 +32,14 @@ class Plain(NamedTuple):
         return cls((model.profit.tolist(), model.weight.tolist(), synergies), options)
 
     def maximiser(self, delta: float) -> list[bool]:
-        return reference.solve_parametric(*self.numbers, delta, **self.options)[1]
+        from synmnl.reference import solve_parametric
+
+        return solve_parametric(*self.numbers, delta, **self.options)[1]
 
     def expected_profit(self, offered: list[bool], no_purchase: float) -> float:
-        return float(reference.expected_profit(*self.numbers, offered, no_purchase=no_purchase))
+        from synmnl.reference import expected_profit
+
+        return float(expected_profit(*self.numbers, offered, no_purchase=no_purchase))
 
 
 class Reference(Method):
@@ -44,7 +47,7 @@ class Reference(Method):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self._plain = Plain.of(setting.model, setting.rules)
+        self._lists = ModelLists.of(setting.model, setting.rules)
 
     def steps(self, delta: float) -> tuple[Step[float]]:
-        return (self.setting.exact_step(np.array(self._plain.maximiser(delta), np.bool_), delta),)
+        return (self.setting.exact_step(np.array(self._lists.maximiser(delta), np.bool_), delta),)

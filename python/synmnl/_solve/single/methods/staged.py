@@ -7,8 +7,8 @@ import numpy as np
 
 from synmnl._model import Compiled
 from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Solver
-from synmnl._solve.single.methods.step import HAIR, Method, Setting, Step
-from synmnl._solve.single.methods.terms import Terms
+from synmnl._solve.single.methods.step import MARGIN, Method, Setting, Step
+from synmnl._solve.single.methods.terms import LevelTerms
 
 # The share of no_purchase * δ to which a bound on h(δ) must be good.
 _PRECISION = 2e-10
@@ -24,18 +24,18 @@ class Staged(Method):
 
     name = "bounds"
 
-    def __init__(self, setting: Setting, solver: Solver, hair: float = HAIR) -> None:
+    def __init__(self, setting: Setting, solver: Solver, margin: float = MARGIN) -> None:
         super().__init__(setting)
-        self.hair = hair
+        self.margin = margin
         self._solver = solver
-        self._terms = Terms(setting.model, setting.budget.context)
+        self._terms = LevelTerms(setting.model, setting.budget.context)
         self._best = setting.bounded_step(setting.start, math.inf)
         self._level = self._raised = -math.inf
 
     def steps(self, delta: float) -> Iterator[Step[float]]:
         problem, target = self._terms.at(delta), self.setting.model.no_purchase * delta
-        if delta == 0 and self.hair > HAIR:
-            # A hair above 0 is 0, and a bound that is rounded up could never rule out a tie.
+        if delta == 0 and self.margin > MARGIN:
+            # A margin above 0 is 0, and a bound that is rounded up could never rule out a tie.
             target = _AT_ZERO * _smallest_term(problem)
         asked = self._asked(delta, target)
         for offered, bound, stages in self._outcomes(problem, asked):
@@ -51,7 +51,7 @@ class Staged(Method):
 
     def moved(self, model: Compiled) -> Method:
         self.setting = self.setting._replace(model=model)
-        self._terms = Terms(model, self.setting.budget.context)
+        self._terms = LevelTerms(model, self.setting.budget.context)
         self._best = self.setting.bounded_step(self._best.offered, math.inf)
         return self
 

@@ -7,18 +7,17 @@ from typing import Generic, NamedTuple, TypeVar
 from synmnl._common import Budget, Floats, Mask
 from synmnl._model import Compiled
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import Rules
+from synmnl._model.rules import CompiledRules
+from synmnl._solve.certificate import ROUNDING
 
 # One number, or one for each scenario of a batch.
 Number = TypeVar("Number", float, Floats)
 
-# An evaluation of the expected profit is good to this share of it.
-ROUNDING = 1e-13
 # A level lies this share above the incumbent. At the incumbent's own profit, rounding could let a
 # product of huge weight tie with itself and hide a better assortment of little weight.
-HAIR = 1e-12
+MARGIN = 1e-12
 # The same for linear programs, whose rounding is coarser.
-COARSE_HAIR = 2e-10
+COARSE_MARGIN = 2e-10
 
 
 class Step(NamedTuple, Generic[Number]):
@@ -46,7 +45,7 @@ class Setting(NamedTuple):
     """What stays the same from level to level."""
 
     model: Compiled
-    rules: Rules
+    rules: CompiledRules
     start: Mask  # obeys the rules
     budget: Budget
     decomposition: TreeDecomposition | None = None
@@ -65,7 +64,7 @@ class Method(ABC):
     """One solve's way to answer its levels. Under rows the levels never fall."""
 
     name: str  # for `Solution.method`; it may change with each step
-    hair = HAIR
+    margin = MARGIN
     # Whether its steps are evaluated on a part of the model, and so round otherwise.
     is_partial = False
 

@@ -7,7 +7,7 @@ from synmnl._model import Compiled
 from synmnl._quadratic import Quadratic
 
 
-class Terms:
+class LevelTerms:
     """One pair of arrays serves every level, which saves new arrays' page faults."""
 
     def __init__(self, model: Compiled, context: _core.Context) -> None:

@@ -23,7 +23,18 @@ class Endings(NamedTuple):
     steps: tuple[float, ...]
 
 
-class Demand(NamedTuple):
+class PriceArguments(NamedTuple):
+    """As `solve_prices` takes them."""
+
+    price: Any
+    sensitivity: Any = None
+    min_price: Any = None
+    max_price: Any = None
+    ladder: Any = None
+    response: Any = None
+
+
+class PriceResponse(NamedTuple):
     """The first four have an entry a product, or one for all. The others have rows so."""
 
     price: Floats
@@ -34,17 +45,17 @@ class Demand(NamedTuple):
     response: Floats | None = None
     endings: Endings | None = None
 
-    def plain(self, today: Floats) -> tuple[Any, ...]:
+    def stored(self, today: Floats) -> tuple[Any, ...]:
         """For a solution to keep, with its own copy of the prices, and in no private class."""
         rest = (each.copy() if len(each) < _BORROWED else each for each in self[1:4])
         return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
 
     @classmethod
-    def of(cls, plain: tuple[Any, ...]) -> "Demand":
-        return cls._make((*plain[:-1], plain[-1] and Endings(*plain[-1])))
+    def of(cls, stored: tuple[Any, ...]) -> "PriceResponse":
+        return cls._make((*stored[:-1], stored[-1] and Endings(*stored[-1])))
 
-    def take(self, products: Ints) -> "Demand":
-        return Demand._make(
+    def take(self, products: Ints) -> "PriceResponse":
+        return PriceResponse._make(
             each[products] if isinstance(each, np.ndarray) and len(each) > 1 else each
             for each in self
         )
@@ -59,21 +70,17 @@ class Demand(NamedTuple):
         return held and (self.response is None or bool(np.all(self.response[_rungs(self)] == 1)))
 
 
-def checked_demand(model: Compiled, given: dict[str, Any], context: _core.Context) -> Demand:
-    """`given` has the arguments of `solve_prices` that are about prices."""
+def checked_response(
+    model: Compiled, given: PriceArguments, context: _core.Context
+) -> PriceResponse:
     check = _Checker(model, context)
-    price = check.column(given["price"], "price")
-    check.within(price, -LARGEST, LARGEST, "price")
-    lowest, highest = (
-        check.bound(given[name], name, none)
-        for name, none in (("min_price", -np.inf), ("max_price", np.inf))
-    )
+    price, lowest, highest = check.price_and_bounds(given)
     check.refuse(lowest > highest, "has min_price {} above its max_price {}", lowest, highest)
-    ladder, response = given["ladder"], given["response"]
-    if response is not None and (ladder is None or given["sensitivity"] is not None):
+    ladder, response = given.ladder, given.response
+    if response is not None and (ladder is None or given.sensitivity is not None):
         raise InputError("response goes with a ladder, in place of sensitivity")
-    fall = check.column(given["sensitivity"], "sensitivity")
-    demand = Demand(price, fall, lowest, highest)
+    fall = check.column(given.sensitivity, "sensitivity")
+    demand = PriceResponse(price, fall, lowest, highest)
     if response is not None:
         demand = demand._replace(sensitivity=np.zeros(1))
     elif not check.are_within(fall, 2 / LARGEST, LARGEST):
@@ -83,27 +90,26 @@ def checked_demand(model: Compiled, given: dict[str, Any], context: _core.Contex
     return demand if ladder is None else _with_ladder(demand, check, ladder, response)
 
 
-def within_share(model: Compiled, given: dict[str, Any], share: float) -> dict[str, Floats]:
+def within_share(model: Compiled, given: PriceArguments, share: float) -> PriceArguments:
     """The bounds in `given`, narrowed so that no price moves by more than a share of itself."""
     check = _Checker(model, new_context())
-    price = check.column(given["price"], "price")
-    check.within(price, -LARGEST, LARGEST, "price")
-    lowest = check.bound(given.get("min_price"), "min_price", -np.inf)
-    highest = check.bound(given.get("max_price"), "max_price", np.inf)
+    price, lowest, highest = check.price_and_bounds(given)
     least, most = ((price + way * share * np.abs(price)) for way in (-1, 1))
     check.refuse(
         (lowest > most) | (highest < least),
         f"cannot get from its price {{}} to within its min_price and max_price by {100 * share:g}%",
         price,
     )
-    return {"min_price": np.maximum(lowest, least), "max_price": np.minimum(highest, most)}
+    return given._replace(min_price=np.maximum(lowest, least), max_price=np.minimum(highest, most))
 
 
 def _is_ladder(ladder: Any) -> bool:
     return ladder is not None and not isinstance(ladder, Endings)
 
 
-def _with_odd_sensitivity(demand: Demand, check: "_Checker", *, is_bounded: bool) -> Demand:
+def _with_odd_sensitivity(
+    demand: PriceResponse, check: "_Checker", *, is_bounded: bool
+) -> PriceResponse:
     price, fall, lowest, highest = demand[:4]
     fall = np.where((lowest == price) & (highest == price), 1.0, fall)
     check.refuse(
@@ -120,10 +126,12 @@ def _with_odd_sensitivity(demand: Demand, check: "_Checker", *, is_bounded: bool
         )
         # Such a product would sell least, and so lose least, at a price of minus infinity.
         lowest = np.where((fall <= 0) & np.isinf(lowest), np.minimum(highest, 0), lowest)
-    return Demand(price, fall, lowest, highest)
+    return PriceResponse(price, fall, lowest, highest)
 
 
-def _with_ladder(demand: Demand, check: "_Checker", ladder: Any, response: Any) -> Demand:
+def _with_ladder(
+    demand: PriceResponse, check: "_Checker", ladder: Any, response: Any
+) -> PriceResponse:
     rungs = check.table(ladder, "ladder")
     if rungs.shape[1] * check.size > MAX_RUNGS:
         raise InputError(f"the ladder has over {MAX_RUNGS:,} rungs in all, which is the limit")
@@ -159,7 +167,7 @@ def _with_ladder(demand: Demand, check: "_Checker", ladder: Any, response: Any) 
         check.refuse(np.any(np.diff(ranked) == 0, axis=1), "has the same price on two rungs")
     rungs = _beside(np.where(is_rung, rungs, np.nan), held)
     lowest, highest = np.nanmin(rungs, axis=1), np.nanmax(rungs, axis=1)
-    return Demand(demand.price, demand.sensitivity, lowest, highest, rungs, factors)
+    return PriceResponse(demand.price, demand.sensitivity, lowest, highest, rungs, factors)
 
 
 def _beside(table: Floats, column: Floats) -> Floats:
@@ -167,7 +175,7 @@ def _beside(table: Floats, column: Floats) -> Floats:
     return np.hstack([np.broadcast_to(each, rows + each.shape[1:]) for each in (table, column)])
 
 
-def _rungs(demand: Demand) -> Mask:
+def _rungs(demand: PriceResponse) -> Mask:
     assert demand.ladder is not None
     assert demand.response is not None
     return np.broadcast_to(~np.isnan(demand.ladder), demand.response.shape)
@@ -177,6 +185,12 @@ class _Checker:
     def __init__(self, model: Compiled, context: _core.Context) -> None:
         self._context = context
         self._model, self._aligner, self.size = model, Aligner(model.ids), model.size
+
+    def price_and_bounds(self, given: PriceArguments) -> tuple[Floats, Floats, Floats]:
+        price = self.column(given.price, "price")
+        self.within(price, -LARGEST, LARGEST, "price")
+        lowest = self.bound(given.min_price, "min_price", -np.inf)
+        return price, lowest, self.bound(given.max_price, "max_price", np.inf)
 
     def column(self, given: Any, name: str) -> Floats:
         """NaN stands for what is not given."""

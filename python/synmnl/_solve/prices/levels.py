@@ -1,20 +1,18 @@
-"""The certificate of a solve with prices, which also knows the incumbent's prices."""
+"""The levels of a solve with prices, and the level at which the incumbent was priced."""
 
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from synmnl._common import Mask
+from synmnl._solve.certificate import Certificate
 from synmnl._solve.prices.pricing import MODEST, Level, Pricing
-from synmnl._solve.single import Certificate
+from synmnl._solve.single import Levels
 from synmnl._solve.single.methods import Setting, Step
 
 # A guess may prove nothing. It must gain this share of the level, or as much as the last step.
 _WORTH_GUESSING = 1e-7
 
 
-class PricedCertificate(Certificate):
+class PricedLevels(Levels):
     """The incumbent has the best prices for `priced_at`. `ceiling` gives a bound from no step."""
 
     is_guessing = False  # whether the present level is above the one that would end the search
@@ -34,13 +32,13 @@ class PricedCertificate(Certificate):
             self.priced_at = Level(setting.exact_step(offered, 0.0).profit, self.most)
             priced = pricing.at(self.priced_at, budget.untimed)[0]
             profit = setting._replace(model=priced).exact_step(offered, 0.0).profit
-        super().__init__(model, rules, offered, profit, gap)
+        super().__init__(model, rules, Certificate(offered, profit, gap))
         self._find_ceiling = ceiling
         self._leap, self._overshot = -math.inf, math.inf
 
     def record(self, level: float, step: Step[float]) -> None:
         super().record(level, step)
-        if self.offered is step.offered and self.profit == step.profit:
+        if self.certificate.offered is step.offered and self.certificate.profit == step.profit:
             self.priced_at = Level(level, self.most)
         if step.profit < level:
             self._overshot = level
@@ -60,10 +58,6 @@ class PricedCertificate(Certificate):
 
     def ceiling(self) -> float:
         return self._find_ceiling()
-
-    def can_earn(self, possible: Mask) -> bool:
-        demand = self.pricing.demand
-        return bool(np.any(possible & (self.pricing.model.profit + demand.highest > demand.price)))
 
 
 def _leap(level: float, step: Step[float], no_purchase: float) -> float:

@@ -5,8 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from synmnl._solve.single.certificate import TOLERANCE
-from synmnl._solve.solution import relative_gap
+from synmnl._solve.certificate import TOLERANCE, relative_gap
 
 # Takes the number of the Newton step, the best profit and the bound.
 Report = Callable[[int, float, float], None]

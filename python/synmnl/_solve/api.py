@@ -1,17 +1,20 @@
 """Solving one model: check, compile, iterate, certify."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
-from synmnl._common import Budget, Entries, InputError, Mask, budget_of, real, thread_count
+from synmnl._common import Budget, Entries, InputError, Mask, real
 from synmnl._model import Model, checked_model, compiled, in_range
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import NO_RULES, Constraint, compile_rules
+from synmnl._model.rules import UNCONSTRAINED, Constraint, Rules, compile_rules
+from synmnl._solve.effort import Effort
+from synmnl._solve.run import Start
+from synmnl._solve.single import Newton
 from synmnl._solve.single.methods import Setting, check, choose
-from synmnl._solve.single.plain import solve_plain
-from synmnl._solve.single.run import Run
 from synmnl._solve.solution import Solution
+
+Optimiser = Callable[[Model, Rules, Effort], Solution]
 
 
 def solve(
@@ -80,19 +83,19 @@ def solve(
     TooWideError
         If "bags", or the reference, would need tables that are too large.
     """
-    inside = compiled(checked_model(model))
-    is_plain = time_limit is gap is memory_limit is None and start is None and decomposition is None
-    # The clock starts before the rules are compiled, which can take a while.
-    budget = None if is_plain else budget_of(threads, time_limit, memory_limit)
-    rules = compile_rules(
-        model, include, exclude, min_products, max_products, constraints, current, max_changes
-    )
-    if is_plain and rules is NO_RULES and method == "auto" and not (verify or progress):
-        solution = solve_plain(model, inside, 0 if threads is None else thread_count(threads))
-        if solution is not None:
-            return solution
-    budget = budget or budget_of(threads, None, None)
-    return Run(model, rules, budget, method, decomposition, gap).finish(start, progress, verify)
+    rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
+    effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)
+    return optimise(model, rules, effort, start)
+
+
+def optimise(model: Model, rules: Rules, effort: Effort, start: Start = None) -> Solution:
+    budget = effort.budget()  # before the rules are compiled, which can take a while
+    return Newton(model, compile_rules(checked_model(model), rules), effort, budget).run(start)
+
+
+def check_effort(effort: Effort) -> None:
+    """Refuse at once what would fail only after other work."""
+    optimise(Model([1.0], [1.0]), Rules(), effort._replace(decomposition=None, progress=False))
 
 
 def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
@@ -100,13 +103,13 @@ def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tup
 
     `method` is one of those of `solve`, except "lp"; `synmnl.lp` has the linear programs.
     """
-    check(method, None, NO_RULES)
+    check(method, None, UNCONSTRAINED)
     if method == "lp":
         raise InputError("method 'lp' has no level δ; synmnl.lp has the parametric LP")
     delta = real(delta, "delta")
     inside = compiled(checked_model(model))
     if not in_range(abs(delta) + 1, inside.weight_size, 1.0) and abs(delta) > 1:
         raise InputError(f"delta is {delta}, so large that sums would overflow")
-    setting = Setting(inside, NO_RULES, np.zeros(inside.size, np.bool_), Budget())
+    setting = Setting(inside, UNCONSTRAINED, np.zeros(inside.size, np.bool_), Budget())
     step = choose(method, setting).exactly(delta)
     return step.revenue - delta * step.weight, step.offered

@@ -1,0 +1,63 @@
+// Finds the path or forest in three columns of synergies.
+#include "arrays.hpp"
+#include "synmnl/forest.hpp"
+#include "synmnl/path.hpp"
+
+namespace synmnl::bindings {
+namespace {
+
+using Positions = Array<std::int64_t>;
+
+// A forest's parents, to_parent and to_child; or no parents, to_previous and to_next.
+using Form = std::tuple<std::optional<Array<Index>>, Floats, Floats>;
+
+Floats part(const Floats& whole, std::size_t begin, std::size_t size) {
+    return lend<double>(view(whole).subspan(begin, size), whole);
+}
+
+// Rows in the order of a path's or a tree's `synergies`, either half first, need little copying.
+std::optional<Form> listed_form(std::size_t size, std::span<const std::int64_t> source,
+                                std::span<const std::int64_t> target, const Floats& boost,
+                                Context& context) {
+    for (const bool is_reversed : {false, true}) {
+        const auto form = [&](std::optional<Array<Index>> parent, Floats first, Floats second) {
+            if (is_reversed) std::swap(first, second);
+            return Form{std::move(parent), std::move(first), std::move(second)};
+        };
+        if (without_gil(size, [&] { return is_row(size, source, target, context); }))
+            return form({}, part(boost, 0, size - 1), part(boost, size - 1, size - 1));
+        if (auto parent =
+                without_gil(size, [&] { return listed_parents(size, source, target, context); })) {
+            // The root's boosts are not used, so the entry before the second half serves as one.
+            const Output<double> first(size);
+            first.span[0] = 0;
+            std::copy_n(boost.data(), size - 1, &first.span[1]);
+            return form(give<Index>(std::move(*parent)), first.array, part(boost, size - 2, size));
+        }
+        std::swap(source, target);
+    }
+    return std::nullopt;
+}
+
+// For a forest in which every product has at most one earlier partner.
+std::optional<Form> form_of(std::size_t size, const Positions& source, const Positions& target,
+                            const Floats& boost, Context& context) {
+    const auto sources = view(source);
+    const auto targets = view(target, sources.size());
+    const Values boosts = view(boost, sources.size());
+    if (auto form = listed_form(size, sources, targets, boost, context)) return form;
+    auto forest = without_gil(size, [&] { return hang(size, sources, targets, boosts, context); });
+    if (!forest) return std::nullopt;
+    const Floats both = give<double>(std::move(forest->boosts));
+    if (forest->is_path) return Form{{}, part(both, 1, size - 1), part(both, size + 1, size - 1)};
+    return Form{give<Index>(std::move(forest->parent)), part(both, 0, size),
+                part(both, size, size)};
+}
+
+}  // namespace
+
+void register_forests(py::module_& module) {
+    module.def("form_of", &form_of, "size"_a, "source"_a, "target"_a, "boost"_a, "context"_a);
+}
+
+}  // namespace synmnl::bindings

@@ -1,0 +1,113 @@
+"""The driver for prices with the assortment."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from synmnl._common import OUT, Budget, Ints
+from synmnl._model import Model, compiled, without_synergy
+from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Rules, compile_rules
+from synmnl._solve.effort import Effort
+from synmnl._solve.prices.levels import PricedLevels
+from synmnl._solve.prices.method import Priced
+from synmnl._solve.prices.pricing import MODEST, Pricing
+from synmnl._solve.prices.response import PriceResponse
+from synmnl._solve.single import Newton, allow_for_rounding, converge, first_level, may_cancel
+from synmnl._solve.single.methods import Method, Setting
+from synmnl._solve.solution import Prices, Repricing, Solution, prices_of, with_prices
+
+
+class PricedNewton(Newton):
+    levels: PricedLevels
+
+    def __init__(
+        self,
+        model: Model,
+        rules: CompiledRules,
+        effort: Effort,
+        budget: Budget,
+        response: PriceResponse,
+        column: str | None = None,
+    ) -> None:
+        """`column` names the attribute that holds today's prices, if one does."""
+        super().__init__(model, rules, effort, budget)
+        self.pricing, self._column = Pricing(compiled(model), response), column
+
+    def first_levels(self, is_empty: bool) -> PricedLevels:
+        ceiling = _Ceiling(self.model, self.pricing.demand, self.setting)
+        return PricedLevels(self.pricing, self.setting, is_empty, self.gap, lambda: ceiling.value)
+
+    def method(self) -> Method:
+        return Priced(self.setting, self.effort.method, self.levels)
+
+    def guess(self) -> float | None:
+        def optimum(sample: Setting, drawn: Ints) -> float:
+            return _converged(sample, self.pricing.demand.take(drawn), 1e-3).certificate.profit
+
+        return first_level(self.setting, None, optimum)
+
+    def conclude(self) -> None:
+        certificate, pricing, rules = self.certificate, self.pricing, self.rules
+        model, level, context = pricing.model, self.levels.priced_at, self.budget.untimed
+        if rules.current is not None and rules.obeyed_by(rules.current):
+            priced = self.setting._replace(model=pricing.at(level, context)[0])
+            certificate.offer(rules.current, priced.exact_step(rules.current, 0.0).profit)
+        certificate.tighten(self.levels.upper_bound())
+        quoted = self._quoted = pricing.quote(level, context, certificate.offered)
+        sizes = model.profit_peak + quoted.price_peak, model.weight_size * quoted.factor_peak
+        if self.levels.most > MODEST or may_cancel(certificate, *sizes, model.no_purchase):
+            best = model.profit + pricing.demand.highest - pricing.demand.price
+            allow_for_rounding(certificate, pricing.at(level, context)[0], rules, best, context)
+            self._quoted = pricing.quote(level, context, certificate.offered)
+
+    def solution(self, status: str) -> Solution:
+        price, factor, today, *_ = self._quoted
+        side = self.pricing.sides(price, self.levels.priced_at, self.budget.untimed)
+        change = Repricing(today, factor, side, self._column, self.pricing.demand.stored(today))
+        return with_prices(super().solution(status), price, change)
+
+    def verify(self, solution: Solution) -> None:
+        from synmnl._solve.prices.verify import confirm_prices  # it loads the reference
+
+        confirm_prices(self.pricing, self.rules, solution)
+
+
+def prices_ignoring_synergy(
+    model: Model, rules: Rules, effort: Effort, prices: Prices
+) -> tuple[Solution, float]:
+    """The best prices and assortment if there were no synergy, and what those really earn."""
+    budget, blind = effort.budget(), without_synergy(model)
+    response = PriceResponse.of(prices.change.demand)
+    found = PricedNewton(blind, compile_rules(blind, rules), effort, budget, response).run()
+    new = prices_of(found)
+    assert new is not None
+    assert new.change.factor is not None
+    real = compiled(model).repriced(new.new - new.old, new.change.factor, budget.untimed)
+    return found, real.expected_profit(found.offered, budget.untimed)
+
+
+class _Ceiling:
+    """What the products could earn with no rules, if each had all its boosts to itself."""
+
+    def __init__(self, model: Model, demand: PriceResponse, setting: Setting) -> None:
+        self._model, self._demand, self._setting = model, demand, setting
+
+    @cached_property
+    def value(self) -> float:
+        _, target, boost = self._model.synergies
+        weight = self._model.weight + np.bincount(target, np.maximum(boost, 0), len(self._model))
+        if (fixed := self._setting.rules.fixed) is not None:
+            weight[fixed == OUT] = 0
+        plain = compiled(without_synergy(self._model).replace(weight=weight))
+        budget = self._setting.budget.lasting(math.inf)
+        setting = Setting(plain, UNCONSTRAINED, np.zeros(plain.size, np.bool_), budget)
+        return _converged(setting, self._demand, 0.0).upper_bound() * (1 + 1e-12)
+
+
+def _converged(setting: Setting, demand: PriceResponse, gap: float) -> PricedLevels:
+    """The end of the iteration on a path or a tree, from the empty assortment."""
+    pricing = Pricing(setting.model, demand)
+    levels = PricedLevels(pricing, setting, True, gap, lambda: math.inf)
+    converge(Priced(setting, setting.model.layout.kind, levels).steps, levels)
+    return levels
