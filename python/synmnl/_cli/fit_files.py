@@ -100,8 +100,8 @@ class Inputs:
         source = TableFile(file, **self._options)
         table = log_table(source, names)
         if self._shares_ids and not table.has("product"):
-            plain = log_table(source, {n: names[n] for n in names if n != "product"})
-            return plain if guessing(plain, "product").has("product") else table
+            usual = log_table(source, {n: names[n] for n in names if n != "product"})
+            return usual if guessing(usual, "product").has("product") else table
         return table
 
     def _table(self, file: FilePath, role: str, expect: Sequence[str]) -> Table:
@@ -112,8 +112,8 @@ class Inputs:
         table = source.table(expect, own, usual=True)
         # A heading for the ids need fit only one of the two files.
         if self._shares_ids and "product" in own and not table.has("product"):
-            plain = source.table(expect, {n: own[n] for n in own if n != "product"}, usual=True)
-            return plain if plain.has("product") else table
+            usual = source.table(expect, {n: own[n] for n in own if n != "product"}, usual=True)
+            return usual if usual.has("product") else table
         return table
 
     def _catalogue(self, table: Table) -> Model:

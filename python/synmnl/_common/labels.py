@@ -11,7 +11,7 @@ from synmnl._common.ids import Ids
 from synmnl._common.types import Ints
 
 REQUIRED: Any = object()
-_PLAIN = (np.ndarray, list, tuple)
+_UNLABELLED = (np.ndarray, list, tuple)
 _BY_POSITION = "it is read by position. Pass a plain array if that is meant"
 
 
@@ -52,7 +52,7 @@ def is_series(values: Any) -> bool:
 
 
 def is_labelled(values: Any) -> bool:
-    return type(values) not in _PLAIN and (isinstance(values, Mapping) or is_series(values))
+    return type(values) not in _UNLABELLED and (isinstance(values, Mapping) or is_series(values))
 
 
 class Aligner:
@@ -85,8 +85,7 @@ class Aligner:
         if type(values) is np.ndarray or not is_labelled(values):
             return values
         if not isinstance(values, Mapping):
-            order = self.order(Labels.of(values.index), name)
-            return values if order is None else values.iloc[order]
+            return self.rows(values, name)
         if self._known is None:
             raise InputError(f"{name} has no entry a product, so it cannot be a mapping")
         size = len(self._known)
@@ -102,18 +101,14 @@ class Aligner:
         return entries
 
     def rows(self, frame: Any, name: str) -> Any:
-        """A pandas frame with its rows in order; anything else as it is."""
-        if not hasattr(frame, "iloc"):
-            return frame
-        order = self.order(Labels.of(frame.index), name)
+        """A pandas frame or series with its rows in order; anything else as it is."""
+        order = self.order(Labels.of(frame.index), name) if hasattr(frame, "iloc") else None
         return frame if order is None else frame.iloc[order]
 
     def columns(self, frame: Any, name: str) -> Any:
         """A pandas, Polars or Arrow frame with its columns in order; anything else as it is."""
         if hasattr(frame, "iloc"):
-            if frame.ndim != 2:
-                return frame
-            order = self.order(Labels.of(frame.columns), name)
+            order = self.order(Labels.of(frame.columns), name) if frame.ndim == 2 else None
             return frame if order is None else frame.iloc[:, order]
         headings = getattr(frame, "column_names", None) or getattr(frame, "columns", None)
         order = self.order(Labels(headings), name) if isinstance(headings, list) else None

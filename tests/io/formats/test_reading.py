@@ -10,7 +10,7 @@ import pytest
 
 from synmnl import InputError, read
 from synmnl._io.formats import limits
-from synmnl._io.formats.reading import read_table
+from synmnl._io.formats.reading import TableFile
 
 HEADER = "product,profit,weight\n"
 LINKS = "source,target,boost\n"
@@ -204,7 +204,7 @@ def test_both_parsers_agree_on_random_text(save):
 
     def outcome(content):
         try:
-            table = read_table(save(content), ["h", "i"])
+            table = TableFile(save(content)).table(["h", "i"], {})
         except InputError as error:
             return str(error)
         return list(table.rows), [table.attribute(name).astype(str).tolist() for name in "hij"]

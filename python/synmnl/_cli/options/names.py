@@ -30,13 +30,9 @@ class Names:
     def in_table(cls, table: "Table") -> Self:
         """The table may list a product once for each store."""
         heading = name_heading(table.cells.columns)
-
-        def filled() -> "Table":
-            return table.take(np.flatnonzero(~table.blanks("product")))
-
         return cls(
-            lambda: filled().text("product"),
-            lambda: () if heading is None else filled().attribute(heading),
+            lambda: table.filled("product").text("product"),
+            lambda: () if heading is None else table.filled("product").attribute(heading),
         )
 
     def id_of(self, given: str) -> Any:

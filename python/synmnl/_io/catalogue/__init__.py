@@ -2,9 +2,9 @@
 
 from synmnl._io.catalogue.frames import ROLES, assemble, catalogue, catalogue_columns
 from synmnl._io.catalogue.matrix import from_matrix, ids_in, matrix_headings
-from synmnl._io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, Sources, choose_sources
+from synmnl._io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, choose_sources
 
 __all__ = [
-    "PRODUCT_COLUMNS", "ROLES", "SYNERGY_COLUMNS", "Sources", "assemble", "catalogue",
-    "catalogue_columns", "choose_sources", "from_matrix", "ids_in", "matrix_headings",
+    "PRODUCT_COLUMNS", "ROLES", "SYNERGY_COLUMNS", "assemble", "catalogue", "catalogue_columns",
+    "choose_sources", "from_matrix", "ids_in", "matrix_headings",
 ]  # fmt: skip

@@ -24,9 +24,8 @@ def profits(table: Table, sources: Sources) -> Floats:
             return values
         # Dividing keeps 30% of 300 at exactly 90.
         values /= round(1 / sources.margin_unit)
-        for row in np.flatnonzero(values > 1).tolist():
-            problem = f"a margin of {100 * values[row]:g}% is more than the price. Is it a markup?"
-            raise table.error(problem, row, sources.profit)
+        problem = "a margin of {:g}% is more than the price. Is it a markup?"
+        table.refuse(values > 1, lambda row: problem.format(100 * values[row]), sources.profit)
         return table.numbers("price") * values
 
 
@@ -35,13 +34,11 @@ def weights_from_sales(
 ) -> Floats:
     """The weights at which the whole table, boosts included, sells in these proportions."""
     units = table.numbers("units")
-    for row in np.flatnonzero(units < 0).tolist():
-        raise table.error(f"{units[row]:g} units sold is below 0", row, "units")
+    table.refuse(units < 0, lambda row: f"{units[row]:g} units sold is below 0", "units")
     about_totals(table, units)
     if len(units) and not units.any():
         raise table.error("nothing was sold, so there are no weights to derive", column="units")
-    if len(units):
-        units /= units.max()
+    units /= units.max(initial=0)
     whole: Floats = units / units.sum() * (no_purchase * market_share / (1 - market_share))
     if arcs is None:
         return whole
@@ -59,11 +56,9 @@ def weights_from_sales(
 
 
 def no_purchase_of(table: Table) -> float:
-    if not table.has("no_purchase") or not len(table):
-        return 1.0
-    values = table.numbers("no_purchase", blank=math.nan)
-    given = np.flatnonzero(~np.isnan(values))
-    if not len(given):
+    is_listed = table.has("no_purchase") and len(table)
+    values = table.numbers("no_purchase", blank=math.nan) if is_listed else np.empty(0)
+    if not len(given := np.flatnonzero(~np.isnan(values))):
         return 1.0
     value = float(values[given[0]])
     if value <= 0:

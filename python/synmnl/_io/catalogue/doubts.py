@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from synmnl._common import Floats, InputError, warn
-from synmnl._io.table import TOTAL, Table, candidates, guessing
+from synmnl._common import Floats, InputError
+from synmnl._io.table import TOTAL, Table, guessing
 
 # Weights that are further than this from the sales, in total variation, look like something else.
 _UNLIKE = 0.25
@@ -26,14 +26,14 @@ def about_weights(table: Table) -> None:
         return
     remedy = f"To derive weights from {sales.find('units')!r}, give {MARKET_SHARE}"
     if sales.find("units") == heading:
-        warn(f"{table.name}: {heading!r} holds sales, but is read as weights. {what}. {remedy}")
+        table.warn(f"{heading!r} holds sales, but is read as weights. {what}. {remedy}")
     elif "weight" not in table.names:
         with suppress(InputError), np.errstate(all="ignore"):
             weight, units = table.numbers("weight"), sales.numbers("units", blank=math.nan)
             weight, units = weight[units >= 0], units[units >= 0]
             if np.abs(weight / weight.sum() - units / units.sum()).sum() / 2 > _UNLIKE:
-                warn(
-                    f"{table.name}: {heading!r} does not follow the sales. {what}, and not its "
+                table.warn(
+                    f"{heading!r} does not follow the sales. {what}, and not its "
                     f"mass in kilograms. {remedy}. If the weights are right, name their column "
                     f"(--column weight={shlex.quote(heading or '')})"
                 )
@@ -44,29 +44,28 @@ def about_money(table: Table, profit: str, has_sales: bool) -> None:
     if profit == "cost":
         signs = table.currency("price"), table.currency("cost")
         if all(signs) and signs[0] != signs[1]:
-            warn(f"{table.name}: the price is in {signs[0]} and the cost in {signs[1]}")
+            table.warn(f"the price is in {signs[0]} and the cost in {signs[1]}")
         for row in np.flatnonzero(table.percent_signs("cost"))[:1]:
-            warn(str(table.error("it is a percentage, but is read as money", row, "cost")))
+            table.warn("it is a percentage, but is read as money", row, "cost")
     for column in ("price", "cost") if profit == "cost" else ("profit",):
-        rivals = [each for each in candidates(table, column) if "unit" in each.casefold()]
+        rivals = [each for each in table.candidates(column) if "unit" in each.casefold()]
         if has_sales and rivals and column not in table.names:
             raise table.error(
                 f"it may hold totals, as there is {rivals[0]!r} too. Name the one for one sale "
                 f"in columns= (command line: --column {column}={shlex.quote(rivals[0])})",
                 column=column,
             )
-    if (
-        profit == "profit"
-        and "profit" not in table.names
-        and (has_sales or "profit" in table.guessed)
-    ):
-        for row in _above_price(table):
-            raise table.error(
-                "it is more than the price, so the column may hold totals. Give the profit of a "
-                "single sale, or name this column as 'profit' in columns= (command line: --column)",
-                row,
-                "profit",
-            )
+    is_doubted = "profit" not in table.names and (has_sales or "profit" in table.guessed)
+    if profit == "profit" and is_doubted:
+        problem = (
+            "it is more than the price, so the column may hold totals. Give the profit of a "
+            "single sale, or name this column as 'profit' in columns= (command line: --column)"
+        )
+        above = np.zeros(0, np.bool_)
+        with suppress(InputError):  # there may be no price, or none that can be read
+            price = guessing(table, "price").numbers("price", blank=math.inf)
+            above = table.numbers("profit", blank=0.0) > price
+        table.refuse(above, lambda _: problem, "profit")
 
 
 def about_totals(table: Table, units: Floats) -> None:
@@ -78,11 +77,3 @@ def about_totals(table: Table, units: Floats) -> None:
         if units[row] > 0 and np.isclose(units[row], [so_far[-1], so_far[row] - start]).any():
             raise table.error(f"{ids[row]!r} looks like a row of totals. Delete it", row)
         start = so_far[row]
-
-
-def _above_price(table: Table) -> list[int]:
-    priced = guessing(table, "price")
-    with suppress(InputError):  # there may be no price, or none that can be read
-        price = priced.numbers("price", blank=math.inf)
-        return list(np.flatnonzero(table.numbers("profit", blank=0.0) > price)[:1])
-    return []

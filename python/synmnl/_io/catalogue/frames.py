@@ -84,12 +84,8 @@ def assemble(
         if shift and arcs is not None:
             arcs = arcs[0], arcs[1], arcs[2] * math.exp(-shift / 2) * math.exp(-shift / 2)
     # A column from which a number is derived stays as an attribute.
-    as_given = {sources.weight, "" if sources.margin_unit else sources.profit} - {
-        "",
-        "cost",
-        "units",
-    }
-    used = ["product", "no_purchase", *as_given]
+    as_given = {sources.weight, "cost" if sources.margin_unit else sources.profit}
+    used = ["product", "no_purchase", *as_given - {"cost", "units"}]
     try:
         return build(
             profit,
@@ -101,10 +97,9 @@ def assemble(
             copy=False,
         )
     except InputError as error:
-        if synergies is not None and (row := getattr(error, "synergy", None)) is not None:
-            raise synergies.error(str(error), row) from None
-        if (row := getattr(error, "product", None)) is not None:
-            raise products.error(str(error), row) from None
+        for table, row in (synergies, error.synergy), (products, error.product):
+            if table is not None and row is not None:
+                raise table.error(str(error), row) from None
         raise
 
 
@@ -123,11 +118,8 @@ def catalogue_columns(
         products["no_purchase"] = np.full(len(ids), no_purchase)
     products.update(zip(_unreserved(list(attributes)), attributes.values(), strict=True))
     source, target, boost = synergies
-    return products, {
-        "source": names.gather(source),
-        "target": names.gather(target),
-        "boost": boost,
-    }
+    pairs = names.gather(source), names.gather(target), boost
+    return products, dict(zip(SYNERGY_COLUMNS, pairs, strict=True))
 
 
 @dataclass(frozen=True)

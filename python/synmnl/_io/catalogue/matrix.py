@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from synmnl._common import Notice, warn
 from synmnl._io.table import Numerals, Table, heading_key
 
 # What people put where a product meets itself, or where there is nothing.
-_NOTHING = ["-", "–", "—", "x", "X"]
+_NOTHING = r"^\s*[-–—xX]\s*$"
 _PANDAS_INDEX = "__index_level_0__"
 
 
@@ -22,7 +21,7 @@ def matrix_headings(synergies: Table, products: Table) -> set[str]:
 
 
 def ids_in(products: Table) -> set[str]:
-    return set(products.take(np.flatnonzero(~products.blanks("product"))).text("product"))
+    return set(products.filled("product").text("product"))
 
 
 def from_matrix(table: Table, ids: set[str]) -> Table | None:
@@ -51,7 +50,7 @@ def from_matrix(table: Table, ids: set[str]) -> Table | None:
     if re.match(r"\W*(targets?|to)(?![a-z])", table.headings[0], re.IGNORECASE):
         ends.reverse()
         way = "each row is a target, as its corner says, lifted by the sources in the columns"
-    warn(f"{table.name}: took it for a matrix in which {way}", Notice)
+    table.note(f"took it for a matrix in which {way}")
     cells = pl.DataFrame({"source": ends[0], "target": ends[1], "boost": np.concatenate(boosts)})
     return Table(table.name, cells.columns, cells, np.asarray(table.rows)[row], text_ids=True)
 
@@ -62,20 +61,10 @@ def _key(heading: str) -> str:
 
 def _numeric(table: Table, names: list[str]) -> Table:
     """With blanks for dashes, and one decimal mark for all columns."""
-    texts = [table.cells[name] for name in names if table.cells[name].dtype == pl.String]
-    texts = [
-        text.set(text.str.strip_chars().is_in(_NOTHING).fill_null(False), None) for text in texts
-    ]
-    decimal = table.decimal
-    if decimal is None and table.stored is None:
-        decimal = next(filter(None, (Numerals(text).mark for text in texts)), None)
-    cells = table.cells.with_columns(texts)
-    return replace(
-        table,
-        cells=cells,
-        headings=cells.columns,
-        names={},
-        guessed={},
-        decimal=decimal,
-        whole=None,
-    )
+    table = replace(table, headings=table.cells.columns, names={}, guessed={}, whole=None)
+    for name in names:
+        table = table.blanked(name, _NOTHING)
+    if table.decimal is not None or table.stored is not None:
+        return table
+    marks = (Numerals(text).mark for text in map(table.raw, names) if text.dtype == pl.String)
+    return replace(table, decimal=next(filter(None, marks), None))

@@ -2,15 +2,14 @@
 
 import re
 import shlex
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._common import InputError, Notice, share, warn
+from synmnl._common import InputError, share
 from synmnl._io.catalogue import doubts
-from synmnl._io.table import MARGINS, Table, candidates, guessing, heading_key
+from synmnl._io.table import Lack, Table, guessing, heading_key, usual_groups
 
 PRODUCT_COLUMNS = ("product", "profit", "price", "cost", "weight", "utility", "no_purchase")
 SYNERGY_COLUMNS = ("source", "target", "boost")
@@ -26,38 +25,26 @@ class Sources(NamedTuple):
     market_share: float | None
 
 
-class _Lack(NamedTuple):
-    column: str
-    instead: str = ""
-    advice: str = ""
-
-
 def choose_sources(
     products: Table, synergies: Table | None, market_share: float | None = None
 ) -> tuple[Table, Sources]:
     """Refuse tables that lack columns. The table returned knows the headings of those chosen."""
     for table in (products,) if synergies is None else (products, synergies):
-        for column in table.names.keys() - set(_OURS):
-            raise InputError(
-                f"columns maps our names ({', '.join(_OURS)}) to yours: {column!r} is not ours"
-            )
+        table.check_names(_OURS)
     if market_share is not None:
         market_share = share(market_share, "market_share")
         products = _with_units(products)
     profit, weight = _profit_column(products), _weight_column(products, market_share)
     named = [each for each in products.names if each not in SYNERGY_COLUMNS]
-    lacks = {each: _Lack(each) for each in ("product", *named) if not products.has(each)}
-    lacks |= {each.column: each for each in (profit, weight) if isinstance(each, _Lack)}
-    problems = [_missing(products, list(lacks.values()))] if lacks else []
-    if synergies is not None:
-        absent = [_Lack(each) for each in SYNERGY_COLUMNS if not synergies.has(each)]
-        problems += [_missing(synergies, absent)] if absent else []
-    if problems or isinstance(profit, _Lack) or isinstance(weight, _Lack):
-        raise InputError("\n".join(problems))
+    lacks = {each: Lack(each) for each in ("product", *named) if not products.has(each)}
+    lacks |= {each.column: each for each in (profit, weight) if isinstance(each, Lack)}
+    problems = [products.missing(*lacks.values())] if lacks else []
+    if synergies is not None and (absent := [c for c in SYNERGY_COLUMNS if not synergies.has(c)]):
+        problems.append(synergies.missing(*map(Lack, absent)))
+    if problems or isinstance(profit, Lack) or isinstance(weight, Lack):
+        raise InputError("\n".join(map(str, problems)))
 
-    unit = None
-    if profit != "cost":
-        products, unit = _margin_unit(products, profit)
+    products, unit = (products, None) if profit == "cost" else _margin_unit(products, profit)
     if unit is None:
         doubts.about_money(products, profit, has_sales=weight == "units")
     if weight == "weight":
@@ -65,7 +52,7 @@ def choose_sources(
     sources = Sources(profit, unit, weight, market_share)
     _tell(products, sources)
     if synergies is not None:
-        _tell_headings(synergies, SYNERGY_COLUMNS, [])
+        synergies.tell(SYNERGY_COLUMNS)
     return products, sources
 
 
@@ -81,11 +68,11 @@ def _knows(table: Table, column: str) -> bool:
     return (column in table.names or column in table.guessed) and table.has(column)
 
 
-def _profit_column(table: Table) -> str | _Lack:
+def _profit_column(table: Table) -> str | Lack:
     """`profit`, unless it is absent or the user named only others."""
     priced = guessing(table, "price").has("price")
     if "margin_percent" in table.names and "profit" not in table.names:
-        return "margin_percent" if priced else _Lack("price")
+        return "margin_percent" if priced else Lack("price")
     complete = table.has("price") and table.has("cost")
     preferred = "profit" not in table.names and bool({"price", "cost"} & table.names.keys())
     if table.has("profit") and not (complete and preferred):
@@ -94,55 +81,31 @@ def _profit_column(table: Table) -> str | _Lack:
     if complete:
         return "cost"
     if _knows(table, "margin_percent"):
-        return "margin_percent" if priced else _Lack("price")
-    if priced and candidates(table, "cost"):
-        return _Lack("cost")
-    if table.has("cost") and candidates(table, "price"):
-        return _Lack("price")
-    return _Lack("profit", " (or 'price' and 'cost')")
+        return "margin_percent" if priced else Lack("price")
+    if priced and table.candidates("cost"):
+        return Lack("cost")
+    if table.has("cost") and table.candidates("price"):
+        return Lack("price")
+    return Lack("profit", " (or 'price' and 'cost')")
 
 
-def _weight_column(table: Table, market_share: float | None) -> str | _Lack:
+def _weight_column(table: Table, market_share: float | None) -> str | Lack:
     if market_share is not None:
-        return (
-            "units" if _knows(table, "units") else _Lack("units", " (sold, for the market share)")
-        )
+        return "units" if _knows(table, "units") else Lack("units", " (sold, for the market share)")
     if "units" in table.names and not {"weight", "utility"} & table.names.keys():
         raise table.error(f"to derive weights from the units sold, give {doubts.MARKET_SHARE}")
     preferred = "weight" not in table.names and "utility" in table.names
     if table.has("weight") and not (table.has("utility") and preferred):
         if table.has("utility") and not {"weight", "utility"} & table.names.keys():
-            advice = "reading 'weight', not 'utility'; name one in the columns option to choose"
-            warn(f"{table.name}: {advice}")
+            table.warn("reading 'weight', not 'utility'; name one in the columns option to choose")
         return "weight"
     if table.has("utility"):
         return "utility"
     if _knows(table, "units"):
         sales = table.find("units")
         advice = f"To derive weights from the sales in {sales!r}, give {doubts.MARKET_SHARE}"
-        return _Lack("weight", " (or 'utility')", advice)
-    return _Lack("weight", " (or 'utility', or 'units' sold with a market share)")
-
-
-def _missing(table: Table, lacks: list[_Lack]) -> str:
-    """All that a table lacks, with what to write to mend it."""
-    columns = ", and no ".join(
-        f"{table.names.get(column, column)!r}{instead}" for column, instead, _ in lacks
-    )
-    sentences = [f"no column {columns} among {table.shown_headings}"]
-    guesses = {each.column: candidates(table, each.column) for each in lacks if not each.advice}
-    for column, found in guesses.items():
-        if len(found) > 1:
-            sentences.append(f"{column.capitalize()} could be {' or '.join(map(repr, found))}")
-    if guesses:
-        pairs = (f"{c!r}: {repr(found[0]) if found else '...'}" for c, found in guesses.items())
-        flags = (f"--column {c}={shlex.quote((*found, '...')[0])}" for c, found in guesses.items())
-        sentences.append(
-            f"Name yours with columns={{{', '.join(pairs)}}} (command line: {' '.join(flags)})"
-        )
-    return str(
-        table.error(". ".join([*sentences, *(each.advice for each in lacks if each.advice)]))
-    )
+        return Lack("weight", " (or 'utility')", advice)
+    return Lack("weight", " (or 'utility', or 'units' sold with a market share)")
 
 
 def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
@@ -155,30 +118,30 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
             problem = (
                 f"it is a percentage and row {table.rows[row]} is not, so all are read as money"
             )
-            warn(str(table.error(problem, int(signed.argmax()), column)))
+            table.warn(problem, int(signed.argmax()), column)
             return table, None
     is_share = is_share or bool(signed.any())
-    is_vague = column in table.guessed and heading_key(heading) in map(
-        heading_key, MARGINS.split(", ")
-    )
+    # The last group of headings for a profit may mean money or a share of the price.
+    is_vague = column in table.guessed and heading_key(heading) in usual_groups("profit")[-1]
     if not (is_share or is_vague):
         return table, None
     priced = guessing(table, "price")
     if is_share and not priced.has("price"):
-        problem = "holds percentages, and there is no column 'price' to take them of"
+        problem = "it holds percentages, and there is no column 'price' to take them of"
         if column in table.guessed:
-            raise table.error(f"it {problem}", column=column)
-        warn(str(table.error(f"it {problem}, so they are read as the profits", column=column)))
+            raise table.error(problem, column=column)
+        table.warn(f"{problem}, so they are read as the profits", column=column)
         return table, None
     values = table.numbers(column, blank=0.0)
     if signed.any():
-        for row in np.flatnonzero(~signed & (values != 0)).tolist():
-            raise table.error("it has no % sign, as other rows have", row, column)
+        table.refuse(
+            ~signed & (values != 0), lambda _: "it has no % sign, as other rows have", column
+        )
         return priced, 1.0
     if is_share:
         return priced, 1.0 if np.all(values <= 1) else 0.01
     # No margin is over 100%, and without a price only money will do, unless all look like shares.
-    is_priced = priced.has("price") or bool(candidates(table, "price"))
+    is_priced = priced.has("price") or bool(table.candidates("price"))
     if np.all(values <= (100 if is_priced else 1)) and not table.currency(column):
         quoted = shlex.quote(heading)
         raise table.error(
@@ -203,10 +166,4 @@ def _tell(table: Table, sources: Sources) -> None:
     sales = table.guessed.get("units", "units")
     if sources.weight == "units" and heading_key(sales) != "units":
         notes.append(f"{sales!r} as the units sold, which give the weights")
-    _tell_headings(table, used, notes)
-
-
-def _tell_headings(table: Table, used: Sequence[str], more: list[str]) -> None:
-    notes = [f"{table.guessed[each]!r} as {each}" for each in used if each in table.guessed]
-    if notes or more:
-        warn(f"{table.name}: took {', '.join([*notes, *more])}", Notice)
+    table.tell(used, *notes)

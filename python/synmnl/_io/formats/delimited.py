@@ -17,7 +17,7 @@ import polars as pl
 from synmnl._common import InputError
 from synmnl._io.formats import limits
 from synmnl._io.formats.layout import HEAD_ROWS, Header, Wanted, find_header, sheet_table
-from synmnl._io.table import PLAINLY_POINTED, Table, heading_key
+from synmnl._io.table import SURELY_POINTED, Table, heading_key
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 20
@@ -130,7 +130,7 @@ def _float_columns(head: _Head, pointed: Collection[str]) -> dict[str, type[pl.D
         str(i): pl.Float64
         for i, heading in enumerate(head.headings)
         if heading_key(heading) in keys
-        and any(re.fullmatch(PLAINLY_POINTED, row[i]) for row in head.sample if i < len(row))
+        and any(re.fullmatch(SURELY_POINTED, row[i]) for row in head.sample if i < len(row))
     }
 
 

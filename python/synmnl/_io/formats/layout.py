@@ -3,21 +3,19 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from synmnl._common import InputError, warn
-from synmnl._io.table import TOTAL, Table, distinct, heading_key, unescape
+from synmnl._common import InputError
+from synmnl._io.table import IS_TOTAL, Table, distinct, heading_key, unescape
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
 # Every kind of table needs this many; a sheet with optional ones too is no better.
 NEEDED_COLUMNS = 3
 
-_TOTAL = re.compile(f"{TOTAL}:?", re.IGNORECASE)
 # Totals are often shown rounded.
 _TOTAL_TOLERANCE = 5e-3
 
@@ -83,11 +81,6 @@ def sheet_table(
     )
 
 
-def without_filler(table: Table) -> Table:
-    """Drop the empty rows, and a last row of totals."""
-    return without_totals(without_empty_rows(table))
-
-
 def without_empty_rows(table: Table) -> Table:
     first, *others = sorted(table.cells, key=lambda column: column.dtype == pl.String)
     empty = (~_filled(first)).arg_true()
@@ -99,7 +92,7 @@ def without_empty_rows(table: Table) -> Table:
         empty = empty.filter(
             ~np.isin(np.asarray(table.rows)[empty.to_numpy()], [] if rows is None else rows)
         )
-    return _without(table, empty.to_list()) if len(empty) else table
+    return table.less(empty.to_numpy()) if len(empty) else table
 
 
 def _filled(cells: pl.Series) -> pl.Series:
@@ -108,17 +101,13 @@ def _filled(cells: pl.Series) -> pl.Series:
     return (cells.str.strip_chars_start() != "").fill_null(False)
 
 
-def _without(table: Table, positions: list[int]) -> Table:
-    return replace(table.take(np.delete(np.arange(len(table)), positions)), whole=table.whole)
-
-
 def without_totals(table: Table) -> Table:
     """Drop a last row that is labelled as totals and adds up: a product may be called Total."""
     label = None if table.typed or len(table) < 2 else _last_label(table)
-    if label is None or not _TOTAL.fullmatch(label):
+    if label is None or not re.match(IS_TOTAL, label):
         return table
     last, agree = len(table) - 1, {}
-    above, final = _without(table, [last]), table.take(np.array([last]))
+    above, final = table.less(np.array([last])), table.take(np.array([last]))
     columns = [column for column in table.number_columns if column != "margin_percent"]
     # The sums may be formulas that were never calculated.
     sums = [name for name in table.unread if final.unread_error(name)]
@@ -138,8 +127,7 @@ def without_totals(table: Table) -> Table:
     if any(agree.values()):
         problem = f"{label!r} looks like a row of totals. Delete it, or if it is data move it up"
         raise table.error(problem, last)
-    doubt = table.error(f"{label!r} is read as data, as it is not the sum of the rows above", last)
-    warn(str(doubt))
+    table.warn(f"{label!r} is read as data, as it is not the sum of the rows above", last)
     return table
 
 

@@ -30,7 +30,7 @@ def read_parquet(data: bytes, name: str) -> Table:
         try:
             return _read(data, name)
         except pl.exceptions.PanicException:
-            # Without Arrow's schema, Parquet's own plain types are read.
+            # Without Arrow's schema, Parquet's own types are read.
             head, key, tail = data.rpartition(_SCHEMA_KEY)
             return _read(head + key.lower() + tail, name)
     except (*POLARS_ERRORS, OSError) as error:
@@ -112,8 +112,8 @@ def _read(data: bytes, name: str) -> Table:
     limits.check_shape(name, rows, len(schema))
     odd = _pandas_only(data) & set(schema)
     odd |= {column for column, kind in schema.items() if re.search(_WIDE_DECIMAL, str(kind))}
-    plain = scan.select(pl.nth([i for i, each in enumerate(schema) if each not in odd])).collect()
-    columns, unread = plain.to_dict(), {}
+    usual = scan.select(pl.nth([i for i, each in enumerate(schema) if each not in odd])).collect()
+    columns, unread = usual.to_dict(), {}
     for column in odd:
         try:
             columns[column] = _by_pyarrow(data, column)

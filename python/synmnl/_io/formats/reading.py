@@ -4,28 +4,18 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from synmnl._common import FilePath, InputError, require_polars
 from synmnl._io.formats import limits
 from synmnl._io.formats.delimited import read_delimited
 from synmnl._io.formats.encoding import to_utf8
-from synmnl._io.formats.layout import Wanted, without_filler
+from synmnl._io.formats.layout import Wanted, without_empty_rows, without_totals
 from synmnl._io.formats.parquet import read_parquet, read_parts
-from synmnl._io.table import (
-    NUMBER_COLUMNS,
-    Table,
-    checked_names,
-    heading_key,
-    recognised,
-    usual_headings,
-)
-
-if TYPE_CHECKING:
-    from synmnl._io.formats.workbook import Workbook
+from synmnl._io.formats.workbook import Workbook
+from synmnl._io.table import NUMBER_COLUMNS, Table, heading_key, recognised, usual_headings
 
 _CHUNK_BYTES = 16 << 20
 _UNSUPPORTED = {
@@ -62,9 +52,7 @@ class TableFile:
         if data.startswith(b"PAR1") and b"\0" in data:
             self._content = read_parquet(data, self._name)
         elif data.startswith(b"PK\x03\x04"):
-            from synmnl._io.formats import workbook
-
-            self.book = workbook.Workbook(data, self._name)
+            self.book = Workbook(data, self._name)
         else:
             self._content = to_utf8(data, self._name, encoding)
 
@@ -89,25 +77,13 @@ class TableFile:
             table = read_delimited(self._content, self._name, wanted, pointed)
         table = replace(table, names=names, decimal=self._decimal)
         table = recognised(table, expect) if usual else table
-        return without_filler(table) if tidy else table
+        return without_totals(without_empty_rows(table)) if tidy else table
 
 
 def wanted_headings(expect: Collection[str], names: dict[str, str], usual: bool) -> Wanted:
     spare = ("margin_percent", "units") if usual and "profit" in expect else ()
     own = [names.get(column, column) for column in (*expect, *(names.keys() & spare))]
     return Wanted(own, usual_headings([*expect, *spare]) if usual else ())
-
-
-def read_table(
-    file: FilePath,
-    expect: Collection[str] = (),
-    *,
-    columns: Mapping[str, str] | None = None,
-    usual: bool = False,
-    **options: Any,
-) -> Table:
-    """The one table of a file. The options are those of `TableFile`."""
-    return TableFile(file, **options).table(expect, checked_names(columns), usual)
 
 
 def _load(name: str) -> bytes:

@@ -14,7 +14,7 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from synmnl._common import InputError, Ints, warn
+from synmnl._common import InputError, Ints
 from synmnl._io.formats import limits
 from synmnl._io.formats.cells import Cell, Marks, column_letters
 from synmnl._io.formats.layout import (
@@ -90,7 +90,7 @@ class Workbook:
             if wanted.header([headings[column] or ""], 0).matches:
                 cell = f"{column_letters(left + column)}{first + 1 + rows[0]}"
                 problem = f"the formula in cell {cell} shows 0, and may never have been calculated"
-                warn(f"{table.name}: {problem}. {_RECALCULATE}")
+                table.warn(f"{problem}. {_RECALCULATE}")
         unread = {
             text.columns[column]: Unread(
                 np.array(rows) + first + 1,

@@ -3,12 +3,13 @@
 import gzip
 import io
 import os
-from functools import partial
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 
 from synmnl._common import FilePath, InputError, atomic_path
+from synmnl._io.formats.xlsx_writing import write_workbook
 from synmnl._io.table import Columns, escape, polars_frame
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}
@@ -37,32 +38,29 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
     kind, packed = table_kind(name)
     frame = polars_frame(columns)
     if kind == ".xlsx":
-        from synmnl._io.formats.xlsx_writing import write_workbook
-
         write_workbook(_for_spreadsheet(frame, formulas=False), path, name)
         return
     with path.open("wb") as stream:
         if kind == ".parquet":
             frame.write_parquet(stream)
-            return
-        frame = _for_spreadsheet(frame, formulas=True)
-        # Without the mark, Excel takes the text for the local code page.
-        write = partial(
-            frame.write_csv, separator=_SEPARATORS[kind], include_bom=not _is_ascii(frame)
-        )
-        if not packed:
-            write(stream)
-            return
-        write(text := io.BytesIO())
-        with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as packer:
-            packer.write(text.getbuffer())
+        elif packed:
+            stream.write(gzip.compress(csv_bytes(columns, _SEPARATORS[kind]), _GZIP_LEVEL, mtime=0))
+        else:
+            _write_csv(frame, stream, _SEPARATORS[kind])
 
 
-def csv_bytes(columns: Columns) -> bytes:
+def csv_bytes(columns: Columns, separator: str = ",") -> bytes:
     """As `write_table` would write them."""
-    frame, text = _for_spreadsheet(polars_frame(columns), formulas=True), io.BytesIO()
-    frame.write_csv(text, include_bom=not _is_ascii(frame))
+    _write_csv(polars_frame(columns), text := io.BytesIO(), separator)
     return text.getvalue()
+
+
+def _write_csv(frame: pl.DataFrame, stream: IO[bytes], separator: str) -> None:
+    frame = _for_spreadsheet(frame, formulas=True)
+    texts = pl.Series(frame.columns, dtype=pl.String), *frame.select(pl.col(pl.String))
+    # Without the mark, Excel takes the text for the local code page.
+    is_marked = any(text.str.contains(r"[^\x00-\x7f]").any() for text in texts)
+    frame.write_csv(stream, separator=separator, include_bom=is_marked)
 
 
 def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
@@ -79,9 +77,3 @@ def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
 
     headings = escape(pl.Series(frame.columns, dtype=pl.String), formulas=formulas)
     return pl.DataFrame(dict(zip(headings, map(cells, frame), strict=True)))
-
-
-def _is_ascii(frame: pl.DataFrame) -> bool:
-    return "".join(frame.columns).isascii() and not any(
-        column.str.contains(r"[^\x00-\x7f]").any() for column in frame.select(pl.col(pl.String))
-    )

@@ -157,8 +157,8 @@ class ChoiceLog:
         if not offers.visits.any():
             raise InputError("the log has no visits")
         offers, products = offers.with_sales(offers.units > 0), len(self._ids)
-        is_plain = offers.values is None and offers.importance is None
-        self._offers = offers.merged(products) if is_plain else offers.in_order(products)
+        can_merge = offers.values is None and offers.importance is None
+        self._offers = offers.merged(products) if can_merge else offers.in_order(products)
 
     def _distinct(self) -> Offers:
         offers = self._offers

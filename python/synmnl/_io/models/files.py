@@ -59,14 +59,8 @@ def read(
     InputError
         Naming the file, the row and the column at fault.
     """
-    products, synergies = read_both(
-        products_file,
-        synergies_file,
-        columns=columns,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    options = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    products, synergies = read_both(products_file, synergies_file, columns=columns, **options)
     products, sources = choose_sources(products, synergies, market_share)
     return assemble(products, synergies, sources, no_purchase=no_purchase, build=Model)
 
@@ -101,21 +95,17 @@ def read_both(
     """The two tables. The options are those of `TableFile`."""
     names = {role: names_for(columns, role, ROLES) for role in ROLES}
 
-    def table(file: TableFile, role: str, expect: tuple[str, ...]) -> Table:
-        return file.table(expect, names[role], usual=True)
-
-    def synergies_in(file: TableFile) -> tuple[Table, TableFile | None]:
-        pairs = table(file, "synergies", SYNERGY_COLUMNS)
-        return pairs, None if pairs.has("boost") else file
+    def table(path: FilePath, role: str, expect: tuple[str, ...]) -> tuple[Table, TableFile]:
+        file = TableFile(path, **options)
+        return file.table(expect, names[role], usual=True), file
 
     if synergies_file is None:
-        file = TableFile(products_file, **options)
-        products = table(file, "products", PRODUCT_COLUMNS)
+        products, file = table(products_file, "products", PRODUCT_COLUMNS)
         return products, sheet_beside(products, file, names["synergies"])
     require_polars()
     with ThreadPoolExecutor(1) as pool:
-        reading = pool.submit(lambda: synergies_in(TableFile(synergies_file, **options)))
-        products = table(TableFile(products_file, **options), "products", PRODUCT_COLUMNS)
-        synergies, again = reading.result()
-    matrix = None if again is None else matrix_in(again, synergies, products)
+        reading = pool.submit(table, synergies_file, "synergies", SYNERGY_COLUMNS)
+        products = table(products_file, "products", PRODUCT_COLUMNS)[0]
+        synergies, file = reading.result()
+    matrix = None if synergies.has("boost") else matrix_in(file, synergies, products)
     return products, synergies if matrix is None else matrix

@@ -1,18 +1,20 @@
 """One model a store, from a long table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from synmnl._common import FilePath, InputError, Ints
-from synmnl._io.catalogue import Sources, assemble, choose_sources
+from synmnl._io.catalogue import assemble, choose_sources
 from synmnl._io.formats import without_totals
 from synmnl._io.models.files import read_both
 from synmnl._io.table import ProductIndex, Table
 from synmnl._model import Model
 
+_Build = Callable[[Table, Table | None], Model]
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -32,7 +34,8 @@ def read_stores(
     """
     products, synergies = read_both(products_file, synergies_file, **options)
     products, sources = choose_sources(products, synergies, market_share)
-    return Stores(products, synergies, sources, by, no_purchase)
+    build = partial(assemble, sources=sources, no_purchase=no_purchase, build=Model)
+    return Stores(products, synergies, by, build)
 
 
 class Stores:
@@ -41,18 +44,10 @@ class Stores:
     A bad store has its `InputError` in place of a model.
     """
 
-    def __init__(
-        self,
-        products: Table,
-        synergies: Table | None,
-        sources: Sources,
-        by: str,
-        no_purchase: float | None,
-    ) -> None:
-        self._sources = sources
+    def __init__(self, products: Table, synergies: Table | None, by: str, build: _Build) -> None:
+        self._build = build
         self.rows = _groups(products, by)  # of `products`, by store
         self.products, self._synergies = products.without(by), synergies
-        self._no_purchase = no_purchase
         self._own_rows: dict[str, Ints] = {}
         self._shared: _Shared | None = None
         if synergies is not None and synergies.has(by):
@@ -73,7 +68,7 @@ class Stores:
             raise self.products.error(f"no column {column!r}, which {user} needs")
         if not values:
             return set()
-        cells = self.products.take(np.flatnonzero(~self.products.blanks(column))).text(column)
+        cells = self.products.filled(column).text(column)
         return set(cells.filter(cells.is_in(values)).unique())
 
     def _model(self, store: str) -> Model | InputError:
@@ -85,12 +80,8 @@ class Stores:
                 synergies = synergies.take(self._own_rows.get(store, _NO_ROWS))
             if rows is None:
                 return synergies.error(f"{self.products.name} has no store {store!r}", 0)
-        products = self.products.take(self.rows[store])
         try:
-            products = without_totals(products)
-            return assemble(
-                products, synergies, self._sources, no_purchase=self._no_purchase, build=Model
-            )
+            return self._build(without_totals(self.products.take(self.rows[store])), synergies)
         except InputError as error:
             return error
 

@@ -1,15 +1,11 @@
-"""Synergies that are not a plain table in a file of their own: a matrix, or a second sheet."""
+"""Synergies that are not a list in a file of their own: a matrix, or a second sheet."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
-from synmnl._common import InputError, Notice, warn
+from synmnl._common import InputError, warn
 from synmnl._io.catalogue import SYNERGY_COLUMNS, from_matrix, ids_in, matrix_headings
-from synmnl._io.formats import NEEDED_COLUMNS, TableFile, Wanted, wanted_headings
+from synmnl._io.formats import NEEDED_COLUMNS, TableFile, Wanted, Workbook, wanted_headings
 from synmnl._io.table import Table
-
-if TYPE_CHECKING:
-    from synmnl._io.formats import Workbook
 
 
 def matrix_in(file: TableFile, synergies: Table, products: Table) -> Table | None:
@@ -43,7 +39,7 @@ def sheet_beside(products: Table, file: TableFile, names: dict[str, str]) -> Tab
     file.sheet = chosen
     table = file.table(SYNERGY_COLUMNS, names, usual=True)
     if all(map(table.has, SYNERGY_COLUMNS)):
-        warn(f"{table.name}: took it for the synergies", Notice)
+        table.note("took it for the synergies")
         return table
     if (matrix := matrix_in(file, table, products)) is None:
         warn(f"{table.name} is not read, as it lacks the columns {', '.join(SYNERGY_COLUMNS)}")
@@ -51,7 +47,7 @@ def sheet_beside(products: Table, file: TableFile, names: dict[str, str]) -> Tab
 
 
 def _like_synergies(
-    book: "Workbook", titles: list[str], wanted: Wanted, products: Table
+    book: Workbook, titles: list[str], wanted: Wanted, products: Table
 ) -> list[str]:
     """The sheets that have two of the three columns, or a row of several ids."""
     if not (titles and products.has("product")):

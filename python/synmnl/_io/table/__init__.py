@@ -10,15 +10,25 @@ from synmnl._io.table.convert import (
     with_index,
 )
 from synmnl._io.table.escape import escape, unescape
-from synmnl._io.table.headings import TOTAL, checked_names, distinct, heading_key, names_for
+from synmnl._io.table.headings import (
+    IS_TOTAL,
+    TOTAL,
+    checked_names,
+    distinct,
+    heading_key,
+    names_for,
+    usual_groups,
+    usual_headings,
+)
 from synmnl._io.table.lookup import ProductIndex, normal_ids
-from synmnl._io.table.numerals import PLAINLY_POINTED, Numerals
-from synmnl._io.table.table import NUMBER_COLUMNS, Table, Unread
-from synmnl._io.table.usual import MARGINS, candidates, guessing, recognised, usual_headings
+from synmnl._io.table.numerals import SURELY_POINTED, Numerals
+from synmnl._io.table.table import NUMBER_COLUMNS, Lack, Table, Unread, matching
+from synmnl._io.table.usual import guessing, recognised
 
 __all__ = [
-    "MARGINS", "NUMBER_COLUMNS", "PLAINLY_POINTED", "POLARS_ERRORS", "TOTAL", "Columns", "Numerals",
-    "ProductIndex", "Table", "Unread", "arrow_column", "candidates", "checked_names", "distinct",
-    "escape", "guessing", "heading_key", "make_frame", "names_for", "normal_ids", "polars_frame",
-    "recognised", "to_series", "unescape", "usual_headings", "with_index",
+    "IS_TOTAL", "NUMBER_COLUMNS", "POLARS_ERRORS", "SURELY_POINTED", "TOTAL", "Columns", "Lack",
+    "Numerals", "ProductIndex", "Table", "Unread", "arrow_column", "checked_names", "distinct",
+    "escape", "guessing", "heading_key", "make_frame", "matching", "names_for", "normal_ids",
+    "polars_frame", "recognised", "to_series", "unescape", "usual_groups", "usual_headings",
+    "with_index",
 ]  # fmt: skip

@@ -1,19 +1,18 @@
 """Matching a table's headings to the columns that a reader wants."""
 
 import re
+import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from functools import cache
+from pathlib import Path
 
 from synmnl._common import InputError
 
-CURRENCY_CODES = (
-    "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|TRY|RUB|UAH|INR|"
-    "BRL|MXN|ARS|CLP|COP|ZAR|KRW|SGD|HKD|TWD|THB|IDR|MYR|PHP|VND|ILS|AED|SAR"
-)
-TOTAL = (
-    r"(grand |sub ?)?(totals?|totale|totaal|totalt|sum|summe|suma|somme|gesamt(summe|ergebnis)?|"
-    r"razem|итого|合计|合計|합계)( général| general)?"
-)
+_WORDS = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text(encoding="utf-8"))
+CURRENCY_CODES: str = _WORDS["cells"]["currency_code"]
+TOTAL: str = _WORDS["cells"]["total"]
+IS_TOTAL = rf"(?i)^\s*{TOTAL}:?\s*$"
 # Only a currency is dropped from a heading: "weight (kg)" and "profit (%)" are other things.
 _CURRENCY = re.compile(rf"\s*[(\[]\s*(?:[$£¥€₹₩₽]|{CURRENCY_CODES})\s*[)\]]$", re.IGNORECASE)
 
@@ -22,6 +21,16 @@ def heading_key(heading: str) -> str:
     """A heading without its case, spacing and currency."""
     text = unicodedata.normalize("NFKC", heading).strip().strip("\ufeff\u200b")
     return re.sub(r"[\s_-]+", "", _CURRENCY.sub("", text)).casefold()
+
+
+@cache
+def usual_groups(column: str) -> list[set[str]]:
+    """The keys of a column's usual headings, the likelier first."""
+    return [set(map(heading_key, each.split(", "))) for each in _WORDS["headings"].get(column, ())]
+
+
+def usual_headings(columns: Iterable[str]) -> set[str]:
+    return {key for column in columns for group in usual_groups(column) for key in group}
 
 
 def checked_names(columns: Mapping[str, str] | None) -> dict[str, str]:

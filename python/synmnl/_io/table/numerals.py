@@ -12,7 +12,7 @@ from synmnl._io.table.headings import CURRENCY_CODES
 
 MARKS = (".", ",")
 # No thousands are written 0.125, 1.25, 1.2345 or 1.234e-5.
-PLAINLY_POINTED = r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}|\d+[eE][+-]?\d+))$"
+SURELY_POINTED = r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}|\d+[eE][+-]?\d+))$"
 
 _CURRENCY = (
     rf"(?:[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|(?:[kK]r|Fr|Rs|руб)\.?|zł|Kč|Ft|lei|円|元|원)"
@@ -42,7 +42,7 @@ class Numerals:
         """The decimal mark of the first cell that shows one."""
         if len(self.text) > _SAMPLE and (mark := Numerals(self.text.head(_SAMPLE)).mark):
             return mark
-        if self.text.head(1).str.contains(PLAINLY_POINTED).any():
+        if self.text.head(1).str.contains(SURELY_POINTED).any():
             return "."
         if not self._has_marks:
             return None

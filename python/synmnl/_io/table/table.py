@@ -1,7 +1,8 @@
 """A user's table, whose errors name the file, the row and the column."""
 
 import re
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,10 +12,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from synmnl._common import Floats, InputError, Ints, Mask, require_polars
+from synmnl._common import Floats, InputError, Ints, Mask, Notice, require_polars, warn
 from synmnl._io.table.convert import frame_columns, spelt_out
 from synmnl._io.table.escape import unescape
-from synmnl._io.table.headings import checked_names, distinct, heading_key
+from synmnl._io.table.headings import checked_names, distinct, heading_key, usual_groups
 from synmnl._io.table.numerals import MARKS, Numerals
 
 # The columns known to hold numbers, and so trusted to show a table's decimal mark.
@@ -23,6 +24,14 @@ NUMBER_COLUMNS = ("profit", "price", "cost", "weight", "utility", "no_purchase",
 _CODE = r"^\s*(0\d|\+?\d{12,}\s*$)"
 # A column with no number among this many cells is text.
 _SAMPLE = 1000
+
+
+class Lack(NamedTuple):
+    """A column that a table needs."""
+
+    column: str
+    instead: str = ""  # what else would do
+    advice: str = ""  # in place of how to name it
 
 
 class Unread(NamedTuple):
@@ -84,6 +93,7 @@ class Table:
     guessed: Mapping[str, str] = field(default_factory=dict)
     unread: Mapping[str, Unread] = field(default_factory=dict)
     percent: Mapping[str, Ints] = field(default_factory=dict)
+    _shared_attributes: dict[str, NDArray[Any] | None] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if self.decimal is not None and self.decimal not in MARKS:
@@ -119,10 +129,25 @@ class Table:
             whole=self if self.whole is None else self.whole,
         )
 
+    def less(self, positions: Ints | Mask) -> Self:
+        """The table without rows that are no part of it."""
+        kept = np.delete(np.arange(len(self)), positions)
+        return self if len(kept) == len(self) else replace(self.take(kept), whole=self.whole)
+
+    def filled(self, column: str) -> Self:
+        """The rows that have an id in this column."""
+        return self.take(np.flatnonzero(~self.blanks(column)))
+
+    def blanked(self, column: str, pattern: str) -> Self:
+        """The table with blanks in place of a column's text that matches."""
+        raw = self.raw(column)
+        if raw.dtype != pl.String or not (found := raw.str.contains(pattern)).any():
+            return self
+        return replace(self, cells=self.cells.with_columns(raw.set(found.fill_null(False), None)))
+
     def without(self, column: str) -> Self:
         """The same rows, less one column."""
-        name = self.raw(column).name
-        position = self.cells.get_column_index(name)
+        position = self.cells.get_column_index(self.raw(column).name)
         headings = [*self.headings[:position], *self.headings[position + 1 :]]
         return replace(
             self, headings=headings, cells=self.cells.drop(pl.selectors.by_index(position))
@@ -138,6 +163,42 @@ class Table:
         if column is not None:
             place.append(f"column {self.find(column) or column!r}")
         return InputError(f"{', '.join(place)}: {problem}")
+
+    def refuse(self, wrong: Mask, problem: Callable[[int], str], column: str | None = None) -> None:
+        """Raise an error about the first row that is wrong, if any is."""
+        if wrong.any():
+            raise self.error(problem(row := int(wrong.argmax())), row, column)
+
+    def warn(self, problem: str, position: int | None = None, column: str | None = None) -> None:
+        warn(str(self.error(problem, position, column)))
+
+    def note(self, text: str) -> None:
+        warn(f"{self.name}: {text}", Notice)
+
+    def tell(self, used: Iterable[str], *more: str) -> None:
+        """Say which headings were taken for these columns."""
+        notes = [f"{self.guessed[each]!r} as {each}" for each in used if self.is_guessed(each)]
+        if notes or more:
+            self.note(f"took {', '.join([*notes, *more])}")
+
+    def is_guessed(self, column: str) -> bool:
+        return column in self.guessed and self.has(column)
+
+    def taking(self, column: str, heading: str) -> Self:
+        return replace(self, guessed={**self.guessed, column: heading})
+
+    def candidates(self, column: str) -> list[str]:
+        """The usual headings for this column, of those that are not taken for another."""
+        taken = set(map(heading_key, (*self.names.values(), *self.guessed.values())))
+        for group in usual_groups(column):
+            if found := [each for each in self.headings if heading_key(each) in group - taken]:
+                return found
+        return []
+
+    def check_names(self, ours: Collection[str]) -> None:
+        for column in self.names.keys() - set(ours):
+            known = ", ".join(ours)
+            raise InputError(f"columns maps our names ({known}) to yours: {column!r} is not ours")
 
     def find(self, column: str) -> str | None:
         """The name in `cells` of a column, or None if the table lacks it."""
@@ -166,19 +227,25 @@ class Table:
         columns = (*NUMBER_COLUMNS, *sorted(spare))
         return [column for column in columns if len(self._matches(column)[1]) == 1]
 
-    def missing(self, column: str, instead: str = "") -> InputError:
-        """The error for an absent column; `instead` says what else would do."""
-        return self.error(
-            f"no column {self.names.get(column, column)!r}{instead} among {self.shown_headings}. "
-            "Name yours with "
-            f"columns={{{column!r}: ...}} (command line: --column {column}=...)"
-        )
+    def missing(self, *lacks: Lack) -> InputError:
+        """The error for absent columns, with what to write to mend it."""
+        columns = ", and no ".join(f"{self.names.get(c, c)!r}{instead}" for c, instead, _ in lacks)
+        sentences, pairs, flags = [f"no column {columns} among {self.shown_headings}"], [], []
+        for column in (each.column for each in lacks if not each.advice):
+            if len(found := self.candidates(column)) > 1:
+                sentences.append(f"{column.capitalize()} could be {' or '.join(map(repr, found))}")
+            pairs.append(f"{column!r}: {repr(found[0]) if found else '...'}")
+            flags.append(f"--column {column}={shlex.quote((*found, '...')[0])}")
+        if pairs:
+            mapping = f"columns={{{', '.join(pairs)}}}"
+            sentences.append(f"Name yours with {mapping} (command line: {' '.join(flags)})")
+        return self.error(". ".join(sentences + [each.advice for each in lacks if each.advice]))
 
     def raw(self, column: str) -> pl.Series:
         """A column as it came."""
         found = self.find(column)
         if found is None:
-            raise self.missing(column)
+            raise self.missing(Lack(column))
         return self.cells[found]
 
     def unread_error(self, name: str) -> InputError | None:
@@ -188,11 +255,9 @@ class Table:
         rows, problem = self.unread[name]
         if rows is None:
             return InputError(f"{self.name}, column {name!r}: {problem}")
-        found = np.intersect1d(rows, self.rows)
-        if not len(found):
-            return None
-        place = f"{self.name}, row {found[0]}, column {name!r}"
-        return InputError(f"{place}: {problem.format(row=found[0])}")
+        for row in np.intersect1d(rows, self.rows)[:1]:
+            return InputError(f"{self.name}, row {row}, column {name!r}: {problem.format(row=row)}")
+        return None
 
     def whole_column(self, column: str) -> pl.Series:
         """A column of which every cell could be read."""
@@ -207,9 +272,7 @@ class Table:
         signs = np.zeros(len(self), np.bool_)
         if values.name in self.percent:
             signs = np.isin(self.rows, self.percent[values.name]) & values.is_not_null().to_numpy()
-        if values.dtype in (pl.String, pl.Categorical, pl.Enum):
-            signs |= values.cast(pl.String).str.contains("[%％]").fill_null(False).to_numpy()
-        return signs
+        return signs | matching(values, "[%％]")
 
     def currency(self, column: str) -> str | None:
         """That of the heading or of the first cells, if they show one."""
@@ -259,11 +322,13 @@ class Table:
             empty = np.isnan(numbers) if self.typed else values.is_null().to_numpy()
             numbers[empty] = blank
             bad &= ~empty
-        if bad.any():
-            position = int(bad.argmax())
-            value = values[position]
-            problem = self._empty if value is None else f"{value} is not a finite number"
-            raise self.error(problem, position, column)
+        self.refuse(
+            bad,
+            lambda row: (
+                self._empty if values[row] is None else f"{values[row]} is not a finite number"
+            ),
+            column,
+        )
         return numbers
 
     def attribute(self, name: str) -> NDArray[Any]:
@@ -300,10 +365,6 @@ class Table:
             sound = self.typed or values.dtype != object or _is_text(self.cells[name])
             self._shared_attributes[name] = values if sound else None
         return self._shared_attributes[name]
-
-    @cached_property
-    def _shared_attributes(self) -> dict[str, NDArray[Any] | None]:
-        return {}
 
     @property
     def _empty(self) -> str:
@@ -370,6 +431,13 @@ class Table:
         for position, heading in enumerate(self.headings):
             positions.setdefault(heading_key(heading), []).append(position)
         return positions
+
+
+def matching(cells: pl.Series, pattern: str) -> Mask:
+    """Which cells are text that matches."""
+    if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return np.zeros(len(cells), np.bool_)
+    return cells.cast(pl.String).str.contains(pattern).fill_null(False).to_numpy()
 
 
 def _is_text(text: pl.Series) -> bool:

@@ -50,7 +50,7 @@ def flags(table: Table, column: str, blank: int | None = None) -> Ints:
 
 def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
     """Numbers that should be whole, so that 1,285 and 1.285 are both over a thousand."""
-    table = table if blank is None else _blanked(table, column)
+    table = table if blank is None else table.blanked(column, _MISSING)
     raw = table.raw(column)
     if table.decimal is None and raw.dtype == pl.String:
         marked = raw.filter(raw.str.contains("[.,]")).str.strip_chars()
@@ -70,7 +70,7 @@ def check_whole(table: Table, column: str, values: Floats, lowest: int = 0) -> N
 
 def amounts(table: Table, column: str) -> Floats:
     """Prices or costs, NaN where there is none."""
-    return _blanked(table, column).numbers(column, blank=np.nan)
+    return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
 
 
 def feature(table: Table, column: str) -> Floats:
@@ -78,10 +78,3 @@ def feature(table: Table, column: str) -> Floats:
     with suppress(InputError):
         return flags(table, column, blank=0).astype(np.float64)
     return amounts(table, column)
-
-
-def _blanked(table: Table, column: str) -> Table:
-    raw = table.raw(column)
-    if raw.dtype != pl.String or not (missing := raw.str.contains(_MISSING)).any():
-        return table
-    return replace(table, cells=table.cells.with_columns(raw.set(missing.fill_null(False), None)))

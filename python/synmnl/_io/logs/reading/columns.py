@@ -4,17 +4,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from synmnl._common import InputError, Notice, warn
+from synmnl._common import InputError
 from synmnl._io.formats import TableFile, without_empty_rows
-from synmnl._io.table import Table, candidates, guessing, heading_key
+from synmnl._io.table import Table, guessing, heading_key
 
 TIMES = ("year", "week", "period")
 COLUMNS = (
     *("visit", "product", "chosen", "offered", "store", *TIMES, "date"),
     *("receipt", "units", "visitors", "sampling_weight"),
 )
-# These name the product only in a log that has no id for it.
-_NAMES = ("alt", "alternative", "product name", "item name", "description", "brand")
 _ABSENT = "\0"  # no heading
 _SHELVES = ("listed", "between", "always")
 
@@ -50,14 +48,6 @@ def log_table(source: TableFile, names: dict[str, str]) -> Table:
     return without_empty_rows(replace(table, guessed={}))
 
 
-def check_names(table: Table) -> None:
-    for column in table.names:
-        if column not in COLUMNS:
-            known = ", ".join(COLUMNS)
-            raise InputError(f"columns maps our names ({known}) to yours: {column!r} is not ours")
-        table.raw(column)
-
-
 def recognised(table: Table, asked: Request) -> Table:
     """The table, with a usual heading for each of our columns that it lacks."""
     taken = {f"feature {name}": name for name in asked.features}
@@ -75,17 +65,7 @@ def recognised(table: Table, asked: Request) -> Table:
 
 
 def with_product(table: Table) -> Table:
-    if not table.has("product") and not candidates(table, "product"):
-        for heading in filter(table.has, _NAMES):
-            return replace(table, guessed={**table.guessed, "product": heading})
-    return table
-
-
-def is_guessed(table: Table, column: str) -> bool:
-    return column in table.guessed and table.has(column)
-
-
-def tell_headings(table: Table, used: Iterable[str]) -> None:
-    notes = [f"{table.guessed[each]!r} as {each}" for each in used if is_guessed(table, each)]
-    if notes:
-        warn(f"{table.name}: took {', '.join(notes)}", Notice)
+    """A log that has no id for the product may have its name."""
+    if table.has("product") or table.candidates("product"):
+        return table
+    return next((table.taking("product", each) for each in table.candidates("product_name")), table)

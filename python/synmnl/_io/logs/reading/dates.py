@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from synmnl._common import Ints, warn
+from synmnl._common import Ints
 from synmnl._io.table import Table
 
 _CLOCK = r"[T\s,]+\d{1,2}:\d\d.*$"
@@ -20,20 +20,10 @@ _FORMATS = {
     r"^[A-Za-z]+-\d\d?-\d{4}$": ("%m-%d-%Y",),
     r"^1st-[A-Za-z]+-\d{4}$": ("%dst-%m-%Y",),
 }
-_MONTHS = [
-    "jan(uary)?",
-    "feb(ruary)?",
-    "mar(ch)?",
-    "apr(il)?",
-    "may",
-    "june?",
-    "july?",
-    "aug(ust)?",
-    "sep(t|tember)?",
-    "oct(ober)?",
-    "nov(ember)?",
-    "dec(ember)?",
-]
+_MONTHS = (
+    "jan(uary)? feb(ruary)? mar(ch)? apr(il)? may june? july? aug(ust)? sep(t|tember)? oct(ober)? "
+    "nov(ember)? dec(ember)?"
+)
 _PREFIX = (
     r"(?i)^(w/?[ceb]\.?|week (of|commencing|starting|beginning|ending)|"
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?)[\s,:]+"
@@ -55,20 +45,22 @@ def readings(labels: pl.Series) -> tuple[list[pl.Series], list[pl.Series]]:
     shape = max(shapes, key=lambda each: shapes[each].sum())
     text = text.set(~shapes[shape], None)
     # Polars 1.40 can panic on the names of months.
-    for number, month in enumerate(_MONTHS, 1) if "A-Z" in shape else ():
+    for number, month in enumerate(_MONTHS.split(), 1) if "A-Z" in shape else ():
         text = text.str.replace(rf"(?i)\b{month}\b", str(number))
     every = [text.str.to_date(each, strict=False).cast(pl.Int64) for each in _FORMATS[shape]]
     return [each for each in every if not each.has_nulls()], every
 
 
-def days(table: Table, column: str, *, needed: bool) -> Ints | None:
-    """Each row's day, counted from 1970. If the cells are not dates, None or an error."""
+def are_dates(table: Table, column: str) -> bool:
+    return bool(readings(table.text(column).unique())[0])
+
+
+def days(table: Table, column: str) -> Ints:
+    """Each row's day, counted from 1970."""
     labels = table.text(column)
     distinct = labels.unique(maintain_order=True)
     sound, every = readings(distinct)
     if not sound:
-        if not needed:
-            return None
         bad = distinct.filter(min(every, key=pl.Series.null_count).is_null())[0]
         problem = f"{bad[:60]!r} is not a date, or not written as the others are: use 2026-03-31"
         raise table.error(problem, int((labels == bad).arg_true()[0]), column)
@@ -77,9 +69,7 @@ def days(table: Table, column: str, *, needed: bool) -> Ints | None:
     if len(sound) > 1 and (differ := sound[0] != sound[1]).any():
         example, first = distinct.filter(differ)[0], "day" if best is sound[0] else "month"
         problem = f"dates such as {example!r} are read with the {first} first"
-        warn(
-            str(table.error(f"{problem}. If that is wrong, write them as 2026-03-31", None, column))
-        )
+        table.warn(f"{problem}. If that is wrong, write them as 2026-03-31", None, column)
     return labels.replace_strict(distinct, best).to_numpy().astype(np.int64)
 
 
@@ -95,7 +85,7 @@ def rank(labels: pl.Series) -> Ints:
     return labels.replace_strict(distinct, np.argsort(order)).to_numpy().astype(np.int64)
 
 
-def has_plain_order(labels: pl.Series) -> bool:
+def has_sure_order(labels: pl.Series) -> bool:
     """Whether the order that `rank` gives is beyond doubt."""
     names = labels.unique(maintain_order=True).cast(pl.String).to_list()
     if len({re.sub(r"\d+", "0", name).casefold() for name in names}) > 1:

@@ -9,10 +9,10 @@ import numpy as np
 from synmnl._common import Floats, Ids, InputError, Ints, Mask, warn
 from synmnl._io.logs import FEW_PERIODS, MAX_COUNT, not_offered, too_many_units, totals
 from synmnl._io.logs.reading import cells, dates
-from synmnl._io.logs.reading.columns import TIMES, Request, is_guessed
+from synmnl._io.logs.reading.columns import TIMES, Request
 from synmnl._io.logs.reading.groups import Groups, stores, times
 from synmnl._io.logs.reading.rows import Sets, regrouped
-from synmnl._io.table import Table
+from synmnl._io.table import Lack, Table
 
 T = TypeVar("T")
 
@@ -36,9 +36,9 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
     has_time = any(map(table.has, (*TIMES, "date")))
     has_receipt = has_time and (table.has("receipt") or table.has("visit"))
     if not (table.has("units") or (has_time and table.has("receipt"))):
-        raise table.missing("chosen", " (or 'units', for totals or till lines)")
+        raise table.missing(Lack("chosen", " (or 'units', for totals or till lines)"))
     if not (keys or has_time):
-        raise table.missing("period", " (or 'date', or 'store' and 'week')")
+        raise table.missing(Lack("period", " (or 'date', or 'store' and 'week')"))
     units = _units(table)
     groups = None if has_receipt else _periods(table, keys, product)
     if groups is not None and not _looks_like_lines(table, asked, groups, product, units):
@@ -48,11 +48,8 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
         )
         cells.check_whole(table, "units", units, -MAX_COUNT)
         return _summed("totals", groups, asked, product, ids, units, sold)
-    if table.has("date"):
-        keys = ["store"] * table.has("store") + ["date"]
-        groups = Groups(table, keys, dates.days(table, "date", needed=True))
-    else:
-        groups = Groups(table, [each for each in ("store", *TIMES) if table.has(each)])
+    day = dates.days(table, "date") if table.has("date") else None
+    groups = Groups(table, keys if day is None else ["store"] * table.has("store") + ["date"], day)
     return _summed("till", groups, asked, product, ids, units, sold)
 
 
@@ -98,17 +95,14 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
         lambda row: f"has {chosen[row]:.0f} choices, but a visit has at most one",
     )
     keys = [each for each in ("store", *TIMES, "date") if table.has(each)]
-    sets, firsts = (
-        Sets(len(groups), None, None, None, _importance(groups)),
-        table.take(groups.first),
-    )
+    sets = Sets(len(groups), None, None, None, _importance(groups))
+    firsts = table.take(groups.first)
     if asked.period is not None:
-        time = _rounded_days(firsts, asked.period)
-        sets = sets._replace(store=stores(firsts, keys), time=np.unique(time, False, True)[1])
+        sets = sets._replace(store=stores(firsts, keys), time=_rounded_days(firsts, asked.period))
     elif keys:
         with suppress(InputError):  # the visits are then independent
-            day = dates.days(firsts, "date", needed=False) if "date" in keys else None
-            time = times(firsts, keys) if day is None else np.unique(day, False, True)[1]
+            is_dated = "date" in keys and dates.are_dates(firsts, "date")
+            time = _rounded_days(firsts, "day") if is_dated else times(firsts, keys)
             store = stores(firsts, keys)
             if len(np.unique(store * len(groups) + time)) >= FEW_PERIODS:
                 sets = sets._replace(store=store, time=time)
@@ -140,11 +134,10 @@ def _summed(
 
 
 def _rounded_days(table: Table, period: str) -> Ints:
-    """Days, or weeks that begin on Monday."""
+    """Days, or weeks that begin on Monday, numbered from 0 in order."""
     column = next(filter(table.has, ("date", "week", "period")), "date")
-    day = dates.days(table, column, needed=True)
-    assert day is not None
-    return day if period == "day" else (day + 3) // 7
+    day = dates.days(table, column)
+    return np.unique(day if period == "day" else (day + 3) // 7, return_inverse=True)[1]
 
 
 def _optional(groups: Groups, column: str, read: Callable[[], T]) -> T | None:
@@ -154,7 +147,7 @@ def _optional(groups: Groups, column: str, read: Callable[[], T]) -> T | None:
     try:
         return read()
     except InputError as error:
-        if not is_guessed(groups.table, column):
+        if not groups.table.is_guessed(column):
             raise
         warn(f"{groups.table.find(column)!r} is not used as {column}, since {error}")
         return None
@@ -187,14 +180,13 @@ def _importance(groups: Groups) -> Floats | None:
         with suppress(InputError):
             weight = table.numbers("weight")
             if np.ptp(weight) and np.array_equal(weight, weight[groups.first][groups.number]):
-                warn(
-                    f"{table.name}: {table.find('weight')!r} is not used. If it holds sampling "
+                table.warn(
+                    f"{table.find('weight')!r} is not used. If it holds sampling "
                     "weights, give columns={'sampling_weight': ...} (command line: --column)"
                 )
         return None
     given = table.numbers("sampling_weight")
-    for row in np.flatnonzero(given < 0)[:1]:
-        raise table.error(f"{given[row]:g} is below 0", int(row), "sampling_weight")
+    table.refuse(given < 0, lambda row: f"{given[row]:g} is below 0", "sampling_weight")
     return _shared(groups, given, "as its sampling weight", "give the same on each of its rows")
 
 

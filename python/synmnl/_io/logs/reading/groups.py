@@ -41,17 +41,15 @@ class Groups:
 
 
 def stores(table: Table, keys: Sequence[str]) -> Ints:
-    if "store" not in keys:
-        return np.zeros(len(table), np.int64)
-    return numbered([_spelt(table, "store")])[0]
+    return Groups(table, ["store"]).number if "store" in keys else np.zeros(len(table), np.int64)
 
 
 def times(table: Table, keys: Sequence[str]) -> Ints:
     """Each row's time, from 0 and in order."""
     ranks = [np.zeros(len(table), np.int64)]
     for key in sorted(set(keys) - {"store"}, key=("date", "year", "week", "period").index):
-        day = dates.days(table, key, needed=False)
-        ranks += [*([] if day is None else [day]), dates.rank(_spelt(table, key))]
+        ranks += [dates.days(table, key)] if dates.are_dates(table, key) else []
+        ranks.append(dates.rank(_spelt(table, key)))
     return np.unique(np.column_stack(ranks), axis=0, return_inverse=True)[1].ravel()
 
 

@@ -55,19 +55,16 @@ def parse(table: Table, asked: Request) -> Parsed:
     ids = Ids(tuple(table.take(first).ids("product").to_list()))
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
     form = form_of(table, asked, product, ids, is_real[product])
-    columns.tell_headings(table, ["product", *form.used, *["price"] * (asked.price is not None)])
+    table.tell(["product", *form.used, *["price"] * (asked.price is not None)])
     rows = LogRows(
         form.set, product, form.units, form.offered, _values(table, asked, form, product)
     )
     sets = form.sets
     if not is_real.all():
         name = ids.values[int(is_real.argmin())]
-        warn(f"{table.name}: took the rows of {name!r} for buying nothing", Notice)
-        rows, product = (
-            rows.take(is_real[product]),
-            np.where(is_real, is_real.cumsum() - 1, -1)[product],
-        )
-        rows = rows._replace(product=product[product >= 0])
+        table.note(f"took the rows of {name!r} for buying nothing")
+        product = np.where(is_real, is_real.cumsum() - 1, -1)[product]
+        rows = rows._replace(product=product).take(product >= 0)
         ids, first = Ids(tuple(ids.take(np.flatnonzero(is_real)))), first[is_real]
     if not len(ids):
         raise table.error("the log has no products")
@@ -85,7 +82,7 @@ def parse(table: Table, asked: Request) -> Parsed:
         priced=asked.price is not None,
         features=asked.features,
         latest=offers.last_range(len(ids)) if latest is None else latest,
-        guessed_share=not is_real.all() or columns.is_guessed(table, "visitors"),
+        guessed_share=not is_real.all() or table.is_guessed("visitors"),
         till=form.kind == "till",
     )
     time = form.set if sets.time is None else sets.time[form.set]
@@ -101,13 +98,15 @@ def _last_period(table: Table, form: LongForm, time: Ints) -> dict[str, Any]:
     row = table.take(np.array([time.argmax()]))
     label = ", ".join(f"{table.find(key)} {row.text(key)[0]}" for key in keys)
     firsts = table.take(np.sort(np.unique(time, return_index=True)[1]))
-    is_dated = any(dates.readings(firsts.text(key).unique())[0] for key in keys)
-    is_plain = is_dated or len(keys) > 1 or dates.has_plain_order(firsts.text(keys[0]))
-    return {"last_period": label, "guessed_order": not is_plain}
+    is_dated = any(dates.are_dates(firsts, key) for key in keys)
+    is_sure = is_dated or len(keys) > 1 or dates.has_sure_order(firsts.text(keys[0]))
+    return {"last_period": label, "guessed_order": not is_sure}
 
 
 def _long_table(table: Table, asked: Request) -> Table:
-    columns.check_names(table)
+    table.check_names(columns.COLUMNS)
+    for column in table.names:
+        table.raw(column)
     table = without_totals(columns.recognised(table, asked))
     if not len(table):
         raise table.error("the log has no rows")
@@ -133,7 +132,7 @@ def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floa
             is_zero &= np.isin(product, product[values[:, k] > 0])
             for row in np.flatnonzero(is_zero)[:1]:
                 problem = f"a price of 0 beside sales is read as unknown ({is_zero.sum():,} in all)"
-                warn(str(table.error(problem, int(row), column)))
+                table.warn(problem, int(row), column)
             values[is_zero, k] = np.nan
             wrong, problem = values[:, k] < 0, "a price cannot be below 0"
         else:
@@ -176,10 +175,8 @@ def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: 
         what = "they are taken off that period's sales, down to no sale"
         what = what if form.kind == "till" else "they are read as no sale"
         problem = f"units below 0 are returns ({len(returns):,} in all): {what}"
-        warn(
-            str(table.error(problem, int(returns[0]))),
-            Notice if form.kind == "till" else UserWarning,
-        )
+        kind = Notice if form.kind == "till" else UserWarning
+        warn(str(table.error(problem, int(returns[0]))), kind)
     if np.any(rows.units % 1):
         warn(f"{table.name}: units are not all whole, so each period's sum is rounded")
     if rows.units.max() > MAX_COUNT:
@@ -239,9 +236,9 @@ def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids
         for row in np.flatnonzero(np.isnan(price))[:1]:
             raise table.error(f"{ids.name(rows.product[row])} has no price", column="price")
         if lacking:
-            note = f"a product takes its last known price where it has none ({lacking:,} times)"
-            warn(f"{table.name}: {note}", Notice)
+            table.note(
+                f"a product takes its last known price where it has none ({lacking:,} times)"
+            )
     if unknown := np.count_nonzero(np.isnan(rows.values)):
-        note = f"a feature is 0 where a product has no value for it ({unknown:,} times)"
-        warn(f"{table.name}: {note}", Notice)
+        table.note(f"a feature is 0 where a product has no value for it ({unknown:,} times)")
     return rows._replace(values=np.nan_to_num(rows.values))

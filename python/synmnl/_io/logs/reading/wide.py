@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from synmnl._common import Floats, InputError, Notice, warn
+from synmnl._common import Floats, InputError
 from synmnl._io.logs.reading import cells
-from synmnl._io.logs.reading.columns import COLUMNS, TIMES, Request, tell_headings
-from synmnl._io.logs.reading.filler import IS_TOTAL, NO_PURCHASE
+from synmnl._io.logs.reading.columns import COLUMNS, TIMES, Request
+from synmnl._io.logs.reading.filler import NO_PURCHASE
 from synmnl._io.logs.reading.groups import Groups
-from synmnl._io.table import Table, heading_key, usual_headings
+from synmnl._io.table import IS_TOTAL, Table, heading_key, usual_headings
 
 _SEPARATOR = r"\s*[._: ]\s*"
 _KEYS = ("store", *TIMES, "date")
@@ -77,10 +77,8 @@ def _totals(table: Table, asked: Request) -> Table | None:
     units, ignored = {}, []
     for product, heading in sales.items():
         own = _named(table, heading)
-        if (
-            re.match(IS_TOTAL, product)
-            or not own.raw("value").cast(pl.String).str.contains(r"\d").any()
-        ):
+        has_digits = own.raw("value").cast(pl.String).str.contains(r"\d").any()
+        if re.match(IS_TOTAL, product) or not has_digits:
             ignored.append(heading)
         else:
             units[product] = cells.quantities(own, "value", np.nan)
@@ -89,11 +87,8 @@ def _totals(table: Table, asked: Request) -> Table | None:
         return None
     rest = f", but not {', '.join(map(repr, ignored))}" if ignored else ""
     some = ", ".join(map(repr, list(units)[:6])) + ", ..." * (len(units) > 6)
-    warn(
-        f"{table.name}: took {len(units):,} columns as the units of a product each ({some}){rest}. "
-        "A blank is not offered",
-        Notice,
-    )
+    what = f"{len(units):,} columns as the units of a product each"
+    table.note(f"took {what} ({some}){rest}. A blank is not offered")
     sold = np.column_stack(list(units.values()))
     return _long(table, asked, list(units), {"units": np.nan_to_num(sold)}, 1.0 * ~np.isnan(sold))
 
@@ -149,7 +144,7 @@ def _long(
         else:
             with suppress(InputError):  # totals have had theirs checked, and visits need none
                 long[key] = table.ids(key).gather(row)
-    tell_headings(table, ["chosen", *shared])
+    table.tell(["chosen", *shared])
     return Table(table.name, list(long), pl.DataFrame(long), np.asarray(table.rows)[row])
 
 
