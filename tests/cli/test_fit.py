@@ -138,5 +138,5 @@ def test_prices_are_written_with_their_sensitivity_and_the_bounds_seen():
 def test_till_lines_as_they_are(data):
     result = run(f"{data}/till/lines.csv")
     assert "Synergies: 0" in result.stdout
-    assert all(each in result.stderr for each in ("by day", "first sale", "50%", "returns"))
+    assert all(each in result.stderr for each in ("by day", "rate of sale", "50%", "returns"))
     assert pl.read_csv("fitted/products.csv", infer_schema=False).height == 30

@@ -6,7 +6,8 @@ from synmnl._common.errors import InputError
 
 # Version 2 lets a rule hold a mapping by id, or the labels of a series.
 # Version 3 adds periods and prices to logs and fits, and today's range to solutions.
-VERSION = 3
+# Version 4 adds the names of stores and periods to logs, and a chain's demand to fits.
+VERSION = 4
 
 
 def stamped(**state: Any) -> dict[str, Any]:

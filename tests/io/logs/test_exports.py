@@ -81,7 +81,8 @@ def test_typed_dates(tmp_path, suffix):
     assert isinstance(frame["Date"][0], datetime.datetime)
     file = tmp_path / f"log.{suffix}"
     frame.write_excel(file) if suffix == "xlsx" else frame.write_parquet(file)
-    assert cells(read_choices(file, period="week")) == [{"tea": 9, "cake": 4, "jam": 1}, {"jam": 2}]
+    log = read_choices(file, period="week", shelf="between")
+    assert cells(log) == [{"tea": 9, "cake": 4, "jam": 1}, {"jam": 2}]
 
 
 def test_a_return_is_no_sale(read):
@@ -102,7 +103,7 @@ def test_a_guessed_column_that_does_not_fit_is_left_out(read):
 
 def test_till_lines_are_added_up_and_say_so(read):
     with pytest.warns(Notice) as caught:
-        log = read(TILL, price="Unit Price")
+        log = read(TILL, price="Unit Price", shelf="between")
     assert cells(log) == [
         {"tea": 3, "cake": 1},
         {"tea": 0, "cake": 3},
@@ -137,7 +138,7 @@ def test_days_of_totals_add_up_to_weeks(read):
 def test_dates_that_could_be_either_way_round_take_the_closer_reading(read):
     text = "receipt,product,date\n1,a,03/02/2026\n2,a,03/04/2026\n3,b,03/09/2026\n"
     with pytest.warns(UserWarning, match="with the month first"):
-        assert cells(read(text, period="week")) == [{"a": 2}, {"b": 1}]
+        assert cells(read(text, period="week", shelf="listed")) == [{"a": 2}, {"b": 1}]
 
 
 def test_missing_zeros_are_noticed_and_can_be_filled_in():
@@ -151,8 +152,8 @@ def test_missing_zeros_are_noticed_and_can_be_filled_in():
         result = fit(ChoiceLog.from_frame(frame, **options), synergy=False)
         return result.weight[np.argsort(result.products)]
 
-    with pytest.warns(UserWarning, match="no row has 0 units.*shelf="):
-        assert weights(export)[0] > 4 * weights(whole)[0]
+    with pytest.warns(Notice, match="filled in .* zeros"):
+        assert weights(export) == pytest.approx(weights(whole), rel=0.02)
     assert weights(export, shelf="listed")[0] > 4 * weights(whole)[0]
     assert weights(export, shelf="between") == pytest.approx(weights(whole), rel=0.08)
     assert weights(export, shelf="always") == pytest.approx(weights(whole), rel=0.02)

@@ -84,9 +84,9 @@ log_options = bundle(
     ),
     click.option(
         "--shelf",
-        type=click.Choice(["listed", "between", "always"]),
-        help="A product was on offer where it is listed, between its first and last sale (the "
-        "default for till lines), or always.",
+        type=click.Choice(["inferred", "listed", "between", "always"]),
+        help="A product was on offer unless its zeros are unlikely (inferred: the default for a "
+        "log without zeros), where it is listed, between its first and last sale, or always.",
     ),
     click.option(
         "--candidates", type=INPUT_FILE, help="The pairs that may have a boost: source, target."

@@ -1,13 +1,20 @@
 """Sales logs. Those from arrays need no Polars, so reading tables is a subpackage."""
 
 from synmnl._io.logs.arrays import offer_sets
-from synmnl._io.logs.checks import FEW_PERIODS, MAX_COUNT, not_offered, outside, too_many_units
+from synmnl._io.logs.checks import (
+    FEW_PERIODS,
+    MAX_COUNT,
+    UNLIKELY_SALES,
+    not_offered,
+    outside,
+    too_many_units,
+)
 from synmnl._io.logs.log import ChoiceLog, log_of, read_choices, records_of
 from synmnl._io.logs.offers import Facts, Offers, Records, in_most, runs, starts, totals
 from synmnl._io.logs.usual import medians, usual_values
 
 __all__ = [
-    "FEW_PERIODS", "MAX_COUNT", "ChoiceLog", "Facts", "Offers", "Records", "in_most", "log_of",
-    "medians", "not_offered", "offer_sets", "outside", "read_choices", "records_of", "runs",
-    "starts", "too_many_units", "totals", "usual_values",
+    "FEW_PERIODS", "MAX_COUNT", "UNLIKELY_SALES", "ChoiceLog", "Facts", "Offers", "Records",
+    "in_most", "log_of", "medians", "not_offered", "offer_sets", "outside", "read_choices",
+    "records_of", "runs", "starts", "too_many_units", "totals", "usual_values",
 ]  # fmt: skip

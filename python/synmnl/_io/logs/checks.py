@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 MAX_COUNT = 10**12
 # Fewer periods than this say little of how sales vary from one to the next.
 FEW_PERIODS = 8
+# A run without sales in which so many were expected (a chance of 1 in 3,000) is not bad luck.
+UNLIKELY_SALES = 8
 
 
 def outside(values: NDArray[Any], lowest: int, highest: int) -> int | None:

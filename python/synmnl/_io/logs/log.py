@@ -101,7 +101,7 @@ class ChoiceLog:
                 raise InputError(f"period {row} {too_many_units(sold[row], visits[row])}")
         offers = offers._replace(visits=visits, store=nobody, time=np.arange(shape[0]))
         log = cls.__new__(cls)
-        log._store(Records(offers, ids, Facts(latest=offers.last_range(shape[1]))))
+        log._store(Records(offers, ids, Facts(latest=offers.last_range(shape[1]), summed=True)))
         return log
 
     @classmethod
@@ -195,7 +195,14 @@ class ChoiceLog:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = opened(state, "choice log")
         self._ids = Ids(state.pop("products"))
-        self._facts = Facts(**state.pop("facts", {}))
+        facts = state.pop("facts", {})
+        # Before version 4 the stores had no names. Visits seldom come with stores, so such a log
+        # is taken for totals.
+        if "summed" not in facts and state.get("store") is not None:
+            stores = int(state["store"].max()) + 1
+            names = tuple(range(stores)) if stores > 1 else ()
+            facts = {**facts, "summed": stores > 1 or facts["till"], "stores": names}
+        self._facts = Facts(**facts)
         # Before version 3 a log kept its offer sets alone. They are the nearest thing to periods.
         if "time" not in state and (sets := len(state["visits"])) >= FEW_PERIODS:
             state["store"], state["time"] = np.zeros(sets, np.int64), np.arange(sets)
@@ -231,9 +238,11 @@ def read_choices(
     period
         "day" or "week": add the rows up by their dates. Till lines go by day unless told.
     shelf
-        What was on offer where a product has no row. "listed": only the products with a row.
+        What was on offer where a product has no row. "inferred": each product, but for runs
+        without a sale that its rate makes unlikely. "listed": only the products with a row.
         "between": each product from its first to its last sale in that store. "always": each
-        product in all periods of a store that has it. Till lines take "between" unless told.
+        product in all periods of a store that has it. The default is "listed" for a log with
+        zeros or an ``offered`` column, and otherwise "inferred".
     columns
         Our name for a column -> your heading, as in ``{"visit": "basket"}``.
     decimal, encoding, sheet

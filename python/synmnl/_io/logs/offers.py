@@ -142,6 +142,10 @@ class Facts(NamedTuple):
     till: bool = False
     last_period: str = ""  # as the log names it
     guessed_order: bool = False  # whether another period may be the last
+    summed: bool = False  # whether each set is a period's totals, as against single visits
+    stores: tuple[Any, ...] = ()  # their names, if the log is summed and has them
+    times: tuple[str, ...] = ()  # likewise
+    period_days: float | None = None  # the usual length of a period, if it is known
 
 
 class Records(NamedTuple):

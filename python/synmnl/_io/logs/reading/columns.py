@@ -14,7 +14,7 @@ COLUMNS = (
     *("receipt", "units", "visitors", "sampling_weight"),
 )
 _ABSENT = "\0"  # no heading
-_SHELVES = ("listed", "between", "always")
+_SHELVES = ("inferred", "listed", "between", "always")
 
 
 class Request(NamedTuple):

@@ -9,18 +9,14 @@ import numpy as np
 from synmnl._common import Floats, Ids, InputError, Ints, Mask, Notice, warn
 from synmnl._io.logs import MAX_COUNT, Facts, Records, totals, usual_values
 from synmnl._io.logs.reading import cells, columns, dates
+from synmnl._io.logs.reading.calendar import calendar_facts
 from synmnl._io.logs.reading.columns import Request
 from synmnl._io.logs.reading.filler import NO_PURCHASE, without_totals
 from synmnl._io.logs.reading.forms import LongForm, form_of
-from synmnl._io.logs.reading.rows import LogRows, Sets, Shelf, added_up, carried, offers_of
+from synmnl._io.logs.reading.rows import LogRows, Sets, added_up, carried, offers_of
+from synmnl._io.logs.reading.shelf import SHELF_RULES, Shelf, records_zeros
 from synmnl._io.logs.reading.wide import lengthened
 from synmnl._io.table import Table
-
-_SHELF = {
-    "listed": "a product was on offer only where it has a row",
-    "between": "each product was on offer from its first sale in a store to its last",
-    "always": "each product was on offer in all periods of a store that has it",
-}
 
 
 class Parsed(NamedTuple):
@@ -72,7 +68,7 @@ def parse(table: Table, asked: Request) -> Parsed:
         _doubt_price(table, product, form)
     latest = None
     if form.kind != "visits":
-        rows, latest = _on_shelf(table, _net(table, rows, asked, form, len(ids)), asked, form, ids)
+        rows, latest = _on_shelf(table, rows, asked, form, len(ids))
         if not is_real.all() and sets.visitors is None:
             leavers = totals(form.set, np.maximum(form.units, 0) * (product < 0), sets.size)
             sets = sets._replace(visitors=totals(rows.set, rows.units, sets.size) + leavers)
@@ -86,7 +82,7 @@ def parse(table: Table, asked: Request) -> Parsed:
         till=form.kind == "till",
     )
     time = form.set if sets.time is None else sets.time[form.set]
-    facts = facts._replace(**_last_period(table, form, time))
+    facts = facts._replace(**_last_period(table, form, time), **calendar_facts(table, form, asked))
     return Parsed(Records(offers, ids, facts), table.take(first), table, product, time)
 
 
@@ -185,47 +181,37 @@ def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: 
 
 
 def _on_shelf(
-    table: Table, rows: LogRows, asked: Request, form: LongForm, ids: Ids
+    table: Table, lines: LogRows, asked: Request, form: LongForm, products: int
 ) -> tuple[LogRows, Mask | None]:
-    """The rows with those that the shelf rule adds, and today's range if the rule hides it."""
-    store, time, is_till = form.sets.store, form.sets.time, form.kind == "till"
-    assert store is not None
-    assert time is not None
-    rule = asked.shelf or ("between" if is_till else "listed")
+    """The net rows with those that the shelf rule adds, and today's range if the rule hides it."""
+    rows, is_till = _net(table, lines, asked, form, products), form.kind == "till"
+    is_stated = "offered" in form.used or (not is_till and records_zeros(rows.units))
+    rule = asked.shelf or ("listed" if is_stated else "inferred")
+    assumed = f"assumed that {SHELF_RULES[rule]}"
     if is_till:
         period = asked.period or ("day" if "date" in form.used else "period")
         warn(
             f"{table.name}: added up {len(table):,} till lines by {period}, into "
-            f"{form.sets.size:,} periods, and assumed that {_SHELF[rule]} "
-            "(see --period and --shelf)",
+            f"{form.sets.size:,} periods, and {assumed} (see --period and --shelf)",
             Notice,
         )
-    is_doubtful = asked.shelf is None and not is_till and "offered" not in form.used
-    if rule == "listed" and not (is_doubtful and form.units.all()):
-        return rows, None
-    shelf = Shelf(rows, store, time, len(ids))
     if rule == "listed":
-        _doubt_zeros(table, rows, shelf, ids)
         return rows, None
-    if is_till and rule == "between":  # a return does not put a product on the shelf
-        shelf = Shelf(rows.take(shelf.is_between()), store, time, len(ids))
-    return shelf.filled(always=rule == "always"), shelf.latest() if rule == "between" else None
-
-
-def _doubt_zeros(table: Table, rows: LogRows, shelf: Shelf, ids: Ids) -> None:
-    """Warn of gaps in the rows of a product that sells so little that they may be zeros."""
-    units = rows.units.astype(np.int64)
-    pack = np.zeros(len(ids), np.int64)
-    np.gcd.at(pack, rows.product, units)
-    varies = np.bincount(rows.product, units != pack[rows.product], len(ids)) > 0
-    small = units <= 3 * np.where(varies, pack, 1)[rows.product]
-    for row in np.flatnonzero(small & (shelf.gaps() > 0))[:1]:
-        warn(
-            f"{table.name}: no row has 0 units, and {ids.name(rows.product[row])} is missing from "
-            "some periods, which is read as not offered. If it only did not sell, that overrates "
-            "it: fill in the zeros with shelf='between' or 'always' (command line: --shelf). "
-            "shelf='listed' keeps this reading"
-        )
+    shelf = Shelf(rows, form.sets, products)
+    if rule == "always":
+        return shelf.always(), None
+    if rule == "between":
+        if is_till:  # a return does not put a product on the shelf
+            shelf = Shelf(rows.take(shelf.is_between()), form.sets, products)
+        return shelf.between(), shelf.latest()
+    sales = rows.units
+    if is_till:
+        cell = np.unique(lines.set * products + lines.product, return_inverse=True)[1]
+        sales = np.minimum(sales, np.bincount(cell, lines.units > 0))
+    filled = shelf.inferred(sales)
+    if not is_till and (zeros := len(filled.set) - len(rows.set)):
+        warn(f"{table.name}: filled in {zeros:,} zeros, and {assumed} (see --shelf)", Notice)
+    return filled, None
 
 
 def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids) -> LogRows:

@@ -1,13 +1,11 @@
-"""A log in long form, as numbers: adding rows up, and filling in what was on the shelf."""
+"""A log in long form, as numbers: adding rows up, and making offer sets of them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._common import Floats, InputError, Ints, Mask
-from synmnl._io.logs import Offers, in_most, medians, runs, starts, totals
-
-MAX_FILLED = 200_000_000
+from synmnl._common import Floats, Ints, Mask
+from synmnl._io.logs import Offers, medians, starts, totals
 
 
 class Sets(NamedTuple):
@@ -62,63 +60,6 @@ def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
     if importance is not None:
         importance = np.bincount(group, importance) / np.bincount(group)
     return Sets(len(first), store[first], time[first], visitors, importance), group
-
-
-class Shelf:
-    """Each product's span in each store, among the store's periods."""
-
-    def __init__(self, rows: LogRows, store: Ints, time: Ints, products: int) -> None:
-        self._rows, self._products, self._store, self._time = rows, products, store, time
-        self._order = np.lexsort((time, store))
-        self._place = np.argsort(self._order)[rows.set]
-        self._bounds = starts(np.bincount(store))
-        self._key, self._item = np.unique(
-            store[rows.set] * products + rows.product, return_inverse=True
-        )
-        sold = rows.units > 0
-        self._first, self._last = np.full(len(self._key), len(store)), np.full(len(self._key), -1)
-        np.minimum.at(self._first, self._item[sold], self._place[sold])
-        np.maximum.at(self._last, self._item[sold], self._place[sold])
-
-    def is_between(self) -> Mask:
-        """The rows from a product's first sale in their store to its last."""
-        return (self._place >= self._first[self._item]) & (self._place <= self._last[self._item])
-
-    def gaps(self) -> Ints:
-        """For each row, how many periods in its span have no row for its product."""
-        listed = np.bincount(self._item, self.is_between()).astype(np.int64)
-        gaps: Ints = np.maximum(self._last - self._first + 1, 0) - listed
-        return gaps[self._item]
-
-    def filled(self, *, always: bool) -> LogRows:
-        """The rows, and one with no sale for each that a span lacks."""
-        first, sizes = self._first, np.maximum(self._last - self._first + 1, 0)
-        if always:
-            store = self._key // self._products
-            first, sizes = self._bounds[store], np.diff(self._bounds)[store]
-        if sizes.sum() > MAX_FILLED:
-            raise InputError(
-                f"the shelf would have {sizes.sum():,} rows, and the limit is {MAX_FILLED:,}: "
-                "add the log up by week, or split it by category"
-            )
-        rows, products = self._rows, self._products
-        key = self._order[runs(first, sizes)] * products + np.repeat(self._key % products, sizes)
-        key = key[~np.isin(key, rows.set * products + rows.product)]
-        unknown = np.full((len(key), rows.values.shape[1]), np.nan)
-        new = key // products, key % products, np.zeros(len(key)), key >= 0, unknown
-        return LogRows._make(map(np.concatenate, zip(rows, new, strict=True)))
-
-    def latest(self) -> Mask:
-        """The products that have not gone unsold for longer than they had before."""
-        sold = np.flatnonzero(self._rows.units > 0)
-        sold = sold[np.lexsort((self._place[sold], self._item[sold]))]
-        item, longest = self._item[sold], np.ones(len(self._key), np.int64)
-        np.maximum.at(longest, item[1:], np.diff(self._place[sold]) * (np.diff(item) == 0))
-        store, product = np.divmod(self._key, self._products)
-        end = self._bounds[store + 1] - 1
-        is_open = self._time[self._order[end]] >= 0.9 * self._time.max()
-        kept = is_open & (self._last >= 0) & (end - self._last <= longest)
-        return in_most(store[kept], product[kept], self._products)
 
 
 def carried(rows: LogRows, sets: Sets, column: Floats) -> Floats:
