@@ -25,6 +25,8 @@ def _quiet_class() -> Any:
     import highspy
 
     class Quiet(highspy.Highs):
+        is_mip = False
+
         # The constructor calls this, and in 1.16.0 it prints a banner unless silenced first.
         def enableCallbacks(self) -> Any:
             self.setOptionValue("output_flag", False)
@@ -48,6 +50,7 @@ def load_highs(
     highs = _quiet_class()()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
+    highs.is_mip = integer is not None and bool(integer.any())
     highs.setOptionValue("small_matrix_value", 1e-12)
     sense = highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
     status = highs.passModel(
@@ -70,9 +73,9 @@ def run_highs(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
     """
     solver: Any = highs
     if deadline < math.inf:
-        solver.setOptionValue(
-            "time_limit", solver.getRunTime() + max(deadline - time.monotonic(), 0.0)
-        )
+        # The clock of a linear program goes on from run to run, but that of a MIP restarts.
+        spent = 0.0 if solver.is_mip else solver.getRunTime()
+        solver.setOptionValue("time_limit", spent + max(deadline - time.monotonic(), 0.0))
     stop, finished = threading.Event(), threading.Event()
 
     def on_interrupt(event: Any) -> None:
