@@ -86,14 +86,21 @@ double Quadratic::value(ConstMask offered) const {
     const auto in = [&](std::size_t product) {
         return static_cast<unsigned>(offered[product] != 0);
     };
-    // Extended precision, since bounds are compared with differences between such sums.
-    long double sum = 0;
-    for (std::size_t i = 0; i < linear.size(); ++i) sum += linear[i] * indicator(in(i));
+    // A compensated sum, since bounds are compared with differences between such sums.
+    double sum = 0;
+    double lost = 0;
+    const auto add = [&](double term) {
+        const double next = sum + term;
+        const double taken = next - sum;
+        lost += (sum - (next - taken)) + (term - taken);
+        sum = next;
+    };
+    for (std::size_t i = 0; i < linear.size(); ++i) add(linear[i] * indicator(in(i)));
     for (std::size_t e = 0; e < pair.size(); ++e) {
         const auto [low, high] = graph->edges()[e];
-        sum += pair[e] * indicator(in(low) & in(high));
+        add(pair[e] * indicator(in(low) & in(high)));
     }
-    return static_cast<double>(sum);
+    return std::isfinite(sum) ? sum + lost : sum;
 }
 
 // A range is summed afresh before each decision: taking a huge term back out of a running sum
