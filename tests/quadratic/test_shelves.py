@@ -243,3 +243,27 @@ def test_a_wide_gap_from_a_loss_keeps_the_bound_true(gap):
         allowed = table.offered[np.isin(table.offered @ usage, (16, 17))]
         solution = solve(model, constraints=[Limit(usage, at_least=16, at_most=17)], gap=gap)
         assert solution.upper_bound >= max(map(model.expected_profit, allowed)) - 1e-12
+
+
+@pytest.mark.parametrize("with_count", [False, True])
+def test_bays_to_be_filled_exactly_need_no_start(with_count):
+    rng, bay = np.random.default_rng(1), np.arange(400) // 10
+    model = Model(rng.uniform(1, 9, 400), rng.uniform(0.001, 0.01, 400))
+    space, planted = rng.integers(30, 150, 400) / 10, rng.random(400) < 0.4
+    full = np.bincount(bay, space * planted).round(1)
+    rules = [Limit(space * (bay == k), at_least=full[k], at_most=full[k]) for k in range(40)]
+    rules += [Limit(np.ones(400), at_least=planted.sum(), at_most=planted.sum())] * with_count
+    cold, warm = solve(model, constraints=rules), solve(model, constraints=rules, start=planted)
+    assert (cold.status, cold.expected_profit) == ("optimal", near(warm.expected_profit))
+    assert np.bincount(bay, space * cold.offered) == near(full)
+
+
+def test_one_bay_that_cannot_be_filled_is_named():
+    bay, space = np.arange(200) // 10, np.tile([31, 47, 59, 61, 73, 89, 97, 101, 113, 127], 20)
+    rules = [
+        Limit(space * (bay == k), at_least=full, at_most=full)
+        for k, full in enumerate([300] * 19 + [141])
+    ]
+    assert 141 not in np.indices([2] * 10).reshape(10, -1).T @ space[:10]
+    with pytest.raises(InfeasibleError, match=r"^no assortment .* obeys .*141"):
+        solve(Model(np.ones(200), np.ones(200)), constraints=rules)
