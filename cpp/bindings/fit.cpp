@@ -1,5 +1,6 @@
 #include "arrays.hpp"
 #include "synmnl/noise.hpp"
+#include "synmnl/ranges.hpp"
 #include "synmnl/subsets.hpp"
 
 namespace synmnl::bindings {
@@ -135,9 +136,9 @@ struct BoostArrays {
         : weight(bound.exposure.size()),
           boost(bound.pair_exposure.size()),
           active(bound.pair_exposure.size()) {
-        std::ranges::copy(view(std::get<0>(start), weight.span.size()), weight.span.begin());
-        std::ranges::copy(view(std::get<1>(start), boost.span.size()), boost.span.begin());
-        std::ranges::copy(mask_view(std::get<2>(start), active.span.size()), active.span.begin());
+        ranges::copy(view(std::get<0>(start), weight.span.size()), weight.span.begin());
+        ranges::copy(view(std::get<1>(start), boost.span.size()), boost.span.begin());
+        ranges::copy(mask_view(std::get<2>(start), active.span.size()), active.span.begin());
     }
     [[nodiscard]] Boosts spans() const { return {weight.span, boost.span, active.span}; }
 
@@ -197,7 +198,7 @@ void register_noise(py::module_& module) {
                                 view(std::get<4>(entries), first.back()),
                                 view(store, times.size()),
                                 times,
-                                static_cast<std::size_t>(std::ranges::max(times)) + 1};
+                                static_cast<std::size_t>(ranges::max(times)) + 1};
             Buffer<PairNoise> noise(self.pairs().source.size());
             without_gil([&] {
                 pair_noise(line, self.pairs(), blocks, {noise.data(), noise.size()}, context);

@@ -1,6 +1,7 @@
 #include "synmnl/quadratic.hpp"
 
 #include "arrays.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -27,8 +28,8 @@ void register_quadratic(py::module_& module) {
            const Floats& out_margin, const Floats& in_margin, Context& context) {
             const Quadratic problem = problem_of(graph, linear, pair);
             Output<std::int8_t> fixed(graph.size());
-            std::ranges::fill(fixed.span, kFree);
-            std::ranges::copy(view(given, graph.size()), fixed.span.begin());
+            ranges::fill(fixed.span, kFree);
+            ranges::copy(view(given, graph.size()), fixed.span.begin());
             const std::size_t margins = out_margin.size() == 1 ? 1 : graph.size();
             without_gil([&] {
                 decide(problem, view(out_margin, margins), view(in_margin, margins), fixed.span,
@@ -70,7 +71,7 @@ void register_quadratic(py::module_& module) {
            int sweeps, Context& context) {
             const Quadratic problem = problem_of(graph, linear, pair);
             MaskOutput offered(graph.size());
-            std::ranges::copy(mask_view(start, graph.size()), offered.span.begin());
+            ranges::copy(mask_view(start, graph.size()), offered.span.begin());
             without_gil([&] { anneal(problem, sweeps, offered.span, context); });
             return offered.array;
         },

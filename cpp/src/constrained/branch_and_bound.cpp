@@ -6,6 +6,7 @@
 
 #include "depth_first.hpp"
 #include "synmnl/branch.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 
@@ -109,7 +110,7 @@ bool BranchAndBound::search(const Constrained& whole, double threshold, double w
     while (!open_->nodes.empty() && work > 0 && best.kept().empty())
         work -= open_->round(subproblem, threshold, best, context);
     if (best.kept().empty()) return false;
-    std::ranges::copy(best.kept().begin()->second, offered.begin());
+    ranges::copy(best.kept().begin()->second, offered.begin());
     return true;
 }
 

@@ -4,6 +4,7 @@
 
 #include "meet_in_the_middle.hpp"
 #include "splits.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl::constrained {
 namespace {
@@ -211,7 +212,7 @@ private:
             list_splits();
             if (splits_.empty() && !accept_leaf()) break;
             if (bound_ <= cutoff()) break;
-            const auto free = static_cast<std::size_t>(std::ranges::count(fixed(), kFree));
+            const auto free = static_cast<std::size_t>(ranges::count(fixed(), kFree));
             if (free == 0) break;
             // A smaller program has cheaper nodes, and tighter rows.
             if (is_root && free < program_->size() / 2 && program_->size() > 30) {
@@ -316,8 +317,9 @@ private:
         Entry largest{-1, 0};
         for (const auto [product, usage] : broken->entries) {
             if (node_->fixed[product] != kFree || std::abs(usage) <= largest.value) continue;
-            const auto at = static_cast<Index>(std::ranges::lower_bound(program_->kept, product) -
-                                               program_->kept.begin());
+            const std::vector<Index>& kept = program_->kept;
+            const auto at = static_cast<Index>(std::lower_bound(kept.begin(), kept.end(), product) -
+                                               kept.begin());
             if (fixed()[at] == kFree) largest = {at, std::abs(usage)};
         }
         if (largest.at < 0) return false;
@@ -354,7 +356,7 @@ private:
         ranked_.clear();
         for (std::size_t at = 0; at < splits_.size(); ++at)
             ranked_.emplace_back(-merit(splits_[at]), at);
-        std::ranges::sort(ranked_);
+        ranges::sort(ranked_);
         counter_->spend(60 * ranked_.size());
         Split best = splits_[ranked_[0].second];
         double most = -1;

@@ -43,7 +43,7 @@ public:
         std::vector<double> sorted = sizes;
         std::erase(sorted, 0.0);
         const auto middle = sorted.begin() + std::ssize(sorted) / 2;
-        std::ranges::nth_element(sorted, middle);
+        std::nth_element(sorted.begin(), middle, sorted.end());
         const double usual = sorted.empty() ? 1 : *middle;
         for (std::size_t at = 0; at < sizes.size(); ++at) {
             const double give = 2 / (kStiffness * (sizes[at] + usual));

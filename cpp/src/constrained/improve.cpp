@@ -7,6 +7,7 @@
 #include "depth_first.hpp"
 #include "runtime/random.hpp"
 #include "synmnl/heuristics.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 
@@ -125,10 +126,9 @@ Attempt attempt(const Assignment& assignment, const std::vector<Index>& members,
 // Keeps the flips if their rows then hold, and they gain or mend one.
 void try_flips(const Constrained& whole, const std::vector<Index>& flips, Assignment& assignment) {
     const auto rows_hold = [&] {
-        return std::ranges::all_of(flips, [&](Index product) {
-            return std::ranges::all_of(whole.column(product), [&](const Entry& entry) {
-                return assignment.holds(entry.at);
-            });
+        return ranges::all_of(flips, [&](Index product) {
+            return ranges::all_of(whole.column(product),
+                                  [&](const Entry& entry) { return assignment.holds(entry.at); });
         });
     };
     const bool held = rows_hold();
@@ -169,7 +169,7 @@ double improve(const Constrained& whole, Mask offered, Values flip_cost, double 
             work -= each.work;
         }
         // What is found must outlast a timeout.
-        std::ranges::copy(assignment.offered(), offered.begin());
+        ranges::copy(assignment.offered(), offered.begin());
     }
     return size;
 }

@@ -3,6 +3,8 @@
 #include <array>
 #include <numeric>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl::constrained {
 namespace {
 
@@ -19,7 +21,8 @@ void extend(std::vector<Flips>& list, const Flip& flip, std::size_t bit, double 
                             set.bits | (std::uint64_t{1} << bit)});
     }
     std::vector<Flips> both(list.size() + more.size());
-    std::ranges::merge(list, more, both.begin(), {}, &Flips::usage, &Flips::usage);
+    std::merge(list.begin(), list.end(), more.begin(), more.end(), both.begin(),
+               [](const Flips& a, const Flips& b) { return a.usage < b.usage; });
     list.swap(both);
 }
 
@@ -42,8 +45,7 @@ std::optional<std::vector<Flips>> sets_within(const std::vector<Flip>& flips, do
                                               double lower, double upper, WorkCounter& counter) {
     std::vector<std::size_t> order(flips.size());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, std::greater<>(),
-                             [&](std::size_t at) { return flips[at].cost; });
+    ranges::stable_sort(order, std::greater<>(), [&](std::size_t at) { return flips[at].cost; });
     counter.spend(100 * flips.size());
     double spread = 0;
     for (const Flip& flip : flips) spread = std::hypot(spread, flip.usage);
@@ -74,7 +76,7 @@ std::optional<std::vector<Flips>> sets_within(const std::vector<Flip>& flips, do
     }
     counter.spend((3 * pairs) + (5 * lists[0].size()));
     if (sets.size() > kMostSets || pairs > 64 * kLongestList) return {};
-    std::ranges::sort(sets, {}, [](const Flips& set) { return std::pair(set.cost, set.bits); });
+    ranges::sort(sets, {}, [](const Flips& set) { return std::pair(set.cost, set.bits); });
     return sets;
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "synmnl/heuristics.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -64,7 +65,7 @@ std::vector<std::size_t> ranked_rows(const Constrained& whole, std::size_t large
         merit[row] = {all > 0 ? inside / all : 0, rows.length(row)};
         ranked.push_back(row);
     }
-    std::ranges::stable_sort(ranked, std::greater<>(), [&](std::size_t row) { return merit[row]; });
+    ranges::stable_sort(ranked, std::greater<>(), [&](std::size_t row) { return merit[row]; });
     return ranked;
 }
 
@@ -73,7 +74,7 @@ void join_rows(const Constrained& whole, std::size_t largest, Sets& sets, Contex
     for (const std::size_t row : ranked_rows(whole, largest, context)) {
         parts.clear();
         whole.rows().each(row, [&](Index product, double) { parts.push_back(sets.find(product)); });
-        std::ranges::sort(parts);
+        ranges::sort(parts);
         // NOLINTNEXTLINE(modernize-use-ranges): Clang 14 cannot compile the range that it returns.
         parts.erase(std::unique(parts.begin(), parts.end()), parts.end());
         std::size_t total = 0;
@@ -108,7 +109,7 @@ bool join_clusters(const Constrained& whole, std::size_t largest, Sets& sets, Co
         if (strength > (are_large ? kStrong : kStrong / 3) * weaker)
             joins.emplace_back(-strength, ends.first, ends.second);
     }
-    std::ranges::sort(joins);
+    ranges::sort(joins);
     std::vector<bool> joined(whole.size());
     bool any = false;
     for (const auto& [_, first, second] : joins) {

@@ -3,6 +3,7 @@
 // broken.
 #include "subproblem.hpp"
 #include "synmnl/heuristics.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 
@@ -26,7 +27,7 @@ public:
             if (relief > 0) offers_.emplace_back(-worth(product) / relief, product);
         });
         if (offers_.empty()) return;
-        std::ranges::sort(offers_);
+        ranges::sort(offers_);
         const double before = penalties_[row];
         for (const auto& [shortfall, product] : offers_) {
             if (assignment_.holds(row)) break;
@@ -49,14 +50,14 @@ public:
             const double gain = sign(product) * assignment_.gain(product);
             if (pays(product, gain)) offers_.emplace_back(-gain, product);
         }
-        std::ranges::sort(offers_);
+        ranges::sort(offers_);
         bool any = false;
         for (const auto& [_, product] : offers_) {
             if (!pays(product, sign(product) * assignment_.gain(product))) continue;
             assignment_.flip(product);
-            const bool holds = std::ranges::all_of(
-                whole_->column(product),
-                [&](const Entry& entry) { return assignment_.holds(entry.at); });
+            const bool holds = ranges::all_of(whole_->column(product), [&](const Entry& entry) {
+                return assignment_.holds(entry.at);
+            });
             if (!holds) assignment_.flip(product);
             any = any || holds;
         }
@@ -73,9 +74,9 @@ private:
     }
 
     [[nodiscard]] double usage_of(Index product, std::size_t row) const {
-        return std::ranges::lower_bound(whole_->column(product), static_cast<Index>(row), {},
-                                        &Entry::at)
-            ->value;
+        const auto column = whole_->column(product);
+        const auto is_before = [&](const Entry& entry) { return std::cmp_less(entry.at, row); };
+        return std::partition_point(column.begin(), column.end(), is_before)->value;
     }
 
     [[nodiscard]] double breach(std::size_t row, double change) const {
@@ -115,7 +116,7 @@ void repair(const Constrained& whole, Mask offered, double work, Context& contex
         }
     }
     for (int round = 0; holds && round < 3 && state.fill(); ++round) context.tick(whole.size());
-    std::ranges::copy(state.assignment().offered(), offered.begin());
+    ranges::copy(state.assignment().offered(), offered.begin());
 }
 
 }  // namespace synmnl

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "estimate.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl::constrained {
 namespace {
@@ -91,7 +92,7 @@ Simplex::Simplex(const Program& program, WorkCounter& counter)
     std::vector<double> sizes = term_size_;
     std::erase(sizes, 0.0);
     const auto middle = sizes.begin() + std::ssize(sizes) / 2;
-    std::ranges::nth_element(sizes, middle);
+    std::nth_element(sizes.begin(), middle, sizes.end());
     tie_ = 1e-12 * (sizes.empty() ? 1 : *middle);
 }
 
@@ -202,7 +203,7 @@ Simplex::Fault Simplex::next_pair_fault() {
             counter_->spend(5 * pairs_.of(product).size());
         }
         now_.moved.clear();
-        std::ranges::sort(suspects_);
+        ranges::sort(suspects_);
         counter_->spend(40 * suspects_.size());
     }
     return {};

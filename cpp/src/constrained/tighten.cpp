@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "runtime/random.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl::constrained {
 namespace {
@@ -92,7 +93,7 @@ Row implied(const Row& row, const std::vector<double>& multiples, Index key) {
     const auto rate = [](const Item& item) {
         return std::pair(item.usage / item.multiple, item.usage);
     };
-    if (!std::ranges::is_sorted(items, {}, rate)) std::ranges::sort(items, {}, rate);
+    if (!ranges::is_sorted(items, {}, rate)) ranges::sort(items, {}, rate);
     const auto fill = [&](double limit, double outward, auto first, const auto& last) {
         if (std::isinf(limit)) return limit;
         const double given = outward < 0 ? unseen.value() : 0;

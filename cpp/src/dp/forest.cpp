@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "dp/grid.hpp"
+#include "synmnl/ranges.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -224,8 +225,7 @@ Sales Forest::sales_of(Mask states, Context& context) const {
 
 Sales Forest::sales(ConstMask offered, Context& context) const {
     Buffer<std::uint8_t> choices(size());
-    std::ranges::transform(offered, choices.begin(),
-                           [](std::uint8_t in) { return in != 0 ? 12 : 0; });
+    ranges::transform(offered, choices.begin(), [](std::uint8_t in) { return in != 0 ? 12 : 0; });
     descend(choices, context);
     return sales_of(choices, context);
 }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "synmnl/buffer.hpp"
+#include "synmnl/ranges.hpp"
 #include "synmnl/scenarios.hpp"
 #include "vector/kernels.hpp"
 
@@ -137,7 +138,7 @@ void solve_scenarios(const ScenarioRows& scenarios, const SharedForest& forest, 
     const auto levels = [&](Rows rows, double* scratch) {
         lanes.load(rows, scratch, context.kernels());
         EachLane<double> own{};
-        std::ranges::transform(rows, own.begin(), [&](std::size_t row) { return delta[row]; });
+        ranges::transform(rows, own.begin(), [&](std::size_t row) { return delta[row]; });
         return own;
     };
     lanes.solve(open, levels, offered, sales, context);

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "synmnl/buffer.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -51,7 +52,7 @@ void solve_scenarios(const ScenarioRows& scenarios, const AnyGraph& any, Values 
                      std::span<Sales> sales, std::span<double> slack, Context& context) {
     const std::size_t size = any.graph->size();
     Buffer<Boosts> boosts(any.lifts.size());
-    std::ranges::transform(any.lifts, boosts.begin(), [&](const Lifts& rows) {
+    ranges::transform(any.lifts, boosts.begin(), [&](const Lifts& rows) {
         return Boosts{rows.low < 0 ? 0 : any.boost[rows.low],
                       rows.high < 0 ? 0 : any.boost[rows.high]};
     });

@@ -3,6 +3,8 @@
 #include <array>
 #include <cmath>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl {
 namespace {
 
@@ -164,8 +166,7 @@ Likelihood::Sums Likelihood::sweep(const Parameters& at, double no_purchase, Val
         });
 
     Sums whole;
-    for (const std::span<double> each : {out.product, out.pair, out.moments})
-        std::ranges::fill(each, 0);
+    for (const std::span<double> each : {out.product, out.pair, out.moments}) ranges::fill(each, 0);
     for (std::size_t part = 0; part < slopes.size() && !slopes[part].empty(); ++part) {
         whole.log_total += sums[part].log_total;
         whole.no_purchase += sums[part].no_purchase;
@@ -230,7 +231,7 @@ private:
 // Threads share out the targets, so each sum has one writer and one order.
 void Likelihood::pair_sums(const Parameters& at, Values by_set, const Pairs& wanted,
                            std::span<double> out, Context& context) const {
-    std::ranges::fill(out, 0);
+    ranges::fill(out, 0);
     const std::size_t shares = std::min(parts(), context.threads());
     const std::size_t grain = (log_.products + shares - 1) / shares;
     context.for_ranges(log_.products, grain, 1, [&](std::size_t low, std::size_t high) {
@@ -251,7 +252,7 @@ void Likelihood::pair_sums(const Parameters& at, Values by_set, const Pairs& wan
 
 void Likelihood::pair_sales(Values units, const Pairs& wanted, std::span<double> out,
                             Context& context) const {
-    std::ranges::fill(out, 0);
+    ranges::fill(out, 0);
     Adder adder(log_.products, wanted, out);
     for (std::size_t sale = 0; sale < units.size(); ++sale) {
         const Indices products = offered(log_.sale_set[sale]);

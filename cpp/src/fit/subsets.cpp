@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "fit/target.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -30,8 +31,8 @@ void each_target(const Surrogate& bound, const Boosts& point, Context& context, 
             state.active.assign(active.begin(), active.end());
             work(target, state, product);
             point.weight[product] = state.weight;
-            std::ranges::copy(state.boost, boost.begin());
-            std::ranges::copy(state.active, active.begin());
+            ranges::copy(state.boost, boost.begin());
+            ranges::copy(state.active, active.begin());
         }
     });
 }
@@ -111,7 +112,7 @@ void value_boosts(const Surrogate& bound, const Boosts& point, std::span<double>
                     own[pair] = std::abs(target.toggled(state, pair).loss - state.loss);
             }
         }
-        std::ranges::copy(own, worth.subspan(target.first_pair()).begin());
+        ranges::copy(own, worth.subspan(target.first_pair()).begin());
     });
 }
 

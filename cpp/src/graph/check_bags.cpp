@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "synmnl/elimination.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -38,7 +39,7 @@ BagsVerdict check_bags(const Graph& graph, const Bags& bags, Context& context) {
         return bags.members.subspan(bags.start[bag], bags.start[bag + 1] - bags.start[bag]);
     };
     const auto holds = [&](Index place, std::int64_t product) {
-        return place >= 0 && std::ranges::binary_search(members(place), product);
+        return place >= 0 && ranges::binary_search(members(place), product);
     };
     Buffer<Index> top(graph.size(), -1);
     Buffer<Index> order(graph.size());
@@ -56,7 +57,8 @@ BagsVerdict check_bags(const Graph& graph, const Bags& bags, Context& context) {
         }
         context.tick(members(place).size());
     }
-    if (left > 0) return {BagsVerdict::kMissing, {std::ranges::find(top, -1) - top.begin()}, {}};
+    if (left > 0)
+        return {BagsVerdict::kMissing, {std::find(top.begin(), top.end(), -1) - top.begin()}, {}};
     for (const auto [low, high] : graph.edges()) {
         if (!holds(top[low], high) && !holds(top[high], low))
             return {BagsVerdict::kUncovered, {low, high}, {}};

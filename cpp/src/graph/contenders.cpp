@@ -5,6 +5,8 @@
 #include <numeric>
 #include <vector>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl {
 namespace {
 
@@ -98,7 +100,7 @@ Contenders contenders(const Catalogue& whole, std::size_t most, Fixed fixed, Con
     const std::vector<double> revenues = largest(sums, 1, fixed, most);
     const double revenue = std::accumulate(revenues.begin(), revenues.end(), 0.0);
     const double high =
-        std::min(revenue / whole.no_purchase, std::max(std::ranges::max(whole.profit), 0.0));
+        std::min(revenue / whole.no_purchase, std::max(ranges::max(whole.profit), 0.0));
     extremes(whole, high, -1, sums, context);
     const std::vector<double> sure = largest(sums, -1, fixed, most);
     if (sure.size() < most) return {};

@@ -4,6 +4,8 @@
 #include <functional>
 #include <vector>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl {
 namespace {
 
@@ -17,7 +19,7 @@ Member member(Index step, Index edge) {
 // Writes the members out, latest first.
 void place(std::span<Member> members, Index* steps, Index* edges) {
     const bool few = members.size() <= 12;
-    if (!few) std::ranges::sort(members, std::greater<>());
+    if (!few) ranges::sort(members, std::greater<>());
     for (std::size_t i = 0; i < members.size(); ++i) {
         std::size_t rank = i;
         if (few) {  // counting has no branches to mispredict

@@ -27,9 +27,9 @@ Graph::Graph(std::size_t size, Buffer<Edge> edges, Context& context)
 
 Graph Graph::first(std::size_t count, Context& context) const {
     Buffer<Edge> kept(start_[std::min(count, size())] / 2);
-    const Edge* end = std::ranges::copy_if(edges_, kept.begin(), [&](const Edge& edge) {
-                          return std::cmp_less(edge.high, count);
-                      }).out;
+    const Edge* end =
+        std::copy_if(edges_.begin(), edges_.end(), kept.begin(),
+                     [&](const Edge& edge) { return std::cmp_less(edge.high, count); });
     kept.resize(end - kept.begin());
     return {count, std::move(kept), context};
 }

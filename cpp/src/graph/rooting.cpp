@@ -2,6 +2,7 @@
 
 #include "runtime/random.hpp"
 #include "synmnl/forest.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -30,7 +31,7 @@ void reorder(Rooting& rooting, Context& context) {
         context.tick();
     }
     if (tail > 0) {
-        const Index* stuck = std::ranges::find_if(children, [](Index count) { return count > 0; });
+        const Index* stuck = ranges::find_if(children, [](Index count) { return count > 0; });
         rooting.fault = static_cast<Index>(stuck - children.begin());
         return;
     }
@@ -176,8 +177,8 @@ Rooting root_forest(std::span<const std::int64_t> parent, Context& context) {
     const auto size = static_cast<std::int64_t>(parent.size());
     Rooting rooting{Buffer<Index>(parent.size()), {}};
     if (narrow_parents(parent, rooting.parent, context)) return rooting;
-    const auto stray = std::ranges::find_if(
-        parent, [&](std::int64_t above) { return above < -1 || above >= size; });
+    const auto stray =
+        ranges::find_if(parent, [&](std::int64_t above) { return above < -1 || above >= size; });
     if (stray == parent.end()) {
         reorder(rooting, context);
     } else {

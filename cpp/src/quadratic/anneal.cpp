@@ -3,6 +3,7 @@
 
 #include "runtime/random.hpp"
 #include "synmnl/quadratic.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -65,7 +66,7 @@ void anneal(const Quadratic& problem, int sweeps, Mask offered, Context& context
         const double value = problem.value(walker.offered());
         if (value <= best) return;
         best = value;
-        std::ranges::copy(walker.offered(), offered.begin());
+        ranges::copy(walker.offered(), offered.begin());
     };
     settle();
     if (sweeps == 0 || problem.pair.empty()) return;

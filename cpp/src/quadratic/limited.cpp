@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "synmnl/ordering.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -115,14 +116,14 @@ private:
     static Found valued(const Quadratic& problem, const Fill& fill) {
         Found found{std::vector<std::uint8_t>(problem.linear.size())};
         fill(found.offered);
-        found.count = std::ranges::count(found.offered, 1);
+        found.count = ranges::count(found.offered, 1);
         if (found.count > 0) found.value = problem.value(found.offered);
         return found;
     }
 
     [[nodiscard]] Pins narrowed(const Quadratic& problem, Fixed fixed, double margin) const {
         Pins decided(problem.linear.size(), kFree);
-        std::ranges::copy(fixed, decided.begin());
+        ranges::copy(fixed, decided.begin());
         decide(problem, {&margin, 1}, {&margin, 1}, decided, *context_);
         return decided;
     }
@@ -210,7 +211,7 @@ private:
             if (best.offered[i] != 0) tell(i);
         }
         for (int added = 0; best.count < most && added < kMaxCuts; ++added, ++best.count) {
-            const std::size_t next = std::ranges::max_element(gain) - gain.begin();
+            const std::size_t next = ranges::max_element(gain) - gain.begin();
             if (gain[next] <= 0) break;
             best.offered[next] = 1;
             tell(next);
@@ -239,7 +240,7 @@ std::optional<double> maximise(const Quadratic& problem, Fixed fixed, std::size_
     const std::optional<Found> best = fixed.empty() ? search.search(problem, most, kAny)
                                                     : search.limited(problem, fixed, most, kAny);
     if (!best) return std::nullopt;
-    std::ranges::copy(best->offered, offered.begin());
+    ranges::copy(best->offered, offered.begin());
     return search.slack();
 } catch (const TooHard&) {
     return std::nullopt;

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl {
 
 Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit, Values weight,
@@ -9,7 +11,7 @@ Network::Network(const Graph& graph, std::span<const Lifts> lifts, Values profit
     : graph_(&graph), profit_(profit), weight_(weight), together_(lifts.size()) {
     const auto edges = graph.edges();
     find_overdrafts =
-        find_overdrafts && std::ranges::any_of(boost, [](double each) { return each < 0; });
+        find_overdrafts && ranges::any_of(boost, [](double each) { return each < 0; });
     // Twice each product's sum of negative boosts.
     Buffer<double> drain(find_overdrafts ? graph.size() : 0, 0);
     // With no branch, since it is often a toss-up whether a synergy has its reverse.
