@@ -8,6 +8,7 @@ import pytest
 from synmnl import _core
 from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.run import Driver
+from synmnl._solve.single.methods import dp
 
 _LARGE = {"small_size": 0, "core_size": 1, "short_search": 0}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.
@@ -23,6 +24,12 @@ SEARCHES = {
     "blocks": _LARGE | _BLOCKS | {"bundle_steps": 3},
     "blind blocks": _LARGE | _BLOCKS | _BLIND | {"bundle_steps": 1},
 }
+# With rows or without, nothing that could end the search goes before the semidefinite one.
+SEMIDEFINITE = (
+    _LARGE | _NO_BLOCKS | _BLIND | NO_QUICK_DP
+    | {"presolve_rounds": 0, "max_simplex_size": 0, "lagrangian_states": 0, "sdp_edges": 0}
+    | {"anneal_sweeps": 0, "probing": False, "max_states": 0}
+)  # fmt: skip
 
 
 @contextmanager
@@ -34,6 +41,14 @@ def tuned(**changes):
 
 def forced(name):
     return tuned(**SEARCHES[name])
+
+
+@contextmanager
+def semidefinite():
+    with tuned(**SEMIDEFINITE), pytest.MonkeyPatch.context() as patch:
+        for name in "thin_plan", "forest_kind":
+            patch.setattr(dp, name, lambda *_: None)
+        yield
 
 
 @contextmanager
@@ -62,6 +77,7 @@ def cut_short(calls):
             (_core, "decide restrict roof_dual anneal peel tightened"),
             (_core.Constrained, "estimate repair improve partition shortlists"),
             (_core.BranchAndBound, "search"),
+            (_core.SemidefiniteSearch, "search"),
         ):
             for name in names.split():
                 patch.setattr(owner, name, counted(getattr(owner, name)))

@@ -18,7 +18,7 @@ import numpy as np
 
 import synmnl
 from cases import SHAPES, STYLES, random_model
-from forcing import SEARCHES, cut_short, forced
+from forcing import SEARCHES, cut_short, forced, semidefinite
 from synmnl import Conflicts, GroupLimit, Limit, Requires
 
 # A limit holds if it is broken by 1e-12 of the offered usage, give or take a fiftieth. In 1e-14:.
@@ -191,8 +191,11 @@ def trial(seed):
         ways = ["auto", "batch", "batch", "milp", "bags", *["lp"] * is_forest]
     way, models, began = str(rng.choice(ways)), [model], time.perf_counter()
     search = rng.choice(list(SEARCHES)) if way == "cut short" else way
+    route = forced(search) if search in SEARCHES else nullcontext()
+    if way in ("auto", "cut short", "bags") and rng.random() < 0.5:
+        way, route = way if way == "cut short" else "sdp", semidefinite()
     try:
-        with forced(search) if search in SEARCHES else nullcontext():
+        with route:
             if way == "batch":
                 profit = model.profit * 10.0 ** rng.integers(-12, 13, (3, 1))
                 models = [model.replace(profit=row) for row in profit]
@@ -218,7 +221,7 @@ def _solved(way, model, rules, rng):
         with cut_short(int(2 ** rng.uniform(0, 7))):
             found = synmnl.solve(model, time_limit=1000, **rules)
     else:
-        found = synmnl.solve(model, method="auto" if way in SEARCHES else way, **rules)
+        found = synmnl.solve(model, method="auto" if way in (*SEARCHES, "sdp") else way, **rules)
     return found.offered, found.expected_profit, found.upper_bound, found.status
 
 

@@ -1,6 +1,8 @@
 #include "arrays.hpp"
 #include "synmnl/branch.hpp"
 #include "synmnl/heuristics.hpp"
+#include "synmnl/ranges.hpp"
+#include "synmnl/semidefinite.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -45,7 +47,7 @@ HeldConstrained make_constrained(const py::object& owner, const Floats& linear, 
 
 MaskOutput copy_of(const Array<bool>& given, std::size_t size) {
     MaskOutput offered(size);
-    std::ranges::copy(mask_view(given, size), offered.span.begin());
+    ranges::copy(mask_view(given, size), offered.span.begin());
     return offered;
 }
 
@@ -95,14 +97,15 @@ py::list bound_shortlists(const HeldConstrained& held, const Array<Index>& start
                                context);
          })) {
         const MaskOutput offered(list.offered.size());
-        std::ranges::copy(list.offered, offered.span.begin());
+        ranges::copy(list.offered, offered.span.begin());
         lists.append(py::make_tuple(offered.array, array_of(list.values), list.rest));
     }
     return lists;
 }
 
-std::optional<Array<bool>> search(BranchAndBound& solver, const HeldConstrained& held,
-                                  double threshold, double work, Context& context) {
+template <class Search>
+std::optional<Array<bool>> search(Search& solver, const HeldConstrained& held, double threshold,
+                                  double work, Context& context) {
     const MaskOutput offered(held.whole->size());
     const bool found = without_gil(
         [&] { return solver.search(*held.whole, threshold, work, offered.span, context); });
@@ -127,8 +130,14 @@ void register_constrained(py::module_& module) {
              "margin"_a, "work"_a, "context"_a);
     py::class_<BranchAndBound>(module, "BranchAndBound")
         .def(py::init<>())
-        .def("search", &search, "whole"_a, "threshold"_a, "work"_a, "context"_a)
+        .def("search", &search<BranchAndBound>, "whole"_a, "threshold"_a, "work"_a, "context"_a)
         .def_property_readonly("excess", &BranchAndBound::excess);
+    py::class_<SemidefiniteSearch>(module, "SemidefiniteSearch")
+        .def(py::init<>())
+        .def_static("bytes", &SemidefiniteSearch::bytes, "products"_a, "rows"_a)
+        .def("search", &search<SemidefiniteSearch>, "whole"_a, "threshold"_a, "work"_a, "context"_a)
+        .def_property_readonly("excess", &SemidefiniteSearch::excess)
+        .def_property_readonly("work", &SemidefiniteSearch::work);
 }
 
 }  // namespace synmnl::bindings

@@ -1,6 +1,8 @@
 """Graphs of any width: each stage of the search, forced onto cases small enough to enumerate."""
 
 import csv
+import lzma
+import time
 
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_pins
 from forcing import NO_QUICK_DP
 from synmnl import Model, _core
+from synmnl._common import Rows, load_highs, solved_by_highs
 from synmnl._common.budget import new_context
 from synmnl._model import compiled
+from synmnl._quadratic import Quadratic
 from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.methods import dp
 from synmnl._solve.single.methods.terms import LevelTerms
@@ -20,9 +24,10 @@ from synmnl.datasets import _families as families
 ROUTES = {
     "bags": ({}, None, "bags"),
     "cut": ({"cheap_states": 0}, None, "cut"),
-    "branch": (NO_QUICK_DP | {"states_a_node": 1e-9}, None, "branch"),
-    "conditioning": (NO_QUICK_DP | {"max_nodes": 0}, 450, "bags"),
-    "milp": (NO_QUICK_DP | {"max_nodes": 0, "max_states": 0}, None, "milp"),
+    "branch": (NO_QUICK_DP, None, "branch"),
+    "sdp": (NO_QUICK_DP | {"probing": False}, None, "sdp"),
+    "conditioning": (NO_QUICK_DP | {"max_sdp_size": 0}, 450, "bags"),
+    "milp": (NO_QUICK_DP | {"max_sdp_size": 0, "max_states": 0}, None, "milp"),
 }
 
 
@@ -32,7 +37,7 @@ def test_every_route_equals_enumeration(route, monkeypatch):
     monkeypatch.setattr(dp, "thin_plan", lambda *_: None)
     monkeypatch.setattr(dp, "forest_kind", lambda *_: None)
     # Without annealing, the exact stages have to find the optimum as well as prove it.
-    monkeypatch.setattr(Tuning, "default", Tuning(leaf_states=4, anneal_sweeps=0, **changes))
+    monkeypatch.setattr(Tuning, "default", Tuning(anneal_sweeps=0, **changes))
     used = 0
     for rng, model in random_models(200, seed=3, most=13):
         table = enumerate_all(model)
@@ -109,13 +114,15 @@ def test_wide_retail_graphs_equal_highs(edges):
     )
 
 
-def test_biqmac_optima_are_proven(data):
-    with (data / "biqmac" / "expected.csv").open() as file:
+@pytest.mark.parametrize("folder", ["biqmac", "biqmac/hard"])
+def test_biqmac_optima_are_proven(data, folder):
+    with (data / folder / "expected.csv").open() as file:
         minima = {row["instance"]: int(row["minimum"]) for row in csv.DictReader(file)}
     for name, minimum in minima.items():
-        path = data / "biqmac" / f"{name}.sparse"
-        n = int(path.read_text().split()[0])
-        i, j, value = np.loadtxt(path, int, skiprows=1).T
+        (path,) = (data / folder).glob(f"{name}.sparse*")
+        with (lzma.open if path.suffix == ".xz" else open)(path, "rt") as file:
+            n = int(file.readline().split()[0])
+            i, j, value = np.loadtxt(file, int).T
         q = np.zeros((n + 1, n + 1))
         q[i - 1, j - 1] = q[j - 1, i - 1] = value
         diagonal = q.diagonal().copy()
@@ -128,3 +135,18 @@ def test_biqmac_optima_are_proven(data):
             "optimal",
             pytest.approx(1, rel=1e-12),
         ), name
+
+
+def test_a_value_keeps_what_cancels_beyond_any_long_double():
+    graph = _core.wire(3, *np.empty((2, 0), np.int64), new_context())[0]
+    problem = Quadratic(graph, np.array([2.0**120, 3, -(2.0**120)]), np.empty(0))
+    assert problem.value(np.ones(3, bool)) == 3
+
+
+@pytest.mark.parametrize("is_mip", [False, True])
+def test_highs_gets_only_the_time_that_is_left(is_mip, monkeypatch):
+    rows, ones = Rows.uniform(np.array([[0, 1]]), [2, 2], 0, 3), np.ones(2)
+    highs = load_highs(ones, 0 * ones, ones, rows, maximise=True, integer=np.full(2, is_mip))
+    monkeypatch.setattr(highs, "getRunTime", lambda: 1000.0)
+    assert solved_by_highs(highs, time.monotonic() + 100)
+    assert highs.getOptions().time_limit == pytest.approx(100 if is_mip else 1100, abs=20)

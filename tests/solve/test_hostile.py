@@ -49,7 +49,7 @@ def best_few(n, count):
 @pytest.mark.parametrize("first", range(0, 1200, 100))
 def test_a_slice_of_the_hostile_cases(first):
     ways = {hostile.trial(seed)[0] for seed in range(first, first + 100)}
-    assert {"auto", "infeasible", "cut short", "blocks"} <= ways
+    assert {"auto", "infeasible", "cut short", "blocks", "sdp"} <= ways
 
 
 def test_blocks_take_a_row_with_no_free_product():

@@ -17,7 +17,6 @@ from synmnl import Model, _core
 from synmnl._common.budget import Budget
 from synmnl._model import compiled
 from synmnl._model.rules.compiled import UNCONSTRAINED
-from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.run import Interrupted
 from synmnl._solve.single.guess import first_level
 from synmnl._solve.single.methods.step import Setting
@@ -83,14 +82,13 @@ def test_a_big_resolve_equals_a_fresh_solve():
     assert warm.expected_profit == pytest.approx(fresh.expected_profit, rel=1e-9)
 
 
-def test_threaded_tables_equal_branching(monkeypatch):
-    monkeypatch.setattr(Tuning, "default", Tuning(states_a_node=1))
+def test_threaded_tables_equal_branching():
     model = big("wide")
     ours, theirs = (
         synmnl.solve(model, method="bags", threads=2),
         synmnl.solve(model, memory_limit=1000),
     )
-    assert "branch" in theirs.method
+    assert "sdp" in theirs.method
     assert np.array_equal(ours.offered, theirs.offered)
 
 

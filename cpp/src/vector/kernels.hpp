@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "low_rank_types.hpp"
 #include "synmnl/types.hpp"
 
 namespace synmnl {
@@ -189,6 +190,8 @@ struct VectorKernels {
     // in whole runs. The last row starts with the link before `begin`.
     bool (*price_path)(const DemandView&, const PathView&, double delta, double most,
                        std::size_t begin, std::size_t size, double* rows, std::size_t stride);
+
+    LowRankKernels low_rank;
 };
 
 namespace baseline {

@@ -1,4 +1,4 @@
-"""Branch and bound under rows, in the kernels. Its proofs rest on no tolerance of HiGHS."""
+"""Branch and bound in the kernels, with or without rows. Its proofs do not rest on HiGHS."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,6 @@ from synmnl import _core
 from synmnl._common import Budget
 from synmnl._quadratic.question import Outcome, Question
 from synmnl._quadratic.tuning import Tuning
-
-_STAGES = frozenset(["branch"])
 
 
 def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
@@ -19,10 +17,15 @@ def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Out
 
 
 class BranchAndBound:
-    """One search, which may go on through ever harder questions with the same rows."""
+    """One search, which may go on through ever harder questions with the same rows.
+
+    Its bound is that of the linear relaxation.
+    """
+
+    _STAGES = frozenset(["branch"])
 
     def __init__(self) -> None:
-        self._native = _core.BranchAndBound()
+        self._native: _core.BranchAndBound | _core.SemidefiniteSearch = _core.BranchAndBound()
         self._question: Question | None = None
         self._threshold = -math.inf
         self._forgiven = 0.0  # the most by which a threshold has been above its target
@@ -49,4 +52,25 @@ class BranchAndBound:
             self._threshold = value + 1e-15 * (problem.magnitudes().value(found) + abs(value))
         elif bound <= problem.floor():
             bound = -math.inf
-        return Outcome(start if found is None else found, bound, _STAGES)
+        return Outcome(start if found is None else found, bound, self._STAGES)
+
+
+class SemidefiniteSearch(BranchAndBound):
+    """The same under a semidefinite bound, which is dearer but far tighter among substitutes."""
+
+    _STAGES = frozenset(["sdp"])
+    _native: _core.SemidefiniteSearch
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._native = _core.SemidefiniteSearch()
+
+    @staticmethod
+    def fits(question: Question, budget: Budget, tuning: Tuning) -> bool:
+        size = question.problem.size
+        needed = _core.SemidefiniteSearch.bytes(size, question.rows.count)
+        return size <= tuning.max_sdp_size and needed <= max(budget.memory, tuning.sdp_bytes)
+
+    @property
+    def work(self) -> float:
+        return self._native.work

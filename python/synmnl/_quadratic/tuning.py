@@ -14,14 +14,22 @@ class Tuning:
     cheap_states: float = 500  # for each product and edge: no dearer than annealing and a bound
     quick_states: float = 2**29  # not worth trying to avoid
     repeated_states: float = 2**17  # for each product, where it runs for each try of a multiplier
-    max_states: float = 2**38  # still likelier to finish than HiGHS
+    max_states: float = 2**38  # still likelier to finish than a search
     max_conditioned: int = 12  # products that are enumerated so that the tables fit
-    # Without rows: annealing, and branch and bound.
+    # Without rows: annealing and probing.
     anneal_sweeps: int = 200
-    max_branch_size: int = 400
-    max_nodes: int = 300_000
-    states_a_node: float = 3e5  # what a node costs, so failing at worst doubles the DP's time
-    leaf_states: float = 2**18  # a DP that costs as much as a few more nodes
+    probing: bool = True
+    probe_states: float = 2**18  # of a DP that solves one choice of a product
+
+    # The semidefinite search.
+    max_sdp_size: int = 2000
+    sdp_bytes: float = 2**27  # that it may take under any limit on memory
+    sdp_turn: float = 3e7  # work between two outcomes
+    sdp_root_work: float = 3000  # times the square of the size; a DP that costs less goes first
+    sdp_share_of_bags: float = 1 / 4  # of the work of a DP that would end the search too
+    sdp_shares: tuple[float, float] = 1 / 8, 8  # of the others' work under rows: behind, and ahead
+    sdp_lead: float = 1.25  # it is ahead if its excess is so many times less than theirs
+    sdp_edges: float = 1  # for each product, below which it takes no part under rows
 
     # Under rows: branch and bound.
     turn: float = 2e8  # work between two outcomes

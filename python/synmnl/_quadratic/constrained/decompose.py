@@ -96,6 +96,7 @@ class Decomposition:
                 break
             self._heuristics.improve(work)
             yield
+            yield from state.semidefinite_turn(work)
             if self._is_stale:
                 return
         is_easy = search.is_complete and depth > margin / 2 > 0 and margin < self._excess

@@ -134,16 +134,13 @@ def _branch(
 ) -> Stage:
     """Branching and the heuristics by turns. `insist` goes on for as long as those gain."""
     tuning, turn = state.tuning, state.tuning.first_turn
-    while (
-        turn
-        and (work > 0 or (insist and not heuristics.is_stalled))
-        and not state.search.is_complete
-    ):
+    while turn and (work > 0 or (insist and not heuristics.is_stalled)) and not state.is_complete:
         if state.size <= tuning.max_simplex_size:
             state.take(state.search.run(state.question, turn, state.budget))
             yield
         heuristics.improve(turn)
         yield
+        yield from state.semidefinite_turn(turn)
         work, turn = work - turn, min(2 * turn, tuning.turn)
 
 
@@ -167,10 +164,12 @@ def _finish(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
     for turn in itertools.count():
         if state.size <= tuning.max_simplex_size or turn == 0:
             yield from _branch(state, heuristics, work * 4**turn)
-        if state.search.is_complete:
+        if state.is_complete:
             return
         if state.size > tuning.max_simplex_size:
             break
+        if state.semidefinite_leads:
+            continue
         nodes = min(tuning.highs_nodes * 4**turn, 2**30)
         state.take(milp.by_highs(state.question, state.budget, tuning, nodes))
         yield

@@ -7,7 +7,15 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, Budget, Fixed, Mask, Rows
-from synmnl._quadratic import BranchAndBound, Outcome, Question, Tuning, all_free, completed
+from synmnl._quadratic import (
+    BranchAndBound,
+    Outcome,
+    Question,
+    SemidefiniteSearch,
+    Tuning,
+    all_free,
+    completed,
+)
 from synmnl._quadratic.constrained.linear import LinearRelaxation
 
 # A stage of the search is a generator that works on a `SearchState`. Wherever it yields, the caller
@@ -31,10 +39,16 @@ class SearchState:
         self.budget, self.tuning = budget, tuning
         self.stages: set[str] = set()
         self._fixed = all_free(question.problem.size)
-        self._rows, self.search = question.rows, BranchAndBound()
+        self._rows = question.rows
         self._tight_rows: Rows | None = None
         self._relaxation: LinearRelaxation | None = None
+        self._linear_excess = math.inf  # by all stages but the semidefinite search
+        self._restart()
         self.pose(question)
+
+    def _restart(self) -> None:
+        self.search, self._semidefinite = BranchAndBound(), SemidefiniteSearch()
+        self._allowance = 0.0  # of work, for the semidefinite search
 
     @property
     def size(self) -> int:
@@ -92,11 +106,35 @@ class SearchState:
     def bound(self, bound: float, *stages: str) -> None:
         """Take a bound on the assortments that beat the target."""
         self.excess = min(self.excess, max(bound - self.question.target, 0.0))
+        self._linear_excess = min(self._linear_excess, bound - self.question.target)
         self.stages.update(stages)
 
     def take(self, outcome: Outcome) -> None:
         self.offer(outcome.offered)
         self.bound(outcome.bound, *outcome.stages)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.search.is_complete or self._semidefinite.is_complete
+
+    @property
+    def semidefinite_leads(self) -> bool:
+        return self.tuning.sdp_lead * self.excess < self._linear_excess
+
+    def semidefinite_turn(self, work: float) -> Stage:
+        """Its share beside so much work of another stage, which is large only while it leads."""
+        tuning, search = self.tuning, self._semidefinite
+        has_synergy = len(self.question.problem.pair) >= tuning.sdp_edges * self.size
+        if not (has_synergy and search.fits(self.question, self.budget, tuning)):
+            return
+        self._allowance += work * tuning.sdp_shares[self.semidefinite_leads]
+        while not search.is_complete and (left := self._allowance - search.work) > 0:
+            offered, bound, _ = search.run(self.question, min(left, tuning.sdp_turn), self.budget)
+            self.offer(offered)
+            if bound - self.question.target < self.excess:
+                self.excess = max(bound - self.question.target, 0.0)
+                self.stages.add("sdp")
+            yield
 
     def fix(self, fixed: Fixed) -> None:
         """Fix products on which all assortments that beat the target agree.
@@ -109,7 +147,7 @@ class SearchState:
         start = completed(self._fixed, self.best)
         self._fixed[self._fixed == FREE] = fixed
         self._rows, self._tight_rows, self._relaxation = self._rows.restricted(fixed), None, None
-        self.search = BranchAndBound()
+        self._restart()
         self.pose(self._whole._replace(start=start))
 
     def outcome(self) -> Outcome:

@@ -3,18 +3,27 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, IN, OUT, Budget, Indices, Mask
 from synmnl._model.decomposition import GREEDY_COST, OrderSearch, bulk
-from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Tuning, solve_milp
-from synmnl._quadratic.unconstrained import branch, conditioning
+from synmnl._quadratic import (
+    NO_ROWS,
+    Outcome,
+    Quadratic,
+    Question,
+    SemidefiniteSearch,
+    Solver,
+    Tuning,
+    solve_milp,
+)
+from synmnl._quadratic.unconstrained import conditioning
 from synmnl._quadratic.unconstrained.bags import cheap_maximiser, fitting_plan, run_plan
+from synmnl._quadratic.unconstrained.probing import probed
 
 
 def solve_unconstrained(
@@ -28,7 +37,7 @@ def solve_unconstrained(
 def quick_bound(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
     """Only the quick stages, which leave a gap where the problem is hard."""
     search = _Search(question.problem, question.start, budget, tuning)
-    return map(search.outcome, search.quick_stages(tuning.repeated_states))
+    return map(search.outcome, search.quick_stages(lambda size: tuning.repeated_states * size))
 
 
 @dataclass
@@ -65,8 +74,8 @@ class _Search:
         bound = self._problem.value(self.offered) + slack
         return Outcome(self.offered.copy(), bound, frozenset(self.used))
 
-    def quick_stages(self, states_a_product: float = math.inf) -> Iterator[float]:
-        """Bounds, local search, roof duality, and the DP where it is quick."""
+    def quick_stages(self, most_states: Callable[[int], float]) -> Iterator[float]:
+        """Bounds, annealing, roof duality, and the DP where it is quick for a component's size."""
         rest, places = self._problem.restrict(self._fixed, self._budget.context)
         if self._solved_by_bags(rest, places):
             yield 0.0
@@ -82,24 +91,31 @@ class _Search:
             self._anneal(component, 1)
         yield self._slack()
         for component in self._hard:
-            states = min(self._tuning.quick_states, states_a_product * component.problem.size)
+            states = min(self._tuning.quick_states, most_states(component.problem.size))
             self._eliminate(component, states)
         yield self._slack()
 
     def stages(self, target: float, precision: float) -> Iterator[float]:
         """All stages. The last is exact, unless it shows that no value is above `target`."""
-        yield from self.quick_stages()
+        yield from self.quick_stages(lambda size: self._tuning.sdp_root_work * size**2)
         hard = [component for component in self._hard if component.slack > 0]
         if not hard:
             return
         for component in hard:
             self._anneal(component, 10)
         yield self._slack()
-        room = target - self._problem.value(self.offered)
-        margin = max(room, 0.0) / len(hard)
+        margin = max(target - self._problem.value(self.offered), 0.0) / len(hard)
+        hard.sort(key=lambda component: component.problem.size)
+        alone = len(hard) == 1 and target > -math.inf
+        searches = [self._finish(each, margin, precision / len(hard), alone) for each in hard]
+        # Each takes one turn first, so that a solve that is cut short has a fair bound on all.
+        firsts = (next(search, None) for search in searches)
         with contextlib.suppress(_core.Timeout):
-            for component in sorted(hard, key=lambda component: component.problem.size):
-                self._finish(component, margin, precision / len(hard), room >= 0 and len(hard) == 1)
+            for _ in itertools.chain(firsts, *searches):
+                slack = self._slack()
+                # A better assortment ends the question, and with it the other components' searches.
+                if len(hard) == 1 or self._problem.value(self.offered) <= target:
+                    yield slack
         yield self._slack()
 
     def _slack(self) -> float:
@@ -157,39 +173,61 @@ class _Search:
             component.bound = component.problem.value(component.offered)
             self.used.add("bags")
 
-    def _finish(self, component: _Component, margin: float, precision: float, alone: bool) -> None:
-        """`alone` says that a gain over `margin` here beats the target, which is enough."""
+    def _finish(
+        self, component: _Component, margin: float, precision: float, alone: bool
+    ) -> Iterator[None]:
+        """Turns that end once nothing gains over `margin` on the component's assortment.
+
+        `alone` says that such a gain beats the whole's target, which is enough.
+        """
         problem, budget, tuning = component.problem, self._budget, self._tuning
         if component.slack <= margin:
             return
-        best = component.orders.best
-        states = math.inf if best is None else best.states
-        target = problem.value(component.offered) + margin
-
-        def question(target: float) -> Question:
-            return Question(problem, NO_ROWS, component.offered, target, precision)
-
-        if problem.size <= tuning.max_branch_size:
-            # A search that does not end proves nothing, so it leaves half the time to what can.
-            reserve = budget.context.seconds_left() / 2
-            nodes = min(tuning.max_nodes, states / tuning.states_a_node)
-            outcomes = branch.maximise(question(target - 0.1 * margin), budget, tuning)
-            for outcome in itertools.islice(outcomes, int(nodes) + 1):
-                self._take(component, outcome)
-                if outcome.bound < math.inf:
-                    return
-                if budget.context.seconds_left() < reserve:
-                    break
-        # A DP that cannot end in time proves nothing, whereas HiGHS tightens the bound as it goes.
-        affordable = min(tuning.max_states, 2e9 * budget.context.seconds_left())
-        if states < 2**12 * affordable:
-            best = component.orders.run(ceiling=affordable / 8)
-        by_bags = best and conditioning.solver_for(problem, best, affordable, budget, tuning)
-        target = problem.value(component.offered) + margin if alone and not by_bags else -math.inf
-        for outcome in (by_bags or partial(solve_milp, tuning=tuning))(question(target), budget):
+        # A little under the margin, so that the components' bounds add up to under the target.
+        target = problem.value(component.offered) + 0.9 * margin
+        question = Question(problem, NO_ROWS, component.offered, target, precision)
+        if SemidefiniteSearch.fits(question, budget, tuning):
+            outcomes = self._branched(question, component.orders)
+        elif by_bags := self._bags(problem, component.orders, tuning.max_states):
+            outcomes = by_bags(question, budget)
+        else:
+            target = problem.value(component.offered) + margin if alone else -math.inf
+            outcomes = solve_milp(question._replace(target=target), budget, tuning)
+        enough = problem.value(component.offered) + margin if alone else math.inf
+        for outcome in outcomes:
             self._take(component, outcome)
-            if problem.value(component.offered) > target > -math.inf:
+            if problem.value(component.offered) > enough:
                 return
+            yield
+
+    def _branched(self, question: Question, orders: OrderSearch) -> Iterator[Outcome]:
+        """Probing, and then the semidefinite search until it has cost a share of the bag DP."""
+        problem, budget, tuning = question.problem, self._budget, self._tuning
+        best, fixed = probed(question, budget, tuning)
+        target = max(question.target, problem.value(best))
+        if not (fixed == FREE).any():
+            yield Outcome(best, target, frozenset(["branch"]))
+            return
+        part = question._replace(start=None, target=target).restricted(fixed, budget.context)
+        search, states = SemidefiniteSearch(), 0.0
+        while not search.is_complete:
+            if search.work > 2 * states * tuning.sdp_share_of_bags:
+                states = search.work / tuning.sdp_share_of_bags
+                if by_bags := self._bags(problem, orders, min(states, tuning.max_states)):
+                    yield from by_bags(question._replace(start=best), budget)
+                    return
+            turn = min(max(search.work, tuning.sdp_turn / 16), tuning.sdp_turn)
+            offered, bound, stages = part.lifted(search.run(part.question, turn, budget))
+            best = best if offered is None else max(best, offered, key=problem.value)
+            yield Outcome(best, max(bound, target), stages)
+
+    def _bags(self, problem: Quadratic, orders: OrderSearch, max_states: float) -> Solver | None:
+        # A DP that cannot end in time proves nothing, whereas a search tightens its bound.
+        max_states = min(max_states, 2e9 * self._budget.context.seconds_left())
+        if orders.best is None or orders.best.states >= 2**12 * max_states:
+            return None
+        best = orders.run(ceiling=max_states / 32) or orders.best
+        return conditioning.solver_for(problem, best, max_states, self._budget, self._tuning)
 
     def _take(self, component: _Component, outcome: Outcome) -> None:
         """These solvers start from the component's assortment, and never give a worse one."""
