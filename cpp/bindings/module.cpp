@@ -10,6 +10,7 @@ PYBIND11_MODULE(_core, module) {
     register_scenarios(module);
     register_quadratic(module);
     register_constrained(module);
+    register_mixture(module);
     register_bags(module);
     register_prices(module);
     register_fit(module);

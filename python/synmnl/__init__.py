@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideError
-from synmnl._model import Model
+from synmnl._model import Mixture, Model
 from synmnl._model.decomposition import TreeDecomposition, decompose
 from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
 from synmnl._solve import PricedSolution, Solution, solve, solve_parametric
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
-    "InfeasibleError", "InputError", "Limit", "Model", "PricedSolution", "Requires", "Review",
+    "InfeasibleError", "InputError", "Limit", "Mixture",
+    "Model", "PricedSolution", "Requires", "Review",
     "Solution", "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments",
     "datasets", "decompose", "explain", "fit", "lp", "plan_stock", "plot", "read", "read_choices",
     "reference", "review", "solve", "solve_batch", "solve_many", "solve_parametric", "solve_prices",

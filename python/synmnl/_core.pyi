@@ -304,3 +304,45 @@ def solve_priced_path(
     fixed: Fixed | None,
     context: Context,
 ) -> tuple[bool, Mask, float, float]: ...
+
+class Segments:
+    def __init__(
+        self,
+        graph: Graph,
+        lifts: Indices,
+        profit: Floats,
+        weight: Floats,
+        boost: Floats,
+        no_purchase: Floats,
+        share: Floats,
+        members: Ints,
+        context: Context,
+    ) -> None: ...
+    def profits(self, offered: Mask, context: Context) -> tuple[float, Floats]: ...
+    def tangent(self, offered: Mask, context: Context) -> tuple[Floats, Floats]: ...
+    def overestimate(
+        self, point: Floats, order: Indices, context: Context
+    ) -> tuple[float, Floats, Floats, Floats]: ...
+    def restricted(self, fixed: Fixed, context: Context) -> Segments: ...
+
+class BranchAndCut:
+    def __init__(
+        self,
+        segments: Segments,
+        start: Ints,
+        index: Ints,
+        value: Floats,
+        lower: Floats,
+        upper: Floats,
+        fixed: Fixed,
+        margin: float,
+        memory: float,
+        context: Context,
+    ) -> None: ...
+    def search(self, offered: Mask, work: float, context: Context) -> None: ...
+    @property
+    def bound(self) -> float: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def is_complete(self) -> bool: ...

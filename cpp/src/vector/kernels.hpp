@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "low_rank_types.hpp"
+#include "synmnl/cells.hpp"
 #include "synmnl/types.hpp"
 
 namespace synmnl {
@@ -134,6 +135,31 @@ struct DemandView {
     Column highest;
 };
 
+// One block of a mixture, and where its overestimate is to be tight.
+struct SegmentsView {
+    const BlockBase* base;
+    const Cell* cells;
+    std::size_t size;
+    std::size_t edges;
+    const Index* ends;
+    const double* point;
+    const double* emphasis;  // how much each product counts in the choice of kappa
+    const Index* order;
+    const Index* rank;  // in the order
+    double rounding;
+    bool is_mixed;
+    double* scratch;  // kSegmentRows * kCellLanes doubles a product
+};
+inline constexpr std::size_t kSegmentRows = 6;
+
+// Sums over blocks, with kCellLanes lanes each. A product has its term, its theta and its
+// influence.
+struct SegmentSums {
+    double* constant;
+    double* products;
+    double* edges;
+};
+
 struct VectorKernels {
     std::size_t lanes;
 
@@ -192,6 +218,7 @@ struct VectorKernels {
                        std::size_t begin, std::size_t size, double* rows, std::size_t stride);
 
     LowRankKernels low_rank;
+    void (*overestimate_block)(const SegmentsView&, const SegmentSums&);
 };
 
 namespace baseline {

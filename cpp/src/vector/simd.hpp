@@ -60,6 +60,16 @@ using Narrow = double __attribute__((vector_size(8 * kNarrowLanes)));
 inline Narrow larger(Narrow a, Narrow b) { return _mm256_max_pd(a, b); }
 #endif
 
+inline Narrow square_root(Narrow values) {
+#ifdef __AVX2__
+    return _mm256_sqrt_pd(values);
+#elif defined(__SSE2__)
+    return _mm_sqrt_pd(values);
+#else
+    return Narrow{__builtin_sqrt(values[0]), __builtin_sqrt(values[1])};
+#endif
+}
+
 inline double magnitude(double value) { return __builtin_fabs(value); }
 inline Vec magnitude(Vec values) {
     return __builtin_bit_cast(Vec, __builtin_bit_cast(Words, values) & (~Word{0} >> 1));

@@ -8,7 +8,7 @@ import numpy as np
 
 from synmnl._common.arguments import MAX_COUNT
 from synmnl._common.errors import InputError
-from synmnl._common.types import Ints
+from synmnl._common.types import Ints, Mask
 
 
 class IdColumn(Protocol):
@@ -23,6 +23,7 @@ class Ids:
 
     # The labels of the series that a model was built from. Only warnings rest on them.
     built_from: Any = None
+    noun, argument = "product", "products"  # for messages
 
     def __init__(self, source: range | tuple[Hashable, ...] | IdColumn) -> None:
         self.source = source
@@ -37,15 +38,15 @@ class Ids:
         elif isinstance(products, range):
             ids = cls(products)
         elif isinstance(products, str | bytes | set | frozenset):
-            raise InputError("products must be a sequence with one id a product")
+            raise InputError(f"{cls.argument} must be a sequence with one id a {cls.noun}")
         elif isinstance(products, Sized) and len(products) > MAX_COUNT:
             ids = cls(range(len(products)))  # to be refused below, uncopied
         else:
-            ids = cls(tuple(listed(products, "products")))
+            ids = cls(tuple(listed(products, cls.argument)))
             ids._refuse_repeats()
         count = min(len(ids), MAX_COUNT) if count is None else count
         if len(ids) != count:
-            raise InputError(f"products has {len(ids)} ids for {count} products")
+            raise InputError(f"{cls.argument} has {len(ids)} ids for {count} {cls.noun}s")
         return ids
 
     def __len__(self) -> int:
@@ -66,7 +67,7 @@ class Ids:
 
     def name(self, position: int) -> str:
         """How messages refer to the product at a position."""
-        return f"product {self.values[position]!r}"
+        return f"{self.noun} {self.values[position]!r}"
 
     def take(self, positions: Ints) -> list[Any]:
         values = self.values
@@ -82,6 +83,11 @@ class Ids:
             return self.positions(list(ids), argument)[np.array(list(ids.values()), np.bool_)]
         return np.array([self.position(each, argument) for each in listed(ids, argument)], np.int64)
 
+    def mask(self, ids: Iterable[Hashable], argument: str) -> Mask:
+        marked = np.zeros(len(self), np.bool_)
+        marked[self.positions(ids, argument)] = True
+        return marked
+
     def position(self, product: Hashable, argument: str) -> int:
         if isinstance(product, bool | np.bool_):
             raise InputError(f"{argument} takes product ids, not a boolean mask")
@@ -93,7 +99,7 @@ class Ids:
                 return self._index[product]
         except (KeyError, TypeError, ValueError):
             pass
-        raise InputError(f"{argument} names unknown product {product!r}")
+        raise InputError(f"{argument} names unknown {self.noun} {product!r}")
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:
@@ -103,7 +109,9 @@ class Ids:
         try:
             index = self._index
         except TypeError as error:
-            raise InputError(f"products must hold ids such as text or integers: {error}") from None
+            raise InputError(
+                f"{self.argument} must hold ids such as text or integers: {error}"
+            ) from None
         if len(index) < len(self):
             first = next(i for i, each in enumerate(self.values) if index[each] != i)
             again = index[self.values[first]]

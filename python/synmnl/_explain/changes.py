@@ -6,7 +6,7 @@ import numpy as np
 
 from synmnl._common import FREE, Floats, Ints, Mask, figure
 from synmnl._explain.words import aligned, labels, money
-from synmnl._model import Model, compiled
+from synmnl._model import Demand, Model, compiled
 from synmnl._model.rules import CompiledRules, allowed_changes, compile_rules
 from synmnl._solve import TOLERANCE, Solution, demand_of, origin
 
@@ -42,7 +42,7 @@ def changes_of(solution: Solution) -> Changes | None:
     sought, unsought = np.split(ranked, [max(int(_MOST_WORK / (work + 1)), _FEWEST_SWAPS)])
     worth[unsought], is_forced[unsought] = np.nan, False
     for at in sought:
-        if (found := _best_swap(model, rules, offered, product[at])) is not None:
+        if (found := _best_swap(demand_of(solution), rules, offered, product[at])) is not None:
             swap[at], worth[at], is_forced[at] = found[0], worth[at] - found[1], False
     worth[np.abs(worth) < 1e-3 * TOLERANCE * abs(solution.expected_profit)] = 0
     order = np.lexsort((-worth, ~offered[product]))
@@ -71,7 +71,7 @@ def worth_texts(worth: Floats, customers: float | None) -> list[str]:
 
 
 def _best_swap(
-    model: Model, rules: CompiledRules, offered: Mask, product: int
+    demand: Demand, rules: CompiledRules, offered: Mask, product: int
 ) -> tuple[int, float] | None:
     """With the product's change taken back: the best second one that mends the rules."""
     undone = offered.copy()
@@ -80,7 +80,7 @@ def _best_swap(
     allowed[product] = False
     if not allowed.any():
         return None
-    change = compiled(model).effects(undone).change
+    change = demand.effects(undone).change
     best = int(np.where(allowed, change, -np.inf).argmax())
     return best, float(change[best])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl._common import Mask, SynmnlError
-from synmnl._model import Model, compiled, without_synergy
+from synmnl._model import Model, compiled, ignoring_synergy, typical
 from synmnl._model.rules import UNCONSTRAINED, Rules
 from synmnl._solve import Certificate, Effort, Solution, given_model, optimise, origin, prices_of
 from synmnl._solve.prices import prices_ignoring_synergy
@@ -30,15 +30,16 @@ def baseline(solution: Solution, effort: Effort) -> Baseline | None:
     (model, rules, _), prices, seconds = origin(solution), prices_of(solution), effort.time_limit
     if seconds is not None and seconds <= 0:
         return None
+    given = given_model(solution)
     try:
         if prices is not None and prices.change.factor is not None:
-            blind, profit = prices_ignoring_synergy(given_model(solution), rules, effort, prices)
-        elif len(model) >= _MANY and (most := _only_limit(rules)) is not None:
+            blind, profit = prices_ignoring_synergy(typical(given), rules, effort, prices)
+        elif given is model and len(model) >= _MANY and (most := _only_limit(rules)) is not None:
             offered = _best_few(model, most)
             return Baseline(offered, model.expected_profit(offered))
         else:
-            blind = optimise(without_synergy(model), rules, effort)
-            profit = model.expected_profit(blind.offered)
+            blind = optimise(ignoring_synergy(given), rules, effort)
+            profit = given.expected_profit(blind.offered)
     except SynmnlError as error:
         # The base class itself says that time ran out before any assortment obeyed the rules.
         if seconds is None or type(error) is not SynmnlError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from synmnl._common import Floats, Mask, Versioned, at_least_zero
 from synmnl._explain.comparison import Baseline, baseline
-from synmnl._model import Model, compiled, main_partners
+from synmnl._model import Catalogue, Model, compiled, main_partners
 from synmnl._model.rules import allowed_changes, compile_rules
 from synmnl._solve import Effort, Solution, check_pair, demand_of, origin
 
@@ -16,6 +16,8 @@ from synmnl._solve import Effort, Solution, check_pair, demand_of, origin
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Versioned):
     """What each product does for an assortment. Arrays follow the model's order of products.
+
+    For a mixture, weights, boosts, `for_lift` and `partners` are those of the average customer.
 
     Attributes
     ----------
@@ -89,7 +91,9 @@ class Explanation(Versioned):
         )
 
 
-def explain(model: Model, solution: Solution, *, time_limit: float | None = None) -> Explanation:
+def explain(
+    model: Catalogue, solution: Solution, *, time_limit: float | None = None
+) -> Explanation:
     """Say what each product does for a solution, and what ignoring synergy would have earned.
 
     The figures take time linear in products plus synergies. The comparison takes one solve without

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import Aligner, InputError, frozen
+from synmnl._common import Aligner, InputError, Ints, frozen
 
 _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
 
@@ -73,6 +73,22 @@ class Attributes(Mapping[str, NDArray[Any]]):
         _WAITING[id(new)] = new
         return new
 
+    def shared(self, others: list[tuple["Attributes", Ints]]) -> "Attributes":
+        """For a mixture, whose segments come with the places of their products among these. A rule
+        cannot use a column in which they differ."""
+        new = Attributes({}, 0, Aligner())
+        new._columns, new._faults = dict(self), dict(self._faults)
+        for name, column in self.items():
+            for other, places in others:
+                if name not in other or not _is_same(other[name], column[places]):
+                    new._faults[name] = InputError(f"{name!r}, which differs between segments")
+                    break
+        return new
+
+    def agreed(self) -> dict[str, NDArray[Any]]:
+        """The columns that a rule can use."""
+        return {name: column for name, column in self.items() if name not in self._faults}
+
     def has(self, name: str) -> bool:
         return any(_folded(each) == _folded(name) for each in self)
 
@@ -102,6 +118,10 @@ def _convert_all() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_convert_all)
+
+
+def _is_same(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    return bool(np.all((one == other) | ((one != one) & (other != other))))
 
 
 def _folded(name: str) -> str:

@@ -241,9 +241,7 @@ class Model:
 
     def mask(self, ids: Iterable[Hashable]) -> Mask:
         """The boolean mask that offers just these products."""
-        offered = np.zeros(len(self), np.bool_)
-        offered[self._compiled.ids.positions(ids, "mask")] = True
-        return offered
+        return self._compiled.ids.mask(ids, "mask")
 
     def expected_profit(self, offered: Entries) -> float:
         """The expected profit per customer of the assortment that a boolean mask offers."""
@@ -330,7 +328,8 @@ class Model:
 
 def checked_model(model: object) -> Model:
     if not isinstance(model, Model):
-        raise InputError(f"model must be a synmnl.Model, not {type(model).__name__}")
+        hint = "; mixture[name] is one segment's" * (type(model).__name__ == "Mixture")
+        raise InputError(f"model must be a synmnl.Model, not {type(model).__name__}{hint}")
     return model
 
 

@@ -27,6 +27,12 @@ class Quadratic(NamedTuple):
     def value(self, offered: Mask) -> float:
         return _core.value(*self, offered)
 
+    def gains(self, offered: Mask) -> Floats:
+        """What offering each product adds, beside the other offered ones."""
+        low, high = self.ends
+        gains = self.linear + np.bincount(low, self.pair * offered[high], self.size)
+        return gains + np.bincount(high, self.pair * offered[low], self.size)
+
     def influence(self) -> Floats:
         """The sum of the sizes of each product's pair terms."""
         sizes = np.repeat(np.abs(self.pair), 2)

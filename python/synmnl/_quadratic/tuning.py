@@ -33,6 +33,7 @@ class Tuning:
 
     # Under rows: branch and bound.
     turn: float = 2e8  # work between two outcomes
+    planes_work: float = 3e7  # the first turn of the branch and cut on a mixture
     first_turn: float = 4e6  # of those that alternate with the heuristics; 0 skips them all
     short_search: float = 4e6  # work that often ends the search of a small or nearly closed core
     small_size: int = 60

@@ -23,7 +23,7 @@ from synmnl._model import Model, compiled
 from synmnl._report import rows, totals
 from synmnl._report.outlook import Outlook, over_today
 from synmnl._report.pictures import pictures
-from synmnl._solve import Effort, Solution, check_pair, current_range, origin
+from synmnl._solve import Effort, Solution, current_range, origin, pictured_model
 
 
 def write_report(
@@ -40,7 +40,7 @@ def write_report(
     `time_limit` is the seconds for the solves behind each curve, and for finding the `baseline` if
     none is given.
     """
-    model, outlook = check_pair(model, solution), outlook or Outlook()
+    model, outlook = pictured_model(model, solution), outlook or Outlook()
     template, review, today = _template(), outlook.review, current_range(solution)
     baseline = baseline or baseline_of(solution, Effort(time_limit))
     explanation, changes = explained(solution, baseline), changes_of(solution)

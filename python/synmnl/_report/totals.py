@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl._common import cell_text
-from synmnl._model import compiled
+from synmnl._model import compiled, typical
 from synmnl._model.rules import compile_rules, range_words
 from synmnl._solve import Solution, current_range, demand_of, given_model, origin
 
@@ -54,7 +54,7 @@ def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
     if today is not None:
         columns |= {
             "count_today": today,
-            "earns_today": compiled(given_model(solution)).earnings(today),
+            "earns_today": compiled(typical(given_model(solution))).earnings(today),
         }
         columns |= {"added": solution.offered & ~today, "dropped": today & ~solution.offered}
     sums = {name: np.bincount(group, each, len(groups)) for name, each in columns.items()}

@@ -13,6 +13,7 @@ from synmnl._solve.solution import (
     demand_of,
     given_model,
     origin,
+    pictured_model,
     prices_of,
     solution_columns,
 )
@@ -20,5 +21,6 @@ from synmnl._solve.solution import (
 __all__ = [
     "TOLERANCE", "Certificate", "Effort", "Interrupted", "Optimiser", "PricedSolution", "Prices",
     "Solution", "check_effort", "check_pair", "current_range", "demand_of", "given_model",
-    "optimise", "origin", "prices_of", "solution_columns", "solve", "solve_parametric",
+    "optimise", "origin", "pictured_model", "prices_of", "solution_columns", "solve",
+    "solve_parametric",
 ]  # fmt: skip

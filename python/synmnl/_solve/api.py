@@ -5,11 +5,11 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 
 from synmnl._common import Budget, Entries, InputError, Mask, real
-from synmnl._model import Model, checked_model, compiled, in_range
+from synmnl._model import Catalogue, Mixture, Model, checked_model, compiled, in_range, typical
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import UNCONSTRAINED, Constraint, Rules, compile_rules
+from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Constraint, Rules, compile_rules
 from synmnl._solve.effort import Effort
-from synmnl._solve.run import Start
+from synmnl._solve.run import Driver, Start
 from synmnl._solve.single import Newton
 from synmnl._solve.single.methods import Setting, check, choose
 from synmnl._solve.solution import Solution
@@ -18,7 +18,7 @@ Optimiser = Callable[[Model, Rules, Effort], Solution]
 
 
 def solve(
-    model: Model,
+    model: Catalogue,
     *,
     method: str = "auto",
     decomposition: TreeDecomposition | None = None,
@@ -42,9 +42,10 @@ def solve(
     Parameters
     ----------
     model
-        The catalogue.
+        The catalogue, or a `Mixture` of segments that all see the same assortment.
     method
-        "auto" solves any model under any rules. "path", "tree" and "bags" run that DP on the whole
+        "auto" solves any model or mixture under any rules.
+        "path", "tree" and "bags" run that DP on the whole
         graph, "lp" the sales-based LP on a forest, "milp" HiGHS, and "reference" pure Python.
     decomposition
         The tree decomposition for the bag DP, in place of a search for one.
@@ -88,9 +89,18 @@ def solve(
     return optimise(model, rules, effort, start)
 
 
-def optimise(model: Model, rules: Rules, effort: Effort, start: Start = None) -> Solution:
+def optimise(model: Catalogue, rules: Rules, effort: Effort, start: Start = None) -> Solution:
     budget = effort.budget()  # before the rules are compiled, which can take a while
-    return Newton(model, compile_rules(checked_model(model), rules), effort, budget).run(start)
+    own = compile_rules(checked_model(typical(model)), rules)
+    return driver_for(model, own, effort, budget).run(start)
+
+
+def driver_for(model: Catalogue, rules: CompiledRules, effort: Effort, budget: Budget) -> Driver:
+    if isinstance(model, Mixture):
+        from synmnl._solve.mixture import MixtureDriver
+
+        return MixtureDriver(model, rules, effort, budget)
+    return Newton(model, rules, effort, budget)
 
 
 def check_effort(effort: Effort) -> None:

@@ -8,7 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl._common import Floats, InputError, Mask, Versioned, frozen, new_context
-from synmnl._model import Demand, Model, checked_model, compiled, model_of
+from synmnl._model import (
+    Catalogue,
+    Demand,
+    Mixture,
+    Model,
+    checked_model,
+    compiled,
+    demand,
+    is_same,
+    model_of,
+    segments_of,
+    typical,
+)
 from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Rules
 from synmnl._solve.certificate import Certificate, relative_gap
 
@@ -31,7 +43,7 @@ class Solution(Versioned):
     method
         What gave the last bound, such as "tree", or stages such as "bounds+bags".
     iterations
-        The number of Newton steps.
+        The number of Newton steps, or for a mixture the turns of its search.
     """
 
     offered: Mask
@@ -40,14 +52,14 @@ class Solution(Versioned):
     status: str
     method: str
     iterations: int
-    _model: Model
+    _model: Catalogue
     _options: dict[str, Any]  # the fields of `Rules`, which a pickle may not name
     _steps: list[tuple[float, float, float]]  # δ, revenue and weight
 
     @property
     def products(self) -> list[Any]:
         """The ids of the offered products."""
-        return compiled(self._given_model()).ids.take(np.flatnonzero(self.offered))
+        return demand(self._given_model()).ids.take(np.flatnonzero(self.offered))
 
     @property
     def added(self) -> list[Any] | None:
@@ -65,14 +77,19 @@ class Solution(Versioned):
         today = current_range(self)
         return None if today is None else self._given_model().expected_profit(today)
 
+    @property
+    def by_segment(self) -> Floats | None:
+        """Each segment's expected profit, in the order of a mixture's `names`. None for a model."""
+        if not isinstance(mixture := self._given_model(), Mixture):
+            return None
+        return frozen(segments_of(mixture).segment_profits(self.offered, new_context()))
+
     def _changed(self, among: Mask) -> list[Any] | None:
         if (today := current_range(self)) is None:
             return None
-        return compiled(self._given_model()).ids.take(
-            np.flatnonzero(among & (today != self.offered))
-        )
+        return demand(self._given_model()).ids.take(np.flatnonzero(among & (today != self.offered)))
 
-    def _given_model(self) -> Model:
+    def _given_model(self) -> Catalogue:
         return self._model
 
     def _prices(self) -> "Prices | None":
@@ -133,7 +150,7 @@ class PricedSolution(Solution):
         attributes = None if column is None else given.attributes.replaced(column, self.price)
         return model_of(given.repriced(self.price - today, factor, new_context(), attributes))
 
-    def _given_model(self) -> Model:
+    def _given_model(self) -> Catalogue:
         return self._given
 
     def _prices(self) -> "Prices":
@@ -156,7 +173,7 @@ def solution_of(
     status: str,
     method: str,
     iterations: int,
-    model: Model,
+    model: Catalogue,
     rules: CompiledRules,
     steps: list[tuple[float, float, float]],
 ) -> Solution:
@@ -182,7 +199,11 @@ class Repricing(NamedTuple):
 
 
 def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
-    fields = {"price": frozen(price), "_given": solution._model, "_change": change[:]}
+    fields: dict[str, Any] = {
+        "price": frozen(price),
+        "_given": solution._model,
+        "_change": change[:],
+    }
     if change.factor is not None:
         fields["_steps"] = []  # they were taken at other prices
     return _priced(vars(solution) | fields)
@@ -206,18 +227,18 @@ class Prices(NamedTuple):
 class Origin(NamedTuple):
     """What a solution remembers of its solve."""
 
-    model: Model  # at the solution's prices
+    model: Model  # at the solution's prices; for a mixture, the `typical` one
     rules: Rules
     steps: list[tuple[float, float, float]]  # δ, revenue and weight
 
 
 def origin(solution: Solution) -> Origin:
-    return Origin(solution._model, Rules(**solution._options), solution._steps)
+    return Origin(typical(solution._model), Rules(**solution._options), solution._steps)
 
 
 def demand_of(solution: Solution) -> Demand:
     """At the solution's prices."""
-    return compiled(solution._model)
+    return demand(solution._model)
 
 
 def prices_of(solution: Solution) -> Prices | None:
@@ -225,7 +246,7 @@ def prices_of(solution: Solution) -> Prices | None:
     return solution._prices()
 
 
-def given_model(solution: Solution) -> Model:
+def given_model(solution: Solution) -> Catalogue:
     """The one that the solve was given, before any change of prices."""
     return solution._given_model()
 
@@ -241,37 +262,34 @@ def current_range(solution: Solution) -> Mask | None:
 
 
 def solution_columns(solution: Solution) -> dict[str, Any]:
-    model, demand, offered = compiled(solution._model), demand_of(solution), solution.offered
+    model, own, offered = compiled(origin(solution).model), demand_of(solution), solution.offered
     columns: dict[str, Any] = {
         "product": solution.products,
         "profit": model.profit[offered],
         "weight": model.weights(offered)[offered],
-        "probability": demand.probabilities(offered)[offered],
-        "expected_profit": demand.earnings(offered)[offered],
+        "probability": own.probabilities(offered)[offered],
+        "expected_profit": own.earnings(offered)[offered],
     }
     if (prices := prices_of(solution)) is not None:
         old, new, bound = (each[offered] for each in prices[:3])
         columns |= {"price": new, "old_price": old, "price_bound": bound.tolist()}
-    columns = demand.attributes.after(columns, offered)
+    columns = own.attributes.after(columns, offered)
     if prices is not None and np.array_equal(columns.get("price_given", ()), columns["price"]):
         del columns["price_given"]
     return columns
 
 
-def check_pair(model: Model, solution: Solution) -> Model:
-    """The model at the solution's prices. Refuses a solution of another model.
-
-    An equal one, as pickling makes, will do.
-    """
-    checked_model(model)
+def check_pair(model: Catalogue, solution: Solution) -> None:
+    """Refuse a solution of another model. An equal one, as pickling makes, will do."""
+    checked_model(typical(model))
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
-    own = origin(solution).model, given_model(solution)
-    if model not in own and not any(_is_same(model, each) for each in own):
+    own = solution._model, given_model(solution)
+    if model not in own and not any(is_same(model, each) for each in own):
         raise InputError("solution belongs to another model; solve this one first")
-    return model if own[0] is own[1] else own[0]
 
 
-def _is_same(one: Model, other: Model) -> bool:
-    numbers = ((m.no_purchase, m.profit, m.weight, *m.synergies) for m in (one, other))
-    return all(map(np.array_equal, *numbers)) and tuple(one.products) == tuple(other.products)
+def pictured_model(model: Model, solution: Solution) -> Model:
+    """The model at the solution's prices, for what takes no mixture."""
+    check_pair(checked_model(model), solution)
+    return origin(solution).model

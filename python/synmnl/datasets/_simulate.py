@@ -18,7 +18,7 @@ from synmnl._io.logs import (
     runs,
     starts,
 )
-from synmnl._model import Model, compiled
+from synmnl._model import Model, checked_model, compiled
 
 MAX_OFFERS = 10**9
 _CHUNK = 4_000_000
@@ -48,6 +48,7 @@ def simulate(
     seed
         The same seed gives the same log.
     """
+    checked_model(model)
     visits = whole(visits, "visits", 1)
     if visits > MAX_COUNT:
         raise InputError(f"visits must be at most {MAX_COUNT:,}, not {visits:,}")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synmnl._model import typical
 from synmnl._solve import Solution, current_range, given_model, origin, prices_of
 from synmnl.plot._solves import Solves, curve, draw_curve, limits_below
 from synmnl.plot._style import GREY, INK, finish_chart
@@ -16,7 +17,11 @@ def change_curve(
     solution: Solution, *, ax: "Axes", customers: float | None, time_limit: float
 ) -> None:
     """At today's prices, and under the solution's other rules."""
-    model, today, solves = given_model(solution), current_range(solution), Solves(time_limit)
+    model, today, solves = (
+        typical(given_model(solution)),
+        current_range(solution),
+        Solves(time_limit),
+    )
     assert today is not None
     rules = origin(solution).rules._replace(max_changes=None)
     found: dict[int, Solution | None] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from synmnl._common import Floats, Ints, whole
 from synmnl._explain import labels
 from synmnl._model import Effects, Model, largest
-from synmnl._solve import Solution, check_pair, demand_of
+from synmnl._solve import Solution, demand_of, pictured_model
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, RED, axes
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def synergy_graph(
         The most products to draw. A bigger catalogue is cut down to the synergies that move the
         expected profit most and the chief products carried for their lift, and the title says so.
     """
-    model = check_pair(model, solution)
+    model = pictured_model(model, solution)
     limit = whole(limit, "limit", 2)
     offered, effects = solution.offered, demand_of(solution).effects(solution.offered)
     source, target, boost = model.synergies

@@ -6,7 +6,7 @@ import numpy as np
 
 from synmnl._common import Floats, figure, new_context
 from synmnl._model import Model, compiled
-from synmnl._solve import Solution, check_pair, origin
+from synmnl._solve import Solution, origin, pictured_model
 from synmnl.plot._solves import Solves, may_offer_nothing
 from synmnl.plot._style import BLUE, GREY, INK, ORANGE, axes, finish_chart
 
@@ -30,7 +30,7 @@ def newton_steps(
     time_limit
         Seconds for the solves that trace h. If they run out, the legend calls it a lower bound.
     """
-    model = check_pair(model, solution)
+    model = pictured_model(model, solution)
     solves = Solves(time_limit)
     ax = axes(ax)
     best, no_purchase = solution.expected_profit, model.no_purchase

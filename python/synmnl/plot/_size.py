@@ -7,7 +7,7 @@ import numpy as np
 
 from synmnl._common import listed, whole
 from synmnl._model import Model, compiled, largest
-from synmnl._solve import Solution, check_pair, origin
+from synmnl._solve import Solution, origin, pictured_model
 from synmnl.plot._solves import Solves, curve, draw_curve, limits_below, may_offer_nothing
 from synmnl.plot._style import INK, axes, finish_chart
 
@@ -35,7 +35,7 @@ def size_curve(
         Seconds for all the solves. Sizes that it leaves no time for are skipped, and so are those
         that the other rules do not allow.
     """
-    model = check_pair(model, solution)
+    model = pictured_model(model, solution)
     solves = Solves(time_limit)
     given = (
         None if sizes is None else [whole(k, "each of sizes", 0) for k in listed(sizes, "sizes")]

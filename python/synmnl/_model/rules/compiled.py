@@ -78,8 +78,7 @@ def compile_rules(model: Model, rules: Rules) -> CompiledRules:
     rules = rules._replace(include=pins[0], exclude=pins[1], constraints=given)
     today = None
     if current is not None:
-        today = np.zeros(len(model), np.bool_)
-        today[ids.positions(current, "current")] = True
+        today = ids.mask(current, "current")
         rules = rules._replace(current=ids.take(np.flatnonzero(today)))
     if max_changes is not None:
         if today is None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from synmnl._common import FREE, Budget, Fixed, InputError, Ints, Mask, Rows, budget_of, warn, whole
-from synmnl._model import Model, checked_model, compiled, largest
+from synmnl._model import Catalogue, Model, checked_model, compiled, demand, largest, typical
 from synmnl._model.rules import (
     CompiledRules,
     Constraint,
@@ -18,9 +18,9 @@ from synmnl._model.rules import (
 )
 from synmnl._quadratic import all_free
 from synmnl._quadratic.constrained import find_feasible
+from synmnl._solve.api import driver_for
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.effort import Effort
-from synmnl._solve.single import Newton
 from synmnl._solve.single.methods import LevelTerms
 from synmnl._solve.solution import Solution
 
@@ -30,7 +30,7 @@ _LATEST = 2
 
 
 def best_assortments(
-    model: Model,
+    model: Catalogue,
     count: int,
     *,
     differ_by: int = 1,
@@ -64,7 +64,7 @@ def best_assortments(
     if (count := whole(count, "count", 1)) > MAX_COUNT:
         raise InputError(f"count must be at most {MAX_COUNT:,}, not {count:,}")
     given = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
-    rules = compile_rules(checked_model(model), given)
+    rules = compile_rules(checked_model(typical(model)), given)
     ranking = _Ranking(model, rules, whole(differ_by, "differ_by", 1))
     while (left := count - len(ranking.found)) > 0:
         # Each takes up to twice its share of the time, since most need far less.
@@ -93,7 +93,7 @@ def _under(earlier: Solution, later: Solution, gap: float) -> Solution:
 
 
 class _Ranking:
-    def __init__(self, model: Model, rules: CompiledRules, apart: int) -> None:
+    def __init__(self, model: Catalogue, rules: CompiledRules, apart: int) -> None:
         self._model, self._rules, self._apart = model, rules, apart
         self._rows = [] if rules.rows is None else [rules.rows]
         self._flips: dict[int, Ints] = {}
@@ -108,7 +108,7 @@ class _Ranking:
             if (start := self._start(rules, budget)) is None:
                 return False
             rules = rules._replace(fixed=self._narrowed(start, budget))
-        self.found.append(Newton(self._model, rules, Effort(gap=gap), budget).run(start))
+        self.found.append(driver_for(self._model, rules, Effort(gap=gap), budget).run(start))
         return True
 
     def _start(self, rules: CompiledRules, budget: Budget) -> Mask | None:
@@ -119,7 +119,7 @@ class _Ranking:
         starts = [each for base in bases if rules.obeyed_by(each := self._away(base, earlier))]
         if starts:
             return max(starts, key=self._model.expected_profit)
-        fixed = all_free(len(self._model)) if rules.fixed is None else rules.fixed
+        fixed = all_free(earlier.shape[1]) if rules.fixed is None else rules.fixed
         patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
         found, bound, _ = find_feasible(rules.rows, fixed, patient)
         if found is None and bound > -math.inf:
@@ -130,7 +130,7 @@ class _Ranking:
         """One that was found, with its cheapest changes that lead away from all of them."""
         offered: Mask = earlier[base].copy()
         if base not in self._flips:
-            change = compiled(self._model).effects(offered).change
+            change = demand(self._model).effects(offered).change
             self._flips[base] = largest(change, allowed_changes(self._rules, offered), len(change))
         distance = np.count_nonzero(earlier != offered, axis=1)
         short = np.maximum(self._apart - distance, 0).sum()
@@ -149,9 +149,9 @@ class _Ranking:
         solve bounds. So none of them can be improved by more than that. With rows, the improvement
         might break one, and the search has to narrow them down itself.
         """
+        if self._rules.rows is not None or not isinstance(self._model, Model):
+            return self._rules.fixed
         model, fixed = compiled(self._model), self._rules.fixed
-        if self._rules.rows is not None:
-            return fixed
         level = model.expected_profit(start, budget.untimed)
         total = model.no_purchase + model.weight_size
         rounding = 1e-11 * (abs(level) * total + model.profit_peak * model.weight_size)

@@ -1,0 +1,87 @@
+// A mixture: segments of customers on one graph, who all see the same assortment x.
+//
+// Segment g earns R = N(x) / D(x), and the objective is the sum of share_g * R. Both N and D are
+// quadratics on the graph. `overestimate` gives one quadratic that is nowhere below the objective.
+// docs/proof.md derives it.
+#pragma once
+
+#include <vector>
+
+#include "synmnl/cells.hpp"
+#include "synmnl/graph.hpp"
+
+namespace synmnl {
+
+// A row a segment, or with a stride of 0 one row for all.
+struct BySegment {
+    const double* values;
+    std::size_t stride;
+};
+
+struct MixtureNumbers {
+    BySegment profit;
+    BySegment weight;
+    BySegment boost;
+    Values no_purchase;
+    Values share;
+};
+
+// constant + sum linear_i x_i + sum pair_ij x_i x_j
+struct Overestimate {
+    double constant = 0;
+    std::vector<double> linear;
+    std::vector<double> pair;
+    std::vector<double> influence;  // of each product on the objective; only a guide
+};
+
+class Segments {
+public:
+    // Of the `members` alone, whose shares are taken as they are.
+    Segments(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
+             std::span<const std::int64_t> members, Context& context);
+
+    [[nodiscard]] std::size_t size() const { return size_; }
+    [[nodiscard]] std::size_t count() const { return count_; }
+    [[nodiscard]] std::size_t cells() const { return cells_.size(); }
+    [[nodiscard]] std::span<const Edge> edges() const { return edges_; }
+
+    // The objective. `profits` is empty, or gets each segment's R.
+    double value(ConstMask offered, std::span<double> profits, Context& context) const;
+
+    // The objective with each ratio replaced by its tangent at `offered`, which bounds nothing.
+    Overestimate tangent(ConstMask offered, Context& context) const;
+
+    // It is tightest around `point`, a share of each product. `order` lists all products, with
+    // those first that are likeliest to differ from the rounded point. Rounding is allowed for.
+    // With `is_mixed`, a segment takes the bound of single products where that is lower.
+    Overestimate overestimate(Values point, Indices order, bool is_mixed, Context& context) const;
+
+    // The mixture on the free products, with edges in the same order.
+    [[nodiscard]] Segments restricted(Fixed fixed, Context& context) const;
+
+    // Orders two products by their weights, segment by segment.
+    [[nodiscard]] int compare_weights(Index one, Index other) const;
+    // For equal weights: whether a sale of the first earns at least as much in every segment.
+    [[nodiscard]] bool earns_as_much(Index one, Index other) const;
+    [[nodiscard]] double revenue(Index product) const;
+
+private:
+    Segments() = default;
+
+    [[nodiscard]] std::size_t items() const { return size_ + edges_.size(); }
+    [[nodiscard]] const Cell* block(std::size_t at) const { return cells_.data() + (at * items()); }
+    [[nodiscard]] Cell sums(std::size_t at, Indices chosen) const;
+    [[nodiscard]] std::vector<Index> items_of(ConstMask offered) const;
+    // Blocks a task, which depends on the sizes alone so that threads change no sum.
+    [[nodiscard]] std::size_t grain() const;
+
+    std::size_t size_ = 0;
+    std::size_t count_ = 0;
+    // As a share of its terms: of a sum over the segments, or over one product's edges.
+    double rounding_ = 0;
+    std::vector<Edge> edges_;
+    std::vector<BlockBase> bases_;
+    Buffer<Cell> cells_;  // for each block, the products and then the edges
+};
+
+}  // namespace synmnl

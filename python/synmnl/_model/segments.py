@@ -1,0 +1,142 @@
+"""The inside of a mixture: every segment's numbers on one graph."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._common import Entries, Floats, Ids, InputError, Ints, Mask, frozen, new_context
+from synmnl._model import faults
+from synmnl._model.attributes import Attributes
+from synmnl._model.compiled import Compiled, Products
+from synmnl._model.demand import Effects
+from synmnl._model.layout import Layout
+
+
+class Numbers(NamedTuple):
+    """The first three have a row a segment, or are one vector for all."""
+
+    profit: Floats
+    weight: Floats
+    boost: Floats
+    no_purchase: Floats
+    customers: Floats
+
+
+class CompiledMixture:
+    """The `Demand` of a mixture. Nothing here may be changed."""
+
+    def __init__(
+        self, numbers: Numbers, layout: Layout, ids: Ids, attributes: Attributes, names: Ids
+    ) -> None:
+        self.numbers, self.layout, self.ids, self.attributes = numbers, layout, ids, attributes
+        self.names, self.size, self.count = names, layout.size, len(names)
+        scaled = numbers.customers / numbers.customers.max()
+        self.share: Floats = scaled / scaled.sum()
+
+    def checked(self) -> "CompiledMixture":
+        """Raise, naming the segment and the fault, unless every segment is a valid model."""
+        profit, weight, _, no_purchase, _ = self.numbers
+        with np.errstate(all="ignore"):
+            is_safe = faults.in_range(np.abs(profit).sum(-1), self.weight_size, no_purchase)
+            is_safe &= (no_purchase > 0) & np.all(weight + self.drains >= 0, axis=-1)
+        for at in np.flatnonzero(~is_safe).tolist():
+            try:
+                if not 0 < no_purchase[at] < np.inf:
+                    raise InputError(
+                        f"no_purchase must be positive and finite, not {no_purchase[at]}"
+                    )
+                self.segment(at).checked()
+            except InputError as error:
+                raise InputError(f"{self.names.name(at)}: {error}") from None
+        return self
+
+    @cached_property
+    def weight_size(self) -> Floats:
+        """Each segment's sum of the sizes of its weights and boosts."""
+        sizes = np.abs(self.numbers.weight).sum(-1) + np.abs(self.numbers.boost).sum(-1)
+        return np.broadcast_to(sizes, self.count)
+
+    @property
+    def drains(self) -> Floats:
+        """Each product's sum of negative boosts."""
+        target, boost = self.layout.ends()[1], self.numbers.boost
+        return np.array([faults.drains(self.size, target, row) for row in np.atleast_2d(boost)])
+
+    def segment(self, at: int) -> Compiled:
+        profit, weight, boost = (row[at] if row.ndim == 2 else row for row in self.numbers[:3])
+        no_purchase = float(self.numbers.no_purchase[at])
+        own = Products(profit, weight, no_purchase, self.ids, self.attributes)
+        return Compiled(own, self.layout, (boost,), new_context())
+
+    def segments(self) -> Iterator[tuple[float, Compiled]]:
+        """Those with customers, each with its share of them."""
+        return ((self.share[at], self.segment(at)) for at in np.flatnonzero(self.share).tolist())
+
+    def kernel_of(self, members: Ints, share: Floats, context: _core.Context) -> _core.Segments:
+        return _core.Segments(
+            *self.layout.wiring(context), *self.numbers[:4], share, members, context
+        )
+
+    @cached_property
+    def kernel(self) -> _core.Segments:
+        return self.kernel_of(np.arange(self.count), self.share, new_context())
+
+    @cached_property
+    def typical(self) -> Compiled:
+        """The average customer's model. It describes products, and values no assortment."""
+        profit, weight, boost, no_purchase, _ = self.numbers
+        outside = float(self.share @ no_purchase)
+        scale = self.share * (outside / no_purchase)
+        weight, boost = (
+            frozen(scale @ each if each.ndim == 2 else scale.sum() * each)
+            for each in (weight, boost)
+        )
+        profit = frozen(self.share @ profit) if profit.ndim == 2 else profit
+        own = Products(profit, weight, outside, self.ids, self.attributes)
+        return Compiled(own, self.layout, (boost,), new_context(), new_weights=False)
+
+    def mask(self, offered: Entries, name: str = "offered") -> Mask:
+        return self.typical.mask(offered, name)
+
+    @cached_property
+    def may_cancel(self) -> Mask:
+        """The segments in which large weights that cancel could take the digits of small ones."""
+        losses = -np.minimum(self.numbers.boost, 0).sum(-1)
+        return losses > faults.MAX_CANCELLATION * self.numbers.no_purchase  # type: ignore[no-any-return]
+
+    def segment_profits(self, offered: Mask, context: _core.Context) -> Floats:
+        profits = self.kernel.profits(offered, context)[1]
+        for at in np.flatnonzero(self.may_cancel).tolist():
+            profits[at] = self.segment(at).expected_profit(offered, context)
+        return profits
+
+    def expected_profit(self, offered: Mask, context: _core.Context) -> float:
+        if self.may_cancel.any():
+            return float(np.sum(self.share * self.segment_profits(offered, context)))
+        return self.kernel.profits(offered, context)[0]
+
+    def probabilities(self, offered: Mask) -> Floats:
+        return np.sum([share * each.probabilities(offered) for share, each in self.segments()], 0)  # type: ignore[no-any-return]
+
+    def earnings(self, offered: Mask) -> Floats:
+        return np.sum([share * each.earnings(offered) for share, each in self.segments()], 0)  # type: ignore[no-any-return]
+
+    def effects(self, offered: Mask) -> Effects:
+        """Boosts are those of the `typical` model."""
+        sums = np.zeros((4, self.size))
+        for share, each in self.segments():
+            own = each.effects(offered)
+            earnings = each.profit * own.probability
+            sums += share * np.array([own.probability, earnings, own.lent_profit, own.change])
+        probability, earnings, lent_profit, change = sums
+        level, typical = earnings.sum(), self.typical.effects(offered)
+        return typical._replace(
+            probability=probability,
+            profit_share=earnings / level + 0.0 if level else np.zeros(self.size),
+            lent_profit=lent_profit,
+            change=change,
+            for_lift=typical.for_lift & (change < 0),
+        )
