@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 
 import synmnl
+from bench import grocer
 from bench.harness import in_release, isolated, sized
-from bench.logs import shop_log
+from bench.logs import chain_log, shop_log
 from bench.markdown import Section, at_least, at_most, duration, figure, memory, table, where
 from synmnl.datasets import simulate, synthetic
 
@@ -25,6 +26,14 @@ NOISE = {
 }
 PRODUCTS, CANDIDATES, OFFERED = sized((1000, 5000, 20), (15, 25, 6))
 VISITS = sized((250_000, 1_000_000), (4000,))
+CHAINS = sized(40, 1)
+KINDS = {
+    "30 stores": {},
+    "30 stores, a third of the sales, no zeros": {"sales": 3, "zeros": False},
+    "30 stores, whose ranges change more": {"changes": 0.4},
+    "100 stores": {"stores": 100},
+}
+SIZES = sized(((500, 200, 10), (4, 2000, 20)), ((6, 10, 10),))  # stores, products, seconds allowed
 
 
 def prepare(visits):
@@ -98,6 +107,67 @@ def test_noisy_logs(name, record):
     record(kind="noise", name=name, earned=float(np.mean(earned)), **figures)
 
 
+def prepare_chain(stores, products):
+    chain = chain_log(0, stores=stores, weeks=104, products=products)
+    log = synmnl.ChoiceLog.from_frame(chain.sales, price="price")
+    attributes, truth = chain.attributes, chain.transfer
+
+    def job():
+        warnings.simplefilter("ignore")
+        result = synmnl.fit(log, attributes=attributes)
+        size = sum(array.nbytes for array in log._offers if array is not None)
+        return result.transfer - truth, len(result.stability), size
+
+    return job
+
+
+@pytest.mark.parametrize(("stores", "products", "allowed"), SIZES)
+def test_large_chains(stores, products, allowed, record):
+    run = isolated(prepare_chain, stores, products)
+    missed, found, log_bytes = run.value
+    assert abs(missed) < 0.3
+    assert found <= 1
+    sizes = {"stores": stores, "products": products, "allowed": allowed}
+    record(kind="size", seconds=run.seconds, peak=run.peak + log_bytes, **sizes)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_synthetic_chains(name, record):
+    def fitted(chain, **options):
+        log = synmnl.ChoiceLog.from_frame(chain.sales, price="price")
+        return synmnl.fit(log, attributes=chain.attributes, **options)
+
+    clean, held, found, true, widths = 0, 0, 0, 0, []
+    for seed in range(CHAINS):
+        options = {"rate": 0.1 + seed % 5 / 5, **KINDS[name]}
+        result = fitted(chain := chain_log(seed, **options), cannibalisation=True)
+        low, high = result.transfer_interval
+        clean, held = clean + (not pairs(result)), held + bool(low <= chain.transfer <= high)
+        widths.append(high - low)
+        result = fitted(chain := chain_log(seed, lifts=5, **options))
+        found, true = found + len(pairs(result)), true + len(pairs(result) & chain.lifts)
+    assert true >= 0.8 * found
+    figures = {"clean": clean, "held": held, "found": found, "true": true}
+    record(kind="chain", name=name, width=float(np.median(widths)), **figures)
+
+
+@pytest.mark.parametrize("name", sized(grocer.CATEGORIES, grocer.CATEGORIES[:1]))
+def test_a_grocers_sales(name, data, record):
+    sales, seeds = grocer.Category(data, name), range(sized(3, 1))
+    ours, average = sales.next_quarter()
+    assert ours < average
+    record(
+        kind="grocer",
+        name=name,
+        ours=ours,
+        average=average,
+        hidden=[sales.never_stocked(seed) for seed in seeds],
+        new=sales.new_products(sized(None, 1)),
+        placebo=[sales.planted(0, seed).transfer for seed in seeds],
+        planted=[sales.planted(0.5, seed).transfer for seed in seeds],
+    )
+
+
 def test_yogurt_beside_xlogit(data, record):
     xlogit = pytest.importorskip("xlogit", reason="xlogit is under the GPL: install it to compare")
     frame = pl.read_csv(data / "priced/yogurt.csv").sort("visit", "product")
@@ -161,6 +231,28 @@ def report(rows):
             f"{duration(row['theirs'])} for one maximisation with standard errors."
         )
         targets.append(at_least("Yogurt: speed against xlogit", row["theirs"] / row["ours"], 1))
+    sizes = where(rows, kind="size")
+    blocks += [
+        "Synthetic chains with 104 weeks, prices and three attributes. Memory includes the log.",
+        table(
+            ["Stores", "Products", "Time", "Peak memory"],
+            [
+                (
+                    row["stores"],
+                    f"{row['products']:,}",
+                    duration(row["seconds"]),
+                    memory(row["peak"]),
+                )
+                for row in sizes
+            ],
+        ),
+    ]
+    for row in sizes:
+        work = f"Fit of {row['stores']} stores and {row['products']:,} products"
+        targets += [
+            at_most(f"{work}: time", row["seconds"], row["allowed"], " s"),
+            at_most(f"{work}: memory", row["peak"] / 1e9, 1.5, " GB"),
+        ]
     blocks += [
         "### What a fit finds",
         f"Each row is {SHOPS} synthetic shops of 30 products, with 52 weeks and 250,000 visits. "
@@ -182,8 +274,59 @@ def report(rows):
         ),
         "The last column is what the fitted model's best assortment really earns. A log that says "
         "little gives few synergies, not false ones, and an assortment near that of plain MNL.",
+        f"Below, each row is {CHAINS} synthetic chains with 20 products and 52 weeks. Stores have "
+        "their own tastes, only busy ones have the regional products, and sales swing, drift and "
+        "have seasons. A product sells about 10 a week in a store, and 15% are off for some months "
+        "(40% in the third row). Each chain is fitted without lifts, and with five of 30 to 80%.",
+        table(
+            [
+                "Chain",
+                "No lifts: none found",
+                "Lifts found",
+                "True of those",
+                "Transfer in its 90% interval",
+                "Median width",
+            ],
+            [
+                (
+                    row["name"],
+                    f"{row['clean']} of {CHAINS}",
+                    f"{row['true'] / (5 * CHAINS):.0%}",
+                    _found(row)[1],
+                    f"{row['held']} of {CHAINS}",
+                    f"{row['width']:.2f}",
+                )
+                for row in where(rows, kind="chain")
+            ],
+        ),
+        *_grocer(where(rows, kind="grocer")),
     ]
     return Section("Fitting", blocks, targets)
+
+
+def _grocer(rows):
+    def span(values, form):
+        return " to ".join(
+            dict.fromkeys(format(each, form) for each in (np.min(values), np.max(values)))
+        )
+
+    checks = [
+        ("Error on weeks 144 to 156, after a fit to the year before", "ours", ".0%"),
+        ("The same for that year's average", "average", ".0%"),
+        ("Error on 15% of the pairs of store and product, hidden from the fit", "hidden", ".0%"),
+        ("Error on each product left out in turn, and estimated from attributes", "new", ".0%"),
+        ("Transfer found where three products are taken off, and 0 is planted", "placebo", ".2f"),
+        ("The same where 0.5 is planted", "planted", ".2f"),
+    ]
+    cells = [(what, *(span(row[key], form) for row in rows)) for what, key, form in checks]
+    return [
+        "### A grocer's sales",
+        'Real weekly sales in 77 stores, from dunnhumby\'s "Breakfast at the Frat", fitted with '
+        "price, feature, display and attributes. An error is the sum of the absolute errors by "
+        "store and product, over all units. "
+        "A range is the lowest and highest of three random draws.",
+        table(["Check", *(row["name"].capitalize() for row in rows)], cells),
+    ] * bool(rows)
 
 
 def _found(row):

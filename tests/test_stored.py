@@ -140,6 +140,20 @@ def check_priced_fit(fitted):
     assert fitted.model([1], price=3).weight == near([1], 1e-3)
 
 
+def chain_fit():
+    totals = {"store": ["Ely", "Ely", "York", "York"], "week": 1, "product": ["tea", "mug"] * 2}
+    frame = pd.DataFrame({**totals, "units": [30_000, 10_000, 10_000, 10_000], "visitors": 10**6})
+    attributes = pd.DataFrame({"product": ["tea", "mug", "coffee"], "kind": ["hot", "cup", "hot"]})
+    return synmnl.fit(synmnl.ChoiceLog.from_frame(frame), attributes=attributes, transfer=0.25)
+
+
+def check_chain_fit(fitted):
+    assert (fitted.stores, fitted.transfer) == (("Ely", "York"), 0.25)
+    assert fitted.estimated.tolist() == [False, False, True]
+    model = fitted.model([1, 1, 1], store="Ely")
+    assert model.purchase_probabilities([True, True, False]) == near([0.03, 0.01, 0], 0.01)
+
+
 def review():
     sales = synmnl.datasets.simulate(Model([10, 9], [0.5, 2], products=IDS[:2]), 10**6)
     return synmnl.review(sales, {"tea": 10, "mug": 9}, current=["tea"])
@@ -172,7 +186,7 @@ CASES = {
     "explanation": (lambda: synmnl.explain(shop(), synmnl.solve(shop())), check_explanation),
 }
 # The version in which each of the later cases came.
-SINCE = {"current": 3, "priced": 3, "priced-fit": 3, "review": 3}
+SINCE = {"current": 3, "priced": 3, "priced-fit": 3, "review": 3, "chain-fit": 4}
 CASES |= {
     "current": (lambda: synmnl.solve(shop(), current=["tea"], max_changes=1), check_current),
     "priced": (
@@ -180,6 +194,7 @@ CASES |= {
         check_priced,
     ),
     "priced-fit": (priced_fit, check_priced_fit),
+    "chain-fit": (chain_fit, check_chain_fit),
     "review": (review, check_review),
 }
 each_case = pytest.mark.parametrize("name", CASES)

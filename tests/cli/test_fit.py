@@ -1,9 +1,11 @@
 """`synmnl fit`: what it writes, what it joins and what it refuses."""
 
+import json
 from pathlib import Path
 
 import polars as pl
 import pytest
+from bench.logs import chain_log
 
 import synmnl
 from running import runner
@@ -71,9 +73,9 @@ def test_own_headings_and_candidates_reach_each_file(log):
     assert by_product(model, model.profit) == [1.5, 2, 3]
 
 
-def test_a_log_of_buyers_needs_a_market_share(log):
+def test_totals_need_no_market_share_but_take_one(log):
     log.drop("visitors").write_csv("log.csv")
-    assert "give --market-share" in run("log.csv", 2).stderr
+    assert "Transfer: " in run("log.csv").stdout
     totals = []
     for share in (0.5, 0.2):
         run(f"log.csv --no-synergy --market-share {share}")
@@ -91,6 +93,11 @@ def test_a_log_of_buyers_needs_a_market_share(log):
         ("--output log.csv/inside", "cannot make the folder"),
         ("--column shoppers=x", "'shoppers' is not ours"),
         ("--market-share 0.3", "leave out --market-share"),
+        ("--transfer 120%", "from 0 to 1"),
+        ("--like new", "NEW=KNOWN"),
+        ("--like new=b", "need the table of --products"),
+        ("--products products.csv --like b=007", "not a new product"),
+        ("--products products.csv --attribute colour", "no column 'colour'"),
         ("--folds 1", "folds must be"),
     ],
 )
@@ -138,5 +145,44 @@ def test_prices_are_written_with_their_sensitivity_and_the_bounds_seen():
 def test_till_lines_as_they_are(data):
     result = run(f"{data}/till/lines.csv")
     assert "Synergies: 0" in result.stdout
-    assert all(each in result.stderr for each in ("by day", "rate of sale", "50%", "returns"))
+    assert all(each in result.stderr for each in ("by day", "rate of sale", "45% stay", "returns"))
     assert pl.read_csv("fitted/products.csv", infer_schema=False).height == 30
+
+
+def test_single_visits_that_all_bought_need_a_market_share():
+    Path("log.csv").write_text("visit,product,chosen\n1,a,1\n1,b,0\n2,a,0\n2,b,1\n")
+    assert "give --market-share" in run("log.csv", 2).stderr
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_a_chain_gets_tables_for_the_average_store_and_for_each():
+    chain = chain_log(0, stores=5, products=8)
+    chain.sales.write_csv("log.csv")
+    new = chain.attributes[:3].with_columns(
+        pl.col("product") + 100, like=pl.Series([None, 3, None])
+    )
+    catalogue = pl.concat([chain.attributes, new], how="diagonal")
+    catalogue.with_columns(cost=pl.when(pl.col("product") != 102).then(1.0)).write_csv(
+        "products.csv"
+    )
+    result = run("log.csv --products products.csv --price price --transfer 30% --like 100=3*0.5")
+    assert "Attributes used: brand, kind, price" in result.stdout
+    assert "left out: 1, such as '102'" in result.stderr
+    assert written().attributes["fit_caution"][-2:].tolist() == ["estimate"] * 2
+
+    sales = synmnl.read_choices("log.csv", price="price")
+    like = {"100": ("3", 0.5), "101": "3"}
+    fitted = synmnl.fit(sales, attributes=catalogue[:-1], transfer=0.3, like=like)
+    price = dict(catalogue.select(pl.col("product").cast(str), "price")[:-1].rows())
+    files = "fitted/store_products.csv", "fitted/store_synergies.csv"
+    solved = runner().invoke(
+        main, ["solve", *files, *["--by", "store", "--current", "today", "--json"]]
+    )
+    for store, each in json.loads(solved.stdout)["stores"].items():
+        model = fitted.model({k: v - 1 for k, v in price.items()}, store=store, price=price)
+        assert each["expected_profit"] == pytest.approx(synmnl.solve(model).expected_profit, 1e-4)
+        today = model.mask(map(str, chain.today[int(store)].nonzero()[0]))
+        assert each["current_profit"] == pytest.approx(model.expected_profit(today), 1e-4)
+    assert (
+        "Attributes used: kind\n" in run("log.csv --products products.csv --attribute kind").stdout
+    )

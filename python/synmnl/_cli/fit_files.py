@@ -1,21 +1,25 @@
-"""The files around a fit: a log, profits and candidates in, and a model's two tables out."""
+"""The files that a fit reads: a log, products and candidates."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
-from synmnl._common import FilePath, Floats, InputError, Notice, warn
+from synmnl._common import FilePath, Floats, InputError, Ints, Notice, warn
 from synmnl._explain import CAUTION
-from synmnl._fit import Fit, check_market_share, doubt_prices, limits_of
-from synmnl._io.catalogue import assemble, catalogue_columns, choose_sources
+from synmnl._fit import chain_obstacle, check_market_share, is_chain
+from synmnl._fit.chain import catalogue_from
+from synmnl._io.catalogue import assemble, choose_sources
 from synmnl._io.formats import TableFile
 from synmnl._io.logs import log_of
 from synmnl._io.logs.reading import NO_PURCHASE, Parsed, Request, log_table, parse
-from synmnl._io.table import Columns, ProductIndex, Table, guessing, heading_key, names_for
-from synmnl._model import Model, compiled, name_heading
+from synmnl._io.table import Columns, ProductIndex, Table, guessing, names_for
+from synmnl._model import Model, name_heading
+
+if TYPE_CHECKING:
+    from synmnl._cli.options import ChainFlags
 
 _PROFIT_COLUMNS = ("profit", "price", "cost")
 _ROLES = ("log", "products", "candidates")
@@ -23,6 +27,8 @@ _PAIR_COLUMNS = ("source", "target")
 _FITTED_COLUMNS = ("weight", "utility", "no_purchase", CAUTION)
 # Till lines show only the customers who bought.
 _TILL_SHARE = 0.5
+# A file with more unknown products than this, and than the log has, covers other categories too.
+_MANY_NEW = 20
 
 
 class Inputs:
@@ -34,6 +40,7 @@ class Inputs:
         reading: dict[str, Any],
         asked: Request,
         market_share: float | None,
+        chain: "ChainFlags | None",
     ) -> None:
         """`files` are the log, the products and the candidates."""
         self._options = {name: value for name, value in reading.items() if name != "columns"}
@@ -42,10 +49,18 @@ class Inputs:
         self._shares_ids = products_file is not None and "product" in self._given
         self._parsed = parsed = parse(self._log_table(log_file), asked)
         self.log = log_of(parsed.records)
-        self.market_share = _market_share(parsed, market_share)
+        self.market_share = _market_share(parsed, market_share, chain is not None)
+        self._chain = (
+            chain
+            if chain and (any(chain[1:]) or chain.transfer is not None or is_chain(parsed.records))
+            else None
+        )
+        self.demand: dict[str, Any] = {"transfer": chain.transfer} if chain else {}  # for `fit`
         self.price: Floats | None = None  # today's, if the products file has them
         self.unseen: Table | None = None  # the products that the log lacks
         if products_file is None:
+            if chain and (chain.attributes or chain.like):
+                raise InputError("--attribute and --like need the table of --products")
             self.listed, self.has_profit = _from_log(parsed)
         else:
             table = self._table(products_file, "products", ("product", *_PROFIT_COLUMNS))
@@ -56,41 +71,6 @@ class Inputs:
             known, ids = ProductIndex(parsed.seen), parsed.records.ids
             ends = (ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
             self.candidates = list(zip(*ends, strict=True))
-
-    def tables(self, result: Fit) -> tuple[Columns, Columns]:
-        """The products, with a profit only if one is known, and the synergies."""
-        listed, limits = self.listed, limits_of(result)
-        fitted = result.model(listed.profit, market_share=self.market_share, price=self.price)
-        products, synergies = catalogue_columns(
-            compiled(listed).ids,
-            listed.profit,
-            fitted.weight,
-            fitted.synergies,
-            1.0,
-            listed.attributes,
-        )
-        products = {k: v for k, v in products.items() if k != "profit" or self.has_profit}
-        if result.price is not None:
-            products = _replaced(products, self._price_columns(result, products))
-        if any(limits.cautions):
-            products[CAUTION] = list(limits.cautions)
-        return products, {**synergies, "stability": result.stability}
-
-    def _price_columns(self, result: Fit, products: Columns) -> dict[str, Any]:
-        assert result.price is not None
-        price, limits = result.price if self.price is None else self.price, limits_of(result)
-        assert limits.min_price is not None
-        assert limits.max_price is not None
-        doubt_prices(result, price)
-        bounds = {
-            "min_price": np.minimum(limits.min_price, price),
-            "max_price": np.maximum(limits.max_price, price),
-        }
-        own = set(map(heading_key, products))
-        for name in [name for name in bounds if heading_key(name) in own]:
-            warn(f"kept your {name}, in place of the one seen in the log", Notice)
-            del bounds[name]
-        return {"price": price, "sensitivity": result.sensitivity, **bounds}
 
     def _log_table(self, file: FilePath) -> Table:
         # The log is given the unknown names too, and refuses them.
@@ -125,6 +105,9 @@ class Inputs:
             raise InputError(f"{error}. {table.name} must list every product of the log") from None
         is_real = ~known.ids.cast(pl.String).str.contains(NO_PURCHASE).to_numpy()
         unseen = np.setdiff1d(np.flatnonzero(is_real), rows)
+        if self._chain is not None:
+            new = self._estimable(table, rows, unseen, self._chain)
+            rows, unseen = np.append(rows, new), np.setdiff1d(unseen, new)
         if len(unseen):
             self.unseen = table.take(unseen)
             warn(
@@ -149,18 +132,50 @@ class Inputs:
         table, sources = choose_sources(table, None)
         return assemble(table.take(rows), None, sources, no_purchase=1.0, build=Model)
 
+    def _estimable(self, table: Table, rows: Ints, unseen: Ints, chain: "ChainFlags") -> Ints:
+        """The unseen rows that can be estimated. Puts `attributes` and `like` into `demand`."""
+        ids, known = table.text("product"), self._parsed.records.ids.values
+        like = dict(chain.like)
+        if table.has("like"):
+            cells = zip(ids[unseen], table.take(unseen).raw("like").cast(pl.String), strict=True)
+            like = {new: (model.strip(), 1.0) for new, model in cells if model} | like
+        for each in like.keys() - set(ids[unseen]):
+            raise InputError(f"--like names {each!r}, which is not a new product of {table.name}")
+        spelt = dict(zip(ids[rows], known, strict=True))
+        like = {new: (spelt.get(model, model), times) for new, (model, times) in like.items()}
+        for name in chain.attributes:
+            table.raw(name)  # refuses one that is not there
+        names = [table.find(name) or name for name in chain.attributes] or table.cells.columns
+        columns = {name: table.attribute(name) for name in names if name != table.find("product")}
 
-def _market_share(parsed: Parsed, given: float | None) -> float | None:
+        def attributes(new: Ints) -> Columns:
+            products = [*map(str, known), *ids[new]]
+            at = np.append(rows, new)
+            return {name: each[at] for name, each in columns.items()} | {"product": products}
+
+        traits = catalogue_from(known, attributes(unseen[:0]), None).traits
+        for name in [name for name in columns if name not in traits] * bool(chain.attributes):
+            warn(f"{table.name}: {name!r} is not used, as it does not say which products are alike")
+        is_told = np.full(len(unseen), bool(traits) and len(unseen) <= max(len(rows), _MANY_NEW))
+        is_told |= ids[unseen].is_in(list(like)).to_numpy()
+        for name in ["profit"] if table.has("profit") else filter(table.has, _PROFIT_COLUMNS):
+            is_told &= (table.take(unseen).raw(name).cast(pl.String).fill_null("") != "").to_numpy()
+        new: Ints = unseen[is_told]
+        like = {each: like[each] for each in ids[new] if each in like}
+        self.demand |= {"attributes": attributes(new), "like": like}
+        return new
+
+
+def _market_share(parsed: Parsed, given: float | None, has_transfer: bool) -> float | None:
     records = parsed.records
-    if given is None and records.facts.till and records.conditional:
+    needed = records.conditional and (not has_transfer or bool(chain_obstacle(records)))
+    if given is None and records.facts.till and needed:
         warn(
             f"till lines do not show who left without buying, so {_TILL_SHARE:.0%} of visitors are "
             "assumed to buy. The best range depends on that: give yours with --market-share"
         )
         return _TILL_SHARE
-    check_market_share(
-        given, needed=records.conditional, allowed=records.takes_share, option="--market-share"
-    )
+    check_market_share(given, needed=needed, allowed=records.takes_share, option="--market-share")
     return given
 
 
@@ -185,8 +200,3 @@ def _from_log(parsed: Parsed) -> tuple[Model, bool]:
         return Model(none, none, products=ids, attributes=attributes), False
     warn(f"{seen.name}: took each product's usual price less its usual cost as its profit", Notice)
     return Model(price - cost, none, products=ids, attributes={**attributes, "cost": cost}), True
-
-
-def _replaced(columns: Columns, new: dict[str, Any]) -> dict[str, Any]:
-    keys = set(map(heading_key, new))
-    return {name: each for name, each in columns.items() if heading_key(name) not in keys} | new

@@ -14,6 +14,7 @@ from synmnl._explain.explanation import (
 from synmnl._explain.split import Split, split_of
 from synmnl._explain.support import (
     CAUTION,
+    ESTIMATED,
     HARDLY_SEEN,
     NEVER_DROPPED,
     SELDOM_DROPPED,
@@ -34,7 +35,7 @@ from synmnl._explain.words import (
 )
 
 __all__ = [
-    "CAUTION", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Baseline", "Changes",
+    "CAUTION", "ESTIMATED", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Baseline", "Changes",
     "Explanation", "Split", "aligned", "baseline", "buyers", "buying", "cautions", "change_columns",
     "changes_of", "decision", "doubt_buyers", "explain", "explained", "explained_model",
     "explanation_columns", "how_often", "implausible", "labels", "money", "names",

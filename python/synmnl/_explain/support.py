@@ -9,6 +9,7 @@ from synmnl._model import Model
 # `synmnl fit` writes these words in this column of the products table.
 CAUTION = "fit_caution"
 HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED = "hardly seen", "never dropped", "seldom dropped"
+ESTIMATED = "estimate"
 
 
 def unsupported(model: Model, offered: Mask, today: Mask | None = None) -> str:
@@ -24,6 +25,7 @@ def unsupported(model: Model, offered: Mask, today: Mask | None = None) -> str:
         "the log seldom shows these dropped": (note == SELDOM_DROPPED) & ~offered,
         "the log has hardly seen these sell": (note == HARDLY_SEEN)
         & (offered | (today is not None)),
+        "the log lacks these, so their sales are estimates": (note == ESTIMATED) & offered,
     }
     return "; ".join(
         f"{doubt}: {some(labels(model, np.flatnonzero(which & changed)), 3)}"
@@ -36,5 +38,5 @@ def cautions(model: Model, products: Ints, is_added: bool) -> list[str]:
     """For each product, why the log says little of adding it, or of dropping it."""
     if CAUTION not in model.attributes:
         return [""] * len(products)
-    matter = (HARDLY_SEEN,) if is_added else (HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED)
+    matter = (HARDLY_SEEN, ESTIMATED) if is_added else (HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED)
     return [each if each in matter else "" for each in model.attributes[CAUTION][products].tolist()]

@@ -1,13 +1,25 @@
 """Estimating weights and synergies from sales logs. Only fitting and scoring need SciPy."""
 
+from synmnl._fit.discovery import allowed_level, level_for, with_room
 from synmnl._fit.fitting import fit, progress_bar
 from synmnl._fit.likelihood import Coefficients
-from synmnl._fit.result import Fit, catalogue_of, check_market_share, doubt_prices, limits_of
+from synmnl._fit.options import Options
+from synmnl._fit.result import (
+    Fit,
+    catalogue_of,
+    check_market_share,
+    demand_of,
+    doubt_prices,
+    limits_of,
+    store_arrays,
+)
+from synmnl._fit.routing import chain_obstacle, is_chain
 from synmnl._fit.samples import Sample
-from synmnl._fit.study import Options, Study
+from synmnl._fit.study import Study
 from synmnl._fit.validation import Report
 
 __all__ = [
-    "Coefficients", "Fit", "Options", "Report", "Sample", "Study", "catalogue_of",
-    "check_market_share", "doubt_prices", "fit", "limits_of", "progress_bar",
+    "Coefficients", "Fit", "Options", "Report", "Sample", "Study", "allowed_level", "catalogue_of",
+    "chain_obstacle", "check_market_share", "demand_of", "doubt_prices", "fit", "is_chain",
+    "level_for", "limits_of", "progress_bar", "store_arrays", "with_room",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """What a log cannot tell."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,17 @@ _EXAMPLES = 3
 # A share of the visits, and a number of units.
 _FEW_VISITS, _FEW_SALES = 0.05, 10
 
+NOT_CONVERGED = "the optimiser stopped at its iteration limit, short of the optimum"
+
+
+def about_unsold(sold: Floats, ids: Ids) -> Iterator[str]:
+    what = "products never chosen, whose weight is too small to measure"
+    return listing(np.flatnonzero(sold == 0), ids.values, what)
+
 
 def about_products(plain: MnlFit, ids: Ids) -> Iterator[str]:
-    name, sales = _namer(ids), plain.sales
-    unchosen = np.flatnonzero(sales.sold == 0)
-    yield from _listing(
-        unchosen, name, "products never chosen, whose weight is too small to measure"
-    )
+    name, sales = _namer(ids.values), plain.sales
+    yield from about_unsold(sales.sold, ids)
     unbounded = plain.unbounded
     if sales.conditional and unbounded.any():
         group = _groups(sales)
@@ -49,7 +54,7 @@ def about_products(plain: MnlFit, ids: Ids) -> Iterator[str]:
 
 def about_pairs(plain: MnlFit, candidates: Candidates, ids: Ids, *, tested: bool) -> Iterator[str]:
     """`tested` says that pairs need evidence."""
-    name, sales = _namer(ids), plain.sales
+    name, sales = _namer(ids.values), plain.sales
 
     def pair(number: int) -> str:
         return " -> ".join(map(name, divmod(number, sales.products)))
@@ -81,35 +86,39 @@ def about_pairs(plain: MnlFit, candidates: Candidates, ids: Ids, *, tested: bool
         )
 
 
-def about_effects(plain: MnlFit, facts: Facts, ids: Ids, fall: Floats | None) -> Iterator[str]:
-    """`fall` is each product's sensitivity to price."""
-    effects, name = plain.effects, _namer(ids)
+def about_effects(
+    known: Mask, moved: Mask, is_own: bool, facts: Facts, ids: Ids, fall: Floats | None
+) -> Iterator[str]:
+    """`moved` is products x columns. `fall` is each product's sensitivity, its own or not."""
+    name = _namer(ids.values)
     columns = ["the price"] * facts.priced + [f"feature {each!r}" for each in facts.features]
-    for k in np.flatnonzero(~effects.free):
+    for k in np.flatnonzero(~known):
         why = "never moved for any product"
-        if effects.moved[:, k].any():
+        if moved[:, k].any():
             why = "moved only in step with other columns, or alike for all products"
         yield f"{columns[k]} {why}, so its effect is unknown and left at 0"
-    if fall is None or not effects.free[0]:
+    if fall is None or not known[0]:
         return
     yield from _listing(
-        np.flatnonzero(~effects.moved[:, 0]),
+        np.flatnonzero(~moved[:, 0]),
         name,
         "products whose price never moved, which take the sensitivity that all share",
     )
     wrong = "the price has the wrong sign: dearer sold more, as when prices rise with demand"
-    if effects.shared_price is not None:
+    if is_own:
         yield from _listing(np.flatnonzero(fall <= 0), name, f"{wrong}, for")
     elif fall[0] <= 0:
         yield f"{wrong}. Do not set prices by this fit"
 
 
-def by_product(plain: MnlFit) -> tuple[str, ...]:
-    """For each product, why advice on it is weak, or an empty text."""
-    sales, absence = plain.sales, plain.absence
-    is_rare = sales.sold < _FEW_SALES
-    if sales.periods >= FEW_PERIODS:  # a bulk order or two say little
-        is_rare |= np.bincount(sales.offers.sale_product, minlength=sales.products) < 3
+def by_product(sold: Floats, selling: Ints | None, absence: Floats) -> tuple[str, ...]:
+    """For each product, why advice on it is weak, or an empty text.
+
+    `selling` counts its periods with a sale, and `absence` is the share of visits that lacked it.
+    """
+    is_rare = sold < _FEW_SALES
+    if selling is not None:  # a bulk order or two say little
+        is_rare |= selling < 3
     notes = np.select(
         [is_rare, absence == 0, absence < _FEW_VISITS],
         [HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED],
@@ -118,8 +127,13 @@ def by_product(plain: MnlFit) -> tuple[str, ...]:
     return tuple(notes.tolist())
 
 
-def _namer(ids: Ids) -> Callable[[int], str]:
-    return lambda position: repr(ids.values[position])
+def listing(which: Ints, names: Sequence[Any], what: str) -> Iterator[str]:
+    """One message that names the first few of these, or none."""
+    return _listing(which, _namer(names), what)
+
+
+def _namer(names: Sequence[Any]) -> Callable[[int], str]:
+    return lambda position: repr(names[position])
 
 
 def _listing(which: Ints, name: Callable[[int], str], what: str) -> Iterator[str]:

@@ -1,8 +1,8 @@
 """From a log to a fit."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from synmnl._common import import_extra, warn
 from synmnl._fit.result import Fit
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 def fit(
     log: ChoiceLog,
     *,
+    attributes: Any = None,
+    transfer: float | None = None,
+    like: Mapping[Hashable, Any] | None = None,
     synergy: bool = True,
     sensitivity: str = "shared",
     candidates: Iterable[tuple[Hashable, Hashable]] | None = None,
@@ -27,18 +30,25 @@ def fit(
     seed: int = 0,
     progress: bool = False,
 ) -> Fit:
-    """Estimate base weights, synergies and the effects of prices, by maximum likelihood.
+    """Estimate base weights, synergies, the transfer and the effects of prices.
 
-    A pair gets a boost only if it stands out from the noise between periods. A log with no
-    no-purchases is fitted conditional on purchase. What the log cannot tell is reported through
-    `warnings.warn`, and kept in `Fit.warnings`.
+    Each store has its own weights, and all else is learnt from changes within stores. A pair gets
+    a boost only if it stands out from the noise between periods. What the log cannot tell is
+    reported through `warnings.warn`, and kept in `Fit.warnings`.
 
     Parameters
     ----------
     log
         What was offered and what sold.
+    attributes
+        A frame with ``product`` and columns such as brand, kind, pack and price. A dropped
+        product's sales go more to those like it. A product that the log lacks is estimated.
+    transfer
+        Fixes the share of a dropped product's sales that the others keep.
+    like
+        Maps a new product to a known one that it will sell like, or to ``(known, times)``.
     synergy
-        False fits plain MNL.
+        False fits no pairs.
     sensitivity
         For a log with prices: "shared" fits one sensitivity, and "product" one for each product.
     candidates
@@ -54,7 +64,7 @@ def fit(
     folds
         The number of cross-validation folds.
     starts
-        The number of starting points: plain MNL, then random ones.
+        The number of starting points: plain MNL, then random ones. A chain needs only one.
     resamples
         The number of bootstrap resamples behind `Fit.stability`.
     seed
@@ -63,7 +73,8 @@ def fit(
         Show a progress bar, if standard error is a terminal.
     """
     import_extra("scipy", "fit")
-    from synmnl._fit.study import Options, Study
+    from synmnl._fit.options import Options
+    from synmnl._fit.routing import fitted
 
     options = Options(
         synergy=synergy,
@@ -76,9 +87,12 @@ def fit(
         starts=starts,
         resamples=resamples,
         seed=seed,
+        attributes=attributes,
+        transfer=transfer,
+        like=like,
     )
     with progress_bar(progress) as report:
-        result = Study(log, options, report).result()
+        result = fitted(log, options, report)
     for message in result.warnings:
         warn(message)
     return result

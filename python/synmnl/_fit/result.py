@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,22 @@ from synmnl._common import (
     Ids,
     InputError,
     Ints,
+    Mask,
     Versioned,
     floats,
     share,
     warn,
 )
-from synmnl._io.logs import ChoiceLog, Records, records_of
-from synmnl._model import Model
+from synmnl._io.logs import ChoiceLog, records_of
+from synmnl._model import Mixture, Model
+
+if TYPE_CHECKING:
+    from synmnl._fit.chain import Demand
 
 _SHOWN = 10
+# Without a count of visitors, a chain's fit takes so many to have come that this share bought. It
+# is small so that the logit adds next to nothing to the transfer.
+NOMINAL_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,12 +39,14 @@ class Fit(Versioned):
     Attributes
     ----------
     products
-        The log's ids, in the order that the arrays follow.
+        The log's ids and then those of any new products, in the order that the arrays follow.
     weight
-        The base weights, beside a no-purchase weight of 1. In a conditional fit they are those of
-        a market share of one half.
+        The base weights, beside a no-purchase weight of 1. In a chain they are the average
+        store's, at today's range. Otherwise a conditional fit has those of a market share of one
+        half.
     synergies
-        ``(source, target, boost)`` as `Model` takes them, the best supported first.
+        ``(source, target, boost)`` as `Model` takes them, the best supported first. They are only
+        what pairs do beyond the transfer.
     stability
         For each synergy, the share of resamples that found it too; NaN without resamples.
     conditional
@@ -59,6 +68,13 @@ class Fit(Versioned):
     standard_errors
         Of the sensitivity, under "price", and of each feature's effect. They are clustered by
         period, and infinite where the log cannot tell.
+    stores
+        The stores' names; empty for a log without.
+    transfer
+        The share of a dropped product's sales that the others keep, at today's ranges. None for
+        single visits that all bought.
+    transfer_interval
+        A 90% interval for it. None where it is only the logit's own substitution.
     """
 
     __module__ = "synmnl"  # for pickles to name
@@ -76,7 +92,19 @@ class Fit(Versioned):
     sensitivity: Floats | None = None
     effects: dict[str, float] = field(default_factory=dict)
     standard_errors: dict[str, Any] = field(default_factory=dict)
+    stores: tuple[Any, ...] = ()
+    transfer: float | None = None
+    transfer_interval: tuple[float, float] | None = None
     _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `Limits`
+    _demand: dict[str, Any] | None = None  # the fields of `Demand`
+
+    @property
+    def estimated(self) -> Mask:
+        """Which products are new, so that their sales are estimated from others like them."""
+        demand = demand_of(self)
+        return (
+            np.zeros(len(self.weight), np.bool_) if demand is None else np.isnan(demand.absent_for)
+        )
 
     def log_loss(self, log: ChoiceLog) -> float:
         """The mean negative log-likelihood of a log's visits, with products matched by id.
@@ -84,29 +112,30 @@ class Fit(Versioned):
         A conditional fit scores only the visits that bought. The log needs the prices and features
         that the fit has.
         """
-        from synmnl._fit.likelihood import Coefficients, Likelihood
-        from synmnl._fit.samples import Observations
+        from synmnl._fit.prediction import log_loss  # it loads SciPy
 
         records = records_of(log)
-        sales = Observations(records.offers, len(records.ids), conditional=self.conditional)
-        if not sales.counted:
-            raise InputError("the log has no purchases, and a conditional fit scores nothing else")
         known = self._ids().positions(log.products, "the log")
-        place = np.full(len(self.weight), -1)
-        place[known] = np.arange(len(known))
-        source, target, boost = self.synergies
-        pairs = place[target] * len(known) + place[source]
-        present = np.flatnonzero((place[source] >= 0) & (place[target] >= 0))
-        present = present[np.argsort(pairs[present])]
-        x = self._utilities(records, known)
-        effects = np.ones((len(known), x.shape[1]))
-        estimate = Coefficients(self.weight[known], boost[present], effects, present >= 0)
-        return Likelihood(sales, x, pairs[present]).loss(estimate, sales.whole) / sales.counted
+        return log_loss(self, demand_of(self), records, known)
+
+    def predict(self, log: ChoiceLog, *, backend: str = "polars") -> Any:
+        """The units sold and expected over a log's periods, by store and product.
+
+        The columns are store, product, units and expected. The log gives the ranges, prices,
+        features and visitors, so it must hold each store's whole range, or else only products
+        that the store never had, which are then added to today's. `backend` is "polars",
+        "pandas" or "pyarrow".
+        """
+        from synmnl._fit.prediction import predicted
+        from synmnl._io.table import make_frame
+
+        return make_frame(predicted(self, demand_of(self), records_of(log)), backend)
 
     def model(
         self,
         profit: ArrayLike | Mapping[Any, float],
         *,
+        store: Hashable | None = None,
         market_share: float | None = None,
         price: Entries | None = None,
     ) -> Model:
@@ -116,22 +145,40 @@ class Fit(Versioned):
         ----------
         profit
             A mapping (or pandas series) from id to profit, or an array in the order of `products`.
+        store
+            One of `stores`. By default the average store, weighted by customers.
         market_share
-            The share of all visitors who bought, while the log was kept. A conditional fit needs
-            it. Any other has measured it, and takes it only if its count is in doubt.
+            The share of all visitors who bought, while the log was kept. Single visits that all
+            bought need it. A log that counts no-purchases takes it only if that count is in doubt.
         price
             The prices at which the weights are to hold, in place of `Fit.price`. A mapping may
             name only those that differ. `profit` must be the profit at these prices.
         """
-        even = 1.0 if self.conditional else limits_of(self).even_scale
-        check_market_share(market_share, needed=self.conditional, allowed=even is not None)
-        scale = np.ones(len(self.weight)) if price is None else self._response(price)
-        if market_share is not None and even is not None:
-            scale *= even * market_share / (1 - market_share)
-        source, target, boost = self.synergies
-        synergies = source, target, boost * scale[target]
+        if store is not None and str(store) not in map(str, self.stores):
+            known = f"its stores are such as {self.stores[0]!r}" if self.stores else "it has none"
+            raise InputError(f"the fit lacks store {store!r}: {known}")
+        at = "average" if store is None else [*map(str, self.stores)].index(str(store))
+        weight, (source, target, boost), _ = store_arrays(self, market_share, price, at)
         profit = _in_order(profit, self.products)
-        return Model(profit, self.weight * scale, synergies, products=self.products)
+        return Model(profit, weight[0], (source, target, boost[0]), products=self.products)
+
+    def mixture(
+        self,
+        profit: ArrayLike | Mapping[Any, float],
+        *,
+        market_share: float | None = None,
+        price: Entries | None = None,
+    ) -> Mixture:
+        """A segment for each store, with its recent customers a period. See `model`."""
+        weight, synergies, customers = store_arrays(self, market_share, price)
+        return Mixture.from_arrays(
+            _in_order(profit, self.products),
+            weight,
+            synergies,
+            customers=customers,
+            names=self.stores or None,
+            products=self.products,
+        )
 
     def _ids(self) -> Ids:
         return Ids.checked(self.products, len(self.weight))
@@ -152,21 +199,6 @@ class Fit(Versioned):
             )
         return np.exp(utility)
 
-    def _utilities(self, records: Records, known: Ints) -> Floats:
-        """What each entry's price and features add to the log of its weight, as one column."""
-        offers, _, facts = records
-        lacking = ["price"] * (self.price is not None and not facts.priced)
-        for name in lacking + [each for each in self.effects if each not in facts.features]:
-            raise InputError(f"the fit uses {name!r}, so the log must be read with it too")
-        if offers.values is None:
-            return np.empty((len(offers.product), 0))
-        utility, product = np.zeros(len(offers.product)), known[offers.product]
-        if self.price is not None and self.sensitivity is not None:
-            utility -= self.sensitivity[product] * (offers.values[:, 0] - self.price[product])
-        for name, effect in self.effects.items():
-            utility += effect * offers.values[:, facts.priced + facts.features.index(name)]
-        return np.clip(utility, -300, 300)[:, None]
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
 
@@ -177,7 +209,7 @@ class Fit(Versioned):
         )
 
     def __str__(self) -> str:
-        kind = ", conditional on purchase" if self.conditional else ""
+        kind = ", conditional on purchase" if self.conditional and self._demand is None else ""
         penalty = f" (penalty {self.penalty:.3g})" if np.isfinite(self.penalty) else ""
         lines = [
             f"Products: {len(self.weight):,}{kind}",
@@ -185,12 +217,24 @@ class Fit(Versioned):
             f"Cross-validated log loss: {self.cv_log_loss:.4f} "
             f"(plain MNL: {self.plain_cv_log_loss:.4f})",
         ]
-        lines += self._effect_lines()
+        lines += [*self._chain_lines(), *self._effect_lines()]
         if len(self.stability):
             lines += ["", *self._strongest()]
         if self.warnings:
             lines += ["", *(f"Warning: {each}" for each in self.warnings)]
         return "\n".join(lines)
+
+    def _chain_lines(self) -> list[str]:
+        lines = [f"Stores: {len(self.stores):,}"] * bool(self.stores)
+        if self.transfer_interval is not None:
+            low, high = self.transfer_interval
+            doubt = f"90% interval {low:.0%} to {high:.0%}" if low < high else "as given"
+            lines.append(
+                f"Transfer: {self.transfer:.0%} of a dropped product's sales stay ({doubt})"
+            )
+        if (demand := demand_of(self)) is not None and demand.traits:
+            lines.append(f"Attributes used: {', '.join(demand.traits)}")
+        return lines
 
     def _effect_lines(self) -> list[str]:
         errors, lines = self.standard_errors, []
@@ -219,6 +263,64 @@ class Fit(Versioned):
         lines = [layout.format(*row) for row in rows]
         rest = len(self.stability) - _SHOWN
         return [*lines, f"and {rest:,} more"] if rest > 0 else lines
+
+
+def demand_of(result: Fit) -> "Demand | None":
+    """None for a fit of one logit."""
+    if result._demand is None:
+        return None
+    from synmnl._fit.chain import Demand
+
+    return Demand(**result._demand)
+
+
+def store_arrays(
+    result: Fit,
+    market_share: float | None,
+    price: Entries | None,
+    which: int | str = "all",
+    most_boosts: int | None = None,
+) -> tuple[Floats, tuple[Ints, Ints, Floats], Floats]:
+    """Weights, synergies and customers, with a row for one store, the "average" one or "all"."""
+    even = 1.0 if result.conditional else limits_of(result).even_scale
+    needed = result.conditional and result.transfer is None
+    check_market_share(market_share, needed=needed, allowed=even is not None)
+    scale = np.ones(len(result.weight)) if price is None else result._response(price)
+    if (demand := demand_of(result)) is None:
+        if market_share is None and result.conditional:
+            market_share = _share_for(result.weight, result.transfer or 0.0)
+        if market_share is not None and even is not None:
+            scale *= even * market_share / (1 - market_share)
+        source, target, boost = result.synergies
+        return (
+            (result.weight * scale)[None],
+            (source, target, (boost * scale[target])[None]),
+            np.ones(1),
+        )
+    demand = demand if market_share is None else demand.at_share(market_share)
+    flows = demand.average() if which == "average" else demand.flows(most_boosts)
+    if abs(flows.transfer - demand.transfer) > 0.05 and market_share is not None:
+        warn(
+            f"at a market share of {market_share:.0%} the model cannot hold a transfer of "
+            f"{demand.transfer:.0%}, and has {flows.transfer:.0%}"
+        )
+    rows = [which] if isinstance(which, int) else slice(None)
+    flows = flows._replace(baseline=flows.baseline[rows] * scale, outflow=flows.outflow[rows])
+    return *flows.arrays(), demand.customers[rows]
+
+
+def logit_transfer(sales: Floats, market_share: float) -> float:
+    """The share of a dropped product's sales that a plain logit keeps, on average."""
+    share = sales / sales.sum()
+    return float(share @ (market_share * (1 - share) / np.maximum(1 - market_share * share, 1e-12)))
+
+
+def _share_for(weight: Floats, transfer: float) -> float:
+    """The market share at which a plain logit has this transfer."""
+    shares = np.linspace(NOMINAL_SHARE, 0.95, 95)
+    if len(weight) == 1:
+        return 0.5
+    return float(np.interp(transfer, [logit_transfer(weight, each) for each in shares], shares))
 
 
 def catalogue_of(log: ChoiceLog, profit: Any) -> Model:

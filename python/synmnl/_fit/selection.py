@@ -1,20 +1,16 @@
 """Choosing the pairs that have enough evidence."""
 
-from collections import defaultdict
-from statistics import NormalDist
-
 import numpy as np
 
 from synmnl._common import Floats, Mask
 from synmnl._fit.candidates import Candidates
+from synmnl._fit.discovery import allowed_level, level_for, with_room
 from synmnl._fit.estimator import FINE, ROUGH, Estimator
 from synmnl._fit.likelihood import Coefficients, Likelihood
 from synmnl._fit.mnl import MnlFit
 from synmnl._fit.noise import Gauge
 from synmnl._fit.samples import Sample
 
-# The share of the pairs found that may be false, on average.
-_FALSE_SHARE = 0.05
 # Pairs that are this many standard errors short stay in view, since other boosts or a resample
 # may lift them.
 _MARGIN = 1.5
@@ -34,11 +30,12 @@ class Selection:
         self.threshold = np.inf
         self._candidates, self._penalty, self._max_partners = candidates, penalty, max_partners
         self._whole = self.estimator(plain.sales.whole)
+        self._tests = len(candidates.pairs) * (2 if plain.assumptions.negative else 1)
         self._gauge = Gauge(plain.sales)
         self.noise = self._gauge.measure(self.likelihood, self.estimate)
         if not len(candidates.pairs) or penalty == np.inf:
             return
-        self.threshold = self._level(1) if penalty is None else penalty
+        self.threshold = level_for(1, self._tests) if penalty is None else penalty
         if penalty == 0 or candidates.are_few:
             self._widen(np.ones(len(candidates.pairs), np.bool_))
         if penalty == 0:
@@ -89,7 +86,7 @@ class Selection:
                 self.noise = self._gauge.measure(self.likelihood, self.estimate, on_trial)
                 threshold = self.threshold
                 if self._penalty is None:
-                    self.threshold = self._allowed(self.evidence(self.estimate))
+                    self.threshold = allowed_level(self.evidence(self.estimate), self._tests)
                 cost = self.noise.cost(self.threshold)
                 if on_trial:
                     cost = self.noise.pair * min(self.threshold, _ON_TRIAL) ** 2 / 2
@@ -133,33 +130,11 @@ class Selection:
         rest = 1 - self.plain.chance[self.likelihood.target]
         return np.where(estimate.active, rest, 1 / rest)
 
-    def _level(self, found: int) -> float:
-        """The evidence that so many pairs need, after Benjamini and Hochberg.
-
-        It is stricter for the first few, so that most logs without synergy give none at all.
-        """
-        tests = len(self._candidates.pairs) * (2 if self.plain.assumptions.negative else 1)
-        return -NormalDist().inv_cdf(_FALSE_SHARE * (found - 0.75) / tests)
-
-    def _allowed(self, evidence: Floats) -> float:
-        """The lowest level that as many pairs pass as it is meant for."""
-        ranked = np.sort(evidence[evidence > 1.6])[::-1]
-        levels = (self._level(found) for found in range(len(ranked), 0, -1))
-        passed = (level for level, each in zip(levels, ranked[::-1], strict=True) if each >= level)
-        return next(passed, self._level(1))
-
     def _capped(self, estimator: Estimator, estimate: Coefficients) -> Coefficients:
         """The pairs that are left when they are taken, strongest first, while there is room."""
         if self._max_partners is None:
             return estimate
-        kept = estimate.active & (estimate.boost != 0)
         order = np.argsort(-self.evidence(estimate, estimator), kind="stable")
-        partners: defaultdict[int, set[int]] = defaultdict(set)
-        for pair in order[kept[order]]:
-            one, other = self.likelihood.source[pair], self.likelihood.target[pair]
-            room = max(len(partners[one]), len(partners[other])) < self._max_partners
-            kept[pair] = room or other in partners[one]
-            if kept[pair]:
-                partners[one].add(other)
-                partners[other].add(one)
+        order = order[(estimate.active & (estimate.boost != 0))[order]]
+        kept = with_room(self.likelihood.source, self.likelihood.target, order, self._max_partners)
         return estimator.maximise(estimate._replace(boost=estimate.boost * kept, active=kept))

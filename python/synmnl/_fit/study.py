@@ -1,64 +1,28 @@
 """One log, fitted, with all that is needed to try the fit again."""
 
-from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from synmnl._common import Floats, InputError, at_least_zero, whole
+from synmnl._common import Floats, InputError
 from synmnl._fit import cautions, validation
-from synmnl._fit.candidates import MAX_PRODUCTS_FOR_ALL_PAIRS, Candidates, listed_pairs
+from synmnl._fit.candidates import Candidates, listed_pairs
+from synmnl._fit.chain import FAR_FROM_ZERO
 from synmnl._fit.likelihood import NO_PAIRS, Coefficients, Likelihood
 from synmnl._fit.mnl import MnlFit
-from synmnl._fit.result import Fit, Limits
+from synmnl._fit.options import Options
+from synmnl._fit.result import Fit, Limits, logit_transfer
 from synmnl._fit.samples import Observations
 from synmnl._fit.selection import Selection
-from synmnl._io.logs import ChoiceLog, records_of, usual_values
-
-
-class Options(NamedTuple):
-    """Arguments of `fit`."""
-
-    synergy: bool = True
-    sensitivity: str = "shared"
-    candidates: Iterable[tuple[Hashable, Hashable]] | None = None
-    max_partners: int | None = None
-    cannibalisation: bool = False
-    penalty: float | None = None
-    folds: int = 5
-    starts: int = 3
-    resamples: int = 20
-    seed: int = 0
-
-    def checked(self) -> "Options":
-        if not isinstance(self.sensitivity, str) or self.sensitivity not in ("shared", "product"):
-            raise InputError(f"sensitivity must be 'shared' or 'product', not {self.sensitivity!r}")
-        partners, penalty = self.max_partners, self.penalty
-        return self._replace(
-            max_partners=None if partners is None else whole(partners, "max_partners", 0),
-            penalty=None if penalty is None else at_least_zero(penalty, "penalty"),
-            folds=whole(self.folds, "folds", 2),
-            starts=whole(self.starts, "starts", 1),
-            resamples=whole(self.resamples, "resamples", 0),
-            seed=whole(self.seed, "seed", 0),
-        )
+from synmnl._io.logs import FEW_PERIODS, ChoiceLog, records_of, usual_values
 
 
 class Study:
     def __init__(self, log: ChoiceLog, options: Options, report: validation.Report) -> None:
-        self.records = offers, ids, facts = records_of(log)
-        if not log.purchases:
-            raise InputError("the log has no purchases, so there is nothing to fit")
-        self.options = options = options.checked()
+        self.records = offers, ids, _ = records_of(log)
+        self.options = options = options.checked(self.records)
         own = options.sensitivity == "product"
-        if own and not facts.priced:
-            raise InputError("a sensitivity for each product needs prices: name their column")
-        if own and len(ids) > MAX_PRODUCTS_FOR_ALL_PAIRS:
-            raise InputError(
-                f"the log has {len(ids):,} products, and each may have its own sensitivity for at "
-                f"most {MAX_PRODUCTS_FOR_ALL_PAIRS:,}"
-            )
         listed = listed_pairs(options.candidates, ids) if options.synergy else NO_PAIRS
         self.rng, self.report = np.random.default_rng(options.seed), report
 
@@ -90,7 +54,12 @@ class Study:
         scale = self.to_usual(estimate) * (even if even and self.sales.conditional else 1.0)
         source, target = likelihood.source[found], likelihood.target[found]
         effects = self._effects(estimate)
-        limits = Limits(self._prices[1], self._prices[2], cautions.by_product(self.plain), even)
+        sales = self.sales
+        selling = np.bincount(sales.offers.sale_product, minlength=sales.products)
+        notes = cautions.by_product(
+            sales.sold, selling if sales.periods >= FEW_PERIODS else None, self.plain.absence
+        )
+        limits = Limits(self._prices[1], self._prices[2], notes, even)
         penalty = options.penalty if options.synergy else np.inf
         if penalty is None:
             penalty = selection.threshold if len(found) else np.inf
@@ -105,6 +74,10 @@ class Study:
             plain_cv_log_loss=plain_loss,
             warnings=self._warnings(effects.get("sensitivity")),
             price=self._prices[0],
+            transfer=None
+            if sales.conditional
+            else logit_transfer(sales.sold, sales.sold.sum() / sales.whole.visits.sum()),
+            stores=self.records.facts.stores if len(self.records.facts.stores) == 1 else (),
             _limits=limits._asdict(),
             **effects,
         )
@@ -123,10 +96,7 @@ class Study:
             usual[:, 0] = price
         utility = np.sum(estimate.effects * (usual - effects.centre) / effects.scale, axis=1)
         if np.abs(utility).max() > 200:
-            raise InputError(
-                "the weights cannot be given with every feature at 0, as 0 is so far from the "
-                "log's values: subtract each feature's usual value from it"
-            )
+            raise InputError(FAR_FROM_ZERO)
         factors: Floats = np.exp(utility)
         return factors
 
@@ -159,14 +129,21 @@ class Study:
         }
 
     def _warnings(self, sensitivity: Floats | None) -> tuple[str, ...]:
-        _, ids, facts = self.records
+        (_, ids, facts), effects = self.records, self.plain.effects
         messages = [
             *cautions.about_products(self.plain, ids),
             *cautions.about_pairs(
                 self.plain, self.candidates, ids, tested=self.options.penalty != 0
             ),
-            *cautions.about_effects(self.plain, facts, ids, sensitivity),
+            *cautions.about_effects(
+                effects.free,
+                effects.moved,
+                effects.shared_price is not None,
+                facts,
+                ids,
+                sensitivity,
+            ),
         ]
         if not self.selection.estimate.converged:
-            messages.append("the optimiser stopped at its iteration limit, short of the optimum")
+            messages.append(cautions.NOT_CONVERGED)
         return tuple(messages)

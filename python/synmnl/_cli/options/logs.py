@@ -1,5 +1,6 @@
 """The options of the commands that read a sales log and fit it."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +14,14 @@ if TYPE_CHECKING:
     from synmnl._cli.fit_files import Inputs
 
 
+class ChainFlags(NamedTuple):
+    """What the user says of a chain's demand."""
+
+    transfer: float | None
+    attributes: Sequence[str]  # columns of the products; none means any that suit
+    like: dict[str, tuple[str, float]]
+
+
 class Log(NamedTuple):
     """The files of a fit, and how to read them."""
 
@@ -21,11 +30,12 @@ class Log(NamedTuple):
     market_share: float | None
     reading: dict[str, Any]
 
-    def read(self) -> "Inputs":
+    def read(self, chain: ChainFlags | None = None) -> "Inputs":
+        """Without `chain`, the inputs are those of one logit, which needs a market share."""
         from synmnl._cli.fit_files import Inputs
         from synmnl._io.logs.reading import request
 
-        return Inputs(self.files, self.reading, request(*self.asked), self.market_share)
+        return Inputs(self.files, self.reading, request(*self.asked), self.market_share, chain)
 
 
 def _log(
@@ -40,6 +50,17 @@ def _log(
     reading: dict[str, Any],
 ) -> Log:
     return Log((log, products, candidates), (price, feature, period, shelf), market_share, reading)
+
+
+def _chain(transfer: float | None, attribute: Sequence[str], like: Sequence[str]) -> ChainFlags:
+    models = {}
+    for each in like:
+        if not (found := re.fullmatch(r"(.+?)=(.+?)(?:\*(\d*\.?\d+))?", each)):
+            raise click.BadParameter(
+                f"{each!r} is not NEW=KNOWN or NEW=KNOWN*0.8", param_hint="--like"
+            )
+        models[found[1].strip()] = found[2].strip(), float(found[3] or 1)
+    return ChainFlags(transfer, attribute, models)
 
 
 def _fitting(
@@ -71,7 +92,7 @@ log_options = bundle(
     click.option(
         "--market-share",
         type=Share(),
-        help="The share of all visitors who bought, for a log without no-purchases.",
+        help="The share of all visitors who bought, if the log does not count them.",
     ),
     click.option("--price", metavar="COLUMN", help="The log's prices, to fit their effect."),
     repeatable(
@@ -114,4 +135,25 @@ fitting_options = bundle(
         "one pair in twenty.",
     ),
     click.option("--seed", type=int, default=0, help="Seeds all that is random; by default 0."),
+)
+
+# `chain`: a ChainFlags.
+chain_options = bundle(
+    "chain",
+    _chain,
+    click.option(
+        "--transfer",
+        type=Share(),
+        help="The share of a dropped product's sales that the others keep; by default estimated.",
+    ),
+    repeatable(
+        "--attribute",
+        "A column of --products that makes products alike; by default all that suit.",
+        metavar="COLUMN",
+    ),
+    repeatable(
+        "--like",
+        "A new product sells like a known one, or with NEW=KNOWN*0.8 so many times as much.",
+        metavar="NEW=KNOWN",
+    ),
 )

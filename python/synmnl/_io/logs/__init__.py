@@ -2,6 +2,7 @@
 
 from synmnl._io.logs.arrays import offer_sets
 from synmnl._io.logs.checks import (
+    BASKET,
     FEW_PERIODS,
     MAX_COUNT,
     UNLIKELY_SALES,
@@ -14,7 +15,7 @@ from synmnl._io.logs.offers import Facts, Offers, Records, in_most, runs, starts
 from synmnl._io.logs.usual import medians, usual_values
 
 __all__ = [
-    "FEW_PERIODS", "MAX_COUNT", "UNLIKELY_SALES", "ChoiceLog", "Facts", "Offers", "Records",
-    "in_most", "log_of", "medians", "not_offered", "offer_sets", "outside", "read_choices",
-    "records_of", "runs", "starts", "too_many_units", "totals", "usual_values",
+    "BASKET", "FEW_PERIODS", "MAX_COUNT", "UNLIKELY_SALES", "ChoiceLog", "Facts", "Offers",
+    "Records", "in_most", "log_of", "medians", "not_offered", "offer_sets", "outside",
+    "read_choices", "records_of", "runs", "starts", "too_many_units", "totals", "usual_values",
 ]  # fmt: skip

@@ -10,6 +10,8 @@ MAX_COUNT = 10**12
 FEW_PERIODS = 8
 # A run without sales in which so many were expected (a chance of 1 in 3,000) is not bad luck.
 UNLIKELY_SALES = 8
+# So many units in one period may all be one customer's.
+BASKET = 3
 
 
 def outside(values: NDArray[Any], lowest: int, highest: int) -> int | None:

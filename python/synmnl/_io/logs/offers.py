@@ -165,6 +165,51 @@ class Records(NamedTuple):
         """Whether a market share may be given."""
         return self.conditional or self.facts.guessed_share or self.offers.has_few_leavers
 
+    def with_products(self, kept: Mask) -> "Records":
+        """Without the others, whose buyers count as buying nothing if that is recorded."""
+        if kept.all():
+            return self
+        offers = self.offers.with_sales(kept[self.offers.sale_product])
+        number, entries = np.cumsum(kept) - 1, kept[offers.product]
+        offers = offers._replace(
+            start=starts(entries.astype(np.int64))[offers.start],
+            product=number[offers.product[entries]].astype(np.int32),
+            sale_product=number[offers.sale_product],
+            values=None if offers.values is None else offers.values[entries],
+        )
+        offers = offers._replace(visits=offers.purchases) if self.conditional else offers
+        latest = None if self.facts.latest is None else self.facts.latest[kept]
+        ids = Ids(tuple(self.ids.take(np.flatnonzero(kept))))
+        return Records(offers, ids, self.facts._replace(latest=latest))
+
+    def during(self, first: int, end: int) -> "Records":
+        """The periods with `first` <= time < `end`, and the stores and products that they have."""
+        old, facts = self.offers, self.facts
+        assert old.store is not None
+        assert old.time is not None
+        is_kept = (old.time >= first) & (old.time < end)
+        sets, sales = np.flatnonzero(is_kept), old.with_sales(is_kept[old.sale_set])
+        stores, store = np.unique(old.store[sets], return_inverse=True)
+        offers = Offers(
+            *old.entries(sets),
+            old.visits[sets],
+            (np.cumsum(is_kept) - 1)[sales.sale_set],
+            sales.sale_product,
+            sales.units,
+            None if old.values is None else old.values[np.repeat(is_kept, old.sizes)],
+            None if old.importance is None else old.importance[sets],
+            store,
+            old.time[sets] - first,
+        )
+        facts = facts._replace(
+            latest=offers.last_range(len(self.ids)),
+            last_period="",
+            stores=facts.stores and tuple(facts.stores[each] for each in stores),
+            times=facts.times[first:end],
+        )
+        is_offered = np.bincount(offers.product, minlength=len(self.ids)) > 0
+        return Records(offers, self.ids, facts).with_products(is_offered)
+
 
 def in_most(store: Ints, product: NDArray[Any], products: int) -> Mask:
     """The products that are listed with at least half of the stores."""

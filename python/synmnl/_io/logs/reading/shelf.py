@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl._common import Floats, InputError, Ints, Mask
-from synmnl._io.logs import UNLIKELY_SALES, in_most, runs, starts
+from synmnl._io.logs import BASKET, UNLIKELY_SALES, in_most, runs, starts
 from synmnl._io.logs.reading.rows import LogRows, Sets
 
 MAX_FILLED = 200_000_000
 # Beyond this many rows, a store is not given the products that it never sold.
 _MAX_UNSOLD = 20_000_000
-# So many units in one period may all be one customer's.
-_BASKET = 3
 # A log that records its zeros has at least this many for each sale of one unit.
 _ZEROS_PER_ONE = 0.05
 _ROUNDS = 3
@@ -175,7 +173,7 @@ def _plausible(
     product, count = product[leads], len(periods)
     most = _independent_sales(item, product, sales)
     # An item that never sells only a few does not sell none by chance.
-    least = periods * (np.minimum.reduceat(sales, np.flatnonzero(leads)) - _BASKET)
+    least = periods * (np.minimum.reduceat(sales, np.flatnonzero(leads)) - BASKET)
     events, is_on = most, np.ones(len(size), np.bool_)
     for done in range(_ROUNDS):
         zeros, idle = (
@@ -190,7 +188,9 @@ def _plausible(
         ratio = np.minimum(ratio, 1 + np.log(np.maximum(ratio, 1)))
         is_on = np.maximum(events, least)[owner] * ratio < UNLIKELY_SALES
     on_offer = np.bincount(product, selling + np.bincount(owner, length * is_on, count))
-    rate = np.bincount(product, events) / np.maximum(on_offer, 1e-9)
+    # A few sales in a few small stores do not show that the other stores lacked the product.
+    evidence = np.bincount(product, events)
+    rate = evidence * (evidence >= UNLIKELY_SALES) / np.maximum(on_offer, 1e-9)
     return _Spans(product[owner[is_on]], first[is_on], size[is_on]), rate
 
 
@@ -208,5 +208,5 @@ def _independent_sales(item: Ints, product: Ints, sales: Floats) -> Floats:
     dispersion = np.bincount(product, scatter) / np.maximum(np.bincount(product, periods - 1), 1)
     excess = np.maximum(dispersion[product] - 1, 1e-9)
     # The first sale shows only that the item was there. The factor is the negative binomial's.
-    count: Floats = (total - np.minimum(total / periods, _BASKET)) * np.log1p(excess) / excess
+    count: Floats = (total - np.minimum(total / periods, BASKET)) * np.log1p(excess) / excess
     return count

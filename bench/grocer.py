@@ -1,0 +1,73 @@
+"""Checks of a fit on a grocery chain's weekly sales (dunnhumby's "Breakfast at the Frat")."""
+
+import numpy as np
+import polars as pl
+
+import synmnl
+
+CATEGORIES = "pizza", "pretzels"
+CELL = ["store", "product"]
+
+
+def logged(sales):
+    return synmnl.ChoiceLog.from_frame(sales, price="price", features=["feature", "display"])
+
+
+def error(table):
+    """The absolute errors of the rows, as a share of all units."""
+    return (table["expected"] - table["units"]).abs().sum() / table["units"].sum()
+
+
+class Category:
+    def __init__(self, data, name):
+        sales = pl.read_parquet(data / f"chain/{name}.parquet")
+        self._week = sales["date"].rank("dense").to_numpy()
+        self.sales, self.attributes = sales, pl.read_csv(data / f"chain/{name}_products.csv")
+
+    def weeks(self, first, last):
+        return self.sales.filter((self._week >= first) & (self._week <= last))
+
+    def fit(self, sales, **options):
+        return synmnl.fit(logged(sales), attributes=self.attributes, **options)
+
+    def next_quarter(self, end=143):
+        """The errors of the fit and of the year's average, on the 13 weeks after a year."""
+        year, quarter = self.weeks(end - 51, end), self.weeks(end + 1, end + 13)
+        average = quarter.join(year.group_by(CELL).agg(expected=pl.mean("units")), CELL)
+        average = average.group_by(CELL).agg(pl.sum("units", "expected"))
+        ours = self.fit(year).predict(logged(quarter)).join(average, CELL, "semi")
+        return error(ours), error(average)
+
+    def never_stocked(self, seed):
+        """The error on 15% of the pairs of store and product, which the fit does not see."""
+        cells = self.sales.select(CELL).unique().sort(CELL)
+        hidden = cells.filter(np.random.default_rng(seed).random(len(cells)) < 0.15)
+        result = self.fit(self.sales.join(hidden, CELL, "anti"), synergy=False)
+        return error(result.predict(logged(self.sales)).join(hidden, CELL, "semi"))
+
+    def new_products(self, count=None):
+        """The error by store on the last year, of each product left out in turn."""
+        year, tables = self.weeks(105, 156), []
+        for product in year["product"].unique().sort()[:count]:
+            result = self.fit(year.filter(pl.col("product") != product), synergy=False)
+            tables.append(result.predict(logged(year)).filter(product=product))
+        return error(pl.concat(tables))
+
+    def planted(self, transfer, seed):
+        """A fit of two years in which each store lacks three products for 8 to 26 weeks.
+
+        The share `transfer` of their units goes to the others, in proportion to their sales.
+        """
+        sales, rng = self.weeks(53, 156), np.random.default_rng(seed)
+        cells = sales.select(CELL).unique().sort(CELL)
+        gone = cells.with_columns(draw=rng.random(len(cells)))
+        gone = gone.filter(pl.col("draw").rank().over("store") <= 3).drop("draw")
+        first = rng.integers(5, 90, len(gone))
+        gone = gone.with_columns(first=first, last=first + rng.integers(7, 26, len(gone)))
+        is_off = pl.col("date").rank("dense").is_between("first", "last").fill_null(False)
+        sales = sales.join(gone, CELL, "left", maintain_order="left").with_columns(off=is_off)
+        sales = sales.with_columns(usual=pl.mean("units").over(CELL) * ~pl.col("off"))
+        lost = (pl.col("units") * pl.col("off")).sum().over("store", "date")
+        gain = transfer * lost * pl.col("usual") / pl.sum("usual").over("store", "date")
+        gained = rng.poisson(sales.select(gain.fill_nan(0)).to_series())
+        return self.fit(sales.with_columns(pl.col("units") + gained).filter(~pl.col("off")))
