@@ -19,7 +19,7 @@ PINNED = (Path(__file__).parent / "public.txt").read_text(encoding="utf-8").spli
 SUBMODULES = [synmnl.datasets, synmnl.lp, synmnl.plot, synmnl.reference]
 # Only the library makes these, so their constructors are not public.
 RESULTS = {"BatchSolution", "Explanation", "Fit", "LinearProgram", "Solution", "StockPlan"}
-RESULTS |= {"PricedSolution", "Review"}
+RESULTS |= {"PricedSolution", "RangePlan", "Review"}
 
 SOLVED = "expected_profit upper_bound status method verified products"
 CHANGED = "added dropped current_profit changes"
@@ -48,6 +48,10 @@ FIELDS = {
         "changes 0": f"{CHANGE} survives",
     },
     "solve p.csv s.csv --by store": {"": "stores errors unfinished", "stores York": SOLVED},
+    "solve p.csv s.csv --by store --ranges 1 --customers 9": {
+        "": "expected_profit upper_bound status ranges total_profit",
+        "ranges 0": "stores products share expected_profit",
+    },
     "explain p.csv s.csv": {"": f"{EXPLAINED} products", "products 0": ROW},
     "explain p.csv s.csv --product mug": {
         "": f"{EXPLAINED} product partners forced",

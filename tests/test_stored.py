@@ -166,6 +166,28 @@ def check_review(review):
     assert review.to_frame().select("product", "change", "survives").rows() == [("mug", "add", 1)]
 
 
+def mixture():
+    return synmnl.Mixture(
+        {"York": shop(), "Hull": shop().replace(no_purchase=4.0)}, customers=[1, 3]
+    )
+
+
+def check_mixture(mixture):
+    assert (mixture.names, mixture.customers.tolist()) == (("York", "Hull"), [1, 3])
+    check_model(mixture["York"])
+    assert mixture.expected_profit([True] * 3) == near(ALL / 4 + 19.75 / 6.35 * 3 / 4)
+
+
+def check_mixed_solution(solution):
+    assert (solution.products, solution.added) == (IDS, IDS[1:])
+    assert solution.by_segment == near([ALL, 19.75 / 6.35])
+
+
+def check_ranges(plan):
+    assert plan.to_frame()["product"].to_list() == [*IDS, "tea", "mug"]
+    assert (plan.status, plan.expected_profit) == ("optimal", near(ALL / 4 + 14.9 / 5.6 * 3 / 4))
+
+
 CASES = {
     "model": (shop, check_model),
     "path": (lambda: shop(Model.path, ([1.0, -0.05], [0, 0])), check_model),
@@ -196,6 +218,12 @@ CASES |= {
     "priced-fit": (priced_fit, check_priced_fit),
     "chain-fit": (chain_fit, check_chain_fit),
     "review": (review, check_review),
+}
+SINCE |= {"mixture": 4, "mixed-solution": 4, "ranges": 4}
+CASES |= {
+    "mixture": (mixture, check_mixture),
+    "mixed-solution": (lambda: synmnl.solve(mixture(), current=["tea"]), check_mixed_solution),
+    "ranges": (lambda: synmnl.plan_ranges(mixture(), 2, capacity=[3, 2]), check_ranges),
 }
 each_case = pytest.mark.parametrize("name", CASES)
 

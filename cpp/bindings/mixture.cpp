@@ -12,7 +12,7 @@ BySegment by_segment(const Floats& table, std::size_t segments, std::size_t widt
 
 Segments make_segments(const Graph& graph, const Array<Index>& rows, const Floats& profit,
                        const Floats& weight, const Floats& boost, const Floats& no_purchase,
-                       const Floats& share, const Array<std::int64_t>& members, Context& context) {
+                       const Floats& share, Context& context) {
     const std::size_t count = no_purchase.size();
     const std::size_t edges = graph.edges().size();
     const MixtureNumbers numbers{by_segment(profit, count, graph.size()),
@@ -20,7 +20,7 @@ Segments make_segments(const Graph& graph, const Array<Index>& rows, const Float
                                  by_segment(boost, count, boost.shape(boost.ndim() - 1)),
                                  view(no_purchase), view(share, count)};
     const std::span lifts(reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()), edges);
-    return without_gil([&] { return Segments(graph, lifts, numbers, view(members), context); });
+    return without_gil([&] { return Segments(graph, lifts, numbers, context); });
 }
 
 auto segment_profits(const Segments& segments, const Array<bool>& offered, Context& context) {
@@ -74,10 +74,10 @@ HeldBranchAndCut make_branch_and_cut(const py::object& owner, const Array<std::i
 }
 
 // In place, so that what was found outlives a timeout.
-void branch_and_cut(HeldBranchAndCut& held, Array<bool>& offered, double work, Context& context) {
+double branch_and_cut(HeldBranchAndCut& held, Array<bool>& offered, double work, Context& context) {
     const Mask mask(reinterpret_cast<std::uint8_t*>(offered.mutable_data()),
                     view(offered, held.size).size());
-    without_gil([&] { held.search->search(mask, work, context); });
+    return without_gil([&] { return held.search->search(mask, work, context); });
 }
 
 }  // namespace
@@ -85,7 +85,7 @@ void branch_and_cut(HeldBranchAndCut& held, Array<bool>& offered, double work, C
 void register_mixture(py::module_& module) {
     py::class_<Segments>(module, "Segments")
         .def(py::init(&make_segments), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
-             "no_purchase"_a, "share"_a, "members"_a, "context"_a)
+             "no_purchase"_a, "share"_a, "context"_a)
         .def("profits", &segment_profits, "offered"_a, "context"_a)
         .def("tangent", &segment_tangent, "offered"_a, "context"_a)
         .def("overestimate", &segment_overestimate, "point"_a, "order"_a, "context"_a)
@@ -102,8 +102,6 @@ void register_mixture(py::module_& module) {
         .def("search", &branch_and_cut, "offered"_a.noconvert(), "work"_a, "context"_a)
         .def_property_readonly("bound",
                                [](const HeldBranchAndCut& held) { return held.search->bound(); })
-        .def_property_readonly("nodes",
-                               [](const HeldBranchAndCut& held) { return held.search->nodes(); })
         .def_property_readonly(
             "is_complete", [](const HeldBranchAndCut& held) { return held.search->is_complete(); });
 }

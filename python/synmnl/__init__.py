@@ -17,18 +17,18 @@ if TYPE_CHECKING:
     from synmnl._io.models import read, write
     from synmnl._review import Review, review
     from synmnl._solve.batch import BatchSolution, solve_batch, solve_many
+    from synmnl._solve.mixture import RangePlan, plan_ranges
     from synmnl._solve.prices import solve_prices
     from synmnl._solve.ranked import best_assortments
     from synmnl._solve.stock import StockPlan, plan_stock
 
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
-    "InfeasibleError", "InputError", "Limit", "Mixture",
-    "Model", "PricedSolution", "Requires", "Review",
-    "Solution", "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments",
-    "datasets", "decompose", "explain", "fit", "lp", "plan_stock", "plot", "read", "read_choices",
-    "reference", "review", "solve", "solve_batch", "solve_many", "solve_parametric", "solve_prices",
-    "write",
+    "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PricedSolution", "RangePlan",
+    "Requires", "Review", "Solution", "StockPlan", "SynmnlError", "TooWideError",
+    "TreeDecomposition", "best_assortments", "datasets", "decompose", "explain", "fit", "lp",
+    "plan_ranges", "plan_stock", "plot", "read", "read_choices", "reference", "review", "solve",
+    "solve_batch", "solve_many", "solve_parametric", "solve_prices", "write",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name these by their public path, and the modules stay free to move.
@@ -42,6 +42,7 @@ _HOMES = {
     "_fit": ("Fit", "fit"),
     "_io.logs": ("ChoiceLog", "read_choices"),
     "_solve.batch": ("BatchSolution", "solve_batch", "solve_many"),
+    "_solve.mixture": ("RangePlan", "plan_ranges"),
     "_solve.prices": ("solve_prices",),
     "_solve.ranked": ("best_assortments",),
     "_review": ("Review", "review"),

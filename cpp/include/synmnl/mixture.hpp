@@ -23,13 +23,12 @@ public:
     ~BranchAndCut();
 
     // Goes on for about so much work, in units of a nanosecond or two. `offered` obeys the rules,
-    // and is replaced by anything better that does.
-    void search(Mask offered, double work, Context& context);
+    // and is replaced by anything better that does. Returns the work that it did.
+    double search(Mask offered, double work, Context& context);
 
     // No assortment that obeys the rules earns more.
     [[nodiscard]] double bound() const;
     [[nodiscard]] bool is_complete() const;
-    [[nodiscard]] std::size_t nodes() const;
 
 private:
     class Search;

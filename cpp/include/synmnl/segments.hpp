@@ -36,9 +36,8 @@ struct Overestimate {
 
 class Segments {
 public:
-    // Of the `members` alone, whose shares are taken as they are.
     Segments(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
-             std::span<const std::int64_t> members, Context& context);
+             Context& context);
 
     [[nodiscard]] std::size_t size() const { return size_; }
     [[nodiscard]] std::size_t count() const { return count_; }

@@ -69,13 +69,15 @@ public:
         for (const std::int8_t choice : fixed) root_->offered.push_back(choice == kIn ? 1 : 0);
     }
 
-    void run(Mask offered, double work, Context& context) {
+    double run(Mask offered, double work, Context& context) {
         best_ = std::max(best_, segments_->value(offered, {}, context));
         if (root_) open_root(offered, context);
-        while (work > 0 && !is_complete()) {
-            work -= round(offered, work, context);
+        double done = 0;
+        while (done < work && !is_complete()) {
+            done += round(offered, work - done, context);
             context.poll();
         }
+        return done;
     }
 
     [[nodiscard]] double bound() const {
@@ -88,7 +90,6 @@ public:
     [[nodiscard]] bool is_complete() const {
         return !root_ && heap_.empty() && stack_.empty() && unfinished_ == -kInfinity;
     }
-    [[nodiscard]] std::size_t nodes() const { return nodes_; }
 
 private:
     [[nodiscard]] Worker worker() const { return {&rules_, margin_, best_, {}}; }
@@ -153,7 +154,6 @@ private:
         double work = 0;
         for (const Worker& each : workers) {
             work += each.work + 100;
-            nodes_ += each.nodes;
             if (each.found.empty() || each.best <= best_) continue;
             best_ = each.best;
             std::ranges::copy(each.found, offered.begin());
@@ -173,7 +173,6 @@ private:
     double best_ = -kInfinity;
     double unfinished_ = -kInfinity;  // the bound of the nodes that a round lost to an exception
     double bytes_ = 0;
-    std::size_t nodes_ = 0;
     std::shared_ptr<mixture::Inheritance> root_;  // until it is opened
     std::vector<Node> heap_;
     std::vector<Node> stack_;
@@ -185,12 +184,11 @@ BranchAndCut::BranchAndCut(const Segments& segments, const Rows& rows, Fixed fix
 
 BranchAndCut::~BranchAndCut() = default;
 
-void BranchAndCut::search(Mask offered, double work, Context& context) {
-    search_->run(offered, work, context);
+double BranchAndCut::search(Mask offered, double work, Context& context) {
+    return search_->run(offered, work, context);
 }
 
 double BranchAndCut::bound() const { return search_->bound(); }
 bool BranchAndCut::is_complete() const { return search_->is_complete(); }
-std::size_t BranchAndCut::nodes() const { return search_->nodes(); }
 
 }  // namespace synmnl

@@ -120,7 +120,6 @@ public:
         conviction_ = gathered(from_.conviction);
         worker.work +=
             static_cast<double>(from_.core->segments.cells() + (20 * node.fixed.size()) + 1000);
-        ++worker.nodes;
     }
 
     std::vector<Node> children() {

@@ -43,9 +43,9 @@ std::size_t tasks_of(std::size_t count, std::size_t grain) { return (count + gra
 }  // namespace
 
 Segments::Segments(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
-                   std::span<const std::int64_t> members, Context& context)
+                   Context& context)
     : size_(graph.size()),
-      count_(members.size()),
+      count_(numbers.share.size()),
       edges_(graph.edges().begin(), graph.edges().end()),
       bases_(tasks_of(count_, kCellLanes)),
       cells_(bases_.size() * items()) {
@@ -55,7 +55,7 @@ Segments::Segments(const Graph& graph, std::span<const Lifts> lifts, const Mixtu
     context.for_ranges(bases_.size(), grain(), grain(), [&](std::size_t begin, std::size_t end) {
         for (std::size_t segment = begin * kCellLanes; segment < end * kCellLanes; ++segment) {
             const std::size_t lane = segment % kCellLanes;
-            const std::size_t own = members[std::min(segment, count_ - 1)];
+            const std::size_t own = std::min(segment, count_ - 1);
             const auto row = [&](BySegment table) { return table.values + (own * table.stride); };
             const double* profit = row(numbers.profit);
             const double* weight = row(numbers.weight);

@@ -71,9 +71,6 @@ def _solving(
 ) -> Solving:
     if by is None and scheduler is not None:
         raise InputError("--scheduler shares out the groups of --by, so it needs --by")
-    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
-        if by is not None and given is not None:
-            raise InputError(f"{flag} is for one catalogue, so it does not go with --by")
     progress = sys.stderr.isatty() if progress is None else progress
     effort = effort._replace(verify=verify, progress=progress)
     return Solving(rules, effort, results, decomposition, by, scheduler)
@@ -115,6 +112,10 @@ solving_options = bundle(
 
 def solve_files(catalogue: Catalogue, task: Task, solving: Solving) -> None:
     rules, effort, results, decomposition, by, _ = solving
+    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
+        if by is not None and given is not None:
+            hint = ", except with --ranges" * (flag == "--report")
+            raise InputError(f"{flag} is for one catalogue, so it does not go with --by{hint}")
     if task.today.max_changes is not None and task.today.current is None:
         raise InputError("--max-changes needs --current, the column that marks today's range")
     if by is not None:
@@ -135,7 +136,7 @@ def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: R
     solution, blind, split, interrupted = None, None, None, False
     started = time.monotonic()
     try:
-        with _log_on_stderr():
+        with log_on_stderr():
             solution = solver(model, rules, effort)
         if prices_of(solution) is not None:
             split = split_of(solution, _effort_left(effort, started))
@@ -216,7 +217,7 @@ def _compared(
 
 
 @contextmanager
-def _log_on_stderr() -> Iterator[None]:
+def log_on_stderr() -> Iterator[None]:
     """Off a terminal, the library's progress goes to its log."""
     logger, handler = logging.getLogger("synmnl"), logging.StreamHandler()
     level = logger.level

@@ -74,27 +74,23 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return new
 
     def shared(self, others: list[tuple["Attributes", Ints]]) -> "Attributes":
-        """For a mixture, whose segments come with the places of their products among these. A rule
-        cannot use a column in which they differ."""
+        """For a mixture, whose segments come with the places of their products among these. It has
+        only the columns in which they agree."""
         new = Attributes({}, 0, Aligner())
-        new._columns, new._faults = dict(self), dict(self._faults)
+        new._faults = dict(self._faults)
         for name, column in self.items():
-            for other, places in others:
-                if name not in other or not _is_same(other[name], column[places]):
-                    new._faults[name] = InputError(f"{name!r}, which differs between segments")
-                    break
+            if all(name in other and _is_same(other[name], column[at]) for other, at in others):
+                new._columns[name] = column
+            else:
+                new._faults[name] = InputError(f"{name!r}, which differs between segments")
         return new
-
-    def agreed(self) -> dict[str, NDArray[Any]]:
-        """The columns that a rule can use."""
-        return {name: column for name, column in self.items() if name not in self._faults}
 
     def has(self, name: str) -> bool:
         return any(_folded(each) == _folded(name) for each in self)
 
     def find(self, name: str, user: str) -> NDArray[Any]:
         """The column of that name, failing that in another case or spacing; `user` needs it."""
-        name = self._spelt(name, user)
+        name = name if name in self._faults else self._spelt(name, user)
         if name in self._faults:
             raise InputError(f"{user} cannot use {self._faults[name]}")
         return self[name]

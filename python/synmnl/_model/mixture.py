@@ -168,7 +168,7 @@ class Mixture:
     def __getstate__(self) -> dict[str, Any]:
         inside = self._compiled
         labels = {"names": self.names, "products": self.products}
-        shape = {"ends": inside.layout.ends(), "attributes": inside.attributes.agreed()}
+        shape = {"ends": inside.layout.ends(), "attributes": dict(inside.attributes)}
         return stamped(**inside.numbers._asdict(), **labels, **shape)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -75,14 +75,23 @@ class CompiledMixture:
         """Those with customers, each with its share of them."""
         return ((self.share[at], self.segment(at)) for at in np.flatnonzero(self.share).tolist())
 
-    def kernel_of(self, members: Ints, share: Floats, context: _core.Context) -> _core.Segments:
-        return _core.Segments(
-            *self.layout.wiring(context), *self.numbers[:4], share, members, context
-        )
+    def among(self, chosen: Ints) -> "CompiledMixture":
+        """Some of the segments. If none of them has customers, they count alike."""
+        profit, weight, boost = (t[chosen] if t.ndim == 2 else t for t in self.numbers[:3])
+        no_purchase, customers = (each[chosen] for each in self.numbers[3:])
+        own = Numbers(profit, weight, boost, no_purchase, customers + (not customers.any()))
+        return CompiledMixture(own, self.layout, self.ids, self.attributes, Ids(range(len(chosen))))
+
+    def ceilings(self, possible: Mask | bool = True) -> Floats:
+        """No assortment earns a segment more than its best-paying product allows."""
+        top = np.max(self.numbers.profit, axis=-1, where=possible, initial=0.0)
+        most: Floats = faults.most_turnover(top, self.weight_size, self.numbers.no_purchase)
+        return most * (1 + 1e-12)
 
     @cached_property
     def kernel(self) -> _core.Segments:
-        return self.kernel_of(np.arange(self.count), self.share, new_context())
+        wiring = self.layout.wiring(context := new_context())
+        return _core.Segments(*wiring, *self.numbers[:4], self.share, context)
 
     @cached_property
     def typical(self) -> Compiled:

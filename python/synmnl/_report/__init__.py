@@ -2,5 +2,6 @@
 
 from synmnl._report.outlook import Outlook
 from synmnl._report.page import write_report
+from synmnl._report.ranges import write_ranges_report
 
-__all__ = ["Outlook", "write_report"]
+__all__ = ["Outlook", "write_ranges_report", "write_report"]

@@ -41,12 +41,14 @@ def write_report(
     none is given.
     """
     model, outlook = pictured_model(model, solution), outlook or Outlook()
-    template, review, today = _template(), outlook.review, current_range(solution)
+    review, today = outlook.review, current_range(solution)
     baseline = baseline or baseline_of(solution, Effort(time_limit))
     explanation, changes = explained(solution, baseline), changes_of(solution)
     listed = rows.listed_products(explanation, today)
     download = csv_bytes(rows.download(solution, explanation, changes, review, listed))
-    page = template.render(
+    render(
+        "page.html",
+        file,
         model=model,
         solution=solution,
         explanation=explanation,
@@ -69,11 +71,9 @@ def write_report(
         added=None if baseline is None else solution.offered & ~baseline.offered,
         dropped=None if baseline is None else baseline.offered & ~solution.offered,
     )
-    with atomic_path(file) as path:
-        path.write_text(page, "utf-8", errors="replace")
 
 
-def _template() -> Any:
+def render(template: str, file: FilePath, **values: Any) -> None:
     jinja = import_extra("jinja2", "plot")
     environment = jinja.Environment(
         loader=jinja.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
@@ -90,4 +90,6 @@ def _template() -> Any:
         whole="{:,.0f}".format,
         sentence=lambda text: text[:1].upper() + text[1:],
     )
-    return environment.get_template("page.html")
+    page = environment.get_template(template).render(**values)
+    with atomic_path(file) as path:
+        path.write_text(page, "utf-8", errors="replace")

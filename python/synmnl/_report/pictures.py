@@ -12,7 +12,6 @@ from synmnl._solve import Solution, origin
 from synmnl.plot._changes import change_curve
 from synmnl.plot._graph import graph_size
 
-_CHART = (6.0, 3.4)
 # Text stays text, for the browser to set in any script; the salt makes the file repeatable.
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
 
@@ -26,13 +25,14 @@ def pictures(solution: Solution, customers: float | None, time_limit: float) -> 
     if solution.added is not None:
         curve = partial(change_curve, solution, customers=customers)
     return {
-        "graph": _image(graph, graph_size(model)),
-        "curve": _image(partial(curve, time_limit=time_limit), _CHART),
-        "newton": _image(newton, _CHART),
+        "graph": chart(graph, graph_size(model)),
+        "curve": chart(partial(curve, time_limit=time_limit)),
+        "newton": chart(newton),
     }
 
 
-def _image(draw: Callable[..., object], size: tuple[float, float]) -> str:
+def chart(draw: Callable[..., object], size: tuple[float, float] = (6.0, 3.4)) -> str:
+    """The data address of what `draw` puts on an `ax`."""
     style = import_extra("matplotlib.style", "plot")
     figure = import_extra("matplotlib.figure", "plot").Figure
     stream = io.BytesIO()

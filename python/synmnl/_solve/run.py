@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 from synmnl import _core
 from synmnl._common import Budget, Entries, Mask, SynmnlError
@@ -17,9 +18,9 @@ Start = Solution | Entries | None
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve, with the best assortment so far."""
+    """Ctrl-C during a solve, with the best result so far or None."""
 
-    def __init__(self, solution: Solution | None = None) -> None:
+    def __init__(self, solution: Any = None) -> None:
         super().__init__()
         self.solution = solution
 

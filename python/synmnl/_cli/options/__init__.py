@@ -4,6 +4,7 @@ from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
 from synmnl._cli.options.help import Sectioned
 from synmnl._cli.options.logs import ChainFlags, Log, chain_options, fitting_options, log_options
 from synmnl._cli.options.names import Names
+from synmnl._cli.options.planograms import Planograms, planogram_options
 from synmnl._cli.options.shared import (
     Catalogue,
     Decorator,
@@ -20,7 +21,7 @@ from synmnl._cli.options.today import Today
 
 __all__ = [
     "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "ChainFlags", "Decorator", "Log",
-    "Names", "Sectioned", "Task", "Today", "bundle", "catalogue_options", "chain_options",
-    "fitting_options", "json_option", "log_options", "repeatable", "rule_options", "solver_options",
-    "today_options",
+    "Names", "Planograms", "Sectioned", "Task", "Today", "bundle", "catalogue_options",
+    "chain_options", "fitting_options", "json_option", "log_options", "planogram_options",
+    "repeatable", "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

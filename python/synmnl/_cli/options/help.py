@@ -13,7 +13,7 @@ _SECTIONS = {
     "Customers who buy nothing": "market-share no-purchase",
     "The fit": "no-synergy cannibalisation candidates max-partners sensitivity penalty folds "
     "starts resamples seed",
-    "Many stores": "by scheduler",
+    "Many stores": "by ranges nested capacity usage scheduler",
     "The search": "time-limit gap progress method decomposition threads memory-limit verify",
     "Reading files": "column decimal encoding sheet",
 }

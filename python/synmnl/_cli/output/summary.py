@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -28,6 +28,9 @@ from synmnl._explain import (
 )
 from synmnl._model import Model, compiled
 from synmnl._solve import TOLERANCE, Prices, Solution, current_range, demand_of, origin, prices_of
+
+if TYPE_CHECKING:
+    from synmnl._solve.mixture import RangePlan
 
 LEADING = 12
 _MOST_CHANGES = 15
@@ -77,7 +80,7 @@ def offering(solution: Solution) -> str:
     return f"{text}: add {len(solution.added):,}, drop {len(solution.dropped):,}"
 
 
-def status_figures(solution: Solution, *, verified: bool) -> dict[str, str]:
+def status_figures(solution: "Solution | RangePlan", *, verified: bool) -> dict[str, str]:
     confirmed = ", confirmed by the reference" if verified else ""
     if solution.status == "optimal":
         return {"Status": solution.status + confirmed}
@@ -168,7 +171,7 @@ def _per_customer(text: str, amount: float, customers: float | None, sign: str =
     )
 
 
-def _digits(solution: Solution) -> int:
+def _digits(solution: "Solution | RangePlan") -> int:
     """Enough to tell the profit from its bound."""
     if solution.status == "optimal" or not solution.gap < 1e-3:
         return 4

@@ -8,13 +8,13 @@ from synmnl._model.rules.compiled import (
     count_row,
     distance_row,
 )
-from synmnl._model.rules.constraint import Constraint, range_words
+from synmnl._model.rules.constraint import Constraint, NamedRows, range_words
 from synmnl._model.rules.file import read_rules
 from synmnl._model.rules.given import Rules
 from synmnl._model.rules.kinds import Conflicts, GroupLimit, Limit, Requires
 
 __all__ = [
-    "UNCONSTRAINED", "CompiledRules", "Conflicts", "Constraint", "GroupLimit", "Limit", "Requires",
-    "Rules", "allowed_changes", "compile_rules", "count_row", "distance_row", "range_words",
-    "read_rules",
+    "UNCONSTRAINED", "CompiledRules", "Conflicts", "Constraint", "GroupLimit", "Limit", "NamedRows",
+    "Requires", "Rules", "allowed_changes", "compile_rules", "count_row", "distance_row",
+    "range_words", "read_rules",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """The driver for a mixture."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -23,11 +24,17 @@ _WIDE_GAP, _TURNS = 0.005, 3
 
 
 class MixtureDriver(Driver):
+    patience: int | None = None  # the most outcomes to wait for, where a proof is not needed
+
     def __init__(
         self, mixture: Mixture, rules: CompiledRules, effort: Effort, budget: Budget
     ) -> None:
         self._mixture, self._inside = mixture, segments_of(mixture)
         super().__init__(typical(mixture), rules, effort, budget)
+
+    @property
+    def work(self) -> float:
+        return self._search.work
 
     def check(self) -> None:
         if self.effort.method != "auto" or self.effort.decomposition is not None:
@@ -41,26 +48,24 @@ class MixtureDriver(Driver):
             max(_MARGIN, 0.99 * min(self.gap, 1)),
         )
         self._problem = Problem(inside.kernel, graph, rules.rows or NO_ROWS, fixed, margin)
-        # No assortment earns more than the best-paying product allows.
-        top = np.max(inside.numbers.profit, axis=-1, where=fixed != OUT, initial=0.0)
-        most = most_turnover(top, inside.weight_size, inside.numbers.no_purchase)
-        ceiling = float(inside.share @ most) * (1 + 1e-12)
+        ceiling = float(inside.share @ inside.ceilings(fixed != OUT))
         certificate = Certificate(offered, self._value(offered), self.gap, ceiling)
         self._search = MixtureSearch(self._problem, certificate, self.budget)
         self.certificate = certificate
 
     def search(self) -> Iterator[int]:
         search, certificate, is_split = self._search, self.certificate, False
-        for _ in () if certificate.is_closed() else search.run():
+        for _ in () if certificate.is_closed() else islice(search.run(), self.patience):
             yield search.turns
             if certificate.is_closed():
                 return
-            gap = relative_gap(certificate.profit, certificate.bound)
-            if not is_split and (
-                self._inside.count == 1 or (search.turns > _TURNS and gap > _WIDE_GAP)
-            ):
+            gap, is_single = (
+                relative_gap(certificate.profit, certificate.bound),
+                self._inside.count == 1,
+            )
+            if not is_split and (is_single or (search.turns > _TURNS and gap > _WIDE_GAP)):
                 is_split = True
-                self._split(self.gap if self._inside.count == 1 else min(gap, 0.1) / 4)
+                self._split(self.gap if is_single else min(gap, 0.1) / 4)
 
     def _split(self, gap: float) -> None:
         """No segment earns more than its own optimum, which is also worth a try for them all."""

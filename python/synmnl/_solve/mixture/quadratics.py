@@ -160,4 +160,5 @@ def _order(
     cost = np.where(anchor, 1, -1) * relaxation.bound(loose)[1]
     everything = np.arange(len(anchor), dtype=np.int32)
     influence = segments.overestimate(anchor.astype(np.float64), everything, context)[-1]
-    return np.lexsort((cost / (influence + 1e-300), -urgency)).astype(np.int32)
+    with np.errstate(all="ignore"):
+        return np.lexsort((cost / influence, -urgency)).astype(np.int32)

@@ -9,6 +9,9 @@ from synmnl._quadratic import Tuning
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.mixture.quadratics import Problem, QuadraticSearch
 
+# About what an outcome of the quadratic search takes, for each product and end of an edge.
+_OUTCOME_WORK = 3e3
+
 
 class MixtureSearch:
     """The search with the lower bound gets the longer turns, which are counted and not timed."""
@@ -16,7 +19,7 @@ class MixtureSearch:
     def __init__(self, problem: Problem, certificate: Certificate, budget: Budget) -> None:
         self._problem, self._certificate, self._budget = problem, certificate, budget
         self._stages = {"planes"}
-        self.turns = 0
+        self.turns, self.work = 0, 0.0
 
     @property
     def name(self) -> str:
@@ -24,7 +27,7 @@ class MixtureSearch:
 
     def run(self) -> Iterator[None]:
         """It yields wherever the certificate may have changed."""
-        (segments, _, rows, fixed, margin), certificate = self._problem, self._certificate
+        (segments, graph, rows, fixed, margin), certificate = self._problem, self._certificate
         memory, tuning = min(self._budget.memory / 4, 2.5e8), Tuning.default
         planes = _core.BranchAndCut(segments, *rows, fixed, margin, memory, self._budget.context)
         quadratics = QuadraticSearch(self._problem, certificate, self._budget)
@@ -38,6 +41,7 @@ class MixtureSearch:
             for _ in range(nodes):
                 for _ in quadratics.expand() if quadratics.is_open else ():
                     self._stages |= quadratics.stages
+                    self.work += _OUTCOME_WORK * (graph.size + len(graph.ends))
                     certificate.tighten(quadratics.bound)
                     yield
                 certificate.tighten(quadratics.bound)
@@ -49,7 +53,7 @@ class MixtureSearch:
     def _cut(self, planes: _core.BranchAndCut, work: float) -> None:
         offered = self._certificate.offered.copy()
         try:
-            planes.search(offered, work, self._budget.context)
+            self.work += planes.search(offered, work, self._budget.context)
         finally:
             profit = self._problem.segments.profits(offered, self._budget.untimed)[0]
             self._certificate.offer(offered, profit)
