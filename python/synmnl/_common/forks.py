@@ -1,7 +1,8 @@
 """Polars' threads do not survive a fork, and a child that waits for them hangs."""
 
+import io
 import os
-import re
+import threading
 import time
 from contextlib import suppress
 from functools import cache
@@ -12,6 +13,8 @@ from synmnl._common.errors import SynmnlError
 # In /proc/self/stat: forked, and has started no program since.
 _FORKED = 0x40
 _TASKS = Path("/proc/self/task")
+# A trial has hung if no thread runs for this many polls, or at the latest after that long.
+_IDLE_POLLS, _POLL_SECONDS, _MOST_SECONDS = 25, 0.02, 20
 
 
 def require_polars() -> None:
@@ -28,28 +31,36 @@ def require_polars() -> None:
 @cache
 def _polars_works(_process: int) -> bool:
     try:
-        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
+        flags = int(_status(_TASKS.parent)[6])
     except OSError:  # only Linux tells, and only there is forking the default
         return True
     if not flags & _FORKED:
         return True
     import polars as pl
 
-    pl.thread_pool_size()  # starts the threads, unless Polars believes that it has them
-    # A new thread takes its name a moment after it starts.
-    for _ in range(50):
-        names = _thread_names()
-        if any(re.fullmatch(rb"polars-\d+\n", name) for name in names):
-            return True
-        if len(names) == 1:
-            break
-        time.sleep(0.02)
+    # Polars has several pools of threads, any of which may be lost, so the test is to use them.
+    def work() -> None:
+        with suppress(Exception):  # an error is no hang
+            pl.read_csv(b"a\n1\n").write_parquet(file := io.BytesIO())
+            pl.scan_parquet(io.BytesIO(file.getvalue())).collect()
+
+    trial = threading.Thread(target=work, daemon=True)
+    trial.start()
+    idle, deadline = 0, time.monotonic() + _MOST_SECONDS
+    while trial.is_alive() and idle < _IDLE_POLLS and time.monotonic() < deadline:
+        trial.join(_POLL_SECONDS)
+        idle = 0 if _others_are_running() else idle + 1
+    return not trial.is_alive()
+
+
+def _others_are_running() -> bool:
+    """Whether a thread other than this one is on a core, or waits for a core or a disk."""
+    for task in _TASKS.iterdir():
+        with suppress(OSError):  # it has ended
+            if int(task.name) != threading.get_native_id() and _status(task)[0] in (b"R", b"D"):
+                return True
     return False
 
 
-def _thread_names() -> list[bytes]:
-    names = []
-    for task in _TASKS.iterdir():
-        with suppress(OSError):  # it has ended
-            names.append((task / "comm").read_bytes())
-    return names
+def _status(task: Path) -> list[bytes]:
+    return (task / "stat").read_bytes().rpartition(b")")[2].split()

@@ -1,5 +1,6 @@
 """What a sheet holds beyond plain values: formulas, merged cells, errors and percentages."""
 
+import warnings
 import zipfile
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import xlsxwriter
 
 from synmnl import GroupLimit, InputError, plan_stock, read, solve
+from synmnl._common import Notice
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -36,6 +38,8 @@ def save_ods(tmp_path):
     """A row is a list of cells, each text, a number or the attributes of its tag."""
 
     def cell(value):
+        if isinstance(value, tuple):  # the attributes, and the text that is shown
+            return cell(value[0]).replace("/>", f"><text:p>{value[1]}</text:p></table:table-cell>")
         if isinstance(value, dict):
             return "<table:table-cell {}/>".format(" ".join(f'{k}="{v}"' for k, v in value.items()))
         if isinstance(value, str):
@@ -195,3 +199,33 @@ def test_sheets_that_may_hold_synergies_are_pointed_out(save_workbook):
     book.save(file)
     with pytest.warns(UserWarning, match="sheet 'Old' is not read"):
         assert not read(file).synergies[2].size
+
+
+def test_an_error_in_ods_is_read_as_in_xlsx(save_ods):
+    kinds = {
+        "office:value-type": "string",
+        "office:string-value": "",
+        "calcext:value-type": "error",
+    }
+    error = kinds | {"table:formula": "of:=1/0"}, "#DIV/0!"
+    rows = [[*row, space] for row, space in zip(PRODUCTS, ["space", error, 2], strict=True)]
+    assert read(save_ods(Range=rows)).attributes["space"] == pytest.approx([np.nan, 2], nan_ok=True)
+    with pytest.raises(InputError, match=r"row 4, column 'product': .*holds an error"):
+        read(save_ods(Range=[*PRODUCTS, [error, 9, 1]]))
+
+
+def test_a_formula_in_ods_may_give_empty_text(save_ods):
+    blank = {"table:formula": "of:=T(0)"}, ""
+    assert read(save_ods(Range=[*PRODUCTS, [blank] * 3])).profit.tolist() == [10, -1]
+
+
+@pytest.mark.parametrize(
+    ("code", "profit"), [("0.00_%", 0.5), ("0.00*%", 0.5), ("[$%-409]0.00", 0.5), ("0%_)", 2)]
+)
+def test_a_sign_that_only_pads_a_number_makes_no_percentage(written, code, profit):
+    def formatted(book, sheet):
+        sheet.write("E3", 0.5, book.add_format({"num_format": code}))
+
+    file = written([["product", "price", "profit", "weight"], ["tea", 4, 0, 1]], formatted)
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        assert read(file).profit.tolist() == [profit]

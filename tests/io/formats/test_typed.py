@@ -125,7 +125,13 @@ def test_a_forked_child_works_or_says_what_to_do(save):
     reading = "synmnl.read('products.csv').products"
     writing = "synmnl.write(synmnl.Model([1], [1]), 'p.csv', 's.csv')"
     assert run("pass", reading, writing) == ["('a', 'b')", "None"]
-    for line in run("pl.read_csv('products.csv')", reading, writing):
-        assert "get_context('spawn')" in line
+    named = "import os; os.environ['POLARS_THREAD_NAME'] = 'mine'"
+    assert run(named, reading) == ["('a', 'b')"]
+    pq.write_table(pa.table(SHOP), folder / "p.parquet")
+    for use in "read_csv('products.csv')", "read_parquet_schema('p.parquet')", "thread_pool_size()":
+        lines = run(f"pl.{use}", reading, writing)
+        # Whether a call starts any threads depends on the version.
+        is_refused = all("get_context('spawn')" in line for line in lines)
+        assert is_refused or ("schema" in use and lines == ["('a', 'b')", "None"])
     solving = "synmnl.solve(model, constraints=[synmnl.Limit('space', at_most=1)]).products"
     assert run("import synmnl; model = synmnl.read('products.csv')", solving) == ["['b']"]

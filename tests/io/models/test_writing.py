@@ -1,6 +1,7 @@
 """Writing loses nothing, and gives a spreadsheet nothing to run."""
 
 import csv
+import sys
 
 import numpy as np
 import openpyxl
@@ -107,3 +108,11 @@ def test_only_a_model_is_written(tmp_path):
     solution = solve(Model([1], [1]))
     with pytest.raises(InputError, match="not Solution"):
         write(solution, tmp_path / "products.csv", tmp_path / "synergies.csv")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("kind", ["csv", "csv.gz", "parquet", "xlsx"])
+def test_a_full_disk_is_an_error_that_names_the_file(tmp_path, kind):
+    (file := tmp_path / f"out.{kind}").symlink_to("/dev/full")
+    with pytest.raises(InputError, match=f"cannot write .*out.{kind}: No space"):
+        write_table({"number": range(10_000)}, file)

@@ -13,6 +13,7 @@ class Cell(NamedTuple):
 class Marks:
     uncalculated: list[Cell] = field(default_factory=list)
     doubtful: list[Cell] = field(default_factory=list)  # a formula whose 0 may be no result
+    errors: list[Cell] = field(default_factory=list)  # where the reader gives them as text
     percent: list[Cell] = field(default_factory=list)
     merged: list[tuple[Cell, int]] = field(default_factory=list)  # the first cell, the last row
 

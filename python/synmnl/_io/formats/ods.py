@@ -13,6 +13,7 @@ class Ods:
         self._marks: dict[str, Marks] = {}
         self._sheet = Marks()
         self._row = self._height = self._column = self._widest = 0
+        self._settled = 0  # the uncalculated cells before the current one
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         with archive.open("content.xml") as content:
@@ -31,7 +32,10 @@ class Ods:
         elif tag == "table:table-row":
             self._row, self._column = self._row + self._height, 0
             self._height = _count(attributes, "rows-repeated")
+        elif tag == "text:p":  # a formula whose result is "" has this, and no type
+            del self._sheet.uncalculated[self._settled :]
         elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self._settled = len(self._sheet.uncalculated)
             first = self._column
             self._column += _count(attributes, "columns-repeated")
             if "office:value-type" in attributes or "table:formula" in attributes:
@@ -44,6 +48,8 @@ class Ods:
         cells = (Cell(row, column) for row in range(self._row, end) for column in columns)
         if "office:value-type" not in attributes:
             self._sheet.uncalculated.extend(cells)
+        elif attributes.get("calcext:value-type") == "error":
+            self._sheet.errors.extend(cells)
         elif attributes["office:value-type"] == "percentage":
             self._sheet.percent.extend(cells)
         if (span := _count(attributes, "rows-spanned")) > 1:

@@ -157,14 +157,14 @@ class _Body:
         return rows
 
     def apply(self, marks: Marks) -> None:
-        """Blank the formulas that have no result, and fill the merged cells."""
-        uncalculated = self.by_column(marks.uncalculated)
-        height = max((max(rows) + 1 for rows in uncalculated.values()), default=0)
+        """Blank the errors and the formulas that have no result, and fill the merged cells."""
+        blank = self.by_column([*marks.uncalculated, *marks.errors])
+        height = max((max(rows) + 1 for rows in blank.values()), default=0)
         for columns in self.text, self.stored:
             columns[:] = [
                 each.extend_constant(None, max(height - len(each), 0)) for each in columns
             ]
-        for column, rows in uncalculated.items():
+        for column, rows in blank.items():
             self.text[column].scatter(sorted(rows), None)
             self.stored[column].scatter(sorted(rows), None)
         if marks.merged:

@@ -42,7 +42,9 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
         return
     with path.open("wb") as stream:
         if kind == ".parquet":
-            frame.write_parquet(stream)
+            # Polars reports a failed write as an error of its own, with no errno.
+            frame.write_parquet(buffer := io.BytesIO())
+            stream.write(buffer.getbuffer())
         elif packed:
             stream.write(gzip.compress(csv_bytes(columns, _SEPARATORS[kind]), _GZIP_LEVEL, mtime=0))
         else:

@@ -21,6 +21,8 @@ _FORMULA = re.compile(
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 # The reader refuses a whole sheet for an error that is newer than these, such as #SPILL!.
 _NEW_ERROR = re.compile(rb"(<(?:\w+:)?v>)#(?!(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)<)[^<]*")
+# In a number format: quoted or escaped text, a sign that only pads or fills, and a currency.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
 _ERROR_CELL = re.compile(rb'\st="e"[^>]*(?<!/)>.*?</(?:\w+:)?c>', re.DOTALL)
 
 
@@ -82,7 +84,7 @@ class Xlsx:
         formats = {"9", "10"} | {
             each.get("numFmtId")
             for each in styles.iterfind("{*}numFmts/{*}numFmt")
-            if "%" in re.sub(r'"[^"]*"|\\.', "", each.get("formatCode", ""))
+            if "%" in _LITERAL.sub("", each.get("formatCode", ""))
         }
         kinds = styles.iterfind("{*}cellXfs/{*}xf")
         return [i for i, each in enumerate(kinds) if each.get("numFmtId") in formats]
