@@ -1,8 +1,10 @@
-"""From two CSV files to the proven answer, beside Polars only parsing them."""
+"""From CSV files to the proven answer, or to a log, beside Polars only parsing them."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -53,19 +55,58 @@ def test_csv(record, n, runs):
     record(**row)
 
 
+def write_till(lines, folder):
+    """Synthetic: a year of 300 products in 20 stores. Returns the file and its units."""
+    rng = np.random.default_rng(0)
+    receipt, product = np.sort(rng.integers(0, lines // 3, lines)), rng.integers(0, 300, lines)
+    frame = pl.DataFrame(
+        {
+            "Receipt No": receipt,
+            "Store": rng.integers(0, 20, lines)[receipt],
+            "Date": (receipt * (365 * 86_400_000 // (lines // 3))).astype("datetime64[ms]"),
+            "SKU": product,
+            "Category": product % 9,
+            "Qty": rng.integers(1, 5, lines),
+            "Unit Price": 1 + product / 100,
+        }
+    )
+    frame.write_csv(file := folder / f"till{lines}.csv", datetime_format="%F %T")
+    return [file], frame["Qty"].sum()
+
+
+def read_log(files):
+    with warnings.catch_warnings(action="ignore"):
+        return synmnl.read_choices(*files, period="week").purchases
+
+
+@pytest.mark.parametrize("lines", sized([10**7], [3_000]))
+def test_till(record, lines):
+    with tempfile.TemporaryDirectory() as folder:
+        small, (files, units) = write_till(300, Path(folder))[0], write_till(lines, Path(folder))
+        row = {"case": f"{lines:,} till lines", "bytes": files[0].stat().st_size}
+        for work, answer in (parse, lines), (read_log, units):
+            run = isolated(warmed, work, small, files)
+            assert run.value == answer
+            row[work.__name__] = {"seconds": run.seconds, "peak": run.peak}
+    record(**row)
+
+
 def report(rows):
+    def ours(row):
+        return row.get("read_and_solve") or row["read_log"]
+
     def cell(result):
         return f"{duration(result['seconds'])}, {memory(result['peak'])}"
 
     def ratio(row):
-        return row["read_and_solve"]["seconds"] / row["parse"]["seconds"]
+        return ours(row)["seconds"] / row["parse"]["seconds"]
 
     body = [
         [
             row["case"],
             memory(row["bytes"]),
             cell(row["parse"]),
-            cell(row["read_and_solve"]),
+            cell(ours(row)),
             f"{figure(ratio(row))}×",
         ]
         for row in rows
@@ -75,5 +116,7 @@ def report(rows):
         "page cache.",
         table(["Catalogue", "Files", "`polars.read_csv`", "`read` and `solve`", "Ratio"], body),
     ]
+    if any("read_log" in row for row in rows):
+        blocks.append("For the synthetic till lines, ours is `read_choices`, by week.")
     work = f"CSV of {rows[0]['case']}: time to read and solve against Polars parsing"
     return Section("CSV files", blocks, [at_most(work, ratio(rows[0]), 4)])

@@ -47,6 +47,10 @@ FIELDS = {
         "gain gain_interval caution measure total_gain",
         "changes 0": f"{CHANGE} survives",
     },
+    "check log.csv": {
+        "": "file kind layout roles unused rows rows_left_out left_out flags products stores "
+        "periods first_period last_period units revenue visitors",
+    },
     "solve p.csv s.csv --by store": {"": "stores errors unfinished", "stores York": SOLVED},
     "solve p.csv s.csv --by store --ranges 1 --customers 9": {
         "": "expected_profit upper_bound status ranges total_profit",

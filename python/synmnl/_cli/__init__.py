@@ -12,7 +12,7 @@ from synmnl._cli.output import BAD_INPUT, INTERRUPTED, complain
 from synmnl._common import Notice, SynmnlError
 
 # Each is a module of `commands`, which imports anything heavy only when it runs.
-_COMMANDS = ["demo", "review", "solve", "price", "explain", "plan", "fit"]
+_COMMANDS = ["demo", "check", "review", "solve", "price", "explain", "plan", "fit"]
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -14,7 +14,7 @@ from synmnl._fit.chain import catalogue_from
 from synmnl._io.catalogue import assemble, choose_sources
 from synmnl._io.formats import TableFile
 from synmnl._io.logs import log_of
-from synmnl._io.logs.reading import NO_PURCHASE, Parsed, Request, log_table, parse
+from synmnl._io.logs.reading import NO_PURCHASE, Parsed, Request, log_account, log_table, parse
 from synmnl._io.table import Columns, ProductIndex, Table, guessing, names_for
 from synmnl._model import Model, name_heading
 
@@ -47,7 +47,8 @@ class Inputs:
         self._given = reading["columns"]
         log_file, products_file, candidates_file = files
         self._shares_ids = products_file is not None and "product" in self._given
-        self._parsed = parsed = parse(self._log_table(log_file), asked)
+        self._parsed = parsed = parse(self._log_table(log_file, products_file is None), asked)
+        warn(log_account(parsed, asked).brief(), Notice)
         self.log = log_of(parsed.records)
         self.market_share = _market_share(parsed, market_share, chain is not None)
         self._chain = (
@@ -72,14 +73,14 @@ class Inputs:
             ends = (ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
             self.candidates = list(zip(*ends, strict=True))
 
-    def _log_table(self, file: FilePath) -> Table:
+    def _log_table(self, file: FilePath, is_alone: bool) -> Table:
         # The log is given the unknown names too, and refuses them.
-        others = {*_PROFIT_COLUMNS, *_PAIR_COLUMNS, "margin_percent"}
+        others = {*(["profit"] if is_alone else _PROFIT_COLUMNS), *_PAIR_COLUMNS, "margin_percent"}
         names = names_for(self._given, "log", _ROLES)
         names = {n: names[n] for n in names if n not in others or f"log.{n}" in self._given}
         source = TableFile(file, **self._options)
         table = log_table(source, names)
-        if self._shares_ids and not table.has("product"):
+        if self._shares_ids and not table.has("product") and "+" not in names["product"]:
             usual = log_table(source, {n: names[n] for n in names if n != "product"})
             return usual if guessing(usual, "product").has("product") else table
         return table

@@ -13,6 +13,7 @@ from synmnl import InputError, Model, read, solve
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*took")
 
 SOLD = "SKU,Description,Margin,Units sold\nurn,Tea urn,80,100\ncup,Cup,-3,50\ntea,Tea,11,850\n"
+LINES = "a,100,9,700\nb,8,5,36\nc,30,2,50\n"
 SHOP = "product,profit,weight\nurn,80,0.1\ncup,-3,0.05\ntea,11,0.5\n"
 
 
@@ -58,6 +59,10 @@ def test_sales_that_are_named_as_weights_are_still_sales(save):
         ("SKU,Qty,Unit price,Gross margin\na,100,10,600\n", 0.3, "row 2, .* more than the price"),
         ("SKU,Qty,Unit profit,Profit\na,100,6,600\n", 0.3, "--column profit='Unit profit'"),
         ("SKU,Qty,Price,Unit cost,Cost\na,100,9,4,400\n", 0.3, "--column cost='Unit cost'"),
+        (f"SKU,Qty,Price,Cost\n{LINES}", 0.3, "'Cost': it moves in step with 'Qty'"),
+        (f"SKU,Qty,Cost,Price\n{LINES}", 0.3, "'Price': it moves in step with 'Qty'"),
+        (SOLD + "Result,,88,1000\npot,Pot,2,7\n", 0.3, "row 5: 'Result' looks like"),
+        (SOLD.replace("cup,", "#N/A,"), 0.3, "row 3, column 'SKU': '#N/A' is a spreadsheet's"),
         (SOLD + "Total (3 items),,88,1000\n", 0.3, "row 5: .* a row of totals"),
         (SOLD + "Subtotal,,88,1000\npot,Pot,2,7\n", 0.3, "row 5: 'Subtotal' looks like"),
     ],

@@ -8,9 +8,11 @@ from synmnl._cli.options.planograms import Planograms, planogram_options
 from synmnl._cli.options.shared import (
     Catalogue,
     Decorator,
+    Share,
     bundle,
     catalogue_options,
     json_option,
+    reading_options,
     repeatable,
     rule_options,
     solver_options,
@@ -21,7 +23,7 @@ from synmnl._cli.options.today import Today
 
 __all__ = [
     "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "ChainFlags", "Decorator", "Log",
-    "Names", "Planograms", "Sectioned", "Task", "Today", "bundle", "catalogue_options",
+    "Names", "Planograms", "Sectioned", "Share", "Task", "Today", "bundle", "catalogue_options",
     "chain_options", "fitting_options", "json_option", "log_options", "planogram_options",
-    "repeatable", "rule_options", "solver_options", "today_options",
+    "reading_options", "repeatable", "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

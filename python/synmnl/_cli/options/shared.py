@@ -113,8 +113,8 @@ def _reading(
 ) -> dict[str, Any]:
     columns: dict[str, str] = {}
     for pair in column:
-        ours, _, yours = pair.partition("=")
-        if not (ours and yours):
+        ours, is_pair, yours = pair.partition("=")
+        if not (ours and is_pair):
             raise InputError(f"--column takes OURS=YOURS, as in product=SKU, not {pair!r}")
         if columns.setdefault(ours, yours) != yours:
             raise InputError(f"--column gives two headings for {ours}")
@@ -179,7 +179,7 @@ def repeatable(flag: str, help: str, **settings: Any) -> Decorator:
     return click.option(flag, multiple=True, help=help, **settings)
 
 
-# `reading`: the arguments of `read_table`.
+# `reading`: the arguments of `TableFile`, and `columns`.
 reading_options = bundle(
     "reading",
     _reading,

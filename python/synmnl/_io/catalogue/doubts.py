@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from synmnl._common import Floats, InputError
-from synmnl._io.table import TOTAL, Table, guessing
+from synmnl._io.table import TOTAL, Table, guessing, is_total
 
 # Weights that are further than this from the sales, in total variation, look like something else.
 _UNLIKE = 0.25
@@ -55,6 +55,8 @@ def about_money(table: Table, profit: str, has_sales: bool) -> None:
                 f"in columns= (command line: --column {column}={shlex.quote(rivals[0])})",
                 column=column,
             )
+    if profit == "cost" and has_sales:
+        _about_line_totals(table)
     is_doubted = "profit" not in table.names and (has_sales or "profit" in table.guessed)
     if profit == "profit" and is_doubted:
         problem = (
@@ -68,12 +70,27 @@ def about_money(table: Table, profit: str, has_sales: bool) -> None:
         table.refuse(above, lambda _: problem, "profit")
 
 
+def _about_line_totals(table: Table) -> None:
+    """Refuse a price that grows with the units beside the cost, or a cost beside the price."""
+    price, cost, units = (table.numbers(each, blank=0.0) for each in ("price", "cost", "units"))
+    for column, own, other in ("price", price, cost), ("cost", cost, price):
+        ratio = np.divide(own, other, np.zeros(len(own)), where=other > 0)
+        # Slow sellers may have thin margins, but a price is seldom many times its cost.
+        is_far = np.any(ratio > 1) and np.median(ratio) > (3 if column == "price" else 1)
+        if is_far and is_total(ratio, units, np.zeros(len(own), np.int64)):
+            problem = f"it moves in step with {table.find('units')!r}, so it seems to hold totals"
+            if column not in table.names:
+                advice = "Give that of one unit, or name this column in columns="
+                raise table.error(f"{problem}. {advice} (command line: --column)", column=column)
+            table.warn(f"{problem}, but is read as that of one unit", column=column)
+
+
 def about_totals(table: Table, units: Floats) -> None:
     """Refuse a row that is called a total, and holds the sales of the others or of those above."""
     ids = table.text("product")
-    is_total = ids.str.contains(rf"(?i)\b(?:{TOTAL})\b").to_numpy()
-    so_far, start = np.cumsum(np.where(is_total, 0, units)), 0.0
-    for row in np.flatnonzero(is_total).tolist():
+    is_called = ids.str.contains(rf"(?i)\b(?:{TOTAL})\b").to_numpy()
+    so_far, start = np.cumsum(np.where(is_called, 0, units)), 0.0
+    for row in np.flatnonzero(is_called).tolist():
         if units[row] > 0 and np.isclose(units[row], [so_far[-1], so_far[row] - start]).any():
             raise table.error(f"{ids[row]!r} looks like a row of totals. Delete it", row)
         start = so_far[row]

@@ -9,13 +9,22 @@ import numpy as np
 import polars as pl
 
 from synmnl._common import InputError
-from synmnl._io.table import IS_TOTAL, Table, distinct, heading_key, unescape
+from synmnl._io.table import (
+    IS_TOTAL,
+    Table,
+    distinct,
+    heading_key,
+    is_filled,
+    unescape,
+    word_groups,
+)
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
 # Every kind of table needs this many; a sheet with optional ones too is no better.
 NEEDED_COLUMNS = 3
 
+_NUMBER = re.compile(r"[\d\W]*\d[\d\W]*")
 # Totals are often shown rounded.
 _TOTAL_TOLERANCE = 5e-3
 
@@ -32,7 +41,11 @@ class Header(NamedTuple):
 class Wanted:
     """The headings that tell a table's header: ours or the user's, and those that are usual."""
 
-    def __init__(self, own: Iterable[str], usual: Iterable[str] = ()) -> None:
+    def __init__(
+        self, own: Iterable[str], usual: Iterable[str] = (), loose: Iterable[str] = ()
+    ) -> None:
+        """`loose` has the columns that any heading with the right words may stand for."""
+        self._loose = list(loose)
         self._own = set(map(heading_key, own))
         self._all = self._own | set(map(heading_key, usual))
 
@@ -40,16 +53,23 @@ class Wanted:
         keys = {heading_key(cell) for cell in cells if len(cell) < 200}
         is_complete = len(keys & self._own) >= NEEDED_COLUMNS
         matches = len(keys & (self._own if is_complete else self._all))
+        if self._loose and not is_complete and not any(map(_NUMBER.fullmatch, cells)):
+            others = [cell for cell in cells[:HEAD_ROWS] if heading_key(cell) not in self._all]
+            said = sum(any(word_groups(column, others)) for column in self._loose)
+            matches += said * (matches + said > 1)  # one may be a product such as Date loaf
         return Header(is_complete, matches, len(cells), position)
 
 
 def find_header(rows: Sequence[Sequence[str | None]], wanted: Wanted) -> Header:
     """The first row with the most wanted headings, or failing any, with the most cells."""
-    best = Header(False, 0, 0, 0)
+    best, widest = Header(False, 0, 0, 0), 0
     for position, row in enumerate(rows):
         header = wanted.header([cell for cell in row if cell and not cell.isspace()], position)
-        if header[:2] > best[:2] or (not best.matches and header.filled > best.filled):
-            best = header
+        # A pivot table leaves its corner blank, and a title such as "Store, North" has one match.
+        width = header.filled + (header.filled > 1 and not row[0])
+        is_wider = header.matches == best.matches <= 1 and width > widest
+        if header[:2] > best[:2] or is_wider:
+            best, widest = header, width
     return best
 
 
@@ -66,7 +86,9 @@ def sheet_table(
     cells.columns = distinct(headings)
     if stored is not None:
         stored.columns = cells.columns
-    kept = [i for i, heading in enumerate(headings) if heading or _filled(cells.to_series(i)).any()]
+    kept = [
+        i for i, heading in enumerate(headings) if heading or is_filled(cells.to_series(i)).any()
+    ]
     if not kept:
         raise InputError(f"{name}: the file is empty")
     rows = range(first_row, first_row + cells.height)
@@ -83,22 +105,16 @@ def sheet_table(
 
 def without_empty_rows(table: Table) -> Table:
     first, *others = sorted(table.cells, key=lambda column: column.dtype == pl.String)
-    empty = (~_filled(first)).arg_true()
+    empty = (~is_filled(first)).arg_true()
     for column in others:
-        empty = empty.filter(~_filled(column.gather(empty)))
+        empty = empty.filter(~is_filled(column.gather(empty)))
     # An id that is an uncalculated formula must be reported.
     ids = (table.find(each) for each in ("product", "source", "target")) if table.unread else ()
     for rows, _ in (table.unread[name] for name in ids if name and name in table.unread):
         empty = empty.filter(
             ~np.isin(np.asarray(table.rows)[empty.to_numpy()], [] if rows is None else rows)
         )
-    return table.less(empty.to_numpy()) if len(empty) else table
-
-
-def _filled(cells: pl.Series) -> pl.Series:
-    if cells.dtype != pl.String:
-        return cells.is_not_null()
-    return (cells.str.strip_chars_start() != "").fill_null(False)
+    return table.less(empty.to_numpy().astype(np.int64), "they are empty")
 
 
 def without_totals(table: Table) -> Table:
@@ -107,7 +123,7 @@ def without_totals(table: Table) -> Table:
     if label is None or not re.match(IS_TOTAL, label):
         return table
     last, agree = len(table) - 1, {}
-    above, final = table.less(np.array([last])), table.take(np.array([last]))
+    above, final = table.less(np.array([last]), "they are totals"), table.take(np.array([last]))
     columns = [column for column in table.number_columns if column != "margin_percent"]
     # The sums may be formulas that were never calculated.
     sums = [name for name in table.unread if final.unread_error(name)]

@@ -5,9 +5,10 @@ import importlib
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -25,16 +26,22 @@ _WIDE_DECIMAL = r"precision=(39|[4-9]\d)"
 
 
 def read_parquet(data: bytes, name: str) -> Table:
-    data = _in_utc(data)
+    data, offsets = _in_whole_hours(data)
     try:
         try:
-            return _read(data, name)
+            table = _read(data, name)
         except pl.exceptions.PanicException:
             # Without Arrow's schema, Parquet's own types are read.
             head, key, tail = data.rpartition(_SCHEMA_KEY)
-            return _read(head + key.lower() + tail, name)
+            table = _read(head + key.lower() + tail, name)
     except (*POLARS_ERRORS, OSError) as error:
         raise InputError(f"{name}: not a readable Parquet file ({error})") from None
+    local = {
+        each.name: each.dt.convert_time_zone("UTC").dt.replace_time_zone(None) + offsets[zone]
+        for each in table.cells
+        if (zone := getattr(each.dtype, "time_zone", None)) in offsets
+    }
+    return replace(table, local_times=local)
 
 
 def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
@@ -53,6 +60,7 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
     frames: list[pl.DataFrame] = []
     unread: dict[str, Unread] = {}
     keys: set[str] = set()
+    local: list[Mapping[str, pl.Series]] = []
     rows = 0
     for file in files:
         part = read_parquet(load(str(file)), str(file))
@@ -65,6 +73,7 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
             )
         )
         unread, keys, rows = unread | dict(part.unread), keys | place.keys(), rows + len(part)
+        local.append(part.local_times)
         limits.check_shape(name, rows, frames[-1].width)
         for column in set(frames[0].columns) ^ set(frames[-1].columns):
             raise InputError(f"{name}: only one of {files[0]} and {file} has the column {column!r}")
@@ -76,7 +85,8 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
         whole = frame[key].cast(pl.Int64, strict=False)
         if whole.cast(pl.String).eq_missing(frame[key]).all():
             frame = frame.with_columns(whole)
-    return _table(frame, name, unread)
+    times = {c: pl.concat([x[c] for x in local]) for c in local[0] if all(c in x for x in local)}
+    return replace(_table(frame, name, unread), local_times=times)
 
 
 def _is_part(file: Path, folder: Path) -> bool:
@@ -95,15 +105,26 @@ def _constant(key: str, value: str) -> pl.Expr:
     return pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String).alias(key)
 
 
-def _in_utc(data: bytes) -> bytes:
-    """Times are stored in UTC, so a zone can be swapped for that without changing one."""
+def _in_whole_hours(data: bytes) -> tuple[bytes, dict[str | None, timedelta]]:
+    """The file with a spare zone in place of each that Polars refuses, and their true offsets.
+
+    Times are stored in UTC, so none of them changes.
+    """
     footer = max(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), 0)
+    offsets: dict[str | None, timedelta] = {}
     if (found := _SCHEMA.search(data, footer)) is not None:
         with suppress(ValueError):
-            schema, count = _OFFSET.subn(b"+00:00", base64.b64decode(found[1]))
-            if count:
-                return data[: found.start(1)] + base64.b64encode(schema) + data[found.end(1) :]
-    return data
+            schema = base64.b64decode(found[1])
+            spare = [
+                h for h in range(1, 15) if not re.search(rb"\+%02d:00|GMT-%d\0" % (h, h), schema)
+            ]
+            for zone, hours in zip(set(_OFFSET.findall(schema)), spare, strict=False):
+                schema = schema.replace(zone + b"\0", b"+%02d:00\0" % hours)
+                offset = timedelta(hours=int(zone[:3]), minutes=int(zone[:1] + zone[4:]))
+                offsets |= {f"Etc/GMT-{hours}": offset, f"+{hours:02}:00": offset}
+            if offsets:
+                data = data[: found.start(1)] + base64.b64encode(schema) + data[found.end(1) :]
+    return data, offsets
 
 
 def _read(data: bytes, name: str) -> Table:

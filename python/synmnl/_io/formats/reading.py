@@ -83,7 +83,8 @@ class TableFile:
 def wanted_headings(expect: Collection[str], names: dict[str, str], usual: bool) -> Wanted:
     spare = ("margin_percent", "units") if usual and "profit" in expect else ()
     own = [names.get(column, column) for column in (*expect, *(names.keys() & spare))]
-    return Wanted(own, usual_headings([*expect, *spare]) if usual else ())
+    loose = [*expect, "price", "revenue"] if "receipt" in expect else ()
+    return Wanted(own, usual_headings([*expect, *spare]) if usual else (), loose)
 
 
 def _load(name: str) -> bytes:

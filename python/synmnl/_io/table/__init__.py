@@ -1,5 +1,7 @@
 """One typed table, on which catalogues and logs both stand, and frames in and out."""
 
+from synmnl._io.table.account import Account, account_of
+from synmnl._io.table.content import Sample, is_total
 from synmnl._io.table.convert import (
     POLARS_ERRORS,
     Columns,
@@ -11,24 +13,32 @@ from synmnl._io.table.convert import (
 )
 from synmnl._io.table.escape import escape, unescape
 from synmnl._io.table.headings import (
+    HAS_TOTAL,
+    IS_ERROR,
+    IS_MISSING,
     IS_TOTAL,
     TOTAL,
     checked_names,
     distinct,
     heading_key,
+    is_label,
     names_for,
+    says,
     usual_groups,
     usual_headings,
+    word_groups,
+    words,
 )
 from synmnl._io.table.lookup import ProductIndex, normal_ids
 from synmnl._io.table.numerals import SURELY_POINTED, Numerals
-from synmnl._io.table.table import NUMBER_COLUMNS, Lack, Table, Unread, matching
-from synmnl._io.table.usual import guessing, recognised
+from synmnl._io.table.table import NUMBER_COLUMNS, Lack, Table, Unread, is_filled, matching
+from synmnl._io.table.usual import guessing, is_revenue, recognised
 
 __all__ = [
-    "IS_TOTAL", "NUMBER_COLUMNS", "POLARS_ERRORS", "SURELY_POINTED", "TOTAL", "Columns", "Lack",
-    "Numerals", "ProductIndex", "Table", "Unread", "arrow_column", "checked_names", "distinct",
-    "escape", "guessing", "heading_key", "make_frame", "matching", "names_for", "normal_ids",
-    "polars_frame", "recognised", "to_series", "unescape", "usual_groups", "usual_headings",
-    "with_index",
+    "HAS_TOTAL", "IS_ERROR", "IS_MISSING", "IS_TOTAL", "NUMBER_COLUMNS", "POLARS_ERRORS",
+    "SURELY_POINTED", "TOTAL", "Account", "Columns", "Lack", "Numerals", "ProductIndex", "Sample",
+    "Table", "Unread", "account_of", "arrow_column", "checked_names", "distinct", "escape",
+    "guessing", "heading_key", "is_filled", "is_label", "is_revenue", "is_total", "make_frame",
+    "matching", "names_for", "normal_ids", "polars_frame", "recognised", "says", "to_series",
+    "unescape", "usual_groups", "usual_headings", "with_index", "word_groups", "words",
 ]  # fmt: skip

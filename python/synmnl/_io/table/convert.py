@@ -5,6 +5,8 @@ import importlib.util
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import datetime
+from itertools import islice
 from typing import Any, TypeAlias
 
 import narwhals as nw
@@ -65,28 +67,51 @@ def to_series(values: Any) -> pl.Series:
     return pl.Series([None if item is None else str(item) for item in items], dtype=pl.String)
 
 
-def frame_columns(frame: Any, name: str) -> list[pl.Series]:
-    """The columns of a pandas, Polars or Arrow frame, or of a mapping, under their headings."""
+def frame_columns(frame: Any, name: str) -> list[tuple[pl.Series, pl.Series | None]]:
+    """Each column of a pandas, Polars or Arrow frame, or of a mapping, and any `_local_times`."""
     if isinstance(frame, Mapping):
         try:
-            return polars_frame(frame).get_columns()
+            return list(zip(polars_frame(frame), map(_local_times, frame.values()), strict=False))
         except (TypeError, pl.exceptions.ShapeError) as error:
             raise InputError(f"{name} must hold columns of one length: {error}") from None
-    if isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
-    if isinstance(frame, pl.DataFrame):
-        return frame.get_columns()
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return [
+            (each, None) for each in (frame.collect() if isinstance(frame, pl.LazyFrame) else frame)
+        ]
     if nw.dependencies.is_pandas_like_dataframe(frame):
-        return _pandas_columns(frame)
+        # Column by column, so that an odd one cannot fail the rest. A named index is a column.
+        levels = [each for each in frame.index.names if each is not None and each not in frame]
+        items = (frame.reset_index(levels) if levels else frame).items()
+        return [(_pandas_column(each).alias(str(key)), _local_times(each)) for key, each in items]
     if hasattr(frame, "__arrow_c_stream__"):
         try:
             if importlib.util.find_spec("pyarrow") is None:
-                return pl.DataFrame(frame).get_columns()
+                return frame_columns(pl.DataFrame(frame), name)
             table = importlib.import_module("pyarrow").table(frame)
-            return list(map(arrow_column, table.columns, table.column_names))
+            pairs = zip(table.columns, table.column_names, strict=True)
+            return [(arrow_column(each, key), _local_times(each)) for each, key in pairs]
         except (TypeError, ValueError, *POLARS_ERRORS) as error:
             raise InputError(f"{name} cannot be read as a table: {error}") from None
     raise InputError(f"{name} must be a pandas, Polars or Arrow frame, not {type(frame).__name__}")
+
+
+def _local_times(values: Any) -> pl.Series | None:
+    """Zoned times as their own clock showed them, since Polars gets them in UTC."""
+    kind = getattr(values, "dtype", None)
+    if hasattr(kind, "pyarrow_dtype"):
+        return _local_times(values.array.__arrow_array__())
+    if getattr(getattr(values, "type", None), "tz", None):
+        with suppress(ValueError):  # an unknown zone
+            return pl.Series(importlib.import_module("pyarrow.compute").local_timestamp(values))
+    if getattr(kind, "tz", None):
+        return pl.Series(np.asarray(getattr(values, "dt", values).tz_localize(None), "M8[us]"))
+    if isinstance(values, list | tuple) or str(kind) in ("object", "category"):
+        times = (each for each in islice(values, 100) if isinstance(each, datetime))
+        if any(each.tzinfo for each in times):
+            return to_series(
+                [str(x)[:19] if isinstance(x, datetime) and x == x else None for x in values]
+            )
+    return None
 
 
 def arrow_column(values: Any, name: str) -> pl.Series:
@@ -126,13 +151,6 @@ def spelt_out(values: pl.Series) -> pl.Series:
     if not all(cell is None or isinstance(cell, uuid.UUID) for cell in cells):
         return values
     return pl.Series(values.name, [cell and str(cell) for cell in cells], pl.String)
-
-
-def _pandas_columns(frame: Any) -> list[pl.Series]:
-    """Column by column, so that an odd one cannot fail the rest. A named index is a column."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    items = (frame.reset_index(levels) if levels else frame).items()
-    return [_pandas_column(values).alias(str(heading)) for heading, values in items]
 
 
 def _pandas_column(values: Any) -> pl.Series:

@@ -7,7 +7,8 @@ from synmnl._common import Ints
 from synmnl._io.table.index import ABSENT, Index
 from synmnl._io.table.table import Table
 
-_INVISIBLE = {"\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+_INVISIBLE = dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+_INVISIBLE |= dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
 
 
 class ProductIndex:

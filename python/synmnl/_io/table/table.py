@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from synmnl._common import Floats, InputError, Ints, Mask, Notice, require_polars, warn
 from synmnl._io.table.convert import frame_columns, spelt_out
 from synmnl._io.table.escape import unescape
-from synmnl._io.table.headings import checked_names, distinct, heading_key, usual_groups
+from synmnl._io.table.headings import IS_ERROR, checked_names, distinct, heading_key, usual_groups
 from synmnl._io.table.numerals import MARKS, Numerals
 
 # The columns known to hold numbers, and so trusted to show a table's decimal mark.
@@ -32,6 +32,7 @@ class Lack(NamedTuple):
     column: str
     instead: str = ""  # what else would do
     advice: str = ""  # in place of how to name it
+    likely: Sequence[str] = ()  # the headings that may be it, if not the usual ones
 
 
 class Unread(NamedTuple):
@@ -76,6 +77,10 @@ class Table:
         Whether `1.234` could be over a thousand even if no other cell has a decimal comma.
     whole
         The table that this one is a part of.
+    left_out
+        The numbers of the rows that were dropped, by a reason such as "they are totals".
+    local_times
+        By column of `cells`: zoned times as their own clock showed them, and not in UTC.
     """
 
     name: str
@@ -93,6 +98,8 @@ class Table:
     guessed: Mapping[str, str] = field(default_factory=dict)
     unread: Mapping[str, Unread] = field(default_factory=dict)
     percent: Mapping[str, Ints] = field(default_factory=dict)
+    left_out: Mapping[str, Ints] = field(default_factory=dict)
+    local_times: Mapping[str, pl.Series] = field(default_factory=dict)
     _shared_attributes: dict[str, NDArray[Any] | None] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -110,10 +117,13 @@ class Table:
     ) -> Self:
         """Take a pandas, Polars or Arrow frame, or a mapping of columns. Rows count from 0."""
         require_polars()
-        series = frame_columns(frame, name)
-        headings = [column.name for column in series]
-        cells = pl.DataFrame(dict(zip(distinct(headings), series, strict=True)))
-        return cls(name, headings, cells, range(cells.height), checked_names(columns), decimal)
+        pairs = frame_columns(frame, name)
+        headings = [values.name for values, _ in pairs]
+        named = dict(zip(distinct(headings), pairs, strict=True))
+        cells = pl.DataFrame({key: values for key, (values, _) in named.items()})
+        local = {key: times for key, (_, times) in named.items() if times is not None}
+        rows = range(cells.height)
+        return cls(name, headings, cells, rows, checked_names(columns), decimal, local_times=local)
 
     def __len__(self) -> int:
         return self.cells.height
@@ -126,13 +136,29 @@ class Table:
             cells=self.cells[positions],
             rows=rows.start + positions if isinstance(rows, range) else rows[positions],
             stored=None if self.stored is None else self.stored[positions],
+            local_times={name: times[positions] for name, times in self.local_times.items()},
             whole=self if self.whole is None else self.whole,
         )
 
-    def less(self, positions: Ints | Mask) -> Self:
+    def less(self, positions: Ints | Mask, reason: str) -> Self:
         """The table without rows that are no part of it."""
-        kept = np.delete(np.arange(len(self)), positions)
-        return self if len(kept) == len(self) else replace(self.take(kept), whole=self.whole)
+        gone = np.flatnonzero(positions) if positions.dtype == bool else positions.astype(np.int64)
+        if not len(gone):
+            return self
+        rows = np.union1d(self.take(gone).rows, self.left_out.get(reason, gone[:0]))
+        kept = self.take(np.delete(np.arange(len(self)), gone))
+        return replace(kept, whole=self.whole, left_out={**self.left_out, reason: rows})
+
+    def with_column(self, values: pl.Series) -> Self:
+        """With a new column, or new cells for one."""
+        stored, headings = self.stored, self.headings
+        if values.name not in self.cells:
+            headings = [*headings, values.name]
+            none = pl.lit(None, pl.Float64).alias(values.name)
+            stored = None if stored is None else stored.with_columns(none)
+        return replace(
+            self, headings=headings, cells=self.cells.with_columns(values), stored=stored
+        )
 
     def filled(self, column: str) -> Self:
         """The rows that have an id in this column."""
@@ -143,7 +169,7 @@ class Table:
         raw = self.raw(column)
         if raw.dtype != pl.String or not (found := raw.str.contains(pattern)).any():
             return self
-        return replace(self, cells=self.cells.with_columns(raw.set(found.fill_null(False), None)))
+        return self.with_column(raw.set(found.fill_null(False), None))
 
     def without(self, column: str) -> Self:
         """The same rows, less one column."""
@@ -182,7 +208,7 @@ class Table:
             self.note(f"took {', '.join([*notes, *more])}")
 
     def is_guessed(self, column: str) -> bool:
-        return column in self.guessed and self.has(column)
+        return column in self.guessed and column not in self.names and self.has(column)
 
     def taking(self, column: str, heading: str) -> Self:
         return replace(self, guessed={**self.guessed, column: heading})
@@ -207,6 +233,10 @@ class Table:
             raise self.error(f"columns {found[0] + 1} and {found[1] + 1} are both {wanted!r}")
         return self.cells.columns[found[0]] if found else None
 
+    def first(self, column: str) -> str | None:
+        """As `find`, but two columns under one heading are no error."""
+        return next((self.cells.columns[i] for i in self._matches(column)[1]), None)
+
     def has(self, column: str) -> bool:
         return bool(self._matches(column)[1])
 
@@ -229,10 +259,10 @@ class Table:
 
     def missing(self, *lacks: Lack) -> InputError:
         """The error for absent columns, with what to write to mend it."""
-        columns = ", and no ".join(f"{self.names.get(c, c)!r}{instead}" for c, instead, _ in lacks)
+        columns = ", and no ".join(f"{self.names.get(c, c)!r}{instead}" for c, instead, *_ in lacks)
         sentences, pairs, flags = [f"no column {columns} among {self.shown_headings}"], [], []
-        for column in (each.column for each in lacks if not each.advice):
-            if len(found := self.candidates(column)) > 1:
+        for column, _, _, likely in (each for each in lacks if not each.advice):
+            if len(found := likely or self.candidates(column)) > 1:
                 sentences.append(f"{column.capitalize()} could be {' or '.join(map(repr, found))}")
             pairs.append(f"{column!r}: {repr(found[0]) if found else '...'}")
             flags.append(f"--column {column}={shlex.quote((*found, '...')[0])}")
@@ -294,6 +324,11 @@ class Table:
             values = self._text(values)
         if values.has_nulls() or (values.dtype == pl.String and (values == "").any()):
             raise self.error(self._empty, int(self.blanks(column).argmax()), column)
+        if values.dtype == pl.String and any(
+            values.str.starts_with(x).any() for x in ("#", "Err:")
+        ):
+            problem = "{!r} is a spreadsheet's error, and names nothing"
+            self.refuse(matching(values, IS_ERROR), lambda i: problem.format(values[i]), column)
         return values
 
     def blanks(self, column: str) -> Mask:
@@ -404,7 +439,7 @@ class Table:
         position = numerals.first_ambiguous()
         if position is None:
             return "."
-        shown = (self if self.whole is None else self.whole)._marks_shown
+        shown = (self if self.whole is None else self.whole).marks_shown
         if len(shown) == 1:
             return shown[0]
         if not (shown or self.doubt_point or numerals.text.str.contains("[,，]").any()):
@@ -418,7 +453,8 @@ class Table:
         )
 
     @cached_property
-    def _marks_shown(self) -> list[str]:
+    def marks_shown(self) -> list[str]:
+        """The decimal marks that the columns of numbers show."""
         columns = map(self.raw, self.number_columns)
         marks = {self._numerals(values).mark for values in columns if values.dtype == pl.String}
         if not self.typed and pl.Float64 in self.cells.dtypes:
@@ -430,6 +466,9 @@ class Table:
         positions: dict[str, list[int]] = {}
         for position, heading in enumerate(self.headings):
             positions.setdefault(heading_key(heading), []).append(position)
+        # A column with a blank or a repeated heading goes by its name in `cells`.
+        for position, name in enumerate(self.cells.columns):
+            positions.setdefault(heading_key(name), [position])
         return positions
 
 
@@ -437,7 +476,22 @@ def matching(cells: pl.Series, pattern: str) -> Mask:
     """Which cells are text that matches."""
     if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
         return np.zeros(len(cells), np.bool_)
-    return cells.cast(pl.String).str.contains(pattern).fill_null(False).to_numpy()
+    text = cells.cast(pl.String)
+    # Most columns repeat a few labels, or each for a run of rows, and most patterns match none.
+    if len(text) > _SAMPLE:
+        is_few = 2 * text.head(20 * _SAMPLE).n_unique() < min(len(text), 4 * _SAMPLE)
+        labels = text.unique() if is_few else text.filter(text.ne_missing(text.shift()))
+        if not labels.str.contains(pattern).any():
+            return np.zeros(len(cells), np.bool_)
+    return text.str.contains(pattern).fill_null(False).to_numpy()
+
+
+def is_filled(cells: pl.Series) -> pl.Series:
+    if cells.dtype != pl.String:
+        return cells.is_not_null()
+    if str(cells.min()) >= "!" and str(cells.max()) <= "~":  # so none starts with a space
+        return cells.is_not_null()
+    return (cells.str.strip_chars_start() != "").fill_null(False)
 
 
 def _is_text(text: pl.Series) -> bool:

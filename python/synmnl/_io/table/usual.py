@@ -19,11 +19,11 @@ def guessing(table: Table, *columns: str) -> Table:
             continue
         if len(found := table.candidates(column)) == 1:
             guess = table.taking(column, found[0])
-            table = table if column == "units" and _is_revenue(guess) else guess
+            table = table if column == "units" and is_revenue(guess) else guess
     return table
 
 
-def _is_revenue(table: Table) -> bool:
+def is_revenue(table: Table) -> bool:
     """Whether what was guessed for the units is money, as "Sales" often is."""
     if table.currency("units"):
         return True

@@ -27,9 +27,9 @@ def calendar_facts(table: Table, form: LongForm, asked: Request) -> dict[str, An
         facts["stores"] = tuple(firsts(store).ids("store").to_list())
     keys = [key for key in ("date", *TIMES) if key in form.used and table.has(key)]
     cells = firsts(time)
-    day = dates.readings(cells.text(keys[0]))[0] if keys else []
+    day = dates.readings(cells.text(keys[0])) if keys else {}
     if day:
-        days = min((each.to_numpy() for each in day), key=np.ptp)
+        days = next(iter(day.values())).to_numpy()
         days = days - (days + 3) % 7 if asked.period == "week" else days
         facts["times"] = tuple(np.datetime_as_string(days.astype("datetime64[D]")).tolist())
         if len(days) > 1:

@@ -8,7 +8,8 @@ import polars as pl
 
 from synmnl._common import Floats, InputError, Ints
 from synmnl._io.logs import MAX_COUNT, outside
-from synmnl._io.table import Table, normal_ids
+from synmnl._io.logs.reading.columns import LINE_TOTALS
+from synmnl._io.table import Table, matching
 
 _FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 # How R, pandas and databases write a missing value.
@@ -26,12 +27,6 @@ def numbered(keys: list[pl.Series]) -> tuple[Ints, Ints]:
 
 def is_ascii(names: pl.Series) -> bool:
     return names.dtype != pl.String or names.str.len_bytes().equals(names.str.len_chars())
-
-
-def number_products(table: Table) -> tuple[Ints, Ints]:
-    """As `numbered`. Accents composed either way, and all kinds of space, are the same."""
-    ids = table.ids("product")
-    return numbered([ids if is_ascii(ids) else normal_ids(ids).str.strip_chars()])
 
 
 def flags(table: Table, column: str, blank: int | None = None) -> Ints:
@@ -56,10 +51,33 @@ def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
         marked = raw.filter(raw.str.contains("[.,]")).str.strip_chars()
         for group, mark in (",", "."), (r"\.", ","):
             is_grouped = marked.str.contains(rf"^-?[1-9]\d{{0,2}}({group}\d{{3}})+$").all()
-            # 12.000 may be 12, in an export that shows three decimals.
-            if is_grouped and not marked.str.ends_with("000").all():
+            if is_grouped and len(marked) and not _shows_decimals(table, column, mark):
                 return replace(table, decimal=mark).numbers(column, blank=blank)
     return table.numbers(column, blank=blank)
+
+
+def _shows_decimals(table: Table, column: str, mark: str) -> bool:
+    """12.000 may be 12, in an export that shows three decimals in every cell."""
+
+    def is_padded(role: str) -> bool:
+        text = table.raw(role).cast(pl.String).str.strip_chars().replace("", None)
+        return text.str.contains(r"^-?\d+[.,]000$").all()
+
+    if not is_padded(column):
+        return False
+    has_units = column == "visitors" and table.has("units")
+    return not has_units or is_padded("units") or bool(set(table.marks_shown) - {mark})
+
+
+def units(table: Table) -> Floats:
+    """One a row, if the table has none."""
+    if not table.has("units"):
+        return np.ones(len(table))
+    # Tills weigh goods, so 1.285 may be just that.
+    is_pointed = table.has("receipt") and not matching(table.raw("units"), ",").any()
+    sold = table.numbers("units") if is_pointed else quantities(table, "units")
+    check_whole(table, "units", sold.round(), -MAX_COUNT)
+    return sold
 
 
 def check_whole(table: Table, column: str, values: Floats, lowest: int = 0) -> None:
@@ -68,9 +86,18 @@ def check_whole(table: Table, column: str, values: Floats, lowest: int = 0) -> N
         raise table.error(problem, bad, column)
 
 
+def has_amounts(table: Table, column: str) -> bool:
+    is_shared_out = column in LINE_TOTALS and table.has(LINE_TOTALS[column])
+    return table.has(column) or is_shared_out
+
+
 def amounts(table: Table, column: str) -> Floats:
-    """Prices or costs, NaN where there is none."""
-    return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
+    """Prices or costs of one unit, NaN where there is none."""
+    if table.has(column) or not has_amounts(table, column):
+        return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
+    total, sold = amounts(table, LINE_TOTALS[column]), units(table)
+    # Rounding keeps 0.3 / 3 equal to 0.1.
+    return np.round(total / np.where(sold > 0, sold, np.nan), 10)
 
 
 def feature(table: Table, column: str) -> Floats:

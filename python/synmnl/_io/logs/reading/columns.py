@@ -1,19 +1,27 @@
-"""Which column of a log is which."""
+"""What the user says of a log's columns."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from synmnl._common import InputError
 from synmnl._io.formats import TableFile, without_empty_rows
-from synmnl._io.table import Table, guessing, heading_key
+from synmnl._io.table import Table, heading_key
 
 TIMES = ("year", "week", "period")
+# A column with one of these headings has that role.
 COLUMNS = (
     *("visit", "product", "chosen", "offered", "store", *TIMES, "date"),
     *("receipt", "units", "visitors", "sampling_weight"),
 )
-_ABSENT = "\0"  # no heading
+# For a price or a cost, the role of a column that has it for all the units of its row.
+LINE_TOTALS = {"price": "revenue", "cost": "total_cost"}
+# These mark rows by their labels, in any number of columns.
+MARKS = ("void", "return")
+ROLES = (*COLUMNS, "name", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
+ABSENT = "\0"  # no heading
 _SHELVES = ("inferred", "listed", "between", "always")
 
 
@@ -48,24 +56,61 @@ def log_table(source: TableFile, names: dict[str, str]) -> Table:
     return without_empty_rows(replace(table, guessed={}))
 
 
-def recognised(table: Table, asked: Request) -> Table:
-    """The table, with a usual heading for each of our columns that it lacks."""
+def named(table: Table, asked: Request) -> Table:
+    """The table with the roles that the user gave, and those of columns under our own names."""
+    table.check_names(ROLES)
+    names = {role: heading or ABSENT for role, heading in table.names.items()}
+    cells = table.cells.with_columns(**table.local_times)  # a sale is of the shop's own day
+    table = replace(table, names=names, cells=cells, local_times={})
+    for role, heading in names.items():
+        if heading != ABSENT and role not in MARKS:
+            table = table if table.has(role) else joined(table, parts(table, heading))
+            table.raw(role)
     taken = {f"feature {name}": name for name in asked.features}
-    if asked.price is not None and (asked.price != "price" or table.has("price")):
-        taken["price"] = asked.price
-    table = replace(table, names={**table.names, **taken})
+    if asked.price not in (None, "price") or (asked.price and table.has("price")):
+        taken["price"] = asked.price if asked.price != "price" else names.get("price", "price")
     # A column that the user gave another meaning does not keep that of its heading.
-    meant = {heading_key(heading) for heading in table.names.values()}
-    hidden = [each for each in COLUMNS if heading_key(each) in meant and each not in table.names]
-    table = replace(table, guessed=dict.fromkeys(hidden, _ABSENT))
-    if not table.has("chosen"):
-        table = table if table.has("units") else guessing(table, "units")
-    others = [each for each in COLUMNS if each not in ("units", "chosen")]
-    return guessing(table, *others, *["chosen"] * (not table.has("units")), "price", "cost")
+    meant = {
+        heading_key(heading) for each in (names | taken).values() for heading in each.split("+")
+    }
+    hidden = [r for r in ROLES if heading_key(r) in meant or r not in (*COLUMNS, *LINE_TOTALS)]
+    return replace(table, names=names | taken, guessed=dict.fromkeys(hidden, ABSENT))
 
 
-def with_product(table: Table) -> Table:
-    """A log that has no id for the product may have its name."""
-    if table.has("product") or table.candidates("product"):
+def column(table: Table, heading: str) -> str | None:
+    """The name in `cells` of the column with this heading."""
+    return replace(table, names={"": heading}).find("") if heading else None
+
+
+def parts(table: Table, given: str) -> list[str]:
+    """The headings in `respondent+task`."""
+    return [given] if "+" not in given or given in table.headings else given.split("+")
+
+
+def joined(table: Table, headings: list[str]) -> Table:
+    """With one more column, a key made of several. Its heading is theirs with + between them."""
+    if len(headings) == 1:
         return table
-    return next((table.taking("product", each) for each in table.candidates("product_name")), table)
+    texts = [replace(table, names={"key": each}).whole_column("key") for each in headings]
+    cells = [pl.lit(text).cast(pl.String).str.strip_chars().replace("", None) for text in texts]
+    key = pl.select(pl.concat_str(cells, separator=" ", ignore_nulls=True)).to_series()
+    return table.with_column(key.alias("+".join(headings)))
+
+
+def found(table: Table, *roles: str) -> list[str]:
+    """The names in `cells` of those of the roles that have a column."""
+    return [table.raw(role).name for role in roles if table.has(role)]
+
+
+def unused(table: Table) -> list[str]:
+    """The names in `cells` of the columns with no role, and in no key that has one."""
+    roles = [each for each in {*ROLES, *table.names} if each not in MARKS and table.has(each)]
+    taken = {part for role in roles for part in columns_of(table, role)}
+    return [name for name in table.cells.columns if name not in taken]
+
+
+def columns_of(table: Table, role: str) -> list[str]:
+    """The role's name in `cells`, and those of the parts of a key."""
+    if (name := table.first(role)) is None:
+        return []
+    return [name, *filter(None, (column(table, each) for each in name.split("+") if "+" in name))]

@@ -5,14 +5,15 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import polars as pl
 
 from synmnl._common import Floats, Ids, InputError, Ints, Mask, warn
 from synmnl._io.logs import FEW_PERIODS, MAX_COUNT, not_offered, too_many_units, totals
-from synmnl._io.logs.reading import cells, dates
-from synmnl._io.logs.reading.columns import TIMES, Request
+from synmnl._io.logs.reading import cells, dates, misfits
+from synmnl._io.logs.reading.columns import TIMES, Request, found, unused
 from synmnl._io.logs.reading.groups import Groups, stores, times
 from synmnl._io.logs.reading.rows import Sets, regrouped
-from synmnl._io.table import Lack, Table
+from synmnl._io.table import Sample, Table, says
 
 T = TypeVar("T")
 
@@ -35,16 +36,17 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
     keys = [each for each in ("store", *TIMES) if table.has(each)]
     has_time = any(map(table.has, (*TIMES, "date")))
     has_receipt = has_time and (table.has("receipt") or table.has("visit"))
-    if not (table.has("units") or (has_time and table.has("receipt"))):
-        raise table.missing(Lack("chosen", " (or 'units', for totals or till lines)"))
+    if not (has_time or table.has("units")):
+        raise misfits.unknown_layout(table, "period" if table.has("receipt") else "chosen")
     if not (keys or has_time):
-        raise table.missing(Lack("period", " (or 'date', or 'store' and 'week')"))
-    units = _units(table)
+        raise misfits.unknown_layout(table, "period")
+    units = cells.units(table)
     groups = None if has_receipt else _periods(table, keys, product)
     if groups is not None and not _looks_like_lines(table, asked, groups, product, units):
-        advice = "" if table.has("visitors") or not has_time else _TILL
-        groups.refuse(
-            groups.repeats(product), lambda row: f"lists {ids.name(product[row])} twice{advice}"
+        if not table.has("units"):
+            raise misfits.unknown_layout(table, "units")
+        _refuse_repeats(
+            groups, product, ids, "" if table.has("visitors") or not has_time else _TILL
         )
         cells.check_whole(table, "units", units, -MAX_COUNT)
         return _summed("totals", groups, asked, product, ids, units, sold)
@@ -53,14 +55,10 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
     return _summed("till", groups, asked, product, ids, units, sold)
 
 
-def _units(table: Table) -> Floats:
-    if not table.has("units"):
-        return np.ones(len(table))
-    # Tills weigh goods, so 1.285 may be just that.
-    is_pointed = table.has("receipt") and not table.raw("units").cast(str).str.contains(",").any()
-    units = table.numbers("units") if is_pointed else cells.quantities(table, "units")
-    cells.check_whole(table, "units", units.round(), -MAX_COUNT)
-    return units
+def _refuse_repeats(groups: Groups, product: Ints, ids: Ids, advice: str = "") -> None:
+    if len(repeats := groups.repeats(product)):
+        advice = misfits.telling_apart(groups.table) + advice
+        groups.refuse(repeats, lambda row: f"lists {ids.name(product[row])} twice{advice}")
 
 
 def _periods(table: Table, keys: list[str], product: Ints) -> Groups:
@@ -77,18 +75,29 @@ def _looks_like_lines(
 ) -> bool:
     if table.has("visitors") or not set(groups.keys) - {"store"}:
         return False
-    if "date" in groups.keys and dates.has_clock(table.text("date")) and units.all():
+    if units.all() and any(map(dates.has_clock, _clocks(table))):
         return True
+    if not table.has("units"):  # a row a sale
+        return asked.period is not None or len(groups.repeats(product)) > 0
     return asked.period is not None and len(groups.repeats(product)) > 0
+
+
+def _clocks(table: Table) -> list[pl.Series]:
+    """The columns that may hold the time of each sale."""
+    sample = Sample(table)
+    names = [*found(table, "date"), *(each for each in unused(table) if says("clock", each))]
+    return list(map(sample.text, names)) if table.has("date") else []
 
 
 def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
     if asked.shelf not in (None, "listed"):
         raise table.error("single visits list what was offered, so shelf does not apply")
+    if not table.has("visit"):
+        raise misfits.unknown_layout(table, "visit")
     groups = Groups(table, ["visit"])
     units = cells.flags(table, "chosen", blank=0).astype(np.float64)
     offered = _optional(groups, "offered", lambda: _offered(groups, product, ids, units))
-    groups.refuse(groups.repeats(product), lambda row: f"lists {ids.name(product[row])} twice")
+    _refuse_repeats(groups, product, ids)
     chosen = np.bincount(groups.number, units)[groups.number]
     groups.refuse(
         np.flatnonzero(chosen * units > 1),
@@ -128,6 +137,7 @@ def _summed(
         sets, longer = regrouped(sets, store, time)
         number = longer[number]
     used = [*groups.keys, "units", *["receipt"] * (kind == "till"), "sampling_weight"]
+    used += ["date"] * (period is not None and "date" not in used)
     used += ["offered"] * (offered is not None) + ["visitors"] * (visitors is not None)
     offered = np.ones(len(table), np.bool_) if offered is None else offered
     return LongForm(kind, number, units, offered, sets, used)
@@ -161,7 +171,12 @@ def _offered(groups: Groups, product: Ints, ids: Ids, units: Floats) -> Mask:
 
 
 def _visitors(groups: Groups, product: Ints, units: Floats) -> Ints:
-    given = cells.quantities(groups.table, "visitors")
+    given = cells.quantities(groups.table, "visitors", np.nan)
+    # A report may give them on one row of each period.
+    known = np.full(len(groups), np.nan)
+    known[groups.number[~np.isnan(given)]] = given[~np.isnan(given)]
+    given = np.where(np.isnan(given), known[groups.number], given)
+    groups.table.refuse(np.isnan(given), lambda _: "the cell is empty", "visitors")
     cells.check_whole(groups.table, "visitors", given)
     visitors = _shared(groups, given, "visitors", "give its total on each of its rows")
     products = int(product.max()) + 1

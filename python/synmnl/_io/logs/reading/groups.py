@@ -48,14 +48,33 @@ def times(table: Table, keys: Sequence[str]) -> Ints:
     """Each row's time, from 0 and in order."""
     ranks = [np.zeros(len(table), np.int64)]
     for key in sorted(set(keys) - {"store"}, key=("date", "year", "week", "period").index):
-        ranks += [dates.days(table, key)] if dates.are_dates(table, key) else []
+        if dates.are_dates(table, key):
+            ranks.append(dates.days(table, key))
+        else:
+            _doubt_labels(table, key)
         ranks.append(dates.rank(_spelt(table, key)))
     return np.unique(np.column_stack(ranks), axis=0, return_inverse=True)[1].ravel()
+
+
+def _doubt_labels(table: Table, key: str) -> None:
+    """Warn of a period that is not named as most are."""
+    labels = table.text(key)
+    distinct = labels.unique(maintain_order=True)
+    is_dated = dates.look_like_dates(distinct)
+    odd = dates.not_dates(distinct) if is_dated else distinct.filter(~distinct.str.contains(r"\d"))
+    if 0 < 2 * len(odd) <= len(distinct):
+        problem = f"{odd[0]!r} is read as a period, though it is not written as the others are"
+        table.warn(problem, int((labels == odd[0]).arg_true()[0]), key)
 
 
 def _spelt(table: Table, key: str) -> pl.Series:
     """Two spellings of a store would split its week, and count the visitors twice."""
     values = table.ids(key)
-    values = values if is_ascii(values) else values.str.normalize("NFKC")
-    # Ids of visits are often codes in which case matters.
-    return values if key == "visit" else values.cast(pl.String).str.to_lowercase()
+    if key == "visit":  # these are often codes in which case matters
+        return values if is_ascii(values) else values.str.normalize("NFKC")
+    labels = values.unique().cast(pl.String)
+    spelt = labels.str.normalize("NFKC").str.to_lowercase()
+    text = values.cast(pl.String)
+    return (
+        text if spelt.is_unique().all() and is_ascii(labels) else text.replace_strict(labels, spelt)
+    )

@@ -8,15 +8,15 @@ import numpy as np
 
 from synmnl._common import Floats, Ids, InputError, Ints, Mask, Notice, warn
 from synmnl._io.logs import MAX_COUNT, Facts, Records, totals, usual_values
-from synmnl._io.logs.reading import cells, columns, dates
+from synmnl._io.logs.reading import cells, columns, dates, doubts
 from synmnl._io.logs.reading.calendar import calendar_facts
 from synmnl._io.logs.reading.columns import Request
-from synmnl._io.logs.reading.filler import NO_PURCHASE, without_totals
+from synmnl._io.logs.reading.filler import NO_PURCHASE
 from synmnl._io.logs.reading.forms import LongForm, form_of
+from synmnl._io.logs.reading.layouts import Layout, laid_out
 from synmnl._io.logs.reading.rows import LogRows, Sets, added_up, carried, offers_of
 from synmnl._io.logs.reading.shelf import SHELF_RULES, Shelf, records_zeros
-from synmnl._io.logs.reading.wide import lengthened
-from synmnl._io.table import Table
+from synmnl._io.table import Table, says
 
 
 class Parsed(NamedTuple):
@@ -25,10 +25,12 @@ class Parsed(NamedTuple):
     table: Table
     product: Ints  # of each row, or -1
     time: Ints
+    layout: Layout
+    form: LongForm
 
     def usual(self, column: str) -> Floats | None:
         """Each product's usual "price" or "cost", if the table has it for all."""
-        if not self.table.has(column):
+        if not cells.has_amounts(self.table, column):
             return None
         try:
             values, products = cells.amounts(self.table, column), len(self.seen)
@@ -46,12 +48,15 @@ class Parsed(NamedTuple):
 
 
 def parse(table: Table, asked: Request) -> Parsed:
-    table = _long_table(table, asked)
-    product, first = cells.number_products(table)
+    layout = laid_out(table, asked)
+    table = layout.long
+    product, first = cells.numbered([table.ids("product")])
     ids = Ids(tuple(table.take(first).ids("product").to_list()))
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
     form = form_of(table, asked, product, ids, is_real[product])
-    table.tell(["product", *form.used, *["price"] * (asked.price is not None)])
+    table.tell(["product", *form.used, *["price", "revenue"] * (asked.price is not None)])
+    if form.kind != "visits" and layout.judged is table:
+        doubts.about_unused(table, form.kind == "till")
     rows = LogRows(
         form.set, product, form.units, form.offered, _values(table, asked, form, product)
     )
@@ -83,7 +88,9 @@ def parse(table: Table, asked: Request) -> Parsed:
     )
     time = form.set if sets.time is None else sets.time[form.set]
     facts = facts._replace(**_last_period(table, form, time), **calendar_facts(table, form, asked))
-    return Parsed(Records(offers, ids, facts), table.take(first), table, product, time)
+    return Parsed(
+        Records(offers, ids, facts), table.take(first), table, product, time, layout, form
+    )
 
 
 def _last_period(table: Table, form: LongForm, time: Ints) -> dict[str, Any]:
@@ -99,25 +106,13 @@ def _last_period(table: Table, form: LongForm, time: Ints) -> dict[str, Any]:
     return {"last_period": label, "guessed_order": not is_sure}
 
 
-def _long_table(table: Table, asked: Request) -> Table:
-    table.check_names(columns.COLUMNS)
-    for column in table.names:
-        table.raw(column)
-    table = without_totals(columns.recognised(table, asked))
-    if not len(table):
-        raise table.error("the log has no rows")
-    if (long := lengthened(table, asked)) is not None:
-        return long
-    return without_totals(named) if (named := columns.with_product(table)) is not table else table
-
-
 def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floats:
     """The price and the features, NaN where unknown."""
     names = {"price": asked.price} if asked.price is not None else {}
     names |= {f"feature {name}": name for name in asked.features}
     values = np.empty((len(table), len(names)))
     for k, (column, name) in enumerate(names.items()):
-        if not table.has(column):
+        if not cells.has_amounts(table, column):
             what = "price" if column == "price" else "feature"
             raise table.error(f"no column {name!r} for the {what} among {table.shown_headings}")
         values[:, k] = (cells.amounts if column == "price" else cells.feature)(table, column)
@@ -148,13 +143,15 @@ def _is_unpriced(price: Floats, form: LongForm) -> Mask:
 
 
 def _doubt_price(table: Table, product: Ints, form: LongForm) -> None:
+    name = table.first("price") or table.first("revenue")
+    if name is None or not (table.has("price") or says("price", name)):
+        return
     with suppress(InputError):
         price = cells.amounts(table, "price")
         known = (price > 0) & (product >= 0) & form.offered
         one = np.zeros(product.max() + 1)
         one[product[known]] = price[known]
         if np.any(price[known] != one[product[known]]):
-            name = table.find("price") or ""
             warn(
                 f"{table.name}: the prices in {name!r} vary but are not used, so a promotion may "
                 f"pass for a synergy. Give price={name!r} "

@@ -5,17 +5,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from synmnl._common import Floats, InputError
 from synmnl._io.logs.reading import cells
-from synmnl._io.logs.reading.columns import COLUMNS, TIMES, Request
+from synmnl._io.logs.reading.columns import TIMES, Request, found, unused
 from synmnl._io.logs.reading.filler import NO_PURCHASE
 from synmnl._io.logs.reading.groups import Groups
-from synmnl._io.table import IS_TOTAL, Table, heading_key, usual_headings
+from synmnl._io.logs.reading.roles import with_sales
+from synmnl._io.table import IS_TOTAL, Sample, Table, heading_key, says, usual_headings
 
 _SEPARATOR = r"\s*[._: ]\s*"
 _KEYS = ("store", *TIMES, "date")
@@ -26,19 +27,36 @@ _OFFERED = ("offered", *usual_headings(["offered"]))
 _Family = dict[str, str]
 
 
-def lengthened(table: Table, asked: Request) -> Table | None:
+class Lengthened(NamedTuple):
+    table: Table
+    layout: str
+    spread: dict[str, str]  # the role of each heading that belongs to a product
+
+
+def lengthened(table: Table, asked: Request) -> Lengthened | None:
     """None if the table is not wide."""
-    if table.has("product") and "product" not in table.guessed:
+    if table.has("product"):
         return None
     if table.has("chosen"):
         return _visits(table, asked)
     keys = [key for key in _KEYS if table.has(key)]
-    if not keys or table.has("units") or table.has("product") or table.has("receipt"):
+    if not keys or found(table, "units", "receipt") or table.candidates("product"):
         return None
-    return _totals(table, asked) if len(Groups(table, keys)) == len(table) else None
+    with suppress(InputError):  # rivals for a role may be the columns of several products
+        long = with_sales(table)
+        if long.has("product") and not Sample(long).is_numeric(found(long, "product")[0]):
+            return None
+        if long.has("product") and found(long, "units", "receipt"):
+            return None
+    periods = table.cells.select(pl.selectors.by_name(found(table, *keys))).drop_nulls()
+    return (
+        _totals(table, asked)
+        if periods.is_unique().all() and len(Groups(table, keys)) == len(table)
+        else None
+    )
 
 
-def _visits(table: Table, asked: Request) -> Table | None:
+def _visits(table: Table, asked: Request) -> Lengthened | None:
     raw = table.raw("chosen")
     if raw.dtype.is_float() and (raw.fill_nan(None) % 1 == 0).all():
         raw = raw.fill_nan(None).cast(pl.Int64)
@@ -48,6 +66,10 @@ def _visits(table: Table, asked: Request) -> Table | None:
     stems = [asked.price or "price", *asked.features, *_OFFERED]
     listed = {heading_key(each): each for stem in stems for each in _family(table, stem)}
     listed = {key: each for key, each in listed.items() if not re.match(NO_PURCHASE, each)}
+    # A choice of `choice2`, or of 2, is that of price2 or alt2_price.
+    by_number = {re.sub(r"\D", "", key): key for key in listed}
+    if not picked.keys() & listed.keys() and "" not in by_number and len(by_number) == len(listed):
+        picked = {by_number.get(re.sub(r"\D", "", key), key): x for key, x in picked.items()}
     if not picked.keys() & listed.keys():
         return None
     for key in picked.keys() - listed.keys():
@@ -56,33 +78,40 @@ def _visits(table: Table, asked: Request) -> Table | None:
             continue
         row = int((chosen == picked[key]).arg_true()[0])
         raise table.error(f"{picked[key]!r} has no columns, as the others have", row, "chosen")
-    products = [picked.get(key, each) for key, each in listed.items()]
+    numbers = {heading_key(picked.get(key, key)): k for k, key in enumerate(listed)}
     distinct = chosen.unique()
-    numbers = {key: number for number, key in enumerate(listed)}
     position = [numbers.get(heading_key(each), -1) for each in distinct]
     choice = chosen.replace_strict(distinct, position).to_numpy()
-    columns = {"chosen": 1.0 * (choice[:, None] == np.arange(len(products)))}
-    long = _long(table, asked, products, columns, np.ones_like(columns["chosen"]))
-    visit = pl.Series("visit", np.asarray(long.rows))
-    return replace(long, headings=[*long.headings, "visit"], cells=long.cells.hstack([visit]))
+    columns = {"chosen": 1.0 * (choice[:, None] == np.arange(len(listed)))}
+    products = {each: picked.get(key, each) for key, each in listed.items()}
+    long, spread = _long(table, asked, products, columns, np.ones_like(columns["chosen"]))
+    return Lengthened(long.with_column(pl.Series("visit", long.rows)), "wide visits", spread)
 
 
-def _totals(table: Table, asked: Request) -> Table | None:
-    sales = next(filter(None, (_family(table, stem) for stem in _UNITS)), None)
-    if sales is None:
+def _totals(table: Table, asked: Request) -> Lengthened | None:
+    free = set(unused(table))
+    families = ({k: v for k, v in _family(table, stem).items() if v in free} for stem in _UNITS)
+    if (sales := next(filter(None, families), None)) is None:
         stems = [asked.price or "price", "cost", *asked.features, *_OFFERED]
-        taken = {table.find(each) for each in (*COLUMNS, "price", "cost")} | {*asked.features}
-        taken |= {each for stem in stems for each in _family(table, stem).values()}
-        sales = {each: each for each in table.headings if each and each not in taken}
+        taken = {each for stem in stems for each in _family(table, stem).values()}
+        sales = {each: each for each in table.headings if each in free and each not in taken}
     units, ignored = {}, []
     for product, heading in sales.items():
         own = _named(table, heading)
         has_digits = own.raw("value").cast(pl.String).str.contains(r"\d").any()
-        if re.match(IS_TOTAL, product) or not has_digits:
+        if not has_digits or re.match(IS_TOTAL, product) or says("beside", product):
             ignored.append(heading)
         else:
             units[product] = cells.quantities(own, "value", np.nan)
             cells.check_whole(own, "value", np.abs(np.nan_to_num(units[product])))
+    whole = np.nansum(list(units.values()), axis=0)
+    for product in [
+        key
+        for key, sold in units.items()
+        if len(units) > 2 and np.all(2 * sold == whole) and len(set(sold)) > 2
+    ]:
+        ignored.append(sales[product])  # the sum of the others
+        del units[product]
     if len(units) < 2:
         return None
     rest = f", but not {', '.join(map(repr, ignored))}" if ignored else ""
@@ -90,15 +119,25 @@ def _totals(table: Table, asked: Request) -> Table | None:
     what = f"{len(units):,} columns as the units of a product each"
     table.note(f"took {what} ({some}){rest}. A blank is not offered")
     sold = np.column_stack(list(units.values()))
-    return _long(table, asked, list(units), {"units": np.nan_to_num(sold)}, 1.0 * ~np.isnan(sold))
+    products = {each: each for each in units}
+    long, spread = _long(
+        table, asked, products, {"units": np.nan_to_num(sold)}, 1.0 * ~np.isnan(sold)
+    )
+    return Lengthened(long, "wide totals", spread | {sales[each]: "units" for each in units})
 
 
 def _long(
-    table: Table, asked: Request, products: list[str], columns: dict[str, Any], offered: Floats
-) -> Table:
-    """`columns` and `offered` have a row for each of the table's, and a column a product."""
+    table: Table, asked: Request, products: dict[str, str], columns: dict[str, Any], offered: Floats
+) -> tuple[Table, dict[str, str]]:
+    """`columns` and `offered` have a row for each of the table's, and a column a product.
 
-    def matrix(stem: str, read: Callable[[Table, str], Any], absent: float) -> Floats | None:
+    `products` has the id of each, by its name in the headings.
+    """
+    spread = {}
+
+    def matrix(
+        role: str, stem: str, read: Callable[[Table, str], Any], absent: float
+    ) -> Floats | None:
         family = {heading_key(each): heading for each, heading in _family(table, stem).items()}
         if not family.keys() & map(heading_key, products):
             return None
@@ -106,15 +145,16 @@ def _long(
         for k, product in enumerate(products):
             if heading := family.get(heading_key(product)):
                 values[:, k] = read(_named(table, heading), "value")
+                spread[heading] = role
         return values
 
     for stem in _OFFERED:
-        if (flags := matrix(stem, partial(cells.flags, blank=0), 1.0)) is not None:
+        if (flags := matrix("offered", stem, partial(cells.flags, blank=0), 1.0)) is not None:
             offered = offered * flags
     names = {"price": asked.price or "price", "cost": "cost"}
     for column, stem in names.items():
         try:
-            if (values := matrix(stem, cells.amounts, np.nan)) is not None:
+            if (values := matrix(column, stem, cells.amounts, np.nan)) is not None:
                 columns[column] = values
         except InputError:
             if column == "price" and asked.price is not None:
@@ -123,18 +163,22 @@ def _long(
         price = columns["price"]
         offered = offered * (~np.isnan(price) | np.isnan(price).all(axis=0))
     for name in asked.features:
-        values = matrix(name, cells.feature, 0.0)
+        values = matrix("feature", name, cells.feature, 0.0)
         if values is None and table.has(f"feature {name}"):  # the same for all products
             values = np.tile(cells.feature(table, f"feature {name}")[:, None], len(products))
         if values is None:
-            raise table.error(f"no columns such as '{name}.{products[0]}' for the feature {name!r}")
+            raise table.error(
+                f"no columns such as '{name}.{next(iter(products))}' for the feature {name!r}"
+            )
         columns[f"feature {name}"] = values
     if asked.price is not None and "price" not in columns:
-        raise table.error(f"no columns such as '{asked.price}.{products[0]}' for the price")
+        raise table.error(
+            f"no columns such as '{asked.price}.{next(iter(products))}' for the price"
+        )
 
     row = np.repeat(np.arange(len(table)), len(products))
     long: dict[str, Any] = {name: values.ravel() for name, values in columns.items()}
-    long |= {"product": pl.Series(products * len(table)), "offered": offered.ravel()}
+    long |= {"product": pl.Series([*products.values()] * len(table)), "offered": offered.ravel()}
     shared = [each for each in (*_KEYS, "visitors", "sampling_weight") if table.has(each)]
     for key in shared:
         if key == "visitors":
@@ -145,13 +189,15 @@ def _long(
             with suppress(InputError):  # totals have had theirs checked, and visits need none
                 long[key] = table.ids(key).gather(row)
     table.tell(["chosen", *shared])
-    return Table(table.name, list(long), pl.DataFrame(long), np.asarray(table.rows)[row])
+    rows = np.asarray(table.rows)[row]
+    return Table(table.name, list(long), pl.DataFrame(long), rows, left_out=table.left_out), spread
 
 
 def _family(table: Table, stem: str) -> _Family:
-    """The columns such as price.tea, price_tea or tea price."""
+    """The columns such as price.tea, price_tea, tea price or price1."""
     spelt = r"[\s_-]*".join(map(re.escape, heading_key(stem)))
-    pattern = re.compile(f"{spelt}{_SEPARATOR}(.+)|(.+?){_SEPARATOR}{spelt}", re.IGNORECASE)
+    forms = rf"{spelt}(?:{_SEPARATOR}|(?=\d+$))(.+)|(.+?){_SEPARATOR}{spelt}"
+    pattern = re.compile(forms, re.IGNORECASE)
     matches = filter(None, map(pattern.fullmatch, table.headings))
     return {match[1] or match[2]: match[0] for match in matches}
 
