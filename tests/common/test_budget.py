@@ -1,5 +1,6 @@
 """The default threads and memory follow the limits that the process is under."""
 
+import os
 import subprocess
 import sys
 
@@ -70,6 +71,14 @@ def test_no_quota_leaves_every_core(container):
 def test_memory_keeps_to_a_container(container, own, files):
     container(own, files)
     assert Budget().memory == 500_000
+
+
+@linux
+def test_the_memory_is_known_without_sysconf(container, monkeypatch):
+    container("0::/\n", {})
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    monkeypatch.delattr(os, "sysconf")
+    assert Budget().memory == installed / 2
 
 
 @linux

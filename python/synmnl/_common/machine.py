@@ -1,9 +1,11 @@
 """The cores and the memory that this process may use."""
 
 import math
+import mmap
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 
 _CGROUPS, _OWN_CGROUPS, _OWN_MEMORY = "/sys/fs/cgroup", "/proc/self/cgroup", "/proc/self/statm"
@@ -34,14 +36,22 @@ def memory() -> float:
 
 @cache
 def _installed() -> float:
-    try:
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    except (AttributeError, ValueError, OSError):
-        limits = [8 * 2**30]
+    limits = [_physical()]
     for controller, file in ("", "memory.max"), ("memory", "memory.limit_in_bytes"):
         for folder in _cgroups(controller):
             limits += _numbers(f"{folder}/{file}")
     return float(min(limits))
+
+
+def _physical() -> int:
+    with suppress(AttributeError, ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * mmap.PAGESIZE
+    try:
+        import psutil  # required on Windows, which has no sysconf
+    except ImportError:
+        return 8 * 2**30
+    return int(psutil.virtual_memory().total)
 
 
 def _left_by_ulimit() -> Iterator[float]:
@@ -66,7 +76,7 @@ def _left_by_worker() -> float:
 
 def _in_use(field: int) -> int:
     pages = _numbers(_OWN_MEMORY)
-    return pages[field] * os.sysconf("SC_PAGE_SIZE") if pages else 0
+    return pages[field] * mmap.PAGESIZE if pages else 0
 
 
 def _cgroups(controller: str) -> Iterator[str]:
