@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import synmnl
 
 
@@ -28,3 +30,23 @@ def test_saving_leaves_a_log_of_ones_own_alone(cli):
     Path("sales.csv").write_text("mine")
     assert "exists already" in cli("demo", "--save", ".").stderr
     assert Path("sales.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("page", ["new/shop/demo.html", "new/demo.html"])
+def test_the_report_may_go_in_the_folder_that_is_saved(cli, page):
+    cli("demo", "--report", page, "--save", "new/shop")
+    assert "milk-frother" in Path(page).read_text("utf-8")
+    assert Path("new/shop/products.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("page", "message"),
+    [
+        ("shop/products.csv", "another output"),
+        ("shop/other/demo.html", "there is no folder"),
+        ("shop", "it is a folder"),
+    ],
+)
+def test_a_report_that_cannot_be_written_is_refused_before_saving(cli, page, message):
+    assert message in cli.refusal("demo", "--save", "shop", "--report", page)
+    assert not Path("shop").exists()

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from synmnl._cli.options import Sectioned, Task, json_option
+from synmnl._cli.options import OutputFolder, Sectioned, Task, json_option
 from synmnl._cli.output import printable
 from synmnl._cli.solving import Results, report_option, solve_one
 from synmnl._common import InputError, warn
@@ -15,11 +15,14 @@ from synmnl._model import Model, compiled
 from synmnl._model.rules import Rules
 from synmnl._solve import Effort, Solution, solve
 
+_FILES = "products.csv", "synergies.csv", "sales.csv"
+
 
 @click.command("demo", cls=Sectioned, short_help="Solve a small synthetic shop.")
 @click.option(
     "--save",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=OutputFolder(*_FILES),
+    is_eager=True,
     metavar="FOLDER",
     help="Write the shop there as products.csv and synergies.csv, with a log as sales.csv.",
 )
@@ -51,7 +54,7 @@ def _save(model: Model, folder: Path) -> list[Path]:
     from synmnl._io.models import write
     from synmnl.datasets._demo import demo_sales
 
-    files = [folder / f"{name}.csv" for name in ("products", "synergies", "sales")]
+    files = [folder / name for name in _FILES]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         taken = [file for file in files[:2] if file.exists()]

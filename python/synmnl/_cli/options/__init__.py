@@ -1,6 +1,6 @@
 """The flags that commands share, and what is made of them."""
 
-from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE
+from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE, OutputFolder
 from synmnl._cli.options.help import Sectioned
 from synmnl._cli.options.logs import ChainFlags, Log, chain_options, fitting_options, log_options
 from synmnl._cli.options.names import Names
@@ -23,7 +23,8 @@ from synmnl._cli.options.today import Today
 
 __all__ = [
     "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "ChainFlags", "Decorator", "Log",
-    "Names", "Planograms", "Sectioned", "Share", "Task", "Today", "bundle", "catalogue_options",
-    "chain_options", "fitting_options", "json_option", "log_options", "planogram_options",
-    "reading_options", "repeatable", "rule_options", "solver_options", "today_options",
+    "Names", "OutputFolder", "Planograms", "Sectioned", "Share", "Task", "Today", "bundle",
+    "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
+    "planogram_options", "reading_options", "repeatable", "rule_options", "solver_options",
+    "today_options",
 ]  # fmt: skip

@@ -9,6 +9,33 @@ import click
 
 from synmnl._common import InputError
 
+_NEW = f"{__name__}.new"
+
+
+class OutputFolder(click.Path):
+    """A folder that a command makes, with the files that it writes there. Other outputs may go
+    in it too, if its option is eager."""
+
+    def __init__(self, *files: str) -> None:
+        super().__init__(file_okay=False)
+        self._files = files
+
+    def convert(
+        self,
+        value: str | os.PathLike[str],
+        param: click.Parameter | None,
+        ctx: click.Context | None,
+    ) -> Path:
+        folder = Path(os.path.expanduser(value))
+        super().convert(folder, param, ctx)
+        if ctx is not None:
+            real = Path(os.path.realpath(folder))
+            ctx.meta[_NEW] = {
+                str(each) for each in (real, *real.parents) if not os.path.exists(each)
+            }
+            ctx.meta.setdefault(__name__, {}).update({folder / each: True for each in self._files})
+        return folder
+
 
 class _File(click.Path):
     """A file that a command reads or writes. None that it writes may have a second use."""
@@ -25,7 +52,10 @@ class _File(click.Path):
         ctx: click.Context | None,
     ) -> Path:
         path, written = Path(os.path.expanduser(value)), self._check_output is not None
-        if self._check_output is not None:
+        new = () if ctx is None else ctx.meta.get(_NEW, ())
+        if written and os.path.realpath(path) in new:
+            raise InputError(f"cannot write {path}: it is a folder")
+        if self._check_output is not None and os.path.realpath(path.parent) not in new:
             self._check_output(path)
         seen = {} if ctx is None else ctx.meta.setdefault(__name__, {})
         for other, other_written in seen.items():
