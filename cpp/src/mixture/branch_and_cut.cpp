@@ -96,8 +96,8 @@ private:
 
     void open_root(ConstMask offered, Context& context) {
         const Core& core = *root_->core;
-        std::vector<std::uint8_t> own;
-        for (const Index product : core.product) own.push_back(offered[product]);
+        std::vector<std::uint8_t> own(core.product.size());
+        for (std::size_t i = 0; i < own.size(); ++i) own[i] = offered[core.product[i]];
         root_->point.assign(own.begin(), own.end());
         root_->conviction = core.segments.tangent(own, context).linear;
         for (double& each : root_->conviction) each = std::abs(each) < 1e300 ? std::abs(each) : 0;
@@ -135,6 +135,7 @@ private:
             nodes.push_back(take());
             unfinished_ = std::max(unfinished_, nodes.back().bound);
         }
+        const double dive = std::max(kDiveWork, count == 1 ? allowed : allowed / (8.0 * kDives));
         std::vector<Worker> workers(count, worker());
         context.for_ranges(count, 1, 2, [&](std::size_t task, std::size_t /*end*/) {
             Context alone = context.serial();
@@ -147,8 +148,7 @@ private:
                 std::ranges::move(children, std::back_inserter(nodes));
                 // The first bounds are kept at once, in case the time runs out.
                 if (children.empty() || node.is_root) break;
-            } while (workers[task].work <
-                     std::max(kDiveWork, allowed / (count == 1 ? 1 : 8 * kDives)));
+            } while (workers[task].work < dive);
         });
         unfinished_ = earlier;
         double work = 0;

@@ -142,7 +142,7 @@ bool CuttingPlanes::step(double cutoff) {
         if (help > kLeastPivot && lower_[own] < upper_[own])
             breakpoints_.push_back({std::max(-way * cost_[column], 0.0) / help, column});
     }
-    work_ += static_cast<double>((6 * size_) + (tableau_.size() / 2));
+    work_ += static_cast<double>((12 * size_) + tableau_.size()) / 2;
     const auto is_later = [](const Breakpoint& a, const Breakpoint& b) {
         return a.ratio > b.ratio || (a.ratio == b.ratio && a.column > b.column);
     };

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <numeric>
-#include <optional>
 
 namespace synmnl::mixture {
 namespace {
@@ -125,7 +124,7 @@ public:
     std::vector<Node> children() {
         if (core_.is_infeasible) return {};
         if (size_ == 0) {
-            try_rounding({}, 0.5);
+            try_rounding({});
             return {};
         }
         if (!tighten()) return {};
@@ -183,7 +182,7 @@ private:
             if (planes_) {
                 planes_->add(std::move(plane));
             } else {
-                planes_.emplace(std::move(plane), rows_);
+                planes_ = std::make_unique<CuttingPlanes>(std::move(plane), rows_);
             }
         };
         for (const Plane& plane : from_.planes) add(inherited(plane));
@@ -196,7 +195,7 @@ private:
             const double bound = planes_->solve(worker_.threshold());
             worker_.work += planes_->work() - before;
             bound_ = std::min(bound_, bound);
-            if (bound_ > worker_.threshold()) try_rounding(planes_->point(), 1 - 1e-9);
+            if (bound_ > worker_.threshold()) try_rounding(planes_->point());
             if (bound_ <= worker_.threshold() || !fix_by(bound)) return false;
             for (std::size_t i = 0; i < size_; ++i) {
                 const double share = std::clamp(planes_->point()[i], 0.0, 1.0);
@@ -226,9 +225,10 @@ private:
         return true;
     }
 
-    void try_rounding(Values point, double cut) {
+    // Rounds down, which keeps the usual rules.
+    void try_rounding(Values point) {
         std::vector<std::uint8_t> own(size_);
-        for (std::size_t i = 0; i < size_; ++i) own[i] = point[i] > cut ? 1 : 0;
+        for (std::size_t i = 0; i < size_; ++i) own[i] = point[i] > 1 - 1e-9 ? 1 : 0;
         if (own == tried_ && size_ > 0) return;
         tried_ = own;
         worker_.work += static_cast<double>(core_.segments.cells());
@@ -272,7 +272,7 @@ private:
 
     // Children keep this node's smaller core only if that saves much, since it takes memory.
     std::vector<Node> nodes_of(std::vector<Choices> sides) {
-        auto next = std::make_shared<Inheritance>();
+        const auto next = std::make_shared<Inheritance>();
         const std::size_t cells = core_.segments.cells();
         const bool adopts =
             2 * cells < from_.core->segments.cells() && from_.core->segments.cells() > 4096;
@@ -290,7 +290,8 @@ private:
         next->offered = adopts ? fixed_in() : from_.offered;
         next->bytes = static_cast<double>((26 * next->point.size()) + next->offered.size() + 300 +
                                           (adopts ? cells * sizeof(Cell) : 0));
-        next->core = adopts ? std::make_shared<Core>(std::move(core_)) : from_.core;
+        next->core = from_.core;
+        if (adopts) next->core = std::make_unique<Core>(std::move(core_));
         std::vector<Node> nodes;
         nodes.reserve(sides.size());
         for (Choices& side : sides)
@@ -313,7 +314,7 @@ private:
     std::vector<double> point_;
     std::vector<double> conviction_;
     std::vector<std::uint8_t> tried_;
-    std::optional<CuttingPlanes> planes_;
+    std::unique_ptr<CuttingPlanes> planes_;  // null while no plane is finite
 };
 
 }  // namespace

@@ -122,7 +122,7 @@ private:
         spread_ = above(weight > 0 ? distance / weight : weight, (1e-6 * size_of(ratio_)) + 1e-200);
         kappa_ = ratio_ + spread_;
         slope_ = spread_ / point_.weight;
-        root_ = point_.weight / square_root(spread_ * point_.weight);
+        root_ = 1 / square_root(slope_);
         // Any level from the ratio with nothing offered upwards gives a bound of single products.
         // Where the point's weight is several times the least, a higher one is better.
         level_ = base_.revenue / above(base_.weight, least_);

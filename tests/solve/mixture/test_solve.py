@@ -104,6 +104,32 @@ def test_both_searches_agree_past_enumeration(buying, loss, seed):
     assert first.expected_profit == pytest.approx(second.expected_profit, rel=1e-9)
 
 
+@pytest.mark.parametrize("search", SEARCHES)
+def test_units_do_not_matter(search):
+    mixture = chain(5, 30, loss=0.5)
+    best = solve(mixture, max_products=8)
+    for money, size in (1e-100, 1e-100), (1e100, 1e100), (1e-120, 1e120), (1e9, 1e-9):
+        models = [
+            mixture[name].replace(
+                profit=mixture[name].profit * money,
+                weight=mixture[name].weight * own,
+                boost=mixture[name].synergies[2] * own,
+                no_purchase=mixture[name].no_purchase * own,
+            )
+            for name, own in zip(mixture, size * 1e3 ** np.arange(5), strict=True)
+        ]
+        with tuned(**SEARCHES[search]):
+            scaled = solve(Mixture(models), max_products=8)
+        assert (scaled.status, scaled.products) == ("optimal", best.products)
+
+
+def test_profits_that_cancel_between_segments_are_not_called_optimal():
+    profit = [[1e9 + 1, 1], [-1e9, 1]]
+    solution = solve(Mixture.from_arrays(profit, np.ones((2, 2))), include=[0])
+    assert (solution.status, solution.products) == ("gap", [0, 1])
+    assert 0.5 < solution.upper_bound < 0.5 + 1e-5
+
+
 def test_copies_of_one_model_have_its_optimum():
     model = synmnl.datasets.synthetic("sparse", 300, degree=3)
     copies = Mixture([model] * 3, customers=[1, 2, 5])
@@ -146,7 +172,7 @@ def test_the_reference_confirms_results_and_catches_a_wrong_one(monkeypatch):
         rules, allowed = random_rules(rng, table.offered)
         if allowed.any():
             assert solve(mixture, **rules, verify=True).upper_bound < np.inf
-    monkeypatch.setattr(_core.BranchAndCut, "search", lambda *_: None)
+    monkeypatch.setattr(_core.BranchAndCut, "search", lambda *_: 0.0)
     monkeypatch.setattr(_core.BranchAndCut, "bound", 0.0)
     with pytest.raises(SynmnlError, match="verification failed: the reference found"):
         solve(chain(3, 12), verify=True)

@@ -7,6 +7,7 @@ brings all that it knows about synergies and rules.
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,12 @@ from synmnl._quadratic.unconstrained import solve_unconstrained
 from synmnl._solve.certificate import Certificate
 
 # New orders to try at one anchor before branching.
-_REORDERS = 3
+_REORDERS = 8
 # A question's maximum is wanted only to this share of its excess over the threshold.
-_SLACK = 0.2
+_SLACK = 0.5
 _SWEEPS = 60
+# The outcomes to wait for in a step of the ascent, which needs no proof.
+_ASCENT = 6
 # The share of the threshold that is left to the rounding of the solver.
 _PRECISION = 1e-10
 
@@ -39,7 +42,7 @@ class _Node(NamedTuple):
     fixed: Fixed
     anchor: Mask  # obeys the rows and keeps `fixed`
     bound: float
-    urgency: Floats  # of each product, by how lately its flip came back
+    urgency: Floats  # of each product, by how often its flip came back
 
 
 class QuadraticSearch:
@@ -64,6 +67,23 @@ class QuadraticSearch:
         highest = self._certificate.highest
         return highest + self._problem.margin * abs(highest)
 
+    def ascend(self) -> Iterator[None]:
+        """Newton's iteration for a sum of ratios: maximise the tangent while that earns more."""
+        (segments, graph, rows, fixed, _), certificate = self._problem, self._certificate
+        context, before = self._budget.context, -math.inf
+        while certificate.profit > before:
+            before, start = certificate.profit, certificate.offered
+            whole = Quadratic(graph, *segments.tangent(start, context))
+            if not math.isfinite(np.abs(whole.linear).sum() + np.abs(whole.pair).sum()):
+                return
+            problem, start = whole.restrict(fixed, context)[0], start[fixed == FREE]
+            precision, own = _PRECISION * abs(before), rows.restricted(fixed)
+            question = Question(problem, own, start, problem.value(start), precision)
+            for offered, _, _ in islice(_solver(rows)(question, self._budget), _ASCENT):
+                if offered is not None and rows.hold(found := completed(fixed, offered)):
+                    certificate.offer(found, self._value(found))
+                yield
+
     def expand(self) -> Iterator[None]:
         """Close or split the node with the highest bound. It yields after each outcome."""
         self._open.sort(key=lambda node: node.bound)
@@ -83,7 +103,7 @@ class QuadraticSearch:
                 self._lost = max(self._lost, node.bound)
                 break
             better = max([node.anchor, *found], key=self._value)
-            node = self._open[-1] = node._replace(anchor=better, urgency=node.urgency / 2 + flipped)
+            node = self._open[-1] = node._replace(anchor=better, urgency=node.urgency + flipped)
             reorders += not any(better is each for each in found)
             if reorders > _REORDERS:
                 self._branch(found[-1])
@@ -124,8 +144,7 @@ class QuadraticSearch:
         if not math.isfinite(constant + np.abs(linear).sum() + np.abs(pair).sum()):
             return
         problem = Quadratic(graph, linear, pair)
-        solver: Solver = ConstrainedSearch().maximise if rows.count else solve_unconstrained
-        start, target = anchor, -math.inf
+        solver, start, target = _solver(rows), anchor, -math.inf
         while start is not None:
             value, floor = problem.value(start), self._threshold - constant - precision
             target = max(target, floor, value + _SLACK * (value - floor))
@@ -146,6 +165,10 @@ class QuadraticSearch:
                 yield None
                 if bound <= target + precision:
                     break
+
+
+def _solver(rows: Rows) -> Solver:
+    return ConstrainedSearch().maximise if rows.count else solve_unconstrained
 
 
 def _order(

@@ -1,6 +1,7 @@
 """The two searches of a mixture, by turns. Either can give the proof."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 from synmnl import _core
@@ -31,13 +32,16 @@ class MixtureSearch:
         memory, tuning = min(self._budget.memory / 4, 2.5e8), Tuning.default
         planes = _core.BranchAndCut(segments, *rows, fixed, margin, memory, self._budget.context)
         quadratics = QuadraticSearch(self._problem, certificate, self._budget)
-        work, nodes = tuning.planes_work, 1
+        work, nodes, ascended = tuning.planes_work, 1, -math.inf
         for self.turns in itertools.count(1):
             for _ in range(int(work // tuning.turn) + 1):
                 self._cut(planes, min(work, tuning.turn))
                 yield
                 if planes.is_complete:
                     return
+            if certificate.profit > ascended:
+                yield from quadratics.ascend()
+                ascended = certificate.profit
             for _ in range(nodes):
                 for _ in quadratics.expand() if quadratics.is_open else ():
                     self._stages |= quadratics.stages
