@@ -7,7 +7,17 @@ from bench.markdown import Section
 from bench.results import Results
 
 PAGES = {
-    "performance.md": ["thin", "wide", "rules", "shelves", "prices", "batch", "fit", "review"],
+    "performance.md": [
+        "thin",
+        "wide",
+        "rules",
+        "shelves",
+        "mixtures",
+        "prices",
+        "batch",
+        "fit",
+        "review",
+    ],
     "benchmarks.md": ["memory", "files", "stopping", "stock", "decomposition", "biqmac"],
 }
 SECTIONS = [name for names in PAGES.values() for name in names]
