@@ -1,11 +1,30 @@
-"""Synergies from matrices and from NetworkX graphs."""
+"""A model's arguments from frames, matrices and NetworkX graphs."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
-from synmnl._common import Aligner, InputError, Labels, Notice, numbers, warn
+from synmnl._common import Aligner, Ids, InputError, Labels, Notice, numbers, warn
+
+Built = TypeVar("Built")
+
+
+def owning(build: Callable[..., Built]) -> Callable[..., Built]:
+    """`build`, on copies of a frame's ids and attributes, which may be views of the caller's
+    arrays. Polars owns its text, so the conversion of that can still wait."""
+
+    def built(*given: Any, products: Ids, attributes: dict[str, Any], **options: Any) -> Built:
+        ids: Any = products.source
+        if ids.dtype.is_integer():
+            products = Ids(ids.gather(np.arange(len(ids))))
+        own = {
+            name: each if str(each.table.cells[each.name].dtype) == "String" else np.asarray(each)
+            for name, each in attributes.items()
+        }
+        return build(*given, products=products, attributes=own, **options)
+
+    return built
 
 
 def matrix_synergies(boost: Any, size: int, aligner: Aligner) -> Any:

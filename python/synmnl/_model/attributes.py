@@ -1,5 +1,6 @@
 """The other columns of a catalogue, such as names, categories and stock."""
 
+import copy
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sized
@@ -32,10 +33,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
             column = aligner.entries(column, f"attribute {name!r}")
             if not isinstance(column, Sized) or isinstance(column, str) or len(column) != size:
                 raise InputError(f"attribute {name!r} needs one entry for each of {size} products")
-            # Cloning a Polars series is free, and shields the model as a copy does.
-            self._columns[name] = (
-                column.clone() if hasattr(column, "clone") else frozen(np.array(column))
-            )
+            self._columns[name] = _owned(column)
             if hasattr(column, "fault") and (fault := column.fault()) is not None:
                 self._faults[name] = fault
         if not all(isinstance(each, np.ndarray) for each in self._columns.values()):
@@ -104,6 +102,16 @@ class Attributes(Mapping[str, NDArray[Any]]):
 
 
 NO_ATTRIBUTES = Attributes({}, 0, Aligner())
+
+
+def _owned(column: Any) -> Any:
+    # Polars owns its text, and a clone is free. Its numbers may be a view of the caller's array.
+    if hasattr(column, "clone") and str(getattr(column, "dtype", "String")) == "String":
+        return column.clone()
+    values = np.asarray(column).copy()
+    if values.dtype == object and not {list, np.ndarray}.isdisjoint(map(type, values.flat)):
+        values = copy.deepcopy(values)  # such as a ladder in each cell
+    return frozen(values)
 
 
 def _convert_all() -> None:

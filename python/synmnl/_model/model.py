@@ -177,7 +177,7 @@ class Model:
             columns=columns,
             decimal=decimal,
             market_share=market_share,
-            build=cls,
+            build=adapters.owning(cls),
         )
 
     @classmethod
