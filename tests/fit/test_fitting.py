@@ -1,6 +1,9 @@
 """Fits of synthetic logs with a known truth, and of published logs."""
 
+import itertools
+
 import numpy as np
+import polars as pl
 import pytest
 
 from synmnl import ChoiceLog, InputError, Model, fit, read_choices, solve
@@ -184,6 +187,33 @@ def test_conditional_fit_warns_of_products_that_never_meet():
     offered = [[1, 1, 0, 0], [0, 0, 1, 1]]
     with pytest.warns(UserWarning, match="share no offer set.*: 0, 2"):
         fit(ChoiceLog.from_totals(offered, 9 * np.array(offered)), synergy=False)
+
+
+@quiet
+def test_a_log_with_no_best_fit_stops_early_and_says_why(monkeypatch):
+    """All the sales are in the cheapest week, so a higher sensitivity always fits better."""
+    weeks = {1: "abc", 2: "ac", 3: "abc", 5: "bc", 6: "ac", 7: "abc", 8: "a", 9: "ac"}
+    rows = [
+        (week, each, {"a": 13, "b": 4, "c": 9}[each] * (week == 1), 1 + 52 * (week == 1), week)
+        for week, products in weeks.items()
+        for each in products
+    ]
+    frame = pl.DataFrame(rows, ["week", "product", "units", "visitors", "price"], orient="row")
+    passes, improves = itertools.count(), acceleration._improves
+    monkeypatch.setattr(acceleration, "_improves", lambda *a: (next(passes), improves(*a))[1])
+    with pytest.warns(UserWarning, match="no step improved the fit"):
+        found = fit(ChoiceLog.from_frame(frame, price="price"))
+    assert next(passes) < 1000
+    assert np.all(found.sensitivity > 0)
+
+
+def test_an_iteration_that_goes_in_circles_is_stopped():
+    def advance(point):
+        return acceleration.Round(point, 0.0, point + 1)
+
+    last, ending = acceleration.fixed_point(advance, advance(np.zeros(1)), 0.1)
+    assert ending == "stalled"
+    assert last.point[0] < 100
 
 
 def test_stopping_short_is_warned_of(monkeypatch, star_log):

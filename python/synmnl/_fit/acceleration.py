@@ -1,17 +1,24 @@
 """Anderson's acceleration of an iteration that lowers a loss."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from synmnl._common import Floats
 
 _MAX_ROUNDS = 1000
+# Rounds without a lower loss or a shorter step, after which the iteration is going in circles.
+_PATIENCE = 50
 _MEMORY = 8
 _HALVINGS = 30
+# A step that still raises the loss after so many, and leads to a longer one, leads nowhere.
+_UPHILL = 4
 # A rise in the loss up to this is accepted: it is no larger than the penalties on the fit.
 _SLACK = 1e-3
+
+Ending = Literal["converged", "stalled", "limit"]
 
 
 class Round(NamedTuple):
@@ -26,26 +33,35 @@ class Round(NamedTuple):
 
 def fixed_point(
     advance: Callable[[Floats], Round], first: Round, tolerance: float
-) -> tuple[Round, bool]:
-    """Iterate until a step is within the tolerance. Returns the last round, and whether it was.
+) -> tuple[Round, Ending]:
+    """Iterate until a step is within the tolerance. Returns the last round, and why it is the last.
 
     `advance` may move its point to make it valid.
     """
-    history = [first]
-    for _ in range(_MAX_ROUNDS):
+    history, lowest, shortest, gained = [first], math.inf, math.inf, 0
+    for count in range(_MAX_ROUNDS):
         last = history[-1]
-        if np.abs(last.step).max() <= tolerance:
-            return last, True
+        if (length := np.abs(last.step).max()) <= tolerance:
+            return last, "converged"
+        if last.loss < lowest - _SLACK / _PATIENCE or length < 0.99 * shortest:
+            lowest, shortest, gained = min(lowest, last.loss), min(shortest, length), count
+        elif count - gained >= _PATIENCE:
+            return last, "stalled"
         if len(history) > 1 and _improves(trial := advance(_extrapolated(history)), last):
             history = [*history[-_MEMORY:], trial]
             continue
-        for halving in range(_HALVINGS):
-            if _improves(trial := advance(last.point + last.step / 2**halving), last):
-                break
-        else:
-            break
-        history = [last, trial]
-    return history[-1], False
+        if (shorter := _along_step(advance, last)) is None:
+            return last, "stalled"
+        history = [last, shorter]
+    return history[-1], "limit"
+
+
+def _along_step(advance: Callable[[Floats], Round], last: Round) -> Round | None:
+    for halving in range(_HALVINGS):
+        if _improves(trial := advance(last.point + last.step / 2**halving), last):
+            is_worse = trial.loss > last.loss and trial.step @ trial.step >= last.step @ last.step
+            return None if is_worse and halving >= _UPHILL else trial
+    return None
 
 
 def _extrapolated(history: list[Round]) -> Floats:

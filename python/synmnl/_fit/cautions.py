@@ -17,6 +17,10 @@ _EXAMPLES = 3
 _FEW_VISITS, _FEW_SALES = 0.05, 10
 
 NOT_CONVERGED = "the optimiser stopped at its iteration limit, short of the optimum"
+STALLED = (
+    "the optimiser stopped early, as no step improved the fit. The log may have no best fit, as "
+    "when nothing sold above some price, so do not rely on the estimates"
+)
 
 
 def about_unsold(sold: Floats, ids: Ids) -> Iterator[str]:

@@ -78,8 +78,9 @@ class Estimator:
             return finish(estimate, self._bound(estimate))
 
         with np.errstate(all="ignore"):  # a trial may overflow, and is then turned down
-            last, converged = fixed_point(advance, finish(start, bound), tolerance)
-        return self._valid(unpacked(last.image))._replace(loss=last.loss, converged=converged)
+            last, ending = fixed_point(advance, finish(start, bound), tolerance)
+        best = last.point if ending == "stalled" else last.image
+        return self._valid(unpacked(best))._replace(loss=last.loss, ending=ending)
 
     def choose(self, estimate: Coefficients, cost: Floats, *, afresh: bool = False) -> Coefficients:
         """One round that adds and drops pairs, while one gains more than its cost."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Floats, Indices, InputError, Ints, Mask
+from synmnl._fit.acceleration import Ending
 from synmnl._fit.samples import Observations, Sample
 
 MAX_PAIR_ENTRIES = 200_000_000
@@ -18,7 +19,7 @@ class Coefficients(NamedTuple):
     effects: Floats  # a row a product, and a column a price or feature
     active: Mask  # the other pairs have no boost
     loss: float = np.inf
-    converged: bool = True
+    ending: Ending = "converged"
 
     @property
     def parameters(self) -> tuple[Floats, Floats, Floats]:

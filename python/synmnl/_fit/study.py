@@ -144,6 +144,6 @@ class Study:
                 sensitivity,
             ),
         ]
-        if not self.selection.estimate.converged:
-            messages.append(cautions.NOT_CONVERGED)
+        if (ending := self.selection.estimate.ending) != "converged":
+            messages.append(cautions.STALLED if ending == "stalled" else cautions.NOT_CONVERGED)
         return tuple(messages)
