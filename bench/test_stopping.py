@@ -1,9 +1,11 @@
-"""How soon a hard solve stops, at `time_limit` and on Ctrl-C."""
+"""How soon each function that searches stops, at `time_limit` and on Ctrl-C."""
 
 import os
 import signal
 import threading
 import time
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -35,6 +37,104 @@ SOLVES = sized(_ALL_SOLVES, _ALL_SOLVES[:2])
 each_solve = pytest.mark.parametrize(
     ("case", "name", "options"), SOLVES, ids=[f"{case}, {name}" for case, name, _ in SOLVES]
 )
+
+
+def _store(n, graph="sparse"):
+    return Case(graph, n, "contested", 8 if graph == "sparse" else 0).builder()()
+
+
+def _chain(stores, n, graph="sparse"):
+    model, rng = _store(n, graph), np.random.default_rng(0)
+    source, target, boost = model.synergies
+    taste = rng.lognormal(0, 0.5, (stores, n))
+    synergies = source, target, boost * taste[:, target]
+    return synmnl.Mixture.from_arrays(
+        model.profit, model.weight * taste, synergies, no_purchase=model.no_purchase
+    )
+
+
+def _ranked(n, graph, count):
+    return partial(synmnl.best_assortments, _store(n, graph), count)
+
+
+def _priced(n, graph, rungs=0, own=False, response=False):
+    price, terms = 100.0 + np.arange(n) % 7, {"sensitivity": 0.05}
+    if rungs:
+        steps = np.linspace(0.8, 1.2, rungs)
+        terms = {"response": steps**-5} if response else terms
+        terms["ladder"] = steps * (price[:, None] if own else 100)
+    return partial(synmnl.solve_prices, _store(n, graph), price=price, **terms)
+
+
+def _batch():
+    model = _store(2_000)
+    return partial(synmnl.solve_batch, model, profit=model.profit * [[1], [1.1]], threads=2)
+
+
+def _many():
+    return partial(synmnl.solve_many, [_store(2_000), _store(2_001)], threads=2)
+
+
+def _stock(n, graph):
+    model = _store(n, graph)
+    sales = model.purchase_probabilities(np.ones(n, np.bool_))
+    stock = np.where(np.arange(n) % (n // 200) == 0, 500 * sales, np.inf)
+    return partial(synmnl.plan_stock, model, customers=1000, stock=stock)
+
+
+def _about(name, n, graph):
+    """Of a solution under 20 budgets at once, which are hard to meet even without synergy."""
+    model, usage = _store(n, graph), np.random.default_rng(0).uniform(1, 5, (20, n))
+    rules = [synmnl.Limit(each, at_most=n / 2) for each in usage] if n <= SPARSE.n else []
+    solution = synmnl.solve(model, constraints=rules, time_limit=0.5)
+    if name == "explain":
+        return partial(synmnl.explain, model, solution)
+    from matplotlib.figure import Figure
+
+    draw, ax = getattr(synmnl.plot, name), Figure().subplots()
+    return lambda time_limit: draw(model, solution, ax=ax, time_limit=time_limit or 1e6)
+
+
+def _mixture(*shape, **rules):
+    return partial(synmnl.solve, _chain(*shape), **rules)
+
+
+def _ranges(*shape, **options):
+    return partial(synmnl.plan_ranges, _chain(*shape), 4, **options)
+
+
+# Each gives a function of `time_limit`. Where that is for each solve, all run side by side.
+_ALL_CALLS = {
+    "`best_assortments`, 1,000 of a sparse 2,000": partial(_ranked, 2_000, "sparse", 1000),
+    "`solve_batch`, 2 of a sparse 2,000": _batch,
+    "`solve_many`, 2 of a sparse 2,000": _many,
+    "`plan_stock`, a sparse 2,000": partial(_stock, 2_000, "sparse"),
+    "`solve_prices`, a sparse 2,000, 10 rungs": partial(_priced, 2_000, "sparse", 10),
+    "`solve`, 50 stores of a sparse 2,000": partial(_mixture, 50, 2_000),
+    "`plan_ranges`, 50 stores of a sparse 2,000": partial(_ranges, 50, 2_000),
+    "`explain`, a sparse 2,000, 20 limits": partial(_about, "explain", 2_000, "sparse"),
+    "`size_curve`, the same": partial(_about, "size_curve", 2_000, "sparse"),
+    "`newton_steps`, the same": partial(_about, "newton_steps", 2_000, "sparse"),
+    "`size_curve`, a tree of 1,000,000": partial(_about, "size_curve", 10**6, "tree"),
+    "`best_assortments`, 300 of a tree of 30,000": partial(_ranked, 30_000, "tree", 300),
+    "`plan_stock`, a tree of 300,000": partial(_stock, 300_000, "tree"),
+    "`solve_prices`, a tree of 2,000,000, 100 rungs": partial(_priced, 2 * 10**6, "tree", 100),
+    "`solve_prices`, a tree of 200,000, 100 rungs each": partial(
+        _priced, 200_000, "tree", 100, own=True
+    ),
+    "`solve_prices`, a tree of 2,000,000, 100 responses": partial(
+        _priced, 2 * 10**6, "tree", 100, response=True
+    ),
+    "`solve`, 500 stores of a tree of 5,000, at most 500": partial(
+        _mixture, 500, 5_000, "tree", max_products=500
+    ),
+    "`plan_ranges`, the same, nested": partial(
+        _ranges, 500, 5_000, "tree", max_products=500, nested=True
+    ),
+}
+CALLS = dict(list(_ALL_CALLS.items())[: sized(None, 7)])
+
+each_call = pytest.mark.parametrize("name", CALLS)
 each_moment = pytest.mark.parametrize("moment", MOMENTS)
 
 
@@ -48,9 +148,22 @@ def limited_solve(build, options, seconds):
     return job
 
 
+def limited_call(name, seconds):
+    warnings.simplefilter("ignore")
+    call = CALLS[name]()
+    return lambda: bool(call(time_limit=seconds))
+
+
 def interrupted_solve(build, options, seconds):
-    """The job returns the seconds from when the signal was due to when it was raised."""
-    model = build()
+    return _interrupted(partial(synmnl.solve, build(), **options), seconds)
+
+
+def interrupted_call(name, seconds):
+    return _interrupted(partial(CALLS[name](), time_limit=None), seconds)
+
+
+def _interrupted(call, seconds):
+    """The job returns the seconds from when the signal was due until all searching had stopped."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
 
     def job():
@@ -58,8 +171,10 @@ def interrupted_solve(build, options, seconds):
         threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             while True:
-                synmnl.solve(model, **options)
+                call()
         except KeyboardInterrupt:
+            for worker in (each for each in threading.enumerate() if "synmnl_" in each.name):
+                worker.join()
             return time.perf_counter() - due
 
     return job
@@ -87,6 +202,23 @@ def test_ctrl_c(record, case, name, options, moment):
     record(case=f"{case}, {name}", stop="signal", moment=moment, late=late)
 
 
+@each_moment
+@each_call
+def test_time_limit_of_a_call(record, name, moment):
+    run = isolated(limited_call, name, moment, cap=moment + PATIENCE)
+    assert run.capped or run.value
+    record(case=name, stop="limit", moment=moment, late=min(run.seconds - moment, PATIENCE))
+
+
+@each_moment
+@each_call
+def test_ctrl_c_in_a_call(record, name, moment):
+    run = isolated(interrupted_call, name, moment, cap=moment + PATIENCE)
+    late = PATIENCE if run.capped else run.value
+    assert late >= 0
+    record(case=name, stop="signal", moment=moment, late=late)
+
+
 def report(rows):
     def cell(case, stop, moment):
         late = where(rows, case=case, stop=stop, moment=moment)[0]["late"]
@@ -95,8 +227,10 @@ def report(rows):
         return "early" if late < 0 else duration(late, capped=late == PATIENCE)
 
     def worst(stop):
-        late = max(0.0, *(row["late"] or 0.0 for row in where(rows, stop=stop)))
-        return duration(late, capped=late == PATIENCE), "at most 1 s", late <= 1
+        own = [(row["late"] or 0.0, row["moment"]) for row in where(rows, stop=stop)]
+        late, target = max(0.0, *(each for each, _ in own)), "at most 0.25 s or 10%"
+        is_met = all(each <= max(0.25, moment / 10) for each, moment in own)
+        return duration(late, capped=late == PATIENCE), target, is_met
 
     stops = {"limit": "`time_limit={:g}`", "signal": "Ctrl-C at {:g} s"}
     columns = [(stop, moment) for stop in stops for moment in MOMENTS]
@@ -105,7 +239,8 @@ def report(rows):
         for case in dict.fromkeys(row["case"] for row in rows)
     ]
     blocks = [
-        "How long after its limit, or after a SIGINT, `solve` returns, in a new process.",
+        "How long after its limit, or after a SIGINT, a function returns, in a new process. It is "
+        "`solve` where none is named. All the catalogues are synthetic and contested.",
         table(["Solve", *(stops[stop].format(moment) for stop, moment in columns)], body),
     ]
     targets = [

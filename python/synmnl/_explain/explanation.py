@@ -1,7 +1,8 @@
 """The explanation of a solution."""
 
+import time
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from synmnl._common import Floats, Mask, Versioned, at_least_zero
 from synmnl._explain.comparison import Baseline, baseline
 from synmnl._model import Catalogue, Model, compiled, main_partners
 from synmnl._model.rules import allowed_changes, compile_rules
-from synmnl._solve import Effort, Solution, check_pair, demand_of, origin
+from synmnl._solve import Effort, Interrupted, Solution, check_pair, demand_of, origin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,16 +103,26 @@ def explain(
     Parameters
     ----------
     time_limit
-        Seconds for that solve. If they run out, the comparison is left out.
+        Seconds for it all. If they run out, the comparison is left out.
 
     Raises
     ------
     InputError
         If the solution is not one of this model.
     """
+    began = time.monotonic()
     check_pair(model, solution)
     seconds = None if time_limit is None else at_least_zero(time_limit, "time_limit")
-    return explained(solution, baseline(solution, Effort(seconds)))
+    figures = explained(solution, None)
+    if seconds is not None:
+        seconds -= time.monotonic() - began
+    try:
+        blind = baseline(solution, Effort(seconds, patience=0))
+    except KeyboardInterrupt:
+        raise Interrupted(figures) from None
+    if blind is None:
+        return figures
+    return replace(figures, baseline_offered=blind.offered, baseline_profit=blind.expected_profit)
 
 
 def explained(solution: Solution, blind: Baseline | None) -> Explanation:

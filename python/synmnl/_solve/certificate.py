@@ -76,5 +76,5 @@ class Certificate:
         """Takes numbers, or the arrays of a batch. `reason` is the status without a proof."""
         words, is_proven = (reason, "optimal"), within(TOLERANCE, profit, bound)
         if isinstance(is_proven, np.ndarray):
-            return np.array(words, "U10").take(is_proven)  # with room for "time_limit"
+            return np.array(words, "U11").take(is_proven)  # with room for any status
         return words[bool(is_proven)]

@@ -7,7 +7,7 @@ from synmnl._model.decomposition import TreeDecomposition
 
 
 class Effort(NamedTuple):
-    """As `solve` takes them. They are checked when they are used."""
+    """As `solve` takes them, but for the last. They are checked when they are used."""
 
     time_limit: float | None = None
     gap: float | None = None
@@ -17,6 +17,8 @@ class Effort(NamedTuple):
     decomposition: TreeDecomposition | None = None
     verify: bool = False
     progress: bool = False
+    # Seconds for a first assortment under any time limit, since without one there is no result.
+    patience: float = 0.5
 
     def budget(self) -> Budget:
         """This starts the clock."""

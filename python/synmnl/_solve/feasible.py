@@ -16,7 +16,9 @@ _MAX_NAMED = 12
 _PATIENCE = 5.0
 
 
-def feasible_assortment(model: Compiled, rules: CompiledRules, budget: Budget) -> Mask:
+def feasible_assortment(
+    model: Compiled, rules: CompiledRules, budget: Budget, patience: float = 0.5
+) -> Mask:
     """Today's range or the included products alone, if that will do."""
     if rules.current is not None and rules.obeyed_by(rules.current):
         return rules.current.copy()
@@ -26,8 +28,7 @@ def feasible_assortment(model: Compiled, rules: CompiledRules, budget: Budget) -
     included: Mask = fixed == IN
     if rules.obeyed_by(included):
         return included
-    # Without an assortment there is nothing to return, so this may overrun a tiny time limit.
-    patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
+    patient = budget.lasting(max(budget.context.seconds_left(), patience))
     found, bound, _ = _search(rules.rows, fixed, patient)
     if found is not None:
         return found
@@ -53,6 +54,8 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
     count = len(rows.lower)
 
     def clashes(chosen: list[int]) -> bool:
+        if budget.context.seconds_left() <= 0:
+            return False
         active = np.isin(np.arange(count + len(pinned)), chosen)
         some = all_free(model.size)
         some[pinned] = np.where(active[count:], fixed[pinned], FREE)

@@ -18,11 +18,17 @@ Start = Solution | Entries | None
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve, with the best result so far or None."""
+    """Ctrl-C during a solve. `solution` is its result so far, or None.
 
-    def __init__(self, solution: Any = None) -> None:
-        super().__init__()
+    From `best_assortments` that is the best, and `args` has them all.
+    """
+
+    def __init__(self, solution: Any = None, *runners_up: Solution) -> None:
+        super().__init__(*(() if solution is None else (solution, *runners_up)))
         self.solution = solution
+
+    def __str__(self) -> str:
+        return ""
 
 
 class Driver(ABC):
@@ -66,7 +72,10 @@ class Driver(ABC):
         try:
             offered = None if start is None else self._if_feasible(start)
             if offered is None:
-                self.begin(feasible_assortment(self.demand, self.rules, self.budget), False)
+                first = feasible_assortment(
+                    self.demand, self.rules, self.budget, self.effort.patience
+                )
+                self.begin(first, False)
             else:
                 self.begin(offered, True)
             if self.effort.progress:

@@ -1,5 +1,6 @@
 """The extra solves behind a curve, and its points."""
 
+import math
 import time
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from synmnl._common import Floats, InputError, Mask, SynmnlError, at_least_zero
 from synmnl._model import Model
 from synmnl._model.rules import Rules, compile_rules
-from synmnl._solve import Effort, Solution, optimise, origin
+from synmnl._solve import Effort, Interrupted, Solution, optimise, origin
 from synmnl.plot._style import BLUE
 
 # On a big catalogue, a solve for a picture need be no closer than the eye can tell.
@@ -19,30 +20,34 @@ _SHARES = np.array([0, 0.25, 0.5, 0.1, 0.75, 0.04, 0.17, 0.37, 0.62, 0.87])
 
 
 class Solves:
-    """Solves that share one time limit, of which none may take over a third."""
+    """Solves that share one time limit, of which none may take over a third.
+
+    The clock starts with the first, and so not while Matplotlib loads.
+    """
 
     def __init__(self, time_limit: float) -> None:
         self._seconds = at_least_zero(time_limit, "time_limit")
-        self._spent = 0.0
+        self._deadline = math.inf
 
     @property
     def seconds_left(self) -> float:
-        return self._seconds - self._spent
+        return min(self._seconds, self._deadline - time.monotonic())
 
     def best(self, model: Model, rules: Rules, start: Mask) -> Solution | None:
         """None if no assortment obeys the rules, or there is no time to find one."""
         if self.seconds_left <= 0:
             return None
-        began, seconds = time.monotonic(), min(self.seconds_left, self._seconds / 3)
+        self._deadline = min(self._deadline, time.monotonic() + self._seconds)
+        seconds = min(max(self.seconds_left, 0), self._seconds / 3)
         gap = GAP if len(model) > _SMALL else None
         try:
-            return optimise(model, rules, Effort(seconds, gap), start)
+            return optimise(model, rules, Effort(seconds, gap, patience=0), start)
         except InputError:
             raise
         except SynmnlError:
             return None
-        finally:
-            self._spent += time.monotonic() - began
+        except Interrupted:  # its solution is for other rules or numbers than the caller's
+            raise Interrupted from None
 
 
 def may_offer_nothing(solution: Solution) -> bool:

@@ -15,6 +15,8 @@ from synmnl._solve.batch.levels import BatchLevels
 from synmnl._solve.batch.together import together
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.effort import Effort
+from synmnl._solve.run import Interrupted
+from synmnl._solve.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +28,7 @@ class BatchSolution(Versioned):
     offered
         Boolean, of shape (scenarios, products).
     expected_profit, upper_bound, status
-        As in `Solution`.
+        As in `Solution`. After Ctrl-C, a scenario with no assortment yet has a profit of NaN.
     """
 
     __module__ = "synmnl"  # for pickles to name
@@ -99,15 +101,29 @@ def solve_batch(
     budget = budget_of(threads, None, memory_limit)
     scenarios = Scenarios(checked_model(model), profit, weight, no_purchase)
     rules = compile_rules(model, Rules(include, exclude, min_products, max_products, constraints))
-    found = together(scenarios, rules, budget) if time_limit is None and gap is None else None
+    try:
+        found = together(scenarios, rules, budget) if time_limit is None and gap is None else None
+    except KeyboardInterrupt:  # which may hold the solution of some scenario that gave a guess
+        raise Interrupted from None
     if found is None:
         scenarios.audit(budget.context)
         nothing = np.zeros((scenarios.count, len(model)), np.bool_)
-        found = BatchLevels(nothing, np.zeros(scenarios.count), scenarios.no_purchase)
+        earned = 0.0 if rules.obeyed_by(np.zeros(len(model), np.bool_)) else np.nan
+        found = BatchLevels(nothing, np.full(scenarios.count, earned), scenarios.no_purchase)
     offered, profits, bounds = found.offered, found.profit, found.upper_bound
-    status = Certificate.statuses(profits, bounds)
+    status = Certificate.statuses(profits, bounds, "interrupted")  # until a solve says otherwise
+    batch = BatchSolution(frozen(offered), frozen(profits), frozen(bounds), frozen(status), model)
+
+    def keep(row: int, alone: Solution) -> None:
+        if alone.status != "interrupted" or not alone.expected_profit < profits[row]:
+            offered[row], profits[row] = alone.offered, alone.expected_profit
+            bounds[row], status[row] = alone.upper_bound, alone.status
+
+    if found.is_interrupted:
+        raise Interrupted(batch)
     if rows := np.flatnonzero(status != "optimal").tolist():
-        for row, alone in apart(scenarios, rows, rules.given, Effort(time_limit, gap), budget):
-            offered[row], status[row] = alone.offered, alone.status
-            profits[row], bounds[row] = alone.expected_profit, alone.upper_bound
-    return BatchSolution(frozen(offered), frozen(profits), frozen(bounds), frozen(status), model)
+        try:
+            apart(scenarios, rows, rules.given, Effort(time_limit, gap), budget, keep)
+        except KeyboardInterrupt:
+            raise Interrupted(batch) from None
+    return batch

@@ -12,6 +12,8 @@ from synmnl._solve.single.methods import MARGIN, Step
 class BatchLevels:
     """Each scenario's incumbent and bound. One that is done has the level NaN."""
 
+    is_interrupted = False
+
     def __init__(self, offered: Mask, profit: Floats, no_purchase: Floats) -> None:
         self.offered = offered
         self.profit = profit

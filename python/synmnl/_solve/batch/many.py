@@ -1,9 +1,9 @@
 """Solving many catalogues side by side, on threads, processes or a Dask cluster."""
 
-import concurrent.futures
+import math
 from collections.abc import Generator, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import closing
+from contextlib import ExitStack, closing
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar, overload
 
@@ -11,7 +11,9 @@ from synmnl._common import InputError, cores, whole
 from synmnl._model import Model, checked_model
 from synmnl._model.rules import Rules
 from synmnl._solve.api import Optimiser, check_effort, optimise
+from synmnl._solve.batch.apart import stoppable_pool
 from synmnl._solve.effort import Effort
+from synmnl._solve.run import Interrupted
 from synmnl._solve.solution import Solution, with_model
 
 K = TypeVar("K", bound=Hashable)
@@ -61,8 +63,8 @@ def solve_many(
         Give a model's exception in place of its solution, and go on with the others.
     **options
         Those of `solve`, for every model, except `decomposition`, `start` and `progress`.
-        `time_limit` and `memory_limit` hold for each solve. `threads` is the total; with an
-        executor it is for each solve, and 1 by default.
+        `time_limit` holds for each solve. `threads` and `memory_limit` are totals. With an executor
+        they are for each solve: by default 1 thread, and a worker's share of the memory.
 
     Returns
     -------
@@ -96,10 +98,20 @@ def solve_many(
         outcomes = _raising(outcomes)
     if lazy:
         return (result for _, result in outcomes)
-    results = dict(outcomes)
-    if isinstance(models, Mapping):
-        return {key: results[key] for key in models}
-    return [results[position] for position in range(len(results))]
+    results: dict[Any, Any] = {}
+
+    def shaped() -> Any:
+        if isinstance(models, Mapping):
+            return {key: results.get(key) for key in models}
+        assert isinstance(models, Sized)
+        return [results.get(position) for position in range(len(models))]
+
+    try:
+        with closing(outcomes):
+            results.update(outcomes)
+    except KeyboardInterrupt:
+        raise Interrupted(shaped()) from None
+    return shaped()  # type: ignore[no-any-return]
 
 
 def check_options(rules: Rules, effort: Effort) -> None:
@@ -120,28 +132,37 @@ def solve_jobs(
     in_order: bool = False,
 ) -> Outcomes:
     """Yield each job's key with its result, as they finish or else in order."""
-    own, threads = None, effort.threads
-    if executor is None:
-        total = threads or cores()
-        workers = min(total, count or total, in_flight or total)
-        executor = own = concurrent.futures.ThreadPoolExecutor(workers, "synmnl")
-        threads = total // workers
-    in_flight = in_flight or _IN_FLIGHT_A_WORKER * _workers(executor)
     pending: dict[Future[Solution], Job] = {}
-    try:
-        while True:
-            for job in islice(jobs, in_flight - len(pending)):
-                pending[_submit(executor, job, effort._replace(threads=threads or 1))] = job
-            if not pending:
-                return
-            for future in _finished(list(islice(pending, 1 if in_order else None))):
-                job = pending.pop(future)
-                yield job.key, _result(future, job)
-    finally:
-        for future in pending:
-            future.cancel()
-        if own is not None:
-            own.shutdown(wait=not pending)
+    with ExitStack() as stack:
+        own = None
+        if executor is None:
+            total = effort.threads or cores()
+            most = min(count or math.inf, in_flight or math.inf)
+            workers = int(min(total, most))
+            executor = own = stack.enter_context(stoppable_pool(workers))
+            # Fewer threads than cores get no more memory each, so that they cannot change a method.
+            memory = effort.budget().memory / min(max(total, cores()), most)
+            effort = effort._replace(threads=total // workers, memory_limit=memory)
+        elif effort.memory_limit is None and (local := getattr(executor, "_max_workers", None)):
+            effort = effort._replace(
+                memory_limit=effort.budget().memory / min(local, count or local)
+            )
+        effort = effort._replace(threads=effort.threads or 1)
+        in_flight = in_flight or _IN_FLIGHT_A_WORKER * _workers(executor)
+        try:
+            while True:
+                for job in islice(jobs, in_flight - len(pending)):
+                    pending[_submit(executor, job, effort)] = job
+                if not pending:
+                    return
+                for future in _finished(list(islice(pending, 1 if in_order else None))):
+                    job = pending.pop(future)
+                    yield job.key, _result(future, job)
+        finally:
+            for future in pending:
+                future.cancel()
+            if own is not None and not pending:
+                own.shutdown()
 
 
 def _submit(executor: Executor, job: Job, effort: Effort) -> Future[Solution]:
@@ -172,6 +193,8 @@ def _result(future: Future[Solution], job: Job) -> Solution | Exception:
         return with_model(future.result(), job.model)
     except Exception as error:
         return error
+    except Interrupted:  # a worker's own, whose solution is not the caller's result
+        raise Interrupted from None
 
 
 def _raising(outcomes: Outcomes) -> Outcomes:

@@ -44,7 +44,10 @@ def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> Batc
         if fixed is not None:
             offered, _, _, profit, _ = best(np.zeros(count), (fixed == IN).astype(np.int8))
         levels = BatchLevels(offered, profit, scenarios.no_purchase)
-    converge(lambda delta: [best(delta, fixed)], levels, guess)
+    try:
+        converge(lambda delta: [best(delta, fixed)], levels, guess)
+    except KeyboardInterrupt:
+        levels.is_interrupted = True
     # Where rounding may have had a say, a single solve looks closer.
     cancelled = scenarios.losses / scenarios.no_purchase
     doubtful = turnover / MAX_CANCELLATION > np.abs(levels.profit) / (1 + cancelled)

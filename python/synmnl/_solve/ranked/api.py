@@ -1,6 +1,7 @@
 """The best few assortments, each well apart from those before it."""
 
 import math
+import time
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
@@ -21,12 +22,15 @@ from synmnl._quadratic.constrained import find_feasible
 from synmnl._solve.api import driver_for
 from synmnl._solve.certificate import Certificate
 from synmnl._solve.effort import Effort
+from synmnl._solve.run import Interrupted
 from synmnl._solve.single.methods import LevelTerms
 from synmnl._solve.solution import Solution
 
 MAX_COUNT = 1000
 # A start is looked for around the best assortment, and around so many of the latest.
 _LATEST = 2
+# Once the time is up, a few more are still found for a small catalogue, at a millisecond each.
+_FEW, _SMALL = 10, 100
 
 
 def best_assortments(
@@ -49,7 +53,8 @@ def best_assortments(
     """The best assortment, then the best that differs from it, and so on.
 
     Each has its own status, and its bound is on the assortments that differ enough from those
-    before it. The list is shorter than `count` if the rules allow no more.
+    before it. The list is shorter than `count` if the rules allow no more, or, with a warning, if
+    time runs out.
 
     Parameters
     ----------
@@ -65,13 +70,24 @@ def best_assortments(
         raise InputError(f"count must be at most {MAX_COUNT:,}, not {count:,}")
     given = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
     rules = compile_rules(checked_model(typical(model)), given)
-    ranking = _Ranking(model, rules, whole(differ_by, "differ_by", 1))
-    while (left := count - len(ranking.found)) > 0:
-        # Each takes up to twice its share of the time, since most need far less.
-        own = budget.lasting(max(budget.context.seconds_left(), 0) * 2 / (left + 1))
-        if not ranking.extend(own, gap):
-            break
-    return _in_order(ranking.found, gap)
+    ranking = _Ranking(model, rules, whole(differ_by, "differ_by", 1), budget)
+    found = ranking.found
+    try:
+        while len(found) < count:
+            seconds = max(budget.context.seconds_left(), 0)
+            if not seconds and len(found) >= (_FEW if len(model.products) <= _SMALL else 1):
+                ranking.warn_of_more()
+                break
+            # Each takes up to twice its share of the time, since most need far less. The first few
+            # matter most, and take more.
+            share = max(2 / (count - len(found) + 1), 0.5 / (len(found) + 1))
+            if not ranking.extend(budget.lasting(seconds * share), gap):
+                break
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted) and stop.solution is not None:
+            found.append(stop.solution)
+        raise Interrupted(*_in_order(found, gap)) from None
+    return _in_order(found, gap)
 
 
 def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
@@ -88,12 +104,13 @@ def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
 def _under(earlier: Solution, later: Solution, gap: float) -> Solution:
     """The later one, with the bound of the earlier."""
     certificate = Certificate(later.offered, later.expected_profit, gap, earlier.upper_bound)
-    status = certificate.status(late=earlier.status == "time_limit")
+    status = certificate.status(earlier.status == "time_limit", earlier.status == "interrupted")
     return replace(later, upper_bound=certificate.upper_bound(), status=status)
 
 
 class _Ranking:
-    def __init__(self, model: Catalogue, rules: CompiledRules, apart: int) -> None:
+    def __init__(self, model: Catalogue, rules: CompiledRules, apart: int, budget: Budget) -> None:
+        self._deadline = budget.deadline + 0.1  # for finding starts
         self._model, self._rules, self._apart = model, rules, apart
         self._rows = [] if rules.rows is None else [rules.rows]
         self._flips: dict[int, Ints] = {}
@@ -108,8 +125,13 @@ class _Ranking:
             if (start := self._start(rules, budget)) is None:
                 return False
             rules = rules._replace(fixed=self._narrowed(start, budget))
-        self.found.append(driver_for(self._model, rules, Effort(gap=gap), budget).run(start))
+        # Without the first there is no result, so it may look for a start for all of the time.
+        effort = Effort(gap=gap, patience=max(self._deadline - time.monotonic(), Effort().patience))
+        self.found.append(driver_for(self._model, rules, effort, budget).run(start))
         return True
+
+    def warn_of_more(self) -> None:
+        warn(f"time ran out after {len(self.found):,} assortments, and there may be more")
 
     def _start(self, rules: CompiledRules, budget: Budget) -> Mask | None:
         """A good assortment that obeys the rules, and is far enough from those found."""
@@ -120,10 +142,10 @@ class _Ranking:
         if starts:
             return max(starts, key=self._model.expected_profit)
         fixed = all_free(earlier.shape[1]) if rules.fixed is None else rules.fixed
-        patient = budget.lasting(max(budget.context.seconds_left(), 0.5))
+        patient = budget.lasting(max(self._deadline - time.monotonic(), 0))
         found, bound, _ = find_feasible(rules.rows, fixed, patient)
         if found is None and bound > -math.inf:
-            warn(f"time ran out after {len(earlier):,} assortments, and there may be more")
+            self.warn_of_more()
         return found
 
     def _away(self, base: int, earlier: Mask) -> Mask:

@@ -40,6 +40,8 @@ class Generation:
         self._model, self._stocks, self._deadline = model, stocks, deadline
         self._rules, self._effort = rules, effort
         self._last: Solution | None = None
+        # The plan takes a pass over the catalogue for each assortment, so time is kept for that.
+        self._end, self._pass = deadline, math.inf
         self.bound, self.multipliers = math.inf, np.zeros(len(stocks.supply))
         first = self._best_at(self.multipliers)
         # The size of the terms of a profit, to which its rounding is relative.
@@ -53,7 +55,9 @@ class Generation:
 
     def add(self, offered: Mask, charge: float = 0.0) -> tuple[bool, Floats]:
         """Let the mix use an assortment, less any `charge`. Returns if it is new, and its sales."""
+        began = time.monotonic()
         sales = self._model.purchase_probabilities(offered)
+        self._pass = min(self._pass, time.monotonic() - began)
         profit, sales = float(self._model.profit @ sales) - charge, sales[self._stocks.products]
         self._most = np.maximum(self._most, sales)
         return self._master.add(offered, profit, sales), sales
@@ -73,7 +77,7 @@ class Generation:
         if mix is None:
             raise SynmnlError("HiGHS cannot plan this: the sales and stocks are too far apart")
         while mix is not None:
-            self.mix = mix
+            self.mix, self._deadline = mix, self._end - len(mix.shares) * self._pass
             if self.within(gap) or self.bound < floor or self.out_of_time():
                 return
             # If the master's own multipliers bring nothing new, no assortment can improve the mix.

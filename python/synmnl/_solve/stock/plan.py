@@ -25,8 +25,8 @@ class StockPlan(Versioned):
     upper_bound
         No plan earns more per customer.
     status
-        "optimal" if the bound is within a relative 1e-9, "time_limit" if time ran out first, and
-        otherwise "gap".
+        "optimal" if the bound is within a relative 1e-9, "time_limit" if time ran out first,
+        "interrupted" after Ctrl-C, and otherwise "gap".
     bid_prices
         For each product, what one more unit of stock adds to the total profit, at the margin.
     expected_sales

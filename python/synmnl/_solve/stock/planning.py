@@ -22,6 +22,7 @@ from synmnl._model import Model, checked_model, compiled
 from synmnl._model.rules import Constraint, Rules, compile_rules
 from synmnl._solve.certificate import TOLERANCE, Certificate
 from synmnl._solve.effort import Effort
+from synmnl._solve.run import Interrupted
 from synmnl._solve.stock.generation import Generation, Stocks
 from synmnl._solve.stock.plan import StockPlan
 
@@ -88,12 +89,29 @@ def optimise_stock(
     rules = compile_rules(model, given)
     options = rules.given, effort._replace(gap=None), deadline
 
-    search, nothing = Generation(model, stocks, *options), np.zeros(len(model), np.bool_)
-    starts = [nothing] if rules.obeyed_by(nothing) else _within(model, stocks, *options)
-    for offered in starts:
-        search.add(offered)
-    search.run(gap)
+    search, nothing = None, np.zeros(len(model), np.bool_)
+    try:
+        search = Generation(model, stocks, *options)
+        starts = [nothing] if rules.obeyed_by(nothing) else _within(model, stocks, *options)
+        for offered in starts:
+            search.add(offered)
+        search.run(gap)
+        return _plan(model, customers, units, stocks, search, gap, False)
+    except KeyboardInterrupt:
+        if search is None or not hasattr(search, "mix"):
+            raise Interrupted from None
+        raise Interrupted(_plan(model, customers, units, stocks, search, gap, True)) from None
 
+
+def _plan(
+    model: Model,
+    customers: float,
+    units: Floats,
+    stocks: Stocks,
+    search: Generation,
+    gap: float,
+    interrupted: bool,
+) -> StockPlan:
     assortments, shares = search.mix.assortments, search.mix.shares
     sales, multipliers = np.zeros((2, len(model)))
     for offered, share in zip(assortments, shares, strict=True):
@@ -106,7 +124,9 @@ def optimise_stock(
         shares=frozen(shares),
         expected_profit=profit,
         upper_bound=bound,
-        status=Certificate(assortments, profit, gap, bound).status(late=search.out_of_time()),
+        status=Certificate(assortments, profit, gap, bound).status(
+            search.out_of_time(), interrupted
+        ),
         bid_prices=frozen(multipliers),
         expected_sales=frozen(sales * customers),
         customers=customers,
