@@ -1,5 +1,6 @@
 """Peak memory, and the largest catalogues, each solved once in a new process."""
 
+import numpy as np
 import pytest
 
 import synmnl
@@ -35,6 +36,21 @@ GRAPHS = [
     BAGS,
     *LARGEST,
 ]
+
+# At the stated limit of rungs.
+PRICED = Case("tree", 2 * MILLION, "retail")
+LADDERS = {"one ladder of 100 rungs": False, "100 rungs for each product": True}
+
+
+def ladder_solve(own):
+    model, price = PRICED.builder()(), 100.0 + np.arange(PRICED.n) % 7
+    ladder = np.linspace(0.8, 1.2, 100) * (price[:, None] if own else 100)
+
+    def job():
+        solution = synmnl.solve_prices(model, price=price, sensitivity=0.05, ladder=ladder)
+        return proven(solution), None, solution.method
+
+    return job
 
 
 def label(case, options):
@@ -88,6 +104,12 @@ def test_graph(record, case, options):
     record(**row_of(case, options, run))
 
 
+@pytest.mark.parametrize("name", LADDERS)
+def test_ladder(record, name):
+    run = isolated(ladder_solve, LADDERS[name])
+    record(**row_of(PRICED, {}, run) | {"case": f"{PRICED}, prices from {name}"})
+
+
 def report(rows):
     def peak(case, options=None):
         return where(rows, case=label(case, options or {}))[0]["peak"]
@@ -105,6 +127,10 @@ def report(rows):
     states = (BAGS[0].n - WIDTH + 1) * 2**WIDTH
     tables = (peak(*BAGS) - states / 8) / (8 * 2**WIDTH)
     targets.append(at_most(f"{BAGS[0]}: memory past 1 bit a state", tables, LIVE_TABLES, " tables"))
+    for name, own in LADDERS.items():
+        for row in where(rows, case=f"{PRICED}, prices from {name}"):
+            extra = row["peak"] / PRICED.n - 800 * own
+            targets.append(at_most(f"{row['case']}: memory past the ladder", extra, 250, " bytes"))
     for work in (label(*each) for each in [(LONGEST, {}), *LARGEST]):
         (row,) = where(rows, case=work)
         took = duration(row["seconds"], row["capped"])

@@ -119,6 +119,7 @@ _ALL_CALLS = {
     "`best_assortments`, 300 of a tree of 30,000": partial(_ranked, 30_000, "tree", 300),
     "`plan_stock`, a tree of 300,000": partial(_stock, 300_000, "tree"),
     "`solve_prices`, a tree of 2,000,000, 100 rungs": partial(_priced, 2 * 10**6, "tree", 100),
+    "`solve_prices`, a tree of 2,000,000": partial(_priced, 2 * 10**6, "tree"),
     "`solve_prices`, a tree of 200,000, 100 rungs each": partial(
         _priced, 200_000, "tree", 100, own=True
     ),

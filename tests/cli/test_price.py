@@ -118,3 +118,20 @@ def test_ignoring_synergy_chooses_its_own_prices(cli, files):
     weight = (WEIGHT + np.array([0, 1, 0])) * np.exp(-FALL * (price - PRICE))
     blind = cli.json("price", "p.csv", "s.csv")["ignoring_synergy"]
     assert blind == pytest.approx((price - COST) @ weight / (1 + weight.sum()))
+
+
+@pytest.mark.parametrize(
+    ("price", "fall", "new", "words"),
+    [
+        (3.57, 0.3, 3.49, "cut only because no higher"),
+        (3.95, 9, 3.99, "raised only because no lower"),
+    ],
+)
+def test_a_price_that_an_ending_turns_round_is_not_on_a_bound(cli, price, fall, new, words):
+    Path("t.csv").write_text(
+        f"product,price,cost,weight,sensitivity\nx,{price},2.14,0.001,{fall}\n"
+    )
+    flags = "price", "t.csv", "--max-price-change", "10%", "--ending", ".99", "--ending", ".49"
+    assert f"price of x is {words}" in " ".join(cli(*flags).stderr.split())
+    (row,) = cli.json(*flags)["prices"]
+    assert (row["price"], row["price_bound"]) == (new, None)

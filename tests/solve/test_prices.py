@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from scipy import optimize, special
 import synmnl
 from cases import SHAPES, enumerate_all, random_model, random_rules, row_of
 from synmnl import InfeasibleError, InputError, Model, SynmnlError, _core, solve, solve_prices
-from synmnl._solve.prices import pricing
+from synmnl._solve.prices import ladder as ladders
+from synmnl._solve.prices import newton, pricing
 from synmnl._solve.prices.response import Endings
 from synmnl._solve.single import guess
 from synmnl.datasets import _families, demo, synthetic
@@ -148,6 +150,7 @@ def test_held_prices_give_exactly_what_solve_gives():
                 assert np.array_equal(priced.price, today)
 
 
+@pytest.mark.filterwarnings("ignore:the price of")
 def test_endings_equal_a_ladder_of_all_such_prices():
     ladder = (np.arange(60)[:, None] + [0.49, 0.99]).ravel()
     for rng, model, rules, allowed, today in random_cases(60, 6, 6):
@@ -326,3 +329,59 @@ def test_a_result_does_not_follow_changes_to_the_callers_arrays():
     gain = synmnl.explain(model, solution).gain
     price[:], fall[:] = 1, 1
     assert synmnl.explain(model, solution).gain == gain > 0
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_the_nearest_rungs_in_small_blocks_equal_a_look_at_every_rung(monkeypatch, is_shared):
+    monkeypatch.setattr(ladders, "_BLOCK", 7)
+    for rng, model, rules, allowed, today in random_cases(60, 7, 6):
+        if allowed.any():
+            size = len(model)
+            fall = rng.choice([-0.3, 0, 0.1, 0.7, 4], size)
+            rungs = rng.uniform(today.min() - 4, today.max() + 6, (1 if is_shared else size, 9))
+            rungs[:, 1:][rng.random(rungs[:, 1:].shape) < 0.2] = np.nan
+            is_held = rng.random(size) < 0.2
+            lowest = np.where(is_held, today, rungs[:, 0] - rng.uniform(0, 9, size))
+            highest = np.where(is_held, today, rungs[:, 0] + rng.uniform(0, 9, size))
+            options = {"price": today, "ladder": rungs, "min_price": lowest, "max_price": highest}
+            factors = np.exp(fall[:, None] * (today[:, None] - rungs))
+            near = solve_prices(model, sensitivity=fall, **options, **rules, verify=True)
+            every = solve_prices(model, response=factors, **options, **rules)
+            assert near.expected_profit == pytest.approx(every.expected_profit, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"sensitivity": 0.3},
+        {"sensitivity": -0.1, "max_price": 30},
+        {"sensitivity": 0.3, "ladder": [2, 9, 14, 30]},
+        {"sensitivity": 0.3, "ladder": Endings((0.99,), (1,))},
+        {"response": [9, 2, 0.5], "ladder": [2, 9, 14]},
+    ],
+)
+def test_the_rough_ceiling_of_a_large_catalogue_is_a_bound(monkeypatch, terms):
+    for _, model, *_ in random_cases(30, 8, 6):
+        best = solve_prices(model, price=10, **terms).expected_profit
+        with monkeypatch.context() as patch:
+            patch.setattr(newton, "_MANY_PRICES", 0)
+            assert best <= solve_prices(model, price=10, **terms, time_limit=0).upper_bound < np.inf
+
+
+@pytest.mark.parametrize("kind", ["shared", "own", "response"])
+def test_a_ladder_takes_little_more_memory_than_its_own(kind):
+    model, steps = synthetic("tree", 10_000), np.linspace(0.8, 1.2, 400)
+    price = 100.0 + np.arange(len(model)) % 7
+    ladder = steps * (price[:, None] if kind == "own" else 100)
+    terms = {"response": steps**-5} if kind == "response" else {"sensitivity": 0.05}
+    tracemalloc.start()
+    try:
+        assert solve_prices(model, price=price, ladder=ladder, **terms).status == "optimal"
+        assert tracemalloc.get_traced_memory()[1] < ladder.nbytes + 8e6  # a whole table is 32 MB
+    finally:
+        tracemalloc.stop()
+
+
+def test_too_long_a_ladder_is_refused_before_it_is_copied():
+    with pytest.raises(InputError, match="over 200,000,000 rungs"):
+        solve_prices(SHOP, price=9, sensitivity=1, ladder=np.broadcast_to(1.0, 10**12))

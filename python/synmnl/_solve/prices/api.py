@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._common import Entries, warn
+from synmnl._common import Entries, Mask, some, warn
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._model.rules import Constraint, Rules, compile_rules
@@ -14,7 +14,7 @@ from synmnl._solve.prices.newton import PricedNewton
 from synmnl._solve.prices.response import PriceArguments, checked_response
 from synmnl._solve.run import Interrupted, Start
 from synmnl._solve.single import Newton
-from synmnl._solve.solution import PricedSolution, Repricing, Solution, with_prices
+from synmnl._solve.solution import PricedSolution, Repricing, Solution, prices_of, with_prices
 
 
 def solve_prices(
@@ -99,4 +99,19 @@ def optimise_prices(
             f"no price with such an ending is within the bounds of {len(held):,} products, "
             f"such as {model.products[held[0]]!r}, so they stay as they are"
         )
-    return driver.run(start)
+    solution = driver.run(start)
+    if response.endings is not None:
+        _warn_of_turns(model, solution, driver.turned)
+    return solution
+
+
+def _warn_of_turns(model: Model, solution: Solution, turned: Mask) -> None:
+    prices = prices_of(solution)
+    assert prices is not None
+    is_cut = prices.new < prices.old
+    for among, moved, other in (is_cut, "cut", "higher"), (~is_cut, "raised", "lower"):
+        if names := compiled(model).ids.take(np.flatnonzero(turned & among)):
+            warn(
+                f"the price of {some(names)} is {moved} only because no {other} price with such an "
+                "ending is within the bounds"
+            )

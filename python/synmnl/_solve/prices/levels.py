@@ -31,6 +31,7 @@ class PricedLevels(Levels):
         if not is_empty and offered.any():
             self.priced_at = Level(setting.exact_step(offered, 0.0).profit, self.most)
             priced = pricing.at(self.priced_at, budget.untimed)[0]
+            pricing.keep()
             profit = setting._replace(model=priced).exact_step(offered, 0.0).profit
         super().__init__(model, rules, Certificate(offered, profit, gap))
         self._find_ceiling = ceiling
@@ -40,6 +41,7 @@ class PricedLevels(Levels):
         super().record(level, step)
         if self.certificate.offered is step.offered and self.certificate.profit == step.profit:
             self.priced_at = Level(level, self.most)
+            self.pricing.keep()
         if step.profit < level:
             self._overshot = level
         if self.pricing.demand.ladder is None:

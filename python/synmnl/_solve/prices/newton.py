@@ -4,8 +4,9 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from synmnl._common import OUT, Budget, Ints
+from synmnl._common import OUT, Budget, Floats, Ints, Mask
 from synmnl._model import Model, compiled, without_synergy
 from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Rules, compile_rules
 from synmnl._solve.effort import Effort
@@ -17,9 +18,13 @@ from synmnl._solve.single import Newton, allow_for_rounding, converge, first_lev
 from synmnl._solve.single.methods import Method, Setting
 from synmnl._solve.solution import Prices, Repricing, Solution, prices_of, with_prices
 
+# Over so many prices to look at, the passes that a close ceiling takes would overrun a time limit.
+_MANY_PRICES = 2**19
+
 
 class PricedNewton(Newton):
     levels: PricedLevels
+    turned: Mask  # with endings, once there is a solution
 
     def __init__(
         self,
@@ -35,7 +40,7 @@ class PricedNewton(Newton):
         self.pricing, self._column = Pricing(compiled(model), response), column
 
     def first_levels(self, is_empty: bool) -> PricedLevels:
-        ceiling = _Ceiling(self.model, self.pricing.demand, self.setting)
+        ceiling = _Ceiling(self.model, self.pricing, self.setting)
         return PricedLevels(self.pricing, self.setting, is_empty, self.gap, lambda: ceiling.value)
 
     def method(self) -> Method:
@@ -64,8 +69,16 @@ class PricedNewton(Newton):
     def solution(self, status: str) -> Solution:
         price, factor, today, *_ = self._quoted
         side = self.pricing.sides(price, self.levels.priced_at, self.budget.untimed)
+        if self.pricing.demand.endings is not None:
+            self.turned = self._turned(price, side) & self.certificate.offered
+            side = np.where(self.turned, np.int8(0), side)
         change = Repricing(today, factor, side, self._column, self.pricing.demand.stored(today))
         return with_prices(super().solution(status), price, change)
+
+    def _turned(self, price: Floats, side: NDArray[np.int8]) -> Mask:
+        """The prices that would move towards a bound, but find an ending only the other way."""
+        today, _, lowest, highest = self.pricing.demand[:4]
+        return (side * (price - today) < -1e-9) & (lowest <= today) & (today <= highest)
 
     def verify(self, solution: Solution) -> None:
         from synmnl._solve.prices.verify import confirm_prices  # it loads the reference
@@ -90,11 +103,14 @@ def prices_ignoring_synergy(
 class _Ceiling:
     """What the products could earn with no rules, if each had all its boosts to itself."""
 
-    def __init__(self, model: Model, demand: PriceResponse, setting: Setting) -> None:
-        self._model, self._demand, self._setting = model, demand, setting
+    def __init__(self, model: Model, pricing: Pricing, setting: Setting) -> None:
+        self._model, self._pricing, self._setting = model, pricing, setting
 
     @cached_property
     def value(self) -> float:
+        demand = self._pricing.demand
+        if len(self._model) * demand.width > _MANY_PRICES:
+            return self._pricing.rough_ceiling(self._setting.budget.untimed)
         _, target, boost = self._model.synergies
         weight = self._model.weight + np.bincount(target, np.maximum(boost, 0), len(self._model))
         if (fixed := self._setting.rules.fixed) is not None:
@@ -102,7 +118,7 @@ class _Ceiling:
         plain = compiled(without_synergy(self._model).replace(weight=weight))
         budget = self._setting.budget.lasting(math.inf)
         setting = Setting(plain, UNCONSTRAINED, np.zeros(plain.size, np.bool_), budget)
-        return _converged(setting, self._demand, 0.0).upper_bound() * (1 + 1e-12)
+        return _converged(setting, demand, 0.0).upper_bound() * (1 + 1e-12)
 
 
 def _converged(setting: Setting, demand: PriceResponse, gap: float) -> PricedLevels:

@@ -1,7 +1,7 @@
 """The catalogue at the best prices for a level δ."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._common import Fixed, Floats, Mask
 from synmnl._model import Compiled, at_product
+from synmnl._solve.prices.ladder import above, below, blocks
 from synmnl._solve.prices.response import PriceResponse
 from synmnl._solve.single.methods import Step, step_of
 
@@ -38,9 +39,17 @@ class Pricing:
         is_continuous = demand.ladder is None and demand.endings is None
         self.is_fused = is_continuous and model.kind == "path"
         self._columns = model.profit, *demand[:4]
-        if demand.ladder is not None:
-            self._rungs = self._with_factors(demand.ladder)
-            self._refuse_beyond_reach(np.nanmin(self._rungs[1], axis=1))
+        # A pass over the rungs is dear, so the latest is remembered, and that of the incumbent.
+        self._latest: dict[Level, Quoted] = {}
+        self._kept: dict[Level, Quoted] = {}
+        if demand.response is not None:
+            if np.fmax.reduce(demand.response, None, initial=0) > math.exp(self.utmost):
+                parts = (demand.take(each).allowed() for each in blocks(demand.rows, demand.width))
+                logs = (np.nanmin(_logs(each, each.ladder), axis=1) for each in parts)
+                self._refuse_beyond_reach(np.concatenate(list(logs)))
+        elif demand.ladder is not None:
+            logs = (_logs(demand, each[:, None])[:, 0] for each in (demand.lowest, demand.highest))
+            self._refuse_beyond_reach(np.minimum(*logs))
         elif np.isfinite(demand.highest.min(initial=np.inf)):
             # Only a price that has to fall, or a sensitivity below 0, forces a weight up.
             forced = (demand.highest < demand.price) | (demand.sensitivity < 0)
@@ -77,27 +86,61 @@ class Pricing:
 
     def quote(self, level: Level, context: _core.Context, offered: Mask | None = None) -> Quoted:
         """With `offered`, the other products keep today's price."""
-        model, demand, held_up = self.model, self.demand, False
-        if demand.ladder is not None:
-            rungs, logs = self._rungs
-        else:
-            free = self._continuous(level, context, offered)
-            if demand.endings is None:
-                return free
-            (rungs, logs), held_up = self._with_factors(self._around(free.price)), free.is_held_up
-        margin = model.profit[:, None] + (rungs - demand.price[:, None]) - level.delta
-        is_far = logs > np.maximum(np.nanmin(logs, axis=1, keepdims=True), level.most)
-        factors = np.exp(np.minimum(logs, 2 * self.utmost))
-        best = np.nanargmax(np.where(is_far, np.nan, margin * factors), axis=1)[:, None]
-        price, factor = (
-            np.take_along_axis(np.broadcast_to(each, margin.shape), best, 1)[:, 0]
-            for each in (rungs, factors)
-        )
-        if offered is not None:
-            price, factor = np.where(offered, price, demand.price), np.where(offered, factor, 1.0)
-        held_up = held_up or bool(np.any(is_far & (margin > 0)))
-        peak = np.max(np.abs(price) + np.abs(demand.price))
-        return Quoted(price, factor, demand.price.copy(), held_up, float(peak), float(factor.max()))
+        demand = self.demand
+        if demand.ladder is None and demand.endings is None:
+            return self._continuous(level, context, offered)
+        today = np.broadcast_to(demand.price, self.model.size)
+        if offered is not None and not offered.any():
+            return _quoted(today.copy(), np.ones(len(today)), demand.price, False)
+        best = self._kept.get(level) or self._latest.get(level) or self._on_rungs(level, context)
+        self._latest = {level: best}
+        if offered is None:
+            return best
+        price, factor = np.where(offered, best.price, today), np.where(offered, best.factor, 1.0)
+        return _quoted(price, factor, demand.price, best.is_held_up)
+
+    def rough_ceiling(self, context: _core.Context) -> float:
+        """No customer brings more than the best sale does, and no weight more than the best."""
+        model, demand = self.model, self.demand
+        bound = float(np.max(model.profit + (demand.highest - demand.price), initial=0.0))
+        if demand.response is None:
+            free = self._continuous(Level(0.0, self.utmost), context)
+            if not free.is_held_up:
+                best = np.max((model.profit + (free.price - demand.price)) * free.factor, initial=0)
+                bound = min(bound, float(best) * model.weight_size / model.no_purchase)
+        return bound * (1 + 1e-12)
+
+    def keep(self) -> None:
+        """The latest prices are now the incumbent's."""
+        self._kept = self._latest
+
+    def _on_rungs(self, level: Level, context: _core.Context) -> Quoted:
+        model, demand = self.model, self.demand
+        free = None if demand.endings is None else self._continuous(level, context)
+        is_held_up = free is not None and free.is_held_up
+        price, factor = np.empty((2, model.size))
+        for block in blocks(model.size, demand.width):
+            context.poll()
+            part, profit = demand.take(block), model.profit[block]
+            if free is not None:
+                rungs = _around(part, free.price[block])
+            elif demand.response is None:
+                rungs = _nearest(part, profit, level)
+            else:
+                part = part.allowed()
+                assert part.ladder is not None
+                rungs = part.ladder
+            margin = profit[:, None] + (rungs - part.price[:, None]) - level.delta
+            logs = _logs(part, rungs)
+            is_far = logs > np.maximum(np.fmin.reduce(logs, 1, keepdims=True), level.most)
+            factors = np.exp(np.minimum(logs, 2 * self.utmost))
+            best = np.nanargmax(np.where(is_far, np.nan, margin * factors), axis=1)
+            price[block], factor[block] = (
+                np.broadcast_to(each, margin.shape)[np.arange(len(best)), best]
+                for each in (rungs, factors)
+            )
+            is_held_up = is_held_up or bool(np.any(is_far & (margin > 0)))
+        return _quoted(price, factor, demand.price, is_held_up)
 
     def _continuous(
         self, level: Level, context: _core.Context, offered: Mask | None = None
@@ -116,34 +159,61 @@ class Pricing:
 
     def without_ending(self) -> Mask:
         """The products that could move, but have no price with an ending within their bounds."""
-        held = self._around(np.broadcast_to(self.demand.price, self.model.size))[:, -1]
-        return ~np.isnan(held) & (self.demand.lowest < self.demand.highest)
+        demand = self.demand
+        price, held = np.broadcast_to(demand.price, self.model.size), np.empty(self.model.size)
+        for block in blocks(len(held), demand.width):
+            held[block] = _around(demand.take(block), price[block])[:, -1]
+        return ~np.isnan(held) & (demand.lowest < demand.highest)
 
-    def _with_factors(self, rungs: Floats) -> tuple[Floats, Floats]:
-        """The rungs, and the log of each one's factor."""
-        price, fall, response = self.demand.price, self.demand.sensitivity, self.demand.response
-        with np.errstate(divide="ignore", over="ignore"):
-            logs = (
-                fall[:, None] * (price[:, None] - rungs) if response is None else np.log(response)
-            )
-        return rungs, np.where(np.isnan(rungs), np.nan, logs)
 
-    def _around(self, best: Floats) -> Floats:
-        """The prices with an ending that are next to the best and to the bounds.
+def _quoted(price: Floats, factor: Floats, today: Floats, is_held_up: bool) -> Quoted:
+    peak = np.max(np.abs(price) + np.abs(today))
+    return Quoted(price, factor, today.copy(), is_held_up, float(peak), float(factor.max()))
 
-        What a price earns has at most one turning point, so the best with an ending is among them.
-        A product that has none within its bounds stays as near today's price as they allow.
-        """
-        assert self.demand.endings is not None
-        ending, step = map(np.array, self.demand.endings)
-        price, fall, lowest, highest = (
-            np.broadcast_to(each, best.shape)[:, None] for each in self.demand[:4]
-        )
-        lowest = np.maximum(lowest, 1e-9)
-        ends = (np.where(fall > 0, best[:, None], bound) for bound in (lowest, highest))
-        centres = [np.maximum(each, lowest) for each in ends]
-        steps = [np.floor((each - ending) / step) + more for each in centres for more in (-1, 0, 1)]
-        rungs = np.hstack([(each * step + ending).round(10) for each in steps])
-        rungs[(rungs < lowest * (1 - 1e-12)) | (rungs > highest * (1 + 1e-12))] = np.nan
-        has_none = np.isnan(rungs).all(axis=1, keepdims=True)
-        return np.hstack([rungs, np.where(has_none, np.clip(price, lowest, highest), np.nan)])
+
+def _logs(demand: PriceResponse, rungs: Any) -> Floats:
+    """The log of each rung's factor."""
+    with np.errstate(divide="ignore", over="ignore"):
+        if demand.response is not None:
+            return np.where(np.isnan(rungs), np.nan, np.log(demand.response))
+        logs: Floats = demand.sensitivity[:, None] * (demand.price[:, None] - rungs)
+    return logs
+
+
+def _nearest(demand: PriceResponse, profit: Floats, level: Level) -> Floats:
+    """The rungs on either side of the best price, and the next that `level.most` allows.
+
+    What a price earns has one peak if the sensitivity is positive, and is otherwise highest at an
+    end. So the best rung is one of the first two.
+    """
+    assert demand.ladder is not None
+    ladder, (price, fall, lowest, highest) = demand.ladder, demand[:4]
+    with np.errstate(divide="ignore", over="ignore"):
+        reach = np.where(fall > 0, 1 / fall, 0.0)
+        peak = np.clip(price - profit + level.delta + reach, lowest, highest)
+        modest = np.clip(price - level.most * reach, peak, highest)
+    under = np.where(fall > 0, np.maximum(below(ladder, peak), lowest), lowest)
+    over = np.where(fall > 0, np.minimum(above(ladder, peak), highest), highest)
+    third = np.minimum(above(ladder, modest), highest) if np.any(modest > peak) else over
+    return np.array([under, over, third]).T
+
+
+def _around(demand: PriceResponse, best: Floats) -> Floats:
+    """The prices with an ending that are next to the best and to the bounds.
+
+    What a price earns has at most one turning point, so the best with an ending is among them.
+    A product that has none within its bounds stays as near today's price as they allow.
+    """
+    assert demand.endings is not None
+    ending, step = map(np.array, demand.endings)
+    price, fall, lowest, highest = (
+        np.broadcast_to(each, best.shape)[:, None] for each in demand[:4]
+    )
+    lowest = np.maximum(lowest, 1e-9)
+    ends = (np.where(fall > 0, best[:, None], bound) for bound in (lowest, highest))
+    centres = [np.maximum(each, lowest) for each in ends]
+    steps = [np.floor((each - ending) / step) + more for each in centres for more in (-1, 0, 1)]
+    rungs = np.hstack([(each * step + ending).round(10) for each in steps])
+    rungs[(rungs < lowest * (1 - 1e-12)) | (rungs > highest * (1 + 1e-12))] = np.nan
+    has_none = np.isnan(rungs).all(axis=1, keepdims=True)
+    return np.hstack([rungs, np.where(has_none, np.clip(price, lowest, highest), np.nan)])

@@ -8,12 +8,11 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import Aligner, Floats, InputError, Ints, Mask, floats, new_context, numbers
 from synmnl._model import Compiled, at_product
+from synmnl._solve.prices.ladder import above, below, blocks
 
 # No price, and no distance between prices that matters, is beyond this.
 LARGEST = 1e60
 MAX_RUNGS = 200_000_000
-# From this length on, a copy of each column would be a tenth of a solve.
-_BORROWED = 2**18
 
 
 class Endings(NamedTuple):
@@ -35,30 +34,59 @@ class PriceArguments(NamedTuple):
 
 
 class PriceResponse(NamedTuple):
-    """The first four have an entry a product, or one for all. The others have rows so."""
+    """The first four have an entry a product, or one for all. The others have rows so.
+
+    With a ladder, the bounds are the lowest and highest rung allowed, or the price of a product
+    that is held off the ladder.
+    """
 
     price: Floats
     sensitivity: Floats
     lowest: Floats
     highest: Floats
-    ladder: Floats | None = None  # NaN where there is no rung, or it is out of bounds
+    ladder: Floats | None = None  # NaN where there is no rung
     response: Floats | None = None
     endings: Endings | None = None
 
     def stored(self, today: Floats) -> tuple[Any, ...]:
-        """For a solution to keep, with its own copy of the prices, and in no private class."""
-        rest = (each.copy() if len(each) < _BORROWED else each for each in self[1:4])
+        """For a solution to keep, with its own copy of each column, and in no private class."""
+        rest = (each.copy() for each in self[1:4])
         return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
 
     @classmethod
     def of(cls, stored: tuple[Any, ...]) -> "PriceResponse":
         return cls._make((*stored[:-1], stored[-1] and Endings(*stored[-1])))
 
-    def take(self, products: Ints) -> "PriceResponse":
+    def take(self, products: Ints | slice) -> "PriceResponse":
         return PriceResponse._make(
             each[products] if isinstance(each, np.ndarray) and len(each) > 1 else each
             for each in self
         )
+
+    @property
+    def rows(self) -> int:
+        """1 if all products have the same terms."""
+        return max(len(each) for each in self[:6] if isinstance(each, np.ndarray))
+
+    @property
+    def width(self) -> int:
+        """About how many prices are looked at for each product."""
+        if self.ladder is None:
+            return 1 if self.endings is None else 6 * len(self.endings.steps)
+        return 3 if len(self.ladder) == 1 and self.response is None else self.ladder.shape[1] + 1
+
+    def allowed(self) -> "PriceResponse":
+        """With NaN for the rungs out of bounds, and one more for a price that is held. This has a
+        row a product, so it is for a block of them."""
+        assert self.ladder is not None
+        lowest, highest = self.lowest[:, None], self.highest[:, None]
+        is_rung = (self.ladder >= lowest) & (self.ladder <= highest)
+        held = np.where(is_rung.any(axis=1, keepdims=True), np.nan, lowest)
+        rungs = _beside(np.where(is_rung, self.ladder, np.nan), held)
+        if self.response is None:
+            return self._replace(ladder=rungs)
+        factors = _beside(np.where(is_rung, self.response, 1.0), np.ones((1, 1)))
+        return self._replace(ladder=rungs, response=factors)
 
     @property
     def is_still(self) -> bool:
@@ -67,7 +95,10 @@ class PriceResponse(NamedTuple):
         held = all(
             np.all(each[:1] == self.price[:1]) and np.all(each == self.price) for each in bounds
         )
-        return held and (self.response is None or bool(np.all(self.response[_rungs(self)] == 1)))
+        if not held or self.response is None:
+            return held
+        parts = (self.take(each).allowed() for each in blocks(self.rows, self.width))
+        return all(np.all(each.response == 1) for each in parts)
 
 
 def checked_response(
@@ -132,53 +163,69 @@ def _with_odd_sensitivity(
 def _with_ladder(
     demand: PriceResponse, check: "_Checker", ladder: Any, response: Any
 ) -> PriceResponse:
+    if not check.size:
+        return demand
     rungs = check.table(ladder, "ladder")
-    if rungs.shape[1] * check.size > MAX_RUNGS:
-        raise InputError(f"the ladder has over {MAX_RUNGS:,} rungs in all, which is the limit")
-    check.refuse(np.any(np.abs(rungs) > LARGEST, axis=1), "has a rung that is no finite price")
-    price, _, lowest, highest = (each[:, None] for each in demand[:4])
-    # A bound that was worked out, such as 10% over 2.90, may miss its rung by a rounding.
-    slack = 1e-12 * np.abs(rungs)
-    is_rung = (rungs >= lowest - slack) & (rungs <= highest + slack) & (price == price)
-    is_held = (lowest == highest) & ~is_rung.any(axis=1, keepdims=True)
-    if isinstance(ladder, Mapping):  # the products that it does not name
-        is_held = is_held | np.isnan(rungs).all(axis=1, keepdims=True)
+    factors = None if response is None else check.table(response, "response")
+    if factors is not None and factors.shape[1] != rungs.shape[1]:
+        raise InputError(
+            f"response has {factors.shape[1]} entries a row, and the ladder {rungs.shape[1]}"
+        )
+    if not check.are_within(rungs.ravel(), -LARGEST, LARGEST):
+        is_vast = [np.any(np.abs(rungs[each]) > LARGEST, axis=1) for each in blocks(*rungs.shape)]
+        check.refuse(np.concatenate(is_vast), "has a rung that is no finite price")
+    given = demand._replace(ladder=rungs, response=factors)
+    is_shared = len(rungs) == len(given.lowest) == len(given.highest) == 1
+    rows = 1 if is_shared else check.size
+    lowest, highest = np.empty((2, rows))
+    for block in blocks(rows, given.width):
+        lowest[block], highest[block] = _ends(given.take(block), isinstance(ladder, Mapping))
     check.refuse(
-        ~(is_rung.any(axis=1) | is_held[:, 0]),
+        lowest > highest,
         "has no rung of the ladder from its min_price {} to its max_price {}",
         demand.lowest,
         demand.highest,
     )
-    held = np.where(is_held, np.clip(price, lowest, highest), np.nan)
-    factors = None
+    demand = given._replace(lowest=lowest, highest=highest)
     if response is not None:
-        factors = check.table(response, "response")
-        if factors.shape[1] != rungs.shape[1]:
-            raise InputError(
-                f"response has {factors.shape[1]} entries a row, and the ladder {rungs.shape[1]}"
-            )
-        is_bad = is_rung & ~((factors >= 0) & (factors < np.inf))
-        check.refuse(is_bad.any(axis=1), "needs a finite response of 0 or more for each rung")
-        check.refuse(
-            (is_held & (held != price))[:, 0], "is held at {}, with no response", held[:, 0]
-        )
-        factors = _beside(np.where(is_rung, factors, 0.0), np.ones((1, 1)))
-        ranked = np.sort(rungs, axis=1)
-        check.refuse(np.any(np.diff(ranked) == 0, axis=1), "has the same price on two rungs")
-    rungs = _beside(np.where(is_rung, rungs, np.nan), held)
-    lowest, highest = np.nanmin(rungs, axis=1), np.nanmax(rungs, axis=1)
-    return PriceResponse(demand.price, demand.sensitivity, lowest, highest, rungs, factors)
+        _check_response(demand, check)
+    return demand
+
+
+def _ends(demand: PriceResponse, is_mapping: bool) -> tuple[Floats, Floats]:
+    """The lowest and highest rungs within the bounds, which cross if there is none."""
+    assert demand.ladder is not None
+    ladder, (price, _, least, most) = demand.ladder, demand[:4]
+    # A bound that was worked out, such as 10% over 2.90, may miss its rung by a rounding.
+    lowest = above(ladder, least - 1e-12 * np.abs(least))
+    highest = below(ladder, most + 1e-12 * np.abs(most))
+    held = np.where((least == most) & (lowest > highest), least, np.nan)
+    if is_mapping:  # the products that it does not name
+        held = np.where(np.isnan(ladder).all(axis=1), np.clip(price, least, most), held)
+    return np.where(np.isnan(held), lowest, held), np.where(np.isnan(held), highest, held)
+
+
+def _check_response(demand: PriceResponse, check: "_Checker") -> None:
+    assert demand.ladder is not None
+    assert demand.response is not None
+    is_bad, is_held, is_repeated = np.zeros((3, demand.rows), np.bool_)
+    is_sound = check.are_within(demand.response.ravel(), 0, np.finfo(np.float64).max)
+    for block in blocks(demand.rows, demand.width):
+        part = demand.take(block)
+        assert part.ladder is not None
+        is_repeated[block] = np.any(np.diff(np.sort(part.ladder, axis=1)) == 0, axis=1)
+        if np.any(is_off := (part.lowest == part.highest) & (part.lowest != part.price)):
+            is_held[block] = is_off & ~np.any(part.ladder == part.lowest[:, None], axis=1)
+        if not is_sound and (factors := part.allowed().response) is not None:
+            is_bad[block] = ~np.all((factors >= 0) & (factors < np.inf), axis=1)
+    check.refuse(is_bad, "needs a finite response of 0 or more for each rung")
+    check.refuse(is_held, "is held at {}, with no response", demand.lowest)
+    check.refuse(is_repeated, "has the same price on two rungs")
 
 
 def _beside(table: Floats, column: Floats) -> Floats:
     rows = np.broadcast_shapes(table.shape[:1], column.shape[:1])
     return np.hstack([np.broadcast_to(each, rows + each.shape[1:]) for each in (table, column)])
-
-
-def _rungs(demand: PriceResponse) -> Mask:
-    assert demand.ladder is not None
-    assert demand.response is not None
-    return np.broadcast_to(~np.isnan(demand.ladder), demand.response.shape)
 
 
 class _Checker:
@@ -210,7 +257,7 @@ class _Checker:
         return values
 
     def table(self, given: Any, name: str) -> Floats:
-        """One row for all or a row a product, padded with NaN."""
+        """A copy, with one row for all or a row a product, padded with NaN."""
         if isinstance(given, str):
             given = self._model.attributes.find(given, name)
             given = given[:, None] if given.ndim == 1 and given.dtype != object else given
@@ -220,18 +267,27 @@ class _Checker:
             given = self._aligner.entries(given, name, ())
         elif getattr(given, "ndim", 1) == 2 or _is_ragged(given):
             given = self._aligner.rows(given, name)
-        if _is_ragged(given):
+        if is_ragged := _is_ragged(given):
             rows = [numbers(np.ravel(() if each is None else each), name) for each in given]
-            given = np.full((len(rows), max(map(len, rows))), np.nan)
+            self._refuse_rungs(width := max(map(len, rows)), name)
+            given = np.full((len(rows), width), np.nan)
             for padded, row in zip(given, rows, strict=True):
                 padded[: len(row)] = row
-        values = numbers(given, name)
+        elif shape := getattr(given, "shape", None):
+            self._refuse_rungs(shape[-1], name)
+        values = numbers(given, name, not is_ragged)
         if values.ndim > 2 or (values.ndim == 2 and len(values) not in (1, self.size)):
             raise InputError(
                 f"{name} has shape {values.shape}, but needs one list for all, or a row for each "
                 f"of the {self.size} products"
             )
-        return np.atleast_2d(values)
+        values = np.atleast_2d(values)
+        self._refuse_rungs(values.shape[1], name)
+        return values
+
+    def _refuse_rungs(self, width: int, name: str) -> None:
+        if width * self.size > MAX_RUNGS:
+            raise InputError(f"the {name} has over {MAX_RUNGS:,} rungs in all, which is the limit")
 
     def are_within(self, values: Floats, least: float, most: float) -> bool:
         """NaN is not."""

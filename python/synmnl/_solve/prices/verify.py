@@ -14,6 +14,7 @@ from synmnl.reference._prices import PriceTerms, best_price, is_allowed, reprice
 
 def confirm_prices(pricing: Pricing, rules: CompiledRules, solution: Solution) -> None:
     model, demand = pricing.model, pricing.demand
+    demand = demand if demand.ladder is None else demand.allowed()
     today = ModelLists.of(model, rules)
     columns = [
         [None] * model.size
