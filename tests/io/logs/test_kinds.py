@@ -1,6 +1,7 @@
 """Exports as tills, ERPs and spreadsheets write them. All are synthetic."""
 
 import datetime
+import io
 import json
 import warnings
 
@@ -140,7 +141,7 @@ def test_rivals_for_the_units_are_refused(check):
 def test_the_id_of_an_order_or_a_line_is_no_product(check):
     text = till("Id,Created at,Lineitem name,Lineitem quantity", "{r},{date} 9:0{r},{p},{u}")
     holds(check(text), **TRUE)
-    holds(check(text.replace("Lineitem name", "zq")), "--column product=zq")
+    holds(check(text.replace("Lineitem name", "zq")), "no id in 'Id' comes back")
 
 
 @pytest.mark.parametrize("heading", ["Price", "Total", "Net sales", "Line amount"])
@@ -296,6 +297,32 @@ def test_an_odd_period_and_a_rounded_id_are_named(check):
     holds(check(text.format(3, "5.01E+12")), "a spreadsheet has rounded")
 
 
+def test_two_spellings_of_a_label_are_named(check):
+    text = till(HEAD + ",store", ROW + ",{s}")
+    holds(check(text.replace("Quay", "Quay.", 1)), "'Quay.' and 'Quay' are read as two stores")
+    holds(check(text.replace("tea", "Tea", 1)), "'Tea' and 'tea' are read as two products")
+
+
+def test_labels_that_only_hold_a_heading_or_the_word_total_stay(check):
+    holds(check("receipt,week,product\nreceipt 1,week 1,product 1\n"), units=1)
+    holds(check(till(HEAD, "TOTAL-" + ROW)), **TRUE)
+    holds(check("period,product,units\nSpr 25,a,1\nSum 25,a,2\nAut 25,a,4\n"), units=7)
+
+
+@pytest.mark.parametrize("kind", [object, "category", "string"])
+def test_a_frame_is_tidied_as_a_file_is(kind):
+    text = till(HEAD + ",Status", ROW + ",ok", "7,2025-03-15,tea,9,void", ",,Total,25,")
+    frame = pd.read_csv(io.StringIO(text.replace("1,2025-03-03,bun", "1,,bun")))
+    log = ChoiceLog.from_frame(frame.astype(dict.fromkeys(["date", "product", "Status"], kind)))
+    assert (log.purchases, log.products) == (16, ("tea", "bun", "jam"))
+
+
+def test_dates_across_the_top_of_a_sheet(save_workbook):
+    days = [datetime.date(2025, 3, day) for day in (3, 4)]
+    log = read_choices(save_workbook(Sales=[[None, *days], ["a", 1, 2], ["b", 4, 8.0]]))
+    assert (log.purchases, records_of(log).facts.times) == (15, ("2025-03-03", "2025-03-04"))
+
+
 def test_a_blank_id_is_told_by_the_name(save, check):
     text = till("receipt,date,SKU,units,Item", "{r},{date},{sku},{u},{p}")
     text = text.replace("JAM", "").replace("TEA", "#N/A", 1)
@@ -306,7 +333,7 @@ def test_a_blank_id_is_told_by_the_name(save, check):
 def test_keys_that_stand_once_for_a_receipt_or_a_period(check):
     text = till().replace("1,2025-03-03,bun", "1,,bun")
     holds(check(text), **TRUE)
-    holds(check(text.replace("2,2025-03-03", "2,")), "row 3, column 'date': the cell is empty")
+    holds(check(text.replace("2,2025-03-03", "2,")), "row 4, column 'date': the cell is empty")
     holds(check("week,product,units,visitors\n1,a,3,90\n1,b,4,\n2,a,5,80\n"), visitors=170)
 
 

@@ -1,11 +1,10 @@
 """The account of how a log was read."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from synmnl._common import InputError
+from synmnl._common import InputError, Notice, warn
 from synmnl._io.logs.reading import across, cells, dates
 from synmnl._io.logs.reading.columns import (
     ABSENT,
@@ -36,12 +35,13 @@ def is_log(table: Table) -> bool:
     if table.names.keys() - {*ROLES}:
         return False
     table = named(table, Request())
-    if across.periods_across(table) or found(table, "week", "period", "chosen", "visit"):
+    if across.periods_across(table) or found(table, "week", "period", "chosen", "visit", "receipt"):
         return True
+    table = with_periods(table)
     is_listed = own.has("product") and own.raw("product").is_unique().all()
-    return not is_listed and bool(
-        found(with_periods(table), "date", "receipt", "week", "period", "chosen")
-    )
+    is_dated_sales = table.has("units") and not table.is_guessed("date") and not own.has("weight")
+    is_timed = found(table, "date", "receipt", "week", "period", "chosen")
+    return bool(is_timed) and (is_dated_sales or not is_listed)
 
 
 def log_account(parsed: Parsed, asked: Request) -> Account:
@@ -71,16 +71,17 @@ def _totals(parsed: Parsed) -> dict[str, Any]:
     table, offers = parsed.table, parsed.records.offers
     units = np.where(parsed.product >= 0, parsed.form.units, 0)
     totals: dict[str, Any] = {"units": round(float(units.sum()), 6)}
-    with suppress(InputError):  # there may be no money, or none that can be read
-        money = cells.amounts(table, "revenue" if table.has("revenue") else "price")
-        money = money if table.has("revenue") else money * units
-        signed = np.where(units < 0, -np.abs(money), money)[parsed.product >= 0]
-        totals["revenue"] = round(float(np.nansum(signed)), 6)
-    if (
-        parsed.form.kind == "visits"
-        or not parsed.records.conditional
-        or "visitors" in parsed.form.used
-    ):
+    for role in list(filter(table.has, ("revenue", "price")))[:1]:
+        try:
+            money = cells.amounts(table, role) * (units if role == "price" else parsed.product >= 0)
+        except InputError as error:
+            warn(f"the revenue is unknown: {error}", Notice)
+            break
+        if lacking := np.count_nonzero(np.isnan(money) & (units != 0)):
+            table.note(f"the revenue lacks {lacking:,} of the rows, which have no {role}")
+        totals["revenue"] = round(float(np.nansum(np.where(units < 0, -np.abs(money), money))), 6)
+    is_counted = parsed.form.kind == "visits" or "visitors" in parsed.form.used
+    if is_counted or not parsed.records.conditional:
         totals["visitors"] = int(offers.visits.sum())
     return totals
 
@@ -96,10 +97,8 @@ def _periods(parsed: Parsed) -> dict[str, Any]:
     rows = np.flatnonzero(np.isin(parsed.time, (parsed.time.min(), parsed.time.max())))
     labels = [table.take(rows).text(key) for key in keys]
     order = parsed.time[rows]
-    if keys == ["date"] and (
-        days := dates.readings(table.text("date").unique(maintain_order=True))
-    ):
-        distinct = table.text("date").unique(maintain_order=True)
+    distinct = table.text("date").unique(maintain_order=True) if keys == ["date"] else None
+    if distinct is not None and (days := dates.readings(distinct)):
         day = labels[0].replace_strict(distinct, next(iter(days.values()))).to_numpy()
         ends = np.datetime_as_string(np.array([day.min(), day.max()], "datetime64[D]")).tolist()
     else:

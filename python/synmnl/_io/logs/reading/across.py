@@ -7,7 +7,7 @@ import polars as pl
 
 from synmnl._io.logs.reading import cells, dates
 from synmnl._io.logs.reading.columns import ABSENT, LINE_TOTALS, found, unused
-from synmnl._io.table import Table, distinct, matching, says, words
+from synmnl._io.table import Table, distinct, matching, says, word_groups, words
 
 # What spreadsheets show for 0.
 _DASH = r"^\s*[-–—]\s*$"
@@ -28,11 +28,8 @@ def periods_across(table: Table) -> list[str]:
     others = [name for name in names if name not in set(periods)]
     # Beside a column of periods, headings that are numbers are products.
     is_timed = any(says(role, name) for name in others for role in ("date", "week", "period"))
-    return (
-        periods
-        if 2 <= len(periods) < table.cells.width and (len(dated) > 1 or not is_timed)
-        else []
-    )
+    is_across = 2 <= len(periods) < table.cells.width and (len(dated) > 1 or not is_timed)
+    return periods if is_across else []
 
 
 def stacked(table: Table, periods: list[str]) -> Table:
@@ -46,8 +43,10 @@ def stacked(table: Table, periods: list[str]) -> Table:
     table, sold = table.less(blank, "they have no units"), sold[~blank]
     row, period = np.nonzero(~np.isnan(sold))
     kept = [name for name in table.cells.columns if name not in set(periods)]
-    long = replace(table.take(row), whole=None)
-    long = replace(long, headings=kept, cells=long.cells.select(pl.selectors.by_name(kept)))
+    select = pl.selectors.by_name(kept)
+    stored = None if table.stored is None else table.stored.select(select)
+    long = replace(table, headings=kept, cells=table.cells.select(select), stored=stored)
+    long = replace(long.take(row), whole=None)
     labels = pl.Series(periods)
     role = "date" if dates.readings(labels) else "period"
     time, units = distinct([role, "units"], kept)
@@ -57,8 +56,8 @@ def stacked(table: Table, periods: list[str]) -> Table:
     names = {**dict.fromkeys(("date", *LINE_TOTALS.values()), ABSENT), role: time, "units": units}
     long = replace(long, names={**long.names, **names})
     # A pivot table has any heading in its corner, or none.
-    is_named = long.has("product") or any(
-        says("product", x) or long.candidates("product") for x in kept
+    is_named = (
+        long.has("product") or long.candidates("product") or any(word_groups("product", kept))
     )
     is_open = kept[0] in unused(long) and not says("store", kept[0])
     return long.taking("product", kept[0]) if is_open and not is_named else long

@@ -1,7 +1,7 @@
-"""Warnings about unused columns that could fill an empty role."""
+"""Warnings about unused columns that could fill an empty role, and about labels."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,17 @@ def about_unused(table: Table, is_till: bool) -> None:
                 f"columns={{{role!r}: {given!r}}} (command line: --column "
                 f"{role}={shlex.quote(given)}), and if not, --column {shlex.quote(unsay)}"
             )
+
+
+def about_spellings(table: Table, role: str, labels: Iterable[object]) -> None:
+    """Warn of two products or stores that differ only in stray signs, or as words in their case."""
+    seen: dict[str, str] = {}
+    for label in (each for each in labels if isinstance(each, str)):
+        key = " ".join(label.replace("\0", " ").split()).rstrip(".,;:*")
+        key = key.casefold() if len(key) > 2 and key.replace(" ", "").isalpha() else key
+        if (other := seen.setdefault(key, label)) != label:
+            table.warn(f"{other!r} and {label!r} are read as two {role}s", column=role)
+            return
 
 
 def counts(sample: Sample) -> list[str]:

@@ -28,17 +28,21 @@ def without_headers(table: Table) -> Table:
     """Reports repeat their header on each page, and so do files that were joined."""
     rows = np.arange(len(table))
     for heading, column in zip(table.headings, table.cells, strict=True):
-        if column.dtype != pl.String or not len(rows):
-            continue
-        text = column if len(rows) == len(table) else column.gather(rows)
-        rows = rows[text.fill_null("").str.contains(heading, literal=True).to_numpy()]
+        if column.dtype == pl.String and len(rows):
+            text = (column if len(rows) == len(table) else column[rows]).fill_null("")
+            near = text.str.contains(heading, literal=True).arg_true()
+            rows = rows[near.filter(text[near].str.strip_chars(" \t\ufeff") == heading).to_numpy()]
     is_text = table.cells.dtypes.count(pl.String()) > 1 and not table.typed
     return table.less(rows, "they repeat the header") if is_text else table
 
 
 def without_period_totals(table: Table) -> Table:
     for role in filter(table.has, (*TIMES, "date", "visit", "receipt")):
-        table = table.less(matching(table.raw(role), HAS_TOTAL), TOTALS)
+        rows = matching(raw := table.raw(role), HAS_TOTAL)
+        if rows.any():  # a season may be called Sum 25, and receipts may start with a firm's name
+            is_usual = 2 * rows.sum() > len(rows)
+            rows &= matching(raw, IS_TOTAL) if is_usual else ~matching(raw, r"(?i)^\W*sum\W*\d")
+        table = table.less(rows, TOTALS)
     return table
 
 
@@ -109,17 +113,18 @@ def _filled_down(table: Table, role: str) -> Table:
     raw = table.raw(role)
     if (filled := is_filled(raw)).all() or not filled[0] or raw.name in table.unread:
         return table
-    keys = raw.set(~filled, None)
-    blanks = keys.null_count()
+    keys = raw.zip_with(filled, raw.clear(1))
+    down = keys.fill_null(strategy="forward")
     # In an outline many cells are blank, and no key is written twice in a row.
-    is_sure = 4 * blanks >= len(keys) and blanks > 1 and not (keys == keys.shift()).any()
-    if table.has("receipt") and role != "receipt":
-        receipt = table.raw("receipt")
-        is_sure |= (filled | (receipt == receipt.shift()).fill_null(False)).all()
-    if not is_sure or (role == "product" and table.has("receipt")):
+    if keys.null_count() < max(len(keys) / 4, 2) or (keys == keys.shift()).any():
+        if not table.has("receipt"):
+            return table
+        lines = pl.DataFrame({"key": keys, "receipt": table.raw("receipt").rle_id()})
+        down = lines.select(pl.col("key").forward_fill().over("receipt"))["key"].alias(raw.name)
+    if not (count := down.count() - keys.count()) or (role == "product" and table.has("receipt")):
         return table
-    table.note(f"took {blanks:,} blank cells of {raw.name!r} to repeat the cell above")
-    return table.with_column(keys.fill_null(strategy="forward"))
+    table.note(f"took {count:,} blank cells of {raw.name!r} to repeat the cell above")
+    return table.with_column(down)
 
 
 def _without_placeholders(table: Table) -> Table:

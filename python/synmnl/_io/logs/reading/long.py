@@ -88,6 +88,8 @@ def parse(table: Table, asked: Request) -> Parsed:
     )
     time = form.set if sets.time is None else sets.time[form.set]
     facts = facts._replace(**_last_period(table, form, time), **calendar_facts(table, form, asked))
+    doubts.about_spellings(table, "product", ids.values)
+    doubts.about_spellings(table, "store", facts.stores)
     return Parsed(
         Records(offers, ids, facts), table.take(first), table, product, time, layout, form
     )

@@ -37,7 +37,10 @@ def unknown_layout(table: Table, role: str) -> InputError:
 
     likely = counts(sample) if role == "units" else list(filter(may_be, free[:100]))
     likely.sort(key=lambda name: not any(says(role, word) for word in words(name).split()))
-    error = table.missing(Lack(role, _INSTEAD.get(role, ""), likely=likely[:4]))
+    instead = _INSTEAD.get(role, "")
+    for name in table.candidates("product")[:1] if role == "product" else ():
+        instead = f" (no id in {name!r} comes back, as a product's would)"
+    error = table.missing(Lack(role, instead, likely=likely[:4]))
     return InputError(f"{error}. The table seems to be {_layout(sample, free[:100])}")
 
 

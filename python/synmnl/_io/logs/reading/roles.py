@@ -16,6 +16,7 @@ from synmnl._io.table import (
     heading_key,
     is_revenue,
     is_total,
+    matching,
     says,
     usual_groups,
     word_groups,
@@ -24,6 +25,7 @@ from synmnl._io.table import (
 # With this many rows, ids that never come back are no products.
 _MANY_ROWS = 20
 _MOST_KEY_PARTS = 30
+_YMD = r"^20\d{6}$"
 
 
 def with_periods(table: Table) -> Table:
@@ -38,9 +40,8 @@ def with_periods(table: Table) -> Table:
     table = _chosen(table, "date", loosely=is_summed and not found(table, "week", "period"))
     if is_summed and not found(table, "date", "week", "period"):
         table = _with_time(table)
-    return _chosen(
-        _chosen(_with_day(table), "store", loosely=is_summed), "visitors", loosely=is_summed
-    )
+    table = _chosen(_with_day(table), "store", loosely=is_summed)
+    return _chosen(table, "visitors", loosely=is_summed)
 
 
 def _with_day(table: Table) -> Table:
@@ -110,9 +111,7 @@ def _fits_total(table: Table, name: str, each: str) -> bool:
     fits = np.isfinite(total)
     for price in map(sample.numbers, found(table, each)):
         fits &= ~(np.abs(np.abs(total) - np.abs(price * units)) > 0.3 * np.abs(total))
-    return bool(np.sum(fits & (units > 0)) >= 0.8 * np.sum(units > 0)) and _is_total(
-        table, name, True
-    )
+    return bool(fits[units > 0].sum() >= 0.8 * np.sum(units > 0) and _is_total(table, name, True))
 
 
 def _is_total(table: Table, name: str, otherwise: bool) -> bool:
@@ -216,11 +215,7 @@ def _with_time(table: Table) -> Table:
     if found(table, "week", "period") or {"date", "period"} & table.names.keys():
         return _chosen(table, "year")
     # Any number of five digits could be a spreadsheet's day.
-    dated = [
-        n
-        for n in free
-        if not sample.is_numeric(n) or sample.text(n).str.contains(r"^20\d{6}$").any()
-    ]
+    dated = [n for n in free if not sample.is_numeric(n) or matching(sample.text(n), _YMD).any()]
     dated = [n for n in dated if not (says("other", n) or says("void", n)) and _is_date(sample, n)]
     if dated:
         return _one_of(table, "date", dated)
@@ -254,16 +249,20 @@ def _with_product(table: Table) -> Table:
         firsts = sample.numbers(name)[opens]
         return sample.count(name) > 1 and len(firsts) > 3 and np.mean(firsts == firsts[0]) > 0.98
 
-    for may_number in False, True:
-        for group in groups:
-            if names := [
-                x for x in group if comes_back(x) and (may_number or not numbers_lines(x))
-            ]:
-                return _one_of(table, "product", names)
-    names = next(filter(None, groups), [])
-    if names and len(table) < _MANY_ROWS and heading_key(names[0]) != "id":
-        return _one_of(table, "product", names)
-    return table
+    groups = [
+        [name for name in group if heading_key(name) != "id" or comes_back(name)]
+        for group in groups
+    ]
+    for fits in lambda x: comes_back(x) and not numbers_lines(x), comes_back:
+        if names := next(filter(None, (list(filter(fits, group)) for group in groups)), []):
+            return _one_of(table, "product", names)
+    if not (names := next(filter(None, groups), [])):
+        return table
+    if len(table) >= _MANY_ROWS:
+        if not set(names) & set(table.candidates("product")):
+            return table
+        table.warn(f"{names[0]!r} is taken for the product, but no id in it ever comes back")
+    return _one_of(table, "product", names)
 
 
 def _with_units(table: Table) -> Table:
@@ -271,13 +270,10 @@ def _with_units(table: Table) -> Table:
     sample, product = Sample(table), found(table, "product")
     for money in found(table, "revenue", "price") if product else ():
         for name in counts(sample):
-            amounts, units = sample.numbers(money), sample.numbers(name)
+            units = sample.numbers(name)
             # Two amounts of money move in step too, but they are seldom 1.
-            if (
-                name != money
-                and np.any(units == 1)
-                and is_total(amounts, units, sample.codes(*product))
-            ):
+            is_count = name != money and np.any(units == 1)
+            if is_count and is_total(sample.numbers(money), units, sample.codes(*product)):
                 return table.taking("units", name)
     # Text under a usual heading gets its error when it is read.
     usual = [n for group in _groups(table, "units") for n in group if not sample.is_numeric(n)]
@@ -296,9 +292,8 @@ def _with_visit(table: Table) -> Table:
         is_together = np.count_nonzero(np.diff(visit)) == visit.max() < len(visit) - 1
         return is_together and sample.count(product, *names) == len(visit)
 
-    if given and (
-        not table.is_guessed("visit") or sample.count(product, *given) == len(sample.table)
-    ):
+    is_enough = sample.count(product, *given) == len(sample.table)
+    if given and (is_enough or not table.is_guessed("visit")):
         return table
     free = [*given, *filter(lambda name: _is_label(sample, name), unused(table))][:_MOST_KEY_PARTS]
     for size in 1, 2:
