@@ -4,6 +4,7 @@
 #include <map>
 #include <vector>
 
+#include "runtime/phases.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -37,6 +38,71 @@ private:
     std::array<std::vector<std::uint64_t>, BagPlan::kMaxWidth + 1> spare_;
     std::size_t size_ = 0;
 };
+
+// A step on so many bits takes some microseconds, which is worth sharing among running threads.
+constexpr int kSharedBits = 13;
+constexpr std::size_t kLeastWordsAThread = 64;  // of one step
+// About twice the cost of starting a thread.
+constexpr std::size_t kThreadWords = 2048;
+
+std::size_t words_of(const BagStep& step) {
+    return std::size_t{1} << std::max(step.bits - kWordBits, 0);
+}
+
+void skip(BagCursor& at) {
+    at.decisions += decision_bytes(at.step->bits);
+    at.edge += at.step->bits;
+    at.input += at.step->inputs;
+    ++at.step;
+}
+
+// Runs some narrow steps, or else one wide one. Returns the words of that.
+std::size_t run_small_steps(BagCursor& at, const BagStep* end, const VectorKernels& kernels) {
+    if (at.step->bits <= kWordBits) {
+        kernels.narrow_steps(at,
+                             at.step + std::min<std::ptrdiff_t>(end - at.step, Context::kGrain));
+        return 0;
+    }
+    const std::size_t words = words_of(*at.step);
+    kernels.wide_step(at, 0, words);
+    skip(at);
+    return words;
+}
+
+// Runs steps for as long as large ones keep coming. A phase is one of those, which all threads
+// share, or the small steps between two of them.
+void run_large_steps(BagCursor& at, const BagStep* end, Context& context) {
+    constexpr std::size_t kMostPhases = 4096;
+    std::vector<BagCursor> phases;
+    std::size_t shared = 0;
+    std::size_t largest = 0;
+    std::size_t small = 0;  // the words since the last large step
+    for (; at.step != end && small < kThreadWords && phases.size() < kMostPhases; skip(at)) {
+        const bool is_large = at.step->bits >= kSharedBits;
+        if (is_large || small == 0) phases.push_back(at);
+        small = is_large ? 0 : small + words_of(*at.step);
+        shared += is_large ? words_of(*at.step) : 0;
+        largest = std::max(largest, words_of(*at.step));
+    }
+    phases.push_back(at);
+    const VectorKernels& kernels = context.kernels();
+    const auto run = [&](std::size_t phase, std::size_t part, std::size_t parts) {
+        BagCursor own = phases[phase];
+        if (own.step->bits < kSharedBits) {
+            const BagStep* const last = phases[phase + 1].step;
+            while (part == 0 && own.step != last) run_small_steps(own, last, kernels);
+            return;
+        }
+        const std::size_t words = words_of(*own.step);
+        const std::size_t last = words * (part + 1) / parts;
+        for (std::size_t first = words * part / parts; first < last; first += Context::kGrain) {
+            if (words > Context::kGrain) context.check();
+            kernels.wide_step(own, first, std::min(first + Context::kGrain, last));
+        }
+    };
+    in_phases(phases.size() - 1, std::min(shared / kThreadWords, largest / kLeastWordsAThread), run,
+              context);
+}
 
 }  // namespace
 
@@ -91,9 +157,6 @@ BagTables::BagTables(const BagPlan& plan)
     : plan_(&plan), arena_(plan.arena_size_), decisions_(plan.decision_bytes_) {}
 
 void BagTables::solve(Values linear, Values pair, Fixed fixed, Mask offered, Context& context) {
-    constexpr std::size_t kTaskWords = 512;
-    constexpr std::size_t kThreadWords = 2048;  // about twice the cost of starting a thread
-    const VectorKernels& kernels = context.kernels();
     const BagStep* const end = plan_->steps_.end();
     BagCursor at{plan_->steps_.data(),
                  plan_->inputs_.data(),
@@ -104,22 +167,13 @@ void BagTables::solve(Values linear, Values pair, Fixed fixed, Mask offered, Con
                  pair.data(),
                  fixed.empty() ? nullptr : fixed.data()};
     while (at.step != end) {
-        const BagStep* const first = at.step;
-        if (first->bits <= kWordBits) {
-            kernels.narrow_steps(at,
-                                 first + std::min<std::ptrdiff_t>(end - first, Context::kGrain));
-            context.tick(8 * (at.step - first));
-            continue;
+        if (at.step->bits < kSharedBits) {
+            const BagStep* const first = at.step;
+            const std::size_t words = run_small_steps(at, end, context.kernels());
+            context.tick(8 * (words + (at.step - first)));
+        } else {
+            run_large_steps(at, end, context);
         }
-        const std::size_t words = std::size_t{1} << (first->bits - kWordBits);
-        context.for_ranges(words, kTaskWords, kThreadWords, [&](std::size_t from, std::size_t to) {
-            kernels.wide_step(at, from, to);
-        });
-        context.tick(8 * words);
-        at.decisions += 8 * words;
-        at.edge += first->bits;
-        at.input += first->inputs;
-        ++at.step;
     }
     decode(offered, context);
 }
