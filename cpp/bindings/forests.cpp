@@ -8,8 +8,9 @@ namespace {
 
 using Positions = Array<std::int64_t>;
 
-// A forest's parents, to_parent and to_child; or no parents, to_previous and to_next.
-using Form = std::tuple<std::optional<Array<Index>>, Floats, Floats>;
+// The order, if it is new. Then a forest's parents, to_parent and to_child; or no parents,
+// to_previous and to_next.
+using Form = std::tuple<std::optional<Array<Index>>, std::optional<Array<Index>>, Floats, Floats>;
 
 Floats part(const Floats& whole, std::size_t begin, std::size_t size) {
     return lend<double>(view(whole).subspan(begin, size), whole);
@@ -22,7 +23,7 @@ std::optional<Form> listed_form(std::size_t size, std::span<const std::int64_t> 
     for (const bool is_reversed : {false, true}) {
         const auto form = [&](std::optional<Array<Index>> parent, Floats first, Floats second) {
             if (is_reversed) std::swap(first, second);
-            return Form{std::move(parent), std::move(first), std::move(second)};
+            return Form{std::nullopt, std::move(parent), std::move(first), std::move(second)};
         };
         if (without_gil(size, [&] { return is_row(size, source, target, context); }))
             return form({}, part(boost, 0, size - 1), part(boost, size - 1, size - 1));
@@ -39,7 +40,16 @@ std::optional<Form> listed_form(std::size_t size, std::span<const std::int64_t> 
     return std::nullopt;
 }
 
-// For a forest in which every product has at most one earlier partner.
+Form hung_form(Hanging& forest, std::optional<Array<Index>> order) {
+    const std::size_t size = forest.parent.size();
+    const Floats both = give<double>(std::move(forest.boosts));
+    if (forest.is_path)
+        return {std::move(order), std::nullopt, part(both, 1, size - 1),
+                part(both, size + 1, size - 1)};
+    return {std::move(order), give<Index>(std::move(forest.parent)), part(both, 0, size),
+            part(both, size, size)};
+}
+
 std::optional<Form> form_of(std::size_t size, const Positions& source, const Positions& target,
                             const Floats& boost, Context& context) {
     const auto sources = view(source);
@@ -47,11 +57,11 @@ std::optional<Form> form_of(std::size_t size, const Positions& source, const Pos
     const Values boosts = view(boost, sources.size());
     if (auto form = listed_form(size, sources, targets, boost, context)) return form;
     auto forest = without_gil(size, [&] { return hang(size, sources, targets, boosts, context); });
-    if (!forest) return std::nullopt;
-    const Floats both = give<double>(std::move(forest->boosts));
-    if (forest->is_path) return Form{{}, part(both, 1, size - 1), part(both, size + 1, size - 1)};
-    return Form{give<Index>(std::move(forest->parent)), part(both, 0, size),
-                part(both, size, size)};
+    if (forest) return hung_form(*forest, std::nullopt);
+    auto peeled =
+        without_gil(size, [&] { return peel_forest(size, sources, targets, boosts, context); });
+    if (!peeled) return std::nullopt;
+    return hung_form(*peeled, give<Index>(std::move(peeled->order)));
 }
 
 }  // namespace

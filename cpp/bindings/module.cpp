@@ -12,6 +12,7 @@ PYBIND11_MODULE(_core, module) {
     register_constrained(module);
     register_mixture(module);
     register_bags(module);
+    register_text(module);
     register_prices(module);
     register_fit(module);
 }

@@ -50,6 +50,17 @@ struct Hanging {
 std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> source,
                             std::span<const std::int64_t> target, Values boost, Context& context);
 
+// A forest whose products had to be renumbered. `parent` is in the new order. So are the boosts of
+// a path, and those of any other forest are in the old.
+struct Peeled : Hanging {
+    Buffer<Index> order;  // the original number of each product
+};
+
+// For products and synergies in any order. None for any other graph, and for one that is not valid.
+std::optional<Peeled> peel_forest(std::size_t size, std::span<const std::int64_t> source,
+                                  std::span<const std::int64_t> target, Values boost,
+                                  Context& context);
+
 // Whether the synergies are those from each product to the one before it, in order, and then those
 // to the next. Their boosts are then the two arrays of a Path, and need no copy.
 bool is_row(std::size_t size, std::span<const std::int64_t> source,

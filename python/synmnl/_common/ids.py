@@ -6,9 +6,12 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from synmnl import _core
 from synmnl._common.arguments import MAX_COUNT
 from synmnl._common.errors import InputError
 from synmnl._common.types import Ints, Mask
+
+_LONG = 1000
 
 
 class IdColumn(Protocol):
@@ -41,6 +44,8 @@ class Ids:
             raise InputError(f"{cls.argument} must be a sequence with one id a {cls.noun}")
         elif isinstance(products, Sized) and len(products) > MAX_COUNT:
             ids = cls(range(len(products)))  # to be refused below, uncopied
+        elif (texts := _distinct_texts(products)) is not None:
+            ids = cls(texts)
         else:
             ids = cls(tuple(listed(products, cls.argument)))
             ids._refuse_repeats()
@@ -107,12 +112,13 @@ class Ids:
 
     def _refuse_repeats(self) -> None:
         try:
-            index = self._index
+            count = len(set(self.values))
         except TypeError as error:
             raise InputError(
                 f"{self.argument} must hold ids such as text or integers: {error}"
             ) from None
-        if len(index) < len(self):
+        if count < len(self):
+            index = self._index
             first = next(i for i, each in enumerate(self.values) if index[each] != i)
             again = index[self.values[first]]
             raise InputError(f"{self.name(first)} is repeated, at positions {first} and {again}")
@@ -126,4 +132,18 @@ def listed(ids: Any, argument: str) -> list[Any]:
             break
     if not isinstance(ids, Iterable):
         raise InputError(f"{argument} takes a list of ids, not {ids!r}")
-    return [each.item() if isinstance(each, np.generic) else each for each in ids]
+    items = list(ids)
+    if any(issubclass(kind, np.generic) for kind in set(map(type, items))):
+        return [each.item() if isinstance(each, np.generic) else each for each in items]
+    return items
+
+
+def _distinct_texts(ids: Any) -> IdColumn | None:
+    """A copy of a long Polars, Arrow or pandas column of text, if it is seen to have no repeat."""
+    is_arrow = hasattr(ids, "__arrow_c_stream__") or hasattr(ids, "__arrow_c_array__")
+    if not (is_arrow and isinstance(ids, Sized) and len(ids) >= _LONG):
+        return None
+    # pandas would convert Python objects first, which is slow and needs pyarrow.
+    if hasattr(ids, "iloc") and getattr(getattr(ids, "dtype", None), "storage", "") != "pyarrow":
+        return None
+    return _core.TextColumn.distinct(ids, len(ids))

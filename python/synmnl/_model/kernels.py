@@ -101,12 +101,14 @@ def _forest_kernel(
     form: Form, profit: Floats, weight: Floats, context: _core.Context
 ) -> ForestKernel:
     order, parent, (up, down) = form
+    profit, weight = reordered(profit, order), reordered(weight, order)
+    kernel: ForestKernel
     if parent is None:
-        return _core.Path(profit, weight, up, down, context)
-    if order is None:
-        return _core.Forest(parent, profit, weight, up, down, context)
-    profit, weight, up, down = (each.take(order) for each in (profit, weight, up, down))
-    return Renumbered(_core.Forest(parent, profit, weight, up, down, context), order)
+        kernel = _core.Path(profit, weight, up, down, context)
+    else:
+        up, down = reordered(up, order), reordered(down, order)
+        kernel = _core.Forest(parent, profit, weight, up, down, context)
+    return kernel if order is None else Renumbered(kernel, order)
 
 
 def reordered(values: NDArray[T], order: Indices | None) -> NDArray[T]:

@@ -34,7 +34,9 @@ class Form(NamedTuple):
 
     order: Indices | None  # of the products, so that parents come first; None if they do
     parent: Indices | None  # in that order; None for a path
-    boosts: Boosts  # in the model's order: to_previous and to_next, or to_parent and to_child
+    boosts: (
+        Boosts  # to_previous and to_next in that order, or to_parent and to_child in the model's
+    )
 
 
 class Layout:
@@ -67,11 +69,11 @@ class Layout:
         return (boosts[0] * factor[self.arrays[1]],)
 
     def form(self, boosts: Boosts, context: _core.Context) -> Form | None:
-        """None unless it is a forest in which every product has at most one earlier partner."""
+        """None unless it is a forest."""
         last, form = self.cache.get("form", (None, None))
         if last is None or (last is not boosts[0] and form is not None):
             found = _core.form_of(self.size, *self.ends(), boosts[0], context)
-            form = found and Form(None, found[0], found[1:])
+            form = found and Form(*found[:2], found[2:])
             # Other boosts give another form, but only a form needs to remember which it has.
             self.cache["form"] = () if form is None else boosts[0], form
         return form  # type: ignore[no-any-return]

@@ -37,7 +37,7 @@ class Pricing:
         self.model, self.demand = model, demand
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
         is_continuous = demand.ladder is None and demand.endings is None
-        self.is_fused = is_continuous and model.kind == "path"
+        self.is_fused = is_continuous and isinstance(model.kernel, _core.Path)
         self._columns = model.profit, *demand[:4]
         # A pass over the rungs is dear, so the latest is remembered, and that of the incumbent.
         self._latest: dict[Level, Quoted] = {}

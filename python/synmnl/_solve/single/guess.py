@@ -90,5 +90,7 @@ def _runs(model: Compiled) -> _Sample:
     count = (model.size - 1) // (_RUN * _STRIDE)
     drawn = (_RUN * _STRIDE * np.arange(count)[:, None] + np.arange(_RUN)).ravel()
     if (form := model.kernels.form) is not None and form.parent is None:
-        return drawn, PathLayout(len(drawn)), tuple(each[drawn[:-1]] for each in form.boosts)
+        boosts = tuple(each[drawn[:-1]] for each in form.boosts)
+        drawn = drawn if form.order is None else form.order[drawn].astype(np.int64)
+        return drawn, PathLayout(len(drawn)), boosts
     return drawn, PathLayout(len(drawn)), tuple(np.zeros((2, len(drawn) - 1)))
