@@ -151,3 +151,14 @@ def test_a_signal_stops_a_kernel_and_leaves_the_best_so_far():
     assert best.offered[0]
     assert best.status == "interrupted"
     assert best.expected_profit == model.expected_profit(best.offered) < best.upper_bound
+
+
+@pytest.mark.parametrize("edges", [families.grid(14, 17), families.ktree(60, 15, seed=1)])
+def test_large_steps_among_small_ones_equal_the_search(edges):
+    n = edges[1].max() + 1
+    hubs = np.arange(0, n, 3)
+    model = family((np.r_[edges[0], hubs], np.r_[edges[1], n + np.arange(len(hubs))]), "contested")
+    (ours,) = {outcome(model, method="bags", threads=threads) for threads in (1, 2, 3, 7)}
+    assert ours[1] == pytest.approx(
+        synmnl.solve(model, memory_limit=1000).expected_profit, rel=1e-9
+    )

@@ -49,6 +49,21 @@ std::size_t words_of(const BagStep& step) {
     return std::size_t{1} << std::max(step.bits - kWordBits, 0);
 }
 
+// The bit of the product on which a child splits, if that is above a word's bits. Otherwise the
+// lowest that is, whose product stays longest.
+std::uint8_t split_of(const Elimination& bags, std::size_t step, const Buffer<BagStep>& earlier) {
+    const Indices scope = bags.scope(step);
+    for (Index child = bags.first_child[step]; child >= 0; child = bags.next_sibling[child]) {
+        if (earlier[child].split == 0) continue;
+        const Index product = bags.scope(child)[earlier[child].split];
+        const auto* found =
+            std::find(scope.data() + kWordBits, scope.data() + scope.size(), product);
+        if (found != scope.data() + scope.size())
+            return static_cast<std::uint8_t>(found - scope.data());
+    }
+    return kWordBits;
+}
+
 void skip(BagCursor& at) {
     at.decisions += decision_bytes(at.step->bits);
     at.edge += at.step->bits;
@@ -115,15 +130,17 @@ BagPlan::BagPlan(std::shared_ptr<const Elimination> elimination, Context& contex
     Buffer<std::uint8_t> bit_of(steps_.size());
     // Children of a wide step that have the same scope share a table. Otherwise a hub with many
     // leaves would keep a table alive for each, and read them all for each of its states.
-    std::map<std::vector<Index>, std::uint64_t> shared;
+    std::map<std::vector<Index>, std::size_t> shared;  // the step that starts each table
     std::size_t inputs = 0;
     for (std::size_t k = 0; k < steps_.size(); ++k) {
         const Indices scope = bags.scope(k);
-        BagStep step{bags.order[k], static_cast<std::uint8_t>(scope.size()), false, 0, 0};
+        BagStep step{bags.order[k], static_cast<std::uint8_t>(scope.size()), false, 0, 0, 0};
+        if (scope.size() >= kSharedBits) step.split = split_of(bags, k, steps_);
         if (!scope.empty() && std::max(scope.size(), bags.scope(scope.back()).size()) > kWordBits) {
             const auto [entry, is_new] = shared.try_emplace({scope.begin(), scope.end()});
-            if (is_new) entry->second = arena.take(scope.size());
-            step.table = entry->second;
+            if (is_new) entry->second = k;
+            step.table = is_new ? arena.take(scope.size()) : steps_[entry->second].table;
+            if (!is_new) step.split = steps_[entry->second].split;
             step.accumulates = !is_new;
         } else {
             step.table = arena.take(scope.size());
@@ -137,7 +154,7 @@ BagPlan::BagPlan(std::shared_ptr<const Elimination> elimination, Context& contex
             std::uint64_t mask = 0;
             for (const Index other : below.first(below.size() - 1))
                 mask |= std::uint64_t{1} << bit_of[other];
-            inputs_[inputs + step.inputs++] = {steps_[child].table, mask};
+            inputs_[inputs + step.inputs++] = {steps_[child].table, mask, steps_[child].split};
             arena.give_back(below.size(), steps_[child].table);
             if (std::max(below.size(), scope.size()) > kWordBits)
                 shared.erase({below.begin(), below.end()});
@@ -187,6 +204,11 @@ void BagTables::decode(Mask offered, Context& context) const {
         const Indices scope = bags.scope(k);
         std::size_t state = 0;
         for (std::size_t bit = scope.size(); bit-- > 0;) state = (2 * state) + chosen[scope[bit]];
+        if (const std::size_t split = plan_->steps_[k].split; split > 0) {
+            const std::size_t below = (std::size_t{1} << split) - 1;
+            state = (state & below) | ((state >> 1) & ~below) |
+                    ((state >> split & 1) << (scope.size() - 1));
+        }
         decisions -= decision_bytes(scope.size());
         chosen[k] = (decisions[state / 8] >> (state % 8)) & 1;
         offered[bags.order[k]] = chosen[k];

@@ -23,6 +23,13 @@ inline constexpr auto kOffsets = [] {
     return offsets;
 }();
 
+// Where a state is stored, in a table of which `half` is half the size.
+inline std::size_t stored(std::size_t state, std::size_t split, std::size_t half) {
+    if (split == 0) return state;
+    const std::size_t below = (std::size_t{1} << split) - 1;
+    return (state & below) | ((state >> 1) & ~below) | ((state >> split & 1) * half);
+}
+
 // A step on kBits bits, or one word of a wider step.
 template <int kBits>
 struct Elimination {
@@ -55,9 +62,11 @@ struct Elimination {
         return *(at.edge[bit] < 0 ? &kNone : at.pair + at.edge[bit]);
     }
 
-    // `upper` sums the product's terms with the scope products that `word` offers.
+    // `upper` sums the product's terms with the scope products that `word` offers. The
+    // results go to the word `place`.
     template <bool kWide>
-    [[nodiscard]] Word run(const BagCursor& at, std::size_t word, double upper) const {
+    [[nodiscard]] Word run(const BagCursor& at, std::size_t word, std::size_t place,
+                           double upper) const {
         Vec out[kVectors];
         Vec in[kVectors];
         for (std::size_t v = 0; v < kVectors; ++v) {
@@ -71,19 +80,21 @@ struct Elimination {
                 Word{1} << (kWide ? __builtin_popcountll(input->mask) : kOffsets.bits[low]);
             const std::size_t base =
                 kWide ? extract(word, input->mask / 64) << kOffsets.bits[low] : 0;
+            const std::size_t without = kWide ? stored(base, input->split, half) : 0;
+            const std::size_t with = kWide ? stored(base + half, input->split, half) : half;
             if (kWide && low % kLanes == kLanes - 1) {
                 for (std::size_t v = 0; v < kVectors; ++v) {
-                    out[v] += load(table + base + kOffsets.of[low][v]);
-                    in[v] += load(table + base + half + kOffsets.of[low][v]);
+                    out[v] += load(table + without + kOffsets.of[low][v]);
+                    in[v] += load(table + with + kOffsets.of[low][v]);
                 }
             } else {
                 for (std::size_t v = 0; v < kVectors; ++v) {
-                    out[v] += spread(table, base + kOffsets.of[low][v], low % kLanes);
-                    in[v] += spread(table, base + half + kOffsets.of[low][v], low % kLanes);
+                    out[v] += spread(table, without + kOffsets.of[low][v], low % kLanes);
+                    in[v] += spread(table, with + kOffsets.of[low][v], low % kLanes);
                 }
             }
         }
-        double* result = at.arena + at.step->table + (word * 64);
+        double* result = at.arena + at.step->table + (place * 64);
         const bool accumulates = at.step->accumulates;
         Word decisions = 0;
         for (std::size_t v = 0; v < kVectors; ++v) {
@@ -97,7 +108,7 @@ struct Elimination {
 
 template <int kBits>
 inline void narrow_step(BagCursor& at) {
-    const Word decisions = Elimination<kBits>(at).template run<false>(at, 0, 0);
+    const Word decisions = Elimination<kBits>(at).template run<false>(at, 0, 0, 0);
     constexpr std::size_t kBytes = kBits > 3 ? 1U << (kBits - 3) : 1;
     std::memcpy(at.decisions, &decisions, kBytes);
     at.decisions += kBytes;
@@ -134,13 +145,24 @@ inline void wide_step(const BagCursor& cursor, std::size_t begin, std::size_t en
     };
     // A word's terms are the sum of two halves: its low bits, tabled here, and the rest.
     constexpr std::size_t kRun = 32;
+    const std::size_t words = std::size_t{1} << (at.step->bits - kWordBits);
     double low[kRun];
-    for (std::size_t word = 0; word < kRun && word < end; ++word) low[word] = terms(word);
-    double high = terms(begin - (begin % kRun));
-    for (std::size_t word = begin; word < end; ++word) {
-        if (word % kRun == 0) high = terms(word);
-        const Word decisions = step.run<true>(at, word, high + low[word % kRun]);
-        std::memcpy(at.decisions + (8 * word), &decisions, 8);
+    for (std::size_t word = 0; word < kRun && word < words; ++word) low[word] = terms(word);
+    const int split =
+        at.step->split == 0 ? at.step->bits - 1 - kWordBits : at.step->split - kWordBits;
+    const std::size_t below = (std::size_t{1} << split) - 1;
+    std::size_t run = words;
+    double high = 0;
+    for (std::size_t place = begin; place < end; ++place) {
+        const std::size_t rest = place & ((words / 2) - 1);
+        const std::size_t top = place >= words / 2 ? 1 : 0;
+        const std::size_t word = (rest & below) | ((rest & ~below) << 1) | (top << split);
+        if (word / kRun != run) {
+            run = word / kRun;
+            high = terms(run * kRun);
+        }
+        const Word decisions = step.run<true>(at, word, place, high + low[word % kRun]);
+        std::memcpy(at.decisions + (8 * place), &decisions, 8);
     }
 }
 

@@ -68,10 +68,14 @@ struct Inboxes {
 };
 
 // One elimination of the bag DP. Bit j of a state says whether scope product j is offered.
+//
+// A table with a split above 0 is stored with that bit moved to the top. Steps that follow each
+// other split on the same product, so a thread that takes one half reads only what it wrote.
 struct BagStep {
     Index product;
     std::uint8_t bits;     // products in the scope
     bool accumulates;      // adds its message to a sibling's, in place of starting a table
+    std::uint8_t split;    // of its table and its decisions
     std::uint32_t inputs;  // tables that it reads
     std::uint64_t table;   // where its message goes in the arena
 };
@@ -79,7 +83,8 @@ struct BagStep {
 // A table that a step reads: one half with the step's product out, then one with it in.
 struct BagInput {
     std::uint64_t table;
-    std::uint64_t mask;  // the bits of the step's scope that index each half
+    std::uint64_t mask : 56;  // the bits of the step's scope that index each half
+    std::uint64_t split : 8;
 };
 
 // Steps with at most this many bits have one word of decisions, and run many to a call.
