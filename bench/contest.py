@@ -17,9 +17,10 @@ from synmnl.datasets._families import Instance
 ONE, ALL = "synmnl, one core", "synmnl, all cores"
 NUMBA, READ = "Numba DP", "one read"
 DWAVE, HIGHS, TOULBAR2 = "dwave-samplers", "HiGHS", "toulbar2"
-BTD = "toulbar2, BTD"
+BTD, SCIP, SCIP_QUADRATIC = "toulbar2, BTD", "SCIP", "SCIP, quadratic"
 GENERAL = DWAVE, HIGHS, TOULBAR2
 _MODULES = {DWAVE: "dwave", HIGHS: "highs", TOULBAR2: "toulbar2", BTD: "toulbar2"}
+_MODULES |= {SCIP: "scip", SCIP_QUADRATIC: "scip"}
 PEERS = (NUMBA, *_MODULES)
 
 # Seconds for a peer on which no target rests.

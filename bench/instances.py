@@ -1,6 +1,7 @@
 """The catalogues that are measured, as the plain arrays that every contender starts from."""
 
 import csv
+import lzma
 import os
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -116,7 +117,8 @@ def quadratic_program(file: Path) -> Instance:
 
     The variables earn nothing and lift a hub, which is last and earns 2.
     """
-    header, *lines = file.read_text().splitlines()
+    with (lzma.open if file.suffix == ".xz" else open)(file, "rt") as text:
+        header, *lines = text
     n, entries = int(header.split()[0]), np.loadtxt(lines)
     (i, j), q = entries[:, :2].T.astype(np.int64) - 1, entries[:, 2]
     diagonal = np.bincount(i, q * (i == j), n)

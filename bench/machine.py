@@ -10,7 +10,10 @@ from pathlib import Path
 
 from synmnl import _core
 
-_PACKAGES = "numpy", "numba", "highspy", "dwave-samplers", "pytoulbar2", "polars", "scipy", "goatd"
+_PACKAGES = (
+    "numpy", "numba", "highspy", "dwave-samplers", "pytoulbar2", "pyscipopt", "polars", "scipy",
+    "goatd",
+)  # fmt: skip
 
 
 def describe() -> dict[str, str]:

@@ -2,19 +2,22 @@
 
 import time
 
+import pytest
+
 import synmnl
 from bench.contest import HIGHS, run_peer, same
 from bench.harness import sized
 from bench.instances import expected, quadratic_program
 from bench.markdown import Section, duration, holds, table
 
-SECONDS = 10
+SECONDS = sized(5, 1)
 OURS = "synmnl"
 
 
-def test_biqmac(record, data):
-    for program in expected(data / "biqmac")[: sized(None, 2)]:
-        shop = quadratic_program(data / "biqmac" / f"{program['instance']}.sparse")
+@pytest.mark.parametrize(("folder", "suffix"), [("biqmac", ""), ("biqmac/hard", ".xz")])
+def test_biqmac(record, data, folder, suffix):
+    for program in expected(data / folder)[: sized(None, 1)]:
+        shop = quadratic_program(data / folder / f"{program['instance']}.sparse{suffix}")
         no_purchase = 1 - float(program["minimum"])
         start = time.perf_counter()
         model = synmnl.Model(
@@ -23,7 +26,7 @@ def test_biqmac(record, data):
         ours = synmnl.solve(model, time_limit=SECONDS)
         seconds = time.perf_counter() - start
         assert ours.expected_profit - 1e-9 <= 1 <= ours.upper_bound + 1e-9
-        run = run_peer(HIGHS, shop, 3 * SECONDS, no_purchase=no_purchase, time_limit=SECONDS)
+        run = run_peer(HIGHS, shop, SECONDS + 1, no_purchase=no_purchase, time_limit=SECONDS)
         value, _, proven = (0.0, None, False) if run.capped else run.value
         outcomes = {
             OURS: outcome(ours.expected_profit, ours.status == "optimal", seconds),
@@ -58,6 +61,7 @@ def report(rows):
     targets = [
         holds(f"{work}: optima reached", f"{reached} of {total}", "all", reached == total),
         holds(f"{work}: optima proven", str(ours), f"more than HiGHS's {theirs}", ours > theirs),
+        holds(f"{work}: programs left unproven", str(total - ours), "none", ours == total),
     ]
     body = [[row["case"], cell(row[OURS]), cell(row[HIGHS]), winner(row)] for row in rows]
     blocks = [

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bench.peers.newton import Answer, dinkelbach
+from synmnl._common.types import Mask
 from synmnl.datasets._families import Instance
 
 _OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
@@ -21,6 +22,7 @@ def solve(
     no_purchase: float = 1.0,
     max_products: int | None = None,
     time_limit: float = math.inf,
+    start: Mask | None = None,
 ) -> Answer:
     deadline = time.monotonic() + time_limit
     size, rules = len(shop.profit), None
@@ -32,16 +34,16 @@ def solve(
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
         highs.passModel(program(shop, linear * _SCALE, pair * _SCALE, rules))
-        start = highspy.HighsSolution()
-        start.col_value = np.r_[best, best[shop.a] & best[shop.b]].astype(float)
-        highs.setSolution(start)
+        known = highspy.HighsSolution()
+        known.col_value = np.r_[best, best[shop.a] & best[shop.b]].astype(float)
+        highs.setSolution(known)
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
         highs.run()
         found = highs.getSolution()
         offered = np.array(found.col_value[:size]) > 0.5 if found.value_valid else best
         return offered, highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
-    return dinkelbach(shop, maximise, no_purchase)
+    return dinkelbach(shop, maximise, no_purchase, start)
 
 
 def program(shop, linear, pair, rules=None, integer=True) -> highspy.HighsLp:

@@ -32,9 +32,12 @@ def expected_profit(shop: Instance, offered: Mask, no_purchase: float = 1.0) -> 
     return float(revenue / (no_purchase + sum(w.sum() for w in weights)))
 
 
-def dinkelbach(shop: Instance, maximise: Maximiser, no_purchase: float = 1.0) -> Answer:
-    """Start from the empty assortment. The terms are scaled to a size of 1 a product."""
-    delta, best = 0.0, np.zeros(len(shop.profit), np.bool_)
+def dinkelbach(
+    shop: Instance, maximise: Maximiser, no_purchase: float = 1.0, start: Mask | None = None
+) -> Answer:
+    """From the empty assortment by default. The terms are scaled to a size of 1 a product."""
+    best = np.zeros(len(shop.profit), np.bool_) if start is None else start
+    delta = expected_profit(shop, best, no_purchase)
     while True:
         margin = shop.profit - delta
         linear = margin * shop.weight

@@ -32,6 +32,7 @@ SYNMNL_ON_RANGE(count)
 SYNMNL_ON_RANGE(fill)
 SYNMNL_ON_RANGE(find_if)
 SYNMNL_ON_RANGE(max_element)
+SYNMNL_ON_RANGE(move)
 SYNMNL_ON_RANGE(transform)
 #undef SYNMNL_ON_RANGE
 
