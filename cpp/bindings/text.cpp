@@ -161,7 +161,7 @@ private:
 
 }  // namespace
 
-void register_text(py::module_& module) {
+void register_text(const py::module_& module) {
     py::class_<TextColumn>(module, "TextColumn")
         .def_static("distinct", &TextColumn::distinct, "column"_a, "size"_a)
         .def("__len__", &TextColumn::size)
