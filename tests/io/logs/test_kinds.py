@@ -129,6 +129,11 @@ def test_units_of_any_heading_are_taken_if_the_money_follows_them(check):
     holds(check(till("receipt,date,product,zq,Total", ROW + ",{total}")), **TRUE, revenue=45)
 
 
+def test_the_name_of_an_order_is_no_status(check):
+    rows = (f"#{k},2025-03-03 9:0{k},{product},2" for k in range(3) for product in "ab")
+    holds(check("\n".join(["Name,date,product,units", *rows])), units=12)
+
+
 def test_units_may_be_a_unit_of_measure(check):
     holds(check(till("receipt,date,product,Qty,Units", ROW + ",each")), **TRUE)
 

@@ -155,7 +155,9 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
         and (is_text or (is_shared and len(sample.whole_numbers(name))))
     ):
         yield _Doubt(name, "store", name, f"so the sales of {some(labels, 3)} are pooled")
-    elif (is_status or (is_text and count <= _FEW_STATUSES)) and (is_skewed or _is_status(name)):
+    elif (is_status or (is_text and is_few and count <= _FEW_STATUSES)) and (
+        is_skewed or _is_status(name)
+    ):
         known = ("sale", "return", "void")
         for label in [x for x in labels if not any(is_label(kind, x) for kind in known)][-1:]:
             yield _Doubt(name, "void", f"{name}={label}", f"so its {label!r} lines count as sales")
