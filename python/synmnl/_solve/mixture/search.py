@@ -34,7 +34,9 @@ class MixtureSearch:
         quadratics = QuadraticSearch(self._problem, certificate, self._budget)
         work, nodes, ascended = tuning.planes_work, 1, -math.inf
         for self.turns in itertools.count(1):
-            for _ in range(int(work // tuning.turn) + 1):
+            # On a long catalogue, the root of the planes takes longer than the others' proof.
+            waits = self.turns == 1 and _OUTCOME_WORK * graph.size > work
+            for _ in () if waits else range(int(work // tuning.turn) + 1):
                 self._cut(planes, min(work, tuning.turn))
                 yield
                 if planes.is_complete:
