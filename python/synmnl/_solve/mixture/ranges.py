@@ -160,7 +160,9 @@ class RangeSearch:
                 self._clusters.budget.context.poll()
 
     def _result(self, certificate: Certificate, count: int, interrupted: bool) -> RangePlan:
-        ranges = np.unique(certificate.offered, axis=0)
+        # np.unique would make a field of each product, which overruns a time limit.
+        distinct = {each.tobytes(): each for each in certificate.offered}
+        ranges = np.array([distinct[key] for key in sorted(distinct)])
         ranges = ranges[np.argsort(ranges.sum(axis=1), kind="stable")]
         profits = np.array([self._clusters.profits(each) for each in ranges])
         used, assignment = np.unique(profits.argmax(axis=0), return_inverse=True)
