@@ -3,6 +3,7 @@
 
 #include "node.hpp"
 #include "synmnl/mixture.hpp"
+#include "synmnl/ranges.hpp"
 
 namespace synmnl {
 namespace {
@@ -27,7 +28,7 @@ std::vector<Index> chains_of(const Segments& segments, const Rows& rows, Fixed f
     }
     std::vector<Index> after(fixed.size(), -1);
     const auto compare = [&](Index a, Index b) { return segments.compare_weights(a, b); };
-    std::ranges::sort(products, [&](Index a, Index b) { return compare(a, b) < 0; });
+    ranges::sort(products, [&](Index a, Index b) { return compare(a, b) < 0; });
     const auto is_twin = [&](Index a, Index b) { return compare(a, b) == 0; };
     if (std::adjacent_find(products.begin(), products.end(), is_twin) == products.end())
         return after;
@@ -37,7 +38,7 @@ std::vector<Index> chains_of(const Segments& segments, const Rows& rows, Fixed f
         rows.each(row, [&](Index i, double usage) { usages[i].emplace_back(row, usage); });
     std::vector<double> revenue(fixed.size());
     for (const Index i : products) revenue[i] = segments.revenue(i);
-    std::ranges::sort(products, [&](Index a, Index b) {
+    ranges::sort(products, [&](Index a, Index b) {
         if (const int order = compare(a, b); order != 0) return order < 0;
         if (usages[a] != usages[b]) return usages[a] < usages[b];
         return revenue[a] != revenue[b] ? revenue[a] > revenue[b] : a < b;
@@ -145,7 +146,7 @@ private:
                 const Node node = std::move(nodes.back());
                 nodes.pop_back();
                 auto children = expand(node, workers[task], count == 1 ? context : alone);
-                std::ranges::move(children, std::back_inserter(nodes));
+                ranges::move(children, std::back_inserter(nodes));
                 // The first bounds are kept at once, in case the time runs out.
                 if (children.empty() || node.is_root) break;
             } while (workers[task].work < dive);
@@ -156,7 +157,7 @@ private:
             work += each.work + 100;
             if (each.found.empty() || each.best <= best_) continue;
             best_ = each.best;
-            std::ranges::copy(each.found, offered.begin());
+            ranges::copy(each.found, offered.begin());
         }
         for (auto& nodes : open) {
             for (Node& node : nodes) {

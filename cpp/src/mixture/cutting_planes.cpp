@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl::mixture {
 namespace {
 
@@ -94,7 +96,7 @@ bool CuttingPlanes::enter_broken_rows() {
         });
         const double beyond = std::max(activity - rows_->upper[row], rows_->lower[row] - activity);
         if (most == 0 || beyond <= kFeasible * most) continue;
-        std::ranges::fill(dense_, 0.0);
+        ranges::fill(dense_, 0.0);
         rows_->each(row, [&](Index i, double usage) { dense_[i] = usage / most; });
         enter(dense_, 0, rows_->lower[row] / most, rows_->upper[row] / most,
               {-1, static_cast<Index>(row), 1 / most});

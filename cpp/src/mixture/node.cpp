@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "synmnl/ranges.hpp"
+
 namespace synmnl::mixture {
 namespace {
 
@@ -128,7 +130,7 @@ public:
             return {};
         }
         if (!tighten()) return {};
-        const auto free = static_cast<std::size_t>(std::ranges::count(fixed_, kFree));
+        const auto free = static_cast<std::size_t>(ranges::count(fixed_, kFree));
         if (static_cast<double>(free) <= kShrunk * static_cast<double>(size_))
             return nodes_of({fixed_});
         const Index product = branching_product();
@@ -166,7 +168,7 @@ private:
             const double doubt = std::min(point_[i], 1 - point_[i]);
             keys[i] = {doubt > kLeastDoubt ? -doubt : conviction_[i], static_cast<Index>(i)};
         }
-        std::ranges::sort(keys);
+        ranges::sort(keys);
         std::vector<Index> order(size_);
         for (std::size_t place = 0; place < size_; ++place) order[place] = keys[place].second;
         Overestimate found = core_.segments.overestimate(point_, order, true, context_);
@@ -205,7 +207,7 @@ private:
             }
             idle = last - bound < kStall * (bound - worker_.threshold()) ? idle + 1 : 0;
             if (idle > (node_.is_root ? 2 : 0)) break;
-            if (static_cast<double>(std::ranges::count(fixed_, kFree)) <
+            if (static_cast<double>(ranges::count(fixed_, kFree)) <
                 0.5 * static_cast<double>(size_))
                 break;
             last = bound;
