@@ -167,9 +167,9 @@ class Table:
     def blanked(self, column: str, pattern: str) -> Self:
         """The table with blanks in place of a column's text that matches."""
         raw = self.raw(column)
-        if raw.dtype != pl.String or not (found := raw.str.contains(pattern)).any():
+        if raw.dtype != pl.String or not (found := matching(raw, pattern)).any():
             return self
-        return self.with_column(raw.set(found.fill_null(False), None))
+        return self.with_column(raw.set(pl.Series(found), None))
 
     def without(self, column: str) -> Self:
         """The same rows, less one column."""

@@ -48,7 +48,7 @@ def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
     table = table if blank is None else table.blanked(column, _MISSING)
     raw = table.raw(column)
     if table.decimal is None and raw.dtype == pl.String:
-        marked = raw.filter(raw.str.contains("[.,]")).str.strip_chars()
+        marked = raw.filter(raw.str.contains_any([".", ","])).str.strip_chars()
         for group, mark in (",", "."), (r"\.", ","):
             is_grouped = marked.str.contains(rf"^-?[1-9]\d{{0,2}}({group}\d{{3}})+$").all()
             if is_grouped and len(marked) and not _shows_decimals(table, column, mark):
