@@ -77,6 +77,8 @@ class CompiledMixture:
 
     def among(self, chosen: Ints) -> "CompiledMixture":
         """Some of the segments. If none of them has customers, they count alike."""
+        if np.array_equal(chosen, np.arange(self.count)):
+            return self
         profit, weight, boost = (t[chosen] if t.ndim == 2 else t for t in self.numbers[:3])
         no_purchase, customers = (each[chosen] for each in self.numbers[3:])
         own = Numbers(profit, weight, boost, no_purchase, customers + (not customers.any()))
@@ -90,8 +92,10 @@ class CompiledMixture:
 
     @cached_property
     def kernel(self) -> _core.Segments:
-        wiring = self.layout.wiring(context := new_context())
-        return _core.Segments(*wiring, *self.numbers[:4], self.share, context)
+        return self.new_kernel(new_context())
+
+    def new_kernel(self, context: _core.Context) -> _core.Segments:
+        return _core.Segments(*self.layout.wiring(context), *self.numbers[:4], self.share, context)
 
     @cached_property
     def typical(self) -> Compiled:

@@ -77,7 +77,8 @@ class Clusters:
             (each.ravel() for each in tries if rules.obeyed_by(each.ravel())),
             np.tile(fallback, count),
         )
-        found = self._run(_stacked(self.chain, assignment, count), rules, first, ROUGH_GAP, True)
+        stacked = _stacked(self.chain, assignment, count, self.budget)
+        found = self._run(stacked, rules, first, ROUGH_GAP, True)
         self._known[key] = found.offered.reshape(count, size)
         return self._known[key]
 
@@ -91,14 +92,24 @@ class Clusters:
         return solution
 
 
-def _stacked(chain: CompiledMixture, assignment: Ints, count: int) -> CompiledMixture:
+def _stacked(
+    chain: CompiledMixture, assignment: Ints, count: int, budget: Budget
+) -> CompiledMixture:
     """Each store has weight only on the copy of its own range."""
     profit, weight, boost, no_purchase, customers = chain.numbers
-    is_own = (assignment[:, None] == np.arange(count))[:, :, None]
-    weight, boost = (
-        (np.atleast_2d(each)[:, None] * is_own).reshape(chain.count, -1) for each in (weight, boost)
-    )
+
+    def spread(table: Floats) -> Floats:
+        budget.context.poll()
+        copies = np.zeros((chain.count, count, table.shape[-1]))
+        copies[np.arange(chain.count), assignment] = table
+        return copies.reshape(chain.count, -1)
+
     shift = chain.size * np.arange(count)[:, None]
     layout = Layout(count * chain.size, *((ends + shift).ravel() for ends in chain.layout.ends()))
-    numbers = Numbers(np.tile(profit, count), weight, boost, no_purchase, customers)
-    return CompiledMixture(numbers, layout, Ids(range(layout.size)), NO_ATTRIBUTES, chain.names)
+    numbers = Numbers(np.tile(profit, count), spread(weight), spread(boost), no_purchase, customers)
+    own = CompiledMixture(numbers, layout, Ids(range(layout.size)), NO_ATTRIBUTES, chain.names)
+    # The zeros change neither, and the kernel is large enough to need the clock.
+    own.weight_size, own.may_cancel = chain.weight_size, chain.may_cancel
+    own.kernel = own.new_kernel(budget.context)
+    budget.context.poll()
+    return own

@@ -55,7 +55,8 @@ class MixtureDriver(Driver):
 
     def search(self) -> Iterator[int]:
         search, certificate, is_split = self._search, self.certificate, False
-        for _ in () if certificate.is_closed() else islice(search.run(), self.patience):
+        outcomes = islice(search.run(self._inside.count), self.patience)
+        for _ in () if certificate.is_closed() else outcomes:
             yield search.turns
             if certificate.is_closed():
                 return

@@ -26,16 +26,17 @@ class MixtureSearch:
     def name(self) -> str:
         return "+".join(sorted(self._stages, key=lambda each: (each != "planes", each)))
 
-    def run(self) -> Iterator[None]:
-        """It yields wherever the certificate may have changed."""
+    def run(self, count: int) -> Iterator[None]:
+        """On `count` segments. It yields wherever the certificate may have changed."""
         (segments, graph, rows, fixed, margin), certificate = self._problem, self._certificate
         memory, tuning = min(self._budget.memory / 4, 2.5e8), Tuning.default
         planes = _core.BranchAndCut(segments, *rows, fixed, margin, memory, self._budget.context)
         quadratics = QuadraticSearch(self._problem, certificate, self._budget)
         work, nodes, ascended = tuning.planes_work, 1, -math.inf
+        cells = count * (graph.size + len(graph.ends) // 2)
         for self.turns in itertools.count(1):
-            # On a long catalogue, the root of the planes takes longer than the others' proof.
-            waits = self.turns == 1 and _OUTCOME_WORK * graph.size > work
+            # On a large mixture, the root of the planes comes too late for a first answer.
+            waits = self.turns == 1 and _OUTCOME_WORK * graph.size + 10 * cells > work
             for _ in () if waits else range(int(work // tuning.turn) + 1):
                 self._cut(planes, min(work, tuning.turn))
                 yield
