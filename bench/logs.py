@@ -95,6 +95,7 @@ def chain_log(
     drift=0.1,
     seasons=0.2,
     zeros=True,
+    nested=False,
 ):
     """Stores with their own sizes and tastes, of whose visitors about one in fifty buys.
 
@@ -103,7 +104,8 @@ def chain_log(
     is only in the busier half of the stores, and a share `changes` of each store's products is
     off for 8 to 26 weeks. A product sells about `sales` units a week in a store. Log sales swing
     by `swing` from week to week, and wander by `drift` in a year, both in each store and in the
-    whole chain. Without `zeros`, a week with no sale has no row.
+    whole chain. Without `zeros`, a week with no sale has no row. With `nested`, demand is
+    instead a nested logit by kind, which no fit here assumes, and `rate` is the correlation.
     """
     rng = np.random.default_rng([seed, 2])
     shape, week = (stores, 1, products), np.arange(weeks)[:, None]
@@ -125,6 +127,10 @@ def chain_log(
 
     def units(ranges, at=slice(None), level=1.0):
         weight = level * ranges * base[at] * (1 + (outflow[at] * ~ranges) @ alike + ranges @ lift)
+        if nested:
+            same = 1.0 * (kind[:, None] == kind)
+            present = np.maximum((ranges * base[at]) @ same / (base[at] @ same), 1e-9)
+            weight = level * ranges * base[at] * present**-rate
         return visitors[at, None] * weight / (1 + weight.sum(axis=-1, keepdims=True))
 
     def wander():

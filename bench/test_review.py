@@ -3,27 +3,107 @@
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
+import polars as pl
 import pytest
 
 import synmnl
 from bench import instances
-from bench.harness import sized, taking_turns
-from bench.logs import shop_log
+from bench.harness import isolated, sized, taking_turns
+from bench.logs import chain_log, shop_log
 from bench.markdown import Section, at_least, at_most, duration, figure, table, where
+from synmnl._review import findings_of
 from synmnl.datasets import demo, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-SHOPS = sized(25, 1)
-VISITS = sized((2_000, 20_000, 200_000, 2_000_000), (20_000,))
-LOGS = {
-    "Four stores, ranges that last months": {},
-    "The same, with seasons": {"seasons": 0.5},
-    "Four stores that share their range and promotions": {"chain": True},
-    "Purchases only, with the true market share": {"buyers": True},
-}
+CHAINS = sized(200, 2)
+TASKS = "No limit", "Two ranges, each store at today's size", "Cut 10%", "A proposed swap"
+CUT = "Cut 40%"
+SHOPS = sized(40, 1)
+
+
+def outcome(review, true, today):
+    """As shares of today's profit."""
+    solution = review.solution
+    own = solution.expected_profit - solution.current_profit
+    gain, low, high, own = (
+        np.array([review.gain, *review.gain_interval, own]) / solution.current_profit
+    )
+    assert low <= gain <= min(high, own + 1e-12)
+    return {"gain": gain, "low": low, "high": high, "own": own, "true": true / today - 1}
+
+
+def chain_outcomes(seed):
+    """Every chain is cut by 40%, and has one other task. Every third is a nested logit."""
+    rng = np.random.default_rng([seed, 3])
+    chain = chain_log(seed, rate=rng.uniform(0.1, 0.85), zeros=seed % 5 < 2, nested=seed % 3 == 2)
+    profit = chain.attributes["price"].to_numpy() * rng.uniform(0.2, 0.45, 20)
+    log = synmnl.ChoiceLog.from_frame(chain.sales)
+
+    def earned(ranges):
+        return chain.units(np.broadcast_to(ranges, chain.today.shape)).sum(axis=0) @ profit
+
+    def reviewed(**task):
+        profits = dict(enumerate(profit))
+        review = synmnl.review(log, profits, attributes=chain.attributes, seed=seed, **task)
+        found = findings_of(review)
+        new = found.new[np.argsort(np.array(found.stores, int))][:, np.argsort(review.fit.products)]
+        return outcome(review, earned(new), earned(chain.today))
+
+    out, into = rng.choice(np.arange(4, 20)), rng.integers(4)
+    swapped = {
+        s: [*{*np.flatnonzero(x).tolist(), int(into)} - {out}] for s, x in enumerate(chain.today)
+    }
+    task = [{}, {"ranges": 2, "capacity": "today"}, {"max_products": 18}, {"proposal": swapped}]
+    rates = chain.sales.filter(pl.col("week") >= 39).group_by("product").agg(pl.mean("units"))
+    rate = np.bincount(rates["product"], rates["units"], 20)
+    rivals = {
+        name: earned(score >= np.sort(score)[-12]) / earned(chain.today) - 1
+        for name, score in {"fastest": rate, "richest": rate * profit}.items()
+    }
+    shared = {"transfer": chain.transfer, "nested": seed % 3 == 2}
+    return [
+        {"task": CUT, **reviewed(max_products=12), **rivals, **shared},
+        {"task": TASKS[seed % 4], **reviewed(**task[seed % 4]), **shared},
+    ]
+
+
+def tally(outcomes):
+    low, high, true, gain = (
+        np.array([each[name] for each in outcomes]) for name in ("low", "high", "true", "gain")
+    )
+    return {
+        "count": len(true),
+        "held": int(np.sum((low <= true + 1e-9) & (true <= high + 1e-9))),
+        "width": float(np.median(high - low)),
+        "true": float(np.median(true)),
+        "bias": float(np.mean(gain - true)),
+        "none": int(np.sum(true <= 0)),
+        "false": int(np.sum((true <= 0) & (low > 0))),
+        "shown": int(np.sum((true > 0) & (low > 0))),
+    }
+
+
+def test_chains(record):
+    found = [each for seed in range(CHAINS) for each in chain_outcomes(seed)]
+    parts = {task: where(found, task=task) for task in (CUT, *TASKS)}
+    parts |= {"All": found, "Of which nested logits": where(found, nested=True)}
+    for name, some in parts.items():
+        if some:
+            record(kind="chains", name=name, **tally(some))
+    cut = {
+        name: 1 + np.array([each[name] for each in parts[CUT]])
+        for name in ("true", "fastest", "richest")
+    }
+    transfers = [each["transfer"] for each in found]
+    record(
+        kind="cut",
+        transfers=[min(transfers), max(transfers)],
+        **{name: float(np.mean(cut["true"] / cut[name]) - 1) for name in ("fastest", "richest")},
+    )
 
 
 def shop(seed):
@@ -38,46 +118,43 @@ def shop(seed):
     ][seed % 5]
 
 
-def reviewed(truth, today, seed, visits, buyers=False, **noise):
-    """The estimate, its interval, the truth and the model's own figure, as shares of today's."""
-    frame = shop_log(truth, seed, visits=visits, packs=False, last=today, **noise)
-    share = None
-    if buyers:
-        share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
-        frame = frame.drop("visitors")
-    log = synmnl.ChoiceLog.from_frame(frame.sort("week", maintain_order=True))
-    profit = dict(zip(truth.products, truth.profit, strict=True))
-    review = synmnl.review(log, profit, market_share=share, seed=seed)
-    now, best = truth.expected_profit(today), review.solution
-    true = truth.expected_profit(truth.mask(best.products)) - now
-    own = best.expected_profit - best.current_profit
-    return np.array([review.gain, *review.gain_interval, true, own]) / now
-
-
-@pytest.mark.parametrize("visits", VISITS)
-@pytest.mark.parametrize("name", sized(LOGS, [*LOGS][:1]))
-def test_intervals(name, visits, record):
-    random, best = [], []
-    for seed in SHOPS * VISITS.index(visits) + np.arange(SHOPS):
+@pytest.mark.parametrize("stores", [1, 4])
+def test_shops_with_many_lifts(stores, record):
+    """Today's range is drawn at random, or is already the best."""
+    found = []
+    for seed in range(SHOPS):
         truth = shop(seed)
-        today = np.random.default_rng([seed, 2]).random(len(truth)) < 0.7
-        random.append(reviewed(truth, today, seed, visits, **LOGS[name]))
-        best.append(reviewed(truth, synmnl.solve(truth).offered, seed, visits, **LOGS[name]))
-    gain, low, high, true, own = np.array(random).T
-    held = int(np.count_nonzero((low <= true + 1e-12) & (true <= high + 1e-12)))
-    assert held >= SHOPS // 2
-    record(
-        kind="intervals",
-        name=name,
-        visits=visits,
-        held=held,
-        width=float(np.median(high - low)),
-        true=float(np.median(true)),
-        bias=float(np.mean(gain - true)),
-        own_bias=float(np.mean(own - true)),
-        shown=int(np.count_nonzero(low > 0)),
-        false=int(np.count_nonzero(np.array(best)[:, 1] > 0)),
+        random = np.random.default_rng([seed, 2]).random(len(truth)) < 0.7
+        today = synmnl.solve(truth).offered if seed % 2 else random
+        visits = 20_000 * 10 ** (seed % 4 // 2)
+        frame = shop_log(truth, seed, visits=visits, stores=stores, packs=False, last=today)
+        log = synmnl.ChoiceLog.from_frame(frame.sort("week", maintain_order=True))
+        review = synmnl.review(log, dict(zip(truth.products, truth.profit, strict=True)), seed=seed)
+        true = truth.expected_profit(truth.mask(review.solution.products))
+        found.append(outcome(review, true, truth.expected_profit(today)))
+    record(kind="shops", name=f"Many lifts, {stores} store{'s' * (stores > 1)}", **tally(found))
+
+
+def large_review(stores, weeks, products, options):
+    chain = chain_log(0, stores=stores, weeks=weeks, products=products)
+    profit = chain.attributes["price"].to_numpy() * np.random.default_rng(0).uniform(
+        0.2, 0.45, products
     )
+
+    def job():
+        warnings.simplefilter("ignore")
+        log, profits = synmnl.ChoiceLog.from_frame(chain.sales), dict(enumerate(profit))
+        review = synmnl.review(log, profits, attributes=chain.attributes, progress=True, **options)
+        return review.solution.gap
+
+    return job
+
+
+@pytest.mark.parametrize("size", sized([(77, 52, 15), (500, 104, 200)], [(8, 20, 10)]))
+def test_speed(size, record):
+    run = isolated(large_review, *size, {"ranges": 4, "capacity": "today"})
+    assert 0 <= run.value < 0.5
+    record(kind="speed", size=size, seconds=run.seconds, memory=run.peak, gap=run.value)
 
 
 def test_the_command_on_till_lines(data, record):
@@ -97,44 +174,52 @@ def test_ten_best(data, record):
 
 
 def report(rows):
-    def count(rows, field):
-        return f"{sum(row[field] for row in rows)} of {SHOPS * len(rows)}"
-
-    first, *others = (where(rows, kind="intervals", name=name) for name in LOGS)
+    (whole,), (cut,) = where(rows, kind="chains", name="All"), where(rows, kind="cut")
     blocks = [
-        f"`review` with its defaults, on {SHOPS * len(VISITS)} synthetic shops of 12 to 30 "
-        "products: with strong lifts, weak lifts, close substitutes or no synergy. Each log has 52 "
-        "weeks of four stores, whose ranges last months. Weights swing by 20% from week to week, "
-        "and double in promotions of which the fit is not told. Each shop is reviewed twice: "
-        "today's range is drawn at random, or is already the best. Money is a share of today's "
-        "profit, and the gains and widths are medians.",
+        "`review` on 200 synthetic chains of 30 stores, 20 products and 52 weeks. The stores "
+        "differ in size and taste, and a fifth of the products are regional. Sales have seasons, "
+        "drift and promotions of which the fit is not told, and most logs omit their zeros. The "
+        "transfers run from {:.0%} to {:.0%}, and a third of the chains follow a nested logit, "
+        "which the fit does not assume. Each is cut by 40%, and given one other task. The last two "
+        "rows are shops in which many products lift each other, often too weakly to prove. Money "
+        "is a share of today's profit, and the gains and widths are medians.".format(
+            *cut["transfers"]
+        ),
         table(
             [
-                *("Visits", "True gain", "Interval's width", "Holds the truth", "Gain shown"),
-                "Gain claimed where there is none",
+                *("Task", "True gain", "Mean error", "Interval's width", "Holds the truth"),
+                *("True gains shown", "Gain claimed where there is none"),
             ],
             [
                 (
-                    f"{row['visits']:,}",
-                    *(f"{100 * row[each]:.1f}%" for each in ("true", "width")),
-                    *(count([row], each) for each in ("held", "shown", "false")),
+                    row["name"],
+                    *(f"{100 * row[each]:.1f}%" for each in ("true", "bias", "width")),
+                    f"{row['held']} of {row['count']}",
+                    f"{row['shown']} of {row['count'] - row['none']}",
+                    f"{row['false']} of {row['none']}",
                 )
-                for row in first
+                for row in [*where(rows, kind="chains"), *where(rows, kind="shops")]
             ],
         ),
-        f"On average the fitted model's own figure is {_points(first, 'own_bias')} points of "
-        f"today's profit from the truth, and the review's estimate {_points(first, 'bias')}. The "
-        "same shops with harder logs:",
-        table(
-            ["Log", "Holds the truth", "Gain claimed where there is none"],
-            [(each[0]["name"], count(each, "held"), count(each, "false")) for each in others],
-        ),
+        f"The cut of 40% truly earns {cut['fastest']:.1%} more on average than keeping the last "
+        f"quarter's fastest sellers, and {cut['richest']:.1%} more than keeping its highest cash "
+        "profits.",
     ]
-    held, false = (sum(row[each] for row in first) for each in ("held", "false"))
+    held, false = 100 * whole["held"] / whole["count"], 100 * whole["false"] / whole["none"]
     targets = [
         at_least("Intervals that hold the true gain", held, 85, "%"),
-        at_most("Gains claimed where there is none", false, 10, "%"),
+        at_most("Intervals that hold the true gain, so as not to be too wide", held, 97, "%"),
+        at_most("Gains claimed where there is none", false, 5, "%"),
+        at_most("Median width of the interval", 100 * whole["width"], 10, "%"),
+        at_least("A cut of 40% over the highest cash profits", 100 * cut["richest"], 0, "%"),
     ]
+    for row, limit in zip(where(rows, kind="speed"), (10, 120), strict=False):
+        size = "{} stores × {} weeks × {} products".format(*row["size"])
+        blocks.append(
+            f"From a synthetic frame of {size} to four ranges at today's sizes takes "
+            f"{duration(row['seconds'])} and {row['memory'] / 1e9:.2f} GB."
+        )
+        targets.append(at_most(f"Reviewing {size}", row["seconds"], limit, " s"))
     for row in where(rows, kind="till"):
         blocks.append(
             f"`synmnl review` takes {duration(row['seconds'])} on a retailer's 10,962 till lines."
@@ -147,7 +232,3 @@ def report(rows):
         )
         targets.append(at_most("Ten best against one solve", ratio, 30))
     return Section("How sure a review is", blocks, targets)
-
-
-def _points(rows, field):
-    return f"{100 * np.mean([row[field] for row in rows]):+.1f}"

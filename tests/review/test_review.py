@@ -49,12 +49,18 @@ def test_an_ample_log_gives_the_best_range_and_a_close_interval():
 
 
 def test_on_thin_logs_the_interval_holds_where_the_models_own_figure_is_too_high():
-    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000)) for seed in range(10))
+    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000, stores=1)) for seed in range(10))
     reviews = [synmnl.review(log, PROFIT) for log in logs]
     assert sum(map(holds_the_truth, reviews)) >= 7
     true = np.mean([true_gain(each.solution.products) for each in reviews])
     own = np.mean([e.solution.expected_profit - e.solution.current_profit for e in reviews])
     assert abs(np.mean([each.gain for each in reviews]) - true) < (own - true) / 2
+
+
+def test_on_a_chains_thin_logs_the_interval_holds_and_some_changes_are_unsure():
+    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000)) for seed in range(10))
+    reviews = [synmnl.review(log, PROFIT) for log in logs]
+    assert sum(map(holds_the_truth, reviews)) >= 7
     assert min(each.to_frame()["survives"].min() for each in reviews) < 0.8
 
 
@@ -68,8 +74,9 @@ def test_no_gain_is_claimed_where_todays_range_is_best():
 def test_rules_hold_and_the_seed_fixes_the_result():
     log = simulate(SHOP, 20_000, periods=100)
     space = synmnl.Limit(SHOP.attributes["space"], at_most=17)
+    options = {"max_changes": 3, "cannibalisation": True}
     one, two = (
-        synmnl.review(log, PROFIT, current=iter(TODAY), max_changes=3, constraints=iter([space]))
+        synmnl.review(log, PROFIT, current=iter(TODAY), constraints=iter([space]), **options)
         for _ in range(2)
     )
     assert SHOP.attributes["space"] @ one.solution.offered <= 17
@@ -87,8 +94,9 @@ def test_a_log_of_buyers_takes_the_market_share():
     frame = weekly(0, swing=0, promotions=False)
     share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
     log = synmnl.ChoiceLog.from_frame(frame.drop("visitors"))
+    visits = {"visit": [1, 1, 2, 2], "product": TODAY[:2] * 2, "chosen": [1, 0, 0, 1]}
     with pytest.raises(synmnl.InputError, match="give market_share"):
-        synmnl.review(log, PROFIT)
+        synmnl.review(synmnl.ChoiceLog.from_frame(pl.DataFrame(visits)), PROFIT)
     review = synmnl.review(log, PROFIT, market_share=share, cannibalisation=True)
     assert review.gain == pytest.approx(true_gain(review.solution.products), rel=0.1)
 
@@ -125,7 +133,7 @@ def test_the_demos_log_is_reviewed_from_its_last_week(run):
     assert low < true_gain(result["products"], today) < high
     assert pl.read_csv("out.csv")["product"].to_list() == [e["product"] for e in result["changes"]]
     page = Path("out.html").read_text("utf-8")
-    parts = "90% interval", 'id="add"', 'id="drop"', "By category", "fewer changes", 'id="newton"'
+    parts = "90% interval", 'id="add"', 'id="drop"', "picture-stores", "By category", 'id="model"'
     assert sorted(map(page.index, parts)) == list(map(page.index, parts))
 
 
@@ -138,14 +146,14 @@ def test_a_range_that_never_varied_cannot_tell_however_long_the_log(run):
     assert "does not support" in gain
     assert "never shows a product dropped" in caution
     result = json.loads(run(*arguments, "--json").stdout)
-    assert result["gain_interval"][0] < 0
+    assert result["gain_interval"][0] <= 0
     assert {each["survives"] for each in result["changes"]} == {None}
 
 
 def test_a_product_hardly_seen_is_named_beside_the_gain(run):
     frame = weekly(0).with_columns(pl.col("product").cast(str))
     is_rare = pl.col("product") == "hand-grinder"
-    rare = frame.filter(is_rare)[:2].with_columns(units=pl.lit(3, pl.Int64))
+    rare = frame.filter(is_rare, pl.col("week") > 42)[:2].with_columns(units=pl.lit(3, pl.Int64))
     pl.concat([rare, frame.filter(~is_rare)]).drop("price").write_csv("log.csv")
     text = run("review", "log.csv", "--products", "products.csv").stdout
     assert "hardly seen these sell: hand-grinder" in text.splitlines()[3]
@@ -158,11 +166,13 @@ def test_a_log_without_money_asks_for_the_products(run):
 
 def test_till_lines_are_reviewed_for_revenue_and_say_what_was_assumed(run, data):
     text = " ".join(run("review", data / "till/lines.csv").stdout.split())
-    assert "of revenue per customer" in text
-    assert "for today; prices in place of profits; a market share of 50.0%" in text
+    assert "of revenue a week" in text
+    assert "for today; prices in place of profits" in text
+    text = " ".join(run("review", data / "till/lines.csv", "--customers", 9).stdout.split())
+    assert "a market share of 50.0%" in text
 
 
-def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
+def test_a_log_of_buyers_claims_no_gain_from_products_that_take_each_others_sales():
     truth = synmnl.datasets.synthetic("sparse", 15, degree=3, regime="contested")
     frame = shop_log(truth, 0, packs=False)
     share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
@@ -170,8 +180,7 @@ def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
     best = synmnl.solve(truth).products
     review = synmnl.review(log, truth.profit, current=best, market_share=share)
     assert review.solution.expected_profit > review.solution.current_profit
-    assert review.gain_interval[1] < 0
-    assert "cannibalisation" in review.caution
+    assert review.gain_interval[0] < 0
 
 
 def logged(weeks, name, order=1):

@@ -39,10 +39,13 @@ class Inputs:
         files: tuple[FilePath, FilePath | None, FilePath | None],
         reading: dict[str, Any],
         asked: Request,
-        market_share: float | None,
-        chain: "ChainFlags | None",
+        share: tuple[float | None, bool],
+        chain: "ChainFlags",
     ) -> None:
-        """`files` are the log, the products and the candidates."""
+        """`files` are the log, the products and the candidates.
+
+        `share` is the market share, and whether a chain's fit needs one too.
+        """
         self._options = {name: value for name, value in reading.items() if name != "columns"}
         self._given = reading["columns"]
         log_file, products_file, candidates_file = files
@@ -50,17 +53,17 @@ class Inputs:
         self._parsed = parsed = parse(self._log_table(log_file, products_file is None), asked)
         warn(log_account(parsed, asked).brief(), Notice)
         self.log = log_of(parsed.records)
-        self.market_share = _market_share(parsed, market_share, chain is not None)
+        self.market_share = _market_share(parsed, *share)
         self._chain = (
             chain
-            if chain and (any(chain[1:]) or chain.transfer is not None or is_chain(parsed.records))
+            if any(chain[1:]) or chain.transfer is not None or is_chain(parsed.records)
             else None
         )
-        self.demand: dict[str, Any] = {"transfer": chain.transfer} if chain else {}  # for `fit`
+        self.demand: dict[str, Any] = {"transfer": chain.transfer}  # for `fit`
         self.price: Floats | None = None  # today's, if the products file has them
         self.unseen: Table | None = None  # the products that the log lacks
         if products_file is None:
-            if chain and (chain.attributes or chain.like):
+            if chain.attributes or chain.like:
                 raise InputError("--attribute and --like need the table of --products")
             self.listed, self.has_profit = _from_log(parsed)
         else:
@@ -167,9 +170,9 @@ class Inputs:
         return new
 
 
-def _market_share(parsed: Parsed, given: float | None, has_transfer: bool) -> float | None:
+def _market_share(parsed: Parsed, given: float | None, counts_customers: bool) -> float | None:
     records = parsed.records
-    needed = records.conditional and (not has_transfer or bool(chain_obstacle(records)))
+    needed = records.conditional and (counts_customers or bool(chain_obstacle(records)))
     if given is None and records.facts.till and needed:
         warn(
             f"till lines do not show who left without buying, so {_TILL_SHARE:.0%} of visitors are "

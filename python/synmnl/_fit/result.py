@@ -274,6 +274,10 @@ def demand_of(result: Fit) -> "Demand | None":
     return Demand(**result._demand)
 
 
+def price_response(result: Fit, price: Entries) -> Floats:
+    return result._response(price)
+
+
 def store_arrays(
     result: Fit,
     market_share: float | None,
@@ -323,10 +327,22 @@ def _share_for(weight: Floats, transfer: float) -> float:
     return float(np.interp(transfer, [logit_transfer(weight, each) for each in shares], shares))
 
 
-def catalogue_of(log: ChoiceLog, profit: Any) -> Model:
-    """The log's products with these profits, and no weight."""
-    ids = records_of(log).ids
-    return Model(_in_order(profit, ids.values), np.zeros(len(ids)), products=ids)
+def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Model:
+    """The products that a fit will have, with these profits and attributes, and no weight."""
+    from synmnl._fit.chain import catalogue_from
+    from synmnl._io.table import ProductIndex, Table, guessing
+
+    ids, columns = catalogue_from(records_of(log).ids.values, attributes, like).products, {}
+    if attributes is not None:
+        table = guessing(Table.from_frame(attributes, "attributes"), "product")
+        row = {str(each): at for at, each in enumerate(ProductIndex(table).ids)}
+        rows = np.array([row.get(str(each), -1) for each in ids])
+        for name in set(table.cells.columns) - {table.find("product"), "profit", "weight"}:
+            column = table.attribute(name)
+            blank = np.nan if column.dtype.kind in "iuf" else ""
+            columns[name] = (column if rows.min() >= 0 else np.append(column, blank))[rows]
+        columns = {name: columns[name] for name in table.cells.columns if name in columns}
+    return Model(_in_order(profit, ids), np.zeros(len(ids)), products=ids, attributes=columns)
 
 
 def _in_order(profit: Any, products: Sequence[Any]) -> Any:

@@ -41,11 +41,11 @@ def write_report(
     none is given.
     """
     model, outlook = pictured_model(model, solution), outlook or Outlook()
-    review, today = outlook.review, current_range(solution)
+    today = current_range(solution)
     baseline = baseline or baseline_of(solution, Effort(time_limit))
     explanation, changes = explained(solution, baseline), changes_of(solution)
     listed = rows.listed_products(explanation, today)
-    download = csv_bytes(rows.download(solution, explanation, changes, review, listed))
+    download = csv_bytes(rows.download(solution, explanation, changes, listed))
     render(
         "page.html",
         file,
@@ -54,7 +54,7 @@ def write_report(
         explanation=explanation,
         **outlook._asdict(),
         over=over_today(solution, outlook),
-        caution=review.caution if review else unsupported(model, solution.offered, today),
+        caution=unsupported(model, solution.offered, today),
         doubt=implausible(model, solution.offered),
         rules=list(origin(solution).rules.words()),
         changes=None if changes is None else rows.change_rows(model, changes, outlook),

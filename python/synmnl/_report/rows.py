@@ -22,7 +22,6 @@ from synmnl._explain import (
 from synmnl._io.table import polars_frame
 from synmnl._model import Model, compiled, largest, main_partners
 from synmnl._report.outlook import Outlook
-from synmnl._review import Review, survival
 from synmnl._solve import Solution, current_range, demand_of, origin, prices_of
 
 # A browser sorts and searches this many without a pause.
@@ -95,8 +94,6 @@ def change_rows(model: Model, changes: Changes, outlook: Outlook) -> dict[str, A
             "reason": [changes.reason[each] for each in shown],
             "caution": cautions(model, product, title == "Add"),
         }
-        if outlook.review is not None:
-            columns["survives"] = survival(outlook.review)[product].tolist()
         lists[title] = np.count_nonzero(among), _rows(columns)
     return lists
 
@@ -115,7 +112,6 @@ def download(
     solution: Solution,
     explanation: Explanation,
     changes: Changes | None,
-    review: Review | None,
     listed: Ints,
 ) -> dict[str, Any]:
     """The columns of `explain`, after those of the changes and the prices."""
@@ -126,8 +122,6 @@ def download(
         worth[changes.product], reason[changes.product] = changes.worth, changes.reason
         action = _actions(solution.offered, current_range(solution))
         first |= {"action": action, "worth": worth, "reason": reason.tolist()}
-        if review is not None:
-            first["survives"] = np.where(np.isin(action, ("add", "drop")), survival(review), np.nan)
     if (prices := prices_of(solution)) is not None:
         first |= {"old_price": np.array(prices.old), "new_price": prices.new}
     own = explanation_columns(explanation)

@@ -11,7 +11,7 @@ from synmnl._model.rules import compile_rules, range_words
 from synmnl._solve import Solution, current_range, demand_of, given_model, origin
 
 MOST_ROWS = 40
-_CATEGORIES = ("category", "product category", "department", "group", "product type", "type")
+CATEGORIES = ("category", "product category", "department", "group", "product type", "type")
 
 
 class Use(NamedTuple):
@@ -44,7 +44,7 @@ def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
     """The column's heading, and a row a category with the largest first. The last is for all."""
     demand, today = demand_of(solution), current_range(solution)
     ruled = (getattr(rule, "groups", None) for rule in origin(solution).rules.constraints)
-    headings = [*_CATEGORIES, *(each for each in ruled if isinstance(each, str))]
+    headings = [*CATEGORIES, *(each for each in ruled if isinstance(each, str))]
     attributes = demand.attributes
     if (heading := next(filter(attributes.has, headings), None)) is None:
         return None

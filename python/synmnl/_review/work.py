@@ -1,126 +1,130 @@
-"""One review, from the fit to the interval."""
+"""One review, from the fit to the verdict."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from synmnl._common import Floats, InputError, Mask, warn
-from synmnl._explain import CAUTION, unsupported
+from synmnl._common import InputError, Mask, some, warn
+from synmnl._explain import labels
 from synmnl._fit import (
-    Fit,
     Options,
-    Study,
+    chain_obstacle,
     check_market_share,
     doubt_prices,
-    limits_of,
+    is_chain,
     progress_bar,
 )
-from synmnl._io.logs import FEW_PERIODS, ChoiceLog, records_of
-from synmnl._model import Model, compiled
+from synmnl._io.logs import Records, records_of
+from synmnl._model import compiled
 from synmnl._model.rules import Rules, compile_rules
-from synmnl._review.result import Review
-from synmnl._solve import Effort, check_effort, optimise
+from synmnl._review.brief import Layout, Shop, anywhere, discontinued
+from synmnl._review.result import Findings, Review, is_beaten
+from synmnl._solve import Effort, check_effort
 
-if TYPE_CHECKING:
-    from synmnl._review.trials import Trials
-
-
-class Shop(NamedTuple):
-    log: ChoiceLog
-    listed: Model  # the log's products, with their profits and attributes
-    market_share: float | None
-    price: Floats | None = None  # today's, in place of the log's usual ones
+FREE_SHELF = "no rule limits the shelf, so adding a product is taken to be free"
 
 
-def reviewed(shop: Shop, options: Options, rules: Rules, effort: Effort, progress: bool) -> Review:
-    shaky = _doubt_today(shop.log) if rules.current is None else ""
-    rules = _checked(shop, rules, effort)
-    if isinstance(options.candidates, Iterator):  # a second fit may need them
-        options = options._replace(candidates=list(options.candidates))
+def reviewed(
+    shop: Shop, layout: Layout, options: Options, rules: Rules, effort: Effort, progress: bool
+) -> Review:
+    from synmnl._review import doubts  # these load SciPy
+    from synmnl._review.backtest import backtest, held_out
+    from synmnl._review.changes import changes
+    from synmnl._review.estimates import ChainEstimate, LogitEstimate
+    from synmnl._review.interval import certainty
+    from synmnl._review.search import Search
+
+    # No mistake in the arguments waits for the end of the fit.
+    records, listed = records_of(shop.log), shop.listed
+    options = _routed(records, shop, options)
+    check_effort(effort)
+    is_logged = rules.current is None
+    if is_logged and records.facts.latest is None:
+        raise InputError("this log does not know its last period, so give current")
+    own = compile_rules(listed, rules._replace(current=()) if is_logged else rules)
+    rules, layout = own.given, layout.checked(shop, rules)
     with progress_bar(progress) as report:
-        study = Study(shop.log, options, report)
-        fit = study.result()
+        estimate = (LogitEstimate if options.like is None else ChainEstimate)(shop, options, report)
+        today = estimate.today(None if is_logged else own.current)
+        gone = discontinued(records, len(listed)) & ~anywhere(today)
+        gone &= ~listed.mask([*rules.include, *rules.exclude]) & (layout.proposal is None)
+        rules = rules._replace(
+            current=_named(shop, anywhere(today)), exclude=[*rules.exclude, *_named(shop, gone)]
+        )
         report("Searching", 0, 1)
-        solution = optimise(_model(shop, fit), rules, effort)
-        from synmnl._review.trials import Trials  # it loads SciPy
-
-        trials = Trials(study, solution, effort, shop.market_share is not None)
-        trials.run(report)
-        gain, (low, high) = trials.gain()
-        # Purchases alone hide a fall in all sales, unless the fit may find the pairs behind it.
-        if trials.is_change and shop.market_share is not None and not options.cannibalisation:
-            wary = options._replace(cannibalisation=True, folds=2, resamples=0)
-            other = _model(shop, Study(shop.log, wary, report).result())
-            less = _gain(other, trials.today, solution.offered) - gain
-            if np.any(other.synergies[2] < 0) and less < 0:
-                gain, low, high = gain + less, low + less, high + less
+        search = Search(estimate, today, layout, rules, effort)
+        new, sales, fit = search.ranges, estimate.sales, estimate.fit
+        gain, low, high, survival, was_cut_short = certainty(estimate, search, effort, report)
+        report("Checking the last periods", 0, 1)
+        errors = backtest(records, fit, options)
+        table, transfers = changes(estimate, search)
+        before, after = sales.units(today), sales.units(new)
+        fastest = search.highest(before, effort, today) & anywhere(today)
     for message in fit.warnings:
         warn(message)
-    if shop.price is not None:
-        doubt_prices(fit, shop.price)
-    if study.plain.range_is_fixed:
-        low = min(low, 0.0)
-    caution = "; ".join(filter(None, [shaky, *_doubts(study, trials, solution.offered, high)]))
-    return Review(fit, solution, gain, (low, high), caution, trials.survival)
-
-
-def _doubt_today(log: ChoiceLog) -> str:
-    """Why the last period may not show today's range, or an empty text."""
-    offers, _, facts = records_of(log)
-    last = facts.last_period or "the last period"
-    if facts.guessed_order:
-        return (
-            f"the order of the periods is a guess, so {last} may not be today: say what is current"
-        )
-    usual = float(np.median(offers.sizes))
-    if facts.latest is not None and (count := np.count_nonzero(facts.latest)) < usual / 2:
-        return (
-            f"{last} has only {count:,} of the usual {usual:,.0f} products, so it may be "
-            "incomplete: say what is current"
-        )
-    return ""
-
-
-def _doubts(study: Study, trials: "Trials", offered: Mask, high: float) -> Iterator[str]:
-    """`high` is the top of the interval."""
-    if study.plain.range_is_fixed:
-        yield "the range never varied: the log never shows a product dropped, so it cannot tell"
-        return
-    yield unsupported(trials.model, offered, trials.today)
-    if trials.is_change and 0 < (periods := study.sales.periods) < FEW_PERIODS:
-        yield f"with only {periods} periods, the interval leaves out the swings between them"
-    if high < _gain(trials.model, trials.today, offered):
-        hint = "" if study.options.cannibalisation else ", such as cannibalisation"
-        yield f"the fitted model promises more, so it misses something{hint}"
-    if trials.were_cut_short:
-        yield "time ran out on some resamples, so the changes look surer than they are"
-
-
-def _gain(model: Model, today: Mask, offered: Mask) -> float:
-    return model.expected_profit(offered) - model.expected_profit(today)
-
-
-def _checked(shop: Shop, rules: Rules, effort: Effort) -> Rules:
-    """The rules with today's range, so that no mistake in them waits for the end of the fit."""
-    records = records_of(shop.log)
-    check_market_share(shop.market_share, needed=records.conditional, allowed=records.takes_share)
-    if rules.current is None:
-        if records.facts.latest is None:
-            raise InputError("this log does not know its last period, so give current")
-        rules = rules._replace(current=records.ids.take(np.flatnonzero(records.facts.latest)))
-    check_effort(effort)
-    return compile_rules(shop.listed, rules).given
-
-
-def _model(shop: Shop, fit: Fit) -> Model:
-    listed = shop.listed
-    fitted = fit.model(listed.profit, market_share=shop.market_share, price=shop.price)
-    cautions = limits_of(fit).cautions
-    return Model(
-        listed.profit,
-        fitted.weight,
-        fitted.synergies,
-        products=compiled(listed).ids,
-        attributes={**listed.attributes, **({CAUTION: cautions} if any(cautions) else {})},
+    if shop.price is not None and fit.price is not None:
+        doubt_prices(fit, np.where(fit.estimated, fit.price, shop.price))
+    if gone.any():
+        warn(f"left out as discontinued, unless included: {some(_named(shop, gone), 3)}")
+    is_change = len(table["product"]) > 0
+    blind = list(doubts.blind_spots(estimate, search, records)) if is_change else []
+    is_free = not (own.rows or layout.capacity is not None or layout.proposal is not None)
+    notes = [doubts.about_today(records) * is_logged, *blind]
+    if is_change:
+        notes += [
+            FREE_SHELF * bool(is_free and np.any(new.sum(axis=1) > today.sum(axis=1))),
+            *doubts.cautions(estimate, search, records),
+            _misses(options) * (high < search.per_customer(new) - search.per_customer(today)),
+            "the model forecast the last periods worse than a plain average" * is_beaten(errors),
+            "time ran out on some draws, so the changes look surer than they are" * was_cut_short,
+        ]
+    if gone.any():
+        names = some(labels(listed, np.flatnonzero(gone)), 3)
+        notes.append(f"these left every store months ago, and count as discontinued: {names}")
+    if isinstance(estimate, LogitEstimate):  # every resample agrees on what the log never shows
+        survival = np.where((estimate.study.plain.absence == 0) & ~new[0], np.nan, survival)
+    findings = Findings(
+        stores=tuple(estimate.stores),
+        today=today,
+        new=new,
+        units=(before.sum(axis=0), after.sum(axis=0)),
+        store_gain=(after - before) @ sales.profit,
+        customers=float(sales.customers.sum()),
+        period_days=records.facts.period_days,
+        has_periods=records.offers.time is not None,
+        changes=table,
+        transfers=transfers,
+        fastest=search.per_customer(fastest) - search.per_customer(today),
+        held_out=held_out(records),
+        is_blind=bool(blind),
+        is_free=is_free,
+        rules=tuple(own.given.words()),
     )
+    interval, caution = (min(low, 0.0) if blind else low, high), "; ".join(filter(None, notes))
+    extras = search.plan, errors, findings._asdict()
+    return Review(fit, search.solution, gain, interval, caution, survival, *extras)
+
+
+def _routed(records: Records, shop: Shop, options: Options) -> Options:
+    """With a `like` if the log is to get a chain's fit, which needs no market share."""
+    if isinstance(options.candidates, Iterator):  # the backtest needs them again
+        options = options._replace(candidates=list(options.candidates))
+    lacks_share = records.conditional and shop.market_share is None
+    is_asked = any(
+        each is not None for each in (options.attributes, options.transfer, options.like)
+    )
+    if is_asked or is_chain(records) or (lacks_share and not chain_obstacle(records)):
+        options = options._replace(like={} if options.like is None else options.like)
+    needed = records.conditional and options.like is None
+    check_market_share(shop.market_share, needed=needed, allowed=records.takes_share)
+    return options
+
+
+def _misses(options: Options) -> str:
+    hint = "" if options.cannibalisation else ", such as cannibalisation"
+    return f"the fitted model promises more, so it misses something{hint}"
+
+
+def _named(shop: Shop, mask: Mask) -> list[Any]:
+    return compiled(shop.listed).ids.take(np.flatnonzero(mask))

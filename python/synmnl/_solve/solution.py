@@ -1,6 +1,6 @@
 """The result of a solve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,6 +55,8 @@ class Solution(Versioned):
     _model: Catalogue
     _options: dict[str, Any]  # the fields of `Rules`, which a pickle may not name
     _steps: list[tuple[float, float, float]]  # δ, revenue and weight
+    # Where the stores' ranges differ today, `current` is their union and cannot give this.
+    _current_profit: float | None = field(default=None, kw_only=True)
 
     @property
     def products(self) -> list[Any]:
@@ -74,8 +76,9 @@ class Solution(Versioned):
     @property
     def current_profit(self) -> float | None:
         """What `current` earns a customer, at today's prices."""
-        today = current_range(self)
-        return None if today is None else self._given_model().expected_profit(today)
+        if self._current_profit is not None or (today := current_range(self)) is None:
+            return self._current_profit
+        return self._given_model().expected_profit(today)
 
     @property
     def by_segment(self) -> Floats | None:

@@ -15,7 +15,7 @@ from synmnl._model import Model, compiled
 from synmnl._model.rules import Rules
 from synmnl._solve import Effort, Solution, solve
 
-_FILES = "products.csv", "synergies.csv", "sales.csv"
+_FILES = "products.csv", "synergies.csv", "sales.csv", "chain-sales.csv", "chain-products.csv"
 
 
 @click.command("demo", cls=Sectioned, short_help="Solve a small synthetic shop.")
@@ -24,7 +24,8 @@ _FILES = "products.csv", "synergies.csv", "sales.csv"
     type=OutputFolder(*_FILES),
     is_eager=True,
     metavar="FOLDER",
-    help="Write the shop there as products.csv and synergies.csv, with a log as sales.csv.",
+    help="Write the shop there as products.csv and synergies.csv, with a log as sales.csv, and "
+    "a synthetic chain as chain-sales.csv and chain-products.csv.",
 )
 @json_option
 @report_option
@@ -44,14 +45,16 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     if files is None:
         click.echo("\nTo get this shop as files to start from: synmnl demo --save shop")
     else:
-        products, synergies, sales = (printable(shlex.quote(str(each))) for each in files)
+        products, synergies, sales, *chain = (printable(shlex.quote(str(each))) for each in files)
         click.echo(f"\nTo review its sales log:  synmnl review {sales} --products {products}")
         click.echo(f"To solve the saved files: synmnl solve {products} {synergies}")
+        click.echo(f"To review a chain:        synmnl review {chain[0]} --products {chain[1]}")
 
 
 def _save(model: Model, folder: Path) -> list[Path]:
     from synmnl._io.formats import write_table
     from synmnl._io.models import write
+    from synmnl.datasets._chain import demo_chain
     from synmnl.datasets._demo import demo_sales
 
     files = [folder / name for name in _FILES]
@@ -63,10 +66,11 @@ def _save(model: Model, folder: Path) -> list[Path]:
     if taken:
         raise InputError(f"{taken[0]} exists already; give --save another folder")
     write(model, *files[:2])
-    if files[2].exists():
-        warn(f"{files[2]} exists already, so the shop's log is not written")
-    else:
-        write_table(demo_sales(), files[2])
+    for file, table in zip(files[2:], (demo_sales(), *demo_chain()), strict=True):
+        if file.exists():
+            warn(f"{file} exists already, so it is not written")
+        else:
+            write_table(table, file)
     return files
 
 

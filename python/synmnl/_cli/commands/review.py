@@ -9,48 +9,55 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from synmnl._cli.options import (
+    ChainFlags,
+    LayoutFlags,
     Log,
     Names,
     Sectioned,
     Today,
+    chain_options,
     fitting_options,
+    layout_options,
     log_options,
     rule_options,
     solver_options,
     today_options,
 )
-from synmnl._cli.output import (
-    counted,
-    offering,
-    print_changes,
-    print_figures,
-    print_json,
-    record,
-    rows_of,
-    status_figures,
-)
+from synmnl._cli.output import counted, print_figures, print_json, print_table, rows_of
 from synmnl._cli.solving import Results, deliver, require_report, result_options
-from synmnl._common import InputError, figure, import_extra, warn
-from synmnl._explain import changes_of, money, percent, with_share
+from synmnl._common import InputError, import_extra, warn
+from synmnl._explain import percent
 from synmnl._io.logs import records_of
-from synmnl._model import Model, compiled
+from synmnl._model import Model
 from synmnl._model.rules import Rules
-from synmnl._review import Review, change_rows, review_columns, survival, verdict
-from synmnl._solve import Effort, origin
+from synmnl._review import Review, Wording, change_rows, findings_of, review_columns, verdict
+from synmnl._solve import Effort
+from synmnl._solve.mixture import range_summaries
 
 if TYPE_CHECKING:
     from synmnl._cli.fit_files import Inputs
+
+_MOST_CHANGES = 15
+_WORDS = "Name", "Most from", "Most to", "Why"
+_SOLUTION_FIELDS = (
+    *("expected_profit", "upper_bound", "status", "method", "products"),
+    *("added", "dropped", "current_profit"),
+)
 
 
 @click.command("review", cls=Sectioned, short_help="From a sales log to an add and drop list.")
 @today_options
 @result_options("the changes")
+@layout_options
 @log_options
+@chain_options
 @rule_options
 @fitting_options
 @solver_options
 def command(
     log: Log,
+    chain: ChainFlags,
+    layout: LayoutFlags,
     today: Today,
     results: Results,
     rules: Rules,
@@ -59,8 +66,8 @@ def command(
 ) -> None:
     """Say what to add, what to drop, what that gains, and how sure it is.
 
-    LOG is a sales log, as for `synmnl fit`, and --products has the profits. Today's range is that
-    of the log's last period, unless --current is given.
+    LOG is a sales log, as for `synmnl fit`, and --products has the profits. Today is what each
+    store has in the log's last period, unless --current is given.
     """
     import_extra("scipy", "fit")
     from synmnl._fit import Options
@@ -68,27 +75,26 @@ def command(
 
     require_report(results)
     with _noting() as notes:
-        inputs = log.read()
+        inputs = log.read(chain, counts_customers=today.customers is not None)
         listed, measure = _listed(inputs)
         rules = today.added_to(_seen(inputs, rules.renamed(Names.of(listed).id_of)), listed)
         shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
-        review = reviewed(
-            shop, Options(candidates=inputs.candidates, **fitting), rules, effort, True
-        )
+        options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
+        review = reviewed(shop, layout.read(listed, log.reading), options, rules, effort, True)
     basis = _basis(inputs, measure, today.current is None)
+    wording = Wording(review, measure, basis, today.customers)
 
     def show() -> None:
         if results.as_json:
             print_json(_record(review, measure, today.customers))
         else:
-            _print(review, measure, basis, today.customers)
+            _print(wording)
 
     def report() -> None:
         if results.report is not None:
-            from synmnl._report import Outlook, write_report
+            from synmnl._report import write_review_report
 
-            outlook = Outlook(today.customers, None, review, measure, basis, tuple(notes))
-            write_report(origin(review.solution).model, review.solution, results.report, outlook)
+            write_review_report(wording, tuple(notes), results.report)
 
     deliver(results, lambda: review_columns(review), show, report)
 
@@ -145,46 +151,49 @@ def _basis(inputs: "Inputs", measure: str, is_today_logged: bool) -> str:
 
 
 def _record(review: Review, measure: str, customers: float | None) -> dict[str, Any]:
-    fields = record(review.solution, verified=False) | {
+    solution, found, plan = review.solution, findings_of(review), review.plan
+    fields = {name: getattr(solution, name) for name in _SOLUTION_FIELDS} | {
         "changes": rows_of(change_rows(review)),
         "gain": review.gain,
         "gain_interval": review.gain_interval,
         "caution": review.caution or None,
         "measure": measure,
+        "verdict": verdict(review),
+        "period_customers": found.customers,
+        "fastest_sellers_gain": found.fastest,
+        "backtest": review.backtest,
+        "ranges": plan and [each._asdict() for each in range_summaries(plan)],
     }
-    del fields["verified"]
     return fields if customers is None else fields | {"total_gain": customers * review.gain}
 
 
-def _print(review: Review, measure: str, basis: str, customers: float | None) -> None:
-    solution, (low, high) = review.solution, review.gain_interval
-    model, today, changes = origin(solution).model, solution.current_profit, changes_of(solution)
-    assert today is not None
-    assert changes is not None
-    figures = {"Verdict": verdict(review)}
-    if len(changes.product):
-        figures["Estimated gain"] = f"{with_share(review.gain, today)} of {measure} per customer"
-        if low <= 0 < review.gain:
-            figures["Estimated gain"] += ", which the log does not support"
-        figures["90% interval"] = f"{with_share(low, today)} to {with_share(high, today)}"
-        if customers is not None:
-            ends = " to ".join(money(each * customers, "+") for each in (low, high))
-            label = f"{figure(customers)} customers"
-            figures[label] = f"{money(review.gain * customers, '+')}, interval {ends}"
-    figures |= {
-        label: text for label, text in (("But", review.caution), ("Rests on", basis)) if text
-    }
-    figures["Today"] = f"{figure(today)} per customer, estimated"
-    figures["New range"] = offering(solution)
-    status = status_figures(solution, verified=False)
-    search = status.pop("Status").replace("optimal", "proven best", solution.status == "optimal")
-    found = counted(compiled(model).layout.count(), "synergy", "synergies")
-    print_figures(figures | {"Search": f"{search} for the fitted model, with {found}"} | status)
-    print_changes(model, changes, customers, survival(review))
-    if len(changes.product):
-        whom = "per customer" if customers is None else f"for {figure(customers)} customers"
+def _print(wording: Wording) -> None:
+    print_figures(wording.figures())
+    lists, is_chain = wording.lists(_MOST_CHANGES), len(findings_of(wording.review).stores) > 1
+    for kind, (title, count, rows) in lists.items():
+        is_gained = kind in ("add", "extend")
+        columns = {
+            title: [row["id"] for row in rows],
+            "Name": [row["name"] for row in rows],
+            "Stores": [row["stores"] * is_chain for row in rows],
+            "Units": [row["units"] for row in rows],
+            "New" if is_gained else "Lost": [f"{1 - row['kept']:.0%}" for row in rows],
+            "Worth": [row["worth"] for row in rows],
+            "Survives": [row["survives"] for row in rows],
+            "Most from" if is_gained else "Most to": [
+                row["others"][0][0] if row["others"] else "" for row in rows
+            ],
+            "Why": [row["reason"] for row in rows],
+        }
+        columns = {name: cells for name, cells in columns.items() if name == title or any(cells)}
+        left = [at for at, name in enumerate(columns) if name in (title, *_WORDS)]
+        click.echo()
+        print_table(list(columns), zip(*columns.values(), strict=True), left=left)
+        if count > len(rows):
+            click.echo(f"... and {count - len(rows):,} more; --output writes them all")
+    if lists:
         note = (
-            f"Worth is what the fitted model loses without that one change, {whom}. Survives is "
-            "how often a resample of the log makes the same change."
+            f"Units and worth are {wording.span[1]}. Worth is what the fitted model loses without "
+            "that one change. Survives is how often a draw of the demand makes the same change."
         )
         click.echo("\n" + textwrap.fill(note, 88))

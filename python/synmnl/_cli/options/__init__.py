@@ -2,6 +2,7 @@
 
 from synmnl._cli.options.files import INPUT_FILE, OUTPUT_FILE, OUTPUT_TABLE, OutputFolder
 from synmnl._cli.options.help import Sectioned
+from synmnl._cli.options.layout import LayoutFlags, layout_options
 from synmnl._cli.options.logs import ChainFlags, Log, chain_options, fitting_options, log_options
 from synmnl._cli.options.names import Names
 from synmnl._cli.options.planograms import Planograms, planogram_options
@@ -22,9 +23,9 @@ from synmnl._cli.options.task import Task
 from synmnl._cli.options.today import Today
 
 __all__ = [
-    "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "ChainFlags", "Decorator", "Log",
-    "Names", "OutputFolder", "Planograms", "Sectioned", "Share", "Task", "Today", "bundle",
-    "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
-    "planogram_options", "reading_options", "repeatable", "rule_options", "solver_options",
-    "today_options",
+    "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "Catalogue", "ChainFlags", "Decorator",
+    "LayoutFlags", "Log", "Names", "OutputFolder", "Planograms", "Sectioned", "Share", "Task",
+    "Today", "bundle", "catalogue_options", "chain_options", "fitting_options", "json_option",
+    "layout_options", "log_options", "planogram_options", "reading_options", "repeatable",
+    "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

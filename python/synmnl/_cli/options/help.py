@@ -4,7 +4,7 @@ import click
 
 # Each title's flags, in the order shown. Any others come first.
 _SECTIONS = {
-    "Today's range": "current max-changes customers",
+    "Today's range": "current max-changes customers proposal",
     "The log": "products price feature period shelf",
     "Prices": "max-price-change ending",
     "Results": "output report json",

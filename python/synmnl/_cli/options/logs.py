@@ -30,12 +30,13 @@ class Log(NamedTuple):
     market_share: float | None
     reading: dict[str, Any]
 
-    def read(self, chain: ChainFlags | None = None) -> "Inputs":
-        """Without `chain`, the inputs are those of one logit, which needs a market share."""
+    def read(self, chain: ChainFlags, *, counts_customers: bool = False) -> "Inputs":
+        """With `counts_customers`, even a chain's fit needs a market share."""
         from synmnl._cli.fit_files import Inputs
         from synmnl._io.logs.reading import request
 
-        return Inputs(self.files, self.reading, request(*self.asked), self.market_share, chain)
+        share = self.market_share, counts_customers
+        return Inputs(self.files, self.reading, request(*self.asked), share, chain)
 
 
 def _log(

@@ -1,6 +1,6 @@
 """Today's range, from a column of the products."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from synmnl._common import InputError, positive, whole
 from synmnl._model import Model, compiled
@@ -28,15 +28,21 @@ class Today(NamedTuple):
     def added_to(self, rules: Rules, model: Model) -> Rules:
         if self.current is None:
             return rules._replace(max_changes=self.max_changes)
-        ids, cells = compiled(model).ids, compiled(model).attributes.find(self.current, "--current")
-        words = [str(cell).strip().casefold() for cell in cells.tolist()]
-        current = []
-        for at, word in enumerate(words):
-            if word.removesuffix(".0") in _YES:
-                current.append(ids.values[at])
-            elif word.removesuffix(".0") not in _NO:
-                raise InputError(
-                    f"--current needs yes or no (1 or 0, x or a blank) in {self.current!r}, but "
-                    f"{ids.name(at)} has {word!r}"
-                )
+        current = marked(model, self.current, "--current")
         return rules._replace(current=current, max_changes=self.max_changes)
+
+
+def marked(model: Model, column: str, flag: str) -> list[Any]:
+    """The ids that have a yes in the column."""
+    ids, cells = compiled(model).ids, compiled(model).attributes.find(column, flag)
+    words = [str(cell).strip().casefold() for cell in cells.tolist()]
+    chosen = []
+    for at, word in enumerate(words):
+        if word.removesuffix(".0") in _YES:
+            chosen.append(ids.values[at])
+        elif word.removesuffix(".0") not in _NO:
+            raise InputError(
+                f"{flag} needs yes or no (1 or 0, x or a blank) in {column!r}, but "
+                f"{ids.name(at)} has {word!r}"
+            )
+    return chosen

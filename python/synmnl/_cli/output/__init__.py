@@ -13,7 +13,6 @@ from synmnl._cli.output.printing import (
 from synmnl._cli.output.records import money, record, rows_of
 from synmnl._cli.output.summary import (
     LEADING,
-    offering,
     print_changes,
     print_headline,
     print_products,
@@ -22,7 +21,7 @@ from synmnl._cli.output.summary import (
 )
 
 __all__ = [
-    "BAD_INPUT", "INTERRUPTED", "LEADING", "complain", "counted", "money", "offering",
-    "print_changes", "print_figures", "print_headline", "print_json", "print_products",
-    "print_rest", "print_table", "printable", "record", "rows_of", "status_figures",
+    "BAD_INPUT", "INTERRUPTED", "LEADING", "complain", "counted", "money", "print_changes",
+    "print_figures", "print_headline", "print_json", "print_products", "print_rest", "print_table",
+    "printable", "record", "rows_of", "status_figures",
 ]  # fmt: skip

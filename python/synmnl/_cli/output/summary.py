@@ -8,14 +8,13 @@ import click
 import numpy as np
 
 from synmnl._cli.output.printing import counted, print_figures, print_table, printable
-from synmnl._common import Floats, Ints, figure
+from synmnl._common import Ints, figure
 from synmnl._explain import (
     Baseline,
     Changes,
     Split,
     buyers,
     buying,
-    how_often,
     labels,
     money,
     names,
@@ -91,9 +90,7 @@ def status_figures(solution: "Solution | RangePlan", *, verified: bool) -> dict[
     }
 
 
-def print_changes(
-    model: Model, changes: Changes, customers: float | None, survival: Floats | None = None
-) -> None:
+def print_changes(model: Model, changes: Changes, customers: float | None) -> None:
     """The add list and the drop list."""
     for title, among in ("Add", changes.is_added), ("Drop", ~changes.is_added):
         if not len(shown := np.flatnonzero(among)[:_MOST_CHANGES]):
@@ -102,8 +99,6 @@ def print_changes(
         columns = _named(model, product, title)
         left = [*range(len(columns))]
         columns["Worth"] = worth_texts(changes.worth[shown], customers)
-        if survival is not None:
-            columns["Survives"] = list(map(how_often, survival[product]))
         if np.any(swap >= 0):
             left.append(len(columns))
             columns["As a swap with"] = np.where(

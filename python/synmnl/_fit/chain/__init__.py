@@ -1,15 +1,16 @@
 """The demand of a chain: baselines by store, levels by period, the transfer and lifts."""
 
 from synmnl._fit.chain.attributes import Catalogue, catalogue_from
-from synmnl._fit.chain.demand import Demand
+from synmnl._fit.chain.demand import Demand, Flows
 from synmnl._fit.chain.forecast import recent_demand, with_new_products
 from synmnl._fit.chain.lifts import LiftSearch
 from synmnl._fit.chain.panel import MAX_CELLS, Panel
 from synmnl._fit.chain.regression import Regression
 from synmnl._fit.chain.regressors import FAR_FROM_ZERO, Regressors
-from synmnl._fit.chain.transfer import PRIOR_MEAN, Belief
+from synmnl._fit.chain.transfer import PRIOR_MEAN, Belief, lifts_at
 
 __all__ = [
-    "FAR_FROM_ZERO", "MAX_CELLS", "PRIOR_MEAN", "Belief", "Catalogue", "Demand", "LiftSearch",
-    "Panel", "Regression", "Regressors", "catalogue_from", "recent_demand", "with_new_products",
+    "FAR_FROM_ZERO", "MAX_CELLS", "PRIOR_MEAN", "Belief", "Catalogue", "Demand", "Flows",
+    "LiftSearch", "Panel", "Regression", "Regressors", "catalogue_from", "lifts_at",
+    "recent_demand", "with_new_products",
 ]  # fmt: skip
