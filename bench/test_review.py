@@ -129,7 +129,10 @@ def test_shops_with_many_lifts(stores, record):
         visits = 20_000 * 10 ** (seed % 4 // 2)
         frame = shop_log(truth, seed, visits=visits, stores=stores, packs=False, last=today)
         log = synmnl.ChoiceLog.from_frame(frame.sort("week", maintain_order=True))
-        review = synmnl.review(log, dict(zip(truth.products, truth.profit, strict=True)), seed=seed)
+        # A last week with a very small range would be passed over as incomplete.
+        current = np.asarray(truth.products)[today].tolist()
+        profit = dict(zip(truth.products, truth.profit, strict=True))
+        review = synmnl.review(log, profit, current=current, seed=seed)
         true = truth.expected_profit(truth.mask(review.solution.products))
         found.append(outcome(review, true, truth.expected_profit(today)))
     record(kind="shops", name=f"Many lifts, {stores} store{'s' * (stores > 1)}", **tally(found))

@@ -16,9 +16,10 @@ from synmnl._review.sales import Sales
 # An assumption: one product's transfer differs from the category's by about this much.
 _OWN_TRANSFER = 0.15
 # Unproven lifts are about so many average products' sales, with these chances before the log is
-# seen. One logit has no transfer of its own, so it is expected to miss more.
+# seen. They are expected to be smaller in a chain's aisle, where few of the visitors buy.
 _SPREADS = 0.0, 0.25, 0.5, 1.0, 2.0
-_IN_A_CHAIN, _IN_A_LOGIT = (0.8, 0.05, 0.05, 0.05, 0.05), (0.01, 0.01, 0.08, 0.45, 0.45)
+_IN_AN_AISLE, _IN_A_SHOP = (0.8, 0.05, 0.05, 0.05, 0.05), (0.01, 0.01, 0.08, 0.45, 0.45)
+_FOOTFALL = 0.1
 _MOST_TERMS = 1000
 # Beyond so many units, a period's swings outweigh the noise of counting.
 _ENOUGH = 200
@@ -57,8 +58,9 @@ def side_effect(
             (support, *(change[terms] @ posterior @ each for each in (slope, change[terms])))
         )
     supports, means, variances = np.array(found).T
+    is_aisle = len(stores) and sales.units(today).sum() < _FOOTFALL * sales.customers.sum()
     mean = (
-        chance := softmax(supports + np.log(_IN_A_CHAIN if len(stores) else _IN_A_LOGIT))
+        chance := softmax(supports + np.log(_IN_AN_AISLE if is_aisle else _IN_A_SHOP))
     ) @ means
     return float(mean), float(np.sqrt(max(chance @ (variances + (means - mean) ** 2) + rest, 0)))
 
