@@ -1,4 +1,4 @@
-"""What each product does to its store's profit beyond what the fit says.
+"""What each product does to its store's profit beyond what a chain's fit says.
 
 A fit has one transfer for the category, and only the lifts with clear evidence. So the profit that
 it misses in each period is regressed on the products then on offer, within stores and times.
@@ -16,7 +16,8 @@ from synmnl._review.sales import Sales
 # An assumption: one product's transfer differs from the category's by about this much.
 _OWN_TRANSFER = 0.15
 # Unproven lifts are about so many average products' sales, with these chances before the log is
-# seen. They are expected to be smaller in a chain's aisle, where few of the visitors buy.
+# seen. They are expected to be smaller in a chain's aisle, where few of the visitors buy,
+# and wherever the visitors were not counted.
 _SPREADS = 0.0, 0.25, 0.5, 1.0, 2.0
 _IN_AN_AISLE, _IN_A_SHOP = (0.8, 0.05, 0.05, 0.05, 0.05), (0.01, 0.01, 0.08, 0.45, 0.45)
 _FOOTFALL = 0.1
@@ -30,7 +31,7 @@ def side_effect(
 ) -> tuple[float, float]:
     """What they add to the gain in a period, and its standard error.
 
-    `stores` places those of `sales` in the log. It is empty if they are pooled.
+    `stores` places those of `sales` in the log.
     """
     units = sales.units(today) + sales.units(new)
     turnover = sales.units(today) @ np.abs(sales.profit)
@@ -58,22 +59,19 @@ def side_effect(
             (support, *(change[terms] @ posterior @ each for each in (slope, change[terms])))
         )
     supports, means, variances = np.array(found).T
-    is_aisle = len(stores) and sales.units(today).sum() < _FOOTFALL * sales.customers.sum()
-    mean = (
-        chance := softmax(supports + np.log(_IN_AN_AISLE if is_aisle else _IN_A_SHOP))
-    ) @ means
+    is_aisle = not by_visit or sales.units(today).sum() < _FOOTFALL * sales.customers.sum()
+    mean = (chance := softmax(supports + np.log(_IN_AN_AISLE if is_aisle else _IN_A_SHOP))) @ means
     return float(mean), float(np.sqrt(max(chance @ (variances + (means - mean) ** 2) + rest, 0)))
 
 
 def _misses(records: Records, sales: Sales, stores: Ints, by_visit: bool) -> tuple[Floats, Floats]:
     """The listings and the missed shares of profit: a row a period, centred and weighted."""
     panel, size = Panel(records.offers, len(sales.profit)), np.abs(sales.profit)
-    is_pooled, parts = len(stores) == 0, []
-    for at, rows in enumerate([slice(None)] if is_pooled else [panel.blocks[s] for s in stores]):
+    parts = []
+    for at, rows in enumerate(panel.blocks[store] for store in stores):
         offered, sold = panel.offered[rows], panel.units[rows]
         weight = sales.flows.weights(offered, at) * offered
-        leaving = 1e-300 if by_visit and records.conditional else 1.0
-        expected = weight / (leaving + weight.sum(axis=1, keepdims=True))
+        expected = weight / (1 + weight.sum(axis=1, keepdims=True))
         expected *= panel.visitors[rows, None] if by_visit else 1.0
         expected *= np.sum(sold @ size) / (np.sum(expected @ size) + 1e-300)
         count = expected.sum(axis=1)
