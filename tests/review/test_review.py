@@ -74,9 +74,8 @@ def test_no_gain_is_claimed_where_todays_range_is_best():
 def test_rules_hold_and_the_seed_fixes_the_result():
     log = simulate(SHOP, 20_000, periods=100)
     space = synmnl.Limit(SHOP.attributes["space"], at_most=17)
-    options = {"max_changes": 3, "cannibalisation": True}
     one, two = (
-        synmnl.review(log, PROFIT, current=iter(TODAY), constraints=iter([space]), **options)
+        synmnl.review(log, PROFIT, current=iter(TODAY), max_changes=3, constraints=iter([space]))
         for _ in range(2)
     )
     assert SHOP.attributes["space"] @ one.solution.offered <= 17
