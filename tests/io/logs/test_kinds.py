@@ -9,8 +9,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from click.testing import CliRunner
 
+from running import runner
 from synmnl import ChoiceLog, InputError, read_choices
 from synmnl._cli import main
 from synmnl._io.logs import records_of
@@ -49,7 +49,7 @@ def check(save):
 
     def run(file, *flags):
         with warnings.catch_warnings(action="always"):
-            result = CliRunner().invoke(main, ["check", str(file), "--json", *flags])
+            result = runner().invoke(main, ["check", str(file), "--json", *flags])
         assert result.exit_code in (0, 2), result.exception
         said = [x for x in result.stderr.splitlines() if not x.startswith("Note:")]
         return json.loads(result.stdout or "{}") | {"said": "\n".join(said)}
@@ -177,7 +177,7 @@ def test_a_fit_takes_the_cost_of_one_unit(save, tmp_path, heading, flags):
     log = save(till(f"{HEAD},shelf,{heading}", ROW + ",{price},{u}"), "log.csv")
     command = ["fit", str(log), "-o", str(tmp_path), "--no-synergy", "--column", "price=shelf"]
     with warnings.catch_warnings(action="always"):
-        result = CliRunner().invoke(main, command + flags)
+        result = runner().invoke(main, command + flags)
     assert pl.read_csv(tmp_path / "products.csv")["profit"].to_list() == [2, 1, 4]
     assert "units 16, revenue 45, products 3" in result.stderr
 
