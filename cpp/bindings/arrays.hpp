@@ -91,7 +91,7 @@ void register_scenarios(py::module_& module);
 void register_graph(py::module_& module);
 void register_quadratic(py::module_& module);
 void register_constrained(py::module_& module);
-void register_mixture(py::module_& module);
+void register_mixture(const py::module_& module);
 void register_bags(py::module_& module);
 void register_text(const py::module_& module);
 void register_prices(py::module_& module);

@@ -82,7 +82,7 @@ double branch_and_cut(HeldBranchAndCut& held, Array<bool>& offered, double work,
 
 }  // namespace
 
-void register_mixture(py::module_& module) {
+void register_mixture(const py::module_& module) {
     py::class_<Segments>(module, "Segments")
         .def(py::init(&make_segments), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
              "no_purchase"_a, "share"_a, "context"_a)
