@@ -2,6 +2,7 @@
 
 import csv
 import lzma
+import threading
 import time
 
 import numpy as np
@@ -11,10 +12,10 @@ import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_pins
 from forcing import NO_QUICK_DP
 from synmnl import Model, _core
-from synmnl._common import Rows, load_highs, solved_by_highs
+from synmnl._common import Budget, Rows, load_highs, solved_by_highs
 from synmnl._common.budget import new_context
 from synmnl._model import compiled
-from synmnl._quadratic import Quadratic
+from synmnl._quadratic import NO_ROWS, Quadratic, Question, milp
 from synmnl._quadratic.tuning import Tuning
 from synmnl._solve.single.methods import dp
 from synmnl._solve.single.methods.terms import LevelTerms
@@ -150,3 +151,25 @@ def test_highs_gets_only_the_time_that_is_left(is_mip, monkeypatch):
     monkeypatch.setattr(highs, "getRunTime", lambda: 1000.0)
     assert solved_by_highs(highs, time.monotonic() + 100)
     assert highs.getOptions().time_limit == pytest.approx(100 if is_mip else 1100, abs=20)
+
+
+def test_highs_that_overruns_is_left_with_its_assortment_and_bound(monkeypatch):
+    model = family(families.sparse(16, 6), "contested")
+    table, context = enumerate_all(model), new_context()
+    delta = 0.9 * table.profit.max()
+    problem = LevelTerms(compiled(model), context).at(delta)
+    most = (table.revenue - delta * table.weight).max()
+    run, release = milp.run_highs, threading.Event()
+
+    def overrun(highs, deadline):
+        assert run(highs)
+        monkeypatch.setattr(highs, "run", lambda: release.wait(60))
+        assert not run(highs, time.monotonic())
+        return False
+
+    monkeypatch.setattr(milp, "run_highs", overrun)
+    question = Question(problem, NO_ROWS, None, most, 1e-6)
+    offered, bound, _ = milp.by_highs(question, Budget(), Tuning.default)
+    release.set()
+    assert problem.value(offered) == pytest.approx(most)
+    assert most * (1 - 1e-12) <= bound < problem.ceiling()

@@ -50,6 +50,10 @@ class Budget:
         """The same threads and memory, for so long from now."""
         return Budget(self._threads, seconds, self._memory)
 
+    def at_least(self, seconds: float) -> "Budget":
+        """With the same deadline, or so long from now if that is later."""
+        return self.lasting(max(self.context.seconds_left(), seconds))
+
 
 def thread_count(threads: int) -> int:
     return min(whole(threads, "threads", 1), 1024)

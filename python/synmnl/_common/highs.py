@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import highspy
 
 # How long HiGHS may take to notice that it should stop.
-_GRACE = 0.25
+_GRACE = 0.05
 
 
 @cache
@@ -97,9 +97,10 @@ def run_highs(highs: "highspy.Highs", deadline: float = math.inf) -> bool:
     thread = threading.Thread(target=work, name="synmnl-highs")
     thread.start()
     try:
-        while not finished.wait(0.05):
+        last = max(deadline, time.monotonic()) + _GRACE
+        while not finished.wait(min(last - time.monotonic(), 0.05)):
             _core.check_signals()
-            if time.monotonic() > deadline + _GRACE:
+            if time.monotonic() >= last:
                 return False
         thread.join()  # so that a caller who forks next has no thread of ours
         return True

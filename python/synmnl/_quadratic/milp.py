@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from synmnl import _core
 from synmnl._common import Budget, Mask, run_highs
 from synmnl._quadratic import branch_and_bound, program
 from synmnl._quadratic.dominance import dominated
@@ -65,7 +67,9 @@ class _Run:
             self._solve(program.load(problem, program.safe_rows(tight.rows), self._scale), nodes)
         best, bound = self._best, min(self._bound + self._noise, problem.ceiling())
         if best is not None:
-            best = question.native(context).repair(best, 0.0, context)
+            brief = self._budget.at_least(0.05).context
+            with suppress(_core.Timeout):
+                best = question.native(context).repair(best, 0.0, brief)
             value = problem.value(best)
             # A bound under a known assortment is an error of HiGHS, so none of it is used.
             bound = max(bound, value) if bound >= value - self._noise else math.inf
@@ -85,6 +89,7 @@ class _Run:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: self._keep(event.data_out.mip_solution)
         )
+        highs.cbMipInterrupt.subscribe(lambda event: self._tighten(event.data_out.mip_dual_bound))
         for _ in range(self._runs):
             if not run_highs(highs, self._budget.deadline):
                 return
@@ -93,8 +98,7 @@ class _Run:
                 self._bound = -math.inf
             if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):
                 return
-            if math.isfinite(bound := highs.getInfo().mip_dual_bound):
-                self._bound = min(self._bound, self._origin + bound / self._scale)
+            self._tighten(highs.getInfo().mip_dual_bound)
             if not highs.getSolution().value_valid:
                 return
             offered = self._keep(highs.getSolution().col_value)
@@ -105,6 +109,10 @@ class _Run:
             index = rows.entries(broken[0])[0]
             signs, most = np.where(offered[index], 1.0, -1.0), offered[index].sum() - 1.0
             highs.addRow(-math.inf, most, len(index), index.astype(np.int32), signs)
+
+    def _tighten(self, bound: float) -> None:
+        if math.isfinite(bound):
+            self._bound = min(self._bound, self._origin + bound / self._scale)
 
     def _keep(self, values: Any) -> Mask:
         problem, best = self._question.problem, self._best

@@ -28,7 +28,7 @@ def feasible_assortment(
     included: Mask = fixed == IN
     if rules.obeyed_by(included):
         return included
-    patient = budget.lasting(max(budget.context.seconds_left(), patience))
+    patient = budget.at_least(patience)
     found, bound, _ = _search(rules.rows, fixed, patient)
     if found is not None:
         return found
