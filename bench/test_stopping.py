@@ -28,6 +28,8 @@ _ALL_SOLVES = [
     (SPARSE, "shelf space and group limits", {"constraints": _SHELF}),
     (SPARSE, "at most 200 products", {"max_products": 200}),
     (SPARSE, "`method='milp'`", {"method": "milp"}),
+    (SPARSE._replace(n=30_000), "`method='milp'`", {"method": "milp"}),
+    (Case("tree", 30_000, "contested"), "`method='lp'`", {"method": "lp"}),
     (SPARSE._replace(n=300_000), "no rules", {}),
     (Case("tree", 10**6, "contested"), "at most 100,000 products", {"max_products": 100_000}),
     (Case("ktree", 300, "contested", 26), "`method='bags'`", {"method": "bags"}),
@@ -57,12 +59,14 @@ def _ranked(n, graph, count):
     return partial(synmnl.best_assortments, _store(n, graph), count)
 
 
-def _priced(n, graph, rungs=0, own=False, response=False):
+def _priced(n, graph, rungs=0, own=False, response=False, start=False):
     price, terms = 100.0 + np.arange(n) % 7, {"sensitivity": 0.05}
     if rungs:
         steps = np.linspace(0.8, 1.2, rungs)
         terms = {"response": steps**-5} if response else terms
         terms["ladder"] = steps * (price[:, None] if own else 100)
+    if start:
+        terms["start"] = np.ones(n, np.bool_)
     return partial(synmnl.solve_prices, _store(n, graph), price=price, **terms)
 
 
@@ -122,6 +126,15 @@ _ALL_CALLS = {
     "`solve_prices`, a tree of 2,000,000": partial(_priced, 2 * 10**6, "tree"),
     "`solve_prices`, a tree of 200,000, 100 rungs each": partial(
         _priced, 200_000, "tree", 100, own=True
+    ),
+    "`solve_prices`, a tree of 2,000,000, 100 rungs each": partial(
+        _priced, 2 * 10**6, "tree", 100, own=True
+    ),
+    "`solve_prices`, the same, with a start": partial(
+        _priced, 2 * 10**6, "tree", 100, own=True, start=True
+    ),
+    "`solve_prices`, a tree of 2,000,000, 100 responses, with a start": partial(
+        _priced, 2 * 10**6, "tree", 100, response=True, start=True
     ),
     "`solve_prices`, a tree of 2,000,000, 100 responses": partial(
         _priced, 2 * 10**6, "tree", 100, response=True

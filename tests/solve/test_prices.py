@@ -6,14 +6,17 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy import optimize, special
 
 import synmnl
 from cases import SHAPES, enumerate_all, random_model, random_rules, row_of
 from synmnl import InfeasibleError, InputError, Model, SynmnlError, _core, solve, solve_prices
+from synmnl._model.rules import Rules
+from synmnl._solve import Effort
+from synmnl._solve.prices import PriceArguments, newton, optimise_prices, pricing
 from synmnl._solve.prices import ladder as ladders
-from synmnl._solve.prices import newton, pricing
 from synmnl._solve.prices.response import Endings
 from synmnl._solve.single import guess
 from synmnl.datasets import _families, demo, synthetic
@@ -364,7 +367,7 @@ def test_the_rough_ceiling_of_a_large_catalogue_is_a_bound(monkeypatch, terms):
     for _, model, *_ in random_cases(30, 8, 6):
         best = solve_prices(model, price=10, **terms).expected_profit
         with monkeypatch.context() as patch:
-            patch.setattr(newton, "_MANY_PRICES", 0)
+            patch.setattr(newton, "MANY_PRICES", 0)
             assert best <= solve_prices(model, price=10, **terms, time_limit=0).upper_bound < np.inf
 
 
@@ -380,6 +383,50 @@ def test_a_ladder_takes_little_more_memory_than_its_own(kind):
         assert tracemalloc.get_traced_memory()[1] < ladder.nbytes + 8e6  # a whole table is 32 MB
     finally:
         tracemalloc.stop()
+
+
+def long_ladder(kind):
+    """The options for a ladder of 600,000 rungs, too many to read whatever the clock says."""
+    steps = np.linspace(8, 12, 100)
+    own = np.tile(steps, (6_000, 1))
+    if kind == "responses":
+        return {"ladder": steps, "response": (steps / 10) ** -5, "start": np.ones(6_000, np.bool_)}
+    forms = {"array": np.asarray, "frame": pd.DataFrame, "lists": list, "series": pl.Series}
+    return {"ladder": forms[kind](own), "sensitivity": 0.5}
+
+
+@pytest.mark.parametrize("kind", ["array", "frame", "lists", "series", "responses"])
+def test_a_long_ladder_is_not_read_past_the_time_limit(kind):
+    model, terms = synthetic("tree", 6_000), long_ladder(kind)
+    with pytest.warns(UserWarning, match="time ran out before the prices"):
+        late = solve_prices(model, price=10, **terms, time_limit=0)
+    assert (late.products, late.expected_profit, late.upper_bound) == ([], 0, np.inf)
+    assert late.status == "time_limit"
+    assert late.price.tolist() == [10] * 6_000
+    assert solve_prices(model, price=10, **terms, time_limit=600).status == "optimal"
+
+
+@pytest.mark.parametrize("patience", [0, 600])
+def test_rules_that_need_a_price_wait_for_it_as_for_a_first_assortment(patience):
+    model, terms = synthetic("tree", 6_000), long_ladder("array")
+    given, effort = PriceArguments(10, **terms), Effort(time_limit=0, patience=patience)
+    if patience:
+        found = optimise_prices(given, model, Rules(include=[7]), effort)
+        assert found.products == [7]
+        assert found.price[7] in terms["ladder"][7]
+    else:
+        with pytest.raises(SynmnlError, match="no assortment that obeys the rules was priced"):
+            optimise_prices(given, model, Rules(include=[7]), effort)
+
+
+def test_ctrl_c_over_a_ladder_has_no_solution_yet(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(ladders, "_in_order", interrupt)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        solve_prices(SHOP, price=9, sensitivity=1, ladder=[8, 9])
+    assert stop.value.solution is None
 
 
 def test_too_long_a_ladder_is_refused_before_it_is_copied():

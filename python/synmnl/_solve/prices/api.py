@@ -5,16 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from synmnl._common import Entries, Mask, some, warn
+from synmnl import _core
+from synmnl._common import Budget, Entries, Floats, Mask, SynmnlError, some, warn
 from synmnl._model import Model, checked_model, compiled
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._model.rules import Constraint, Rules, compile_rules
+from synmnl._model.rules import CompiledRules, Constraint, Rules, compile_rules
+from synmnl._solve.certificate import Certificate
 from synmnl._solve.effort import Effort
-from synmnl._solve.prices.newton import PricedNewton
-from synmnl._solve.prices.response import PriceArguments, checked_response
+from synmnl._solve.prices.newton import UNPRICED, PricedNewton
+from synmnl._solve.prices.pricing import Pricing
+from synmnl._solve.prices.response import PriceArguments, checked_response, todays_price
 from synmnl._solve.run import Interrupted, Start
 from synmnl._solve.single import Newton
-from synmnl._solve.solution import PricedSolution, Repricing, Solution, prices_of, with_prices
+from synmnl._solve.solution import (
+    PricedSolution,
+    Repricing,
+    Solution,
+    prices_of,
+    solution_of,
+    with_prices,
+)
 
 
 def solve_prices(
@@ -81,20 +91,46 @@ def solve_prices(
 def optimise_prices(
     given: PriceArguments, model: Model, rules: Rules, effort: Effort, start: Start = None
 ) -> Solution:
-    budget = effort.budget()
-    response = checked_response(compiled(model), given, budget.untimed)
-    search = model, compile_rules(model, rules), effort, budget
-    if response.is_still or not len(model):
+    budget, allowed = effort.budget(), compile_rules(model, rules)
+    nothing = np.zeros(len(model), np.bool_)
+    needs_prices = effort.time_limit is not None and not allowed.obeyed_by(nothing)
+    first = budget.at_least(effort.patience) if needs_prices else budget
+    try:
+        return _search(given, (model, allowed, effort, budget), first, start)
+    except _core.Timeout:
+        if needs_prices:
+            raise SynmnlError(UNPRICED) from None
+    except KeyboardInterrupt as stop:
+        raise stop if isinstance(stop, Interrupted) else Interrupted() from None
+    warn("time ran out before the prices to choose from were read once, so nothing is offered")
+    empty = solution_of(
+        Certificate(nothing, 0.0), "time_limit", effort.method, 0, model, allowed, []
+    )
+    return _unchanged(empty, todays_price(compiled(model), given, budget))
+
+
+def _unchanged(solution: Solution, price: Floats) -> Solution:
+    return with_prices(solution, price, Repricing(price, None, np.zeros(len(price), np.int8), None))
+
+
+def _search(
+    given: PriceArguments,
+    search: tuple[Model, CompiledRules, Effort, Budget],
+    first: Budget,
+    start: Start,
+) -> Solution:
+    """Raises Timeout if the budget `first` ends before there is an assortment with prices."""
+    model = search[0]
+    response = checked_response(compiled(model), given, first)
+    if response.is_still(first.context) or not len(model):
         price = np.array(np.broadcast_to(response.price, len(model)))
-        change = Repricing(price, None, np.zeros(len(model), np.int8), None)
         try:
-            return with_prices(Newton(*search).run(start), price, change)
+            return _unchanged(Newton(*search).run(start), price)
         except Interrupted as stop:
-            raise Interrupted(stop.solution and with_prices(stop.solution, price, change)) from None
-    driver = PricedNewton(*search, response, given.price if isinstance(given.price, str) else None)
-    if response.endings is not None and len(
-        held := np.flatnonzero(driver.pricing.without_ending())
-    ):
+            raise Interrupted(stop.solution and _unchanged(stop.solution, price)) from None
+    pricing = Pricing(compiled(model), response, first)
+    driver = PricedNewton(*search, pricing, given.price if isinstance(given.price, str) else None)
+    if response.endings is not None and len(held := np.flatnonzero(pricing.without_ending())):
         warn(
             f"no price with such an ending is within the bounds of {len(held):,} products, "
             f"such as {model.products[held[0]]!r}, so they stay as they are"

@@ -25,13 +25,12 @@ class PricedLevels(Levels):
         gap: float,
         ceiling: Callable[[], float],
     ) -> None:
-        model, rules, offered, budget, _ = setting
+        model, rules, offered, _, _ = setting
         self.pricing, self.most = pricing, min(MODEST, pricing.utmost)
         self.priced_at, profit = Level(0.0, self.most), 0.0
         if not is_empty and offered.any():
             self.priced_at = Level(setting.exact_step(offered, 0.0).profit, self.most)
-            priced = pricing.at(self.priced_at, budget.untimed)[0]
-            pricing.keep()
+            priced = pricing.first(self.priced_at)
             profit = setting._replace(model=priced).exact_step(offered, 0.0).profit
         super().__init__(model, rules, Certificate(offered, profit, gap))
         self._find_ceiling = ceiling

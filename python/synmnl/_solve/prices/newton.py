@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import OUT, Budget, Floats, Ints, Mask
+from synmnl import _core
+from synmnl._common import OUT, Budget, Floats, Ints, Mask, SynmnlError
 from synmnl._model import Model, compiled, without_synergy
 from synmnl._model.rules import UNCONSTRAINED, CompiledRules, Rules, compile_rules
 from synmnl._solve.effort import Effort
+from synmnl._solve.prices.ladder import MANY_PRICES
 from synmnl._solve.prices.levels import PricedLevels
 from synmnl._solve.prices.method import Priced
 from synmnl._solve.prices.pricing import MODEST, Pricing
@@ -18,8 +20,7 @@ from synmnl._solve.single import Newton, allow_for_rounding, converge, first_lev
 from synmnl._solve.single.methods import Method, Setting
 from synmnl._solve.solution import Prices, Repricing, Solution, prices_of, with_prices
 
-# Over so many prices to look at, the passes that a close ceiling takes would overrun a time limit.
-_MANY_PRICES = 2**19
+UNPRICED = "no assortment that obeys the rules was priced within time_limit"
 
 
 class PricedNewton(Newton):
@@ -32,12 +33,12 @@ class PricedNewton(Newton):
         rules: CompiledRules,
         effort: Effort,
         budget: Budget,
-        response: PriceResponse,
+        pricing: Pricing,
         column: str | None = None,
     ) -> None:
         """`column` names the attribute that holds today's prices, if one does."""
         super().__init__(model, rules, effort, budget)
-        self.pricing, self._column = Pricing(compiled(model), response), column
+        self.pricing, self._column = pricing, column
 
     def first_levels(self, is_empty: bool) -> PricedLevels:
         ceiling = _Ceiling(self.model, self.pricing, self.setting)
@@ -61,7 +62,10 @@ class PricedNewton(Newton):
         certificate.tighten(self.levels.upper_bound())
         quoted = self._quoted = pricing.quote(level, context, certificate.offered)
         sizes = model.profit_peak + quoted.price_peak, model.weight_size * quoted.factor_peak
-        if self.levels.most > MODEST or may_cancel(certificate, *sizes, model.no_purchase):
+        is_priced = bool(self._steps) or certificate.offered.any()  # or else nothing was summed
+        if is_priced and (
+            self.levels.most > MODEST or may_cancel(certificate, *sizes, model.no_purchase)
+        ):
             best = model.profit + pricing.demand.highest - pricing.demand.price
             allow_for_rounding(certificate, pricing.at(level, context)[0], rules, best, context)
             self._quoted = pricing.quote(level, context, certificate.offered)
@@ -91,8 +95,11 @@ def prices_ignoring_synergy(
 ) -> tuple[Solution, float]:
     """The best prices and assortment if there were no synergy, and what those really earn."""
     budget, blind = effort.budget(), without_synergy(model)
-    response = PriceResponse.of(prices.change.demand)
-    found = PricedNewton(blind, compile_rules(blind, rules), effort, budget, response).run()
+    try:
+        pricing = Pricing(compiled(blind), PriceResponse.of(prices.change.demand), budget)
+        found = PricedNewton(blind, compile_rules(blind, rules), effort, budget, pricing).run()
+    except _core.Timeout:
+        raise SynmnlError(UNPRICED) from None
     new = prices_of(found)
     assert new is not None
     assert new.change.factor is not None
@@ -109,7 +116,7 @@ class _Ceiling:
     @cached_property
     def value(self) -> float:
         demand = self._pricing.demand
-        if len(self._model) * demand.width > _MANY_PRICES:
+        if len(self._model) * demand.width > MANY_PRICES:
             return self._pricing.rough_ceiling(self._setting.budget.untimed)
         _, target, boost = self._model.synergies
         weight = self._model.weight + np.bincount(target, np.maximum(boost, 0), len(self._model))
@@ -123,7 +130,7 @@ class _Ceiling:
 
 def _converged(setting: Setting, demand: PriceResponse, gap: float) -> PricedLevels:
     """The end of the iteration on a path or a tree, from the empty assortment."""
-    pricing = Pricing(setting.model, demand)
+    pricing = Pricing(setting.model, demand, setting.budget)
     levels = PricedLevels(pricing, setting, True, gap, lambda: math.inf)
     converge(Priced(setting, setting.model.layout.kind, levels).steps, levels)
     return levels

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl import _core
-from synmnl._common import Fixed, Floats, Mask
+from synmnl._common import Budget, Fixed, Floats, Mask
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.ladder import above, below, blocks
+from synmnl._solve.prices.ladder import above, below, rows_with
 from synmnl._solve.prices.response import PriceResponse
 from synmnl._solve.single.methods import Step, step_of
 
@@ -33,8 +33,9 @@ class Quoted(NamedTuple):
 
 
 class Pricing:
-    def __init__(self, model: Compiled, demand: PriceResponse) -> None:
-        self.model, self.demand = model, demand
+    def __init__(self, model: Compiled, demand: PriceResponse, budget: Budget) -> None:
+        """The budget is for the passes over the rungs that come before the search."""
+        self.model, self.demand, self._budget = model, demand, budget
         self.utmost = min(max(math.log(1e200 / (model.weight_size + 1)) / 2, 1.0), 230.0)
         is_continuous = demand.ladder is None and demand.endings is None
         self.is_fused = is_continuous and isinstance(model.kernel, _core.Path)
@@ -43,8 +44,9 @@ class Pricing:
         self._latest: dict[Level, Quoted] = {}
         self._kept: dict[Level, Quoted] = {}
         if demand.response is not None:
-            if np.fmax.reduce(demand.response, None, initial=0) > math.exp(self.utmost):
-                parts = (demand.take(each).allowed() for each in blocks(demand.rows, demand.width))
+            most = math.exp(self.utmost)
+            if rows_with(demand.response, lambda each: each > most, budget.context).any():
+                parts = (each.allowed() for _, each in demand.parts(demand.rows, budget.context))
                 logs = (np.nanmin(_logs(each, each.ladder), axis=1) for each in parts)
                 self._refuse_beyond_reach(np.concatenate(list(logs)))
         elif demand.ladder is not None:
@@ -72,6 +74,13 @@ class Pricing:
         """The catalogue at the best prices, and whether one is held up."""
         price, factor, today, is_held_up, *_ = self.quote(level, context)
         return self.model.repriced(price - today, factor, context), is_held_up
+
+    def first(self, level: Level) -> Compiled:
+        """The catalogue at the first incumbent's prices. With many rungs this may raise Timeout."""
+        if self.demand.width > 1:
+            self.quote(level, self._budget.context)
+            self.keep()
+        return self.at(level, self._budget.untimed)[0]
 
     def path_step(
         self, level: Level, fixed: Fixed | None, context: _core.Context
@@ -116,12 +125,11 @@ class Pricing:
 
     def _on_rungs(self, level: Level, context: _core.Context) -> Quoted:
         model, demand = self.model, self.demand
-        free = None if demand.endings is None else self._continuous(level, context)
+        free = None if demand.endings is None else self._continuous(level, self._budget.untimed)
         is_held_up = free is not None and free.is_held_up
         price, factor = np.empty((2, model.size))
-        for block in blocks(model.size, demand.width):
-            context.poll()
-            part, profit = demand.take(block), model.profit[block]
+        for block, part in demand.parts(model.size, context):
+            profit = model.profit[block]
             if free is not None:
                 rungs = _around(part, free.price[block])
             elif demand.response is None:
@@ -161,8 +169,8 @@ class Pricing:
         """The products that could move, but have no price with an ending within their bounds."""
         demand = self.demand
         price, held = np.broadcast_to(demand.price, self.model.size), np.empty(self.model.size)
-        for block in blocks(len(held), demand.width):
-            held[block] = _around(demand.take(block), price[block])[:, -1]
+        for block, part in demand.parts(len(held), self._budget.context):
+            held[block] = _around(part, price[block])[:, -1]
         return ~np.isnan(held) & (demand.lowest < demand.highest)
 
 

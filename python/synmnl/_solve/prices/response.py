@@ -1,18 +1,20 @@
 """How sales answer to price, and which prices are allowed: the arguments, checked."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Aligner, Floats, InputError, Ints, Mask, floats, new_context, numbers
+from synmnl._common import Aligner, Budget, Floats, InputError, Ints, Mask, floats, numbers
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.ladder import above, below, blocks
+from synmnl._solve.prices.ladder import above, below, blocks, rows_with
 
 # No price, and no distance between prices that matters, is beyond this.
 LARGEST = 1e60
 MAX_RUNGS = 200_000_000
+# A row in a list takes about as long to read as so many rungs of an array.
+_ROW_COST = 100
 
 
 class Endings(NamedTuple):
@@ -75,6 +77,10 @@ class PriceResponse(NamedTuple):
             return 1 if self.endings is None else 6 * len(self.endings.steps)
         return 3 if len(self.ladder) == 1 and self.response is None else self.ladder.shape[1] + 1
 
+    def parts(self, size: int, context: _core.Context) -> Iterator[tuple[slice, "PriceResponse"]]:
+        """Blocks of so many rows, each with its terms."""
+        return ((block, self.take(block)) for block in blocks(size, self.width, context))
+
     def allowed(self) -> "PriceResponse":
         """With NaN for the rungs out of bounds, and one more for a price that is held. This has a
         row a product, so it is for a block of them."""
@@ -88,8 +94,7 @@ class PriceResponse(NamedTuple):
         factors = _beside(np.where(is_rung, self.response, 1.0), np.ones((1, 1)))
         return self._replace(ladder=rungs, response=factors)
 
-    @property
-    def is_still(self) -> bool:
+    def is_still(self, context: _core.Context) -> bool:
         """Whether every price is held at today's, where the model's weights hold."""
         bounds = self.lowest, self.highest
         held = all(
@@ -97,14 +102,13 @@ class PriceResponse(NamedTuple):
         )
         if not held or self.response is None:
             return held
-        parts = (self.take(each).allowed() for each in blocks(self.rows, self.width))
-        return all(np.all(each.response == 1) for each in parts)
+        parts = self.parts(self.rows, context)
+        return all(np.all(each.allowed().response == 1) for _, each in parts)
 
 
-def checked_response(
-    model: Compiled, given: PriceArguments, context: _core.Context
-) -> PriceResponse:
-    check = _Checker(model, context)
+def checked_response(model: Compiled, given: PriceArguments, budget: Budget) -> PriceResponse:
+    """May raise Timeout over a large ladder."""
+    check = _Checker(model, budget)
     price, lowest, highest = check.price_and_bounds(given)
     check.refuse(lowest > highest, "has min_price {} above its max_price {}", lowest, highest)
     ladder, response = given.ladder, given.response
@@ -121,9 +125,15 @@ def checked_response(
     return demand if ladder is None else _with_ladder(demand, check, ladder, response)
 
 
+def todays_price(model: Compiled, given: PriceArguments, budget: Budget) -> Floats:
+    return np.array(
+        np.broadcast_to(_Checker(model, budget).column(given.price, "price"), model.size)
+    )
+
+
 def within_share(model: Compiled, given: PriceArguments, share: float) -> PriceArguments:
     """The bounds in `given`, narrowed so that no price moves by more than a share of itself."""
-    check = _Checker(model, new_context())
+    check = _Checker(model, Budget())
     price, lowest, highest = check.price_and_bounds(given)
     least, most = ((price + way * share * np.abs(price)) for way in (-1, 1))
     check.refuse(
@@ -171,15 +181,14 @@ def _with_ladder(
         raise InputError(
             f"response has {factors.shape[1]} entries a row, and the ladder {rungs.shape[1]}"
         )
-    if not check.are_within(rungs.ravel(), -LARGEST, LARGEST):
-        is_vast = [np.any(np.abs(rungs[each]) > LARGEST, axis=1) for each in blocks(*rungs.shape)]
-        check.refuse(np.concatenate(is_vast), "has a rung that is no finite price")
+    is_vast = rows_with(rungs, lambda each: np.abs(each) > LARGEST, check.clock)
+    check.refuse(is_vast, "has a rung that is no finite price")
     given = demand._replace(ladder=rungs, response=factors)
     is_shared = len(rungs) == len(given.lowest) == len(given.highest) == 1
     rows = 1 if is_shared else check.size
     lowest, highest = np.empty((2, rows))
-    for block in blocks(rows, given.width):
-        lowest[block], highest[block] = _ends(given.take(block), isinstance(ladder, Mapping))
+    for block, part in given.parts(rows, check.clock):
+        lowest[block], highest[block] = _ends(part, isinstance(ladder, Mapping))
     check.refuse(
         lowest > highest,
         "has no rung of the ladder from its min_price {} to its max_price {}",
@@ -208,18 +217,17 @@ def _ends(demand: PriceResponse, is_mapping: bool) -> tuple[Floats, Floats]:
 def _check_response(demand: PriceResponse, check: "_Checker") -> None:
     assert demand.ladder is not None
     assert demand.response is not None
-    is_bad, is_held, is_repeated = np.zeros((3, demand.rows), np.bool_)
-    is_sound = check.are_within(demand.response.ravel(), 0, np.finfo(np.float64).max)
-    for block in blocks(demand.rows, demand.width):
-        part = demand.take(block)
-        assert part.ladder is not None
-        is_repeated[block] = np.any(np.diff(np.sort(part.ladder, axis=1)) == 0, axis=1)
-        if np.any(is_off := (part.lowest == part.highest) & (part.lowest != part.price)):
-            is_held[block] = is_off & ~np.any(part.ladder == part.lowest[:, None], axis=1)
-        if not is_sound and (factors := part.allowed().response) is not None:
+    is_repeated = rows_with(demand.ladder, lambda each: np.diff(np.sort(each)) == 0, check.clock)
+    is_odd = rows_with(demand.response, lambda each: ~((each >= 0) & (each < np.inf)), check.clock)
+    is_off = (demand.lowest == demand.highest) & (demand.lowest != demand.price)
+    is_bad, is_held = np.zeros((2, demand.rows), np.bool_)
+    doubted = demand.rows if is_odd.any() or is_off.any() else 0
+    for block, part in demand.parts(doubted, check.clock):
+        is_held[block] = ~np.any(part.ladder == part.lowest[:, None], axis=1)
+        if (factors := part.allowed().response) is not None:
             is_bad[block] = ~np.all((factors >= 0) & (factors < np.inf), axis=1)
     check.refuse(is_bad, "needs a finite response of 0 or more for each rung")
-    check.refuse(is_held, "is held at {}, with no response", demand.lowest)
+    check.refuse(is_held & is_off, "is held at {}, with no response", demand.lowest)
     check.refuse(is_repeated, "has the same price on two rungs")
 
 
@@ -229,8 +237,8 @@ def _beside(table: Floats, column: Floats) -> Floats:
 
 
 class _Checker:
-    def __init__(self, model: Compiled, context: _core.Context) -> None:
-        self._context = context
+    def __init__(self, model: Compiled, budget: Budget) -> None:
+        self._context, self.clock = budget.untimed, budget.context
         self._model, self._aligner, self.size = model, Aligner(model.ids), model.size
 
     def price_and_bounds(self, given: PriceArguments) -> tuple[Floats, Floats, Floats]:
@@ -262,20 +270,23 @@ class _Checker:
             given = self._model.attributes.find(given, name)
             given = given[:, None] if given.ndim == 1 and given.dtype != object else given
         if hasattr(given, "to_list") and not hasattr(given, "iloc"):  # a Polars series
-            given = given.to_list()
+            parts = blocks(len(given), _ROW_COST, self.clock)
+            given = [row for block in parts for row in given[block].to_list()]
         if isinstance(given, Mapping):
             given = self._aligner.entries(given, name, ())
         elif getattr(given, "ndim", 1) == 2 or _is_ragged(given):
             given = self._aligner.rows(given, name)
-        if is_ragged := _is_ragged(given):
-            rows = [numbers(np.ravel(() if each is None else each), name) for each in given]
-            self._refuse_rungs(width := max(map(len, rows)), name)
-            given = np.full((len(rows), width), np.nan)
-            for padded, row in zip(given, rows, strict=True):
-                padded[: len(row)] = row
-        elif shape := getattr(given, "shape", None):
+        shape: tuple[int, ...] = getattr(given, "shape", None) or (0,)
+        if _is_ragged(given):
+            values = self._padded(list(given), name)
+        elif len(shape) == 2 and shape[0] == self.size:
+            self._refuse_rungs(shape[1], name)
+            values = np.empty(shape)
+            for block in blocks(self.size, shape[1], self.clock):
+                values[block] = numbers(getattr(given, "iloc", given)[block], name)
+        else:
             self._refuse_rungs(shape[-1], name)
-        values = numbers(given, name, not is_ragged)
+            values = numbers(given, name, True)
         if values.ndim > 2 or (values.ndim == 2 and len(values) not in (1, self.size)):
             raise InputError(
                 f"{name} has shape {values.shape}, but needs one list for all, or a row for each "
@@ -284,6 +295,20 @@ class _Checker:
         values = np.atleast_2d(values)
         self._refuse_rungs(values.shape[1], name)
         return values
+
+    def _padded(self, given: list[Any], name: str) -> Floats:
+        rows = [
+            numbers(np.ravel(() if each is None else each), name)
+            for block in blocks(len(given), _ROW_COST, self.clock)
+            for each in given[block]
+        ]
+        self._refuse_rungs(width := max(map(len, rows)), name)
+        table = np.empty((len(rows), width))
+        for block in blocks(len(rows), width + _ROW_COST, self.clock):
+            table[block] = np.nan
+            for padded, row in zip(table[block], rows[block], strict=True):
+                padded[: len(row)] = row
+        return table
 
     def _refuse_rungs(self, width: int, name: str) -> None:
         if width * self.size > MAX_RUNGS:
