@@ -1,6 +1,7 @@
 """One typed table, on which catalogues and logs both stand, and frames in and out."""
 
 from synmnl._io.table.account import Account, account_of
+from synmnl._io.table.cells import is_filled, matching
 from synmnl._io.table.content import Sample, is_total
 from synmnl._io.table.convert import (
     POLARS_ERRORS,
@@ -30,8 +31,9 @@ from synmnl._io.table.headings import (
     words,
 )
 from synmnl._io.table.lookup import ProductIndex, normal_ids
+from synmnl._io.table.named import NUMBER_COLUMNS, Lack
 from synmnl._io.table.numerals import SURELY_POINTED, Numerals
-from synmnl._io.table.table import NUMBER_COLUMNS, Lack, Table, Unread, is_filled, matching
+from synmnl._io.table.table import Table, Unread
 from synmnl._io.table.usual import guessing, is_revenue, recognised
 
 __all__ = [

@@ -1,8 +1,7 @@
-"""A user's table, whose errors name the file, the row and the column."""
+"""A user's table: some of its rows, and its columns as ids, numbers or attributes."""
 
 import re
-import shlex
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,27 +11,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from synmnl._common import Floats, InputError, Ints, Mask, Notice, require_polars, warn
+from synmnl._common import Floats, InputError, Ints, Mask, require_polars
+from synmnl._io.table.cells import SAMPLE, is_text, matching
 from synmnl._io.table.convert import frame_columns, spelt_out
 from synmnl._io.table.escape import unescape
-from synmnl._io.table.headings import IS_ERROR, checked_names, distinct, heading_key, usual_groups
+from synmnl._io.table.headings import IS_ERROR, checked_names, distinct
+from synmnl._io.table.named import NamedColumns
 from synmnl._io.table.numerals import MARKS, Numerals
-
-# The columns known to hold numbers, and so trusted to show a table's decimal mark.
-NUMBER_COLUMNS = ("profit", "price", "cost", "weight", "utility", "no_purchase", "boost")
-# A leading zero, or as many digits as a bar code.
-_CODE = r"^\s*(0\d|\+?\d{12,}\s*$)"
-# A column with no number among this many cells is text.
-_SAMPLE = 1000
-
-
-class Lack(NamedTuple):
-    """A column that a table needs."""
-
-    column: str
-    instead: str = ""  # what else would do
-    advice: str = ""  # in place of how to name it
-    likely: Sequence[str] = ()  # the headings that may be it, if not the usual ones
 
 
 class Unread(NamedTuple):
@@ -41,23 +26,11 @@ class Unread(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Columns under their user's headings. Methods take our name for a column, as in "profit".
+class Table(NamedColumns):
+    """Named columns, with what it takes to read their cells.
 
     Attributes
     ----------
-    name
-        What messages call the table.
-    headings
-        As the user wrote them. The columns of `cells` have the same names, made distinct.
-    cells
-        The rows below the header.
-    rows
-        The number under which the user sees each row.
-    names
-        Our name for a column -> the user's heading, where they differ.
-    guessed
-        The same, for headings that were recognised and not named.
     unread
         By column of `cells`: the cells that are blank only because they could not be read.
     percent
@@ -83,11 +56,6 @@ class Table:
         By column of `cells`: zoned times as their own clock showed them, and not in UTC.
     """
 
-    name: str
-    headings: Sequence[str]
-    cells: pl.DataFrame
-    rows: range | Ints
-    names: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     typed: bool = True
     bare: bool = True
@@ -95,7 +63,6 @@ class Table:
     stored: pl.DataFrame | None = None
     doubt_point: bool = False
     whole: "Table | None" = None
-    guessed: Mapping[str, str] = field(default_factory=dict)
     unread: Mapping[str, Unread] = field(default_factory=dict)
     percent: Mapping[str, Ints] = field(default_factory=dict)
     left_out: Mapping[str, Ints] = field(default_factory=dict)
@@ -124,9 +91,6 @@ class Table:
         local = {key: times for key, (_, times) in named.items() if times is not None}
         rows = range(cells.height)
         return cls(name, headings, cells, rows, checked_names(columns), decimal, local_times=local)
-
-    def __len__(self) -> int:
-        return self.cells.height
 
     def take(self, positions: Ints) -> Self:
         """Some of the rows, which keep their numbers and the table's decimal mark."""
@@ -179,105 +143,6 @@ class Table:
             self, headings=headings, cells=self.cells.drop(pl.selectors.by_index(position))
         )
 
-    def error(
-        self, problem: str, position: int | None = None, column: str | None = None
-    ) -> InputError:
-        """An error about the row at a position, a column, both or neither."""
-        place = [self.name]
-        if position is not None:
-            place.append(f"row {self.rows[position]}")
-        if column is not None:
-            place.append(f"column {self.find(column) or column!r}")
-        return InputError(f"{', '.join(place)}: {problem}")
-
-    def refuse(self, wrong: Mask, problem: Callable[[int], str], column: str | None = None) -> None:
-        """Raise an error about the first row that is wrong, if any is."""
-        if wrong.any():
-            raise self.error(problem(row := int(wrong.argmax())), row, column)
-
-    def warn(self, problem: str, position: int | None = None, column: str | None = None) -> None:
-        warn(str(self.error(problem, position, column)))
-
-    def note(self, text: str) -> None:
-        warn(f"{self.name}: {text}", Notice)
-
-    def tell(self, used: Iterable[str], *more: str) -> None:
-        """Say which headings were taken for these columns."""
-        notes = [f"{self.guessed[each]!r} as {each}" for each in used if self.is_guessed(each)]
-        if notes or more:
-            self.note(f"took {', '.join([*notes, *more])}")
-
-    def is_guessed(self, column: str) -> bool:
-        return column in self.guessed and column not in self.names and self.has(column)
-
-    def taking(self, column: str, heading: str) -> Self:
-        return replace(self, guessed={**self.guessed, column: heading})
-
-    def candidates(self, column: str) -> list[str]:
-        """The usual headings for this column, of those that are not taken for another."""
-        taken = set(map(heading_key, (*self.names.values(), *self.guessed.values())))
-        for group in usual_groups(column):
-            if found := [each for each in self.headings if heading_key(each) in group - taken]:
-                return found
-        return []
-
-    def check_names(self, ours: Collection[str]) -> None:
-        for column in self.names.keys() - set(ours):
-            known = ", ".join(ours)
-            raise InputError(f"columns maps our names ({known}) to yours: {column!r} is not ours")
-
-    def find(self, column: str) -> str | None:
-        """The name in `cells` of a column, or None if the table lacks it."""
-        wanted, found = self._matches(column)
-        if len(found) > 1:
-            raise self.error(f"columns {found[0] + 1} and {found[1] + 1} are both {wanted!r}")
-        return self.cells.columns[found[0]] if found else None
-
-    def first(self, column: str) -> str | None:
-        """As `find`, but two columns under one heading are no error."""
-        return next((self.cells.columns[i] for i in self._matches(column)[1]), None)
-
-    def has(self, column: str) -> bool:
-        return bool(self._matches(column)[1])
-
-    def _matches(self, column: str) -> tuple[str, list[int]]:
-        wanted = self.names.get(column) or self.guessed.get(column, column)
-        found = self._by_key.get(heading_key(wanted), [])
-        return wanted, [i for i in found if self.headings[i] == wanted] or found
-
-    @property
-    def shown_headings(self) -> str:
-        shown = ", ".join(repr(heading[:40]) for heading in self.headings[:12])
-        return (shown or "none") + ", ..." * (len(self.headings) > 12)
-
-    @property
-    def number_columns(self) -> list[str]:
-        """Those that it has of the columns that are known to hold numbers."""
-        spare = {"margin_percent", "units"} & {*self.names, *self.guessed}
-        columns = (*NUMBER_COLUMNS, *sorted(spare))
-        return [column for column in columns if len(self._matches(column)[1]) == 1]
-
-    def missing(self, *lacks: Lack) -> InputError:
-        """The error for absent columns, with what to write to mend it."""
-        columns = ", and no ".join(f"{self.names.get(c, c)!r}{instead}" for c, instead, *_ in lacks)
-        sentences, pairs, flags = [f"no column {columns} among {self.shown_headings}"], [], []
-        for column, _, _, likely in (each for each in lacks if not each.advice):
-            if len(found := likely or self.candidates(column)) > 1:
-                sentences.append(f"{column.capitalize()} could be {' or '.join(map(repr, found))}")
-            pairs.append(f"{column!r}: {repr(found[0]) if found else '...'}")
-            flags.append(f"--column {column}={shlex.quote((*found, '...')[0])}")
-        if pairs:
-            mapping = f"columns={{{', '.join(pairs)}}}"
-            sentences.append(f"Name yours with {mapping} (command line: {' '.join(flags)})")
-        return self.error(". ".join(sentences + [each.advice for each in lacks if each.advice]))
-
-    def raw(self, column: str) -> pl.Series:
-        """A column as it came."""
-        found = self.find(column)
-        if found is None:
-            raise self.missing(Lack(column))
-        return self.cells[found]
-
     def unread_error(self, name: str) -> InputError | None:
         """About the first cell that could not be read, in the column of `cells` with this name."""
         if name not in self.unread or not len(self):
@@ -307,7 +172,7 @@ class Table:
     def currency(self, column: str) -> str | None:
         """That of the heading or of the first cells, if they show one."""
         values = self.raw(column)
-        cells = values.head(_SAMPLE) if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        cells = values.head(SAMPLE) if values.dtype == pl.String else pl.Series(dtype=pl.String)
         unit = re.findall(r"[(\[](.*)[)\]]\s*$", values.name)
         return Numerals(pl.concat([pl.Series(unit, dtype=pl.String), cells])).currency
 
@@ -377,7 +242,7 @@ class Table:
                 return shared.take(np.asarray(self.rows, np.int64) - rows.start)
             return shared[np.searchsorted(rows, self.rows)]
         values = self.cells[name]
-        if not self.typed and values.dtype == pl.String and not _is_text(values):
+        if not self.typed and values.dtype == pl.String and not is_text(values):
             with suppress(InputError):
                 numbers = self._numbers(values, name)
                 whole = values.str.strip_chars().cast(pl.Int64, strict=False)
@@ -397,7 +262,7 @@ class Table:
         """An attribute typed once for all parts, unless one part's typo would spoil the others."""
         if name not in self._shared_attributes:
             values = self.attribute(name)
-            sound = self.typed or values.dtype != object or _is_text(self.cells[name])
+            sound = self.typed or values.dtype != object or is_text(self.cells[name])
             self._shared_attributes[name] = values if sound else None
         return self._shared_attributes[name]
 
@@ -460,46 +325,3 @@ class Table:
         if not self.typed and pl.Float64 in self.cells.dtypes:
             marks.add(".")
         return [mark for mark in MARKS if mark in marks]
-
-    @cached_property
-    def _by_key(self) -> dict[str, list[int]]:
-        positions: dict[str, list[int]] = {}
-        for position, heading in enumerate(self.headings):
-            positions.setdefault(heading_key(heading), []).append(position)
-        # A column with a blank or a repeated heading goes by its name in `cells`.
-        for position, name in enumerate(self.cells.columns):
-            positions.setdefault(heading_key(name), [position])
-        return positions
-
-
-def matching(cells: pl.Series, pattern: str) -> Mask:
-    """Which cells are text that matches."""
-    if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
-        return np.zeros(len(cells), np.bool_)
-    text = cells.cast(pl.String)
-    # Most columns repeat a few labels, or each for a run of rows, and most patterns match none.
-    if len(text) > _SAMPLE:
-        is_few = 2 * text.head(20 * _SAMPLE).n_unique() < min(len(text), 4 * _SAMPLE)
-        labels = text.unique() if is_few else text.filter(text.ne_missing(text.shift()))
-        if not labels.str.contains(pattern).any():
-            return np.zeros(len(cells), np.bool_)
-    return text.str.contains(pattern).fill_null(False).to_numpy()
-
-
-def is_filled(cells: pl.Series) -> pl.Series:
-    if cells.dtype != pl.String:
-        return cells.is_not_null()
-    if str(cells.min()) >= "!" and str(cells.max()) <= "~":  # so none starts with a space
-        return cells.is_not_null()
-    return (cells.str.strip_chars_start() != "").fill_null(False)
-
-
-def _is_text(text: pl.Series) -> bool:
-    """Whether a column starts with words, or as numbers would lose a zero: 007, 1.10 beside 1.1."""
-    start = Numerals(text.drop_nulls().head(_SAMPLE))
-    if not any(start.read(mark).count() for mark in MARKS) and start.first_unread(".") is not None:
-        return True
-    if text.str.contains(_CODE).any():
-        return True
-    padded = text.filter(text.str.contains(r"^\d+\.\d*[1-9]0+$")).str.strip_chars_end("0")
-    return not padded.is_empty() and text.is_in(padded.unique().implode()).any()
