@@ -53,7 +53,8 @@ class Wanted:
         keys = {heading_key(cell) for cell in cells if len(cell) < 200}
         is_complete = len(keys & self._own) >= NEEDED_COLUMNS
         matches = len(keys & (self._own if is_complete else self._all))
-        if self._loose and not is_complete and not any(map(_NUMBER.fullmatch, cells)):
+        # Under a wrong separator every row is one cell, and not worth matching word by word.
+        if len(cells) > 1 and not is_complete and not any(map(_NUMBER.fullmatch, cells)):
             others = [cell for cell in cells[:HEAD_ROWS] if heading_key(cell) not in self._all]
             said = sum(any(word_groups(column, others)) for column in self._loose)
             matches += said * (matches + said > 1)  # one may be a product such as Date loaf
