@@ -308,6 +308,34 @@ def test_two_spellings_of_a_label_are_named(check):
     holds(check(text.replace("tea", "Tea", 1)), "'Tea' and 'tea' are read as two products")
 
 
+def spelling_warnings(*names):
+    columns = {"week": [1] * len(names), "product": names, "units": [3] * len(names)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert len(ChoiceLog.from_frame(columns).products) == len(names)
+    return [str(each.message) for each in caught if "read as two" in str(each.message)]
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        *("green\ttea", "gre\ten tea", "green tea\tmore", "green tea\nnew line", "greentea"),
+        *("<b>green tea</b>&nbsp;", "green<BR/>tea", "<a href='x'>green tea</a>", "green&#32;tea"),
+        *("**green tea**", "`green tea`", "\x1b[1;32mgreen tea\x1b[0m", "ｇｒｅｅｎ tea"),
+    ],
+)
+def test_a_name_with_markup_or_a_tab_is_named(odd):
+    for names in (odd, "jam", "green tea"), ("green tea", "jam", odd):
+        (message,) = spelling_warnings(*names)
+        assert repr(odd) in message
+        assert "'green tea'" in message
+
+
+def test_names_that_differ_in_earnest_are_not_doubted():
+    names = "shirt <S>", "shirt <M>", "tea\ngreen", "tea\nblack", "cola 1 5", "cola 15", "2*6", "26"
+    assert spelling_warnings(*names, "a1", "A1") == []
+
+
 def test_labels_that_only_hold_a_heading_or_the_word_total_stay(check):
     holds(check("receipt,week,product\nreceipt 1,week 1,product 1\n"), units=1)
     holds(check(till(HEAD, "TOTAL-" + ROW)), **TRUE)

@@ -1,6 +1,9 @@
 """Warnings about unused columns that could fill an empty role, and about labels."""
 
+import html
+import re
 import shlex
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +20,11 @@ _RECEIPTS_A_STORE = 20
 _MOST_UNITS = 1000
 _MANY_ROWS = 50
 _CALENDAR = (*TIMES, "date", "month", "day", "clock")
+# A terminal's colours, control characters, and the usual tags alone, as <M> may be a size.
+_MARKUP = re.compile(
+    r"(?i)\x1b\[[\d;]*m|[\0-\x1f]|</?(a|b|br|div|em|font|i|p|span|strong|su[bp]|td|u)\b[^<>]*>"
+)
+_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # between digits it counts
 
 
 class _Doubt(NamedTuple):
@@ -48,14 +56,23 @@ def about_unused(table: Table, is_till: bool) -> None:
 
 
 def about_spellings(table: Table, role: str, labels: Iterable[object]) -> None:
-    """Warn of two products or stores that differ only in stray signs, or as words in their case."""
+    """Warn of two products or stores that are spelt alike, or where one only adds a line."""
     seen: dict[str, str] = {}
-    for label in (each for each in labels if isinstance(each, str)):
-        key = " ".join(label.replace("\0", " ").split()).rstrip(".,;:*")
-        key = key.casefold() if len(key) > 2 and key.replace(" ", "").isalpha() else key
-        if (other := seen.setdefault(key, label)) != label:
+    texts = (each for each in labels if isinstance(each, str))
+    for label in sorted(texts, key=lambda each: not each.isprintable()):
+        other = seen.setdefault(_plain(label), label)
+        if other == label and not label.isprintable():
+            other = seen.get(_plain(re.split("[\t\r\n]", label)[0]), label)
+        if other != label:
             table.warn(f"{other!r} and {label!r} are read as two {role}s", column=role)
             return
+
+
+def _plain(label: str) -> str:
+    """Without markup, spaces and stray signs, and without case unless it may be a code."""
+    text = _MARKUP.sub(" ", unicodedata.normalize("NFKC", html.unescape(label)))
+    key = _SPACE.sub("", " ".join(text.split())).lstrip("*_`").rstrip("*_`.,;:")
+    return key.casefold() if len(key) > 2 and key.isalpha() else key
 
 
 def counts(sample: Sample) -> list[str]:
