@@ -1,1 +1,1 @@
-"""The benchmarks. `python -m bench` runs them and rewrites docs/performance.md."""
+"""The benchmarks. `python -m bench` runs them and rewrites their figures in docs/."""

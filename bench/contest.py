@@ -10,7 +10,7 @@ import pytest
 import synmnl
 from bench.harness import Job, Run, isolated, one_core
 from bench.instances import Case
-from bench.markdown import Row, Target, at_least, duration, figure, table, where
+from bench.markdown import Row, Target, at_least, duration, figure, span, table, where
 from bench.peers.newton import expected_profit
 from synmnl.datasets._families import Instance
 
@@ -128,11 +128,18 @@ def peer_wins(rows: Sequence[Row]) -> list[str]:
                     [case, who, *(["unknown: capped"] * 2 if row.get("capped") else ratios)]
                 )
     if not body:
-        return ["No peer wins any of these cases."]
+        return []
     return [
         "**Where a peer wins.** The time of synmnl as a multiple of the peer's:",
         table(["Catalogue", "Peer", "One core", "All cores"], body),
     ]
+
+
+def times_as_long(rows: Sequence[Row], peer: str, who: str = ALL) -> str:
+    """The range over the cases of a peer's time divided by ours."""
+    cases = by_case(rows).values()
+    ratios = span(each[peer]["seconds"] / each[who]["seconds"] for each in cases)
+    return f"{'at least ' * any(each[peer].get('capped', False) for each in cases)}{ratios} times"
 
 
 def with_one_core(target: Callable[[str], Target]) -> Target:

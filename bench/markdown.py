@@ -1,6 +1,6 @@
-"""Figures and tables as the performance page prints them."""
+"""Figures and tables as the manual prints them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 Row = dict[str, Any]
@@ -35,6 +35,12 @@ def duration(seconds: float, capped: bool = False) -> str:
 
 def memory(count: float) -> str:
     return f"{figure(count / 1e9)} GB" if count >= 1e9 else f"{figure(count / 1e6)} MB"
+
+
+def span(values: Iterable[float], show: Callable[[float], str] = figure) -> str:
+    """The lowest and the highest, or one figure if they print alike."""
+    low, *_, high = sorted(list(values) * 2)
+    return " to ".join(dict.fromkeys((show(low), show(high))))
 
 
 def at_least(

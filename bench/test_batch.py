@@ -10,7 +10,7 @@ from bench import contest
 from bench.contest import ALL, NUMBA, ONE, optimum, proven, same, seconds_of
 from bench.harness import sized, taking_turns
 from bench.instances import REGIMES, Case, retail_model
-from bench.markdown import Section, at_least, at_most, duration, figure, table, where
+from bench.markdown import Section, at_least, at_most, duration, span, where
 
 SCENARIOS = sized(10_000, 100)
 SPREAD = 0.2
@@ -86,7 +86,6 @@ def test_real_catalogue(record, data, most):
     batch = partial(synmnl.solve_batch, model, profit=profit, max_products=most)
     jobs = {
         "lone": lambda: [proven(synmnl.solve(each, max_products=most)) for each in lone],
-        "one": partial(batch, threads=1),
         "all": batch,
     }
     values, seconds = taking_turns(jobs)
@@ -97,11 +96,11 @@ def test_real_catalogue(record, data, most):
 
 
 def report(rows):
-    batches, body = where(rows, kind="batch"), []
+    batches, gains = where(rows, kind="batch"), []
     targets = [contest.faster_than(batches, batch_name(case), NUMBA, 8) for case in BATCHES]
     for case in RESOLVES:
         first, again = (seconds_of(rows, case, who) for who in (FIRST, AGAIN))
-        body.append([case, duration(first), duration(again), f"{figure(first / again)}×"])
+        gains.append(first / again)
         targets.append(at_least(f"{case}: speed of a re-solve against the first", first / again, 3))
     real = [
         (f"At most {row['most']} products" if row["most"] else "None", row)
@@ -110,19 +109,19 @@ def report(rows):
     for rule, row in real:
         work = f"Real catalogue, rules: {rule.lower()}: a scenario against a lone solve"
         targets.append(at_most(work, row["all"] / row["lone"], 0.25))
+    ours = span((row["seconds"] for row in where(batches, who=ALL)), duration)
     blocks = [
-        "`solve_batch` beside a Python loop over the Numba DP, with equal assortments. In each "
-        f"scenario every profit moves by up to {SPREAD:.0%} either way, and every weight grows "
-        f"by up to {SPREAD:.0%}.",
-        contest.times_table(batches, (ONE, ALL, NUMBA)),
+        f"`solve_batch` takes {ours} for {SCENARIOS:,} scenarios of a path or tree of 1,000 "
+        f"products, whose profits and weights move by up to {SPREAD:.0%}. A Python loop over the "
+        f"Numba DP takes {contest.times_as_long(batches, NUMBA)} as long, or "
+        f"{contest.times_as_long(batches, NUMBA, ONE)} if synmnl has one core.",
         *contest.peer_wins(batches),
-        "The time for each scenario of the Online Retail catalogue, with the same moves in profit:",
-        table(
-            ["Rules", "A lone solve", "In a batch, one core", "In a batch, all cores"],
-            [(rule, *(duration(row[k]) for k in ("lone", "one", "all"))) for rule, row in real],
-        ),
-        "A re-solve is `replace` and `solve(start=...)` on all cores, after every profit has moved "
-        "1% up or down.",
-        table(["Catalogue", "First solve", "Re-solve", "Gain"], body),
+        "After every profit of a k-tree of a million products has moved by 1%, `replace` and "
+        f"`solve(start=...)` are {span(gains)} times as fast as the first solve.",
     ]
+    if real:
+        blocks[-1] += (
+            " On the Online Retail catalogue, with or without a size limit, a scenario in a batch "
+            f"is {span(row['lone'] / row['all'] for _, row in real)} times as fast as a lone solve."
+        )
     return Section("Batches and re-solves", blocks, targets)

@@ -8,7 +8,7 @@ import synmnl
 from bench.contest import HIGHS, run_peer, same
 from bench.harness import sized
 from bench.instances import expected, quadratic_program
-from bench.markdown import Section, duration, holds, table
+from bench.markdown import Section, duration, holds
 
 SECONDS = sized(5, 1)
 OURS = "synmnl"
@@ -42,19 +42,11 @@ def outcome(value, proven, seconds):
 
 
 def report(rows):
-    def cell(result):
-        unproven = "reached, not proven" if result["reached"] else "not reached"
-        return duration(result["seconds"]) if result["proven"] else unproven
-
     def count(who, what):
         return sum(row[who][what] for row in rows)
 
-    def winner(row):
-        ours, theirs = (
-            (not each["reached"], each["seconds"] if each["proven"] else float("inf"))
-            for each in (row[OURS], row[HIGHS])
-        )
-        return OURS if ours < theirs else f"**{HIGHS}**" if theirs < ours else ""
+    def rank(result):
+        return not result["reached"], result["seconds"] if result["proven"] else float("inf")
 
     reached, ours, theirs = count(OURS, "reached"), count(OURS, "proven"), count(HIGHS, "proven")
     work, total = f"Biq Mac, {SECONDS} s each", len(rows)
@@ -63,11 +55,11 @@ def report(rows):
         holds(f"{work}: optima proven", str(ours), f"more than HiGHS's {theirs}", ours > theirs),
         holds(f"{work}: programs left unproven", str(total - ours), "none", ours == total),
     ]
-    body = [[row["case"], cell(row[OURS]), cell(row[HIGHS]), winner(row)] for row in rows]
+    lost = [row["case"] for row in rows if rank(row[HIGHS]) < rank(row[OURS])]
     blocks = [
-        "Programs of the Biq Mac library, each turned into a catalogue. The table gives the time "
-        f"to prove the published optimum, within {SECONDS} s, in one run on all cores. No bound of "
-        "synmnl's falls below a published optimum.",
-        table(["Program", OURS, HIGHS, "Winner"], body),
+        f"Of {total} binary quadratic programs of the Biq Mac library, each turned into a "
+        f"catalogue and given {SECONDS} s, synmnl proves {ours} at their published optima, and its "
+        f"longest run takes {duration(max(row[OURS]['seconds'] for row in rows))}. HiGHS proves "
+        f"{theirs}, and wins on {', '.join(lost) or 'none'}."
     ]
     return Section("Hard quadratic programs", blocks, targets)

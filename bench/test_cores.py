@@ -6,7 +6,7 @@ import synmnl
 from bench.contest import proven
 from bench.harness import sized, taking_turns
 from bench.instances import Case
-from bench.markdown import Section, at_least, duration, figure, table
+from bench.markdown import Section, at_least, figure
 
 CASES = sized(
     [Case("ktree", 100, "contested", 20), Case("grid", 3_200, "contested", 16)],
@@ -29,14 +29,7 @@ def test_second_core(record, case):
 
 def report(rows):
     gains = {row["case"]: row["one"] / row["two"] for row in rows}
-    body = [
-        [row["case"], duration(row["one"]), duration(row["two"]), f"{figure(gains[row['case']])}×"]
-        for row in rows
-    ]
-    blocks = [
-        'The bag DP on the whole graph, by `method="bags"` with a decomposition given. On a '
-        "virtual machine the gain varies by 20% or so from run to run.",
-        table(["Catalogue", "One thread", "Two threads", "Gain"], body),
-    ]
+    each = " and ".join(f"{figure(gain)}× ({case})" for case, gain in gains.items())
+    blocks = [f"A second thread speeds up the bag DP by {each}. This varies by about 20% a run."]
     targets = [at_least(f"{case}: gain from a second core", gains[case], 1.5) for case in gains]
     return Section("A second core", blocks, targets)

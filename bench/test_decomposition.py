@@ -2,7 +2,6 @@
 
 import lzma
 import time
-from collections import Counter
 from statistics import mean
 
 import numpy as np
@@ -11,7 +10,7 @@ import synmnl
 from bench.contest import optimum, proven, same
 from bench.harness import sized
 from bench.instances import Case, expected
-from bench.markdown import Section, at_most, duration, holds, table, where
+from bench.markdown import Section, at_most, duration, holds, where
 
 GRID = Case("grid", sized(3_200, 120), "contested", sized(16, 6))
 
@@ -55,10 +54,9 @@ def report(rows):
             at_most("PACE graphs: mean width over the treewidth", mean(excess), 1, ""),
             at_most("PACE graphs: mean time of `decompose`", mean(seconds), 1, " s"),
         ]
-        over, graphs = zip(*sorted(Counter(excess).items()), strict=True)
-        blocks += [
-            f"On {len(pace)} graphs of the PACE 2017 challenge it takes {duration(mean(seconds))} "
-            f"on average and {duration(max(seconds))} at most.",
-            table(["Width over the treewidth", *map(str, over)], [["Graphs", *graphs]]),
-        ]
+        blocks[0] += (
+            f" On {len(pace)} graphs of the PACE 2017 challenge it takes "
+            f"{duration(mean(seconds))} on average, and its width exceeds the treewidth by "
+            f"{mean(excess):.2f} on average and {max(excess)} at most."
+        )
     return Section("Decompositions", blocks, targets)

@@ -12,7 +12,7 @@ import synmnl
 from bench.contest import optimum, proven, same
 from bench.harness import isolated, sized
 from bench.instances import Case
-from bench.markdown import Section, at_most, duration, figure, memory, table
+from bench.markdown import Section, at_most, duration, memory, table
 
 # Products, and the runs of which the median counts.
 SIZES = sized([(10**6, 3), (10**7, 1)], [(1_000, 1)])
@@ -102,21 +102,12 @@ def report(rows):
         return ours(row)["seconds"] / row["parse"]["seconds"]
 
     body = [
-        [
-            row["case"],
-            memory(row["bytes"]),
-            cell(row["parse"]),
-            cell(ours(row)),
-            f"{figure(ratio(row))}×",
-        ]
-        for row in rows
+        [row["case"], memory(row["bytes"]), cell(ours(row)), cell(row["parse"])] for row in rows
     ]
     blocks = [
-        "Time and peak memory in a new process, on all cores, with text ids and the files in the "
-        "page cache.",
-        table(["Catalogue", "Files", "`polars.read_csv`", "`read` and `solve`", "Ratio"], body),
+        "This is the time and peak memory of `read` and `solve`, or of `read_choices` for "
+        "synthetic till lines, from files in the page cache. Polars only parses them.",
+        table(["Input", "Size", "synmnl", "`polars.read_csv`"], body),
     ]
-    if any("read_log" in row for row in rows):
-        blocks.append("For the synthetic till lines, ours is `read_choices`, by week.")
     work = f"CSV of {rows[0]['case']}: time to read and solve against Polars parsing"
     return Section("CSV files", blocks, [at_most(work, ratio(rows[0]), 4)])

@@ -1,4 +1,4 @@
-"""How long a fit takes, and how often the pairs that it finds are true."""
+"""How well a fit predicts, how often the pairs that it finds are true, and how long it takes."""
 
 import time
 import warnings
@@ -11,7 +11,7 @@ import synmnl
 from bench import grocer
 from bench.harness import in_release, isolated, sized
 from bench.logs import chain_log, shop_log
-from bench.markdown import Section, at_least, at_most, duration, figure, memory, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, memory, span, table, where
 from synmnl.datasets import simulate, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -25,7 +25,7 @@ NOISE = {
     "Four stores that share their range and promotions": {"chain": True},
 }
 PRODUCTS, CANDIDATES, OFFERED = sized((1000, 5000, 20), (15, 25, 6))
-VISITS = sized((250_000, 1_000_000), (4000,))
+VISITS = sized((1_000_000,), (4000,))
 CHAINS = sized(40, 1)
 KINDS = {
     "30 stores": {},
@@ -34,6 +34,12 @@ KINDS = {
     "100 stores": {"stores": 100},
 }
 SIZES = sized(((500, 200, 10), (4, 2000, 20)), ((6, 10, 10),))  # stores, products, seconds allowed
+PUBLISHED = "sfwork", "hotel1", "hotel2"
+WAYS = {
+    "`synergy=False`": {"synergy": False},
+    "Default": {},
+    "`cannibalisation=True`": {"cannibalisation": True},
+}
 
 
 def prepare(visits):
@@ -137,18 +143,17 @@ def test_synthetic_chains(name, record):
         log = synmnl.ChoiceLog.from_frame(chain.sales, price="price")
         return synmnl.fit(log, attributes=chain.attributes, **options)
 
-    clean, held, found, true, widths = 0, 0, 0, 0, []
+    clean, held, found, true = 0, 0, 0, 0
     for seed in range(CHAINS):
         options = {"rate": 0.1 + seed % 5 / 5, **KINDS[name]}
         result = fitted(chain := chain_log(seed, **options), cannibalisation=True)
         low, high = result.transfer_interval
         clean, held = clean + (not pairs(result)), held + bool(low <= chain.transfer <= high)
-        widths.append(high - low)
         result = fitted(chain := chain_log(seed, lifts=5, **options))
         found, true = found + len(pairs(result)), true + len(pairs(result) & chain.lifts)
     assert true >= 0.8 * found
     figures = {"clean": clean, "held": held, "found": found, "true": true}
-    record(kind="chain", name=name, width=float(np.median(widths)), **figures)
+    record(kind="chain", name=name, **figures)
 
 
 @pytest.mark.parametrize("name", sized(grocer.CATEGORIES, grocer.CATEGORIES[:1]))
@@ -161,11 +166,23 @@ def test_a_grocers_sales(name, data, record):
         name=name,
         ours=ours,
         average=average,
+        pairs=len(sales.fit(sales.sales, cannibalisation=True).stability),
         hidden=[sales.never_stocked(seed) for seed in seeds],
         new=sales.new_products(sized(None, 1)),
         placebo=[sales.planted(0, seed).transfer for seed in seeds],
         planted=[sales.planted(0.5, seed).transfer for seed in seeds],
     )
+
+
+@pytest.mark.parametrize("name", sized(PUBLISHED, PUBLISHED[:1]))
+def test_published_choices(name, data, record):
+    train, test = (
+        synmnl.read_choices(data / f"choices/{name}_{part}.csv.gz") for part in ("train", "test")
+    )
+    fits = {way: synmnl.fit(train, resamples=0, **options) for way, options in WAYS.items()}
+    losses = {way: result.log_loss(test) for way, result in fits.items()}
+    assert losses["Default"] <= 1.002 * losses["`synergy=False`"]
+    record(kind="published", name=name, pairs=len(fits["Default"].stability), losses=losses)
 
 
 def test_yogurt_beside_xlogit(data, record):
@@ -200,18 +217,12 @@ def test_till_lines(data, record):
 
 
 def report(rows):
-    large = where(rows, kind="large")
+    large, sizes = where(rows, kind="large"), where(rows, kind="size")
     blocks = [
-        f"`fit` with its defaults, on synthetic logs of {PRODUCTS:,} products and {CANDIDATES:,} "
-        f"candidate pairs, {CANDIDATES // 5:,} of them true. Each visit has its own offer set of "
-        f"about {OFFERED}, which is the worst case. Memory includes the log.",
-        table(
-            ["Visits", "Time", "Peak memory", "Synergies found", "True of those"],
-            [
-                (f"{row['visits']:,}", duration(row["seconds"]), memory(row["peak"]), *_found(row))
-                for row in large
-            ],
-        ),
+        *_grocer(where(rows, kind="grocer")),
+        *_published(where(rows, kind="published")),
+        *_synthetic(where(rows, kind="noise"), where(rows, kind="chain")),
+        *_times(large, sizes, where(rows, kind="till"), where(rows, kind="yogurt")),
     ]
     targets = []
     if release := large[-1].get("release"):
@@ -220,114 +231,123 @@ def report(rows):
             at_least(f"{work}: speed", release["seconds"] / large[-1]["seconds"], 10),
             at_most(f"{work}: memory", large[-1]["peak"] / release["peak"], 1),
         ]
-    for row in where(rows, kind="till"):
-        blocks.append(
-            f"A retailer's 10,962 till lines are read and fitted in {duration(row['seconds'])}."
-        )
     for row in where(rows, kind="yogurt"):
-        blocks.append(
-            "On 2,412 purchases of yogurt, with a price and a promotion, `fit(log, synergy=False)` "
-            f"takes {duration(row['ours'])} with its standard errors and five folds. xlogit takes "
-            f"{duration(row['theirs'])} for one maximisation with standard errors."
-        )
         targets.append(at_least("Yogurt: speed against xlogit", row["theirs"] / row["ours"], 1))
-    sizes = where(rows, kind="size")
-    blocks += [
-        "Synthetic chains with 104 weeks, prices and three attributes. Memory includes the log.",
-        table(
-            ["Stores", "Products", "Time", "Peak memory"],
-            [
-                (
-                    row["stores"],
-                    f"{row['products']:,}",
-                    duration(row["seconds"]),
-                    memory(row["peak"]),
-                )
-                for row in sizes
-            ],
-        ),
-    ]
     for row in sizes:
         work = f"Fit of {row['stores']} stores and {row['products']:,} products"
         targets += [
             at_most(f"{work}: time", row["seconds"], row["allowed"], " s"),
             at_most(f"{work}: memory", row["peak"] / 1e9, 1.5, " GB"),
         ]
-    blocks += [
-        "### What a fit finds",
-        f"Each row is {SHOPS} synthetic shops of 30 products, with 52 weeks and 250,000 visits. "
-        "Weights swing by 20% from week to week, and double in a promotion, of which the fit is "
-        "not told. Each shop is fitted once without synergy, where half the products sell in "
-        "packs, and once with 58 strong synergies.",
+    return Section("How well a fit predicts", blocks, targets)
+
+
+def _grocer(rows):
+    checks = [
+        ("Error on the last 13 weeks, after a fit to the year before", "ours", ".0%"),
+        ("The same error for that year's plain average", "average", ".0%"),
+        ("Error on 15% of store-product pairs, hidden from the fit", "hidden", ".0%"),
+        ("Error on a whole product, hidden and estimated from attributes", "new", ".0%"),
+        ("Transfer found after removing three products and moving no sales", "placebo", ".2f"),
+        ("The same after moving half their sales to the others", "planted", ".2f"),
+        ("Synergies found", "pairs", "d"),
+    ]
+    cells = [
+        (what, *(span(np.ravel(row[key]), f"{{:{form}}}".format) for row in rows))
+        for what, key, form in checks
+        if all(key in row for row in rows)
+    ]
+    return [
+        "### A real grocery chain",
+        'These are weekly sales in 77 stores, from dunnhumby\'s "Breakfast at the Frat", fitted '
+        "with prices, promotions and attributes. An error is the sum of absolute errors by store "
+        "and product, as a share of all units. Two figures are the lowest and highest of three "
+        "random draws. Two modelling choices were made after seeing these data, so the errors are "
+        "not wholly out of sample.",
+        table(["Check", *(row["name"].capitalize() for row in rows)], cells),
+    ] * bool(rows)
+
+
+def _published(rows):
+    body = [
+        (f"`{row['name']}`", *(f"{row['losses'][way]:.4f}" for way in WAYS), row["pairs"])
+        for row in rows
+    ]
+    return [
+        "### Real single visits",
+        "This is the mean negative log-likelihood of held-out visits, so lower is better.",
+        table(["Log", *WAYS, "Default's synergies"], body),
+        "`sfwork` has commuting choices (Koppelman and Bhat, published by Ragain and Ugander). "
+        "Travellers' options are not random, so its synergies predict but are not causal. The "
+        "hotels are room bookings (Bodea, Ferguson and Garrow, prepared by Berbeglia, Garassino "
+        "and Vulcano). Exactly four visits in five buy nothing there, which looks constructed and "
+        "may explain the gain from cannibalisation.",
+    ] * bool(rows)
+
+
+def _synthetic(shops, chains):
+    found = ["Rightly found none", "Synergies found", "True of those"]
+    return [
+        "### Synthetic logs",
+        f"Each row is {SHOPS} logs of 30 products, 52 weeks and 250,000 visits, with weekly swings "
+        "of 20% and promotions that the fit is not told of. Each is drawn once without synergies "
+        "and once with 58 strong ones. The last column is what the fitted model's best assortment "
+        "truly earns.",
         table(
-            ["Log", "No synergy: none found", "Synergies found", "True of those", "Of the optimum"],
+            ["Log", *found, "Of the optimum"],
             [
                 (
                     row["name"],
                     f"{row['clean']} of {SHOPS}",
-                    f"{100 * row['true'] / row['present']:.0f}%",
-                    _found(row)[1],
+                    f"{row['true'] / row['present']:.0%}",
+                    _true_share(row),
                     f"{figure(100 * row['earned'])}%",
                 )
-                for row in where(rows, kind="noise")
+                for row in shops
             ],
         ),
-        "The last column is what the fitted model's best assortment really earns. A log that says "
-        "little gives few synergies, not false ones, and an assortment near that of plain MNL.",
-        f"Below, each row is {CHAINS} synthetic chains with 20 products and 52 weeks. Stores have "
-        "their own tastes, only busy ones have the regional products, and sales swing, drift and "
-        "have seasons. A product sells about 10 a week in a store, and 15% are off for some months "
-        "(40% in the third row). Each chain is fitted without lifts, and with five of 30 to 80%.",
+        f"Below, each row is {CHAINS} chains of 20 products and 52 weeks, with local tastes, "
+        "regional products, drift and seasons. A product sells about 10 a week in a store, and 15% "
+        "are absent for some months (40% in the third row). Each is drawn once without synergies "
+        "and once with five lifts of 30 to 80%.",
         table(
-            [
-                "Chain",
-                "No lifts: none found",
-                "Lifts found",
-                "True of those",
-                "Transfer in its 90% interval",
-                "Median width",
-            ],
+            ["Chain", *found, "Transfer within its 90% interval"],
             [
                 (
                     row["name"],
                     f"{row['clean']} of {CHAINS}",
                     f"{row['true'] / (5 * CHAINS):.0%}",
-                    _found(row)[1],
+                    _true_share(row),
                     f"{row['held']} of {CHAINS}",
-                    f"{row['width']:.2f}",
                 )
-                for row in where(rows, kind="chain")
+                for row in chains
             ],
         ),
-        *_grocer(where(rows, kind="grocer")),
     ]
-    return Section("Fitting", blocks, targets)
 
 
-def _grocer(rows):
-    def span(values, form):
-        return " to ".join(
-            dict.fromkeys(format(each, form) for each in (np.min(values), np.max(values)))
-        )
+def _times(large, sizes, till, yogurt):
+    def cost(row):
+        return f"{duration(row['seconds'])} and {memory(row['peak'])}"
 
-    checks = [
-        ("Error on weeks 144 to 156, after a fit to the year before", "ours", ".0%"),
-        ("The same for that year's average", "average", ".0%"),
-        ("Error on 15% of the pairs of store and product, hidden from the fit", "hidden", ".0%"),
-        ("Error on each product left out in turn, and estimated from attributes", "new", ".0%"),
-        ("Transfer found where three products are taken off, and 0 is planted", "placebo", ".2f"),
-        ("The same where 0.5 is planted", "planted", ".2f"),
+    sentences = [
+        *(
+            f"A synthetic chain of {row['stores']} stores, {row['products']:,} products and 104 "
+            f"weeks takes {cost(row)}."
+            for row in sizes
+        ),
+        f"A synthetic log of {large[-1]['visits']:,} visits, each with its own offer of about "
+        f"{OFFERED} of {PRODUCTS:,} products, takes {cost(large[-1])} with {CANDIDATES:,} "
+        "candidate pairs.",
+        *(f"A retailer's 10,962 till lines take {duration(row['seconds'])}." for row in till),
+        *(
+            f"Plain MNL on 2,412 yogurt purchases takes {duration(row['ours'])}, and "
+            f"{duration(row['theirs'])} in xlogit."
+            for row in yogurt
+        ),
     ]
-    cells = [(what, *(span(row[key], form) for row in rows)) for what, key, form in checks]
-    return [
-        "### A grocer's sales",
-        'Real weekly sales in 77 stores, from dunnhumby\'s "Breakfast at the Frat", fitted with '
-        "price, feature, display and attributes. An error is the sum of the absolute errors by "
-        "store and product, over all units. "
-        "A range is the lowest and highest of three random draws.",
-        table(["Check", *(row["name"].capitalize() for row in rows)], cells),
-    ] * bool(rows)
+    return ["### Time and memory of a fit", " ".join(sentences)]
 
 
-def _found(row):
-    return f"{row['found']:,}", f"{figure(100 * row['true'] / max(row['found'], 1))}%"
+def _true_share(row):
+    return f"{figure(100 * row['true'] / max(row['found'], 1))}%"

@@ -63,13 +63,17 @@ def report(rows):
     def times(case):
         return [row["seconds"] for row in where(rows, kind="proof", case=case)]
 
-    def peer(case, who):
-        found = where(rows, kind="peer", case=case, who=who)
-        return duration(found[0]["seconds"], found[0]["capped"]) if found else ""
+    def peer(case):
+        found = where(rows, kind="peer", case=case)
+        if not found:
+            return "not run"
+        best = min(found, key=lambda row: row["seconds"])
+        return duration(best["seconds"], best["capped"]) + f" ({best['who']})" * (
+            not best["capped"]
+        )
 
     proofs = [
-        [case, duration(median(times(case))), duration(max(times(case)))]
-        + [peer(case, who) for who in PEERS]
+        [case, duration(median(times(case))), duration(max(times(case))), peer(case)]
         for case in (name(*each) for each in (*GRAPHS, *LIMITED))
     ]
     gaps, targets = {name(*each): where(rows, kind="gap", case=name(*each)) for each in LARGER}, []
@@ -87,20 +91,14 @@ def report(rows):
     met = widest <= 0.01
     targets.append(holds(f"{case}: widest gap at {MOMENT} s", f"{widest:.2%}", "at most 1%", met))
     blocks = [
-        "Synthetic contested catalogues on random graphs, on all cores, over five seeds. "
-        "The peers run on the first seed alone, and start from the optimal assortment, so they "
-        "have only to prove it. SCIP gets the linearisation, and then the quadratic itself.",
-        table(["Catalogue", "synmnl, median", "synmnl, slowest", *PEERS], proofs),
-        table(
-            ["Catalogue", f"Proven within {MOMENT} s", "Widest gap then"],
-            (
-                [
-                    case,
-                    f"{sum(row['proven'] for row in own)} of {len(own)}",
-                    f"{max(row['gap'] for row in own):.2%}",
-                ]
-                for case, own in gaps.items()
-            ),
+        "These are contested sparse graphs, over five seeds. HiGHS, toulbar2 and SCIP run on the "
+        "first seed, and start from the optimal assortment, so they only have to prove it.",
+        table(["Catalogue", "synmnl, median", "synmnl, slowest", "Best peer"], proofs),
+        " ".join(
+            f"With {case}, {sum(row['proven'] for row in own)} of {len(own)} are proven in "
+            f"{MOMENT} s" + (f", and the widest gap is {max(left):.2%}." if left else ".")
+            for case, own in gaps.items()
+            for left in [[row["gap"] for row in own if not row["proven"]]]
         ),
     ]
     return Section("Hard graphs", blocks, targets)

@@ -7,7 +7,7 @@ import synmnl
 from bench.contest import proven, same
 from bench.harness import sized, taking_turns
 from bench.instances import Case
-from bench.markdown import Section, at_most, duration, figure, table
+from bench.markdown import Section, at_most, duration, table
 
 CASES = [Case(graph, sized(10**6, 2_000), "retail") for graph in ("path", "tree")]
 PLAIN, POLARS = "In order, no ids", "Polars"
@@ -40,16 +40,10 @@ def test_text_ids_and_shuffled_rows(record, case):
 
 
 def report(rows):
-    def cell(seconds, way):
-        ratio = "" if way == PLAIN else f" ({figure(seconds[way] / seconds[PLAIN])}×)"
-        return duration(seconds[way]) + ratio
-
     ways = list(rows[0]["seconds"])
-    body = [[row["case"], *(cell(row["seconds"], way) for way in ways)] for row in rows]
+    body = [[row["case"], *(duration(row["seconds"][way]) for way in ways)] for row in rows]
     blocks = [
-        "`Model(profit, weight, synergies)` and `solve`, on all cores. After the first column the "
-        "products and the synergies are shuffled, and in the last two `products=` has text ids. "
-        "Arrow columns, and pandas columns that Arrow backs, take the same route as Polars.",
+        "The last two columns add text ids to the shuffled rows, as a Polars column or a list.",
         table(["Catalogue", *ways], body),
     ]
     targets = [

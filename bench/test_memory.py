@@ -7,7 +7,7 @@ import synmnl
 from bench.contest import numba_solver, proven, same
 from bench.harness import isolated, sized
 from bench.instances import REGIMES, Case
-from bench.markdown import Section, at_most, duration, figure, holds, memory, table, where
+from bench.markdown import Section, at_most, duration, holds, memory, table, where
 from bench.peers.newton import expected_profit
 
 CAP = 60
@@ -136,20 +136,19 @@ def report(rows):
         took = duration(row["seconds"], row["capped"])
         measured = took if row["capped"] else f"{took}, {memory(row['peak'])}"
         targets.append(holds(work, measured, "proven optimal", not row["capped"]))
+    shown = [LONGEST, Case("tree", 10 * MILLION, "retail"), Case("ktree", MILLION, "retail", 4)]
+    shown = [*map(str, shown), *(label(*each) for each in (BAGS, *LARGEST))]
     body = [
         [
             row["case"],
-            row["method"],
             duration(row["seconds"], row["capped"]),
-            *(["", ""] if row["capped"] else [memory(row["peak"]), figure(row["peak"] / row["n"])]),
+            "" if row["capped"] else memory(row["peak"]),
         ]
         for row in rows
+        if row["case"] in shown or "prices" in row["case"]
     ]
     blocks = [
-        "One solve on all cores in a new process, so the time includes the first touch of its "
-        "memory. The peak includes the answer, one byte a product. A table of the bag DP is "
-        f"2^width doubles, and eliminating these k-trees newest first keeps up to {LIVE_TABLES} "
-        "of them live.",
-        table(["Catalogue", "Method", "Time", "Peak beyond the input", "Bytes a product"], body),
+        "Each is one solve in a new process. Memory is the peak beyond the input.",
+        table(["Catalogue", "Time", "Memory"], body),
     ]
     return Section("Memory and the largest catalogues", blocks, targets)

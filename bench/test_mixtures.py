@@ -110,7 +110,7 @@ def planning(count, n, ranges):
 
 @pytest.mark.parametrize(
     "shape",
-    sized([(100, 300, k) for k in (1, 2, 4, 8, 100)] + [(500, 1000, 8)], [(6, 30, 2)]),
+    sized([(100, 300, k) for k in (1, 2, 8, 100)] + [(500, 1000, 8)], [(6, 30, 2)]),
     ids=str,
 )
 def test_a_few_ranges(record, shape):
@@ -127,14 +127,14 @@ def report(rows):
     known, plans, (peer,) = (where(rows, kind=kind) for kind in ("known", "plan", "peer"))
     ratio = peer["highs"] / peer["ours"]
     blocks = [
-        "From arrays to the proven [range for all segments](mixtures.md), on synthetic cases. The "
-        "first three follow Sen, Atamtürk and Kaminsky (2018). In the chains, two visitors in "
-        "three would buy from the whole catalogue, and the rules leave room for about 30% "
-        "of it.",
+        "This is the time to prove [one range for all segments](planning.md#one-range-for-many-"
+        "stores). The first three synthetic cases follow Sen, Atamtürk and Kaminsky (2018). In the "
+        "synthetic chains, two visitors in three would buy from the whole catalogue, and the rules "
+        "leave room for about 30% of it.",
         table(["Mixture", "Time"], [[row["case"], duration(row["seconds"])] for row in known]),
-        f"On one core, the chain of 20 stores without synergies takes {duration(peer['ours'])}, "
-        f"and the best MILP that we found takes HiGHS {duration(peer['highs'])}, or "
-        f"{figure(ratio)}× as long.",
+        f"On one core, the chain of 20 stores without synergies takes {duration(peer['ours'])}. "
+        f"HiGHS takes {duration(peer['highs'])} with the best formulation that we found, or "
+        f"{figure(ratio)} times as long.",
     ]
     targets = [at_least(f"{PEERED}: speed over HiGHS", ratio, 500)]
     targets += [at_most(row["case"], row["seconds"], CASES[row["case"]][2], " s") for row in known]
@@ -145,26 +145,24 @@ def report(rows):
         )
         targets.append(at_most("The slowest published mixture", row["seconds"], 1, " s"))
     crowded = [
-        [
-            row["case"],
-            f"gap {row['gap']:.2%}" if row["gap"] else f"proven in {duration(row['seconds'])}",
-        ]
+        f"a gap of {row['gap']:.2%}" if row["gap"] else "a proof"
         for row in where(rows, kind="crowded")
     ]
+    sizes = [f"{count} × {n:,}" for count, n, _ in CROWDED]
     figures = [
         [
             *(f"{each:,}" for each in row["shape"]),
             f"{row['profit']:.5f}",
-            f"{row['bound']:.5f}",
             duration(row["seconds"]),
             memory(row["peak"]),
         ]
         for row in plans
     ]
     blocks += [
-        table(["Where nine visitors in ten buy", "Within 10 s"], crowded),
-        "`plan_ranges`, under a size limit and without synergies:",
-        table(["Stores", "Products", "Ranges", "Profit", "Bound", "Time", "Memory"], figures),
+        "Chains with synergies are harder if nine visitors in ten buy. By stores × products, 10 s "
+        f"give {', '.join(map(' at '.join, zip(crowded, sizes, strict=True)))}.",
+        "`plan_ranges` gives these results under a size limit, without synergies.",
+        table(["Stores", "Products", "Ranges", "Profit", "Time", "Memory"], figures),
     ]
     for row in where(plans, shape=[100, 300, 8]):
         targets.append(

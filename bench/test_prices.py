@@ -7,7 +7,7 @@ import synmnl
 from bench.contest import proven, same
 from bench.harness import sized, taking_turns
 from bench.instances import REGIMES, Case, rebuilder, retail_model
-from bench.markdown import Section, at_least, at_most, duration, figure, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, span, where
 from bench.peers import highs_ladder
 
 PATHS = [Case("path", sized(10**6, 3000), regime) for regime in REGIMES]
@@ -66,25 +66,14 @@ def test_ladder(case, record):
 
 
 def report(rows):
-    def beside(row, ours, other):
-        return f"{duration(row[ours])} ({figure(row[ours] / row[other])}×)"
-
     continuous, ladders = where(rows, kind="continuous"), where(rows, kind="ladder")
+    ratios = [f"{figure(r['priced'] / r['solve'])} times ({r['case']})" for r in continuous]
     blocks = [
-        "`solve_prices` with free prices, whose elasticities are synthetic and from 1.5 to 3. In "
-        "brackets is the time as a multiple of that of `solve`.",
-        table(
-            ["Catalogue", "From arrays", "On a model that is built"],
-            [
-                (r["case"], beside(r, "priced", "solve"), beside(r, "priced_built", "solve_built"))
-                for r in continuous
-            ],
-        ),
-        f"A ladder of {len(STEPS)} prices, beside Dinkelbach over HiGHS with a binary a rung:",
-        table(
-            ["Catalogue", "synmnl", "HiGHS"],
-            [(r["case"], duration(r["ours"]), beside(r, "highs", "ours")) for r in ladders],
-        ),
+        "With continuous prices and synthetic elasticities of 1.5 to 3, `solve_prices` takes this "
+        f"long relative to `solve`: {'; '.join(ratios)}. With a ladder of {len(STEPS)} prices, a "
+        f"retail tree and a sparse graph of {LADDERS[0].n} products take "
+        f"{span((r['ours'] for r in ladders), duration)}, and HiGHS takes "
+        f"{span(r['highs'] / r['ours'] for r in ladders)} times as long.",
     ]
     targets = [
         *(

@@ -9,7 +9,7 @@ import synmnl
 from bench import contest, instances
 from bench.contest import ALL, HIGHS, ONE
 from bench.harness import sized, taking_turns
-from bench.markdown import Section, at_least, at_most, duration, figure, where
+from bench.markdown import Section, at_least, at_most, duration, figure, span, where
 
 LIMITS = sized([20, 50, 100, 200, 500], [20])
 CAP = 15
@@ -59,12 +59,13 @@ def report(rows):
             capped=any(each[HIGHS]["capped"] for each in cases),
         )
     )
+    ours = span((each[ALL]["seconds"] for each in cases), duration)
     blocks = [
-        "The Online Retail catalogue, with `max_products`.",
-        contest.times_table(rows, (ONE, ALL, HIGHS)),
-        *contest.peer_wins(rows),
-        f"A retail tree of {LARGE.n:,} products with at most {large['most']:,} offered takes "
+        f"With a `max_products` of {span(LIMITS, str)}, the Online Retail catalogue takes {ours}, "
+        f"and HiGHS takes {contest.times_as_long(rows, HIGHS)} as long. A retail tree of "
+        f"{LARGE.n:,} products with at most {large['most']:,} offered takes "
         f"{duration(large['limited'])}, which is {figure(ratio)} times the solve with no limit.",
+        *contest.peer_wins(rows),
     ]
     return Section(
         "Size limits", blocks, [target, at_most(f"{LARGE}: a size limit against none", ratio, 4)]

@@ -10,7 +10,18 @@ import synmnl
 from bench import instances
 from bench.contest import proven, same
 from bench.harness import isolated, sized
-from bench.markdown import Section, at_least, at_most, duration, figure, holds, memory, table, where
+from bench.markdown import (
+    Section,
+    at_least,
+    at_most,
+    duration,
+    figure,
+    holds,
+    memory,
+    span,
+    table,
+    where,
+)
 from bench.peers import highs_ruled
 from bench.peers.highs_ruled import Moment
 from bench.peers.newton import expected_profit
@@ -183,11 +194,6 @@ def speed(rows):
     )
 
 
-def speed_cell(rows):
-    ratio, capped = speed(rows)
-    return f"{'over ' if capped else ''}{figure(ratio)}×" if ratio else ""
-
-
 def proof_table(cases):
     def line(rows):
         times = sorted(row["seconds"] or math.inf for row in rows)
@@ -198,22 +204,22 @@ def proof_table(cases):
                 for each in (median(times), times[-1])
             ),
             f"{done} of {len(rows)} in {rows[0]['cap']} s",
-            speed_cell(rows),
         ]
 
-    headings = ["Catalogue", "synmnl, median", "synmnl, slowest", "HiGHS proves", "Speed"]
+    headings = ["Catalogue", "synmnl, median", "synmnl, slowest", "HiGHS proves"]
     return table(headings, ([case, *line(rows)] for case, rows in cases.items()))
 
 
-def moments_table(cases):
-    def cell(rows, measure, moment):
-        sides = (who for who in ("ours", "peer") if str(moment) in rows[0][who])
-        return " / ".join(percent(max(measure(row, who, moment) for row in rows)) for who in sides)
+def worst_seed(rows, measure, moment):
+    return percent(max(measure(row, "ours", moment) for row in rows))
 
-    columns = (behind, 1), (behind, 10), (gap, 2), (gap, 30)
-    headings = ["Catalogue", "Short at 1 s", "Short at 10 s", "Gap at 2 s", "Gap at 30 s"]
-    return table(
-        headings, ([case, *(cell(rows, *each) for each in columns)] for case, rows in cases.items())
+
+def peer_leads(rows):
+    return sum(
+        measure(row, "ours", moment) > measure(row, "peer", moment) + 1e-9
+        for row in rows
+        for measure in (behind, gap)
+        for moment in row["peer"]
     )
 
 
@@ -228,12 +234,7 @@ def review_targets(rows):
         )
 
     main, stores, others = among(MAIN), among([*SMALL_STORES, *LARGE_STORES]), among(OTHERS)
-    losses = sum(
-        measure(row, "ours", moment) > measure(row, "peer", moment) + 1e-9
-        for row in rows
-        for measure in (behind, gap)
-        for moment in row["peer"]
-    )
+    losses = peer_leads(rows)
     ratio, capped = speed(among(TO_PROVE))
     return [
         worst("Range reviews: most short of the best known", main, behind, 1, 0.002),
@@ -262,37 +263,20 @@ def report(rows):
     )
     cases = {row["case"]: where(reviews, case=row["case"]) for row in reviews}
     (quick,), (timed,) = where(rows, huge="gap"), where(rows, huge="time")
-    slowest = {
-        row["exact"]: max(each["seconds"] for each in where(exact, exact=row["exact"]))
-        for row in exact
-    }
+    slowest = max(row["seconds"] for row in exact)
     blocks = [
-        "[Synthetic shelves](#catalogues) under many rules, on all cores. The time to a proof, "
-        "over five seeds, or three for the last four catalogues:",
+        "This is the time to a proof for [synthetic stores](#catalogues), over five seeds, or "
+        "three for the last four rows.",
         proof_table(cases),
-        "Under a time limit, as synmnl / HiGHS, on the worst seed. *Short* is the share of the "
-        "best known profit that the result lacks, and *gap* is what the solver itself can prove.",
-        moments_table(cases),
-        f"{HUGE} has {HUGE.categories * HUGE.size:,} products. With `gap=0.01` it takes "
-        f"{duration(quick['seconds'])}. With `time_limit=30` it takes "
-        f"{duration(timed['seconds'])} and {memory(timed['peak'])}, and its gap is "
-        f"{percent(timed['gap'])}.",
-        table(
-            ["Online Retail", "synmnl", "HiGHS", "Speed"],
-            (
-                [
-                    row["retail"],
-                    duration(row["seconds"]),
-                    duration(row["peer_seconds"] or row["cap"], not row["peer_seconds"]),
-                    speed_cell([row]),
-                ]
-                for row in retail
-            ),
-        ),
-        table(
-            ["Exact totals", "Slowest of five seeds"],
-            ((k, duration(v)) for k, v in slowest.items()),
-        ),
+        f"Under a time limit, the worst of these results is {worst_seed(reviews, behind, 1)} below "
+        f"the best known profit at 1 s and {worst_seed(reviews, behind, 10)} at 10 s. The widest "
+        f"gap is {worst_seed(reviews, gap, 2)} at 2 s and {worst_seed(reviews, gap, 30)} at 30 s. "
+        f"HiGHS leads in profit or gap at {peer_leads(reviews) or 'none'} of the moments compared.",
+        f"A store of {HUGE.categories * HUGE.size:,} products under the review rules reaches a gap "
+        f"of 1% in {duration(quick['seconds'])}. With `time_limit=30` it ends after "
+        f"{duration(timed['seconds'])} with a gap of {percent(timed['gap'])}, using "
+        f"{memory(timed['peak'])}. Exact totals (37 of 150 contested products, or a budget in "
+        f"cents over 40 products) take at most {duration(slowest)}.",
     ]
     met = quick["gap"] <= 0.01 and max(quick["peak"], timed["peak"]) <= 2e9
     targets = [
@@ -303,10 +287,15 @@ def report(rows):
             "within 30 s and 2 GB",
             met,
         ),
-        at_most("Exact totals: the slowest", max(slowest.values()), 1, " s"),
+        at_most("Exact totals: the slowest", slowest, 1, " s"),
     ]
     if retail:
         ratio, capped = min(speed([row]) for row in retail)
         work = "Online Retail with category limits: least speed against HiGHS"
         targets.append(at_least(work, ratio, 50, capped=capped))
+        blocks[-1] += (
+            " With limits on its size and on each category, the Online Retail catalogue takes "
+            f"{span((row['seconds'] for row in retail), duration)}, and HiGHS at least "
+            f"{figure(ratio)} times as long."
+        )
     return Section("Many shelf rules", blocks, targets)

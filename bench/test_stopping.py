@@ -14,7 +14,7 @@ import synmnl
 from bench.contest import same
 from bench.harness import isolated, sized
 from bench.instances import Case
-from bench.markdown import Section, duration, holds, table, where
+from bench.markdown import Section, duration, holds, where
 from bench.peers.newton import expected_profit
 
 MOMENTS = sized([0.3, 1.5], [0.1])
@@ -234,11 +234,9 @@ def test_ctrl_c_in_a_call(record, name, moment):
 
 
 def report(rows):
-    def cell(case, stop, moment):
-        late = where(rows, case=case, stop=stop, moment=moment)[0]["late"]
-        if late is None:
-            return "proven before"
-        return "early" if late < 0 else duration(late, capped=late == PATIENCE)
+    def longest(stop):
+        row = max(where(rows, stop=stop), key=lambda row: row["late"] or 0.0)
+        return f"{worst(stop)[0]} ({row['case']})"
 
     def worst(stop):
         own = [(row["late"] or 0.0, row["moment"]) for row in where(rows, stop=stop)]
@@ -246,16 +244,11 @@ def report(rows):
         is_met = all(each <= max(0.25, moment / 10) for each, moment in own)
         return duration(late, capped=late == PATIENCE), target, is_met
 
-    stops = {"limit": "`time_limit={:g}`", "signal": "Ctrl-C at {:g} s"}
-    columns = [(stop, moment) for stop in stops for moment in MOMENTS]
-    body = [
-        [case, *(cell(case, *column) for column in columns)]
-        for case in dict.fromkeys(row["case"] for row in rows)
-    ]
     blocks = [
-        "How long after its limit, or after a SIGINT, a function returns, in a new process. It is "
-        "`solve` where none is named. All the catalogues are synthetic and contested.",
-        table(["Solve", *(stops[stop].format(moment) for stop, moment in columns)], body),
+        f"{len({row['case'] for row in rows})} hard or large synthetic cases, which cover every "
+        f"function that searches, are stopped after {' and '.join(map(str, MOMENTS))} s. The "
+        f"longest overrun of `time_limit` is {longest('limit')}. The longest wait after Ctrl-C is "
+        f"{longest('signal')}."
     ]
     targets = [
         holds("Longest overrun of `time_limit`", *worst("limit")),

@@ -10,7 +10,7 @@ from bench import contest
 from bench.contest import ALL, GENERAL, NUMBA, ONE, READ, optimum, proven, same
 from bench.harness import one_core, sized, taking_turns
 from bench.instances import REGIMES, Case
-from bench.markdown import Section, at_least, at_most, duration, figure, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, span, table, where
 
 SIZES = sized([10**2, 10**3, 10**4, 10**5, 10**6, 10**7], [100, 30_000])
 CHAINS = [Case(graph, n, r) for graph in ("path", "tree") for r in REGIMES for n in SIZES]
@@ -79,14 +79,14 @@ def report(rows):
     def time(case, who):
         return contest.seconds_of(rows, case, who)
 
-    def by_size(cases, cell, sizes=SIZES):
+    def by_size(cases, cell):
         kinds = dict.fromkeys(case._replace(n=0) for case in cases)
         body = [
             [str(kind).replace(" n = 0,", "")]
-            + [cell(case) if (case := kind._replace(n=n)) in cases else "" for n in sizes]
+            + [cell(case) if (case := kind._replace(n=n)) in cases else "" for n in SIZES]
             for kind in kinds
         ]
-        return table(["Synergies", *(f"{n:,}" for n in sizes)], body)
+        return table(["Synergy graph", *(f"{n:,}" for n in SIZES)], body)
 
     def on_one(case):
         return time(case, ONE) / time(case, NUMBA)
@@ -98,36 +98,28 @@ def report(rows):
         text = f"{on_one(case):.2g}" + (f" ({on_all(case):.2g})" if case.n >= 10**6 else "")
         return f"**{text}**" if on_one(case) > 1 else text
 
-    def as_columns(case):
-        return " / ".join(f"{time(case, who) / time(case, ONE):.2g}" for who in (COLUMNS, SHUFFLED))
+    def as_columns(who):
+        ratios = (time(case, who) / time(case, ONE) for case in CHAINS if case.n >= 10**4)
+        return span(ratios, "{:.2g}".format)
 
-    def peer(case, who):
-        (row,) = where(rows, case=str(case), who=who)
-        return f"{'over ' * row['capped']}{figure(row['seconds'] / time(case, ALL))}×"
+    def least_ratio(who):
+        return figure(min(time(case, who) / time(case, ALL) for case in PEERED))
 
     largest = [case for case in CHAINS if case.n == SIZES[-1]]
-    reads = [time(case, NUMBA) / time(case, READ) for case in largest if case.graph == "path"]
     blocks = [
-        "From arrays to the proven answer, by the number of products, with no rules. Look for the "
-        "[kind of catalogue](#catalogues) that is most like yours. If many products are close "
-        "substitutes of many others, [size says little](#wide-graphs).",
+        "This is the time to the proven answer without rules, by the number of products.",
         by_size(CHAINS + OTHERS, lambda case: duration(time(case, ALL))),
-        "### Against a hand-written DP",
-        "The fastest peer on paths and trees is a short Numba function, which checks no input and "
-        "gives no bound. This is synmnl's time over Numba's on one core, and in brackets on all "
-        "cores. **Numba wins where it is in bold.**",
+        "The fastest peer on paths and trees is a hand-written Numba DP, which checks no input and "
+        "gives no bound. Below is synmnl's time divided by Numba's on one core, and in brackets on "
+        "all cores. **Numba wins where the ratio is bold**, because each call of synmnl has a "
+        "fixed cost in Python, which [a batch](#batches-and-re-solves) avoids.",
         by_size(CHAINS, against_numba),
-        "On a small catalogue, most of synmnl's time is a fixed cost in Python, which "
-        "[a batch](#batches-and-re-solves) avoids. On the longest paths Numba takes as long as "
-        f"{min(reads):.0f} to {max(reads):.0f} reads of the input, and synmnl reads it three "
-        "times.",
-        "Files and frames give the synergies as three columns, so the path or tree has to be "
-        "found. This is the time then over that with `Model.path` or `Model.tree`, on one core: "
-        "with the rows in the order of `model.synergies` / shuffled.",
-        by_size(CHAINS, as_columns, [n for n in SIZES if n >= 10**4]),
-        "### Against general solvers",
-        "Their time over synmnl's.",
-        table(["Catalogue", *GENERAL], [[c, *(peer(c, who) for who in GENERAL)] for c in PEERED]),
+        "These use `Model.path` and `Model.tree`. From 10,000 products up, giving the synergies as "
+        f"three columns takes {as_columns(COLUMNS)} times as long in the order of "
+        f"`model.synergies`, and {as_columns(SHUFFLED)} times when shuffled. On the paths, trees "
+        "and k-trees of 1,000 products, synmnl is at least "
+        + ", ".join(f"{least_ratio(who)}× as fast as {who}" for who in GENERAL[:-1])
+        + f" and {least_ratio(GENERAL[-1])}× as fast as {GENERAL[-1]}.",
     ]
     targets = []
     for case in CHAINS:
@@ -141,4 +133,4 @@ def report(rows):
         targets.append(at_least(f"{case}: speed on all cores", 1 / on_all(case), 8))
     growth = time(OTHERS[-1], ALL) / time(OTHERS[-2], ALL)
     targets.append(at_most(f"{OTHERS[-1]}: time against a tenth of the products", growth, 13))
-    return Section("How long will my catalogue take?", blocks, targets)
+    return Section("Paths, trees and thin graphs", blocks, targets)

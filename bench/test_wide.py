@@ -13,17 +13,18 @@ WIDTHS = sized([4, 8, 12, 16, 20], [4])
 LONG_KTREE = Case("ktree", sized(300, 30), "contested", sized(16, 5))
 WIDEST_KTREE = Case("ktree", SWEEP_SIZE, "contested", WIDTHS[-1])
 SPARSE = Case("sparse", sized(20_000, 200), "retail", 8)
+GRID = Case("grid", 3_200, "contested", 16)
 REAL = "Online Retail, n = 3,680"
 TOO_WIDE_FOR_DWAVE = HIGHS, TOULBAR2
 
 CASES = [
     *(Case("ktree", SWEEP_SIZE, regime, width) for regime in REGIMES for width in WIDTHS),
-    *sized([LONG_KTREE._replace(regime="retail")], []),
     LONG_KTREE,
-    *sized([Case("grid", 3_200, regime, 16) for regime in REGIMES], []),
+    *sized([GRID], []),
     SPARSE,
-    Case("sparse", sized(50, 20), "contested", 8),
 ]
+# The other widths are only in the plot.
+TABLED = [*map(str, (WIDEST_KTREE, LONG_KTREE, GRID, SPARSE)), REAL]
 
 
 def peers(case):
@@ -65,10 +66,14 @@ def report(rows):
     ]
     if where(rows, case=REAL):
         targets.append(faster_than(rows, REAL, HIGHS, 100))
+    shown = [row for row in rows if row["case"] in TABLED]
+    # Of toulbar2's two modes, the quicker comes last and so is the one shown.
+    shown = [row | {"who": TOULBAR2} if row["who"] == BTD else row for row in shown]
+    shown.sort(key=lambda row: (TABLED.index(row["case"]), -row["seconds"]))
     blocks = [
-        "dwave-samplers, which stops at width 25, is not run on the random graphs or the real "
-        "catalogue.",
-        contest.times_table(rows, (ONE, ALL, *GENERAL, BTD)),
+        "Brackets give a peer's time divided by synmnl's on all cores. dwave-samplers cannot take "
+        "the last two graphs, as it stops at width 25.",
+        contest.times_table(shown, (ONE, ALL, *GENERAL)),
         *contest.peer_wins(rows),
     ]
     return Section("Wide graphs", blocks, targets)

@@ -1,5 +1,6 @@
 """Every example of the manual runs, and every link leads somewhere."""
 
+import base64
 import doctest
 import os
 import re
@@ -38,6 +39,11 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
+def downloads_of(report):
+    files = re.findall(r'download="[^"]*" href="[^,]*,([^"]*)', text_of(report))
+    return [base64.b64decode(each).decode().replace("\r", "") for each in files]
+
+
 def run_python(code, namespace, page, line):
     if not code.startswith(">>>"):
         exec(compile("\n" * line + code, page, "exec"), namespace)
@@ -47,6 +53,13 @@ def run_python(code, namespace, page, line):
     report = []
     result = doctest.DocTestRunner(verbose=False).run(test, out=report.append, clear_globs=False)
     assert not result.failed, "".join(report)
+
+
+def assert_shows(printed, shown):
+    """They are equal but for spacing, and for the words that `...` stands for."""
+    words = (r"(\S+ )+?" if word == "..." else re.escape(word) + " " for word in shown.split())
+    spaced = "".join(word + " " for word in printed.split())
+    assert re.fullmatch("".join(words), spaced), f"{printed}\nis not\n\n{shown}"
 
 
 def run_console(code):
@@ -60,7 +73,7 @@ def run_console(code):
         done = subprocess.run(command, shell=True, env=environment, capture_output=True)
         assert done.returncode == 0, f"{command}\n{done.stderr.decode(errors='replace')}"
         if shown.strip():
-            assert done.stdout.decode().split() == shown.split()
+            assert_shows(done.stdout.decode(), shown)
 
 
 @each_page([page for page in PAGES if re.search("```(python|console)", text_of(page))])
@@ -76,6 +89,8 @@ def test_the_examples_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatc
             run_python(code, namespace, page, text.count("\n", 0, block.start(3)))
         elif language == "console":
             run_console(code)
+        elif language == "csv":  # with no title, it is the start of a report's download
+            assert any(each.startswith(code) for each in downloads_of(Path("review.html")))
 
 
 @each_page(PAGES)

@@ -1,4 +1,4 @@
-"""Choosing prices together with the assortment. `docs/prices.md` has the argument."""
+"""Choosing prices together with the assortment. `docs/proof.md` has the argument."""
 
 from synmnl._solve.prices.api import optimise_prices, solve_prices
 from synmnl._solve.prices.newton import prices_ignoring_synergy

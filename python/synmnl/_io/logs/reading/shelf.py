@@ -1,4 +1,4 @@
-"""What was on the shelf where a product has no row. `docs/logs.md` gives the rules."""
+"""What was on the shelf where a product has no row. `docs/files.md` gives the rules."""
 
 from typing import NamedTuple
 
