@@ -368,6 +368,7 @@ def test_the_rough_ceiling_of_a_large_catalogue_is_a_bound(monkeypatch, terms):
         best = solve_prices(model, price=10, **terms).expected_profit
         with monkeypatch.context() as patch:
             patch.setattr(newton, "MANY_PRICES", 0)
+            patch.setattr(ladders, "_BLOCK", 4)
             assert best <= solve_prices(model, price=10, **terms, time_limit=0).upper_bound < np.inf
 
 

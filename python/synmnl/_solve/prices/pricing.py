@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._common import Budget, Fixed, Floats, Mask
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.ladder import above, below, rows_with
+from synmnl._solve.prices.ladder import above, below, blocks, rows_with
 from synmnl._solve.prices.response import PriceResponse
 from synmnl._solve.single.methods import Step, step_of
 
@@ -110,13 +110,19 @@ class Pricing:
 
     def rough_ceiling(self, context: _core.Context) -> float:
         """No customer brings more than the best sale does, and no weight more than the best."""
-        model, demand = self.model, self.demand
-        bound = float(np.max(model.profit + (demand.highest - demand.price), initial=0.0))
-        if demand.response is None:
-            free = self._continuous(Level(0.0, self.utmost), context)
-            if not free.is_held_up:
-                best = np.max((model.profit + (free.price - demand.price)) * free.factor, initial=0)
-                bound = min(bound, float(best) * model.weight_size / model.no_purchase)
+        model, bound = self.model, 0.0
+        best = 0.0 if self.demand.response is None else math.inf
+        for block in blocks(model.size, 1, context):
+            profit, part = model.profit[block], self.demand.take(block)
+            bound = max(bound, float(np.max(profit + (part.highest - part.price))))
+            if best < math.inf:
+                columns = profit, *part[:4]
+                rows, is_held_up, *_ = _core.best_prices(columns, 0.0, self.utmost, None, context)
+                price, factor, today = rows.reshape(3, -1)
+                most = float(np.max((profit + (price - today)) * factor))
+                best = math.inf if is_held_up else max(best, most)
+        if best < math.inf:
+            bound = min(bound, best * model.weight_size / model.no_purchase)
         return bound * (1 + 1e-12)
 
     def keep(self) -> None:
