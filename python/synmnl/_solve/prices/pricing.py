@@ -73,6 +73,7 @@ class Pricing:
     def at(self, level: Level, context: _core.Context) -> tuple[Compiled, bool]:
         """The catalogue at the best prices, and whether one is held up."""
         price, factor, today, is_held_up, *_ = self.quote(level, context)
+        context.poll()  # on a large model the rest takes long, and cannot be stopped
         return self.model.repriced(price - today, factor, context), is_held_up
 
     def first(self, level: Level) -> Compiled:
