@@ -1,5 +1,6 @@
 """Whether a review's interval holds the true gain, and how long a review and runners-up take."""
 
+import json
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ import pytest
 
 import synmnl
 from bench import instances
+from bench.grocer import CATEGORIES, Category, logged
 from bench.harness import isolated, sized, taking_turns
 from bench.logs import chain_log, shop_log
 from bench.markdown import Section, at_least, at_most, duration, figure, table, where
@@ -19,10 +21,11 @@ from synmnl.datasets import demo, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
-CHAINS = sized(200, 2)
+# The review's assumptions were chosen on lower seeds than these.
+CHAINS = range(1000, 1000 + sized(200, 2))
 TASKS = "No limit", "Two ranges, each store at today's size", "Cut 10%", "A proposed swap"
 CUT = "Cut 40%"
-SHOPS = sized(40, 1)
+SHOPS = range(1000, 1000 + sized(40, 1))
 
 
 def outcome(review, true, today):
@@ -88,7 +91,7 @@ def tally(outcomes):
 
 
 def test_chains(record):
-    found = [each for seed in range(CHAINS) for each in chain_outcomes(seed)]
+    found = [each for seed in CHAINS for each in chain_outcomes(seed)]
     parts = {task: where(found, task=task) for task in (CUT, *TASKS)}
     parts |= {"All": found, "Of which nested logits": where(found, nested=True)}
     for name, some in parts.items():
@@ -122,7 +125,7 @@ def shop(seed):
 def test_shops_with_many_lifts(stores, record):
     """Today's range is drawn at random, or is already the best."""
     found = []
-    for seed in range(SHOPS):
+    for seed in SHOPS:
         truth = shop(seed)
         random = np.random.default_rng([seed, 2]).random(len(truth)) < 0.7
         today = synmnl.solve(truth).offered if seed % 2 else random
@@ -160,11 +163,43 @@ def test_speed(size, record):
     record(kind="speed", size=size, seconds=run.seconds, memory=run.peak, gap=run.value)
 
 
-def test_the_command_on_till_lines(data, record):
+@pytest.mark.parametrize("name", sized(["pretzels", "pizza", "yogurt_till"], ["pizza"]))
+def test_the_command_on_real_sales(name, data, record):
+    files = data / f"chain/{name}.parquet", data / f"chain/{name.split('_')[0]}_products.csv"
+    command = [sys.executable, "-m", "synmnl", "review", files[0], "--products", files[1], "--json"]
     start = time.perf_counter()
-    command = [sys.executable, "-m", "synmnl", "review", data / "till/lines.csv"]
-    subprocess.run(command, capture_output=True, check=True)
-    record(kind="till", seconds=time.perf_counter() - start)
+    result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    seconds = time.perf_counter() - start
+    gain = np.array([result["gain"], *result["gain_interval"]]) / result["current_profit"]
+    assert gain[1] <= gain[0] <= gain[2]
+    found = {each: result[each] for each in ("verdict", "backtest")}
+    record(kind="real", name=name.split("_")[0], seconds=seconds, gain=gain.tolist(), **found)
+
+
+@pytest.mark.parametrize("name", sized(CATEGORIES, CATEGORIES[:1]))
+def test_cutting_three_real_products(name, data, record):
+    """A year chooses the three, and the next quarter's sales say what they would have earned."""
+    category = Category(data, name)
+    listed = category.attributes.cast({"product": pl.String})
+    costs = listed.select("product", profit=pl.col("price") - pl.col("cost"))
+    for end in range(143, sized(65, 130), -13):
+        year, quarter = category.weeks(end - 51, end), category.weeks(end + 1, end + 13)
+        rates = category.weeks(end - 12, end).group_by("product").agg(pl.mean("units"))
+        review = synmnl.review(
+            logged(year),
+            dict(costs.rows()),
+            attributes=listed.join(rates, "product", "semi"),
+            max_products=len(rates) - 3,
+            max_changes=3,
+        )
+        ours, slowest = review.solution.dropped, rates.sort("units")["product"][:3].to_list()
+        assert len(ours) == 3
+        money = quarter.join(costs, "product").with_columns(pl.col("profit") * pl.col("units"))
+        lost = {
+            who: money.filter(pl.col("product").is_in(cut))["profit"].sum() / money["profit"].sum()
+            for who, cut in {"ours": ours, "slowest": slowest}.items()
+        }
+        record(kind="three", **lost)
 
 
 def test_ten_best(data, record):
@@ -174,6 +209,33 @@ def test_ten_best(data, record):
     assert values["ten"][0].expected_profit == values["one"].expected_profit
     assert {each.status for each in values["ten"]} == {"optimal"}
     record(kind="ten", **seconds)
+
+
+def on_real_sales(real, three):
+    if not real:
+        return []
+    ours, slowest = (np.array([row[who] for row in three]) for who in ("ours", "slowest"))
+    return [
+        "These are `synmnl review` with no rules on dunnhumby's real sales, at assumed costs. "
+        "Nobody has tried the advice in a store.",
+        table(
+            ["Category", "Verdict", "Gain", "Backtest (plain average)", "Time"],
+            [
+                (
+                    row["name"],
+                    row["verdict"].split(",")[0].removeprefix("the log "),
+                    "{:+.1%} ({:+.1%} to {:+.1%})".format(*row["gain"]),
+                    "{:.1%} ({:.1%})".format(*row["backtest"]),
+                    duration(row["seconds"]),
+                )
+                for row in real
+            ],
+        ),
+        f"Asked {len(three)} times to cut three pizzas or pretzels, it chose products that held "
+        f"{ours.mean():.1%} of the next quarter's profit, against {slowest.mean():.1%} for the "
+        f"slowest sellers. Its choice held less {np.sum(ours < slowest)} times, and more "
+        f"{np.sum(ours > slowest)} times.",
+    ]
 
 
 def report(rows):
@@ -208,6 +270,7 @@ def report(rows):
         f"quarter's fastest sellers, and {cut['richest']:.1%} more than keeping its highest cash "
         "profits.",
     ]
+    blocks += on_real_sales(where(rows, kind="real"), where(rows, kind="three"))
     held, false = 100 * whole["held"] / whole["count"], 100 * whole["false"] / whole["none"]
     targets = [
         at_least("Intervals that hold the true gain", held, 85, "%"),
@@ -223,10 +286,6 @@ def report(rows):
             f"{duration(row['seconds'])} and {row['memory'] / 1e9:.2f} GB."
         )
         targets.append(at_most(f"Reviewing {size}", row["seconds"], limit, " s"))
-    for row in where(rows, kind="till"):
-        blocks.append(
-            f"`synmnl review` takes {duration(row['seconds'])} on a retailer's 10,962 till lines."
-        )
     for row in where(rows, kind="ten"):
         ratio = row["ten"] / row["one"]
         blocks.append(

@@ -176,3 +176,12 @@ def test_the_command_values_a_proposal_and_its_report_works_in_a_browser(tmp_pat
     command = [browser, *flags.split(), *more, (tmp_path / "driven.html").as_uri()]
     run = subprocess.run(command, capture_output=True, timeout=120, check=True)
     assert b"<body>[[true,true],1,0,true]" in run.stdout
+
+
+def test_the_backtest_of_sparse_sales_judges_the_stores_together():
+    """Store by store, a forecast of nothing would win."""
+    thin = chain_log(0, stores=60, weeks=40, products=30, sales=0.001, regional=0, changes=0)
+    review = synmnl.review(synmnl.ChoiceLog.from_frame(thin.sales), np.ones(30), max_changes=0)
+    year, last = (thin.sales.filter((pl.col("week") >= 30) == each) for each in (False, True))
+    plain, sold = (np.bincount(each["product"], each["units"]) for each in (year, last))
+    assert review.backtest[1] == pytest.approx(np.abs(plain / 3 - sold).sum() / sold.sum())

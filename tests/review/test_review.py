@@ -48,20 +48,15 @@ def test_an_ample_log_gives_the_best_range_and_a_close_interval():
     assert table["survives"].min() == 1
 
 
-def test_on_thin_logs_the_interval_holds_where_the_models_own_figure_is_too_high():
-    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000, stores=1)) for seed in range(10))
-    reviews = [synmnl.review(log, PROFIT) for log in logs]
+@pytest.mark.parametrize(("stores", "sure"), [(1, 0.9), (4, 0.8)])
+def test_on_thin_logs_the_interval_holds_where_the_models_own_figure_is_too_high(stores, sure):
+    frames = (weekly(seed, visits=3000, stores=stores) for seed in range(10))
+    reviews = [synmnl.review(synmnl.ChoiceLog.from_frame(frame), PROFIT) for frame in frames]
     assert sum(map(holds_the_truth, reviews)) >= 7
     true = np.mean([true_gain(each.solution.products) for each in reviews])
     own = np.mean([e.solution.expected_profit - e.solution.current_profit for e in reviews])
     assert abs(np.mean([each.gain for each in reviews]) - true) < (own - true) / 2
-
-
-def test_on_a_chains_thin_logs_the_interval_holds_and_some_changes_are_unsure():
-    logs = (synmnl.ChoiceLog.from_frame(weekly(seed, visits=3000)) for seed in range(10))
-    reviews = [synmnl.review(log, PROFIT) for log in logs]
-    assert sum(map(holds_the_truth, reviews)) >= 7
-    assert min(each.to_frame()["survives"].min() for each in reviews) < 0.8
+    assert min(each.to_frame()["survives"].min() for each in reviews) < sure
 
 
 def test_no_gain_is_claimed_where_todays_range_is_best():
@@ -145,7 +140,7 @@ def test_a_range_that_never_varied_cannot_tell_however_long_the_log(run):
     assert "does not support" in gain
     assert "never shows a product dropped" in caution
     result = json.loads(run(*arguments, "--json").stdout)
-    assert result["gain_interval"][0] <= 0
+    assert result["gain_interval"][0] < 0
     assert {each["survives"] for each in result["changes"]} == {None}
 
 
@@ -171,7 +166,7 @@ def test_till_lines_are_reviewed_for_revenue_and_say_what_was_assumed(run, data)
     assert "a market share of 50.0%" in text
 
 
-def test_a_log_of_buyers_claims_no_gain_from_products_that_take_each_others_sales():
+def test_a_log_of_buyers_does_not_hide_products_that_take_each_others_sales():
     truth = synmnl.datasets.synthetic("sparse", 15, degree=3, regime="contested")
     frame = shop_log(truth, 0, packs=False)
     share = frame["units"].sum() / frame.unique(["store", "week"])["visitors"].sum()
@@ -179,7 +174,8 @@ def test_a_log_of_buyers_claims_no_gain_from_products_that_take_each_others_sale
     best = synmnl.solve(truth).products
     review = synmnl.review(log, truth.profit, current=best, market_share=share)
     assert review.solution.expected_profit > review.solution.current_profit
-    assert review.gain_interval[0] < 0
+    assert review.gain_interval[1] < 0
+    assert "cannibalisation" in review.caution
 
 
 def logged(weeks, name, order=1):

@@ -2,7 +2,6 @@
 
 from synmnl._fit.discovery import allowed_level, level_for, with_room
 from synmnl._fit.fitting import fit, progress_bar
-from synmnl._fit.likelihood import Coefficients
 from synmnl._fit.options import Options
 from synmnl._fit.result import (
     Fit,
@@ -10,18 +9,17 @@ from synmnl._fit.result import (
     check_market_share,
     demand_of,
     doubt_prices,
+    expected_of,
     limits_of,
     price_response,
     store_arrays,
 )
 from synmnl._fit.routing import chain_obstacle, fitted, is_chain
-from synmnl._fit.samples import Sample
 from synmnl._fit.study import Study
 from synmnl._fit.validation import Report
 
 __all__ = [
-    "Coefficients", "Fit", "Options", "Report", "Sample", "Study", "allowed_level", "catalogue_of",
-    "chain_obstacle",
-    "check_market_share", "demand_of", "doubt_prices", "fit", "fitted", "is_chain", "level_for",
-    "limits_of", "price_response", "progress_bar", "store_arrays", "with_room",
+    "Fit", "Options", "Report", "Study", "allowed_level", "catalogue_of", "chain_obstacle",
+    "check_market_share", "demand_of", "doubt_prices", "expected_of", "fit", "fitted", "is_chain",
+    "level_for", "limits_of", "price_response", "progress_bar", "store_arrays", "with_room",
 ]  # fmt: skip

@@ -47,17 +47,7 @@ def predicted(fit: "Fit", demand: Demand | None, records: Records) -> dict[str, 
     known = known[known >= 0]
     offers, ids, facts = records
     sets = offers.entry_set
-    if demand is None:
-        sales = Observations(
-            offers._replace(importance=None), len(known), conditional=fit.conditional
-        )
-        if records.conditional and not fit.conditional:
-            raise InputError("the fit is per visitor, so the log needs its visitors too")
-        likelihood, coefficients = _logit(fit, sales, records, known)
-        expected = likelihood.chances(coefficients) * sales.whole.visits[sets]
-    else:
-        weight, visitors = _chain_weights(fit, demand, records, known)
-        expected = weight * (visitors / (1 + np.bincount(sets, weight, len(visitors))))[sets]
+    expected, _ = expected_units(fit, demand, records, known)
     store = (
         offers.store if facts.stores and offers.store is not None else np.zeros_like(offers.visits)
     )
@@ -70,6 +60,21 @@ def predicted(fit: "Fit", demand: Demand | None, records: Records) -> dict[str, 
         "units": units[shown],
         "expected": np.bincount(cell, expected, size)[shown],
     }
+
+
+def expected_units(
+    fit: "Fit", demand: Demand | None, records: Records, known: Ints
+) -> tuple[Floats, Floats]:
+    """Of each entry, and the visitors of each set, who are its buyers in a conditional logit."""
+    offers, sets = records.offers, records.offers.entry_set
+    if demand is not None:
+        weight, visitors = _chain_weights(fit, demand, records, known)
+        return weight * (visitors / (1 + np.bincount(sets, weight, len(visitors))))[sets], visitors
+    if records.conditional and not fit.conditional:
+        raise InputError("the fit is per visitor, so the log needs its visitors too")
+    sales = Observations(offers._replace(importance=None), len(known), conditional=fit.conditional)
+    likelihood, coefficients = _logit(fit, sales, records, known)
+    return likelihood.chances(coefficients) * sales.whole.visits[sets], sales.whole.visits
 
 
 def _matched(names: Any, known: Any) -> Ints:

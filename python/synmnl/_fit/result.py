@@ -20,7 +20,7 @@ from synmnl._common import (
     share,
     warn,
 )
-from synmnl._io.logs import ChoiceLog, records_of
+from synmnl._io.logs import ChoiceLog, Records, records_of
 from synmnl._model import Mixture, Model
 
 if TYPE_CHECKING:
@@ -263,6 +263,15 @@ class Fit(Versioned):
         lines = [layout.format(*row) for row in rows]
         rest = len(self.stability) - _SHOWN
         return [*lines, f"and {rest:,} more"] if rest > 0 else lines
+
+
+def expected_of(fit: Fit, records: Records) -> tuple[Floats, Floats]:
+    """The units of each entry of the fit's own log, and the visitors of each set."""
+    from synmnl._fit.prediction import expected_units
+
+    # The periods' own levels would hide what the fit misses.
+    timeless = records._replace(facts=records.facts._replace(times=()))
+    return expected_units(fit, demand_of(fit), timeless, np.arange(len(records.ids)))
 
 
 def demand_of(result: Fit) -> "Demand | None":

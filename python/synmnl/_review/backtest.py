@@ -11,6 +11,9 @@ from synmnl._fit import Fit, Options, Study, demand_of, fitted
 from synmnl._io.logs import Records, log_of
 
 _FEWEST_PERIODS, _QUARTER_DAYS = 16, 91
+# Where a store sells fewer of an average product, a forecast of nothing would have the least error,
+# so the stores are judged together.
+_FEWEST_UNITS = 1
 
 
 def held_out(records: Records) -> int:
@@ -63,7 +66,10 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
     if not (total := sold[is_judged].sum()):
         return None
     forecasts = np.bincount(cell, ours["expected"], len(sold)), units * ahead / (exposure + 1e-300)
-    own, plain = (float(np.abs(each - sold)[is_judged].sum() / total) for each in forecasts)
+    errors = (np.array(forecasts) - sold) * is_judged
+    if total < _FEWEST_UNITS * np.count_nonzero(is_judged):
+        errors = errors.reshape(2, -1, len(records.ids)).sum(axis=1)
+    own, plain = (np.abs(errors).sum(axis=1) / total).tolist()
     return own, plain
 
 

@@ -1,39 +1,26 @@
 """A fit as a review needs it: today's ranges, a model to search, and draws of the demand."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from synmnl._common import InputError, Mask, warn
 from synmnl._explain import CAUTION
-from synmnl._fit import (
-    Coefficients,
-    Fit,
-    Options,
-    Report,
-    Sample,
-    Study,
-    demand_of,
-    fitted,
-    limits_of,
-    price_response,
-)
+from synmnl._fit import Fit, Options, Report, Study, demand_of, fitted, limits_of, price_response
 from synmnl._fit.chain import Belief, Demand
 from synmnl._io.logs import records_of
 from synmnl._model import Catalogue, Mixture, Model, compiled
 from synmnl._review.brief import Shop
-from synmnl._review.misfit import Misfit
 from synmnl._review.sales import Sales
-from synmnl._review.side_effects import side_effect
 
 DRAWS = 100
+CHANCES = (np.arange(DRAWS) + 0.5) / DRAWS
 _KNOTS = 7
 
 
 class Draw(NamedTuple):
     sales: Sales
-    earned: Callable[[Mask], float]
     model: Model | None = None  # if its estimates are not shrunk, so that a search can be lucky
 
 
@@ -55,7 +42,6 @@ class ChainEstimate:
         self.stores: Sequence[Any] = [(fit.stores or ("all",))[each] for each in self.open]
         self.stocked: Mask = demand.stocked[self.open]
         self.sales = self._sales(self.demand)
-        self.earned: Callable[[Mask], float] = self.sales.earned
         if abs(self.sales.flows.transfer - demand.transfer) > 0.05:
             warn(
                 f"the review's model cannot hold a transfer of {demand.transfer:.0%}, and has "
@@ -83,18 +69,11 @@ class ChainEstimate:
 
     def draws(self) -> Iterator[Draw]:
         # The transfer matters most, so its draws are evenly spread. Finding a rate is slow.
-        chances = (np.arange(DRAWS) + 0.5) / DRAWS
-        transfers = np.array(list(map(Belief(*self.demand.belief).quantile, chances)))
+        transfers = np.array(list(map(Belief(*self.demand.belief).quantile, CHANCES)))
         knots = np.unique(np.linspace(transfers[0], transfers[-1], _KNOTS))
         rates = [self.at_transfer(each).flows.rate for each in knots]
         for rate in self.rng.permutation(np.interp(transfers, knots, rates)):
-            sales = self._sales(self.demand.drawn(self.rng), rate)
-            yield Draw(sales, sales.earned)
-
-    def side_effect(self, today: Mask, new: Mask) -> tuple[float, float]:
-        return side_effect(
-            self.records, self.sales, self.open, today, new, not self.fit.conditional
-        )
+            yield Draw(self._sales(self.demand.drawn(self.rng), rate))
 
     def at_transfer(self, transfer: float) -> Sales:
         return self._sales(self.demand._replace(transfer=transfer))
@@ -109,6 +88,7 @@ class LogitEstimate:
     """One logit for all visits. Its draws are fits of resamples."""
 
     stores: Sequence[Any] = ("all",)
+    open = np.zeros(1, np.int64)
 
     def __init__(self, shop: Shop, options: Options, report: Report) -> None:
         self.study = study = Study(shop.log, options, report)
@@ -121,19 +101,6 @@ class LogitEstimate:
         buyers = None if shop.market_share is None else offers.units.sum() / shop.market_share
         self.sales = Sales.of_model(self._model, (buyers or offers.visits.sum()) / periods)
         self.stocked: Mask = np.ones((1, len(own)), np.bool_)
-        self._misfit = Misfit(study, self._model, shop.market_share is not None)
-        self.earned = self._earner(self._model, study.selection.estimate, study.sales.whole)
-
-    def side_effect(self, today: Mask, new: Mask) -> tuple[float, float]:
-        """The draws have what the log shows of it, so this is only the error of the rest."""
-        variance = self._misfit.unseen(self._model, new[0], today[0])
-        return 0.0, float(self.sales.customers[0] * np.sqrt(variance))
-
-    def _earner(
-        self, model: Model, estimate: Coefficients, sample: Sample
-    ) -> Callable[[Mask], float]:
-        profit = self._misfit.of(model, estimate, sample)
-        return lambda ranges: float(self.sales.customers[0]) * profit(ranges[0])
 
     def today(self, current: Mask | None) -> Mask:
         latest = self.records.facts.latest if current is None else current
@@ -161,11 +128,7 @@ class LogitEstimate:
             source, target = likelihood.source[found], likelihood.target[found]
             synergies = source, target, refit.boost[found] * scale[target]
             model = Model(own.profit, refit.weight * scale, synergies, **labels)
-            yield Draw(
-                Sales.of_model(model, self.sales.customers[0]),
-                self._earner(model, refit, sample),
-                model,
-            )
+            yield Draw(Sales.of_model(model, self.sales.customers[0]), model)
 
 
 Estimate = ChainEstimate | LogitEstimate

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from synmnl._common import Floats
 from synmnl._fit import Report
-from synmnl._review.estimates import DRAWS, Estimate, LogitEstimate
+from synmnl._review.estimates import CHANCES, DRAWS, Estimate, LogitEstimate
+from synmnl._review.misses import Misses
 from synmnl._review.search import ROUGH_GAP, Search
+from synmnl._review.side_effects import side_effects
 from synmnl._solve import Effort, optimise
 
 # The draws choose again at most so many ranges in all, but each range at least so many times.
@@ -37,15 +38,15 @@ def certainty(estimate: Estimate, search: Search, effort: Effort, report: Report
         time_limit=None if effort.time_limit is None else effort.time_limit / turns,
     )
     gains, luck, agreed, was_cut_short = [], [], np.zeros(len(sales.profit)), False
-    now = estimate.earned(today)
-    for done, (drawn, earned, model) in enumerate(estimate.draws()):
+    now = sales.earned(today)
+    for done, (drawn, model) in enumerate(estimate.draws()):
         report("Valuing the changes", done, DRAWS)
-        then = earned(today)
-        gains.append(earned(new) - then)
+        then = drawn.earned(today)
+        gains.append(drawn.earned(new) - then)
         if is_lucky and model is not None:
             found = optimise(model, search.rules, effort, solution.offered)
             best, was_cut_short = found.offered[None], was_cut_short or found.status == "time_limit"
-            luck.append(earned(best) - then - (estimate.earned(best) - now))
+            luck.append(drawn.earned(best) - then - (sales.earned(best) - now))
         elif done < turns:
             best = search.highest(drawn.worth(new), effort)
         else:
@@ -53,9 +54,11 @@ def certainty(estimate: Estimate, search: Search, effort: Effort, report: Report
         agreed += np.sum((best == new) & changed, axis=0) / turns
     values, customers = np.array(gains), float(sales.customers.sum())
     if luck:
-        values += estimate.earned(new) - now - np.mean(luck) - values.mean()
-    mean, error = estimate.side_effect(today, new)
-    values += mean + error * estimate.rng.permutation(ndtri((np.arange(DRAWS) + 0.5) / DRAWS))
+        values += sales.earned(new) - now - np.mean(luck) - values.mean()
+    misses = Misses(estimate.fit, estimate.records)
+    values += estimate.rng.permutation(
+        side_effects(estimate.fit, misses, sales, estimate.open, today, new, CHANCES)
+    )
     assert solution.current_profit is not None
     low, middle, high = (
         np.quantile(values, (0.05, 0.5, 0.95), method="weibull") / customers

@@ -38,6 +38,12 @@ class Sales(NamedTuple):
     def earned(self, ranges: Mask) -> float:
         return float(self.units(ranges).sum(axis=0) @ self.profit)
 
+    def value(self, ranges: Mask) -> Floats:
+        """The slope of the profit in the log of each weight."""
+        units = self.units(ranges)
+        value: Floats = units * (self.profit - (units @ self.profit / self.customers)[:, None])
+        return value
+
     def worth(self, ranges: Mask) -> Floats:
         """The profit with each product less that without it, while the rest stay as they are."""
         weight, sign = self.flows.weights(ranges), np.where(ranges, -1.0, 1.0)

@@ -1,86 +1,95 @@
-"""What each product does to its store's profit beyond what a chain's fit says.
+"""What products do to each other beyond what a fit says, as a change to a review's gain.
 
-A fit has one transfer for the category, and only the lifts with clear evidence. So the profit that
-it misses in each period is regressed on the products then on offer, within stores and times.
+A fit keeps only the pairs with clear evidence, and the others are not known to be 0. So offering j
+multiplies the weight of i by a further 1 + b, where b has a part for the pair, a part for j alone
+and a part that all pairs share. A ridge regression finds b from what the fit misses.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from synmnl._common import Floats, Ints, Mask
-from synmnl._fit.chain import MAX_CELLS, Panel
-from synmnl._io.logs import Records
+from synmnl._fit import Fit
+from synmnl._review.misses import Misses, Sums
 from synmnl._review.sales import Sales
 
-# An assumption: one product's transfer differs from the category's by about this much.
-_OWN_TRANSFER = 0.15
-# Unproven lifts are about so many average products' sales, with these chances before the log is
-# seen. They are expected to be smaller in a chain's aisle, where few of the visitors buy,
-# and wherever the visitors were not counted.
-_SPREADS = 0.0, 0.25, 0.5, 1.0, 2.0
-_IN_AN_AISLE, _IN_A_SHOP = (0.8, 0.05, 0.05, 0.05, 0.05), (0.01, 0.01, 0.08, 0.45, 0.45)
-_FOOTFALL = 0.1
-_MOST_TERMS = 1000
-# Beyond so many units, a period's swings outweigh the noise of counting.
-_ENOUGH = 200
+# Assumptions: unproven pairs together move a product by this share, and one product alone moves
+# that share of an average product's sales. A shop is one logit, or a few stores in which many
+# visitors buy. Its products may well need each other, and its log proves few of their lifts.
+_IN_A_CHAIN, _IN_A_SHOP = 0.05, 1.5
+_FEW_STORES, _MANY_BUY = 8, 0.1
+# Where a fit proves some pairs, the unproven ones are assumed to be so many times as large in all.
+_UNPROVEN = 3.0
+_SCALES = 32
 
 
-def side_effect(
-    records: Records, sales: Sales, stores: Ints, today: Mask, new: Mask, by_visit: bool
+def side_effects(
+    fit: Fit, misses: Misses, sales: Sales, stores: Ints, today: Mask, new: Mask, chances: Floats
+) -> Floats:
+    """Quantiles of what they add to the gain in a period. `stores` places those of `sales`."""
+    usual, size = misses.usual[stores], sales.customers @ sales.flows.weights(today)
+    size, count = size / size.mean(), max(float(usual.sum(axis=1).mean()), 2)
+    # A large product moves more sales, and a small one is more easily moved.
+    source, target = np.sqrt((1 + size**2) / 2), (1 + np.maximum(size, 0.25) ** -2) / 2
+    giver, taker, boost = fit.synergies
+    lift = boost / (fit.weight + np.bincount(taker, np.maximum(boost, 0), len(size)))[taker]
+    proven = np.sum((lift / source[giver]) ** 2 / target[taker]) / len(size) ** 2
+    many_buy = sales.units(today).sum() >= _MANY_BUY * sales.customers.sum()
+    is_shop = not misses.is_chain or (len(today) < _FEW_STORES and many_buy)
+    own = ((_IN_A_SHOP if is_shop else _IN_A_CHAIN) / count) ** 2
+    pair = own * count + _UNPROVEN**2 * proven
+    shared = 0.0 if misses.is_chain else own  # a chain's transfer is that part
+
+    # The gain is linear in b / source, with the slopes moved.T @ value.
+    moved = np.vstack([new - usual, usual - today]) * source
+    value = np.vstack([sales.value(new), sales.value(today)])
+    by_source = value.sum(axis=1) @ moved
+    by_all = shared * by_source @ (1 / source)
+    prior = pair * np.sum((moved @ moved.T) * (value * target @ value.T))
+    prior += own * by_source @ by_source + by_all * by_source @ (1 / source)
+    if not prior > 0:
+        return 0 * chances
+    kept, sums = misses.sums(np.abs(by_source) / count + np.abs(value).sum(axis=0))
+    link = pair * target[kept] * (moved[:, kept].T @ value[:, kept])
+    link += (own * by_source + by_all / source)[kept, None]
+    mean, explained = _regressed(sums, source[kept], link, (pair * target[kept], own, shared))
+    return _heavy_tailed(mean, max(prior - explained, 1e-9 * prior), prior, chances)
+
+
+def _regressed(
+    sums: Sums, source: Floats, link: Floats, variances: tuple[Floats, float, float]
 ) -> tuple[float, float]:
-    """What they add to the gain in a period, and its standard error.
+    """The mean of a linear function of b, and how much of its variance the log explains.
 
-    `stores` places those of `sales` in the log.
+    `link` is its covariance with b / source, whose three parts have these variances.
     """
-    units = sales.units(today) + sales.units(new)
-    turnover = sales.units(today) @ np.abs(sales.profit)
-    change, sold = turnover @ (1.0 * new - today), units.sum(axis=0)
-    own = (_OWN_TRANSFER * sold / max(sold.sum(), 1e-300)) ** 2
-    if len(records.offers.visits) * len(sold) > MAX_CELLS:
-        return 0.0, float(np.sqrt(own @ change**2))
-    x, missed = _misses(records, sales, stores, by_visit)
-    terms = np.argsort(-np.einsum("ri,ri->i", x, x), kind="stable")[:_MOST_TERMS]
-    x, unit = x[:, terms], np.eye(len(terms))
-    scatter, slope = x.T @ x, x.T @ missed
-    left = missed - x @ np.linalg.solve(scatter + 1e-6 * unit * (1 + scatter.max()), slope)
-    spare = len(left) - np.count_nonzero(np.diag(scatter) > 1e-9) - len(today)
-    # Swings that last make the periods fewer than they look.
-    lasting = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0, 0.9)
-    noise = (left @ left + 1e-9) / spare * (1 + lasting) / (1 - lasting) if spare > 2 else np.inf
-    scatter, slope, found = scatter / noise, slope / noise, []
-    is_varied, rest = np.diag(scatter) > 1e-9, np.delete(own * change**2, terms).sum()
-    for spread in _SPREADS:
-        shared = is_varied * spread / max(today.sum(axis=1).mean(), 2)
-        prior = np.diag(own[terms] + shared**2) + np.outer(shared, shared)  # all may lean one way
-        posterior = np.linalg.solve(system := unit + prior @ scatter, prior)
-        support = (slope @ posterior @ slope - np.linalg.slogdet(system)[1]) / 2
-        found.append(
-            (support, *(change[terms] @ posterior @ each for each in (slope, change[terms])))
-        )
-    supports, means, variances = np.array(found).T
-    is_aisle = not by_visit or sales.units(today).sum() < _FOOTFALL * sales.customers.sum()
-    mean = (chance := softmax(supports + np.log(_IN_AN_AISLE if is_aisle else _IN_A_SHOP))) @ means
-    return float(mean), float(np.sqrt(max(chance @ (variances + (means - mean) ** 2) + rest, 0)))
+    pair, own, shared = variances
+    # In the eigenvectors of the listings, each row of b is measured apart from the others.
+    strength, turn = np.linalg.eigh(sums.scatter * np.outer(source, source))
+    is_seen = strength > 1e-6 * strength.max() + 1e-9
+    strength, turn = strength[is_seen, None], turn[:, is_seen].T
+    seen = sums.slope * source[:, None] / sums.share
+    vectors = np.array(
+        [turn @ seen / strength, turn @ link, turn @ np.outer(1 / source, np.ones(len(source)))]
+    )
+    # A row's covariance is diag(apart) + alike, and all rows have `shared`: Woodbury twice.
+    apart, alike = pair + sums.noise / sums.share / strength, own + sums.shared_noise / strength
+    totals, mass = np.sum(vectors / apart, axis=2), 1 / alike.ravel() + np.sum(1 / apart, axis=1)
+    gram = np.tensordot(vectors / apart, vectors, ((1, 2), (1, 2))) - totals / mass @ totals.T
+    gram -= np.outer(gram[2], gram[2]) * shared / (1 + shared * gram[2, 2])
+    return float(gram[1, 0]), float(gram[1, 1])
 
 
-def _misses(records: Records, sales: Sales, stores: Ints, by_visit: bool) -> tuple[Floats, Floats]:
-    """The listings and the missed shares of profit: a row a period, centred and weighted."""
-    panel, size = Panel(records.offers, len(sales.profit)), np.abs(sales.profit)
-    parts = []
-    for at, rows in enumerate(panel.blocks[store] for store in stores):
-        offered, sold = panel.offered[rows], panel.units[rows]
-        weight = sales.flows.weights(offered, at) * offered
-        expected = weight / (1 + weight.sum(axis=1, keepdims=True))
-        expected *= panel.visitors[rows, None] if by_visit else 1.0
-        expected *= np.sum(sold @ size) / (np.sum(expected @ size) + 1e-300)
-        count = expected.sum(axis=1)
-        missed = (sold - expected) @ sales.profit / (expected @ size + 1e-300) * (count > 0)
-        table, trust = np.column_stack([offered, missed]), count / (1 + count / _ENOUGH) + 1e-300
-        parts.append((table - np.average(table, 0, trust), trust, panel.time[rows]))
-    table, trust, time = map(np.concatenate, zip(*parts, strict=True))
-    if len(parts) > 1:
-        at_time = sparse.csr_array((trust, (time, np.arange(len(time)))))
-        table -= (at_time @ table / (np.bincount(time, trust) + 1e-300)[:, None])[time]
-    table *= np.sqrt(trust)[:, None]
-    return table[:, :-1], table[:, -1]
+def _heavy_tailed(mean: float, variance: float, prior: float, chances: Floats) -> Floats:
+    """Quantiles of a normal posterior, with its prior made Student's t (2 degrees of freedom).
+
+    Few pairs matter to a gain, and any of them may be large, so clear evidence must overrule it.
+    """
+    priors = prior / -np.log((np.arange(_SCALES) + 0.5) / _SCALES)
+    variances = 1 / (1 / variance - 1 / prior + 1 / priors)
+    means = mean / variance * variances
+    support = softmax((means**2 / variances + np.log(variances / priors)) / 2)
+    values = (means[:, None] + np.sqrt(variances)[:, None] * ndtri(chances)).ravel()
+    order = np.argsort(values, kind="stable")
+    below = np.cumsum(np.repeat(support, len(chances))[order]) / len(chances)
+    return values[order][np.searchsorted(below, chances)]
