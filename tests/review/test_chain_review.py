@@ -185,3 +185,10 @@ def test_the_backtest_of_sparse_sales_judges_the_stores_together():
     year, last = (thin.sales.filter((pl.col("week") >= 30) == each) for each in (False, True))
     plain, sold = (np.bincount(each["product"], each["units"]) for each in (year, last))
     assert review.backtest[1] == pytest.approx(np.abs(plain / 3 - sold).sum() / sold.sum())
+
+
+def test_no_draw_loses_more_than_todays_profit():
+    rows = [(s, week, 3 * s + k, 50) for s in range(3) for week in range(3) for k in range(3)]
+    frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
+    review = synmnl.review(synmnl.ChoiceLog.from_frame(frame), np.ones(9), market_share=0.2)
+    assert review.gain_interval[0] == pytest.approx(-review.solution.current_profit)

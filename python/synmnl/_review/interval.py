@@ -56,13 +56,11 @@ def certainty(estimate: Estimate, search: Search, effort: Effort, report: Report
     if luck:
         values += sales.earned(new) - now - np.mean(luck) - values.mean()
     misses = Misses(estimate.fit, estimate.records)
-    values += estimate.rng.permutation(
-        side_effects(estimate.fit, misses, sales, estimate.open, today, new, CHANCES)
-    )
+    beside = side_effects(estimate.fit, misses, sales, estimate.open, today, new, CHANCES)
+    # Side effects are linear, so they could take more than there is.
+    values = np.maximum(values[:, None] + beside, sales.profit.min(initial=0) * customers - now)
     assert solution.current_profit is not None
-    low, middle, high = (
-        np.quantile(values, (0.05, 0.5, 0.95), method="weibull") / customers
-    ).tolist()
+    low, middle, high = (np.quantile(values, (0.05, 0.5, 0.95)) / customers).tolist()
     gain = min(middle, solution.expected_profit - solution.current_profit)
     survival = (agreed / np.maximum(changed.sum(axis=0), 1)).round(9)
     return Certainty(gain, min(low, gain), high, survival, was_cut_short)

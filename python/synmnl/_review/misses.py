@@ -43,7 +43,7 @@ class Misses:
         """The products that matter most, and their sums."""
         offers, store = self._records.offers, self._store
         kept = np.argsort(-matters, kind="stable")[:_MOST_PRODUCTS][: _MOST_CELLS // len(store) + 1]
-        missed, weight = self._weighted(kept)
+        missed, weight, least = self._weighted(kept)
         listed, by_set = self._listed[:, kept].toarray(), weight.sum(axis=1) + 1e-12
         time, stores = 0 * store if offers.time is None else offers.time, len(np.unique(store))
         for group in (store, time, store) if stores > 1 else (store,):
@@ -53,7 +53,7 @@ class Misses:
         scatter = listed.T @ (listed * by_set[:, None])
         share = np.maximum(weight.sum(axis=0) / by_set.sum(), 1e-12)
         slope, squares, shared = listed.T @ missed, np.zeros(len(kept)), 0.0
-        parts, spread = min(max(stores, _FEWEST_PARTS), _MOST_PARTS), np.trace(scatter) + 1e-300
+        parts, spread = min(max(stores, _FEWEST_PARTS), _MOST_PARTS), np.trace(scatter) + 1e-9
         spread *= max(stores - 1, 1) / stores
         if len(store) >= _SETS_A_TERM * len(kept):  # so that side effects do not count as noise
             ridge = 1e-3 * spread / len(kept) * np.eye(len(kept))
@@ -67,15 +67,13 @@ class Misses:
             shared += np.sum(total**2)
         noise = squares / np.maximum(share * (1 - share), 1e-12) / spread
         noise = np.maximum((noise + noise @ share) / 2, 1)
-        return kept, Sums(scatter, slope, share, noise, shared / spread + 1e9 * self._is_blind)
+        return kept, Sums(scatter, slope, share, noise, max(shared / spread, least))
 
-    @property
-    def _is_blind(self) -> bool:
-        """Whether the log shows nothing of what moves all products alike."""
-        return self._fit.conditional and not self.is_chain
+    def _weighted(self, kept: Ints) -> tuple[Floats, Floats, float]:
+        """Sets x these products: the units missed and expected, times the trust in them.
 
-    def _weighted(self, kept: Ints) -> tuple[Floats, Floats]:
-        """Sets x these products: the units missed and expected, times the trust in them."""
+        The last is the least noise that all products share.
+        """
         offers, sets = self._records.offers, len(self._store)
         expected, visitors = expected_of(self._fit, self._records)
         sold = offers.units.astype(np.float64), (offers.sale_set, offers.sale_product)
@@ -86,12 +84,13 @@ class Misses:
         trust = 1 / (1 + swing * weight)
         if offers.importance is not None:
             trust *= (offers.importance / offers.importance.mean())[:, None]
+        if self._fit.conditional and not self.is_chain:  # it cannot see all products move alike
+            return (missed - weight) * trust, weight * trust, 1e9
         # A weight shows in its product's sales against the visitors who left.
         leaving = np.maximum(visitors - np.bincount(offers.entry_set, expected, sets), 1e-9)
-        missed -= weight * (
-            1 if self._is_blind else ((visitors - offers.purchases) / leaving)[:, None]
-        )
-        return missed * trust, weight * trust
+        missed -= weight * ((visitors - offers.purchases) / leaving)[:, None]
+        total = np.sum(weight * trust, axis=1)
+        return missed * trust, weight * trust, 1 + float(total**2 @ (1 / leaving) / total.sum())
 
     def _by_set(self, entries: Floats) -> sparse.csr_array:
         offers = self._records.offers
