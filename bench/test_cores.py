@@ -30,6 +30,9 @@ def test_second_core(record, case):
 def report(rows):
     gains = {row["case"]: row["one"] / row["two"] for row in rows}
     each = " and ".join(f"{figure(gain)}× ({case})" for case, gain in gains.items())
-    blocks = [f"A second thread speeds up the bag DP by {each}. This varies by about 20% a run."]
+    blocks = [
+        f"A second thread speeds up the bag DP by {each}. "
+        "On a virtual machine, this varies by about 20% from run to run."
+    ]
     targets = [at_least(f"{case}: gain from a second core", gains[case], 1.5) for case in gains]
     return Section("A second core", blocks, targets)

@@ -248,8 +248,12 @@ def _grocer(rows):
         ("The same error for that year's plain average", "average", ".0%"),
         ("Error on 15% of store-product pairs, hidden from the fit", "hidden", ".0%"),
         ("Error on a whole product, hidden and estimated from attributes", "new", ".0%"),
-        ("Transfer found after removing three products and moving no sales", "placebo", ".2f"),
-        ("The same after moving half their sales to the others", "planted", ".2f"),
+        (
+            "Transfer found after we remove three products from the log for some weeks",
+            "placebo",
+            ".2f",
+        ),
+        ("The same if we also move half their sales to other products", "planted", ".2f"),
         ("Synergies found", "pairs", "d"),
     ]
     cells = [
@@ -261,7 +265,7 @@ def _grocer(rows):
         "### A real grocery chain",
         'These are weekly sales in 77 stores, from dunnhumby\'s "Breakfast at the Frat", fitted '
         "with prices, promotions and attributes. An error is the sum of absolute errors by store "
-        "and product, as a share of all units. Two figures are the lowest and highest of three "
+        "and product, as a share of all units. Where a cell has two figures, they span three "
         "random draws. Two modelling choices were made after seeing these data, so the errors are "
         "not wholly out of sample.",
         table(["Check", *(row["name"].capitalize() for row in rows)], cells),
@@ -286,7 +290,7 @@ def _published(rows):
 
 
 def _synthetic(shops, chains):
-    found = ["Rightly found none", "Synergies found", "True of those"]
+    found = ["None found where there are none", "Synergies found", "True of those"]
     return [
         "### Synthetic logs",
         f"Each row is {SHOPS} logs of 30 products, 52 weeks and 250,000 visits, with weekly swings "

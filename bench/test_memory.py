@@ -136,7 +136,7 @@ def report(rows):
         took = duration(row["seconds"], row["capped"])
         measured = took if row["capped"] else f"{took}, {memory(row['peak'])}"
         targets.append(holds(work, measured, "proven optimal", not row["capped"]))
-    shown = [LONGEST, Case("tree", 10 * MILLION, "retail"), Case("ktree", MILLION, "retail", 4)]
+    shown = [*(c for c in CHAINS if c.regime == "retail"), Case("ktree", MILLION, "retail", 4)]
     shown = [*map(str, shown), *(label(*each) for each in (BAGS, *LARGEST))]
     body = [
         [

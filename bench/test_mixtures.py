@@ -145,10 +145,9 @@ def report(rows):
         )
         targets.append(at_most("The slowest published mixture", row["seconds"], 1, " s"))
     crowded = [
-        f"a gap of {row['gap']:.2%}" if row["gap"] else "a proof"
+        [row["case"], f"gap of {row['gap']:.2%}" if row["gap"] else "proven"]
         for row in where(rows, kind="crowded")
     ]
-    sizes = [f"{count} × {n:,}" for count, n, _ in CROWDED]
     figures = [
         [
             *(f"{each:,}" for each in row["shape"]),
@@ -159,8 +158,8 @@ def report(rows):
         for row in plans
     ]
     blocks += [
-        "Chains with synergies are harder if nine visitors in ten buy. By stores × products, 10 s "
-        f"give {', '.join(map(' at '.join, zip(crowded, sizes, strict=True)))}.",
+        "Chains with synergies are harder if nine visitors in ten buy.",
+        table(["Mixture", "After 10 s"], crowded),
         "`plan_ranges` gives these results under a size limit, without synergies.",
         table(["Stores", "Products", "Ranges", "Profit", "Time", "Memory"], figures),
     ]

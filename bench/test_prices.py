@@ -7,7 +7,7 @@ import synmnl
 from bench.contest import proven, same
 from bench.harness import sized, taking_turns
 from bench.instances import REGIMES, Case, rebuilder, retail_model
-from bench.markdown import Section, at_least, at_most, duration, figure, span, where
+from bench.markdown import Section, at_least, at_most, duration, figure, span, table, where
 from bench.peers import highs_ladder
 
 PATHS = [Case("path", sized(10**6, 3000), regime) for regime in REGIMES]
@@ -67,10 +67,12 @@ def test_ladder(case, record):
 
 def report(rows):
     continuous, ladders = where(rows, kind="continuous"), where(rows, kind="ladder")
-    ratios = [f"{figure(r['priced'] / r['solve'])} times ({r['case']})" for r in continuous]
+    ratios = [(r["case"], f"{figure(r['priced'] / r['solve'])}×") for r in continuous]
     blocks = [
-        "With continuous prices and synthetic elasticities of 1.5 to 3, `solve_prices` takes this "
-        f"long relative to `solve`: {'; '.join(ratios)}. With a ladder of {len(STEPS)} prices, a "
+        "This is the time of `solve_prices` divided by that of `solve`, with continuous prices and "
+        "synthetic elasticities of 1.5 to 3.",
+        table(["Catalogue", "Ratio"], ratios),
+        f"With a ladder of {len(STEPS)} prices, a "
         f"retail tree and a sparse graph of {LADDERS[0].n} products take "
         f"{span((r['ours'] for r in ladders), duration)}, and HiGHS takes "
         f"{span(r['highs'] / r['ours'] for r in ladders)} times as long.",

@@ -204,14 +204,15 @@ def proof_table(cases):
                 for each in (median(times), times[-1])
             ),
             f"{done} of {len(rows)} in {rows[0]['cap']} s",
+            " / ".join(worst_seed(rows, behind, 10, who) for who in ("ours", "peer")),
         ]
 
-    headings = ["Catalogue", "synmnl, median", "synmnl, slowest", "HiGHS proves"]
+    headings = ["Catalogue", "synmnl, median", "synmnl, slowest", "HiGHS proves", "Short at 10 s"]
     return table(headings, ([case, *line(rows)] for case, rows in cases.items()))
 
 
-def worst_seed(rows, measure, moment):
-    return percent(max(measure(row, "ours", moment) for row in rows))
+def worst_seed(rows, measure, moment, who="ours"):
+    return percent(max(measure(row, who, moment) for row in rows))
 
 
 def peer_leads(rows):
@@ -264,14 +265,18 @@ def report(rows):
     cases = {row["case"]: where(reviews, case=row["case"]) for row in reviews}
     (quick,), (timed,) = where(rows, huge="gap"), where(rows, huge="time")
     slowest = max(row["seconds"] for row in exact)
+    sooner, _ = speed([row for row in reviews if row["case"] in map(str, TO_PROVE)])
     blocks = [
         "This is the time to a proof for [synthetic stores](#catalogues), over five seeds, or "
-        "three for the last four rows.",
+        "three for the last four rows. The last column gives, for synmnl and then HiGHS, the share "
+        'of the best known profit that is missing on the worst seed. "None" means no assortment.',
         proof_table(cases),
-        f"Under a time limit, the worst of these results is {worst_seed(reviews, behind, 1)} below "
-        f"the best known profit at 1 s and {worst_seed(reviews, behind, 10)} at 10 s. The widest "
+        f"After 1 s, synmnl is at worst {worst_seed(reviews, behind, 1)} short. Its widest "
         f"gap is {worst_seed(reviews, gap, 2)} at 2 s and {worst_seed(reviews, gap, 30)} at 30 s. "
-        f"HiGHS leads in profit or gap at {peer_leads(reviews) or 'none'} of the moments compared.",
+        f"HiGHS has the better profit or gap in {peer_leads(reviews) or 'none'} of the "
+        f"checkpoints, from {MOMENTS[0]} to {MOMENTS[-1]} s. "
+        f"On store(10, 60), halo(50) and halo(100), its proofs take at least {figure(sooner)} "
+        "times as long, as a geometric mean.",
         f"A store of {HUGE.categories * HUGE.size:,} products under the review rules reaches a gap "
         f"of 1% in {duration(quick['seconds'])}. With `time_limit=30` it ends after "
         f"{duration(timed['seconds'])} with a gap of {percent(timed['gap'])}, using "

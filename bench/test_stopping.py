@@ -14,7 +14,7 @@ import synmnl
 from bench.contest import same
 from bench.harness import isolated, sized
 from bench.instances import Case
-from bench.markdown import Section, duration, holds, where
+from bench.markdown import Section, duration, holds, table, where
 from bench.peers.newton import expected_profit
 
 MOMENTS = sized([0.3, 1.5], [0.1])
@@ -234,21 +234,27 @@ def test_ctrl_c_in_a_call(record, name, moment):
 
 
 def report(rows):
-    def longest(stop):
-        row = max(where(rows, stop=stop), key=lambda row: row["late"] or 0.0)
-        return f"{worst(stop)[0]} ({row['case']})"
+    def function(row):
+        return row["case"].split(",")[0] if row["case"].startswith("`") else "`solve`"
+
+    def longest(own, stop):
+        late = max(row["late"] or 0.0 for row in where(own, stop=stop))
+        return duration(late, capped=late == PATIENCE) if late > 0 else "none"
 
     def worst(stop):
         own = [(row["late"] or 0.0, row["moment"]) for row in where(rows, stop=stop)]
-        late, target = max(0.0, *(each for each, _ in own)), "at most 0.25 s or 10%"
         is_met = all(each <= max(0.25, moment / 10) for each, moment in own)
-        return duration(late, capped=late == PATIENCE), target, is_met
+        return longest(rows, stop), "at most 0.25 s or 10%", is_met
 
+    body = [
+        [name, len({row["case"] for row in own}), longest(own, "limit"), longest(own, "signal")]
+        for name in dict.fromkeys(map(function, rows))
+        for own in [[row for row in rows if function(row) == name]]
+    ]
     blocks = [
-        f"{len({row['case'] for row in rows})} hard or large synthetic cases, which cover every "
-        f"function that searches, are stopped after {' and '.join(map(str, MOMENTS))} s. The "
-        f"longest overrun of `time_limit` is {longest('limit')}. The longest wait after Ctrl-C is "
-        f"{longest('signal')}."
+        f"Each function is stopped after {' and after '.join(f'{m} s' for m in MOMENTS)}, on hard "
+        "or very large synthetic cases. This is the longest that it then took to return.",
+        table(["Function", "Cases", "After `time_limit`", "After Ctrl-C"], body),
     ]
     targets = [
         holds("Longest overrun of `time_limit`", *worst("limit")),
