@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "arrays.hpp"
+#include "synmnl/rungs.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -11,6 +12,8 @@ namespace {
 using DemandArrays = std::array<Floats, 5>;
 // Weight, to_previous and to_next.
 using PathArrays = std::array<Floats, 3>;
+// The ladder and the response, as tables, then the endings and their steps. Any may be empty.
+using RungArrays = std::array<Floats, 4>;
 using MaybeMask = std::optional<Array<bool>>;
 
 Demand demand_of(const DemandArrays& arrays) {
@@ -26,9 +29,61 @@ Path path_of(const Demand& demand, const PathArrays& arrays) {
     return {demand.profit, view(arrays[0], size), view(arrays[1], links), view(arrays[2], links)};
 }
 
+Rungs rungs_of(const Demand& demand, const RungArrays& arrays) {
+    const auto table = [&](const Floats& array) {
+        const auto width = static_cast<std::size_t>(array.shape(1));
+        return RungTable{view(array, width * (array.shape(0) == 1 ? 1 : demand.profit.size())),
+                         width};
+    };
+    const Rungs rungs{table(arrays[0]), table(arrays[1]), view(arrays[2]),
+                      view(arrays[3], arrays[2].size())};
+    if (rungs.response.width != 0 && rungs.response.width != rungs.ladder.width)
+        throw py::value_error("the response and the ladder differ in width");
+    return rungs;
+}
+
+void register_rungs(py::module_& module) {
+    module.def(
+        "rung_ends",
+        [](const DemandArrays& arrays, const RungArrays& allowed, bool hold_empty,
+           Context& context) {
+            const Demand demand = demand_of(arrays);
+            const Rungs rungs = rungs_of(demand, allowed);
+            const Output<double> rows(2 * demand.profit.size());
+            without_gil([&] { rung_ends(demand, rungs, hold_empty, rows.span, context); });
+            return rows.array;
+        },
+        "demand"_a, "rungs"_a, "hold_empty"_a, "context"_a);
+
+    module.def(
+        "without_ending",
+        [](const DemandArrays& arrays, const RungArrays& allowed, Context& context) {
+            const Demand demand = demand_of(arrays);
+            const Rungs rungs = rungs_of(demand, allowed);
+            const MaskOutput lacking(demand.profit.size());
+            without_gil([&] { without_ending(demand, rungs, lacking.span, context); });
+            return lacking.array;
+        },
+        "demand"_a, "rungs"_a, "context"_a);
+
+    module.def(
+        "best_rungs",
+        [](const DemandArrays& arrays, const RungArrays& allowed, double delta, double most,
+           double cap, Context& context) {
+            const Demand demand = demand_of(arrays);
+            const Rungs rungs = rungs_of(demand, allowed);
+            const Output<double> rows(3 * demand.profit.size());
+            const Quotes quotes = without_gil(
+                [&] { return best_rungs(demand, rungs, delta, most, cap, rows.span, context); });
+            return std::tuple(rows.array, quotes.held_up, quotes.price_peak, quotes.factor_peak);
+        },
+        "demand"_a, "rungs"_a, "delta"_a, "most"_a, "cap"_a, "context"_a);
+}
+
 }  // namespace
 
 void register_prices(py::module_& module) {
+    register_rungs(module);
     module.def(
         "extremes",
         [](const Floats& values, Context& context) {

@@ -335,7 +335,7 @@ def test_a_result_does_not_follow_changes_to_the_callers_arrays():
 
 
 @pytest.mark.parametrize("is_shared", [True, False])
-def test_the_nearest_rungs_in_small_blocks_equal_a_look_at_every_rung(monkeypatch, is_shared):
+def test_the_nearest_rungs_equal_a_look_at_every_rung(monkeypatch, is_shared):
     monkeypatch.setattr(ladders, "_BLOCK", 7)
     for rng, model, rules, allowed, today in random_cases(60, 7, 6):
         if allowed.any():
@@ -407,6 +407,21 @@ def test_a_long_ladder_is_not_read_past_the_time_limit(kind):
     assert solve_prices(model, price=10, **terms, time_limit=600).status == "optimal"
 
 
+def test_a_long_ladder_gives_the_same_prices_by_any_route_and_on_any_threads():
+    model, steps = synthetic("tree", 6_000), np.linspace(8, 12, 100)
+    shared = solve_prices(model, price=10, ladder=steps, sensitivity=0.5, threads=1)
+    assert len(set(shared.price)) > 5
+    for terms in long_ladder("array"), {"ladder": steps, "response": np.exp(0.5 * (10 - steps))}:
+        found = solve_prices(model, price=10, **terms, threads=2)
+        assert found.price.tolist() == shared.price.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_ending_is_found_within_bounds_far_under_todays_price():
+    terms = {"ladder": Endings((0.99,), (1,)), "min_price": 4, "max_price": 6.5}
+    assert solve_prices(Model([9], [1]), price=10, sensitivity=0.1, **terms).price[0] == 5.99
+
+
 @pytest.mark.parametrize("patience", [0, 600])
 def test_rules_that_need_a_price_wait_for_it_as_for_a_first_assortment(patience):
     model, terms = synthetic("tree", 6_000), long_ladder("array")
@@ -424,7 +439,7 @@ def test_ctrl_c_over_a_ladder_has_no_solution_yet(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(ladders, "_in_order", interrupt)
+    monkeypatch.setattr(_core, "rung_ends", interrupt)
     with pytest.raises(KeyboardInterrupt) as stop:
         solve_prices(SHOP, price=9, sensitivity=1, ladder=[8, 9])
     assert stop.value.solution is None

@@ -28,25 +28,3 @@ def rows_with(table: Floats, test: Callable[[Floats], Mask], context: _core.Cont
     for block in blocks(len(table), table.shape[1], context):
         found[block] = test(table[block]).any(axis=1)
     return found
-
-
-def below(ladder: Floats, price: Floats) -> Floats:
-    """Each product's highest rung at or under the price, or minus infinity."""
-    if len(ladder) == 1:
-        rungs = _in_order(ladder)
-        return np.append(-np.inf, rungs)[np.searchsorted(rungs, price, "right")]
-    highest: Floats = np.where(ladder <= price[:, None], ladder, -np.inf).max(1, initial=-np.inf)
-    return highest
-
-
-def above(ladder: Floats, price: Floats) -> Floats:
-    """Each product's lowest rung at or over the price, or infinity."""
-    if len(ladder) == 1:
-        rungs = _in_order(ladder)
-        return np.append(rungs, np.inf)[np.searchsorted(rungs, price)]
-    lowest: Floats = np.where(ladder >= price[:, None], ladder, np.inf).min(1, initial=np.inf)
-    return lowest
-
-
-def _in_order(ladder: Floats) -> Floats:
-    return np.sort(ladder[~np.isnan(ladder)])

@@ -1,7 +1,7 @@
 """The catalogue at the best prices for a level δ."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from synmnl import _core
 from synmnl._common import Budget, Fixed, Floats, Mask
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.ladder import above, below, blocks, rows_with
+from synmnl._solve.prices.ladder import blocks, rows_with
 from synmnl._solve.prices.response import PriceResponse
 from synmnl._solve.single.methods import Step, step_of
 
@@ -46,12 +46,12 @@ class Pricing:
         if demand.response is not None:
             most = math.exp(self.utmost)
             if rows_with(demand.response, lambda each: each > most, budget.context).any():
-                parts = (each.allowed() for _, each in demand.parts(demand.rows, budget.context))
-                logs = (np.nanmin(_logs(each, each.ladder), axis=1) for each in parts)
-                self._refuse_beyond_reach(np.concatenate(list(logs)))
+                least = self._on_rungs(Level(0, 0), budget.context).factor  # where it is over 1
+                self._refuse_beyond_reach(np.log(np.maximum(least, 1)))
         elif demand.ladder is not None:
-            logs = (_logs(demand, each[:, None])[:, 0] for each in (demand.lowest, demand.highest))
-            self._refuse_beyond_reach(np.minimum(*logs))
+            logs = (demand.sensitivity * (demand.price - each) for each in demand[2:4])
+            with np.errstate(over="ignore"):
+                self._refuse_beyond_reach(np.minimum(*logs))
         elif np.isfinite(demand.highest.min(initial=np.inf)):
             # Only a price that has to fall, or a sensitivity below 0, forces a weight up.
             forced = (demand.highest < demand.price) | (demand.sensitivity < 0)
@@ -131,31 +131,9 @@ class Pricing:
         self._kept = self._latest
 
     def _on_rungs(self, level: Level, context: _core.Context) -> Quoted:
-        model, demand = self.model, self.demand
-        free = None if demand.endings is None else self._continuous(level, self._budget.untimed)
-        is_held_up = free is not None and free.is_held_up
-        price, factor = np.empty((2, model.size))
-        for block, part in demand.parts(model.size, context):
-            profit = model.profit[block]
-            if free is not None:
-                rungs = _around(part, free.price[block])
-            elif demand.response is None:
-                rungs = _nearest(part, profit, level)
-            else:
-                part = part.allowed()
-                assert part.ladder is not None
-                rungs = part.ladder
-            margin = profit[:, None] + (rungs - part.price[:, None]) - level.delta
-            logs = _logs(part, rungs)
-            is_far = logs > np.maximum(np.fmin.reduce(logs, 1, keepdims=True), level.most)
-            factors = np.exp(np.minimum(logs, 2 * self.utmost))
-            best = np.nanargmax(np.where(is_far, np.nan, margin * factors), axis=1)
-            price[block], factor[block] = (
-                np.broadcast_to(each, margin.shape)[np.arange(len(best)), best]
-                for each in (rungs, factors)
-            )
-            is_held_up = is_held_up or bool(np.any(is_far & (margin > 0)))
-        return _quoted(price, factor, demand.price, is_held_up)
+        terms = self._columns, self.demand.rungs
+        rows, *summary = _core.best_rungs(*terms, *level, 2 * self.utmost, context)
+        return Quoted._make((*rows.reshape(3, -1), *summary))
 
     def _continuous(
         self, level: Level, context: _core.Context, offered: Mask | None = None
@@ -174,61 +152,10 @@ class Pricing:
 
     def without_ending(self) -> Mask:
         """The products that could move, but have no price with an ending within their bounds."""
-        demand = self.demand
-        price, held = np.broadcast_to(demand.price, self.model.size), np.empty(self.model.size)
-        for block, part in demand.parts(len(held), self._budget.context):
-            held[block] = _around(part, price[block])[:, -1]
-        return ~np.isnan(held) & (demand.lowest < demand.highest)
+        lacking = _core.without_ending(self._columns, self.demand.rungs, self._budget.context)
+        return lacking & (self.demand.lowest < self.demand.highest)
 
 
 def _quoted(price: Floats, factor: Floats, today: Floats, is_held_up: bool) -> Quoted:
     peak = np.max(np.abs(price) + np.abs(today))
     return Quoted(price, factor, today.copy(), is_held_up, float(peak), float(factor.max()))
-
-
-def _logs(demand: PriceResponse, rungs: Any) -> Floats:
-    """The log of each rung's factor."""
-    with np.errstate(divide="ignore", over="ignore"):
-        if demand.response is not None:
-            return np.where(np.isnan(rungs), np.nan, np.log(demand.response))
-        logs: Floats = demand.sensitivity[:, None] * (demand.price[:, None] - rungs)
-    return logs
-
-
-def _nearest(demand: PriceResponse, profit: Floats, level: Level) -> Floats:
-    """The rungs on either side of the best price, and the next that `level.most` allows.
-
-    What a price earns has one peak if the sensitivity is positive, and is otherwise highest at an
-    end. So the best rung is one of the first two.
-    """
-    assert demand.ladder is not None
-    ladder, (price, fall, lowest, highest) = demand.ladder, demand[:4]
-    with np.errstate(divide="ignore", over="ignore"):
-        reach = np.where(fall > 0, 1 / fall, 0.0)
-        peak = np.clip(price - profit + level.delta + reach, lowest, highest)
-        modest = np.clip(price - level.most * reach, peak, highest)
-    under = np.where(fall > 0, np.maximum(below(ladder, peak), lowest), lowest)
-    over = np.where(fall > 0, np.minimum(above(ladder, peak), highest), highest)
-    third = np.minimum(above(ladder, modest), highest) if np.any(modest > peak) else over
-    return np.array([under, over, third]).T
-
-
-def _around(demand: PriceResponse, best: Floats) -> Floats:
-    """The prices with an ending that are next to the best and to the bounds.
-
-    What a price earns has at most one turning point, so the best with an ending is among them.
-    A product that has none within its bounds stays as near today's price as they allow.
-    """
-    assert demand.endings is not None
-    ending, step = map(np.array, demand.endings)
-    price, fall, lowest, highest = (
-        np.broadcast_to(each, best.shape)[:, None] for each in demand[:4]
-    )
-    lowest = np.maximum(lowest, 1e-9)
-    ends = (np.where(fall > 0, best[:, None], bound) for bound in (lowest, highest))
-    centres = [np.maximum(each, lowest) for each in ends]
-    steps = [np.floor((each - ending) / step) + more for each in centres for more in (-1, 0, 1)]
-    rungs = np.hstack([(each * step + ending).round(10) for each in steps])
-    rungs[(rungs < lowest * (1 - 1e-12)) | (rungs > highest * (1 + 1e-12))] = np.nan
-    has_none = np.isnan(rungs).all(axis=1, keepdims=True)
-    return np.hstack([rungs, np.where(has_none, np.clip(price, lowest, highest), np.nan)])

@@ -8,7 +8,7 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import Aligner, Budget, Floats, InputError, Ints, Mask, floats, numbers
 from synmnl._model import Compiled, at_product
-from synmnl._solve.prices.ladder import above, below, blocks, rows_with
+from synmnl._solve.prices.ladder import blocks, rows_with
 
 # No price, and no distance between prices that matters, is beyond this.
 LARGEST = 1e60
@@ -76,6 +76,12 @@ class PriceResponse(NamedTuple):
         if self.ladder is None:
             return 1 if self.endings is None else 6 * len(self.endings.steps)
         return 3 if len(self.ladder) == 1 and self.response is None else self.ladder.shape[1] + 1
+
+    @property
+    def rungs(self) -> tuple[Floats, ...]:
+        """The prices allowed, as the kernels take them."""
+        tables = (np.empty((1, 0)) if each is None else each for each in self[4:6])
+        return *tables, *np.array(self.endings or ((), ()), np.float64)
 
     def parts(self, size: int, context: _core.Context) -> Iterator[tuple[slice, "PriceResponse"]]:
         """Blocks of so many rows, each with its terms."""
@@ -183,35 +189,22 @@ def _with_ladder(
         )
     is_vast = rows_with(rungs, lambda each: np.abs(each) > LARGEST, check.clock)
     check.refuse(is_vast, "has a rung that is no finite price")
-    given = demand._replace(ladder=rungs, response=factors)
+    given = demand._replace(ladder=rungs)
     is_shared = len(rungs) == len(given.lowest) == len(given.highest) == 1
-    rows = 1 if is_shared else check.size
-    lowest, highest = np.empty((2, rows))
-    for block, part in given.parts(rows, check.clock):
-        lowest[block], highest[block] = _ends(part, isinstance(ladder, Mapping))
+    rows = slice(1 if is_shared else None)
+    columns = check.model.profit[rows], *given.take(rows)[:4]
+    is_mapping = isinstance(ladder, Mapping)  # which holds the products that it does not name
+    lowest, highest = _core.rung_ends(columns, given.rungs, is_mapping, check.clock).reshape(2, -1)
     check.refuse(
         lowest > highest,
         "has no rung of the ladder from its min_price {} to its max_price {}",
         demand.lowest,
         demand.highest,
     )
-    demand = given._replace(lowest=lowest, highest=highest)
+    demand = given._replace(lowest=lowest, highest=highest, response=factors)
     if response is not None:
         _check_response(demand, check)
     return demand
-
-
-def _ends(demand: PriceResponse, is_mapping: bool) -> tuple[Floats, Floats]:
-    """The lowest and highest rungs within the bounds, which cross if there is none."""
-    assert demand.ladder is not None
-    ladder, (price, _, least, most) = demand.ladder, demand[:4]
-    # A bound that was worked out, such as 10% over 2.90, may miss its rung by a rounding.
-    lowest = above(ladder, least - 1e-12 * np.abs(least))
-    highest = below(ladder, most + 1e-12 * np.abs(most))
-    held = np.where((least == most) & (lowest > highest), least, np.nan)
-    if is_mapping:  # the products that it does not name
-        held = np.where(np.isnan(ladder).all(axis=1), np.clip(price, least, most), held)
-    return np.where(np.isnan(held), lowest, held), np.where(np.isnan(held), highest, held)
 
 
 def _check_response(demand: PriceResponse, check: "_Checker") -> None:
@@ -239,7 +232,7 @@ def _beside(table: Floats, column: Floats) -> Floats:
 class _Checker:
     def __init__(self, model: Compiled, budget: Budget) -> None:
         self._context, self.clock = budget.untimed, budget.context
-        self._model, self._aligner, self.size = model, Aligner(model.ids), model.size
+        self.model, self._aligner, self.size = model, Aligner(model.ids), model.size
 
     def price_and_bounds(self, given: PriceArguments) -> tuple[Floats, Floats, Floats]:
         price = self.column(given.price, "price")
@@ -267,7 +260,7 @@ class _Checker:
     def table(self, given: Any, name: str) -> Floats:
         """A copy, with one row for all or a row a product, padded with NaN."""
         if isinstance(given, str):
-            given = self._model.attributes.find(given, name)
+            given = self.model.attributes.find(given, name)
             given = given[:, None] if given.ndim == 1 and given.dtype != object else given
         if hasattr(given, "to_list") and not hasattr(given, "iloc"):  # a Polars series
             parts = blocks(len(given), _ROW_COST, self.clock)
@@ -330,15 +323,15 @@ class _Checker:
         if self.size and which.any():
             at = int(which.argmax())
             shown = (f"{each[min(at, len(each) - 1)]:g}" for each in values)
-            raise at_product(at, f"{self._model.ids.name(at)} {problem.format(*shown)}")
+            raise at_product(at, f"{self.model.ids.name(at)} {problem.format(*shown)}")
 
     def _attribute(self, heading: str, name: str) -> Any:
-        column = self._model.attributes.find(heading, name)
+        column = self.model.attributes.find(heading, name)
         if column.dtype.kind not in "OUS":
             return column
         for at, cell in enumerate(column.tolist()):
             if isinstance(cell, str) and cell.strip() and not _is_number(cell):
-                raise at_product(at, f"{self._model.ids.name(at)} has {cell!r} as its {name}")
+                raise at_product(at, f"{self.model.ids.name(at)} has {cell!r} as its {name}")
         cells = (
             cell.strip() or None if isinstance(cell, str) else cell for cell in column.tolist()
         )
