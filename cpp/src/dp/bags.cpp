@@ -18,10 +18,10 @@ public:
     std::uint64_t take(std::size_t bits) {
         std::vector<std::uint64_t>& spare = spare_[std::max(bits, kLineBits)];
         if (spare.empty()) {
-            // A line between big tables keeps them from competing for the same cache sets.
-            const std::size_t gap = bits > kWordBits ? std::size_t{1} << kLineBits : 0;
-            return std::exchange(size_,
-                                 size_ + (std::size_t{1} << std::max(bits, kLineBits)) + gap);
+            // A line before a big table keeps it from competing for the same cache sets as the
+            // last. It also takes the loads that run past that one while threads write this one.
+            if (bits > kWordBits) size_ += kLine;
+            return std::exchange(size_, size_ + (std::size_t{1} << std::max(bits, kLineBits)));
         }
         const std::uint64_t table = spare.back();
         spare.pop_back();
@@ -31,10 +31,11 @@ public:
     void give_back(std::size_t bits, std::uint64_t table) {
         spare_[std::max(bits, kLineBits)].push_back(table);
     }
-    [[nodiscard]] std::size_t size() const { return size_; }
+    [[nodiscard]] std::size_t size() const { return size_ + kLine; }
 
 private:
     static constexpr std::size_t kLineBits = 3;
+    static constexpr std::size_t kLine = std::size_t{1} << kLineBits;
     std::array<std::vector<std::uint64_t>, BagPlan::kMaxWidth + 1> spare_;
     std::size_t size_ = 0;
 };

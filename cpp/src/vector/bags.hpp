@@ -30,7 +30,14 @@ inline std::size_t stored(std::size_t state, std::size_t split, std::size_t half
     return (state & below) | ((state >> 1) & ~below) | ((state >> split & 1) * half);
 }
 
-// A step on kBits bits, or one word of a wider step.
+// Keeps the better of each state's two values, and returns where that is to offer the product.
+inline Word decide(Vec in, Vec out, double* result, bool accumulates) {
+    const Vec best = larger(in, out);
+    store(result, accumulates ? load(result) + best : best);
+    return greater(in, out);
+}
+
+// A step on kBits bits, or the product's own terms in one word of a wider step.
 template <int kBits>
 struct Elimination {
     static constexpr std::size_t kVectors = kBits > kLaneBits ? 1U << (kBits - kLaneBits) : 1;
@@ -62,53 +69,35 @@ struct Elimination {
         return *(at.edge[bit] < 0 ? &kNone : at.pair + at.edge[bit]);
     }
 
-    // `upper` sums the product's terms with the scope products that `word` offers. The
-    // results go to the word `place`.
-    template <bool kWide>
-    [[nodiscard]] Word run(const BagCursor& at, std::size_t word, std::size_t place,
-                           double upper) const {
+    // All of a narrow step.
+    [[nodiscard]] Word run(const BagCursor& at) const {
         Vec out[kVectors];
         Vec in[kVectors];
         for (std::size_t v = 0; v < kVectors; ++v) {
             out[v] = splat(left_out);
-            in[v] = kWide ? own[v] + upper : own[v];
+            in[v] = own[v];
         }
         for (const BagInput* input = at.input; input != at.input + at.step->inputs; ++input) {
             const double* table = at.arena + input->table;
             const Word low = input->mask % 64;
-            const std::size_t half =
-                Word{1} << (kWide ? __builtin_popcountll(input->mask) : kOffsets.bits[low]);
-            const std::size_t base =
-                kWide ? extract(word, input->mask / 64) << kOffsets.bits[low] : 0;
-            const std::size_t without = kWide ? stored(base, input->split, half) : 0;
-            const std::size_t with = kWide ? stored(base + half, input->split, half) : half;
-            if (kWide && low % kLanes == kLanes - 1) {
-                for (std::size_t v = 0; v < kVectors; ++v) {
-                    out[v] += load(table + without + kOffsets.of[low][v]);
-                    in[v] += load(table + with + kOffsets.of[low][v]);
-                }
-            } else {
-                for (std::size_t v = 0; v < kVectors; ++v) {
-                    out[v] += spread(table, without + kOffsets.of[low][v], low % kLanes);
-                    in[v] += spread(table, with + kOffsets.of[low][v], low % kLanes);
-                }
+            const std::size_t half = Word{1} << kOffsets.bits[low];
+            for (std::size_t v = 0; v < kVectors; ++v) {
+                out[v] += spread(table, kOffsets.of[low][v], low % kLanes);
+                in[v] += spread(table, half + kOffsets.of[low][v], low % kLanes);
             }
         }
-        double* result = at.arena + at.step->table + (place * 64);
+        double* result = at.arena + at.step->table;
         const bool accumulates = at.step->accumulates;
         Word decisions = 0;
-        for (std::size_t v = 0; v < kVectors; ++v) {
-            decisions |= Word{greater(in[v], out[v])} << (v * kLanes);
-            const Vec best = larger(in[v], out[v]);
-            store(result + (v * kLanes), accumulates ? load(result + (v * kLanes)) + best : best);
-        }
+        for (std::size_t v = 0; v < kVectors; ++v)
+            decisions |= decide(in[v], out[v], result + (v * kLanes), accumulates) << (v * kLanes);
         return decisions;
     }
 };
 
 template <int kBits>
 inline void narrow_step(BagCursor& at) {
-    const Word decisions = Elimination<kBits>(at).template run<false>(at, 0, 0, 0);
+    const Word decisions = Elimination<kBits>(at).run(at);
     constexpr std::size_t kBytes = kBits > 3 ? 1U << (kBits - 3) : 1;
     std::memcpy(at.decisions, &decisions, kBytes);
     at.decisions += kBytes;
@@ -133,7 +122,44 @@ inline void narrow_steps(BagCursor& cursor, const BagStep* end) {
     cursor = at;
 }
 
-inline void wide_step(const BagCursor& cursor, std::size_t begin, std::size_t end) {
+// A table that a wide step reads.
+class Source {
+public:
+    Source() = default;
+    Source(const BagInput& input, const double* arena)
+        : spread_(input.mask % kLanes),
+          table_(arena + input.table),
+          offsets_(kOffsets.of[input.mask % 64]),
+          upper_(input.mask / 64),
+          shift_(kOffsets.bits[input.mask % 64]),
+          split_(input.split),
+          half_(Word{1} << __builtin_popcountll(input.mask)),
+          to_in_(stored(half_, split_, half_)) {}
+
+    // Where a word's entries start.
+    [[nodiscard]] const double* of(std::size_t word) const {
+        return table_ + stored(extract(word, upper_) << shift_, split_, half_);
+    }
+
+    void add(const double* start, std::size_t v, Vec& out, Vec& in) const {
+        out += spread_(start + offsets_[v]);
+        in += spread_(start + to_in_ + offsets_[v]);
+    }
+
+private:
+    Spread spread_;
+    const double* table_ = nullptr;
+    const std::uint8_t* offsets_ = nullptr;
+    Word upper_ = 0;
+    std::size_t shift_ = 0;
+    std::size_t split_ = 0;
+    std::size_t half_ = 0;
+    std::size_t to_in_ = 0;  // from the entry with the step's product out
+};
+
+// The last kLast inputs are added in registers. With kMore, those before them go through memory.
+template <std::size_t kLast, bool kMore>
+inline void wide_words(const BagCursor& cursor, std::size_t begin, std::size_t end) {
     const BagCursor at = cursor;
     const Elimination<kWordBits> step(at);
     const auto terms = [&](std::size_t word) {
@@ -151,6 +177,12 @@ inline void wide_step(const BagCursor& cursor, std::size_t begin, std::size_t en
     const int split =
         at.step->split == 0 ? at.step->bits - 1 - kWordBits : at.step->split - kWordBits;
     const std::size_t below = (std::size_t{1} << split) - 1;
+    const bool accumulates = at.step->accumulates;
+    const Vec left_out = splat(step.left_out);
+    double* const table = at.arena + at.step->table;
+    const BagInput* const late = at.input + at.step->inputs - kLast;
+    Source last[kLast + 1];  // one spare, as no array may be empty
+    for (std::size_t k = 0; k != kLast; ++k) last[k] = Source(late[k], at.arena);
     std::size_t run = words;
     double high = 0;
     for (std::size_t place = begin; place < end; ++place) {
@@ -161,8 +193,42 @@ inline void wide_step(const BagCursor& cursor, std::size_t begin, std::size_t en
             run = word / kRun;
             high = terms(run * kRun);
         }
-        const Word decisions = step.run<true>(at, word, place, high + low[word % kRun]);
+        const Vec upper = splat(high + low[word % kRun]);
+        Vec outs[kWordVectors];
+        Vec ins[kWordVectors];
+        if constexpr (kMore) {
+            for (std::size_t v = 0; v < kWordVectors; ++v) {
+                outs[v] = left_out;
+                ins[v] = step.own[v] + upper;
+            }
+            for (const BagInput* input = at.input; input != late; ++input) {
+                const Source source(*input, at.arena);
+                const double* start = source.of(word);
+                for (std::size_t v = 0; v < kWordVectors; ++v)
+                    source.add(start, v, outs[v], ins[v]);
+            }
+        }
+        const double* starts[kLast + 1];
+        for (std::size_t k = 0; k != kLast; ++k) starts[k] = last[k].of(word);
+        Word decisions = 0;
+#pragma GCC unroll 32
+        for (std::size_t v = 0; v < kWordVectors; ++v) {
+            Vec out = kMore ? outs[v] : left_out;
+            Vec in = kMore ? ins[v] : step.own[v] + upper;
+            for (std::size_t k = 0; k != kLast; ++k) last[k].add(starts[k], v, out, in);
+            decisions |= decide(in, out, table + (place * 64) + (v * kLanes), accumulates)
+                         << (v * kLanes);
+        }
         std::memcpy(at.decisions + (8 * place), &decisions, 8);
+    }
+}
+
+inline void wide_step(const BagCursor& at, std::size_t begin, std::size_t end) {
+    switch (at.step->inputs) {
+        case 0: wide_words<0, false>(at, begin, end); break;
+        case 1: wide_words<1, false>(at, begin, end); break;
+        case 2: wide_words<2, false>(at, begin, end); break;
+        default: wide_words<2, true>(at, begin, end);
     }
 }
 

@@ -136,37 +136,53 @@ inline Word extract(Word value, Word mask) {
 #endif
 }
 
-// Lane l gets table[offset + extract(l, mask)]. The table is aligned, and the entries lie within
-// one of its vectors.
-inline Vec spread(const double* table, std::size_t offset, unsigned mask) {
+// Lane l gets from[first + extract(l, mask)], which must be among the kLanes entries at `from`.
+// All of those may be read.
+class Spread {
+public:
+    Spread() = default;
+
 #ifdef __AVX2__
-    // AVX2 moves doubles as pairs of floats.
-    constexpr Word kUnit = kLanes == 8 ? 1 : 0x200000002;
-    constexpr Word kUpperHalf = kLanes == 8 ? 0 : 0x100000000;
-    static constexpr auto kSources = [] {
-        struct {
-            alignas(64) Word of[kLanes][kLanes];
-        } sources{};
-        for (std::size_t each = 0; each < kLanes; ++each) {
-            for (std::size_t lane = 0; lane < kLanes; ++lane) {
-                sources.of[each][lane] = (extract_slowly(lane, each) * kUnit) + kUpperHalf;
+    explicit Spread(unsigned mask, std::size_t first = 0) {
+        // AVX2 moves doubles as pairs of floats.
+        constexpr Word kUnit = kLanes == 8 ? 1 : 0x200000002;
+        constexpr Word kUpperHalf = kLanes == 8 ? 0 : 0x100000000;
+        static constexpr auto kSources = [] {
+            struct {
+                alignas(64) Word of[kLanes][kLanes];
+            } sources{};
+            for (std::size_t each = 0; each < kLanes; ++each) {
+                for (std::size_t lane = 0; lane < kLanes; ++lane) {
+                    sources.of[each][lane] = (extract_slowly(lane, each) * kUnit) + kUpperHalf;
+                }
             }
-        }
-        return sources;
-    }();
-    Words source;
-    std::memcpy(&source, kSources.of[mask], sizeof source);
-    source += (offset % kLanes) * kUnit;
-    const Vec values = load(table + (offset - (offset % kLanes)));
+            return sources;
+        }();
+        std::memcpy(&source_, kSources.of[mask], sizeof source_);
+        source_ += first * kUnit;
+    }
+
+    Vec operator()(const double* from) const {
 #ifdef __AVX512F__
-    return _mm512_maskz_permutexvar_pd(0xFF, __builtin_bit_cast(__m512i, source), values);
+        return _mm512_maskz_permutexvar_pd(0xFF, __builtin_bit_cast(__m512i, source_), load(from));
 #else
-    return _mm256_castps_pd(
-        _mm256_permutevar8x32_ps(_mm256_castpd_ps(values), __builtin_bit_cast(__m256i, source)));
+        return _mm256_castps_pd(_mm256_permutevar8x32_ps(_mm256_castpd_ps(load(from)),
+                                                         __builtin_bit_cast(__m256i, source_)));
 #endif
+    }
 #else
-    return Vec{table[offset], table[offset + mask]};
+    explicit Spread(unsigned mask, std::size_t first = 0) : source_{first, first + mask} {}
+
+    Vec operator()(const double* from) const { return Vec{from[source_[0]], from[source_[1]]}; }
 #endif
+
+private:
+    Words source_{};
+};
+
+// The same from table[offset] on, by an aligned load, which a recent store can serve.
+inline Vec spread(const double* table, std::size_t offset, unsigned mask) {
+    return Spread(mask, offset % kLanes)(table + (offset - (offset % kLanes)));
 }
 
 // One round of a transposition: swaps the off-diagonal blocks of side kSide.
