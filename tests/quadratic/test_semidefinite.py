@@ -12,7 +12,9 @@ from cases import family
 from forcing import semidefinite, tuned
 from synmnl import _core
 from synmnl._common import Budget, Rows
+from synmnl._model.decomposition import OrderSearch
 from synmnl._quadratic import NO_ROWS, Quadratic, Question
+from synmnl._quadratic.unconstrained import conditioning
 from synmnl._solve.run import Interrupted
 from synmnl.datasets import _families as families
 
@@ -159,3 +161,32 @@ def test_ctrl_c_stops_it_and_keeps_its_best():
     best = stop.value.solution
     assert best.status == "interrupted"
     assert best.expected_profit == model.expected_profit(best.offered) < best.upper_bound
+
+
+def alike(n, pairs):
+    """Equal substitutes, whose weight in all is the number of pairs of which one is offered."""
+    low, high = np.unique(np.sort(pairs, axis=1), axis=0).T
+    source, target = np.concatenate([low, high]), np.concatenate([high, low])
+    weight = np.maximum(np.bincount(target, minlength=n), 1)
+    return synmnl.Model(np.ones(n), weight, (source, target, -np.ones(len(source))), no_purchase=n)
+
+
+def test_thousands_of_tied_optima_are_proven():
+    with semidefinite():
+        found = synmnl.solve(alike(15, np.transpose(np.triu_indices(15, 1))))
+    assert (found.status, found.method) == ("optimal", "bounds+sdp")
+    assert found.expected_profit == pytest.approx(7 * 8 / (15 + 7 * 8), rel=1e-12)
+
+
+def test_the_dp_that_takes_over_from_ties_has_the_best_order_worth_finding(monkeypatch):
+    def stop_at_the_dp(problem, elimination, *rest):
+        if solver_for(problem, elimination, *rest):
+            assert elimination.states == OrderSearch(problem.graph, Budget().context).run().states
+            raise LookupError
+
+    solver_for = conditioning.solver_for
+    monkeypatch.setattr(conditioning, "solver_for", stop_at_the_dp)
+    lines = np.random.default_rng(0).integers(40, size=(80, 2))
+    pairs = [(3 * a + k // 3, 3 * b + k % 3) for a, b in lines if a != b for k in range(9)]
+    with pytest.raises(LookupError, match=r"^$"):
+        synmnl.solve(alike(120, pairs))

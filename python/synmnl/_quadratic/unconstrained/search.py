@@ -227,6 +227,8 @@ class _Search:
         if orders.best is None or orders.best.states >= 2**12 * max_states:
             return None
         best = orders.run(ceiling=max_states / 32) or orders.best
+        if best.states <= max_states:  # it will run, so a narrower order is worth more effort
+            best = orders.run() or best
         return conditioning.solver_for(problem, best, max_states, self._budget, self._tuning)
 
     def _take(self, component: _Component, outcome: Outcome) -> None:
