@@ -93,7 +93,7 @@ void register_quadratic(py::module_& module);
 void register_constrained(py::module_& module);
 void register_mixture(const py::module_& module);
 void register_bags(py::module_& module);
-void register_text(const py::module_& module);
+void register_text(py::module_& module);
 void register_prices(py::module_& module);
 void register_fit(py::module_& module);
 

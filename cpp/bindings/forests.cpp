@@ -1,4 +1,4 @@
-// Finds the path or forest in three columns of synergies.
+// Finds the path or forest in three columns of synergies, and moves numbers to its order and back.
 #include "arrays.hpp"
 #include "synmnl/forest.hpp"
 #include "synmnl/path.hpp"
@@ -41,7 +41,7 @@ std::optional<Form> listed_form(std::size_t size, std::span<const std::int64_t> 
 }
 
 Form hung_form(Hanging& forest, std::optional<Array<Index>> order) {
-    const std::size_t size = forest.parent.size();
+    const std::size_t size = forest.boosts.size() / 2;
     const Floats both = give<double>(std::move(forest.boosts));
     if (forest.is_path)
         return {std::move(order), std::nullopt, part(both, 1, size - 1),
@@ -58,16 +58,42 @@ std::optional<Form> form_of(std::size_t size, const Positions& source, const Pos
     if (auto form = listed_form(size, sources, targets, boost, context)) return form;
     auto forest = without_gil(size, [&] { return hang(size, sources, targets, boosts, context); });
     if (forest) return hung_form(*forest, std::nullopt);
-    auto peeled =
-        without_gil(size, [&] { return peel_forest(size, sources, targets, boosts, context); });
-    if (!peeled) return std::nullopt;
-    return hung_form(*peeled, give<Index>(std::move(peeled->order)));
+    for (const auto find : {line_up, peel_forest}) {
+        if (auto found =
+                without_gil(size, [&] { return find(size, sources, targets, boosts, context); }))
+            return hung_form(*found, give<Index>(std::move(found->order)));
+    }
+    return std::nullopt;
+}
+
+// Entry k of the result is values[order[k]].
+Floats gathered(const Floats& values, const Array<Index>& order, Context& context) {
+    const std::size_t size = order.size();
+    const Output<double> result(size);
+    const auto gather = [from = view(values, size), to = result.span, at = view(order)](
+                            std::size_t begin, std::size_t end) {
+        for (std::size_t k = begin; k < end; ++k) to[k] = from[at[k]];
+    };
+    without_gil(size, [&] { context.for_ranges(size, gather); });
+    return result.array;
+}
+
+// The reverse, for a mask. On one thread, as two would fight over its few cache lines.
+Array<bool> scattered(const Array<bool>& values, const Array<Index>& order) {
+    const std::size_t size = order.size();
+    const Output<bool> result(size);
+    without_gil(size, [from = view(values, size), to = result.span, at = view(order)] {
+        for (std::size_t k = 0; k < at.size(); ++k) to[at[k]] = from[k];
+    });
+    return result.array;
 }
 
 }  // namespace
 
 void register_forests(py::module_& module) {
     module.def("form_of", &form_of, "size"_a, "source"_a, "target"_a, "boost"_a, "context"_a);
+    module.def("gathered", &gathered, "values"_a, "order"_a, "context"_a);
+    module.def("scattered", &scattered, "values"_a, "order"_a);
 }
 
 }  // namespace synmnl::bindings

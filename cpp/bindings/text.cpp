@@ -1,8 +1,9 @@
-// Copies a column of text ids through Arrow's C interface, with no Python object for each id.
-#include <bit>
+// Checks that many ids are distinct. A column of text is copied through Arrow's C interface, with
+// no Python object for each id.
 #include <cstring>
 
 #include "arrays.hpp"
+#include "synmnl/distinct.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -71,19 +72,23 @@ std::string_view viewed(const ArrowArray& array, std::int64_t at) {
 class TextColumn {
 public:
     // None unless they are so many texts, with no null, and their hashes show them to be distinct.
-    static std::optional<TextColumn> distinct(const py::object& given, std::size_t size) {
+    static std::optional<TextColumn> distinct(const py::object& given, std::size_t size,
+                                              Context& context) {
         TextColumn column(size);
         if (py::hasattr(given, "__arrow_c_stream__")) {
             const py::capsule capsule = given.attr("__arrow_c_stream__")();
-            if (!column.append(*capsule.get_pointer<ArrowArrayStream>())) return std::nullopt;
+            if (!column.append(*capsule.get_pointer<ArrowArrayStream>(), context))
+                return std::nullopt;
         } else {
             const py::tuple both = given.attr("__arrow_c_array__")();
             if (!column.append(*both[0].cast<py::capsule>().get_pointer<ArrowSchema>(),
-                               *both[1].cast<py::capsule>().get_pointer<ArrowArray>()))
+                               *both[1].cast<py::capsule>().get_pointer<ArrowArray>(), context))
                 return std::nullopt;
         }
-        if (column.size_ != size || !without_gil([&] { return column.hashes_differ(); }))
+        if (column.size_ != size ||
+            !without_gil([&] { return all_differ(column.hashes_, context); }))
             return std::nullopt;
+        column.hashes_ = {};
         return column;
     }
 
@@ -91,79 +96,97 @@ public:
 
     [[nodiscard]] py::list to_list() const {
         py::list texts(size_);
-        for (std::size_t at = 0; at < size_; ++at) texts[at] = py::str(text(at));
+        std::size_t at = 0;
+        for (const Piece& piece : pieces_) {
+            std::size_t start = 0;
+            for (const std::uint32_t length : piece.lengths) {
+                texts[at++] = py::str(piece.bytes.data() + start, length);
+                start += length;
+            }
+        }
         return texts;
     }
 
 private:
-    explicit TextColumn(std::size_t size) : bytes_(16 * size), starts_(size + 1) { starts_[0] = 0; }
+    // Some consecutive texts, which one thread copies.
+    struct Piece {
+        Buffer<char> bytes;
+        Buffer<std::uint32_t> lengths;
+    };
 
-    [[nodiscard]] std::string_view text(std::size_t at) const {
-        return {bytes_.data() + starts_[at], starts_[at + 1] - starts_[at]};
-    }
+    explicit TextColumn(std::size_t size) : hashes_(size) {}
 
-    bool append(ArrowArrayStream& stream) {
+    bool append(ArrowArrayStream& stream, Context& context) {
         Owned<ArrowSchema> schema;
         if (stream.get_schema(&stream, &schema) != 0) return false;
         while (true) {
             Owned<ArrowArray> chunk;
             if (stream.get_next(&stream, &chunk) != 0) return false;
             if (chunk.release == nullptr) return true;
-            if (!append(schema, chunk)) return false;
+            if (!append(schema, chunk, context)) return false;
         }
     }
 
-    bool append(const ArrowSchema& schema, const ArrowArray& array) {
+    bool append(const ArrowSchema& schema, const ArrowArray& array, Context& context) {
         const std::string_view format = schema.format;
-        const auto read = format == "u"    ? between_offsets<std::int32_t>
-                          : format == "U"  ? between_offsets<std::int64_t>
-                          : format == "vu" ? viewed
-                                           : nullptr;
-        if (read == nullptr || array.null_count != 0 || size_ + array.length >= starts_.size())
-            return false;
-        for (std::int64_t at = 0; at < array.length; ++at, ++size_) {
-            const std::string_view each = read(array, array.offset + at);
-            starts_[size_ + 1] = starts_[size_] + each.size();
-            bytes_.resize(starts_[size_ + 1]);
-            std::copy(each.begin(), each.end(), bytes_.data() + starts_[size_]);
-        }
-        return true;
+        if (array.null_count != 0 || size_ + array.length > hashes_.size()) return false;
+        if (format == "u") return append<between_offsets<std::int32_t>>(array, context);
+        if (format == "U") return append<between_offsets<std::int64_t>>(array, context);
+        return format == "vu" && append<viewed>(array, context);
     }
 
-    // A hash's low bits choose a slot, which holds its high ones. Equal texts always meet.
-    [[nodiscard]] bool hashes_differ() const {
-        constexpr std::size_t kBatch = 64;
-        const std::size_t mask = std::bit_ceil(2 * size_) - 1;
-        Buffer<std::uint32_t> slots(mask + 1, 0);
-        std::array<std::uint64_t, kBatch> hashes{};
-        for (std::size_t first = 0; first < size_; first += kBatch) {
-            const std::size_t count = std::min(kBatch, size_ - first);
-            for (std::size_t at = 0; at < count; ++at) {
-                hashes[at] = std::hash<std::string_view>()(text(first + at));
-                __builtin_prefetch(&slots[hashes[at] & mask], 1);
+    template <auto kRead>
+    bool append(const ArrowArray& array, Context& context) {
+        const auto count = static_cast<std::size_t>(array.length);
+        const std::size_t first = pieces_.size();
+        pieces_.resize(first + ((count + Context::kGrain - 1) / Context::kGrain));
+        const auto copy = [&](std::size_t begin, std::size_t end) {
+            const auto text = [&](std::size_t at) {
+                return kRead(array, array.offset + static_cast<std::int64_t>(at));
+            };
+            std::size_t bytes = 0;
+            for (std::size_t at = begin; at < end; ++at) bytes += text(at).size();
+            if (bytes > std::numeric_limits<std::uint32_t>::max()) return 1;
+            Piece piece{Buffer<char>(bytes), Buffer<std::uint32_t>(end - begin)};
+            char* to = piece.bytes.data();
+            for (std::size_t at = begin; at < end; ++at) {
+                const std::string_view each = text(at);
+                piece.lengths[at - begin] = static_cast<std::uint32_t>(each.size());
+                hashes_[size_ + at] = copy_and_hash(each, to);
+                to += each.size();
             }
-            for (const std::uint64_t hash : std::span(hashes).first(count)) {
-                const auto mark = static_cast<std::uint32_t>(hash >> 32U) | 1U;
-                std::size_t slot = hash & mask;
-                for (; slots[slot] != 0; slot = (slot + 1) & mask) {
-                    if (slots[slot] == mark) return false;
-                }
-                slots[slot] = mark;
-            }
-        }
-        return true;
+            pieces_[first + (begin / Context::kGrain)] = std::move(piece);
+            return 0;
+        };
+        const bool fits =
+            count == 0 || without_gil([&] { return context.sum_ranges<int>(count, copy); }) == 0;
+        size_ += count;
+        return fits;
     }
 
-    Buffer<char> bytes_;
-    Buffer<std::size_t> starts_;
+    std::vector<Piece> pieces_;
+    Buffer<std::uint64_t> hashes_;  // until they are checked
     std::size_t size_ = 0;
 };
 
+// Whether each is a str or an int, of no subclass, and their hashes show them to be distinct.
+bool are_plain_ids(const py::tuple& ids, Context& context) {
+    Buffer<std::uint64_t> hashes(ids.size());
+    PyObject* const* items = PySequence_Fast_ITEMS(ids.ptr());
+    for (std::size_t at = 0; at < hashes.size(); ++at) {
+        if (!PyUnicode_CheckExact(items[at]) && !PyLong_CheckExact(items[at])) return false;
+        hashes[at] = static_cast<std::uint64_t>(py::hash(items[at]));
+        context.tick();
+    }
+    return without_gil([&] { return all_differ(hashes, context); });
+}
+
 }  // namespace
 
-void register_text(const py::module_& module) {
+void register_text(py::module_& module) {
+    module.def("are_plain_ids", &are_plain_ids, "ids"_a, "context"_a);
     py::class_<TextColumn>(module, "TextColumn")
-        .def_static("distinct", &TextColumn::distinct, "column"_a, "size"_a)
+        .def_static("distinct", &TextColumn::distinct, "column"_a, "size"_a, "context"_a)
         .def("__len__", &TextColumn::size)
         .def("__iter__", [](const TextColumn& column) { return py::iter(column.to_list()); })
         .def("to_list", &TextColumn::to_list);

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from cases import assert_optimal, enumerate_all
-from synmnl import InputError, Model, solve
+from synmnl import InputError, Model, _core, solve
+from synmnl._common import new_context
 from synmnl.datasets import _families as families
 
 NAMES = [f"{'é' * (k % 20)}{k}" for k in range(1500)]
@@ -23,6 +24,7 @@ COLUMNS = {
     "pandas": lambda ids: pd.Series(ids, dtype="string[pyarrow]"),
     "pandas, objects": lambda ids: pd.Series(ids, dtype=object),
     "numpy": np.array,
+    "list": list,
 }
 
 
@@ -55,6 +57,91 @@ def test_a_long_shuffled_forest_equals_the_ordered_one(graph, options):
     assert ours.expected_profit == pytest.approx(ordered.expected_profit, rel=1e-9)
 
 
+def pieces(rng, size, cuts):
+    """The rows of shuffled paths, with a fifth of the links running one way only."""
+    line = rng.permutation(size)
+    links = np.delete(np.stack([line[:-1], line[1:]], 1), rng.integers(size - 1, size=cuts), 0)
+    ways = rng.choice(3, len(links), p=[0.8, 0.1, 0.1])
+    return line, np.concatenate([links[ways != 1], links[ways != 2, ::-1]])
+
+
+def form_of(size, rows, threads=0):
+    source, target = np.ascontiguousarray(rows.T)
+    return _core.form_of(size, source, target, 1.0 + np.arange(len(rows)), new_context(threads))
+
+
+def rows_in(form):
+    """The rows of a form whose boosts are their numbers, counted from 1."""
+    order, parent, up, down = form
+    if parent is None:
+        child, above = order[1:], order[:-1]
+    else:
+        assert np.all(parent < np.arange(len(parent)))
+        child, above = order[parent >= 0], order[parent[parent >= 0]]
+        up, down = up[child], down[child]
+    boost = np.concatenate([up, down])
+    rows = np.stack([np.concatenate([child, above]), np.concatenate([above, child])], 1)
+    return rows[np.argsort(boost)][np.count_nonzero(boost == 0) :]
+
+
+@pytest.mark.parametrize("size", [300, 200_000])
+@pytest.mark.parametrize("cut_share", [0, 0.01, 0.7])
+@pytest.mark.parametrize("has_fork", [False, True])
+def test_a_form_holds_each_synergy_on_any_number_of_threads(size, cut_share, has_fork):
+    rng = np.random.default_rng(size)
+    line, rows = pieces(rng, size, int(cut_share * size))
+    if has_fork:
+        rows, size = np.concatenate([rows, [[size, line[9]], [line[9], size + 1]]]), size + 3
+        rows = np.concatenate([rows, [[size - 1, line[9]]]])
+    rows = rng.permutation(rows)
+    form = form_of(size, rows, 1)
+    assert (form[1] is not None) == has_fork
+    assert np.array_equal(np.sort(form[0]), np.arange(size))
+    assert np.array_equal(rows_in(form), rows)
+    for threads in 2, 5:
+        assert all(map(np.array_equal, form_of(size, rows, threads), form))
+
+
+@pytest.mark.parametrize("size", [300, 200_000])
+def test_long_paths_with_a_cycle_or_a_bad_row_have_no_form(size):
+    rng = np.random.default_rng(1)
+    line, rows = pieces(rng, size, 0)
+    assert form_of(size + 3, rows) is not None
+    a, b, c = range(size, size + 3)
+    for more in (
+        [[line[0], line[-1]]],
+        [[line[0], line[size // 2]]],
+        [[a, b], [b, c], [c, a]],
+        [rows[size // 2]],
+        [[a, b], [a, b]],
+        [[a, b], [b, a], [a, b]],
+        [[a, a]],
+        [[line[-1], line[-1]]],
+        [[a, c + 1]],
+        [[-1, a]],
+        [[a, 2**32 + b]],
+    ):
+        assert form_of(size + 3, rng.permutation(np.concatenate([rows, more]))) is None, more
+
+
+def test_any_few_rows_have_a_form_just_if_they_make_a_forest():
+    rng, forests = np.random.default_rng(2), 0
+    for _ in range(3000):
+        size = int(rng.integers(1, 9))
+        rows = rng.integers(size, size=(rng.integers(size + 2), 2))
+        pairs = list(map(tuple, rows.tolist()))
+        piece, is_forest = list(range(size)), len(set(pairs)) == len(pairs)
+        for a, b in {tuple(sorted(pair)) for pair in pairs}:
+            is_forest &= piece[a] != piece[b]
+            piece = [piece[a] if each == piece[b] else each for each in piece]
+        form = form_of(size, rows)
+        assert (form is not None) == is_forest, pairs
+        if is_forest and form[0] is not None:
+            assert np.array_equal(rows_in(form), rows)
+            forests += 1
+    assert forests > 100
+
+
 @pytest.mark.parametrize(
     ("source", "target", "fault"),
     [
@@ -85,3 +172,24 @@ def test_a_long_column_of_numbers_or_with_a_null_keeps_its_values():
     for ids in list(range(5, 1505)), [None, *NAMES[1:]]:
         for column in pl.Series(ids), pa.array(ids):
             assert list(Model(ones, ones, products=column).products) == ids
+
+
+@pytest.mark.parametrize("kind", ["polars, in chunks", "arrow", "list"])
+def test_a_repeat_is_found_among_ids_that_threads_share(kind):
+    names = ["", *(f"{k:0{k % 27}}" for k in range(140_000))]
+    ones = np.ones(len(names))
+    assert list(Model(ones, ones, products=COLUMNS[kind](names)).products) == names
+    for first in 0, 1, 5, 9, 70_000:
+        with pytest.raises(InputError, match=f"at positions {first} and 140000"):
+            Model(ones, ones, products=COLUMNS[kind]([*names[:-1], names[first]]))
+
+
+def test_a_long_list_is_judged_by_equality_and_not_by_hash_or_type():
+    ones, numbers = np.ones(1502), list(range(1500))
+    for more in [-1, -2], ["7", 2**61 + 6], [np.int64(-5), (1, 2)]:
+        products = Model(ones, ones, products=[*numbers, *more]).products
+        assert list(products) == [*numbers, *more]
+        assert not any(isinstance(each, np.generic) for each in products)
+    for again in 1, 1.0, True, np.int8(1):
+        with pytest.raises(InputError, match="at positions 1 and 1501"):
+            Model(ones, ones, products=[*numbers, -5, again])

@@ -50,16 +50,20 @@ struct Hanging {
 std::optional<Hanging> hang(std::size_t size, std::span<const std::int64_t> source,
                             std::span<const std::int64_t> target, Values boost, Context& context);
 
-// A forest whose products had to be renumbered. `parent` is in the new order. So are the boosts of
-// a path, and those of any other forest are in the old.
-struct Peeled : Hanging {
+// A forest whose products had to be renumbered. Paths have no `parent`, and their boosts are in the
+// new order. Any other forest has `parent` in the new order, and its boosts in the old.
+struct Reordered : Hanging {
     Buffer<Index> order;  // the original number of each product
 };
 
-// For products and synergies in any order. None for any other graph, and for one that is not valid.
-std::optional<Peeled> peel_forest(std::size_t size, std::span<const std::int64_t> source,
-                                  std::span<const std::int64_t> target, Values boost,
-                                  Context& context);
+// Paths, and then any forest, from products and synergies in any order. None for any other graph,
+// and for one that is not valid.
+std::optional<Reordered> line_up(std::size_t size, std::span<const std::int64_t> source,
+                                 std::span<const std::int64_t> target, Values boost,
+                                 Context& context);
+std::optional<Reordered> peel_forest(std::size_t size, std::span<const std::int64_t> source,
+                                     std::span<const std::int64_t> target, Values boost,
+                                     Context& context);
 
 // Whether the synergies are those from each product to the one before it, in order, and then those
 // to the next. Their boosts are then the two arrays of a Path, and need no copy.

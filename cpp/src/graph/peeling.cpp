@@ -41,7 +41,7 @@ bool count_synergies(std::span<const std::int64_t> source, std::span<const std::
     return true;
 }
 
-// Fills `order` from its end. A leaf's parent is tried next, so a path is peeled from end to end.
+// Fills `order` from its end. A leaf's parent is tried next, as it may have become a leaf.
 bool peel_leaves(Buffer<Tally>& tallies, std::span<Index> order, std::span<Index> above,
                  Context& context) {
     std::size_t left = order.size();
@@ -71,11 +71,11 @@ bool peel_leaves(Buffer<Tally>& tallies, std::span<Index> order, std::span<Index
 
 }  // namespace
 
-std::optional<Peeled> peel_forest(std::size_t size, std::span<const std::int64_t> source,
-                                  std::span<const std::int64_t> target, Values boost,
-                                  Context& context) {
+std::optional<Reordered> peel_forest(std::size_t size, std::span<const std::int64_t> source,
+                                     std::span<const std::int64_t> target, Values boost,
+                                     Context& context) {
     if (source.size() >= 2 * size) return std::nullopt;
-    Peeled forest;
+    Reordered forest;
     forest.order = Buffer<Index>(size);
     forest.parent = Buffer<Index>(size);
     Buffer<Index> above(size);  // each product's parent
@@ -90,25 +90,16 @@ std::optional<Peeled> peel_forest(std::size_t size, std::span<const std::int64_t
         for (std::size_t at = begin; at < end; ++at)
             place[forest.order[at]] = static_cast<Index>(at);
     });
-    const auto apart = [&](std::size_t begin, std::size_t end) {
-        std::size_t count = 0;
-        for (std::size_t at = begin; at < end; ++at) {
-            const Index parent = above[forest.order[at]];
-            forest.parent[at] = parent < 0 ? -1 : place[parent];
-            count += parent < 0 || std::cmp_equal(forest.parent[at] + 1, at) ? 0 : 1;
-        }
-        return count;
-    };
-    forest.is_path = context.sum_ranges<std::size_t>(size, apart) == 0;
+    context.for_ranges(size, [&](std::size_t begin, std::size_t end) {
+        for (std::size_t at = begin; at < end; ++at)
+            forest.parent[place[at]] = above[at] < 0 ? -1 : place[above[at]];
+    });
     forest.boosts = Buffer<double>(2 * size, 0);
     context.for_ranges(source.size(), [&](std::size_t begin, std::size_t end) {
         for (std::size_t row = begin; row < end; ++row) {
-            const Index from = place[source[row]];
-            const Index to = place[target[row]];
-            const std::size_t to_child = to > from ? 1 : 0;
+            const std::size_t to_child = above[source[row]] == target[row] ? 0 : 1;
             const std::array ends{source[row], target[row]};
-            const std::size_t child = forest.is_path ? std::max(from, to) : ends[to_child];
-            forest.boosts[(to_child * size) + child] = boost[row];
+            forest.boosts[(to_child * size) + ends[to_child]] = boost[row];
         }
     });
     return forest;

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
 
 from synmnl import _core
 from synmnl._common.arguments import MAX_COUNT
+from synmnl._common.budget import new_context
 from synmnl._common.errors import InputError
 from synmnl._common.types import Ints, Mask
 
@@ -44,8 +45,8 @@ class Ids:
             raise InputError(f"{cls.argument} must be a sequence with one id a {cls.noun}")
         elif isinstance(products, Sized) and len(products) > MAX_COUNT:
             ids = cls(range(len(products)))  # to be refused below, uncopied
-        elif (texts := _distinct_texts(products)) is not None:
-            ids = cls(texts)
+        elif (distinct := _distinct(products)) is not None:
+            ids = cls(distinct)
         else:
             ids = cls(tuple(listed(products, cls.argument)))
             ids._refuse_repeats()
@@ -138,12 +139,19 @@ def listed(ids: Any, argument: str) -> list[Any]:
     return items
 
 
-def _distinct_texts(ids: Any) -> IdColumn | None:
-    """A copy of a long Polars, Arrow or pandas column of text, if it is seen to have no repeat."""
-    is_arrow = hasattr(ids, "__arrow_c_stream__") or hasattr(ids, "__arrow_c_array__")
-    if not (is_arrow and isinstance(ids, Sized) and len(ids) >= _LONG):
+def _distinct(ids: Any) -> tuple[Hashable, ...] | IdColumn | None:
+    """A copy of many ids, if they are quickly seen to have no repeat.
+
+    That takes a list of text or integers, or a Polars, Arrow or pandas column of text.
+    """
+    if not (isinstance(ids, Sized) and len(ids) >= _LONG):
+        return None
+    if type(ids) in (list, tuple):
+        items = tuple(cast(Iterable[Hashable], ids))
+        return items if _core.are_plain_ids(items, new_context()) else None
+    if not (hasattr(ids, "__arrow_c_stream__") or hasattr(ids, "__arrow_c_array__")):
         return None
     # pandas would convert Python objects first, which is slow and needs pyarrow.
     if hasattr(ids, "iloc") and getattr(getattr(ids, "dtype", None), "storage", "") != "pyarrow":
         return None
-    return _core.TextColumn.distinct(ids, len(ids))
+    return _core.TextColumn.distinct(ids, len(ids), new_context())

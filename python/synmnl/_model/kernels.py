@@ -22,16 +22,14 @@ class Renumbered:
         return self._kernel.guess(no_purchase, context)
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
-        return self._kernel.sales(offered[self._order], context)
+        return self._kernel.sales(offered.take(self._order), context)
 
     def solve(
         self, delta: float, fixed: Fixed | None, context: _core.Context
     ) -> tuple[Mask, float, float]:
-        pins = None if fixed is None else fixed[self._order]
+        pins = None if fixed is None else fixed.take(self._order)
         chosen, revenue, weight = self._kernel.solve(delta, pins, context)
-        offered = np.empty_like(chosen)
-        offered[self._order] = chosen
-        return offered, revenue, weight
+        return _core.scattered(chosen, self._order), revenue, weight
 
 
 ForestKernel = _core.Path | _core.Forest | Renumbered
@@ -88,7 +86,7 @@ class Kernels:
         return boost[rooting.to_parent], boost[rooting.to_child]
 
     def _found(self, kind: str, rooting: Rooting, context: _core.Context) -> ForestKernel:
-        profit, weight = (reordered(each, rooting.order) for each in self._numbers)
+        profit, weight = _in_order(self._numbers, rooting.order, context)
         up, down = self.rooted_boosts(rooting)
         form = Form(None, rooting.parent, (up, down))
         if kind == "path":
@@ -101,14 +99,22 @@ def _forest_kernel(
     form: Form, profit: Floats, weight: Floats, context: _core.Context
 ) -> ForestKernel:
     order, parent, (up, down) = form
-    profit, weight = reordered(profit, order), reordered(weight, order)
+    profit, weight = _in_order((profit, weight), order, context)
     kernel: ForestKernel
     if parent is None:
         kernel = _core.Path(profit, weight, up, down, context)
     else:
-        up, down = reordered(up, order), reordered(down, order)
+        up, down = _in_order((up, down), order, context)
         kernel = _core.Forest(parent, profit, weight, up, down, context)
     return kernel if order is None else Renumbered(kernel, order)
+
+
+def _in_order(
+    columns: tuple[Floats, ...], order: Indices | None, context: _core.Context
+) -> tuple[Floats, ...]:
+    if order is None:
+        return columns
+    return tuple(_core.gathered(each, order, context) for each in columns)
 
 
 def reordered(values: NDArray[T], order: Indices | None) -> NDArray[T]:
