@@ -43,7 +43,8 @@ class Solution(Versioned):
     method
         What gave the last bound, such as "tree", or stages such as "bounds+bags".
     iterations
-        The number of Newton steps, or for a mixture the turns of its search.
+        The number of Newton steps, or for a mixture the turns of its search. Guessing the first
+        level does not count.
     """
 
     offered: Mask

@@ -23,6 +23,7 @@ def synthetic(
     graph
         The shape of the synergies: "path"; "tree"; "ktree", of treewidth `width`; "grid", a shelf
         of `width` rows; or "sparse", a random graph with about `degree` neighbours a product.
+        Repeated pairs are merged, so a dense one has fewer: about 44 for `degree=60` and `n=100`.
     regime
         "retail" has skewed profits and weights, and synergy as strong as the base weight.
         "contested" has close substitutes that take most of each other's weight, which is harder.
