@@ -1,7 +1,6 @@
 """A chain's review, against the synthetic chains that its logs came from."""
 
 import base64
-import io
 import json
 import pickle
 import re
@@ -157,8 +156,12 @@ def test_the_command_values_a_proposal_and_its_report_works_in_a_browser(tmp_pat
     result = json.loads(runner().invoke(main, flags.split(), catch_exceptions=False).stdout)
     assert (result["dropped"], result["method"]) == (["7"], "proposal")
     page = Path("r.html").read_text("utf-8")
-    stores = base64.b64decode(re.search('download="stores.csv" href="[^,]*,([^"]*)', page)[1])
-    assert len(pl.read_csv(io.BytesIO(stores))) == np.sum(CHAIN.today != (np.arange(8) < 7))
+    stores, planograms = (
+        pl.read_csv(base64.b64decode(re.search(f'"{name}.csv" href="[^,]*,([^"]*)', page)[1]))
+        for name in ("stores", "planograms")
+    )
+    assert len(stores) == np.sum(CHAIN.today != (np.arange(8) < 7))
+    assert sorted(planograms.rows()) == [(s, k, names[k]) for s in range(12) for k in range(7)]
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("the browser test needs chromium on the PATH")
     driver = """<script>addEventListener("load", () => {
@@ -192,3 +195,40 @@ def test_no_draw_loses_more_than_todays_profit():
     frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
     review = synmnl.review(synmnl.ChoiceLog.from_frame(frame), np.ones(9), market_share=0.2)
     assert review.gain_interval[0] == pytest.approx(-review.solution.current_profit)
+
+
+def test_stores_that_grow_cannot_hide_what_a_drop_costs():
+    review = reviewed(exclude=[5], max_products=7)
+    true = CHAIN.units(CHAIN.today & (np.arange(8) != 5)).sum(0) @ PROFIT
+    stores, alone = re.search(
+        r"(\d+) of the stores get more.* give (\S+)%", review.caution
+    ).groups()
+    assert int(stores) == np.sum(new_ranges(review).sum(axis=1) > CHAIN.today.sum(axis=1))
+    true = true / (CHAIN.units(CHAIN.today).sum(0) @ PROFIT) - 1
+    assert float(alone) / 100 == pytest.approx(true, rel=0.25)
+    assert review.to_frame().filter(product=5)["reason"].item() == "you excluded it"
+
+
+def test_a_cut_shows_todays_units_and_makes_room_for_nothing():
+    review = reviewed(max_products=6, max_changes=2)
+    product, units, reason = review.to_frame()["product", "units", "reason"].row(0)
+    assert units == pytest.approx(findings_of(review).units[0][review.fit.products.index(product)])
+    assert reason.startswith("costs less than cutting")
+
+
+def test_stores_that_get_a_smaller_range_are_counted():
+    fewer = np.sum(CHAIN.today.sum(axis=1) > CHAIN.today.sum(axis=1).min())
+    assert f"{fewer} of the stores get fewer" in reviewed(ranges=1, capacity="today").caution
+
+
+@pytest.mark.parametrize("flag", ["--proposal", "--current"])
+def test_a_column_that_marks_a_range_does_not_change_the_demand(flag, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    CHAIN.sales.write_csv("log.csv")
+    CHAIN.attributes.with_columns(profit=PROFIT, mine=pl.col("product") < 5).write_csv("p.csv")
+
+    def result(*more):
+        flags = "review", "log.csv", "--products", "p.csv", flag, "mine", "--json", *more
+        return json.loads(runner().invoke(main, flags, catch_exceptions=False).stdout)
+
+    assert result() == result(*(f"--attribute={each}" for each in ("brand", "kind", "price")))

@@ -54,11 +54,8 @@ class Inputs:
         warn(log_account(parsed, asked).brief(), Notice)
         self.log = log_of(parsed.records)
         self.market_share = _market_share(parsed, *share)
-        self._chain = (
-            chain
-            if any(chain[1:]) or chain.transfer is not None or is_chain(parsed.records)
-            else None
-        )
+        is_asked = chain.attributes or chain.like or chain.transfer is not None
+        self._chain = chain if is_asked or is_chain(parsed.records) else None
         self.demand: dict[str, Any] = {"transfer": chain.transfer}  # for `fit`
         self.price: Floats | None = None  # today's, if the products file has them
         self.unseen: Table | None = None  # the products that the log lacks
@@ -150,7 +147,8 @@ class Inputs:
         for name in chain.attributes:
             table.raw(name)  # refuses one that is not there
         names = [table.find(name) or name for name in chain.attributes] or table.cells.columns
-        columns = {name: table.attribute(name) for name in names if name != table.find("product")}
+        unused = {table.find(name) for name in ("product", *chain.decisions)}
+        columns = {name: table.attribute(name) for name in names if name not in unused}
 
         def attributes(new: Ints) -> Columns:
             products = [*map(str, known), *ids[new]]

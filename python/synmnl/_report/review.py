@@ -56,7 +56,10 @@ def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath
         pictures=_pictures(wording, model, lists),
         downloads={
             "changes": _address(review_columns(review)),
-            **({} if is_shop else {"stores": _address(store_columns(review))}),
+            **{
+                name: _address(store_columns(review, whole=name == "planograms"))
+                for name in ("stores", "planograms") * (not is_shop)
+            },
         },
         pairs=list(
             zip(

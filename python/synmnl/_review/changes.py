@@ -32,12 +32,21 @@ def changes(estimate: Estimate, search: Search) -> tuple[dict[str, Any], tuple[I
         worth[own.product], swap[own.product], reason[own.product] = own.worth, own.swap, own.reason
     product = np.flatnonzero(gaining + losing)
     product = product[np.lexsort((-worth[product], kind[product]))]
-    units, kept, transfers = _transfers(estimate, search, product)
+    kept, transfers = _transfers(estimate, search, product)
+    units = np.sum(sales.units(today) * ~new + sales.units(new) * ~today, axis=0)
     if isinstance(estimate, ChainEstimate):
-        rivals = labels(search.model, swap[product].clip(0))
+        rivals, asked = labels(search.model, swap[product].clip(0)), search.asked()
         for k, at in enumerate(product):
-            rival = rivals[k] if swap[at] >= 0 else ""
-            reason[at] = _reason(kind[at] < 2, worth[at], kept[k], rival, sales.profit[at])
+            if swap[at] < 0:
+                reason[at] = asked[at] or _reason(
+                    kind[at] < 2, worth[at], kept[k], sales.profit[at]
+                )
+            elif kind[at] < 2:
+                reason[at] = f"earns more here than {rivals[k]}"
+            elif gaining[swap[at]]:
+                reason[at] = f"makes room for {rivals[k]}"
+            else:
+                reason[at] = f"costs less than cutting {rivals[k]}"
     table = {
         "product": product,
         "change": np.array(KINDS)[kind[product]],
@@ -46,7 +55,7 @@ def changes(estimate: Estimate, search: Search) -> tuple[dict[str, Any], tuple[I
         "reason": reason[product].astype(np.str_),
         "stores_gaining": gaining[product],
         "stores_losing": losing[product],
-        "units": units,
+        "units": units[product],
         "transfer": kept,
     }
     return table, transfers
@@ -54,22 +63,20 @@ def changes(estimate: Estimate, search: Search) -> tuple[dict[str, Any], tuple[I
 
 def _transfers(
     estimate: Estimate, search: Search, product: Ints
-) -> tuple[Floats, Floats, tuple[Ints, Ints, Floats]]:
+) -> tuple[Floats, tuple[Ints, Ints, Floats]]:
     cells, parts = search.today != search.ranges, []
     most = max(_MOST_TRANSFERS // max(len(product), 1), 3)
     for some in np.array_split(product, len(product) * cells.shape[1] // _CELLS + 1):
-        units, share = estimate.sales.takers(search.ranges, cells, some)
+        share = estimate.sales.takers(search.ranges, cells, some)
         other = np.argsort(-np.abs(share), axis=1, kind="stable")[:, :most]
         largest = np.take_along_axis(share, other, 1)
         row, rank = np.nonzero(largest)
-        parts.append((units, share.sum(axis=1), some[row], other[row, rank], largest[row, rank]))
-    units, kept, source, other, share = map(np.concatenate, zip(*parts, strict=True))
-    return units, kept, (source, other, share)
+        parts.append((share.sum(axis=1), some[row], other[row, rank], largest[row, rank]))
+    kept, source, other, share = map(np.concatenate, zip(*parts, strict=True))
+    return kept, (source, other, share)
 
 
-def _reason(is_gained: bool, worth: float, kept: float, rival: str, profit: float) -> str:
-    if rival:
-        return f"earns more here than {rival}" if is_gained else f"makes room for {rival}"
+def _reason(is_gained: bool, worth: float, kept: float, profit: float) -> str:
     if is_gained:
         if kept < 0:
             return "lifts the sales of others"

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from synmnl._common import Floats, Ints, Mask, some
-from synmnl._explain import labels, unsupported
+from synmnl._explain import labels, percent, unsupported
 from synmnl._fit import chain_obstacle
 from synmnl._fit.chain import Belief, Panel
 from synmnl._io.logs import FEW_PERIODS, Records
-from synmnl._review.brief import anywhere
+from synmnl._review.brief import Layout, anywhere
 from synmnl._review.estimates import ChainEstimate, Estimate
 from synmnl._review.search import Search
 
@@ -48,11 +48,29 @@ def blind_spots(estimate: Estimate, search: Search, records: Records) -> Iterato
             f"the changes touch {asked:.0%} of sales, and nine stores in ten have never seen a "
             f"change of over {usual:.0%}"
         )
-    if Belief(*estimate.demand.belief).is_mostly_prior:
+    if is_transfer_assumed(estimate):
         ends = (estimate.at_transfer(each) for each in (0.0, 1.0))
         gains = [each.earned(new) - each.earned(today) for each in ends]
         if min(gains) <= 1e-6 * abs(estimate.sales.earned(today)) < max(gains):
             yield "the gain rests on where a product's sales go, of which the log says little"
+
+
+def is_transfer_assumed(estimate: Estimate) -> bool:
+    return isinstance(estimate, ChainEstimate) and Belief(*estimate.demand.belief).is_mostly_prior
+
+
+def about_sizes(estimate: Estimate, search: Search, layout: Layout) -> Iterator[str]:
+    """One range for all may fill the small stores, which hides what its drops cost."""
+    today, new, earned = search.today, search.ranges, estimate.sales.earned
+    growth = new.sum(axis=1) - today.sum(axis=1)
+    if layout.capacity is not None:
+        if layout.usage is None and layout.ranges is not None and (fewer := np.sum(growth < 0)):
+            yield f"{fewer:,} of the stores get fewer products than today"
+    elif len(today) > 1 and np.any(growth > 0) and 0 < earned(today) > earned(today & new):
+        yield (
+            f"{np.sum(growth > 0):,} of the stores get more products than today, and the drops "
+            f"alone would give {percent(earned(today & new) / earned(today) - 1)} in the model"
+        )
 
 
 def _largest(history: Mask, weight: Floats) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl._common import Floats, InputError, Ints, Mask, Versioned, figure
-from synmnl._explain import Changes, change_columns, changes_of
+from synmnl._explain import Changes, change_columns, changes_of, names
 from synmnl._fit import Fit
 from synmnl._model import compiled
 from synmnl._solve import Solution, origin
@@ -31,6 +31,7 @@ class Findings(NamedTuple):
     is_blind: bool  # whether the gain rests on what the log cannot compare
     is_free: bool  # whether no rule limits the shelf
     rules: tuple[str, ...]
+    is_transfer_assumed: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,17 +143,19 @@ def review_columns(review: Review) -> dict[str, Any]:
     return compiled(origin(review.solution).model).attributes.after(*_columns(review))
 
 
-def store_columns(review: Review) -> dict[str, Any]:
-    """A row for each product that a store gains or loses."""
-    found, inside = findings_of(review), compiled(origin(review.solution).model)
-    store, product = np.nonzero(found.today != found.new)
+def store_columns(review: Review, *, whole: bool = False) -> dict[str, Any]:
+    """A row for each product that a store gains or loses or, if `whole`, that it is to have."""
+    found, model = findings_of(review), origin(review.solution).model
+    store, product = np.nonzero(found.new if whole else found.today != found.new)
     columns = {
         "store": [found.stores[each] for each in store],
         **({} if review.plan is None else {"range": review.plan.assignment[store] + 1}),
-        "product": inside.ids.take(product),
-        "change": np.where(found.new[store, product], "add", "drop"),
+        "product": compiled(model).ids.take(product),
     }
-    return inside.attributes.after(columns, product)
+    if whole:
+        return columns | ({"name": known} if any(known := names(model, product)) else {})
+    columns["change"] = np.where(found.new[store, product], "add", "drop")
+    return compiled(model).attributes.after(columns, product)
 
 
 def _columns(review: Review) -> tuple[dict[str, Any], Ints]:

@@ -53,10 +53,10 @@ class Sales(NamedTuple):
         worth: Floats = sign * (changed / flipped - money / total) * self.customers[:, None]
         return worth
 
-    def takers(self, ranges: Mask, cells: Mask, products: Ints) -> tuple[Floats, Floats]:
-        """What these products sell in the stores of `cells`, and what each other does without them.
+    def takers(self, ranges: Mask, cells: Mask, products: Ints) -> Floats:
+        """A row for each of these products: the shares of its units that go to each other.
 
-        The second is a row for each of these products, in shares of its units.
+        They are its units in the stores of `cells`.
         """
         weight, flows = self.flows.weights(ranges), self.flows
         total, flipped = self._totals(ranges, weight)
@@ -70,7 +70,8 @@ class Sales(NamedTuple):
         likeness = sparse.csr_array(flows.likeness[products]).toarray()
         moved += likeness * ((after * flows.outflow[:, products]).T @ baseline)
         moved[np.arange(len(products)), products] = 0
-        return own, moved / np.maximum(own, 1e-300)[:, None]
+        shares: Floats = moved / np.maximum(own, 1e-300)[:, None]
+        return shares
 
     def _totals(self, ranges: Mask, weight: Floats) -> tuple[Floats, Floats]:
         """The denominator of the logit, and what it is with each product flipped."""

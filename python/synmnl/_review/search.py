@@ -71,6 +71,13 @@ class Search:
     def groups(self) -> int:
         return len(np.unique(self._group))
 
+    def asked(self) -> list[str]:
+        """For each product, how the user decided on it, or an empty text."""
+        if self._layout.proposal is not None:
+            return ["as you propose"] * len(self.model)
+        fixed = [self.model.mask(each) for each in (self.rules.include, self.rules.exclude)]
+        return np.select(fixed, ["you included it", "you excluded it"], "").tolist()  # type: ignore[no-any-return]
+
     def per_customer(self, ranges: Mask) -> float:
         return self._sales.earned(ranges) / float(self._sales.customers.sum())
 

@@ -74,11 +74,14 @@ def reviewed(
     if is_change:
         notes += [
             FREE_SHELF * bool(is_free and np.any(new.sum(axis=1) > today.sum(axis=1))),
+            *doubts.about_sizes(estimate, search, layout),
             *doubts.cautions(estimate, search, records),
             _misses(options) * (high < search.per_customer(new) - search.per_customer(today)),
             "the model forecast the last periods worse than a plain average" * is_beaten(errors),
             "time ran out on some draws, so the changes look surer than they are" * was_cut_short,
         ]
+    if rules.max_changes is not None and np.any(today != today[0]):
+        notes.append("under a limit on changes, no product is moved between stores")
     if gone.any():
         names = some(labels(listed, np.flatnonzero(gone)), 3)
         notes.append(f"these left every store months ago, and count as discontinued: {names}")
@@ -100,6 +103,7 @@ def reviewed(
         is_blind=bool(blind),
         is_free=is_free,
         rules=tuple(own.given.words()),
+        is_transfer_assumed=doubts.is_transfer_assumed(estimate),
     )
     interval, caution = (min(low, 0.0) if blind else low, high), "; ".join(filter(None, notes))
     extras = search.plan, errors, findings._asdict()

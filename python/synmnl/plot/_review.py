@@ -43,7 +43,7 @@ def range_map(names: Sequence[str], today: Mask, new: Mask, *, ax: "Axes") -> No
         ax.fill([], [], color=colour, label=label)
     shown: Any = products if len(products) <= _MOST_LABELS else []
     ax.set_yticks(range(len(shown)), [_label(names[each]) for each in shown], fontsize=8)
-    ax.set(xticks=[], xlabel=f"{len(stores):,} stores, from the smallest range to the largest")
+    ax.set(xticks=[], xlabel=f"{len(stores):,} stores, grouped by their new range")
     ax.set_ylabel("" if len(shown) else f"{len(products):,} products")
     _finish(ax, 4)
 

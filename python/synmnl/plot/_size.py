@@ -30,7 +30,7 @@ def size_curve(
     Parameters
     ----------
     sizes
-        The limits to solve for; by default about ten, up to where a higher limit gains nothing.
+        The limits to solve for; by default at most 21, up to where a higher limit gains nothing.
     time_limit
         Seconds for all the solves. Sizes that it leaves no time for are skipped, and so are those
         that the other rules do not allow.

@@ -74,6 +74,7 @@ def command(
     from synmnl._review import Shop, reviewed
 
     require_report(results)
+    chain = chain._replace(decisions=[each for each in (today.current, layout.proposal) if each])
     with _noting() as notes:
         inputs = log.read(chain, counts_customers=today.customers is not None)
         listed, measure = _listed(inputs)
@@ -81,7 +82,7 @@ def command(
         shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
         options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
         review = reviewed(shop, layout.read(listed, log.reading), options, rules, effort, True)
-    basis = _basis(inputs, measure, today.current is None)
+    basis = _basis(inputs, review, measure, today.current is None)
     wording = Wording(review, measure, basis, today.customers)
 
     def show() -> None:
@@ -131,7 +132,7 @@ def _seen(inputs: "Inputs", rules: Rules) -> Rules:
     return rules._replace(exclude=[each for each in rules.exclude if each not in unseen])
 
 
-def _basis(inputs: "Inputs", measure: str, is_today_logged: bool) -> str:
+def _basis(inputs: "Inputs", review: Review, measure: str, is_today_logged: bool) -> str:
     """What the gain rests on that the interval does not cover."""
     parts = []
     if is_today_logged:
@@ -143,6 +144,8 @@ def _basis(inputs: "Inputs", measure: str, is_today_logged: bool) -> str:
         parts.append(
             f"a market share of {percent(inputs.market_share)}, which the log cannot check"
         )
+    if findings_of(review).is_transfer_assumed:
+        parts.append("an assumed transfer, of which the log says little")
     if inputs.unseen is not None:
         parts.append(
             f"leaving out {counted(inputs.unseen.cells.height, 'product')} that the log lacks"
@@ -181,7 +184,7 @@ def _print(wording: Wording) -> None:
             "Worth": [row["worth"] for row in rows],
             "Survives": [row["survives"] for row in rows],
             "Most from" if is_gained else "Most to": [
-                row["others"][0][0] if row["others"] else "" for row in rows
+                "{} ({:.0%})".format(*row["others"][0]) if row["others"] else "" for row in rows
             ],
             "Why": [row["reason"] for row in rows],
         }
@@ -194,6 +197,7 @@ def _print(wording: Wording) -> None:
     if lists:
         note = (
             f"Units and worth are {wording.span[1]}. Worth is what the fitted model loses without "
-            "that one change. Survives is how often a draw of the demand makes the same change."
+            "that one change. Survives is how often that change is still made when the estimates "
+            "are varied, and is not the chance of a gain."
         )
         click.echo("\n" + textwrap.fill(note, 88))

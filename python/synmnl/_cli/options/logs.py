@@ -20,6 +20,7 @@ class ChainFlags(NamedTuple):
     transfer: float | None
     attributes: Sequence[str]  # columns of the products; none means any that suit
     like: dict[str, tuple[str, float]]
+    decisions: Sequence[str] = ()  # columns that mark a range, which shoppers do not see
 
 
 class Log(NamedTuple):
