@@ -12,7 +12,6 @@ from synmnl import _core
 
 _PACKAGES = (
     "numpy", "numba", "highspy", "dwave-samplers", "pytoulbar2", "pyscipopt", "polars", "scipy",
-    "goatd",
 )  # fmt: skip
 
 

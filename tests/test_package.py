@@ -2,9 +2,7 @@
 
 import subprocess
 import sys
-import tomllib
 from importlib import resources
-from pathlib import Path
 
 import pytest
 
@@ -30,9 +28,3 @@ def test_help_loads_nothing_but_numpy_and_click():
 @pytest.mark.parametrize("name", ["py.typed", "_core.pyi"])
 def test_type_checkers_find_what_they_need(name):
     assert resources.files("synmnl").joinpath(name).is_file()
-
-
-def test_goatd_is_not_required_as_it_has_no_wheel_for_musl():
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-    assert not [each for each in project["dependencies"] if each.startswith("goatd")]
-    assert project["optional-dependencies"]["goatd"][0].startswith("goatd")

@@ -2,7 +2,6 @@
 
 import csv
 import lzma
-import sys
 
 import networkx as nx
 import numpy as np
@@ -13,8 +12,6 @@ from cases import assert_optimal, enumerate_all, family, random_models
 from synmnl import InputError, Model, TreeDecomposition, decompose
 from synmnl._common.budget import new_context
 from synmnl._model import compiled
-from synmnl._model.decomposition import orders
-from synmnl._model.decomposition.flowcutter import flowcutter_order
 from synmnl.datasets import _families as families
 
 SQUARE = Model([1, 2, 3, 4], [1] * 4, ([0, 1, 2, 3], [1, 2, 3, 0], [1] * 4), products=list("abcd"))
@@ -74,36 +71,6 @@ def test_a_hub_over_a_long_ring():
 def test_a_graph_too_wide_to_finish_still_gets_a_valid_decomposition():
     model = family(families.sparse(1500, 12), "retail")
     assert_valid(decompose(model), model)
-
-
-def test_goatd_gives_the_same_order_each_time():
-    pytest.importorskip("goatd")
-    model = family(families.sparse(80, 5), "retail")
-    graph = compiled(model).layout.wiring(new_context()).graph
-    first, second = (flowcutter_order(graph, 8, new_context()).tolist() for _ in range(2))
-    assert first == second
-    assert sorted(first) == list(range(80))
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_plain_install_is_right_and_silent_without_goatd(monkeypatch, capfd):
-    orders_found = []
-
-    def noted(*arguments):
-        orders_found.append(flowcutter_order(*arguments))
-        return orders_found[-1]
-
-    monkeypatch.setitem(sys.modules, "goatd", None)
-    monkeypatch.setattr(orders, "flowcutter_order", noted)
-    model = family(families.sparse(16, 8), "contested")
-    bags = decompose(model)
-    assert set(orders_found) == {None}
-    assert_valid(bags, model)
-    best = enumerate_all(model).profit.max()
-    for options in {}, {"method": "bags"}, {"decomposition": bags}:
-        solution = synmnl.solve(model, **options)
-        assert (solution.status, solution.expected_profit) == ("optimal", pytest.approx(best))
-    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,12 @@ from collections.abc import Iterator
 
 from synmnl import _core
 from synmnl._common import Indices
-from synmnl._model.decomposition.flowcutter import flowcutter_order
 
 ANY_WIDTH = 2**30
 # What each search costs for a product or an edge, in states of the bag DP (about a nanosecond).
 LINEAR_COST, GREEDY_COST = 100, 1_000
 RESTARTS = 512
 _HOPELESS_WIDTH = 64
-_FLOWCUTTER_START = 20_000_000
-_MAX_FLOWCUTTER_BULK = 100_000
 
 
 def bulk(graph: _core.Graph) -> int:
@@ -90,11 +87,6 @@ class OrderSearch:
             spent += 2 * GREEDY_COST * size
             yield spent
             self._offer(*_core.greedy(graph, True, seed, 0, context)[:2])
-            if seed in (2, 32) and size <= _MAX_FLOWCUTTER_BULK:
-                spent += _FLOWCUTTER_START + GREEDY_COST * size * 4 * seed
-                yield spent
-                if (order := flowcutter_order(graph, 4 * seed, context)) is not None:
-                    self._offer(order)
 
     def _offer(self, order: Indices, tail: int = 0) -> None:
         best = self.best
