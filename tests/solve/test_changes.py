@@ -5,6 +5,7 @@ import pytest
 
 from cases import SHAPES, assert_optimal, enumerate_all, random_models, random_rules, row_of
 from synmnl import (
+    GroupLimit,
     InfeasibleError,
     InputError,
     Model,
@@ -101,6 +102,23 @@ def test_bad_arguments_are_named(call, message):
 def test_a_limit_on_changes_that_clashes_is_named():
     with pytest.raises(InfeasibleError, match="max_products=1; max_changes=2"):
         solve(demo(), current=demo().products, max_changes=2, max_products=1)
+
+
+@pytest.mark.parametrize("most", [150, 179, 180])
+def test_on_a_large_catalogue_too_few_changes_clash_and_enough_do_not(most):
+    rules = {"current": range(200), "max_changes": 20, "max_products": most}
+    model = Model(np.ones(4000), np.ones(4000))
+    if most == 180:
+        assert len(solve(model, **rules).dropped) == 20
+    else:
+        with pytest.raises(InfeasibleError, match=f"max_products={most}; max_changes=20$"):
+            solve(model, **rules)
+
+
+def test_a_rule_of_many_rows_does_not_hide_the_others_in_a_clash():
+    each = GroupLimit(np.arange(20), at_least=1)
+    with pytest.raises(InfeasibleError, match=r"; 16 more like that; max_changes=19$"):
+        solve(Model(np.ones(20), np.ones(20)), constraints=[each], current=[], max_changes=19)
 
 
 def test_todays_range_stays_at_a_profit_of_nothing_and_with_prices():

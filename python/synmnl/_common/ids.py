@@ -105,7 +105,9 @@ class Ids:
                 return self._index[product]
         except (KeyError, TypeError, ValueError):
             pass
-        raise InputError(f"{argument} names unknown {self.noun} {product!r}")
+        is_text = not isinstance(self.source, range) and str(product) in self._index
+        hint = f": the ids are text, such as {str(product)!r}" * is_text
+        raise InputError(f"{argument} names unknown {self.noun} {product!r}{hint}")
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:

@@ -83,6 +83,8 @@ def solve(
         If the rules cannot all hold.
     TooWideError
         If "bags", or the reference, would need tables that are too large.
+    SynmnlError
+        If `time_limit` passes before any assortment that obeys the rules is found.
     """
     rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
     effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from synmnl._model import Compiled
 from synmnl._model.rules import CompiledRules
 from synmnl._quadratic import Outcome, all_free
 
-_MAX_NAMED = 12
+_MAX_NAMED, _MAX_ALIKE = 16, 4
 # Seconds for finding which rules clash. After them the message may name more than it needs to.
 _PATIENCE = 5.0
 
@@ -36,7 +36,9 @@ def feasible_assortment(
         raise InfeasibleError(
             _clash(model, rules, patient.lasting(min(patient.context.seconds_left(), _PATIENCE)))
         )
-    raise SynmnlError("no assortment that obeys the rules was found within time_limit")
+    raise SynmnlError(
+        "no assortment that obeys the rules was found within time_limit, and there may be none"
+    )
 
 
 def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
@@ -67,19 +69,24 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
 
     firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
 
+    def part_of(rule: int) -> int:
+        return int(np.searchsorted(firsts, rule, "right")) - 1
+
     def name(rule: int) -> str:
         if rule >= count:
             product = pinned[rule - count]
             return (
                 f"{'include' if fixed[product] == IN else 'exclude'} {model.ids.values[product]!r}"
             )
-        part = int(np.searchsorted(firsts, rule, "right")) - 1
-        return rules.parts[part].name(rule - firsts[part])
+        return rules.parts[part_of(rule)].name(rule - firsts[part_of(rule)])
 
-    needed = _irreducible(list(range(count + len(pinned))), clashes)
-    names = [name(rule) for rule in needed[:_MAX_NAMED]]
-    if len(needed) > _MAX_NAMED:
-        names.append(f"and {len(needed) - _MAX_NAMED} more")
+    names: list[str] = []
+    # One rule with many rows must not crowd out the others.
+    for _, alike in groupby(_irreducible(list(range(count + len(pinned))), clashes), part_of):
+        names += map(name, (found := list(alike))[:_MAX_ALIKE])
+        names += [f"{len(found) - _MAX_ALIKE:,} more like that"] * (len(found) > _MAX_ALIKE)
+    if len(names) > _MAX_NAMED:
+        names[_MAX_NAMED:] = ["and more"]
     if len(names) == 1:
         return f"no assortment of the {model.size} products obeys {names[0]}"
     return "these rules cannot all hold: " + "; ".join(names)

@@ -41,6 +41,7 @@ def size_curve(
         None if sizes is None else [whole(k, "each of sizes", 0) for k in listed(sizes, "sizes")]
     )
     ax = axes(ax)
+    solves.start()
     rules = origin(solution).rules._replace(max_products=None)
     own_limit, own_size = origin(solution).rules.max_products, int(solution.offered.sum())
     free = solution

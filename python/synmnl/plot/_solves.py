@@ -22,7 +22,7 @@ _SHARES = np.array([0, 0.25, 0.5, 0.1, 0.75, 0.04, 0.17, 0.37, 0.62, 0.87])
 class Solves:
     """Solves that share one time limit, of which none may take over a third.
 
-    The clock starts with the first, and so not while Matplotlib loads.
+    The clock starts with the first or with `start`, and so not while Matplotlib loads.
     """
 
     def __init__(self, time_limit: float) -> None:
@@ -33,11 +33,14 @@ class Solves:
     def seconds_left(self) -> float:
         return min(self._seconds, self._deadline - time.monotonic())
 
+    def start(self) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + self._seconds)
+
     def best(self, model: Model, rules: Rules, start: Mask) -> Solution | None:
         """None if no assortment obeys the rules, or there is no time to find one."""
         if self.seconds_left <= 0:
             return None
-        self._deadline = min(self._deadline, time.monotonic() + self._seconds)
+        self.start()
         seconds = min(max(self.seconds_left, 0), self._seconds / 3)
         gap = GAP if len(model) > _SMALL else None
         try:

@@ -151,3 +151,13 @@ def test_empty_frames():
 def test_errors_say_where(products, synergies, options, message):
     with pytest.raises(InputError, match=message):
         Model.from_frames(products, synergies, **options)
+
+
+def test_an_empty_table_is_not_taken_in_silence():
+    with pytest.warns(UserWarning, match="products has no products"):
+        Model.from_frames(pl.DataFrame(PRODUCTS)[:0])
+
+
+def test_a_number_for_a_text_id_gets_a_hint():
+    with pytest.raises(InputError, match="unknown product 7: the ids are text, such as '7'"):
+        solve(Model([1], [1], products=["7"]), include=[7])

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from synmnl._common import Floats, Ids, InputError, Ints, positive
+from synmnl._common import Floats, Ids, InputError, Ints, positive, warn
 from synmnl._io.catalogue import amounts
 from synmnl._io.catalogue.matrix import from_matrix, matrix_headings
 from synmnl._io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, Sources, choose_sources
@@ -67,6 +67,8 @@ def assemble(
 ) -> Built:
     """Call `build` on the contents of two tables, and place its complaints in them."""
     known = ProductIndex(products)
+    if not len(known.ids):
+        warn(f"{products.name} has no products")
     profit = amounts.profits(products, sources)
     if no_purchase is None:
         no_purchase = amounts.no_purchase_of(products)

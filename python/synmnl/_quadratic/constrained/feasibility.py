@@ -55,7 +55,9 @@ def _outcomes(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Ou
         else:
             relaxation.refine(tight, 20 * 2**turn, context)
             rounded = native.repair(relaxation.share > 0.5, tuning.turn, context)
-            bound = relaxation.bound(tight)[0]
+            # Whatever obeys the rows is worth 0 with no terms, so a bound below 0 rules all out.
+            blank = tight._replace(problem=tight.problem._replace(linear=np.zeros(size)))
+            bound = -math.inf if relaxation.bound(blank)[0] < 0 else relaxation.bound(tight)[0]
             yield Outcome(rounded if question.rows.hold(rounded) else None, bound)
         if turn == 0 and tuning.small_size < size <= tuning.max_blocks_size:
             blocks = Blocks(tight, context, tuning)

@@ -28,7 +28,8 @@ class BatchSolution(Versioned):
     offered
         Boolean, of shape (scenarios, products).
     expected_profit, upper_bound, status
-        As in `Solution`. After Ctrl-C, a scenario with no assortment yet has a profit of NaN.
+        As in `Solution`. After Ctrl-C, an unfinished scenario may be empty, or have a profit
+        of NaN if the rules forbid that.
     """
 
     __module__ = "synmnl"  # for pickles to name
