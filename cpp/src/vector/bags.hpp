@@ -173,7 +173,11 @@ inline void wide_words(const BagCursor& cursor, std::size_t begin, std::size_t e
     constexpr std::size_t kRun = 32;
     const std::size_t words = std::size_t{1} << (at.step->bits - kWordBits);
     double low[kRun];
-    for (std::size_t word = 0; word < kRun && word < words; ++word) low[word] = terms(word);
+    low[0] = 0;
+    for (std::size_t known = 1; known < kRun && known < words; known *= 2) {
+        const double term = terms(known);
+        for (std::size_t word = 0; word < known; ++word) low[known + word] = low[word] + term;
+    }
     const int split =
         at.step->split == 0 ? at.step->bits - 1 - kWordBits : at.step->split - kWordBits;
     const std::size_t below = (std::size_t{1} << split) - 1;
