@@ -3,6 +3,8 @@
 // One walk along a path would wait for memory at every product. So the paths are cut into legs, at
 // their ends and at scattered stops, and many legs are walked at once: first to measure them, and
 // then, when they have been joined, to number their products.
+#include <numeric>
+
 #include "synmnl/forest.hpp"
 #include "synmnl/graph.hpp"
 
@@ -109,8 +111,10 @@ void walk(std::size_t legs, std::span<const Pair> records, const Start& start, c
         std::array<Walker, kWalkers> walkers{};
         std::size_t busy = 0;
         for (std::size_t round = 1; busy > 0 || next < end; ++round) {
-            for (; busy < kWalkers && next < end; ++next)
-                busy += start(static_cast<Id>(next), walkers[busy]) ? 1 : 0;
+            for (; busy < kWalkers && next < end; ++next) {
+                if (start(static_cast<Id>(next), walkers[busy]))
+                    __builtin_prefetch(&records[walkers[busy++].at]);
+            }
             for (std::size_t each = busy; each-- > 0;) {
                 if (step(walkers[each])) {
                     __builtin_prefetch(&records[walkers[each].at]);
@@ -128,9 +132,8 @@ struct Leg {
     Id stop;
     Id next;           // the product after the stop, or kNone
     Id place = kNone;  // of the stop, if the line runs along this leg
-    // Two threads may measure a leg at once, from both its ends. They store the same.
-    std::atomic<Id> back = kNone;  // the same leg, from its other end
-    std::atomic<Id> inner = 0;     // the products between the two stops
+    Id back = kNone;   // the same leg, from its other end
+    Id inner = 0;      // the products between the two stops
 };
 
 class Line {
@@ -145,8 +148,11 @@ public:
         if (join_legs(order, context) < order.size()) return false;
         const auto start = [&](Id leg, Walker& walker) {
             const Leg& own = legs_[leg];
+            if (own.place == kNone) return false;
+            records_[own.stop] = {own.place, legs_[leg ^ 1U].next};
+            order[own.place] = static_cast<Index>(own.stop);
             walker = {own.stop, own.next, own.place + 1, own.inner};
-            return own.place != kNone && walker.count > 0;
+            return own.inner > 0;
         };
         const auto step = [order, records = records_.data()](Walker& walker) {
             const auto [previous, at, place, left] = walker;
@@ -166,39 +172,38 @@ private:
         // Multiples of the golden ratio are spread evenly over any regular order of the products.
         const bool is_drawn = static_cast<Id>(product) * 0x9E3779B9U < kNone / kLegLength;
         const Pair& partners = records_[product];
-        return partners.first != kNone && (is_drawn || partners.second == kNone);
+        // With no branch, as many short paths would make each a toss-up.
+        return (static_cast<int>(partners.first != kNone) &
+                (static_cast<int>(is_drawn) | static_cast<int>(partners.second == kNone))) != 0;
     }
 
     void choose_stops(Context& context) {
-        std::vector<std::vector<Id>> stops((records_.size() / Context::kGrain) + 1);
+        // The first leg of each range of products.
+        std::vector<Id> firsts((records_.size() / Context::kGrain) + 2);
         context.for_ranges(records_.size(), [&](std::size_t begin, std::size_t end) {
-            std::vector<Id> own;
-            for (std::size_t at = begin; at < end; ++at) {
-                if (is_stop(at)) own.push_back(static_cast<Id>(at));
-            }
-            stops[begin / Context::kGrain] = std::move(own);
+            Id count = 0;
+            for (std::size_t at = begin; at < end; ++at) count += is_stop(at) ? 2 : 0;
+            firsts[(begin / Context::kGrain) + 1] = count;
         });
-        std::size_t count = 0;
-        for (const auto& some : stops) count += some.size();
-        legs_ = std::vector<Leg>(2 * count);
-        Id leg = 0;
-        for (const auto& some : stops) {
-            for (const Id stop : some) {
-                const Pair partners = std::exchange(records_[stop], {kStop, leg});
-                for (const Id next : {partners.first, partners.second}) {
-                    legs_[leg].stop = stop;
-                    legs_[leg++].next = next;
-                }
+        std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+        legs_ = Buffer<Leg>(firsts.back());
+        context.for_ranges(records_.size(), [&](std::size_t begin, std::size_t end) {
+            Id leg = firsts[begin / Context::kGrain];
+            for (auto at = static_cast<Id>(begin); at < end; ++at) {
+                if (!is_stop(at)) continue;
+                const Pair partners = std::exchange(records_[at], {kStop, leg});
+                legs_[leg++] = {at, partners.first};
+                legs_[leg++] = {at, partners.second};
             }
-            context.tick(some.size());
-        }
+        });
     }
 
+    // Two threads may measure a leg at once, from both its ends. They store the same.
     void measure_legs(Context& context) {
         const auto start = [&](Id leg, Walker& walker) {
             const Leg& own = legs_[leg];
             walker = {own.stop, own.next, leg, 0};
-            return own.next != kNone && own.back == kNone;
+            return own.next != kNone && __atomic_load_n(&own.back, __ATOMIC_RELAXED) == kNone;
         };
         const auto step = [this, records = records_.data()](Walker& walker) {
             const auto [previous, at, leg, count] = walker;
@@ -209,8 +214,8 @@ private:
             }
             const Id back = record.second + (legs_[record.second].next == previous ? 0 : 1);
             for (const Id way : {leg, back}) {
-                legs_[way].inner.store(count, std::memory_order_relaxed);
-                legs_[way].back.store(leg ^ back ^ way, std::memory_order_relaxed);
+                __atomic_store_n(&legs_[way].inner, count, __ATOMIC_RELAXED);
+                __atomic_store_n(&legs_[way].back, leg ^ back ^ way, __ATOMIC_RELAXED);
             }
             return false;
         };
@@ -222,12 +227,12 @@ private:
     Id join_legs(std::span<Index> order, Context& context) {
         Id place = 0;
         for (Id first = 0; first < legs_.size(); first += 2) {
-            if (legs_[first + 1].next != kNone || records_[legs_[first].stop].first != kStop)
-                continue;
+            if (const std::size_t ahead = first + (2 * kAhead); ahead < legs_.size())
+                __builtin_prefetch(
+                    &legs_[std::min<std::size_t>(legs_[ahead].back, legs_.size() - 1)]);
+            if (legs_[first + 1].next != kNone || legs_[first + 1].place != kNone) continue;
             for (Id leg = first;; leg = legs_[leg].back ^ 1U) {
                 Leg& own = legs_[leg];
-                records_[own.stop] = {place, legs_[leg ^ 1U].next};
-                order[place] = static_cast<Index>(own.stop);
                 own.place = place;
                 place += own.inner + 1;
                 context.tick();
@@ -241,7 +246,7 @@ private:
     }
 
     Buffer<Pair> records_;
-    std::vector<Leg> legs_;
+    Buffer<Leg> legs_;
 };
 
 // As `Hanging` has them, with the product before each as its parent.
