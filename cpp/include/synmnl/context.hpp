@@ -8,7 +8,10 @@
 #include <limits>
 #include <stdexcept>
 #include <string_view>
+#include <type_traits>
 #include <vector>
+
+#include "synmnl/types.hpp"
 
 namespace synmnl {
 
@@ -84,9 +87,13 @@ public:
         for_ranges(count, [&](std::size_t begin, std::size_t end) {
             parts[begin / kGrain] = body(begin, end);
         });
-        Sum sum{};
-        for (const Sum& part : parts) sum += part;
-        return sum;
+        if constexpr (std::is_same_v<Sum, Sales>) {
+            return add_up(0, parts.size(), [&](std::size_t at) { return parts[at]; });
+        } else {
+            Sum sum{};
+            for (const Sum& part : parts) sum += part;
+            return sum;
+        }
     }
 
     static constexpr std::size_t kGrain = 8192;

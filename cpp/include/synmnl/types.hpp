@@ -34,6 +34,23 @@ struct Sales {
     }
 };
 
+// The sum of term(i) over a range, good to 1.4e-15 of the terms however many there are. In a plain
+// sum the errors of equal terms add up, so short runs are joined by Kahan's compensation.
+template <class Term>
+Sales add_up(std::size_t begin, std::size_t end, const Term& term) {
+    constexpr std::size_t kRun = 8;
+    Sales sum;
+    Sales owed;
+    for (std::size_t i = begin; i < end;) {
+        for (const std::size_t stop = end - i < kRun ? end : i + kRun; i < stop; ++i)
+            owed += term(i);
+        const Sales before = sum;
+        sum += owed;
+        owed += {before.revenue - sum.revenue, before.weight - sum.weight};
+    }
+    return sum;
+}
+
 // About the best expected profit, or 0, with whatever was proven on the way to it.
 struct Guess {
     struct Bound {

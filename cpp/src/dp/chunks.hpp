@@ -42,9 +42,8 @@ Sales solve_chunks(ConstMask offered, Context& context, const Solve& solve) {
         solve((next - 1) * kPathChunk, false, chunks[next - 1]);
         context.poll();
     }
-    Sales sum;
-    for (const PathChunk& chunk : chunks) sum += {chunk.revenue, chunk.weight};
-    return sum;
+    return add_up(0, chunks.size(),
+                  [&](std::size_t at) { return Sales{chunks[at].revenue, chunks[at].weight}; });
 }
 
 }  // namespace synmnl

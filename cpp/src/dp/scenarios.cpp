@@ -29,20 +29,17 @@ struct Scenario {
     }
 
     [[nodiscard]] Sales sales(ConstMask offered) const {
-        Sales own;
-        for (std::size_t i = 0; i < offered.size(); ++i) {
+        Sales own = add_up(0, offered.size(), [&](std::size_t i) {
             const double sold = indicator(offered[i]) * weight[i];
-            own += {profit[i] * sold, sold};
-        }
-        Sales lent;
-        for (std::size_t e = 0; e < edges.size(); ++e) {
-            const auto [low, high] = edges[e];
-            const double both = indicator(offered[low] & offered[high]);
-            const auto [to_low, to_high] = boosts[e];
-            lent += {both * ((profit[low] * to_low) + (profit[high] * to_high)),
-                     both * (to_low + to_high)};
-        }
-        return own += lent;
+            return Sales{profit[i] * sold, sold};
+        });
+        return own += add_up(0, edges.size(), [&](std::size_t e) {
+                   const auto [low, high] = edges[e];
+                   const double both = indicator(offered[low] & offered[high]);
+                   const auto [to_low, to_high] = boosts[e];
+                   return Sales{both * ((profit[low] * to_low) + (profit[high] * to_high)),
+                                both * (to_low + to_high)};
+               });
     }
 };
 

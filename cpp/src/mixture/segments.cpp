@@ -98,7 +98,13 @@ std::vector<Index> Segments::items_of(ConstMask offered) const {
 
 Cell Segments::sums(std::size_t at, Indices chosen) const {
     Cell sum = bases_[at].sum;
-    for (const Index item : chosen) add(sum, block(at)[item]);
+    Cell lost{};
+    for (std::size_t k = 0; k < chosen.size();) {  // as in `add_up`
+        Cell run{};
+        for (const std::size_t stop = std::min(k + 8, chosen.size()); k < stop; ++k)
+            add(run, block(at)[chosen[k]]);
+        add(sum, lost, run);
+    }
     for (std::size_t lane = 0; lane < kCellLanes; ++lane)
         sum.weight[lane] = std::max(sum.weight[lane], bases_[at].no_purchase[lane]);
     return sum;
@@ -116,8 +122,9 @@ double Segments::value(ConstMask offered, std::span<double> profits, Context& co
     });
     std::copy_n(parts.begin(), profits.size(), profits.begin());
     double value = 0;
+    double lost = 0;
     for (std::size_t at = 0; at < count_; ++at)
-        value += bases_[at / kCellLanes].share[at % kCellLanes] * parts[at];
+        add(value, lost, bases_[at / kCellLanes].share[at % kCellLanes] * parts[at]);
     return value;
 }
 

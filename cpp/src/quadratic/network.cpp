@@ -65,20 +65,16 @@ Sales Network::sales(ConstMask offered, Context& context) const {
         return static_cast<unsigned>(offered[product] != 0);
     };
     auto sum = context.sum_ranges<Sales>(offered.size(), [&](std::size_t begin, std::size_t end) {
-        Sales part;
-        for (std::size_t i = begin; i < end; ++i) {
+        return add_up(begin, end, [&](std::size_t i) {
             const double own = indicator(in(i)) * weight_[i];
-            part += {profit_[i] * own, own};
-        }
-        return part;
+            return Sales{profit_[i] * own, own};
+        });
     });
     sum += context.sum_ranges<Sales>(edges.size(), [&](std::size_t begin, std::size_t end) {
-        Sales part;
-        for (std::size_t e = begin; e < end; ++e) {
+        return add_up(begin, end, [&](std::size_t e) {
             const double both = indicator(in(edges[e].low) & in(edges[e].high));
-            part += {both * together_[e].revenue, both * together_[e].weight};
-        }
-        return part;
+            return Sales{both * together_[e].revenue, both * together_[e].weight};
+        });
     });
     return sum;
 }

@@ -30,6 +30,18 @@ inline Vec pinned(Vec gains, const std::int8_t* fixed) {
     return gains;
 }
 
+// A sum in each lane, as `add_up` makes it: terms go into `owed`, which is settled every few.
+struct LaneSum {
+    Vec sum{};
+    Vec owed{};
+
+    void settle() {
+        const Vec before = sum;
+        sum += owed;
+        owed += before - sum;
+    }
+};
+
 // Eight running sums on every instruction set, so that all round alike.
 class Sums {
 public:
@@ -47,24 +59,31 @@ public:
             const Vec own = keep(load(eight.weight + at), in >> at) +
                             keep(load(eight.received + at), both >> at);
             const Vec lent = keep(load(eight.lent + at), both >> at);
-            revenue_[at / kLanes] +=
+            revenue_[at / kLanes].owed +=
                 (load(eight.profit + at) * own) + (load(eight.partner_profit + at) * lent);
-            weight_[at / kLanes] += own + lent;
+            weight_[at / kLanes].owed += own + lent;
         }
     }
 
-    [[nodiscard]] Sales total() const {
+    // Call after at most 64 products.
+    void settle() {
+        for (LaneSum& each : revenue_) each.settle();
+        for (LaneSum& each : weight_) each.settle();
+    }
+
+    [[nodiscard]] Sales total() {
+        settle();
         Sales sales{0, 0};
         for (std::size_t lane = 0; lane < 8; ++lane) {
-            sales.revenue += revenue_[lane / kLanes][lane % kLanes];
-            sales.weight += weight_[lane / kLanes][lane % kLanes];
+            sales.revenue += revenue_[lane / kLanes].sum[lane % kLanes];
+            sales.weight += weight_[lane / kLanes].sum[lane % kLanes];
         }
         return sales;
     }
 
 private:
-    Vec revenue_[8 / kLanes] = {};
-    Vec weight_[8 / kLanes] = {};
+    LaneSum revenue_[8 / kLanes];
+    LaneSum weight_[8 / kLanes];
 };
 
 }  // namespace synmnl::SYNMNL_ISA

@@ -164,6 +164,7 @@ inline Sales finish_states(const ForestView& view, std::size_t begin, std::size_
         sums.add({forest.profit + i, forest.weight + i, forest.to_child + i,
                   forest.parent_profit + i, forest.to_parent + i},
                  in, both);
+        if (i % 64 == 56) sums.settle();
     }
     Sales sales = sums.total();
     for (; i < end; ++i) {

@@ -140,8 +140,8 @@ inline void climb_lanes(const LanesView view, const Columns at, const double* de
 
 template <bool kIsPath>
 inline void descend_lanes(const LanesView view, const Columns at, Sales* sales) {
-    Pack revenue{};
-    Pack weight{};
+    LaneSum revenue[kPacks];
+    LaneSum weight[kPacks];
     unsigned in = 0;
     for (std::size_t i = 0; i < view.size; ++i) {
         const std::size_t above = view.parent[i];
@@ -153,13 +153,16 @@ inline void descend_lanes(const LanesView view, const Columns at, Sales* sales) 
             const Vec own = keep(at.weight[i][p], in >> (p * kLanes)) +
                             keep(splat(view.to_child[i]), both >> (p * kLanes));
             const Vec lent = keep(splat(view.to_parent[i]), both >> (p * kLanes));
-            revenue[p] += (at.profit[i][p] * own) + (at.profit[above][p] * lent);
-            weight[p] += own + lent;
+            revenue[p].owed += (at.profit[i][p] * own) + (at.profit[above][p] * lent);
+            weight[p].owed += own + lent;
         }
+        if (i % 8 != 7 && i + 1 < view.size) continue;
+        for (LaneSum& each : revenue) each.settle();
+        for (LaneSum& each : weight) each.settle();
     }
     for (std::size_t lane = 0; lane < kScenarios; ++lane) {
-        sales[lane].revenue = revenue[lane / kLanes][lane % kLanes];
-        sales[lane].weight = weight[lane / kLanes][lane % kLanes];
+        sales[lane].revenue = revenue[lane / kLanes].sum[lane % kLanes];
+        sales[lane].weight = weight[lane / kLanes].sum[lane % kLanes];
     }
 }
 

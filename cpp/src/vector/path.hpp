@@ -193,8 +193,10 @@ inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* of
             sums.add({profit + at, weight + at, to_previous + at, profit + at + 1, to_next + at},
                      in >> bit, both >> bit);
         }
+        sums.settle();
     }
-    Sales sales = sums.total();
+    const Sales sales = sums.total();
+    LaneSum rest;  // revenue and weight in its first two lanes
     const auto bit = [&](std::size_t at) {
         return static_cast<double>((offered[at / 64] >> (at % 64)) & 1);
     };
@@ -203,13 +205,13 @@ inline Sales chunk_sales(const PathView& path, std::size_t begin, const Word* of
         if (i < links) {
             const double both = bit(i) * bit(i + 1);
             own += both * to_previous[i];
-            sales.revenue += profit[i + 1] * (both * to_next[i]);
-            sales.weight += both * to_next[i];
+            rest.owed += Vec{profit[i + 1] * (both * to_next[i]), both * to_next[i]};
         }
-        sales.revenue += profit[i] * own;
-        sales.weight += own;
+        rest.owed += Vec{profit[i] * own, own};
+        if (i % 4 == 3) rest.settle();
     }
-    return sales;
+    rest.settle();
+    return {sales.revenue + rest.sum[0], sales.weight + rest.sum[1]};
 }
 
 inline Sales path_sales(const PathView& path, const std::uint8_t* offered, std::size_t begin) {

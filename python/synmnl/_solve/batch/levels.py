@@ -6,7 +6,7 @@ import numpy as np
 
 from synmnl._common import Floats, Mask
 from synmnl._solve.certificate import ROUNDING, TOLERANCE, within
-from synmnl._solve.single.methods import MARGIN, Step
+from synmnl._solve.single.methods import Step, margin_for
 
 
 class BatchLevels:
@@ -33,7 +33,7 @@ class BatchLevels:
         return None if done.all() else np.where(done, math.nan, level)
 
     def _just_above(self) -> Floats:
-        return self._highest + MARGIN * np.abs(self._highest)
+        return self._highest + margin_for(self.offered.shape[1]) * np.abs(self._highest)
 
     def _is_proven(self) -> Mask:
         is_proven: Mask = within(TOLERANCE / 2, self._highest, self.upper_bound)

@@ -4,7 +4,7 @@ from synmnl._common import OUT
 from synmnl._model import Compiled, most_turnover
 from synmnl._model.rules import CompiledRules
 from synmnl._solve.certificate import ROUNDING, TOLERANCE, Certificate, within
-from synmnl._solve.single.methods import MARGIN, Step
+from synmnl._solve.single.methods import MARGIN, Step, margin_for
 
 
 class Levels:
@@ -20,7 +20,8 @@ class Levels:
         self._slopes: dict[float, float] = {}  # each level's slope bound
 
     def first_level(self, guess: float | None) -> float:
-        highest, gap, share = self.certificate.highest, self.certificate.gap, self.margin
+        highest, gap = self.certificate.highest, self.certificate.gap
+        share = max(self.margin, margin_for(self.model.size))
         if gap:
             # Below 0, a wider gap would make the level fall as the incumbent rises.
             share = max(0.99 * (gap if highest > 0 else min(gap, 1.0)), share)

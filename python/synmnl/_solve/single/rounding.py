@@ -10,8 +10,8 @@ from synmnl._model import MAX_CANCELLATION, Compiled
 from synmnl._model.rules import CompiledRules
 from synmnl._solve.certificate import Certificate
 
-# A sum of a few doubles is good to this share of its terms.
-_DIGIT = 1e-15
+# The kernels' compensated sums are good to half this share of their terms.
+_DIGIT = 5e-15
 
 
 def may_cancel(

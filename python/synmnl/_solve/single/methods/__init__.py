@@ -3,10 +3,18 @@
 from synmnl._solve.single.methods.choose import METHODS, check, choose
 from synmnl._solve.single.methods.dp import ForestDp, thin_plan
 from synmnl._solve.single.methods.reference import ModelLists
-from synmnl._solve.single.methods.step import MARGIN, Method, Number, Setting, Step, step_of
+from synmnl._solve.single.methods.step import (
+    MARGIN,
+    Method,
+    Number,
+    Setting,
+    Step,
+    margin_for,
+    step_of,
+)
 from synmnl._solve.single.methods.terms import LevelTerms
 
 __all__ = [
     "MARGIN", "METHODS", "ForestDp", "LevelTerms", "Method", "ModelLists", "Number", "Setting",
-    "Step", "check", "choose", "step_of", "thin_plan",
+    "Step", "check", "choose", "margin_for", "step_of", "thin_plan",
 ]  # fmt: skip

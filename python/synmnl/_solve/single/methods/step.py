@@ -20,6 +20,11 @@ MARGIN = 1e-12
 COARSE_MARGIN = 2e-10
 
 
+def margin_for(size: int) -> float:
+    """A DP decides by plain sums of up to so many terms, whose errors may all lean one way."""
+    return MARGIN if size < 2500 else min(4e-16 * size, COARSE_MARGIN)
+
+
 class Step(NamedTuple, Generic[Number]):
     """An assortment that obeys the rules, at a level δ."""
 
