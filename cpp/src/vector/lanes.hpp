@@ -156,7 +156,7 @@ inline void descend_lanes(const LanesView view, const Columns at, Sales* sales) 
             revenue[p].owed += (at.profit[i][p] * own) + (at.profit[above][p] * lent);
             weight[p].owed += own + lent;
         }
-        if (i % 8 != 7 && i + 1 < view.size) continue;
+        if (i % 16 != 15 && i + 1 < view.size) continue;
         for (LaneSum& each : revenue) each.settle();
         for (LaneSum& each : weight) each.settle();
     }
