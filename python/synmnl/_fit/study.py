@@ -8,7 +8,7 @@ import numpy as np
 from synmnl._common import Floats, InputError
 from synmnl._fit import cautions, validation
 from synmnl._fit.candidates import Candidates, listed_pairs
-from synmnl._fit.chain import FAR_FROM_ZERO
+from synmnl._fit.chain import factors_of
 from synmnl._fit.likelihood import NO_PAIRS, Coefficients, Likelihood
 from synmnl._fit.mnl import MnlFit
 from synmnl._fit.options import Options
@@ -95,10 +95,7 @@ class Study:
         if price is not None:
             usual[:, 0] = price
         utility = np.sum(estimate.effects * (usual - effects.centre) / effects.scale, axis=1)
-        if np.abs(utility).max() > 200:
-            raise InputError(FAR_FROM_ZERO)
-        factors: Floats = np.exp(utility)
-        return factors
+        return factors_of(utility)
 
     @cached_property
     def _prices(self) -> tuple[Floats, Floats, Floats] | tuple[None, None, None]:

@@ -6,11 +6,11 @@ from synmnl._fit.chain.forecast import recent_demand, with_new_products
 from synmnl._fit.chain.lifts import LiftSearch
 from synmnl._fit.chain.panel import MAX_CELLS, Panel
 from synmnl._fit.chain.regression import Regression
-from synmnl._fit.chain.regressors import FAR_FROM_ZERO, Regressors
+from synmnl._fit.chain.regressors import Regressors, factors_of
 from synmnl._fit.chain.transfer import PRIOR_MEAN, Belief, lifts_at
 
 __all__ = [
-    "FAR_FROM_ZERO", "MAX_CELLS", "PRIOR_MEAN", "Belief", "Catalogue", "Demand", "Flows",
-    "LiftSearch", "Panel", "Regression", "Regressors", "catalogue_from", "lifts_at",
-    "recent_demand", "with_new_products",
+    "MAX_CELLS", "PRIOR_MEAN", "Belief", "Catalogue", "Demand", "Flows", "LiftSearch", "Panel",
+    "Regression", "Regressors", "catalogue_from", "factors_of", "lifts_at", "recent_demand",
+    "with_new_products",
 ]  # fmt: skip

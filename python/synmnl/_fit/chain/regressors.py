@@ -9,11 +9,6 @@ from synmnl._fit.chain.panel import Cells, Panel
 from synmnl._fit.chain.regression import Regression
 from synmnl._io.logs import Records, usual_values
 
-FAR_FROM_ZERO = (
-    "the weights cannot be given with every feature at 0, as 0 is so far from the log's values: "
-    "subtract each feature's usual value from it"
-)
-
 
 class Regressors:
     """`tables` are centred for each product, and have a variance of 1 unless they never moved."""
@@ -45,10 +40,7 @@ class Regressors:
     def to_usual(self, fit: Regression) -> Floats:
         """The factors that take the weights to the usual prices, with every feature at 0."""
         utility = np.sum(_by_product(fit, 0) * self._usual, axis=0)
-        if np.abs(utility).max() > 200:
-            raise InputError(FAR_FROM_ZERO)
-        factors: Floats = np.exp(utility)
-        return factors
+        return factors_of(utility)
 
     def prices_with(self, new: Floats) -> tuple[Floats | None, Floats | None, Floats | None]:
         """Usual, lowest and highest. A new product without a price has the median."""
@@ -77,3 +69,13 @@ def _by_product(fit: Regression, new: int) -> Floats:
     effects = np.repeat(fit.effects[:, None], fit.panel.products + new, axis=1)
     effects[:1, : len(fit.own_price)] += fit.own_price
     return effects
+
+
+def factors_of(utility: Floats) -> Floats:
+    if np.abs(utility).max() > 200:
+        raise InputError(
+            "the weights cannot be given with every feature at 0, as 0 is so far from the log's values: "
+            "subtract each feature's usual value from it"
+        )
+    factors: Floats = np.exp(utility)
+    return factors
