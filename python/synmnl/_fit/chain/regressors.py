@@ -74,8 +74,8 @@ def _by_product(fit: Regression, new: int) -> Floats:
 def factors_of(utility: Floats) -> Floats:
     if np.abs(utility).max() > 200:
         raise InputError(
-            "the weights cannot be given with every feature at 0, as 0 is so far from the log's values: "
-            "subtract each feature's usual value from it"
+            "the weights cannot be given with every feature at 0, as 0 is so far from the log's "
+            "values: subtract each feature's usual value from it"
         )
     factors: Floats = np.exp(utility)
     return factors
