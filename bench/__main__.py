@@ -31,7 +31,8 @@ def main() -> int:
     failed = []
     if not arguments.render:
         with tempfile.TemporaryDirectory() as scratch:
-            failed = [name for name in sections if not measure(name, scratch)]
+            setting = machine.describe()  # once, so that a run has one date
+            failed = [name for name in sections if not measure(name, setting, scratch)]
     stored = results.load()
     page.write(stored, ROOT / "docs")
     for name in (name for name in sections if name in stored):
@@ -42,7 +43,7 @@ def main() -> int:
     return 1 if failed else 0
 
 
-def measure(section: str, scratch: str) -> bool:
+def measure(section: str, setting: dict[str, str], scratch: str) -> bool:
     """Store the section's figures if all its answers are right."""
     start = time.monotonic()
     file = Path(scratch) / f"{section}.json"
@@ -50,7 +51,7 @@ def measure(section: str, scratch: str) -> bool:
         return False
     rows = json.loads(file.read_text())
     if rows:
-        results.store(section, machine.describe(), rows)
+        results.store(section, setting, rows)
     print(f"{section}: {len(rows)} rows in {time.monotonic() - start:.0f} s", flush=True)
     return True
 

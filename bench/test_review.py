@@ -247,7 +247,8 @@ def report(rows):
         "transfers run from {:.0%} to {:.0%}, and a third of the chains follow a nested logit, "
         "which the fit does not assume. Each is cut by 40%, and given one other task. The last two "
         "rows are shops in which many products lift each other, often too weakly to prove. Money "
-        "is a share of today's profit, and the gains and widths are medians.".format(
+        "is a share of today's profit, and the gains and widths are medians. The review's "
+        "assumptions were chosen on the same kinds of log, with other seeds.".format(
             *cut["transfers"]
         ),
         table(
