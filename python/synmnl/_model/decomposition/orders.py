@@ -79,24 +79,28 @@ class OrderSearch:
         yield LINEAR_COST * size
         self._offer(_core.sweep(graph, context)[0])
         yield GREEDY_COST * size
-        self._offer(*_core.greedy(graph, False, 0, 0, context)[:2])
+        came_near = self._offer(*_core.greedy(graph, False, 0, 0, context)[:2])
         if self.best is None:
             return  # so far out of reach that no better order would bring it in
         spent = 0
         for seed in range(RESTARTS):
             spent += 2 * GREEDY_COST * size
             yield spent
-            self._offer(*_core.greedy(graph, True, seed, 0, context)[:2])
+            came_near |= self._offer(*_core.greedy(graph, True, seed, 0, context)[:2])
+            if not came_near:
+                return  # greedy orders do not suit this graph, as on a grid
 
-    def _offer(self, order: Indices, tail: int = 0) -> None:
+    def _offer(self, order: Indices, tail: int = 0) -> bool:
+        """Keep the order if it is the best. Returns False if it is much wider."""
         best = self.best
         # An order that is much wider cannot be cheaper, so it is given up early.
         max_width = self._max_width if best is None else best.width + 2
         if self._lower_bound > max_width or (tail and max_width != ANY_WIDTH):
-            return
+            return False
         found = _core.eliminate(self._graph, order, tail, max_width, self._context)
         if found is not None and (best is None or self._rank(found) < self._rank(best)):
             self.best = found
+        return found is not None
 
     def _rank(self, found: _core.Elimination) -> tuple[int, float]:
         return found.width if self._by_width else 0, found.states
