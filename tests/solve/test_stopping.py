@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 import synmnl
 from synmnl import best_assortments, solve, solve_batch, solve_many
 from synmnl._common import machine
+from synmnl._quadratic import program
 from synmnl._solve.batch import many
 from synmnl._solve.batch.levels import BatchLevels
 from synmnl._solve.single import Newton
@@ -52,6 +53,20 @@ def test_runners_up_that_are_proven_are_kept(monkeypatch):
 def test_runners_up_end_when_the_time_is_up(size, count):
     with pytest.warns(UserWarning, match=f"time ran out after {count} "):
         assert len(best_assortments(synthetic("tree", size), 1000, time_limit=0)) == count
+
+
+@pytest.mark.parametrize(("width", "rules"), [(16, {}), (8, {"max_products": 12})])
+def test_the_reference_stops_within_a_step(width, rules):
+    model = synthetic("ktree", 300, width=width, regime="contested")
+    late = solve(model, method="reference", time_limit=0.01, **rules)
+    assert (late.status, late.iterations) == ("time_limit", 0)
+
+
+def test_highs_gets_no_program_that_it_cannot_load_in_time(monkeypatch):
+    monkeypatch.setattr(program, "load", lambda *_: pytest.fail("the program was loaded"))
+    model = synthetic("tree", 200_000, regime="contested")
+    late = solve(model, method="milp", time_limit=0.5)
+    assert late.expected_profit <= solve(model).expected_profit <= late.upper_bound
 
 
 @pytest.mark.parametrize("least", [0, 2])

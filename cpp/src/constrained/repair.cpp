@@ -19,18 +19,20 @@ public:
     [[nodiscard]] const Assignment& assignment() const { return assignment_; }
 
     // Raises the row's penalty until a flip pays, and takes those that then do.
-    void mend(std::size_t row) {
+    void mend(std::size_t row, Context& context) {
         offers_.clear();
         const double broken = breach(row, 0);
         whole_->rows().each(row, [&](Index product, double usage) {
             const double relief = broken - breach(row, sign(product) * usage);
             if (relief > 0) offers_.emplace_back(-worth(product) / relief, product);
+            context.tick(cost(product));
         });
         if (offers_.empty()) return;
         ranges::sort(offers_);
         const double before = penalties_[row];
         for (const auto& [shortfall, product] : offers_) {
             if (assignment_.holds(row)) break;
+            context.tick(cost(product));
             // Twice the rise, so that the flip is not undone by the next row that it breaks.
             const double penalty = (1.1 * before) + (2 * std::max(shortfall, 0.0)) + 1e-200;
             const double kept = std::exchange(penalties_[row], std::max(penalty, penalties_[row]));
@@ -44,15 +46,17 @@ public:
     }
 
     // Takes every flip that gains and keeps its rows, the best first. A tie leaves a product out.
-    bool fill() {
+    bool fill(Context& context) {
         offers_.clear();
         for (Index product = 0; std::cmp_less(product, whole_->size()); ++product) {
             const double gain = sign(product) * assignment_.gain(product);
             if (pays(product, gain)) offers_.emplace_back(-gain, product);
+            context.tick(cost(product));
         }
         ranges::sort(offers_);
         bool any = false;
         for (const auto& [_, product] : offers_) {
+            context.tick(cost(product));
             if (!pays(product, sign(product) * assignment_.gain(product))) continue;
             assignment_.flip(product);
             const bool holds = ranges::all_of(whole_->column(product), [&](const Entry& entry) {
@@ -65,6 +69,10 @@ public:
     }
 
 private:
+    [[nodiscard]] std::size_t cost(Index product) const {
+        return 8 * (1 + whole_->graph().degree(product));
+    }
+
     [[nodiscard]] double sign(Index product) const {
         return assignment_.offered()[product] != 0 ? -1 : 1;
     }
@@ -110,12 +118,13 @@ void repair(const Constrained& whole, Mask offered, double work, Context& contex
         for (std::size_t row = 0; row < whole.rows().size(); ++row) {
             if (state.assignment().holds(row)) continue;
             holds = false;
-            state.mend(row);
+            state.mend(row, context);
             work -= static_cast<double>(whole.rows().length(row) * (50 + degree));
-            context.tick(whole.rows().length(row) * (1 + degree));
         }
     }
-    for (int round = 0; holds && round < 3 && state.fill(); ++round) context.tick(whole.size());
+    for (int round = 0; holds && round < 3; ++round) {
+        if (!state.fill(context)) break;
+    }
     ranges::copy(state.assignment().offered(), offered.begin());
 }
 

@@ -15,6 +15,8 @@ from synmnl._quadratic.question import Outcome, Question
 from synmnl._quadratic.tuning import Tuning
 
 _STAGES = frozenset(["milp"])
+# Seconds a column. Loading a program cannot be stopped, so it is begun only if there is time.
+_LOADING = 2e-6
 
 
 def solve_milp(
@@ -63,7 +65,7 @@ class _Run:
             return Outcome(None, -math.inf, _STAGES)
         if problem.size == 0:
             return Outcome(np.zeros(0, np.bool_), 0.0, _STAGES)
-        if self._budget.context.seconds_left() > 0:
+        if self._budget.context.seconds_left() > _LOADING * (problem.size + len(problem.pair)):
             self._solve(program.load(problem, program.safe_rows(tight.rows), self._scale), nodes)
         best, bound = self._best, min(self._bound + self._noise, problem.ceiling())
         if best is not None:

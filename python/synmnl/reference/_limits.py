@@ -31,6 +31,7 @@ def enumeration(q: ListQuadratic, limits: Sequence[Row]) -> set[int]:
     values, products = every_value(q), list(q.gain)
     lawful: Sequence[int] = range(len(values))
     for usage, at_least, at_most in limits:
+        q.poll()
         decided = [usage.get(i, 0) for i in q.offered]
         free = [usage.get(i, 0) for i in products]
         used = subset_sums(free, sum(decided))
@@ -63,6 +64,7 @@ def counted_bags(q: ListQuadratic, limits: Sequence[Row]) -> set[int]:
         )
 
     def join(first: ByCount, second: ByCount) -> ByCount:
+        q.poll()
         best: ByCount = {}
         for count, (value, subset) in first.items():
             for more, (extra, others) in second.items():

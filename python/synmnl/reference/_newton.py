@@ -79,11 +79,24 @@ def solve_parametric(
     if method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")
     profit, weight = _listed(profit, weight)
-    synergies, limits = _checked(profit, weight, synergies), list(limits)
-    include, exclude = set(include), set(exclude)
+    synergies = _checked(profit, weight, synergies)
+    q = ListQuadratic(profit, weight, synergies, delta)
+    offered = maximiser(q, include, exclude, limits, method)
+    weights = _weights(weight, synergies, offered)
+    return sum((r - delta) * w for r, w in zip(profit, weights, strict=True)), offered
+
+
+def maximiser(
+    q: ListQuadratic,
+    include: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    limits: Iterable[Row] = (),
+    method: str = "auto",
+) -> list[bool]:
+    """The assortment of `solve_parametric`."""
+    size, include, exclude, limits = len(q.gain), set(include), set(exclude), list(limits)
     if both := include & exclude:
         raise InfeasibleError(f"product {min(both)} is both included and excluded")
-    q = ListQuadratic(profit, weight, synergies, delta)
     for i in include | exclude:
         if i not in q.gain:
             raise InputError(f"include or exclude names unknown product {i!r}")
@@ -99,10 +112,7 @@ def solve_parametric(
         chosen = _limits.counted_bags(q, limits)
     else:
         raise InputError(f"method {method!r} takes no limits: use 'auto'")
-
-    offered = [i in chosen or i in q.offered for i in range(len(profit))]
-    weights = _weights(weight, synergies, offered)
-    return sum((r - delta) * w for r, w in zip(profit, weights, strict=True)), offered
+    return [i in chosen or i in q.offered for i in range(size)]
 
 
 def solve(

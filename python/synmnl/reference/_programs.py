@@ -26,6 +26,7 @@ def every_value(q: ListQuadratic) -> list[Number]:
         )
     values = [0]
     for k, i in enumerate(products):
+        q.poll()
         gains = subset_sums((q.pair[i].get(j, 0) for j in products[:k]), q.gain[i])
         values += [value + gain for value, gain in zip(values, gains, strict=True)]
     return values
@@ -100,9 +101,11 @@ def bags(q: ListQuadratic) -> set[int]:
     inbox: dict[int, list[tuple[list[int], list[Number]]]] = {i: [] for i in separators}
     offer = {}
     for i, separator in separators.items():
+        q.poll()
         half = 2 ** len(separator)
         table = [0] * half + subset_sums((q.pair[i].get(j, 0) for j in separator), q.gain[i])
         for scope, message in inbox.pop(i):
+            q.poll()
             spread = spread_over([*separator, i], scope, message)
             table = [a + b for a, b in zip(table, spread, strict=True)]
         without, with_i = table[:half], table[half:]
@@ -132,6 +135,7 @@ def eliminate(q: ListQuadratic) -> dict[int, list[int]]:
     taken: dict[int, set[int]] = {}
     states = 0
     while heap:
+        q.poll()
         degree, i = heapq.heappop(heap)
         if i in taken or degree != len(graph[i]):
             continue

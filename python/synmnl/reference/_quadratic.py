@@ -12,7 +12,7 @@ class ListQuadratic:
     """The terms of h(δ) among the products that are still undecided.
 
     Offering i earns ``gain[i]``, and ``pair[i][j]`` more for each neighbour j offered with it.
-    ``offered`` holds the products already decided in.
+    ``offered`` holds the products already decided in. Long loops call `poll`, which may raise.
     """
 
     def __init__(
@@ -21,11 +21,14 @@ class ListQuadratic:
         weight: Sequence[Number],
         synergies: Iterable[Synergy],
         delta: Number,
+        poll: Callable[[], None] = lambda: None,
     ) -> None:
+        self.poll = poll
         self.gain = {i: (profit[i] - delta) * weight[i] for i in range(len(profit))}
         self.pair: dict[int, dict[int, Number]] = {i: {} for i in self.gain}
         self.offered: set[int] = set()
         for source, target, boost in synergies:
+            poll()
             if boost:
                 term = self.pair[source].get(target, 0) + (profit[target] - delta) * boost
                 self.pair[source][target] = self.pair[target][source] = term
@@ -49,6 +52,7 @@ class ListQuadratic:
         while pending:
             sweep, pending = sorted(pending), set()
             for i in sweep:
+                self.poll()
                 pending.discard(i)
                 terms = self.pair[i].values()
                 best = self.gain[i] + sum(term for term in terms if term > 0)

@@ -1,5 +1,6 @@
 """The pure-Python reference as a method."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +32,11 @@ class ModelLists(NamedTuple):
             ]
         return cls((model.profit.tolist(), model.weight.tolist(), synergies), options)
 
-    def maximiser(self, delta: float) -> list[bool]:
-        from synmnl.reference import solve_parametric
+    def maximiser(self, delta: float, poll: Callable[[], None] = lambda: None) -> list[bool]:
+        from synmnl.reference._newton import maximiser
+        from synmnl.reference._quadratic import ListQuadratic
 
-        return solve_parametric(*self.numbers, delta, **self.options)[1]
+        return maximiser(ListQuadratic(*self.numbers, delta, poll), **self.options)
 
     def expected_profit(self, offered: list[bool], no_purchase: float) -> float:
         from synmnl.reference import expected_profit
@@ -50,4 +52,5 @@ class Reference(Method):
         self._lists = ModelLists.of(setting.model, setting.rules)
 
     def steps(self, delta: float) -> tuple[Step[float]]:
-        return (self.setting.exact_step(np.array(self._lists.maximiser(delta), np.bool_), delta),)
+        offered = self._lists.maximiser(delta, self.setting.budget.context.poll)
+        return (self.setting.exact_step(np.array(offered, np.bool_), delta),)
