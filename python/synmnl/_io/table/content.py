@@ -54,18 +54,19 @@ class Sample:
 
     def codes(self, *names: str) -> Ints:
         """A number from 0 for each combination of cells."""
-        keys = [self.text(name).fill_null("").alias(str(k)) for k, name in enumerate(names)]
-        if not keys:
-            return np.zeros(len(self.table), np.int64)
-        return np.unique(pl.DataFrame(keys).hash_rows().to_numpy(), return_inverse=True)[1]
+        return np.unique(self._hashes(names).to_numpy(), return_inverse=True)[1]
 
     def count(self, *names: str) -> int:
         """How many combinations of cells there are."""
-        return int(self.codes(*names).max(initial=-1)) + 1
+        return self._hashes(names).n_unique()
 
     def follows(self, name: str, *others: str) -> bool:
         """Whether rows that agree in the other columns agree in this one."""
         return self.count(name, *others) == self.count(*others)
+
+    def _hashes(self, names: tuple[str, ...]) -> pl.Series:
+        keys = {str(k): self.text(name) for k, name in enumerate(names)}
+        return pl.DataFrame(keys).hash_rows() if keys else pl.zeros(len(self.table), eager=True)
 
 
 def is_total(amounts: Floats, units: Floats, group: Ints) -> bool | None:

@@ -95,7 +95,9 @@ class Numerals:
         numbers = self._bare(mark)
         if numbers.null_count() == self.text.null_count():
             return numbers
-        return numbers.fill_null(_dressed(self.text, mark))
+        rest = self.text.filter(numbers.is_null()).drop_nulls().unique()  # patterns are slow
+        dressed = self.text.replace_strict(rest, _dressed(rest, mark), default=None)
+        return numbers.fill_null(dressed)
 
 
 def first_true(mask: pl.Series) -> int | None:
