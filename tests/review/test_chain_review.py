@@ -197,6 +197,34 @@ def test_no_draw_loses_more_than_todays_profit():
     assert review.gain_interval[0] == pytest.approx(-review.solution.current_profit)
 
 
+@pytest.mark.parametrize("transfer", [None, 0.0, 0.9])
+@pytest.mark.parametrize(("products", "each"), [(3, 2), (6, 1), (6, 2), (24, 1)])
+def test_today_agrees_with_the_log_where_stores_have_few_of_the_products(products, each, transfer):
+    rows = [
+        (s, week, k % products, 20 + 7 * (k % products))
+        for s in range(24)
+        for week in range(4)
+        for k in range(s, s + each)
+    ]
+    frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
+    log = synmnl.ChoiceLog.from_frame(frame)
+    review = synmnl.review(log, np.ones(products), transfer=transfer)
+    today = review.solution.current_profit * findings_of(review).customers
+    assert today == pytest.approx(frame["units"].sum() / 4, rel=0.02)
+
+
+def test_products_never_offered_together_give_no_interval_that_rules_out_a_loss(tmp_path):
+    rows = [(s, week, s % 6, 30 + s + week) for s in range(12) for week in range(3)]
+    frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
+    frame.write_csv(file := tmp_path / "sales.csv")
+    (tmp_path / "p.csv").write_text("product,profit\n" + "".join(f"{k},1\n" for k in range(6)))
+    options = "--products", str(tmp_path / "p.csv"), "--report", str(tmp_path / "r.html")
+    said = runner().invoke(main, ["review", str(file), *options], catch_exceptions=False).stdout
+    assert "cannot tell" in said
+    assert re.search(r"90% interval +0 to .*, but a loss cannot be ruled out", said)
+    assert "a loss cannot be ruled out" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_stores_that_grow_cannot_hide_what_a_drop_costs():
     review = reviewed(exclude=[5], max_products=7)
     true = CHAIN.units(CHAIN.today & (np.arange(8) != 5)).sum(0) @ PROFIT

@@ -147,7 +147,7 @@ class ChainStudy:
         yield from cautions.listing(
             np.flatnonzero(~demand.is_open),
             facts.stores,
-            "stores with no sales lately, which count as they last traded",
+            "stores with no sales lately, which a review leaves out and the fit keeps as they were",
         )
         if np.all(
             self._panel.by_store(self._panel.offered) % np.bincount(self._panel.store)[:, None] == 0

@@ -34,6 +34,12 @@ class Wording(NamedTuple):
             return customers / found.customers, f"for {figure(customers)} customers"
         return (7 / found.period_days, "a week") if found.period_days else (1.0, "a period")
 
+    @property
+    def floor(self) -> str:
+        """An interval that was only stretched to 0 would pass for "cannot lose"."""
+        is_stretched = findings_of(self.review).is_blind and self.review.gain_interval[0] == 0
+        return ", but a loss cannot be ruled out" * is_stretched
+
     def amount(self, per_customer: float, sign: str = "+") -> str:
         return money(per_customer * findings_of(self.review).customers * self.span[0], sign)
 
@@ -56,7 +62,7 @@ class Wording(NamedTuple):
             lines["Estimated gain"] = gain + ", which the log does not support" * (
                 low <= 0 < review.gain
             )
-            lines["90% interval"] = f"{self.with_share(low)} to {self.with_share(high)}"
+            lines["90% interval"] = f"{self.with_share(low)} to {self.with_share(high)}{self.floor}"
         free = FREE_SHELF * (found.is_free and FREE_SHELF not in review.caution)
         lines |= {"But": review.caution, "Shelf": free, "Rests on": self.basis}
         lines["Today"] = (

@@ -30,7 +30,7 @@ def recent_demand(
 ) -> Demand:
     """Refits `fit.baselines` to recent periods. `evidence` is that of each pair."""
     panel, retention, recency = fit.panel, fit.retention(), Recency(fit, facts.period_days)
-    factor, stocked = retention.factor(fit.rate), panel.by_store(panel.offered) > 0
+    factor, stocked = fit.factor, panel.by_store(panel.offered) > 0
     inherited = np.log(np.maximum(factor - fit.lifts(fit.today), LEAST_FACTOR))
     unseen = np.exp(inherited * unseen_share(np.log(fit.baselines.mean), inherited, stocked))
     units, exposure = recency.sums()

@@ -58,6 +58,7 @@ class Regression:
         self.baselines = Baselines(stores, tastes(traits, products))
         self.within = self.sold / np.maximum(self._traffic[:, None], 1)  # baselines, unshrunk
         self.exposure: Cells = np.zeros_like(panel.units)  # expected units at a baseline of 1
+        self.factor = np.ones((stores, products))  # at today's ranges, as the exposure has it
         self.dispersion, self.swing = np.ones(products), 0.0
         self.errors = self.own_errors = self.lift_variance = np.empty(0)
         self.converged, self._passes = False, 0
@@ -74,7 +75,7 @@ class Regression:
     def maximise(self, passes: int = _MAX_PASSES) -> None:
         for _ in range(passes):
             table = likeness(self._agreements, self.strength, self.panel.products)
-            sums = self._pass(table)
+            sums, self.factor = self._pass(table), self._factor(table)
             self._measure_noise(*sums.squares)
             exposure = self.panel.by_store(self.exposure)
             self.baselines.update(self.sold / self.dispersion, exposure / self.dispersion, 3)
@@ -111,10 +112,13 @@ class Regression:
         return np.exp(np.clip(utility, -20, 20, out=utility), out=utility)
 
     def _retention(self, table: Cells) -> Retention:
-        baseline, lift = self.baselines.mean, self.lifts(self.today)
-        inherited = (outflow(baseline, table) * ~self.today) @ table
-        weight = baseline * np.maximum(1 + self.rate * inherited + lift, LEAST_FACTOR)
-        return Retention(weight, lift, 1.0 * self.today, table, self._traffic)
+        weight = self.baselines.mean * self._factor(table)
+        return Retention(weight, self.lifts(self.today), 1.0 * self.today, table, self._traffic)
+
+    def _factor(self, table: Cells) -> Floats:
+        inherited = (outflow(self.baselines.mean, table) * ~self.today) @ table
+        factor: Floats = 1 + self.rate * inherited + self.lifts(self.today)
+        return np.maximum(factor, LEAST_FACTOR)
 
     def _pass(self, table: Cells) -> Sums:
         panel, effects = self.panel, len(self._x)

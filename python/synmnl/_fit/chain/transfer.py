@@ -92,11 +92,10 @@ class Retention:
         from scipy.optimize import brentq
 
         wanted = min(transfer, self.transfer(_HIGHEST) - 1e-9)
-        if wanted <= self.transfer(_LOWEST):
-            return _LOWEST if self.kept(1).any() else 0.0
-        return float(
-            brentq(lambda rate: self.transfer(rate) - wanted, _LOWEST, _HIGHEST, xtol=1e-9)
-        )
+        lowest = _LOWEST / float(np.max(self._inherited * self._today, initial=1))
+        if wanted <= self.transfer(lowest):
+            return lowest if np.any(self.kept(1) * self._today) else 0.0
+        return float(brentq(lambda rate: self.transfer(rate) - wanted, lowest, _HIGHEST, xtol=1e-9))
 
 
 def lifts_at(offered: Cells, source: Ints, target: Ints, lift: Floats) -> Cells:
