@@ -12,6 +12,7 @@ from bench.logs import shop_log
 import synmnl
 from running import runner
 from synmnl._cli import main
+from synmnl._review import findings_of
 from synmnl.datasets import demo, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -142,6 +143,18 @@ def test_a_range_that_never_varied_cannot_tell_however_long_the_log(run):
     result = json.loads(run(*arguments, "--json").stdout)
     assert result["gain_interval"][0] < 0
     assert {each["survives"] for each in result["changes"]} == {None}
+
+
+@pytest.mark.parametrize("options", [{}, {"market_share": 0.1}])
+def test_a_shop_that_has_doubled_is_valued_at_its_recent_custom(options):
+    rows = [
+        (w, k, 100 * (1 + (w >= 52)), 3000 * (1 + (w >= 52))) for w in range(156) for k in "abc"
+    ]
+    frame = pl.DataFrame(rows, ["week", "product", "units", "visitors"], orient="row")
+    log = synmnl.ChoiceLog.from_frame(frame.drop("visitors") if options else frame)
+    review = synmnl.review(log, np.ones(3), **options)
+    today = review.solution.current_profit * findings_of(review).customers
+    assert today == pytest.approx(600, rel=0.01)
 
 
 def test_a_product_hardly_seen_is_named_beside_the_gain(run):

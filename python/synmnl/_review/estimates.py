@@ -8,7 +8,7 @@ import numpy as np
 from synmnl._common import InputError, Mask, warn
 from synmnl._explain import CAUTION
 from synmnl._fit import Fit, Options, Report, Study, demand_of, fitted, limits_of, price_response
-from synmnl._fit.chain import Belief, Demand
+from synmnl._fit.chain import Belief, Demand, lately
 from synmnl._io.logs import records_of
 from synmnl._model import Catalogue, Mixture, Model, compiled
 from synmnl._review.brief import Shop
@@ -97,9 +97,10 @@ class LogitEstimate:
         labels = _labels(shop.listed, self.fit)
         self._model = Model(own.profit, own.weight, own.synergies, **labels)
         self.records, self.rng, offers = study.records, study.rng, study.records.offers
-        periods = 1 if offers.time is None else int(offers.time.max()) + 1
-        buyers = None if shop.market_share is None else offers.units.sum() / shop.market_share
-        self.sales = Sales.of_model(self._model, (buyers or offers.visits.sum()) / periods)
+        came = offers.visits if shop.market_share is None else offers.purchases / shop.market_share
+        came = np.bincount(0 * offers.visits if offers.time is None else offers.time, came)
+        recent = lately(len(came), self.records.facts.period_days)
+        self.sales = Sales.of_model(self._model, float(np.average(came, weights=recent)))
         self.stocked: Mask = np.ones((1, len(own)), np.bool_)
 
     def today(self, current: Mask | None) -> Mask:

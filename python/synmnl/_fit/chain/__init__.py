@@ -5,12 +5,13 @@ from synmnl._fit.chain.demand import Demand, Flows
 from synmnl._fit.chain.forecast import recent_demand, with_new_products
 from synmnl._fit.chain.lifts import LiftSearch
 from synmnl._fit.chain.panel import MAX_CELLS, Panel
+from synmnl._fit.chain.recency import lately
 from synmnl._fit.chain.regression import Regression
 from synmnl._fit.chain.regressors import Regressors, factors_of
 from synmnl._fit.chain.transfer import PRIOR_MEAN, Belief, lifts_at
 
 __all__ = [
     "MAX_CELLS", "PRIOR_MEAN", "Belief", "Catalogue", "Demand", "Flows", "LiftSearch", "Panel",
-    "Regression", "Regressors", "catalogue_from", "factors_of", "lifts_at", "recent_demand",
-    "with_new_products",
+    "Regression", "Regressors", "catalogue_from", "factors_of", "lately", "lifts_at",
+    "recent_demand", "with_new_products",
 ]  # fmt: skip

@@ -12,6 +12,13 @@ _SHAPE = 10  # how many sales a prior is worth
 _HALF_LIVES = (13.0, 4.0, 8.0, 26.0, 52.0, np.inf)
 
 
+def lately(times: int, period_days: float | None) -> Floats:
+    """Each period's weight in a level. A log is too short to choose a half-life for seasons."""
+    weeks = np.arange(times)[::-1] * (period_days or 7) / 7
+    weight: Floats = 0.5 ** np.minimum(weeks / _HALF_LIVES[0], 200)
+    return weight
+
+
 class Recency:
     """Units and exposure in cubes of blocks of time x stores x products."""
 
@@ -27,10 +34,8 @@ class Recency:
             self._exposure[:, store] = member @ regression.exposure[rows]
         self._dispersion = regression.dispersion
         week = 7 / (period_days or 7)
-        lives = [each * week for each in _HALF_LIVES]
-        self.half_life = min(lives, key=self._loss)
-        # The chain's level has seasons, which the log is too short to choose a half-life for.
-        self.by_time: Floats = 0.5 ** np.minimum(np.arange(panel.times)[::-1] / lives[0], 200)
+        self.half_life = min((each * week for each in _HALF_LIVES), key=self._loss)
+        self.by_time = lately(panel.times, period_days)
 
     def sums(self) -> tuple[Floats, Floats]:
         """Units and exposure over the dispersion, discounted from each product's last block."""
