@@ -70,7 +70,7 @@ public:
 
 private:
     [[nodiscard]] std::size_t cost(Index product) const {
-        return 8 * (1 + whole_->graph().degree(product));
+        return 8 * (1 + static_cast<std::size_t>(whole_->graph().degree(product)));
     }
 
     [[nodiscard]] double sign(Index product) const {
