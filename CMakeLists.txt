@@ -63,10 +63,18 @@ if(SYNMNL_PYTHON OR (SKBUILD AND PROJECT_IS_TOP_LEVEL))
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   # pybind11's headers take longer to compile than the bindings, so they are read once.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_link_libraries(_core PRIVATE synmnl_kernels)
+  install(TARGETS _core LIBRARY DESTINATION synmnl)
+
+  # The kernels of the toolkit's fit. They take only threads and buffers from the solver's.
+  file(GLOB retail_sources CONFIGURE_DEPENDS cpp/retail/*.cpp)
+  pybind11_add_module(_kernels NO_EXTRAS ${retail_sources})
+  target_include_directories(_kernels PRIVATE cpp/bindings)
+  target_link_libraries(_kernels PRIVATE synmnl_kernels)
+  install(TARGETS _kernels LIBRARY DESTINATION synmnl_retail)
+
   if(SYNMNL_SANITIZE)
     # Optimising instrumented bindings takes minutes, and they do no heavy work.
     target_compile_options(_core PRIVATE -O0)
   endif()
-  target_link_libraries(_core PRIVATE synmnl_kernels)
-  install(TARGETS _core LIBRARY DESTINATION synmnl)
 endif()

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from synmnl import _core
+from synmnl._newton import driver
+from synmnl._newton.methods import dp
 from synmnl._quadratic.tuning import Tuning
-from synmnl._solve.run import Driver
-from synmnl._solve.single.methods import dp
 
 _LARGE = {"small_size": 0, "core_size": 1, "short_search": 0}
 # Without good assortments, the exact stages have to find the optimum as well as prove it.
@@ -70,9 +70,9 @@ def cut_short(calls):
         started.append(True)
         return whole(*arguments)
 
-    started, whole = [], Driver._follow
+    started, whole = [], driver.follow
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Driver, "_follow", iterate)
+        patch.setattr(driver, "follow", iterate)
         for owner, names in (
             (_core, "decide restrict roof_dual anneal peel tightened"),
             (_core.Constrained, "estimate repair improve partition shortlists"),

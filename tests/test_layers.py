@@ -9,24 +9,38 @@ from pathlib import Path
 import pytest
 
 import synmnl
-from synmnl import _common
+from synmnl import _common, _internal
 
-PACKAGE = Path(synmnl.__file__).parent
-LAYERS = [
+SOLVER = Path(synmnl.__file__).parent
+TOOLKIT = SOLVER.with_name("synmnl_retail")
+FILES = [*SOLVER.rglob("*.py"), *TOOLKIT.rglob("*.py")]
+SOLVER_LAYERS = [
     "_core",
     "_common",
-    "_io _io.table",
-    "_io.catalogue _io.formats",
     "_model",
     "_quadratic lp reference",
+    "_newton",
+    "_variants _variants.mixture",
     "_solve",
-    "_io.models _io.logs _fit datasets _explain plot",
-    "_review",
-    "_report",
-    "_cli",
-    "__init__ __main__",
+    "_variants.batch _variants.prices _variants.ranked _variants.stock",
+    "_variants.baseline",
+    "_internal datasets plot __init__ __main__",
 ]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+TOOLKIT_LAYERS = [
+    "__init__ _kernels common",
+    "io io.table rules",
+    "io.catalogue io.formats",
+    "io.models io.logs fit datasets explain plot",
+    "review",
+    "report",
+    "cli",
+]
+LAYERS = [[f"synmnl.{name}" for name in names.split()] for names in SOLVER_LAYERS]
+LAYERS += [[f"synmnl_retail.{name}" for name in names.split()] for names in TOOLKIT_LAYERS]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+# The solver's files that load a public name or method from the toolkit, when it is first used.
+DOORS = {"__init__.py", "__main__.py", "datasets/__init__.py", "plot/__init__.py"}
+DOORS |= {"_common/frames.py", "_model/model.py"}
 # Public despite their underscores, in the standard library.
 NOT_OURS = {"_asdict", "_exit", "_make", "_replace"}
 
@@ -41,39 +55,67 @@ def imported_by(file):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def unit_of(parts):
-    """What has a layer: a top-level module or package, or a subpackage of `_io`."""
-    return next((name for n in (2, 1) if (name := ".".join(parts[:n])) in LEVEL), None)
+def ours_imported_by(file):
+    """Those of the two packages, but for what a door takes from the toolkit."""
+    is_door = file in {SOLVER / each for each in DOORS}
+    wanted = ("synmnl.",) if is_door else ("synmnl.", "synmnl_retail.")
+    return [name for name in imported_by(file) if name.startswith(wanted)]
+
+
+def name_of(file):
+    return ".".join(file.relative_to(SOLVER.parent).with_suffix("").parts)
+
+
+def unit_of(name):
+    """What has a layer: a top-level module or package, or one of the listed subpackages."""
+    parts = name.split(".")
+    return next((unit for n in (3, 2) if (unit := ".".join(parts[:n])) in LEVEL), None)
 
 
 @pytest.fixture(scope="module")
 def imports():
     """For each unit, the others that it imports."""
     found = {}
-    for file in PACKAGE.rglob("*.py"):
-        parts = file.relative_to(PACKAGE).with_suffix("").parts
-        owner = unit_of(parts) or parts[0]
-        names = (name.split(".") for name in imported_by(file))
-        ours = {unit_of(name[1:]) or "__init__" for name in names if name[0] == "synmnl"}
-        found.setdefault(owner, set()).update(ours - {owner})
+    for file in FILES:
+        owner = unit_of(name_of(file)) or name_of(file)
+        units = {unit_of(name) or "synmnl.__init__" for name in ours_imported_by(file)}
+        found.setdefault(owner, set()).update(units - {owner})
     return found
 
 
 def test_every_module_has_a_layer(imports):
-    assert {*imports, "_core"} == set(LEVEL)
+    assert {*imports, "synmnl._core", "synmnl_retail._kernels"} == set(LEVEL)
 
 
 def test_no_import_points_up(imports):
     assert [(a, b) for a in imports for b in imports[a] if LEVEL[b] > LEVEL[a]] == []
 
 
-def test_no_imports_form_a_circle(imports):
+def test_no_layers_form_a_circle(imports):
     assert set(TopologicalSorter(imports).static_order()) == set(LEVEL)
 
 
+def test_no_files_form_a_circle():
+    modules = {name_of(file).removesuffix(".__init__"): file for file in FILES}
+    needs = {}
+    for module, file in modules.items():
+        names = [
+            name for name in ours_imported_by(file) if not name.endswith(("_core", "_kernels"))
+        ]
+        needs[module] = {name if name in modules else name.rpartition(".")[0] for name in names}
+    assert set(TopologicalSorter(needs).static_order()) == set(modules)
+
+
+def test_the_toolkit_takes_only_public_names_and_those_of_the_seam():
+    taken = {name for file in TOOLKIT.rglob("*.py") for name in imported_by(file)}
+    private = {name for name in taken if re.match(r"synmnl\.(\w+\.)*_", name)}
+    assert private == {f"synmnl._internal.{name}" for name in _internal.__all__}
+    assert len(private) <= 30
+
+
 def test_the_reference_shares_only_the_errors(imports):
-    assert imports["reference"] == {"_common"}
-    names = {name for file in (PACKAGE / "reference").glob("*.py") for name in imported_by(file)}
+    assert imports["synmnl.reference"] == {"synmnl._common"}
+    names = {name for file in (SOLVER / "reference").glob("*.py") for name in imported_by(file)}
     shared = [getattr(_common, name.split(".")[-1]) for name in names if "._common." in name]
     assert shared
     assert all(issubclass(each, synmnl.SynmnlError) for each in shared)
@@ -82,21 +124,22 @@ def test_the_reference_shares_only_the_errors(imports):
 def test_a_private_package_is_entered_through_its_init():
     """The `__init__` of a public package is its public face, and cannot serve."""
     strays = []
-    for file in PACKAGE.rglob("*.py"):
-        for name in imported_by(file):
+    for file in FILES:
+        for name in ours_imported_by(file):
             home, _, leaf = name.rpartition(".")
-            if not home.startswith("synmnl._") or home in ("synmnl._core", "synmnl._cli"):
+            place = SOLVER.parent.joinpath(*home.split("."))
+            is_lone_module = home in LEVEL and not place.is_dir()
+            if is_lone_module or not home.startswith(("synmnl._", "synmnl_retail.")):
                 continue
-            place = PACKAGE.parent.joinpath(*home.split("."))
             is_own = file.is_relative_to(place if place.is_dir() else place.parent)
             if not (is_own or (place.is_dir() and leaf in import_module(home).__all__)):
-                strays.append((str(file.relative_to(PACKAGE)), name))
+                strays.append((name_of(file), name))
     assert strays == []
 
 
 def test_the_quadratic_solvers_know_no_model_and_no_level(imports):
-    assert not imports["_quadratic"] & {"_solve", "lp"}
-    for file in (PACKAGE / "_quadratic").rglob("*.py"):
+    assert not imports["synmnl._quadratic"] & {"synmnl._newton", "synmnl.lp"}
+    for file in (SOLVER / "_quadratic").rglob("*.py"):
         of_the_model = [name for name in imported_by(file) if name.startswith("synmnl._model")]
         assert all(name.startswith("synmnl._model.decomposition.") for name in of_the_model), file
         assert not re.search("δ|delta|no_purchase", file.read_text(encoding="utf-8")), file
@@ -140,8 +183,11 @@ def trespasses(sources):
 
 
 def test_no_package_takes_a_private_name_of_another():
-    files = PACKAGE.rglob("*.py")
-    assert trespasses({str(f.relative_to(PACKAGE)): f.read_text("utf-8") for f in files}) == []
+    # The first part of each key is the package within the solver or the toolkit.
+    sources = {
+        name_of(f).replace(".", ":", 1).replace(".", "/"): f.read_text("utf-8") for f in FILES
+    }
+    assert trespasses(sources) == []
 
 
 def test_a_private_read_across_packages_is_caught():
@@ -156,4 +202,5 @@ def test_a_private_read_across_packages_is_caught():
 
 def test_the_map_of_the_code_names_every_module():
     page = (Path(__file__).parents[1] / "docs" / "code.md").read_text(encoding="utf-8")
-    assert [name for name in LEVEL if not name.startswith("__") and f"`{name}`" not in page] == []
+    names = [name.partition(".")[2] for name in LEVEL]
+    assert [name for name in names if not name.startswith("__") and f"`{name}`" not in page] == []

@@ -21,8 +21,8 @@ def test_importing_and_solving_load_nothing_but_numpy():
 
 
 def test_help_loads_nothing_but_numpy_and_click():
-    code = "from synmnl._cli import main; main(['--help'], standalone_mode=False)"
-    assert libraries_loaded_by(code) == {"synmnl", "numpy", "click"}
+    code = "from synmnl_retail.cli import main; main(['--help'], standalone_mode=False)"
+    assert libraries_loaded_by(code) == {"synmnl", "synmnl_retail", "numpy", "click"}
 
 
 @pytest.mark.parametrize("name", ["py.typed", "_core.pyi"])

@@ -12,7 +12,7 @@ import pytest
 
 import synmnl
 from running import runner
-from synmnl._cli import main
+from synmnl_retail.cli import main
 
 DOCS = Path(__file__).parents[1] / "docs"
 PINNED = (Path(__file__).parent / "public.txt").read_text(encoding="utf-8").splitlines()

@@ -5,8 +5,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
 #include <memory>
 #include <optional>
+#include <thread>
 #include <tuple>
 
 #include "synmnl/buffer.hpp"
@@ -72,9 +74,34 @@ Array<T> give(Buffer<Item> buffer) {
     return lend<T>(std::span<const Item>(kept), owner);
 }
 
+[[noreturn]] inline void sleep_for_good() {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+}
+
+// Calls `take`, which takes the GIL. While the interpreter shuts down, CPython before 3.14 ends
+// any other thread that tries, by unwinding its stack. That would abort the process at a
+// destructor, or free Python objects without the GIL. So the thread sleeps instead, as it does
+// from 3.14 on.
+template <class Take>
+[[gnu::noinline]] void take_gil(const Take& take) {
+    struct Guard {
+        bool is_taken = false;
+        ~Guard() {
+            if (!is_taken) sleep_for_good();
+        }
+    } guard;
+    take();
+    guard.is_taken = true;
+}
+
 template <class Work>
 auto without_gil(const Work& work) {
-    const py::gil_scoped_release release;
+    struct Released {
+        PyThreadState* state = PyEval_SaveThread();
+        ~Released() noexcept(false) {
+            take_gil([this] { PyEval_RestoreThread(state); });
+        }
+    } const released;
     return work();
 }
 
@@ -95,6 +122,5 @@ void register_mixture(const py::module_& module);
 void register_bags(py::module_& module);
 void register_text(py::module_& module);
 void register_prices(py::module_& module);
-void register_fit(py::module_& module);
 
 }  // namespace synmnl::bindings

@@ -14,5 +14,4 @@ PYBIND11_MODULE(_core, module) {
     register_bags(module);
     register_text(module);
     register_prices(module);
-    register_fit(module);
 }

@@ -1,26 +1,28 @@
 """Exact assortment optimisation under the multinomial logit model with product synergies."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from synmnl import _common
 from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideError
-from synmnl._model import Mixture, Model
+from synmnl._model import Conflicts, GroupLimit, Limit, Mixture, Model, Requires
 from synmnl._model.decomposition import TreeDecomposition, decompose
-from synmnl._model.rules import Conflicts, GroupLimit, Limit, Requires
-from synmnl._solve import PricedSolution, Solution, solve, solve_parametric
+from synmnl._newton import PricedSolution, Solution
+from synmnl._solve import solve, solve_parametric
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
-    from synmnl._explain import Explanation, explain
-    from synmnl._fit import Fit, fit
-    from synmnl._io.logs import ChoiceLog, read_choices
-    from synmnl._io.models import read, write
-    from synmnl._review import Review, review
-    from synmnl._solve.batch import BatchSolution, solve_batch, solve_many
-    from synmnl._solve.mixture import RangePlan, plan_ranges
-    from synmnl._solve.prices import solve_prices
-    from synmnl._solve.ranked import best_assortments
-    from synmnl._solve.stock import StockPlan, plan_stock
+    from synmnl._variants.batch import BatchSolution, solve_batch, solve_many
+    from synmnl._variants.mixture import RangePlan, plan_ranges
+    from synmnl._variants.prices import solve_prices
+    from synmnl._variants.ranked import best_assortments
+    from synmnl._variants.stock import StockPlan, plan_stock
+    from synmnl_retail.explain import Explanation, explain
+    from synmnl_retail.fit import Fit, fit
+    from synmnl_retail.io.logs import ChoiceLog, read_choices
+    from synmnl_retail.io.models import read, write
+    from synmnl_retail.review import Review, review
+
+    __version__: str
 
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
@@ -36,31 +38,21 @@ for _public in list(globals().values()):
     if isinstance(_public, type) and _public.__name__ in __all__:
         _public.__module__ = __name__
 
-# What surrounds a solve is loaded when first used, so that the import stays light.
-_HOMES = {
-    "_explain": ("Explanation", "explain"),
-    "_fit": ("Fit", "fit"),
-    "_io.logs": ("ChoiceLog", "read_choices"),
-    "_solve.batch": ("BatchSolution", "solve_batch", "solve_many"),
-    "_solve.mixture": ("RangePlan", "plan_ranges"),
-    "_solve.prices": ("solve_prices",),
-    "_solve.ranked": ("best_assortments",),
-    "_review": ("Review", "review"),
-    "_solve.stock": ("StockPlan", "plan_stock"),
-    "_io.models": ("read", "write"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"synmnl.{home}"), name)
-    if name in __all__:
-        return importlib.import_module(f"synmnl.{name}")
-    if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("synmnl")
-    raise AttributeError(f"module 'synmnl' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+# What surrounds a solve is loaded on first use, so that the import stays light. A type checker must
+# not see `__getattr__`, or it would accept any misspelt name.
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = _common.lazy_names(
+        globals(),
+        {
+            "synmnl._variants.batch": ["BatchSolution", "solve_batch", "solve_many"],
+            "synmnl._variants.mixture": ["RangePlan", "plan_ranges"],
+            "synmnl._variants.prices": ["solve_prices"],
+            "synmnl._variants.ranked": ["best_assortments"],
+            "synmnl._variants.stock": ["StockPlan", "plan_stock"],
+            "synmnl_retail.explain": ["Explanation", "explain"],
+            "synmnl_retail.fit": ["Fit", "fit"],
+            "synmnl_retail.io.logs": ["ChoiceLog", "read_choices"],
+            "synmnl_retail.io.models": ["read", "write"],
+            "synmnl_retail.review": ["Review", "review"],
+        },
+    )

@@ -72,29 +72,22 @@ def boolean_mask(offered: Entries, length: int, name: str = "offered") -> Mask:
     return _vector(np.asarray(array, np.bool_, order="C"), name, length)
 
 
-def real(value: Any, name: str) -> float:
-    """A number that may be infinite, but not NaN."""
+def real(value: Any, name: str, least: float = -math.inf) -> float:
+    """Return an argument as a float of at least `least`. It may be infinite, but not NaN."""
+    number = value
     if type(value) is not float:
-        if (
-            isinstance(value, bool | np.bool_ | str | bytes)
-            or np.ndim(value)
-            or np.iscomplexobj(value)
-        ):
+        is_other = isinstance(value, bool | np.bool_ | str | bytes)
+        if is_other or np.ndim(value) or np.iscomplexobj(value):
             raise InputError(f"{name} must be a number, not {value!r}")
         try:
-            value = float(value)
+            number = float(value)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be a number, not {value!r}") from None
-    if math.isnan(value):
+    if math.isnan(number):
         raise InputError(f"{name} must be a number, not nan")
-    return float(value)
-
-
-def at_least_zero(value: Any, name: str) -> float:
-    number = real(value, name)
-    if number < 0:
-        raise InputError(f"{name} must be 0 or more, not {value!r}")
-    return number
+    if number < least:
+        raise InputError(f"{name} must be {least:g} or more, not {value!r}")
+    return float(number)
 
 
 def positive(value: Any, name: str) -> float:
@@ -103,14 +96,6 @@ def positive(value: Any, name: str) -> float:
     number = real(value, name)
     if not 0 < number < math.inf:
         raise InputError(f"{name} must be positive and finite, not {value!r}")
-    return number
-
-
-def share(value: Any, name: str) -> float:
-    number = real(value, name)
-    if not 0 < number < 1:
-        hint = f"; {number:g}% is {number / 100:g}" if 1 < number < 100 else ""
-        raise InputError(f"{name} must be above 0 and below 1, not {value!r}{hint}")
     return number
 
 

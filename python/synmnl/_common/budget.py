@@ -6,7 +6,7 @@ import time
 
 from synmnl import _core
 from synmnl._common import machine
-from synmnl._common.arguments import at_least_zero, whole
+from synmnl._common.arguments import real, whole
 from synmnl._common.errors import InputError
 
 
@@ -63,6 +63,6 @@ def budget_of(threads: int | None, time_limit: float | None, memory_limit: float
     """From the arguments of `solve`."""
     return Budget(
         0 if threads is None else thread_count(threads),
-        math.inf if time_limit is None else at_least_zero(time_limit, "time_limit"),
-        None if memory_limit is None else at_least_zero(memory_limit, "memory_limit"),
+        math.inf if time_limit is None else real(time_limit, "time_limit", least=0),
+        None if memory_limit is None else real(memory_limit, "memory_limit", least=0),
     )

@@ -1,9 +1,9 @@
 """The library's exceptions and warnings."""
 
-import importlib
 import inspect
 import warnings
-from types import ModuleType
+
+_OURS = ("synmnl.", "synmnl_retail.")
 
 
 class SynmnlError(Exception):
@@ -37,17 +37,6 @@ class Notice(UserWarning):
 def warn(message: str, kind: type[UserWarning] = UserWarning) -> None:
     """Warn at the line of the user's code that called the library."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("synmnl."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, kind, stacklevel=level)
-
-
-def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise MissingExtraError(
-            f"this needs {module.partition('.')[0]}, from the '{extra}' extra: "
-            f'pip install "synmnl[{extra}]" (in a clone: pip install ".[{extra}]")'
-        ) from error

@@ -1,4 +1,4 @@
-"""Product ids, and the way from an id to its position."""
+"""Product ids: finding their positions, and naming them in messages."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from functools import cached_property
@@ -157,3 +157,22 @@ def _distinct(ids: Any) -> tuple[Hashable, ...] | IdColumn | None:
     if hasattr(ids, "iloc") and getattr(getattr(ids, "dtype", None), "storage", "") != "pyarrow":
         return None
     return _core.TextColumn.distinct(ids, len(ids), new_context())
+
+
+def some(items: Sequence[object], most: int = 10) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more if items else "none"
+
+
+def cell_text(cell: object) -> str:
+    """A label from an attribute, which may be a number or missing."""
+    if cell is None or cell != cell:
+        return ""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def is_blank(label: Any) -> bool:
+    """Return whether a cell is None, NaN or empty text."""
+    # pandas' NA is neither equal nor unequal to itself.
+    return label is None or (label == label) is not True or label == ""

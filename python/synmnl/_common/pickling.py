@@ -10,22 +10,25 @@ from synmnl._common.errors import InputError
 VERSION = 4
 
 
-def stamped(**state: Any) -> dict[str, Any]:
-    return {"version": VERSION, **state}
-
-
-def opened(state: dict[str, Any], what: str) -> dict[str, Any]:
-    """The state without its version, in today's form."""
-    if state["version"] > VERSION:
-        raise InputError(f"this {what} was stored by a later release of synmnl: upgrade to open it")
-    return {key: value for key, value in state.items() if key != "version"}
-
-
 class Versioned:
-    """Pickles an object's attributes with a version."""
+    """Pickles an object's attributes with a version. A subclass may choose another state."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(**self.__dict__)
+        return self._stamped(**self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(opened(state, type(self).__name__))
+        self.__dict__.update(self._opened(state, type(self).__name__))
+
+    @staticmethod
+    def _stamped(**state: Any) -> dict[str, Any]:
+        """Return a state with today's version added."""
+        return {"version": VERSION, **state}
+
+    @staticmethod
+    def _opened(state: dict[str, Any], what: str) -> dict[str, Any]:
+        """Return a stored state without its version. A later release's is refused."""
+        if state["version"] > VERSION:
+            raise InputError(
+                f"this {what} was stored by a later release of synmnl: upgrade to open it"
+            )
+        return {key: value for key, value in state.items() if key != "version"}

@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping, Sized
 from numbers import Real
 from typing import Any
 from weakref import WeakValueDictionary
@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 from synmnl._common import Aligner, InputError, Ints, frozen
 
 _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
-
-_NAMES = ("name", "product name", "item name", "title", "product title", "description")
 
 
 class Attributes(Mapping[str, NDArray[Any]]):
@@ -130,11 +128,3 @@ def _is_same(one: NDArray[Any], other: NDArray[Any]) -> bool:
 
 def _folded(name: str) -> str:
     return "".join(str(name).casefold().replace("_", " ").split())
-
-
-def name_heading(headings: Iterable[Any]) -> Any:
-    """The heading of the products' names, or None."""
-    folded = {
-        " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
-    }
-    return next((folded[each] for each in _NAMES if each in folded), None)

@@ -1,17 +1,39 @@
-"""The inside of a model, as the layers above may use it."""
+"""The inside of a model: its checked numbers, and what an assortment earns with them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Entries, Floats, Ids, Ints, Mask, boolean_mask, by_product, frozen
+from synmnl._common import (
+    Entries,
+    Floats,
+    Ids,
+    Ints,
+    Mask,
+    boolean_mask,
+    by_product,
+    frozen,
+    is_blank,
+    new_context,
+)
 from synmnl._model import faults
 from synmnl._model.attributes import Attributes
-from synmnl._model.demand import Effects
-from synmnl._model.effects import effects_of
 from synmnl._model.kernels import Kernels
 from synmnl._model.layout import Boosts, Layout
+
+
+class Effects(NamedTuple):
+    """What each product does for an assortment. `Explanation` says what each array means."""
+
+    probability: Floats
+    profit_share: Floats
+    boost_received: Floats
+    boost_lent: Floats
+    lent_profit: Floats
+    change: Floats
+    for_lift: Mask
+
 
 # A product that keeps more than the rest of its weight loses at most two digits.
 _ALMOST_WHOLE = 0.99
@@ -83,6 +105,26 @@ class Compiled:
         """A user's mask, in the order of the products."""
         return boolean_mask(by_product(offered, self.ids, name, False), self.size, name)
 
+    def attribute_numbers(self, name: str, user: str, role: str | None = None) -> Floats:
+        """Return an attribute as numbers, with NaN for blanks.
+
+        For an error, `user` is what needs the column, and `role` what a number in it stands for.
+        """
+        column = self.attributes.find(name, user)
+        if column.dtype.kind in "fiub":
+            return column.astype(np.float64, copy=False)
+        values = np.full(len(column), np.nan)
+        for at, cell in enumerate(column.tolist()):
+            if is_blank(cell.strip() if isinstance(cell, str) else cell):
+                continue
+            try:
+                values[at] = float(cell)
+            except (TypeError, ValueError):
+                example = f"{self.ids.name(at)} has {cell!r} as its {role or name}"
+                problem = f"{name!r} must hold numbers, but holds text: {example}"
+                raise faults.at_product(at, problem) from None
+        return values
+
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
         """The offered products' sums of profit times weight, and of weight."""
         return self.kernel.sales(offered, context)
@@ -118,3 +160,43 @@ class Compiled:
         losses = -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
         losses[losses < _ALMOST_WHOLE * self.weight] = 0
         return losses
+
+
+def effects_of(model: Compiled, offered: Mask) -> Effects:
+    source, target, boost = model.synergies
+    profit, size, context = model.profit, model.size, new_context()
+    level = model.expected_profit(offered, context)
+
+    lends = boost * offered[target]
+    received = _sums(target, boost * offered[source], size)
+    lent = _sums(source, lends, size)
+    weight = np.maximum(model.weight + received, 0.0)
+    total = model.no_purchase + float(weight[offered].sum())
+    probability = np.where(offered, weight, 0.0) / total
+
+    # Weight is worth what it pays over the expected profit, on the product or on its partners.
+    lift = _sums(source, lends * (profit[target] - level), size)
+    sign = np.where(offered, -1.0, 1.0)
+    total_after = total + sign * (weight + lent)
+    change = sign * ((profit - level) * weight + lift) / np.maximum(total_after, total / 2)
+    # Subtracting most of the weight loses digits. At most six products can take half of it.
+    for product in np.flatnonzero(total_after < total / 2):
+        flipped = offered.copy()
+        flipped[product] = not offered[product]
+        change[product] = model.expected_profit(flipped, context) - level
+
+    pays_its_way = (profit >= level - 1e-12 * abs(level)) & (weight > 0)
+    return Effects(
+        probability,
+        profit * probability / level + 0.0 if level else np.zeros(size),
+        received,
+        lent,
+        np.where(offered, _sums(source, lends * profit[target], size), 0.0) / total,
+        change + 0.0,  # adding 0 turns -0 into 0
+        offered & ~pays_its_way & (lift > 0) & (change < 0),
+    )
+
+
+def _sums(product: Ints, terms: Floats, size: int) -> Floats:
+    # With no synergies, bincount would give integers.
+    return np.bincount(product, terms, size).astype(np.float64, copy=False)

@@ -13,20 +13,19 @@ from synmnl._common import (
     Ids,
     InputError,
     Mask,
+    Versioned,
     by_product,
     floats,
     frozen,
     is_labelled,
     new_context,
     numbers,
-    opened,
     positions,
-    stamped,
 )
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
 from synmnl._model.compiled import Compiled
 from synmnl._model.layout import Layout
-from synmnl._model.model import GivenIds, Model, compiled, model_of
+from synmnl._model.model import GivenIds, Model, compiled, model_of, without_synergy
 from synmnl._model.segments import CompiledMixture, Numbers
 
 # Of segments times products and synergies. A solve takes 16 bytes for each.
@@ -37,7 +36,7 @@ class _Names(Ids):
     noun, argument = "segment", "names"
 
 
-class Mixture:
+class Mixture(Versioned):
     """Segments that may differ in weights, boosts, no-purchase weight and profit. It is immutable.
 
     Parameters
@@ -169,10 +168,10 @@ class Mixture:
         inside = self._compiled
         labels = {"names": self.names, "products": self.products}
         shape = {"ends": inside.layout.ends(), "attributes": dict(inside.attributes)}
-        return stamped(**inside.numbers._asdict(), **labels, **shape)
+        return self._stamped(**inside.numbers._asdict(), **labels, **shape)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = opened(state, "mixture")
+        state = self._opened(state, "mixture")
         synergies = *state.pop("ends"), state.pop("boost")
         self._compiled = Mixture.from_arrays(**state, synergies=synergies)._compiled
 
@@ -265,3 +264,35 @@ def _places(own: Ids, ids: Ids, names: Ids, at: int) -> Any:
                 "the same products: give it a weight of 0 where it cannot sell"
             )
     return ids.positions(own.values, "the mixture")
+
+
+# The inside of a model or of a mixture. Both evaluate an assortment by the same methods.
+Demand = Compiled | CompiledMixture
+
+
+def demand(catalogue: Model | Mixture) -> Demand:
+    return segments_of(catalogue) if isinstance(catalogue, Mixture) else compiled(catalogue)
+
+
+def typical(catalogue: Model | Mixture) -> Model:
+    """A model with the same products and attributes, which for a mixture has average numbers."""
+    return model_of(segments_of(catalogue).typical) if isinstance(catalogue, Mixture) else catalogue
+
+
+def ignoring_synergy(catalogue: Model | Mixture) -> Model | Mixture:
+    if not isinstance(catalogue, Mixture):
+        return without_synergy(catalogue)
+    own, none = segments_of(catalogue), np.empty(0, np.int64)
+    numbers, layout = own.numbers._replace(boost=np.empty(0)), Layout(own.size, none, none)
+    return mixture_of(CompiledMixture(numbers, layout, own.ids, own.attributes, own.names))
+
+
+def is_same(one: Model | Mixture, other: Model | Mixture) -> bool:
+    def numbers(each: Model | Mixture) -> tuple[Any, ...]:
+        if isinstance(each, Mixture):
+            return *segments_of(each).numbers, *segments_of(each).layout.ends()
+        return each.no_purchase, each.profit, each.weight, *each.synergies
+
+    is_alike = isinstance(one, Mixture) == isinstance(other, Mixture)
+    is_alike = is_alike and tuple(one.products) == tuple(other.products)
+    return is_alike and all(map(np.array_equal, numbers(one), numbers(other)))

@@ -14,13 +14,12 @@ from synmnl._common import (
     InputError,
     Ints,
     Mask,
+    Versioned,
     floats,
     is_labelled,
     new_context,
-    opened,
     positions,
     positive,
-    stamped,
 )
 from synmnl._model import adapters
 from synmnl._model.attributes import NO_ATTRIBUTES, Attributes
@@ -37,7 +36,7 @@ from synmnl._model.synergies import (
 GivenIds = Iterable[Hashable] | Ids | None
 
 
-class Model:
+class Model(Versioned):
     """Products, with the synergies among them. A model is immutable.
 
     A customer buys an offered product with probability weight / (`no_purchase` + all offered
@@ -168,7 +167,7 @@ class Model:
         market_share: float | None = None,
     ) -> Self:
         """Read two pandas, Polars or Arrow tables, with the columns and options of `read`."""
-        from synmnl._io.catalogue import catalogue
+        from synmnl_retail.io.catalogue import catalogue
 
         return catalogue(
             products,
@@ -287,8 +286,8 @@ class Model:
 
     def to_frames(self, *, backend: str = "polars") -> tuple[Any, Any]:
         """The two tables that `from_frames` reads, as "polars", "pandas" or "pyarrow"."""
-        from synmnl._io.catalogue import catalogue_columns
-        from synmnl._io.table import make_frame
+        from synmnl_retail.io.catalogue import catalogue_columns
+        from synmnl_retail.io.table import make_frame
 
         profit, weight, no_purchase, ids, attributes = self._compiled.products
         products, synergies = catalogue_columns(
@@ -304,7 +303,7 @@ class Model:
         return f"Model({counts}, no_purchase={self._compiled.no_purchase:g})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(
+        return self._stamped(
             kind=self._compiled.layout.kind,
             shape=self._compiled.layout.arrays,
             boosts=self._compiled.boosts,
@@ -316,7 +315,7 @@ class Model:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = opened(state, "model")
+        state = self._opened(state, "model")
         kind, shape, boosts = state.pop("kind"), state.pop("shape"), state.pop("boosts")
         own, _ = _products(**state, copy=False)
         size = len(own.profit)
@@ -326,16 +325,18 @@ class Model:
         )
 
 
-def checked_model(model: object) -> Model:
-    if not isinstance(model, Model):
-        hint = "; mixture[name] is one segment's" * (type(model).__name__ == "Mixture")
-        raise InputError(f"model must be a synmnl.Model, not {type(model).__name__}{hint}")
-    return model
-
-
 def compiled(model: Model) -> Compiled:
-    """The inside of a model that `checked_model` has passed."""
+    """Return the inside of a model. Anything else is refused with an error for the user."""
+    if not isinstance(model, Model):
+        hint = "; mixture[name] is one segment's" if type(model).__name__ == "Mixture" else ""
+        raise InputError(f"model must be a synmnl.Model, not {type(model).__name__}{hint}")
     return model._compiled
+
+
+def checked_model(model: Model) -> Model:
+    """Return the argument if it is a `Model`, and refuse it if not."""
+    compiled(model)
+    return model
 
 
 def model_of(inside: Compiled) -> Model:

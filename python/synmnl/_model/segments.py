@@ -10,8 +10,7 @@ from synmnl import _core
 from synmnl._common import Entries, Floats, Ids, InputError, Ints, Mask, frozen, new_context
 from synmnl._model import faults
 from synmnl._model.attributes import Attributes
-from synmnl._model.compiled import Compiled, Products
-from synmnl._model.demand import Effects
+from synmnl._model.compiled import Compiled, Effects, Products
 from synmnl._model.layout import Layout
 
 

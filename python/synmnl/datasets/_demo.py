@@ -1,7 +1,5 @@
 """The demo shop."""
 
-from typing import Any
-
 import numpy as np
 
 from synmnl._model import Model
@@ -37,9 +35,6 @@ _SYNERGIES = [
     ("pod-machine", "espresso-machine", -0.02),
 ]
 
-_UNLISTED = ("lever-machine", "hand-grinder", "gooseneck-kettle", "milk-frother")
-_STORES = ("Bath", "Derby", "Ely", "Hull", "Leeds", "Perth", "Truro", "York")
-
 
 def demo() -> Model:
     """Return a synthetic shop of 12 products for making coffee.
@@ -57,21 +52,3 @@ def demo() -> Model:
         products=products,
         attributes={"category": category, "space": space, "stock": stock},
     )
-
-
-def demo_sales() -> dict[str, Any]:
-    """A synthetic year of weekly totals. Each store tries a new range every four weeks."""
-    model, rng = demo(), np.random.default_rng(0)
-    offered = (rng.random((13, len(_STORES), len(model))) < 0.65).repeat(4, axis=0)
-    offered[-4:] = ~model.mask(_UNLISTED)
-    chances = np.apply_along_axis(model.purchase_probabilities, 2, offered)
-    visitors = rng.poisson(500, offered.shape[:2])
-    units = rng.multinomial(visitors, np.dstack([chances, 1 - chances.sum(axis=2)]))
-    week, store, product = np.nonzero(offered)
-    return {
-        "store": np.array(_STORES)[store],
-        "week": week + 1,
-        "product": np.array(model.products)[product],
-        "units": units[week, store, product],
-        "visitors": visitors[week, store],
-    }

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl._common import Floats, InputError, Ints, Mask, by_product, floats, real
-from synmnl._model import Model, checked_model, compiled
+from synmnl._model import Model, compiled
 from synmnl.lp._terms import PaperTerms
 
 _TOLERANCE = 1e-7
@@ -28,7 +28,7 @@ class SalesPoint:
     """
 
     def __init__(self, model: Model, y0: float, y_over_u: ArrayLike, w_over_v: ArrayLike) -> None:
-        self._terms = PaperTerms.of(compiled(checked_model(model)))
+        self._terms = PaperTerms.of(compiled(model))
         self.y0 = real(y0, "y0")
         y_over_u = by_product(y_over_u, compiled(model).ids, "y_over_u")
         self.y_over_u = floats(y_over_u, "y_over_u", len(model), True)
@@ -37,7 +37,7 @@ class SalesPoint:
     @classmethod
     def from_assortment(cls, model: Model, offered: ArrayLike) -> Self:
         """Lemma 5: the point of an assortment, given as a boolean mask."""
-        terms, n = PaperTerms.of(compiled(checked_model(model))), len(model)
+        terms, n = PaperTerms.of(compiled(model)), len(model)
         active = terms.active(compiled(model).mask(offered))
         y0 = 1 / (1 + terms.weight[active].sum())
         return cls(model, y0, y0 * active[:n], y0 * active[n:])

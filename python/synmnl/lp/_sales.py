@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from synmnl._common import FREE, IN, OUT, Fixed, Floats, Mask, solved_by_highs
-from synmnl._model import Compiled, Model, checked_model, compiled
-from synmnl._model.rules import Rules, compile_rules
+from synmnl._model import Compiled, Model, Rules, checked_model, compile_rules, compiled
 from synmnl.lp._point import SalesPoint
 from synmnl.lp._program import Block, LinearProgram, block, labels, load, stacked
 from synmnl.lp._terms import PaperTerms, parents

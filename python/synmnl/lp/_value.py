@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from synmnl._common import InputError, real
-from synmnl._model import Model, checked_model, compiled
+from synmnl._model import Model, compiled
 from synmnl.lp._program import LinearProgram, block, labels, stacked, typical
 from synmnl.lp._terms import PaperTerms, parents
 
@@ -28,7 +28,7 @@ def _program(model: Model, delta: float | None) -> LinearProgram:
     Column 0 is the objective, and column 1 + x n + i is V_i^x. A root has V^1 = V^0, and the
     objective is the sum over the roots. With no `delta`, column 0 stands in for it.
     """
-    inside = compiled(checked_model(model))
+    inside = compiled(model)
     terms, parent, n = PaperTerms.of(inside), parents(inside), inside.size
     # h(δ) is in the model's own weights; δ* is the same with the paper's no-purchase weight of 1.
     scale = 1.0 if delta is None else model.no_purchase

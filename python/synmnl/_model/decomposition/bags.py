@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import FilePath, Indices, InputError, new_context, opened, stamped
-from synmnl._model import Compiled, Model, checked_model, compiled
+from synmnl._common import FilePath, Indices, InputError, Versioned, new_context
+from synmnl._model import Compiled, Model, compiled
 from synmnl._model.decomposition import arrays
 from synmnl._model.decomposition.orders import GREEDY_COST, OrderSearch, bulk
 
@@ -17,7 +17,7 @@ from synmnl._model.decomposition.orders import GREEDY_COST, OrderSearch, bulk
 _EFFORT, _CEILING = 50_000, 1e9
 
 
-class TreeDecomposition:
+class TreeDecomposition(Versioned):
     """Bags of products, joined in a tree. `solve` checks that they suit its model.
 
     Parameters
@@ -62,10 +62,10 @@ class TreeDecomposition:
         return f"TreeDecomposition({len(self._bags.start) - 1:,} bags, width {self.width})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(**self._bags._asdict())
+        return self._stamped(**self._bags._asdict())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._bags = arrays.BagArrays(**opened(state, "decomposition"))
+        self._bags = arrays.BagArrays(**self._opened(state, "decomposition"))
 
 
 def elimination_order(bags: TreeDecomposition, model: Compiled, context: _core.Context) -> Indices:
@@ -104,7 +104,7 @@ def decompose(model: Model) -> TreeDecomposition:
     The search is heuristic, and repeatable. It stops early when the graph is thin.
     """
     context = new_context()
-    graph = compiled(checked_model(model)).layout.wiring(context).graph
+    graph = compiled(model).layout.wiring(context).graph
     search = OrderSearch(graph, context, by_width=True)
     search.run(_EFFORT, _CEILING + 4 * GREEDY_COST * bulk(graph))
     result = TreeDecomposition([], [])

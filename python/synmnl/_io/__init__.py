@@ -1,1 +1,0 @@
-"""Reading and writing. Each subpackage is imported by itself, as few callers need them all."""

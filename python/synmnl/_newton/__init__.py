@@ -1,0 +1,37 @@
+"""Solving one model by Newton's iteration, with the certificate that every kind of solve uses."""
+
+from synmnl._newton.certificate import (
+    ROUNDING,
+    TOLERANCE,
+    Certificate,
+    Status,
+    relative_gap,
+    within,
+)
+from synmnl._newton.dinkelbach import converge
+from synmnl._newton.driver import Driver, Effort, Start
+from synmnl._newton.feasible import feasible_assortment
+from synmnl._newton.guess import first_level
+from synmnl._newton.levels import Levels
+from synmnl._newton.newton import Newton
+from synmnl._newton.progress import Interrupted, OnInterrupt, follow
+from synmnl._newton.rounding import allow_for_rounding, may_cancel, rounding_error
+from synmnl._newton.solution import (
+    Origin,
+    PricedSolution,
+    Prices,
+    Repricing,
+    Solution,
+    solution_of,
+    with_model,
+    with_prices,
+)
+from synmnl._newton.verify import confirm
+
+__all__ = [
+    "ROUNDING", "TOLERANCE", "Certificate", "Driver", "Effort", "Interrupted", "Levels", "Newton",
+    "OnInterrupt", "Origin", "PricedSolution", "Prices", "Repricing", "Solution", "Start", "Status",
+    "allow_for_rounding", "confirm", "converge", "feasible_assortment", "first_level", "follow",
+    "may_cancel", "relative_gap", "rounding_error", "solution_of", "with_model", "with_prices",
+    "within",
+]  # fmt: skip

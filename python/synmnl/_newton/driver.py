@@ -1,0 +1,116 @@
+"""The steps that every solve shares, from its options to its solution."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from synmnl._common import Budget, Entries, Mask, SynmnlError, budget_of, real
+from synmnl._model import UNCONSTRAINED, CompiledRules, Model, compiled
+from synmnl._model.decomposition import TreeDecomposition
+from synmnl._newton.certificate import Certificate, Status
+from synmnl._newton.feasible import feasible_assortment
+from synmnl._newton.methods import check
+from synmnl._newton.progress import OnInterrupt, follow
+from synmnl._newton.solution import Solution
+
+
+class Effort(NamedTuple):
+    """As `solve` takes them, but for the last. They are checked when they are used."""
+
+    time_limit: float | None = None
+    gap: float | None = None
+    threads: int | None = None
+    memory_limit: float | None = None
+    method: str = "auto"
+    decomposition: TreeDecomposition | None = None
+    verify: bool = False
+    progress: bool = False
+    # Seconds for a first assortment under any time limit, since without one there is no result.
+    patience: float = 0.5
+
+    def budget(self) -> Budget:
+        """This starts the clock."""
+        return budget_of(self.threads, self.time_limit, self.memory_limit)
+
+    def check(self) -> None:
+        """Refuse at once the options that would make a solve fail only after other work."""
+        self.budget()
+        self.allowed_gap()
+        check(self.method, None, UNCONSTRAINED)
+
+    def allowed_gap(self) -> float:
+        return 0.0 if self.gap is None else min(real(self.gap, "gap", least=0), 1e6)
+
+
+Start = Solution | Entries | None
+
+
+class Driver(ABC):
+    """Closes a certificate. A subclass says how, for one kind of demand."""
+
+    certificate: Certificate
+
+    def __init__(self, model: Model, rules: CompiledRules, effort: Effort, budget: Budget) -> None:
+        self.model, self.rules, self.effort, self.budget = model, rules, effort, budget
+        self.demand, self.gap = compiled(model), effort.allowed_gap()
+        self.check()
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuse a method or a decomposition that does not suit."""
+
+    @abstractmethod
+    def begin(self, offered: Mask, is_warm: bool) -> None:
+        """Make the certificate, of an assortment that obeys the rules. A warm one was given."""
+
+    @abstractmethod
+    def search(self) -> Iterator[int]:
+        """Improve the certificate, and yield the count of iterations. This may raise Timeout."""
+
+    @abstractmethod
+    def conclude(self) -> None:
+        """Prefer today's range if it ties, and allow for rounding."""
+
+    @abstractmethod
+    def solution(self, status: Status) -> Solution: ...
+
+    @abstractmethod
+    def verify(self, solution: Solution) -> None:
+        """Raise unless the reference confirms it."""
+
+    def upper_bound(self) -> float:
+        """The certificate's, or a better one that costs too much to keep up to date."""
+        return self.certificate.upper_bound()
+
+    def run(self, start: Start = None) -> Solution:
+        with OnInterrupt(self._best_so_far):
+            offered = None if start is None else self._if_feasible(start)
+            if offered is None:
+                first = feasible_assortment(
+                    self.demand, self.rules, self.budget, self.effort.patience
+                )
+                self.begin(first, False)
+            else:
+                self.begin(offered, True)
+            follow(
+                self.search(), self.certificate, self.upper_bound, self.budget, self.effort.progress
+            )
+            solution = self._certified(False)
+            if self.effort.verify:
+                self.verify(solution)
+        return solution
+
+    def _best_so_far(self) -> Solution | None:
+        return self._certified(True) if hasattr(self, "certificate") else None
+
+    def _if_feasible(self, start: Solution | Entries) -> Mask | None:
+        offered = self.demand.mask(start.offered if isinstance(start, Solution) else start, "start")
+        return offered.copy() if self.rules.obeyed_by(offered) else None
+
+    def _certified(self, interrupted: bool) -> Solution:
+        self.conclude()
+        budget, rules, certificate = self.budget, self.rules, self.certificate
+        if rules.rows is not None and not rules.obeyed_by(certificate.offered):
+            raise SynmnlError("the search ended at an assortment that breaks a rule: this is a bug")
+        late = budget.context is not budget.untimed and budget.context.seconds_left() <= 0
+        return self.solution(certificate.status(late, interrupted))

@@ -1,0 +1,106 @@
+"""A first assortment that obeys the rules, or the names of the rules that clash."""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate, groupby
+
+import numpy as np
+
+from synmnl._common import FREE, IN, Budget, Fixed, InfeasibleError, Mask, Rows, SynmnlError
+from synmnl._model import Compiled, CompiledRules
+from synmnl._quadratic import Outcome, all_free
+
+_MAX_NAMED, _MAX_ALIKE = 16, 4
+# Seconds for finding which rules clash. After them the message may name more than it needs to.
+_PATIENCE = 5.0
+
+
+def feasible_assortment(
+    model: Compiled, rules: CompiledRules, budget: Budget, patience: float = 0.5
+) -> Mask:
+    """Today's range or the included products alone, if that will do."""
+    if rules.current is not None and rules.obeyed_by(rules.current):
+        return rules.current.copy()
+    if rules.rows is None or (rules.fixed is None and rules.size_limit is not None):
+        return np.zeros(model.size, np.bool_) if rules.fixed is None else rules.fixed == IN
+    fixed = all_free(model.size) if rules.fixed is None else rules.fixed
+    included: Mask = fixed == IN
+    if rules.obeyed_by(included):
+        return included
+    patient = budget.at_least(patience)
+    found, bound, _ = _search(rules.rows, fixed, patient)
+    if found is not None:
+        return found
+    if bound == -math.inf:
+        raise InfeasibleError(
+            _clash(model, rules, patient.lasting(min(patient.context.seconds_left(), _PATIENCE)))
+        )
+    raise SynmnlError(
+        "no assortment that obeys the rules was found within time_limit, and there may be none"
+    )
+
+
+def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
+    from synmnl._quadratic.constrained import find_feasible
+
+    return find_feasible(rows, fixed, budget)
+
+
+def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
+    """Name a set of rules that cannot all hold, and from which none can be dropped."""
+    assert rules.rows is not None
+    rows = rules.rows
+    fixed = all_free(model.size) if rules.fixed is None else rules.fixed
+    pinned = np.flatnonzero(fixed != FREE)
+    count = len(rows.lower)
+
+    def clashes(chosen: list[int]) -> bool:
+        if budget.context.seconds_left() <= 0:
+            return False
+        active = np.isin(np.arange(count + len(pinned)), chosen)
+        some = all_free(model.size)
+        some[pinned] = np.where(active[count:], fixed[pinned], FREE)
+        loose = rows._replace(
+            lower=np.where(active[:count], rows.lower, -math.inf),
+            upper=np.where(active[:count], rows.upper, math.inf),
+        )
+        return _search(loose, some, budget).bound == -math.inf
+
+    firsts = [0, *accumulate(len(part.rows.lower) for part in rules.parts)]
+
+    def part_of(rule: int) -> int:
+        return int(np.searchsorted(firsts, rule, "right")) - 1
+
+    def name(rule: int) -> str:
+        if rule >= count:
+            product = pinned[rule - count]
+            return (
+                f"{'include' if fixed[product] == IN else 'exclude'} {model.ids.values[product]!r}"
+            )
+        return rules.parts[part_of(rule)].name(rule - firsts[part_of(rule)])
+
+    names: list[str] = []
+    # One rule with many rows must not crowd out the others.
+    for _, alike in groupby(_irreducible(list(range(count + len(pinned))), clashes), part_of):
+        names += map(name, (found := list(alike))[:_MAX_ALIKE])
+        names += [f"{len(found) - _MAX_ALIKE:,} more like that"] * (len(found) > _MAX_ALIKE)
+    if len(names) > _MAX_NAMED:
+        names[_MAX_NAMED:] = ["and more"]
+    if len(names) == 1:
+        return f"no assortment of the {model.size} products obeys {names[0]}"
+    return "these rules cannot all hold: " + "; ".join(names)
+
+
+def _irreducible(rules: list[int], clashes: Callable[[list[int]], bool]) -> list[int]:
+    """Drop ever shorter runs of rules while the rest still clash, for a bounded number of tries."""
+    tries, run = 100, len(rules)
+    while run > 1 and tries > 0:
+        run, at = (run + 1) // 2, 0
+        while at < len(rules) and tries > 0:
+            tries -= 1
+            rest = rules[:at] + rules[at + run :]
+            if rest and clashes(rest):
+                rules = rest
+            else:
+                at += run
+    return rules

@@ -1,0 +1,301 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synmnl._common import Floats, InputError, Mask, Tabular, Versioned, frozen, new_context
+from synmnl._model import (
+    UNCONSTRAINED,
+    CompiledRules,
+    Demand,
+    Mixture,
+    Model,
+    Rules,
+    checked_model,
+    compiled,
+    demand,
+    is_same,
+    model_of,
+    segments_of,
+    typical,
+)
+from synmnl._newton.certificate import Certificate, Status, relative_gap
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Versioned, Tabular):
+    """An assortment, and how good it is proven to be. `to_frame` has a row an offered product.
+
+    Attributes
+    ----------
+    offered
+        A read-only boolean mask, in the model's order of products.
+    expected_profit
+        The model's evaluation of `offered`, per customer.
+    upper_bound
+        No assortment that obeys the rules earns more.
+    status
+        "optimal" if the bound is within a relative 1e-9, "time_limit" if time ran out first,
+        "interrupted" after Ctrl-C, and otherwise "gap".
+    method
+        What gave the last bound, such as "tree", or stages such as "bounds+bags".
+    iterations
+        The number of Newton steps, or for a mixture the turns of its search. Guessing the first
+        level does not count.
+    """
+
+    offered: Mask
+    expected_profit: float
+    upper_bound: float
+    status: Status
+    method: str
+    iterations: int
+    _model: Model | Mixture
+    _options: dict[str, Any]  # the fields of `Rules`, which a pickle may not name
+    _steps: list[tuple[float, float, float]]  # δ, revenue and weight
+    # Where the stores' ranges differ today, `current` is their union and cannot give this.
+    _current_profit: float | None = field(default=None, kw_only=True)
+
+    @property
+    def products(self) -> list[Any]:
+        """The ids of the offered products."""
+        return demand(self._given_model()).ids.take(np.flatnonzero(self.offered))
+
+    @property
+    def added(self) -> list[Any] | None:
+        """The ids that are offered and not in `current`. None if the solve had no `current`."""
+        return self._changed(self.offered)
+
+    @property
+    def dropped(self) -> list[Any] | None:
+        """The ids in `current` that are not offered."""
+        return self._changed(~self.offered)
+
+    @property
+    def current_profit(self) -> float | None:
+        """What `current` earns a customer, at today's prices."""
+        if self._current_profit is not None or (today := Origin(self).today) is None:
+            return self._current_profit
+        return self._given_model().expected_profit(today)
+
+    @property
+    def by_segment(self) -> Floats | None:
+        """Each segment's expected profit, in the order of a mixture's `names`. None for a model."""
+        if not isinstance(mixture := self._given_model(), Mixture):
+            return None
+        return frozen(segments_of(mixture).segment_profits(self.offered, new_context()))
+
+    def _changed(self, among: Mask) -> list[Any] | None:
+        if (today := Origin(self).today) is None:
+            return None
+        return demand(self._given_model()).ids.take(np.flatnonzero(among & (today != self.offered)))
+
+    def _given_model(self) -> Model | Mixture:
+        return self._model
+
+    def _prices(self) -> "Prices | None":
+        return None
+
+    def _with_model(self, model: Any) -> "Solution":
+        return replace(self, _model=model)
+
+    @property
+    def gap(self) -> float:
+        """How far the bound is above the expected profit, as a share of it."""
+        return relative_gap(self.expected_profit, self.upper_bound)
+
+    def _columns(self) -> dict[str, Any]:
+        model, own, offered = compiled(typical(self._model)), demand(self._model), self.offered
+        columns: dict[str, Any] = {
+            "product": self.products,
+            "profit": model.profit[offered],
+            "weight": model.weights(offered)[offered],
+            "probability": own.probabilities(offered)[offered],
+            "expected_profit": own.earnings(offered)[offered],
+        }
+        if (prices := self._prices()) is not None:
+            old, new, bound = (each[offered] for each in prices[:3])
+            columns |= {"price": new, "old_price": old, "price_bound": bound.tolist()}
+        columns = own.attributes.after(columns, offered)
+        if prices is not None and np.array_equal(columns.get("price_given", ()), columns["price"]):
+            del columns["price_given"]
+        return columns
+
+    def __repr__(self) -> str:
+        bound = "" if self.status == "optimal" else f", upper bound {self.upper_bound:.6g}"
+        return (
+            f"{type(self).__name__}({self.status}: {np.count_nonzero(self.offered):,} of "
+            f"{len(self.offered):,} products, expected profit {self.expected_profit:.6g}{bound}, "
+            f"by {self.method})"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "offered": frozen(state["offered"])})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PricedSolution(Solution):
+    """A `Solution` with its prices. The bound covers all prices that were allowed.
+
+    Attributes
+    ----------
+    price
+        An entry a product, which is today's price where the product is left out.
+    """
+
+    price: Floats
+    _given: Model  # at today's prices
+    _change: tuple[Any, ...]  # the fields of `Repricing`
+
+    @property
+    def model(self) -> Model:
+        """The catalogue at these prices."""
+        return self._model
+
+    @cached_property  # type: ignore[misc]
+    def _model(self) -> Model:
+        """Building a large model takes as long as the solve, so it waits until it is needed."""
+        today, factor, _, column, _ = Repricing(*self._change)
+        if factor is None:
+            return self._given
+        given = compiled(self._given)
+        attributes = None if column is None else given.attributes.replaced(column, self.price)
+        return model_of(given.repriced(self.price - today, factor, new_context(), attributes))
+
+    def _given_model(self) -> Model | Mixture:
+        return self._given
+
+    def _prices(self) -> "Prices":
+        change = Repricing(*self._change)
+        bound = np.array(["", "max", "min"])[change.side * self.offered]
+        return Prices(np.broadcast_to(change.today, self.price.shape), self.price, bound, change)
+
+    def _with_model(self, model: Any) -> Solution:
+        return _priced(vars(self) | {"_given": model})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: each for key, each in super().__getstate__().items() if key != "_model"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "price": frozen(state["price"])})
+
+
+def solution_of(
+    certificate: Certificate,
+    status: Status,
+    method: str,
+    iterations: int,
+    model: Model | Mixture,
+    rules: CompiledRules,
+    steps: list[tuple[float, float, float]],
+) -> Solution:
+    """A frozen dataclass's own constructor takes as long as a small model's DP."""
+    solution = object.__new__(Solution)
+    fields = solution.__dict__
+    fields["offered"], fields["expected_profit"] = frozen(certificate.offered), certificate.profit
+    fields["upper_bound"], fields["status"] = certificate.upper_bound(), status
+    fields["method"], fields["iterations"] = method, iterations
+    fields["_options"] = {} if rules is UNCONSTRAINED else rules.given._asdict()
+    fields["_model"], fields["_steps"] = model, steps
+    return solution
+
+
+class Repricing(NamedTuple):
+    """How a solution's prices differ from today's."""
+
+    today: Floats  # an entry a product, or one for all
+    factor: Floats | None  # on each weight; None if no price may move
+    side: NDArray[np.int8]  # 1 at the upper bound alone, and -1 at the lower
+    column: str | None  # the attribute that holds the prices
+    demand: tuple[Any, ...] = ()  # the fields of `PriceResponse`, in plain types
+
+
+def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
+    fields: dict[str, Any] = {
+        "price": frozen(price),
+        "_given": solution._model,
+        "_change": change[:],
+    }
+    if change.factor is not None:
+        fields["_steps"] = []  # they were taken at other prices
+    return _priced(vars(solution) | fields)
+
+
+def _priced(fields: dict[str, Any]) -> PricedSolution:
+    priced = PricedSolution.__new__(PricedSolution)
+    vars(priced).update({name: each for name, each in fields.items() if name != "_model"})
+    return priced
+
+
+class Prices(NamedTuple):
+    """An entry a product."""
+
+    old: Floats
+    new: Floats
+    bound: NDArray[np.str_]  # "min" or "max" if it is offered at that bound and could move, or ""
+    change: Repricing
+
+
+class Origin:
+    """What a solution remembers of its solve, for the code that explains or reports it."""
+
+    def __init__(self, solution: Solution) -> None:
+        if not isinstance(solution, Solution):
+            raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
+        self._solution = solution
+
+    @property
+    def given(self) -> Model | Mixture:
+        """The model or mixture that the solve was given, before any change of prices."""
+        return self._solution._given_model()
+
+    @property
+    def model(self) -> Model:
+        """The model at the solution's prices. For a mixture, it is the average customer's."""
+        return typical(self._solution._model)
+
+    @property
+    def demand(self) -> Demand:
+        """The inside of the model or mixture at the solution's prices, which values assortments."""
+        return demand(self._solution._model)
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(**self._solution._options)
+
+    @property
+    def today(self) -> Mask | None:
+        """Today's range as a mask, or None if the solve had no `current`."""
+        current = self._solution._options.get("current")
+        return None if current is None else self.given.mask(current)
+
+    @property
+    def prices(self) -> Prices | None:
+        """The old and new prices, or None if the solve set no prices."""
+        return self._solution._prices()
+
+    @property
+    def steps(self) -> list[tuple[float, float, float]]:
+        """The level δ of each Newton step, with the revenue and weight of its assortment."""
+        return self._solution._steps
+
+    def check_model(self, model: Model | Mixture) -> None:
+        """Refuse a model that is not the solution's. An equal one, as pickling makes, will do."""
+        checked_model(typical(model))
+        own = self._solution._model, self.given
+        if model not in own and not any(is_same(model, each) for each in own):
+            raise InputError("solution belongs to another model; solve this one first")
+
+    def matching(self, model: Model) -> Model:
+        """Check that `model` is the solution's and no mixture, and return it at the new prices."""
+        self.check_model(checked_model(model))
+        return self.model
+
+
+def with_model(solution: Solution, model: Any) -> Solution:
+    """The solution with an equal model in place of its own, or with None while it is sent."""
+    return solution._with_model(model)

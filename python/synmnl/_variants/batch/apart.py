@@ -1,0 +1,75 @@
+"""Scenarios that each get a solve of their own, shared among threads."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from synmnl import _core
+from synmnl._common import Budget, cores
+from synmnl._model import Rules, Scenarios
+from synmnl._newton import Effort, Interrupted, Solution
+from synmnl._solve import optimise
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
+
+# Each scenario of such a run starts from the one before. Runs do not depend on the threads.
+_MIN_RUNS, _LONGEST = 16, 32
+
+
+@contextmanager
+def stoppable_pool(workers: int) -> Iterator["ThreadPoolExecutor"]:
+    """Threads whose solves stop, as on Ctrl-C, when the block is left. None is waited for."""
+    from concurrent.futures import ThreadPoolExecutor  # it would add `logging` to every import
+
+    stopped = threading.Event()
+
+    def check() -> None:
+        if stopped.is_set():
+            raise KeyboardInterrupt
+
+    pool = ThreadPoolExecutor(workers, "synmnl", _core.check_in_this_thread, (check,))
+    try:
+        yield pool
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def apart(
+    scenarios: Scenarios,
+    rows: list[int],
+    rules: Rules,
+    effort: Effort,
+    budget: Budget,
+    keep: Callable[[int, Solution], None],
+) -> None:
+    """`keep` gets each result, on any thread. After Ctrl-C it also gets the unfinished ones."""
+    length = min(max(len(rows) // _MIN_RUNS, 1), _LONGEST)
+    runs = [rows[first : first + length] for first in range(0, len(rows), length)]
+    workers = min(budget.context.threads, len(runs))
+    # Memory is shared by the cores and not the threads, so that those cannot change a method.
+    memory = budget.memory / min(cores(), len(runs))
+    effort = effort._replace(threads=budget.context.threads // workers, memory_limit=memory)
+
+    def solve(run: list[int]) -> None:
+        last = None
+        for row in run:
+            _core.check_signals()
+            try:
+                last = optimise(scenarios.model(row), rules, effort, last)
+            except Interrupted as stop:
+                if stop.solution is not None:
+                    keep(row, stop.solution)
+                raise
+            keep(row, last)
+
+    # A pool takes no work once the main thread has ended.
+    if workers == 1 or not threading.main_thread().is_alive():
+        for run in runs:
+            solve(run)
+        return
+    with ExitStack() as last, stoppable_pool(workers) as pool:
+        last.callback(pool.shutdown)  # waits, once the solves have been told to stop
+        list(pool.map(solve, runs))

@@ -1,0 +1,124 @@
+"""Scenarios that take each Newton step together, in one call of a kernel."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from synmnl import _core
+from synmnl._common import IN, Budget, Fixed, Floats, InputError, Mask, cores
+from synmnl._model import MAX_CANCELLATION, CompiledRules, Rooting, Scenarios, reordered
+from synmnl._newton import Effort, converge
+from synmnl._newton.methods import Step, step_of, thin_plan
+from synmnl._solve import optimise
+from synmnl._variants.batch.levels import BatchLevels
+
+# Past this size the scratch leaves the cache, and a single solve spends its time in the kernels.
+_MAX_PRODUCTS = 50_000
+
+Best = Callable[[Floats, Fixed | None], Step[Floats]]
+
+
+def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> BatchLevels | None:
+    """None if no kernel suits. A scenario that is not proven needs a solve of its own."""
+    model, count, fixed = scenarios.shared, scenarios.count, rules.fixed
+    is_ruled = rules.rows is not None
+    if not (count and 0 < model.size <= _MAX_PRODUCTS) or (is_ruled and rules.size_limit is None):
+        return None
+    rooting = None if is_ruled else model.layout.rooting(budget.context)
+    forest = None if rooting is None else _Forest(scenarios, rooting, budget.context)
+    if forest is not None and fixed is None:
+        trials = min(1 + count // 1000, 9)
+        turnover, level, step = forest.open(_guess(scenarios, rules, budget, trials, None))
+        levels = BatchLevels(step.offered, step.profit, scenarios.no_purchase)
+        levels.record(level, step)
+        best: Best = forest.best
+        guess = None
+    else:
+        turnover = scenarios.audit(budget.context)
+        guess = _guess(scenarios, rules, budget, 1, 0.01 if forest is None else None)
+        best = _on_graph(scenarios, rules, budget) if forest is None else forest.best
+        offered, profit = np.zeros((count, model.size), np.bool_), np.zeros(count)
+        if fixed is not None:
+            offered, _, _, profit, _ = best(np.zeros(count), (fixed == IN).astype(np.int8))
+        levels = BatchLevels(offered, profit, scenarios.no_purchase)
+    try:
+        converge(lambda delta: [best(delta, fixed)], levels, guess)
+    except KeyboardInterrupt:
+        levels.is_interrupted = True
+    # Where rounding may have had a say, a single solve looks closer.
+    cancelled = scenarios.losses / scenarios.no_purchase
+    doubtful = turnover / MAX_CANCELLATION > np.abs(levels.profit) / (1 + cancelled)
+    if fixed is None:
+        doubtful[doubtful] = levels.offered[doubtful].any(axis=1)
+    doubtful |= cancelled > MAX_CANCELLATION
+    levels.upper_bound[doubtful] = math.inf
+    return levels
+
+
+def _guess(
+    scenarios: Scenarios, rules: CompiledRules, budget: Budget, trials: int, gap: float | None
+) -> float:
+    """Scenarios tend to be alike, so the middle one of a few optima is near them all. This also
+    refuses rules that cannot hold."""
+    try:
+        rows = [scenarios.count * (2 * each + 1) // (2 * trials) for each in range(trials)]
+        models = [scenarios.model(row) for row in rows]
+    except InputError:
+        scenarios.audit(budget.context)  # which names the first fault
+        raise
+    effort = Effort(None, gap, budget.context.threads, budget.memory)
+    optima = (optimise(each, rules.given, effort).expected_profit for each in models)
+    return sorted(optima)[trials // 2]
+
+
+class _Forest:
+    """Scenarios of a path or tree, side by side in the lanes of vectors."""
+
+    def __init__(self, scenarios: Scenarios, rooting: Rooting, context: _core.Context) -> None:
+        boosts = scenarios.shared.kernels.rooted_boosts(rooting)
+        self._numbers = (rooting.order, rooting.parent, *boosts), scenarios.profit, scenarios.weight
+        self._scenarios, self._order, self._context = scenarios, rooting.order, context
+
+    def open(self, guess: float) -> tuple[Floats, Floats, Step[Floats]]:
+        """The audit's most turnover, first levels and the step at them, from one read of memory."""
+        scenarios = self._scenarios
+        audits, level, offered, sales = _core.open_scenarios(
+            *self._numbers, scenarios.drain, scenarios.no_purchase, guess, self._context
+        )
+        return scenarios.judge(audits), level, self._step(offered, sales, level)
+
+    def best(self, delta: Floats, fixed: Fixed | None) -> Step[Floats]:
+        pins = None if fixed is None else reordered(fixed, self._order)
+        return self._step(*_core.solve_scenarios(*self._numbers, delta, pins, self._context), delta)
+
+    def _step(self, offered: Mask, sales: Floats, delta: Floats) -> Step[Floats]:
+        offered = offered.reshape(len(delta), -1)
+        return step_of(offered, sales[::2], sales[1::2], self._scenarios.no_purchase, delta)
+
+
+def _on_graph(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> Best:
+    model, context = scenarios.shared, budget.context
+    numbers = scenarios.profit, scenarios.weight, model.synergies[2]
+    most = model.size if rules.size_limit is None else rules.size_limit
+    memory = budget.memory / cores()
+    plan, gave_up = thin_plan(model, budget), np.zeros(scenarios.count)
+
+    def best(delta: Floats, fixed: Fixed | None) -> Step[Floats]:
+        offered, sales, slack = _core.solve_on_any_graph(
+            *model.layout.wiring(context),
+            *numbers,
+            delta + gave_up,
+            fixed,
+            most,
+            plan,
+            memory,
+            context,
+        )
+        offered = offered.reshape(len(delta), -1)
+        step = step_of(offered, sales[::2], sales[1::2], scenarios.no_purchase, delta)
+        # Where the kernel gave up, NaN is neither an assortment, a bound, nor a level to try again.
+        gave_up[np.isnan(slack)] = math.nan
+        return step._replace(profit=step.profit + gave_up, excess=step.excess + slack + gave_up)
+
+    return best

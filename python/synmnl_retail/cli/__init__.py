@@ -1,0 +1,57 @@
+"""The command line: parses, calls the library, prints."""
+
+import importlib
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from synmnl import SynmnlError
+from synmnl._internal import Notice
+from synmnl_retail.cli.output import BAD_INPUT, INTERRUPTED, complain
+
+# Each is a module of `commands`, which imports anything heavy only when it runs.
+_COMMANDS = ["demo", "check", "review", "solve", "price", "explain", "plan", "fit"]
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    complain("Note" if category is Notice else "Warning", message)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.commands.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Run a command, with each warning and each foreseen failure as one plain message."""
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # a name need not fit the code page
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except SynmnlError as error:
+                complain("Error", error)
+                ctx.exit(BAD_INPUT)
+            except MemoryError:
+                raise click.ClickException("out of memory") from None
+            except KeyboardInterrupt:
+                click.echo("Interrupted.", err=True)
+                ctx.exit(INTERRUPTED)
+
+
+@click.group("synmnl", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="synmnl", message="synmnl %(version)s")
+def main() -> None:
+    """Find the assortment with the highest expected profit, when products lift each other.
+
+    Start with `synmnl demo`. Each command has its own --help.
+    """

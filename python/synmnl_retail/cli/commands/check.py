@@ -1,0 +1,90 @@
+"""`synmnl check`: how a log or a catalogue is read."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from synmnl._internal import some
+from synmnl_retail.cli.options import INPUT_FILE, Sectioned, Share, reading_options, repeatable
+from synmnl_retail.cli.output import print_figures, print_json
+
+if TYPE_CHECKING:
+    from synmnl_retail.io.table import Account
+
+_TABLES = ("log", "products", "synergies", "candidates")
+
+
+@click.command("check", cls=Sectioned, short_help="Show how a sales log or a catalogue is read.")
+@click.argument("file", type=INPUT_FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--price", metavar="COLUMN", help="The log's prices, as for `synmnl fit`.")
+@repeatable("--feature", "Another column of the log that moves sales.", metavar="COLUMN")
+@click.option("--period", metavar="day|week", help="Add the log's rows up by their dates.")
+@click.option("--shelf", metavar="RULE", help="What was on offer, as for `synmnl fit`.")
+@click.option("--market-share", type=Share(), help="For a catalogue, as for `synmnl solve`.")
+@click.option("--by", metavar="COLUMN", help="The stores of a catalogue, as for `synmnl solve`.")
+@reading_options
+def command(
+    file: Path,
+    as_json: bool,
+    price: str | None,
+    feature: Sequence[str],
+    period: str | None,
+    shelf: str | None,
+    market_share: float | None,
+    by: str | None,
+    reading: dict[str, Any],
+) -> None:
+    """Show what becomes of each column and row of FILE, a sales log or a catalogue.
+
+    Hold the totals against your own report. The flags at the end repeat this reading in the other
+    commands.
+    """
+    from synmnl_retail.io.catalogue import PRODUCT_COLUMNS
+    from synmnl_retail.io.formats import TableFile
+    from synmnl_retail.io.logs.reading import (
+        Request,
+        is_log,
+        log_account,
+        log_table,
+        parse,
+        request,
+    )
+    from synmnl_retail.io.models import catalogue_account
+    from synmnl_retail.io.table import names_for
+
+    asked, columns = request(price, feature, period, shelf), reading.pop("columns")
+    source = TableFile(file, **reading)
+    table = log_table(source, names_for(columns, "log", _TABLES))
+    if by is None and (asked != Request() or is_log(table)):
+        account = log_account(parse(table, asked), asked)
+    else:
+        table = source.table(PRODUCT_COLUMNS, names_for(columns, "products", _TABLES), usual=True)
+        account = catalogue_account(table, market_share, by)
+    for option, given in reading.items():
+        for value in [given] if isinstance(given, str) else given or ():
+            account.flags.extend([f"--{option}", value])
+    if as_json:
+        print_json(account._asdict())
+    else:
+        print_figures(_figures(account))
+
+
+def _figures(account: "Account") -> dict[str, str]:
+    figures = {"Layout": f"A {account.kind}, as {account.layout}"}
+    for role, names in account.roles.items():
+        figures[f"Column for {role}"] = some(list(map(repr, names)), 6)
+    rest = "Not used" if account.kind == "log" else "Attributes"
+    figures[rest] = some(list(map(repr, account.unused)), 100)
+    counted = account.rows - account.rows_left_out
+    figures["Rows"] = f"{counted:,} counted, {account.rows_left_out:,} left out"
+    for k, each in enumerate(account.left_out):
+        rows = some(each["first"]) + ", ..." * (each["rows"] > len(each["first"]))
+        figures[" " * k] = f"{each['rows']:,} as {each['reason']} (row {rows})"
+    figures |= {name.capitalize(): value for name, value in account.totals().items()}
+    if account.first_period is not None:
+        figures["Periods"] += f", from {account.first_period} to {account.last_period}"
+    return figures | {"Flags": shlex.join(account.flags) or "none"}

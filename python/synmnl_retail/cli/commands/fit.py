@@ -1,0 +1,76 @@
+"""`synmnl fit`: from a sales log to the two tables of a model."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from synmnl import InputError
+from synmnl_retail.cli.options import (
+    OUTPUT_TABLE,
+    ChainFlags,
+    Log,
+    Sectioned,
+    chain_options,
+    fitting_options,
+    log_options,
+)
+from synmnl_retail.cli.output import printable
+
+
+@click.command("fit", cls=Sectioned)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="fitted",
+    show_default=True,
+    help="The folder for products.csv and synergies.csv, and the same by store.",
+)
+@log_options
+@chain_options
+@fitting_options
+@click.option("--folds", default=5, show_default=True, help="Folds of the cross-validation.")
+@click.option("--starts", default=3, show_default=True, help="Starting points of the optimiser.")
+@click.option("--resamples", default=20, show_default=True, help="Resamples behind the stability.")
+def command(
+    log: Log, chain: ChainFlags, fitting: dict[str, Any], output: Path, **effort: Any
+) -> None:
+    """Estimate weights and synergies from a sales log.
+
+    LOG holds till lines (receipt, product, quantity, date), totals (store, week, product, units,
+    visitors) or single visits (visit, product, chosen). Writes the two tables that `synmnl solve`
+    reads, and for a log with stores two more for `synmnl solve --by store`.
+    """
+    from synmnl_retail.cli.fit_tables import fitted_tables
+    from synmnl_retail.fit import fit
+    from synmnl_retail.io.formats import write_table
+
+    inputs = log.read(chain)
+    files = _output_files(output)
+    options = fitting | effort | inputs.demand
+    result = fit(inputs.log, candidates=inputs.candidates, progress=True, **options)
+    for name, columns in fitted_tables(inputs, result).items():
+        write_table(columns, files[name])
+    # The warnings have gone to standard error already.
+    for line in str(replace(result, warnings=())).split("\n"):
+        click.echo(printable(line))
+    is_chain = len(result.stores) > 1
+    first, second, *by_store = map(printable, files.values())
+    click.echo(f"\nWrote {first} and {second}{', for the average store' * is_chain}.")
+    if is_chain:
+        click.echo(f"For each store: synmnl solve {' '.join(by_store)} --by store")
+    if not inputs.has_profit:
+        click.echo("Before solving, add a profit column to the first, or fit with --products.")
+
+
+def _output_files(folder: Path) -> dict[str, Path]:
+    folder = folder.expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror or error}") from None
+    context = click.get_current_context()
+    names = "products.csv", "synergies.csv", "store_products.csv", "store_synergies.csv"
+    return {name: OUTPUT_TABLE.convert(folder / name, None, context) for name in names}

@@ -1,0 +1,201 @@
+"""`synmnl review`: from a sales log to an add and drop list."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from synmnl import InputError, Model
+from synmnl._internal import Effort, Rules, import_extra, range_summaries, warn
+from synmnl_retail.cli.options import (
+    ChainFlags,
+    LayoutFlags,
+    Log,
+    Names,
+    Sectioned,
+    Today,
+    chain_options,
+    fitting_options,
+    layout_options,
+    log_options,
+    rule_options,
+    solver_options,
+    today_options,
+)
+from synmnl_retail.cli.output import counted, print_figures, print_json, print_table, rows_of
+from synmnl_retail.cli.solving import Results, deliver, require_report, result_options
+from synmnl_retail.explain import percent
+from synmnl_retail.io.logs import records_of
+from synmnl_retail.review import Review, Wording, change_rows, findings_of, review_columns, verdict
+from synmnl_retail.rules import with_ids
+
+if TYPE_CHECKING:
+    from synmnl_retail.cli.fit_files import Inputs
+
+_MOST_CHANGES = 15
+_WORDS = "Name", "Most from", "Most to", "Why"
+_SOLUTION_FIELDS = (
+    *("expected_profit", "upper_bound", "status", "method", "products"),
+    *("added", "dropped", "current_profit"),
+)
+
+
+@click.command("review", cls=Sectioned, short_help="From a sales log to an add and drop list.")
+@today_options
+@result_options("the changes")
+@layout_options
+@log_options
+@chain_options
+@rule_options
+@fitting_options
+@solver_options
+def command(
+    log: Log,
+    chain: ChainFlags,
+    layout: LayoutFlags,
+    today: Today,
+    results: Results,
+    rules: Rules,
+    fitting: dict[str, Any],
+    effort: Effort,
+) -> None:
+    """Say what to add, what to drop, what that gains, and how sure it is.
+
+    LOG is a sales log, as for `synmnl fit`, and --products has the profits. Today is what each
+    store has in the log's last period, unless --current is given.
+    """
+    import_extra("scipy", "fit")
+    from synmnl_retail.fit import Options
+    from synmnl_retail.review import Shop, reviewed
+
+    require_report(results)
+    chain = chain._replace(decisions=[each for each in (today.current, layout.proposal) if each])
+    with _noting() as notes:
+        inputs = log.read(chain, counts_customers=today.customers is not None)
+        listed, measure = _listed(inputs)
+        rules = today.added_to(_seen(inputs, with_ids(rules, Names.of(listed).id_of)), listed)
+        shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
+        options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
+        review = reviewed(shop, layout.read(listed, log.reading), options, rules, effort, True)
+    basis = _basis(inputs, review, measure, today.current is None)
+    wording = Wording(review, measure, basis, today.customers)
+
+    def show() -> None:
+        if results.as_json:
+            print_json(_record(review, measure, today.customers))
+        else:
+            _print(wording)
+
+    def report() -> None:
+        if results.report is not None:
+            from synmnl_retail.report import write_review_report
+
+            write_review_report(wording, tuple(notes), results.report)
+
+    deliver(results, lambda: review_columns(review), show, report)
+
+
+@contextmanager
+def _noting() -> Iterator[list[str]]:
+    """Warnings are shown as ever, and kept for the report."""
+    notes: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: Warning | str, *more: Any, **named: Any) -> None:
+        notes.append(str(message))
+        show(message, *more, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield notes
+
+
+def _listed(inputs: "Inputs") -> tuple[Model, str]:
+    """The catalogue, and what it counts."""
+    if inputs.has_profit:
+        return inputs.listed, "profit"
+    if "price" not in inputs.listed.attributes:
+        raise InputError("the log has no prices, so give --products, a table of product and profit")
+    warn("no profits were given, so this review is of revenue: give them with --products")
+    return inputs.listed.replace(profit=inputs.listed.attributes["price"]), "revenue"
+
+
+def _seen(inputs: "Inputs", rules: Rules) -> Rules:
+    unseen = set() if inputs.unseen is None else set(inputs.unseen.text("product"))
+    for each in unseen.intersection(rules.include):
+        raise InputError(f"cannot include product {each!r}: the log lacks it, so it has no weight")
+    return rules._replace(exclude=[each for each in rules.exclude if each not in unseen])
+
+
+def _basis(inputs: "Inputs", review: Review, measure: str, is_today_logged: bool) -> str:
+    """What the gain rests on that the interval does not cover."""
+    parts = []
+    if is_today_logged:
+        last = records_of(inputs.log).facts.last_period or "the log's last offer"
+        parts.append(f"taking {last} for today")
+    if measure == "revenue":
+        parts.append("prices in place of profits")
+    if inputs.market_share is not None:
+        parts.append(
+            f"a market share of {percent(inputs.market_share)}, which the log cannot check"
+        )
+    if findings_of(review).is_transfer_assumed:
+        parts.append("an assumed transfer, of which the log says little")
+    if inputs.unseen is not None:
+        parts.append(
+            f"leaving out {counted(inputs.unseen.cells.height, 'product')} that the log lacks"
+        )
+    return "; ".join(parts)
+
+
+def _record(review: Review, measure: str, customers: float | None) -> dict[str, Any]:
+    solution, found, plan = review.solution, findings_of(review), review.plan
+    fields = {name: getattr(solution, name) for name in _SOLUTION_FIELDS} | {
+        "changes": rows_of(change_rows(review)),
+        "gain": review.gain,
+        "gain_interval": review.gain_interval,
+        "caution": review.caution or None,
+        "measure": measure,
+        "verdict": verdict(review),
+        "period_customers": found.customers,
+        "fastest_sellers_gain": found.fastest,
+        "backtest": review.backtest,
+        "ranges": plan and [each._asdict() for each in range_summaries(plan)],
+    }
+    return fields if customers is None else fields | {"total_gain": customers * review.gain}
+
+
+def _print(wording: Wording) -> None:
+    print_figures(wording.figures())
+    lists, is_chain = wording.lists(_MOST_CHANGES), len(findings_of(wording.review).stores) > 1
+    for kind, (title, count, rows) in lists.items():
+        is_gained = kind in ("add", "extend")
+        columns = {
+            title: [row["id"] for row in rows],
+            "Name": [row["name"] for row in rows],
+            "Stores": [row["stores"] * is_chain for row in rows],
+            "Units": [row["units"] for row in rows],
+            "New" if is_gained else "Lost": [f"{1 - row['kept']:.0%}" for row in rows],
+            "Worth": [row["worth"] for row in rows],
+            "Survives": [row["survives"] for row in rows],
+            "Most from" if is_gained else "Most to": [
+                "{} ({:.0%})".format(*row["others"][0]) if row["others"] else "" for row in rows
+            ],
+            "Why": [row["reason"] for row in rows],
+        }
+        columns = {name: cells for name, cells in columns.items() if name == title or any(cells)}
+        left = [at for at, name in enumerate(columns) if name in (title, *_WORDS)]
+        click.echo()
+        print_table(list(columns), zip(*columns.values(), strict=True), left=left)
+        if count > len(rows):
+            click.echo(f"... and {count - len(rows):,} more; --output writes them all")
+    if lists:
+        note = (
+            f"Units and worth are {wording.span[1]}. Worth is what the fitted model loses without "
+            "that one change. Survives is how often that change is still made when the estimates "
+            "are varied, and is not the chance of a gain."
+        )
+        click.echo("\n" + textwrap.fill(note, 88))

@@ -1,0 +1,90 @@
+"""The flags of a review that say which stores get which range."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+from synmnl import InputError, Model
+from synmnl_retail.cli.options.names import Names
+from synmnl_retail.cli.options.shared import bundle
+from synmnl_retail.cli.options.today import marked
+
+if TYPE_CHECKING:
+    from synmnl_retail.io.table import Table
+    from synmnl_retail.review import Layout
+
+
+class LayoutFlags(NamedTuple):
+    ranges: int | None
+    nested: bool
+    capacity: str | None
+    usage: str | None
+    proposal: str | None
+
+    def read(self, listed: Model, reading: dict[str, Any]) -> "Layout":
+        from synmnl_retail.review import Layout
+
+        capacity, proposal = self._capacity(reading), self._proposal(listed, reading)
+        return Layout(self.ranges, self.nested, capacity, self.usage, proposal)
+
+    def _capacity(self, reading: dict[str, Any]) -> Any:
+        if self.capacity is None or self.capacity == "today":
+            return self.capacity
+        if Path(self.capacity).is_file():
+            table = _table(self.capacity, ("store", "capacity"), reading)
+            if len(set(stores := table.text("store"))) < len(stores):
+                raise InputError(f"{table.name} names a store twice")
+            return dict(zip(stores, table.numbers("capacity"), strict=True))
+        try:
+            return float(self.capacity)
+        except ValueError:
+            raise InputError(
+                f"--capacity must be today, a number or a file, not {self.capacity!r}"
+            ) from None
+
+    def _proposal(self, listed: Model, reading: dict[str, Any]) -> Any:
+        if self.proposal is None:
+            return None
+        if not Path(self.proposal).is_file():
+            return marked(listed, self.proposal, "--proposal")
+        table = _table(self.proposal, ("product",), reading)
+        if table.has("change"):
+            raise InputError(f"{table.name} lists changes, but a proposal lists whole ranges")
+        ids = list(map(Names.of(listed).id_of, table.text("product")))
+        if not table.has("store"):
+            return ids
+        ranges: dict[str, list[Any]] = {}
+        for store, product in zip(table.text("store"), ids, strict=True):
+            ranges.setdefault(store, []).append(product)
+        return ranges
+
+
+def _table(file: str, expect: tuple[str, ...], reading: dict[str, Any]) -> "Table":
+    from synmnl_retail.io.formats import TableFile
+
+    options = {name: value for name, value in reading.items() if name != "columns"}
+    return TableFile(file, **options).table(expect, {}, usual=True)
+
+
+# `layout`: a LayoutFlags.
+layout_options = bundle(
+    "layout",
+    LayoutFlags,
+    click.option("--ranges", type=int, metavar="K", help="Plan K ranges, and one for each store."),
+    click.option("--nested", is_flag=True, help="Each range contains the one before."),
+    click.option(
+        "--capacity",
+        metavar="today|N|FILE",
+        help="The most that each store can take: its present size, a number, or a table of store "
+        "and capacity.",
+    ),
+    click.option(
+        "--usage", metavar="COLUMN", help="Count this, such as space, against --capacity."
+    ),
+    click.option(
+        "--proposal",
+        metavar="COLUMN|FILE",
+        help="Value your own range: a column of yes and no, or a table of product and maybe store.",
+    ),
+)

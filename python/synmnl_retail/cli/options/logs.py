@@ -1,0 +1,161 @@
+"""The options of the commands that read a sales log and fit it."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+from synmnl_retail.cli.options.files import INPUT_FILE
+from synmnl_retail.cli.options.shared import Share, bundle, reading_options, repeatable
+
+if TYPE_CHECKING:
+    from synmnl_retail.cli.fit_files import Inputs
+
+
+class ChainFlags(NamedTuple):
+    """What the user says of a chain's demand."""
+
+    transfer: float | None
+    attributes: Sequence[str]  # columns of the products; none means any that suit
+    like: dict[str, tuple[str, float]]
+    decisions: Sequence[str] = ()  # columns that mark a range, which shoppers do not see
+
+
+class Log(NamedTuple):
+    """The files of a fit, and how to read them."""
+
+    files: tuple[Path, Path | None, Path | None]
+    asked: tuple[str | None, Sequence[str], str | None, str | None]
+    market_share: float | None
+    reading: dict[str, Any]
+
+    def read(self, chain: ChainFlags, *, counts_customers: bool = False) -> "Inputs":
+        """With `counts_customers`, even a chain's fit needs a market share."""
+        from synmnl_retail.cli.fit_files import Inputs
+        from synmnl_retail.io.logs.reading import request
+
+        share = self.market_share, counts_customers
+        return Inputs(self.files, self.reading, request(*self.asked), share, chain)
+
+
+def _log(
+    log: Path,
+    products: Path | None,
+    candidates: Path | None,
+    price: str | None,
+    feature: Sequence[str],
+    period: str | None,
+    shelf: str | None,
+    market_share: float | None,
+    reading: dict[str, Any],
+) -> Log:
+    return Log((log, products, candidates), (price, feature, period, shelf), market_share, reading)
+
+
+def _chain(transfer: float | None, attribute: Sequence[str], like: Sequence[str]) -> ChainFlags:
+    models = {}
+    for each in like:
+        if not (found := re.fullmatch(r"(.+?)=(.+?)(?:\*(\d*\.?\d+))?", each)):
+            raise click.BadParameter(
+                f"{each!r} is not NEW=KNOWN or NEW=KNOWN*0.8", param_hint="--like"
+            )
+        models[found[1].strip()] = found[2].strip(), float(found[3] or 1)
+    return ChainFlags(transfer, attribute, models)
+
+
+def _fitting(
+    no_synergy: bool,
+    sensitivity: str,
+    max_partners: int | None,
+    cannibalisation: bool,
+    penalty: float | None,
+    seed: int,
+) -> dict[str, Any]:
+    return {
+        "synergy": not no_synergy,
+        "sensitivity": sensitivity,
+        "max_partners": max_partners,
+        "cannibalisation": cannibalisation,
+        "penalty": penalty,
+        "seed": seed,
+    }
+
+
+# `log`: a Log, from the argument LOG.
+log_options = bundle(
+    "log",
+    _log,
+    click.argument("log", type=INPUT_FILE),
+    click.option(
+        "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
+    ),
+    click.option(
+        "--market-share",
+        type=Share(),
+        help="The share of all visitors who bought, if the log does not count them.",
+    ),
+    click.option("--price", metavar="COLUMN", help="The log's prices, to fit their effect."),
+    repeatable(
+        "--feature", "Another column that moves sales, such as a promotion.", metavar="COLUMN"
+    ),
+    click.option(
+        "--period",
+        type=click.Choice(["day", "week"]),
+        help="Add the rows up by their dates; till lines go by day unless told.",
+    ),
+    click.option(
+        "--shelf",
+        type=click.Choice(["inferred", "listed", "between", "always"]),
+        help="A product was on offer unless its zeros are unlikely (inferred: the default for a "
+        "log without zeros), where it is listed, between its first and last sale, or always.",
+    ),
+    click.option(
+        "--candidates", type=INPUT_FILE, help="The pairs that may have a boost: source, target."
+    ),
+    reading_options,
+)
+
+# `fitting`: arguments of `fit`.
+fitting_options = bundle(
+    "fitting",
+    _fitting,
+    click.option("--no-synergy", is_flag=True, help="Fit plain MNL."),
+    click.option(
+        "--sensitivity",
+        type=click.Choice(["shared", "product"]),
+        default="shared",
+        help="With --price: one for all products (the default), or one for each.",
+    ),
+    click.option("--max-partners", type=int, help="The most synergy partners of one product."),
+    click.option("--cannibalisation", is_flag=True, help="Allow negative boosts."),
+    click.option(
+        "--penalty",
+        type=float,
+        help="The evidence a pair needs, in standard errors; by default enough to be wrong about "
+        "one pair in twenty.",
+    ),
+    click.option("--seed", type=int, default=0, help="Seeds all that is random; by default 0."),
+)
+
+# `chain`: a ChainFlags.
+chain_options = bundle(
+    "chain",
+    _chain,
+    click.option(
+        "--transfer",
+        type=Share(),
+        help="The share of a dropped product's sales that the others keep; by default estimated.",
+    ),
+    repeatable(
+        "--attribute",
+        "A column of --products that makes products alike; by default all that suit.",
+        metavar="COLUMN",
+    ),
+    repeatable(
+        "--like",
+        "A new product sells like a known one, or with NEW=KNOWN*0.8 so many times as much.",
+        metavar="NEW=KNOWN",
+    ),
+)

@@ -1,0 +1,228 @@
+"""What the commands that solve a catalogue share: their flags, and the way to a result."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from synmnl import InputError, Model, Solution, TreeDecomposition
+from synmnl._internal import Effort, Interrupted, Origin, Rules, import_extra
+from synmnl_retail.cli.options import (
+    INPUT_FILE,
+    OUTPUT_FILE,
+    OUTPUT_TABLE,
+    Catalogue,
+    Decorator,
+    Names,
+    Task,
+    bundle,
+    json_option,
+    rule_options,
+    solver_options,
+)
+from synmnl_retail.cli.output import (
+    money,
+    print_changes,
+    print_headline,
+    print_json,
+    print_products,
+    record,
+)
+from synmnl_retail.explain import Baseline, Split, baseline, changes_of, doubt_buyers, split_of
+from synmnl_retail.rules import with_ids
+
+# The comparison is usually instant, so it gets this long even if the solve used up the time limit.
+_GRACE_SECONDS = 0.25
+
+
+class Results(NamedTuple):
+    """Where they go."""
+
+    output: Path | None = None
+    report: Path | None = None
+    as_json: bool = False
+
+
+class Solving(NamedTuple):
+    rules: Rules
+    effort: Effort
+    results: Results
+    decomposition: Path | None
+    by: str | None
+    scheduler: str | None
+
+
+def _solving(
+    rules: Rules,
+    effort: Effort,
+    results: Results,
+    decomposition: Path | None,
+    verify: bool,
+    progress: bool | None,
+    by: str | None,
+    scheduler: str | None,
+) -> Solving:
+    if by is None and scheduler is not None:
+        raise InputError("--scheduler shares out the groups of --by, so it needs --by")
+    progress = sys.stderr.isatty() if progress is None else progress
+    effort = effort._replace(verify=verify, progress=progress)
+    return Solving(rules, effort, results, decomposition, by, scheduler)
+
+
+def result_options(what: str) -> Decorator:
+    """`results`: a Results. `what` is in the table."""
+    formats = ".csv, .tsv, .parquet or .xlsx"
+    output = click.option("-o", "--output", type=OUTPUT_TABLE, help=f"Write {what} as {formats}.")
+    return bundle("results", Results, output, report_option, json_option)
+
+
+report_option = click.option(
+    "--report", type=OUTPUT_FILE, help="Write a page of HTML that explains the result."
+)
+
+# `solving`: a Solving.
+solving_options = bundle(
+    "solving",
+    _solving,
+    result_options("the assortment"),
+    rule_options,
+    solver_options,
+    click.option("--decomposition", type=INPUT_FILE, help="A PACE .td file for the bag DP."),
+    click.option(
+        "--verify", is_flag=True, help="Have the pure-Python reference confirm the result."
+    ),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="Show progress on standard error; by default only on a terminal.",
+    ),
+    click.option(
+        "--by", metavar="COLUMN", help="Solve each group of rows, such as a store, alone."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="With --by: solve on this Dask cluster."),
+)
+
+
+def solve_files(catalogue: Catalogue, task: Task, solving: Solving) -> None:
+    rules, effort, results, decomposition, by, _ = solving
+    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
+        if by is not None and given is not None:
+            hint = ", except with --ranges" * (flag == "--report")
+            raise InputError(f"{flag} is for one catalogue, so it does not go with --by{hint}")
+    if task.today.max_changes is not None and task.today.current is None:
+        raise InputError("--max-changes needs --current, the column that marks today's range")
+    if by is not None:
+        from synmnl_retail.cli.stores import solve_stores
+
+        solve_stores(catalogue, task, by, solving)
+        return
+    if decomposition is not None:
+        effort = effort._replace(decomposition=TreeDecomposition.read_td(decomposition))
+    model = catalogue.read()
+    solve_one(model, task, with_ids(rules, Names.of(model).id_of), effort, results)
+
+
+def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: Results) -> Solution:
+    """Solve, write the files and print. After Ctrl-C, do so for the best so far and exit."""
+    require_report(results)
+    rules, solver = task.today.added_to(rules, model), task.solver_for(model)
+    solution, blind, split, interrupted = None, None, None, False
+    started = time.monotonic()
+    try:
+        with log_on_stderr():
+            solution = solver(model, rules, effort)
+        if Origin(solution).prices is not None:
+            split = split_of(solution, _effort_left(effort, started))
+        blind = baseline(solution, _effort_left(effort, started))
+    except KeyboardInterrupt as stop:
+        interrupted = True
+        best = solution or (stop.solution if isinstance(stop, Interrupted) else None)
+        if best is None:
+            raise
+    else:
+        best = solution
+    verified, customers = effort.verify and solution is not None, task.today.customers
+
+    def show() -> None:
+        if results.as_json:
+            print_json(record(best, verified=verified) | _compared(best, blind, split, customers))
+        else:
+            print_headline(best, blind, split, customers, verified=verified)
+            if (changes := changes_of(best)) is not None:
+                print_changes(Origin(best).model, changes, customers)
+            if changes is None or Origin(best).prices is not None:
+                print_products(best, results.output)
+        doubt_buyers(Origin(best).model, best.offered)
+
+    def report() -> None:
+        if results.report is not None and not interrupted:
+            from synmnl_retail.report import Outlook, write_report
+
+            write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
+
+    deliver(results, lambda: best.to_frame().to_dict(), show, report)
+    if interrupted:
+        raise KeyboardInterrupt
+    return best
+
+
+def deliver(
+    results: Results,
+    columns: Callable[[], dict[str, Any]],
+    show: Callable[[], None],
+    report: Callable[[], None],
+) -> None:
+    """Write the table, print, and then write the slow report."""
+    try:
+        try:
+            if results.output is not None:
+                from synmnl_retail.io.formats import write_table
+
+                write_table(columns(), results.output)
+        finally:  # a full disk must not lose the answer
+            show()
+    except (BrokenPipeError, SystemExit):  # the reader has left, as `head` does; rich then exits
+        report()
+        raise
+    report()
+
+
+def require_report(results: Results) -> None:
+    """So that a missing extra does not wait for the end of the work."""
+    if results.report is not None:
+        for module in "matplotlib", "jinja2":
+            import_extra(module, "plot")
+
+
+def _effort_left(effort: Effort, started: float) -> Effort:
+    limit, spent = effort.time_limit, time.monotonic() - started
+    seconds = None if limit is None else max(limit - spent, _GRACE_SECONDS)
+    return Effort(seconds, effort.gap, effort.threads)
+
+
+def _compared(
+    solution: Solution, blind: Baseline | None, split: Split | None, customers: float | None
+) -> dict[str, Any]:
+    fields = {"ignoring_synergy": None if blind is None else blind.expected_profit}
+    if Origin(solution).prices is not None:
+        fields |= {name: getattr(split, name, None) for name in ("range_gain", "price_gain")}
+    return fields | money(solution, customers)
+
+
+@contextmanager
+def log_on_stderr() -> Iterator[None]:
+    """Off a terminal, the library's progress goes to its log."""
+    logger, handler = logging.getLogger("synmnl"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

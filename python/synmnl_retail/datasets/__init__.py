@@ -1,0 +1,5 @@
+"""Synthetic sales logs."""
+
+from synmnl_retail.datasets.demo import demo_chain, demo_sales
+
+__all__ = ["demo_chain", "demo_sales"]

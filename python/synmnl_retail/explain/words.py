@@ -1,0 +1,100 @@
+"""Products and figures as people read them, for the pictures, the report and the command."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from synmnl import Model
+from synmnl._internal import compiled
+from synmnl_retail.common import Floats, Ints, Mask, figure
+
+_NAMES = ("name", "product name", "item name", "title", "product title", "description")
+
+
+def name_heading(headings: Iterable[Any]) -> Any:
+    """The heading of the products' names, or None."""
+    folded = {
+        " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
+    }
+    return next((folded[each] for each in _NAMES if each in folded), None)
+
+
+def largest(score: Floats, among: Mask, count: int) -> Ints:
+    """Return the positions of the `count` highest scores within `among`, highest first."""
+    found = np.flatnonzero(among)
+    if len(found) > count:
+        found = np.sort(found[np.argpartition(-score[found], count)[:count]])
+    return found[np.argsort(-score[found], kind="stable")]
+
+
+def names(model: Model, positions: Ints) -> list[str]:
+    """The products' entries in the column of names; blank where there is none."""
+    if (heading := name_heading(model.attributes)) is None:
+        return [""] * len(positions)
+    cells = model.attributes[heading][positions].tolist()
+    return ["" if cell is None or cell != cell else str(cell) for cell in cells]
+
+
+def labels(model: Model, positions: Ints) -> list[str]:
+    """The products' names, failing that their ids."""
+    ids = compiled(model).ids.take(positions)
+    return [name or str(each) for name, each in zip(names(model, positions), ids, strict=True)]
+
+
+def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
+    """A column with one number of decimals: two digits of a typical entry, and at least cents."""
+    sizes = np.abs(values[values != 0])
+    typical = float(np.median(sizes)) if len(sizes) else 1.0
+    decimals = min(max(1 - math.floor(math.log10(typical)), 2 * (typical < 1e4)), 8)
+
+    def cell(value: float) -> str:
+        if 0.5 * 10**-decimals < abs(value) < 1e12:
+            return f"{value:{sign},.{decimals}f}"
+        return f"{value:{sign}.1e}" if value else "0"
+
+    return [cell(value) + unit for value in values.tolist()]
+
+
+def to_digits(values: Floats, digits: int) -> list[str]:
+    """A column with the fewest decimals that show `digits` digits of its largest entry."""
+    largest = float(np.abs(values).max())
+    if not 1e-7 < largest < 1e12:
+        return [f"{each + 0.0:.{digits}g}" for each in values]
+    decimals = max(digits - 1 - int(np.floor(np.log10(largest))), 0)
+    while decimals and np.array_equal(values.round(decimals - 1), values.round(decimals)):
+        decimals -= 1
+    return [f"{each + 0.0:,.{decimals}f}" for each in values]
+
+
+def percent(share: float, sign: str = "") -> str:
+    if share == 0:
+        return "0%"
+    if abs(share) > 1e6:
+        return f"{100 * share:{sign}.2g}%"
+    return f"{100 * share:{sign},.1f}%" if abs(share) >= 0.01 else f"{100 * share:{sign}.2g}%"
+
+
+def with_share(gain: float, base: float) -> str:
+    """A gain, and what share of the base it is."""
+    return figure(gain, "+", 3) + (f" ({percent(gain / base, '+')})" if base > 0 and gain else "")
+
+
+def money(amount: float, sign: str = "") -> str:
+    """To the three digits that an estimate has at best."""
+    return figure(float(f"{amount:.3g}"), sign, 3)
+
+
+def price_texts(old: Floats, new: Floats) -> dict[str, list[str]]:
+    both = aligned(np.concatenate([old, new]))
+    change = [percent(b / a - 1, "+") if a > 0 else "" for a, b in zip(old, new, strict=True)]
+    return {"Old price": both[: len(old)], "New price": both[len(old) :], "Change": change}
+
+
+def how_often(share: float) -> str:
+    return "untried" if math.isnan(share) else f"{share:.0%}"
+
+
+def decision(offered: bool, for_lift: bool) -> str:
+    return "for its lift" if for_lift else "offered" if offered else "left out"

@@ -1,0 +1,81 @@
+"""Anderson's acceleration of an iteration that lowers a loss."""
+
+import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from synmnl_retail.common import Floats
+
+_MAX_ROUNDS = 1000
+# Rounds without a lower loss or a shorter step, after which the iteration is going in circles.
+_PATIENCE = 50
+_MEMORY = 8
+_HALVINGS = 30
+# A step that still raises the loss after so many, and leads to a longer one, leads nowhere.
+_UPHILL = 4
+# A rise in the loss up to this is accepted: it is no larger than the penalties on the fit.
+_SLACK = 1e-3
+
+Ending = Literal["converged", "stalled", "limit"]
+
+
+class Round(NamedTuple):
+    point: Floats
+    loss: float  # at the point
+    image: Floats  # where the iteration goes from there
+
+    @property
+    def step(self) -> Floats:
+        return self.image - self.point
+
+
+def fixed_point(
+    advance: Callable[[Floats], Round], first: Round, tolerance: float
+) -> tuple[Round, Ending]:
+    """Iterate until a step is within the tolerance. Returns the last round, and why it is the last.
+
+    `advance` may move its point to make it valid.
+    """
+    history, lowest, shortest, gained = [first], math.inf, math.inf, 0
+    for count in range(_MAX_ROUNDS):
+        last = history[-1]
+        if (length := np.abs(last.step).max()) <= tolerance:
+            return last, "converged"
+        if last.loss < lowest - _SLACK / _PATIENCE or length < 0.99 * shortest:
+            lowest, shortest, gained = min(lowest, last.loss), min(shortest, length), count
+        elif count - gained >= _PATIENCE:
+            return last, "stalled"
+        if len(history) > 1 and _improves(trial := advance(_extrapolated(history)), last):
+            history = [*history[-_MEMORY:], trial]
+            continue
+        if (shorter := _along_step(advance, last)) is None:
+            return last, "stalled"
+        history = [last, shorter]
+    return history[-1], "limit"
+
+
+def _along_step(advance: Callable[[Floats], Round], last: Round) -> Round | None:
+    for halving in range(_HALVINGS):
+        if _improves(trial := advance(last.point + last.step / 2**halving), last):
+            is_worse = trial.loss > last.loss and trial.step @ trial.step >= last.step @ last.step
+            return None if is_worse and halving >= _UPHILL else trial
+    return None
+
+
+def _extrapolated(history: list[Round]) -> Floats:
+    """The mix of the images whose steps cancel best."""
+    images = np.array([each.image for each in history])
+    steps = images - [each.point for each in history]
+    changes = steps[:-1] - steps[-1]
+    mix = np.linalg.lstsq(changes @ changes.T, changes @ steps[-1], rcond=1e-13)[0]
+    point: Floats = images[-1] - mix @ (images[:-1] - images[-1])
+    return point
+
+
+def _improves(trial: Round, last: Round) -> bool:
+    if not (np.isfinite(trial.loss) and np.isfinite(trial.image).all()):
+        return False
+    rise = trial.loss - last.loss - 1e-12 * abs(last.loss)
+    return rise <= _SLACK or bool(rise <= 1 and trial.step @ trial.step < last.step @ last.step)

@@ -1,0 +1,400 @@
+"""The result of a fit."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synmnl import InputError, Mixture, Model
+from synmnl._internal import Aligner, Ids, Versioned, floats, warn
+from synmnl_retail.common import Entries, Floats, Ints, Mask, share
+from synmnl_retail.io.logs import ChoiceLog, Records, records_of
+
+if TYPE_CHECKING:
+    from synmnl_retail.fit.chain import Demand
+
+_SHOWN = 10
+# Without a count of visitors, a chain's fit takes so many to have come that this share bought. It
+# is small so that the logit adds next to nothing to the transfer.
+NOMINAL_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Versioned):
+    """Weights and synergies estimated by `fit`. Print it for a summary.
+
+    Attributes
+    ----------
+    products
+        The log's ids and then those of any new products, in the order that the arrays follow.
+    weight
+        The base weights, beside a no-purchase weight of 1. In a chain they are the average
+        store's, at today's range. Otherwise a conditional fit has those of a market share of one
+        half.
+    synergies
+        ``(source, target, boost)`` as `Model` takes them, the best supported first. They are only
+        what pairs do beyond the transfer.
+    stability
+        For each synergy, the share of resamples that found it too; NaN without resamples.
+    conditional
+        Whether the log had no no-purchases, so that the fit is conditional on purchase.
+    penalty
+        The evidence that a pair needed, in standard errors; infinite for plain MNL.
+    cv_log_loss, plain_cv_log_loss
+        The cross-validated log loss a visit, of this fit and of plain MNL.
+    warnings
+        What the log could not tell.
+    price
+        Each product's usual price, at which `weight` and `synergies` hold with every feature at 0.
+        None without prices.
+    sensitivity
+        For each product: its weight falls by exp(-sensitivity * rise in price). None without
+        prices.
+    effects
+        For each feature: a weight is multiplied by exp(effect * feature).
+    standard_errors
+        Of the sensitivity, under "price", and of each feature's effect. They are clustered by
+        period, and infinite where the log cannot tell.
+    stores
+        The stores' names; empty for a log without.
+    transfer
+        The share of a dropped product's sales that the others keep, at today's ranges. None for
+        single visits that all bought.
+    transfer_interval
+        A 90% interval for it. None where it is only the logit's own substitution.
+    """
+
+    __module__ = "synmnl"  # for pickles to name
+
+    products: Sequence[Any]
+    weight: Floats
+    synergies: tuple[Ints, Ints, Floats]
+    stability: Floats
+    conditional: bool
+    penalty: float
+    cv_log_loss: float
+    plain_cv_log_loss: float
+    warnings: tuple[str, ...]
+    price: Floats | None = None
+    sensitivity: Floats | None = None
+    effects: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, Any] = field(default_factory=dict)
+    stores: tuple[Any, ...] = ()
+    transfer: float | None = None
+    transfer_interval: tuple[float, float] | None = None
+    _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `Limits`
+    _demand: dict[str, Any] | None = None  # the fields of `Demand`
+
+    @property
+    def estimated(self) -> Mask:
+        """Which products are new, so that their sales are estimated from others like them."""
+        demand = demand_of(self)
+        return (
+            np.zeros(len(self.weight), np.bool_) if demand is None else np.isnan(demand.absent_for)
+        )
+
+    def log_loss(self, log: ChoiceLog) -> float:
+        """The mean negative log-likelihood of a log's visits, with products matched by id.
+
+        A conditional fit scores only the visits that bought. The log needs the prices and features
+        that the fit has.
+        """
+        from synmnl_retail.fit.prediction import log_loss  # it loads SciPy
+
+        records = records_of(log)
+        known = self._ids().positions(log.products, "the log")
+        return log_loss(self, demand_of(self), records, known)
+
+    def predict(self, log: ChoiceLog, *, backend: str = "polars") -> Any:
+        """The units sold and expected over a log's periods, by store and product.
+
+        The columns are store, product, units and expected. The log gives the ranges, prices,
+        features and visitors, so it must hold each store's whole range, or else only products
+        that the store never had, which are then added to today's. `backend` is "polars",
+        "pandas" or "pyarrow".
+        """
+        from synmnl_retail.fit.prediction import predicted
+        from synmnl_retail.io.table import make_frame
+
+        return make_frame(predicted(self, demand_of(self), records_of(log)), backend)
+
+    def model(
+        self,
+        profit: ArrayLike | Mapping[Any, float],
+        *,
+        store: Hashable | None = None,
+        market_share: float | None = None,
+        price: Entries | None = None,
+    ) -> Model:
+        """The model to optimise, with a no-purchase weight of 1.
+
+        Parameters
+        ----------
+        profit
+            A mapping (or pandas series) from id to profit, or an array in the order of `products`.
+        store
+            One of `stores`. By default the average store, weighted by customers.
+        market_share
+            The share of all visitors who bought, while the log was kept. Single visits that all
+            bought need it. A log that counts no-purchases takes it only if that count is in doubt.
+        price
+            The prices at which the weights are to hold, in place of `Fit.price`. A mapping may
+            name only those that differ. `profit` must be the profit at these prices.
+        """
+        if store is not None and str(store) not in map(str, self.stores):
+            known = f"its stores are such as {self.stores[0]!r}" if self.stores else "it has none"
+            raise InputError(f"the fit lacks store {store!r}: {known}")
+        at = "average" if store is None else [*map(str, self.stores)].index(str(store))
+        weight, (source, target, boost), _ = store_arrays(self, market_share, price, at)
+        profit = _in_order(profit, self.products)
+        return Model(profit, weight[0], (source, target, boost[0]), products=self.products)
+
+    def mixture(
+        self,
+        profit: ArrayLike | Mapping[Any, float],
+        *,
+        market_share: float | None = None,
+        price: Entries | None = None,
+    ) -> Mixture:
+        """A segment for each store, with its recent customers a period. See `model`."""
+        weight, synergies, customers = store_arrays(self, market_share, price)
+        return Mixture.from_arrays(
+            _in_order(profit, self.products),
+            weight,
+            synergies,
+            customers=customers,
+            names=self.stores or None,
+            products=self.products,
+        )
+
+    def _ids(self) -> Ids:
+        return Ids.checked(self.products, len(self.weight))
+
+    def _response(self, price: Entries) -> Floats:
+        """The factor on each weight at these prices."""
+        if self.price is None or self.sensitivity is None:
+            raise InputError("the fit has no prices: read the log with price=, or leave out price")
+        ids = self._ids()
+        given = Aligner(ids).entries(price, "price", self.price)
+        given = np.full(len(ids), given) if np.isscalar(given) else given
+        given = floats(given, "price", len(ids), False)
+        utility = self.sensitivity * (self.price - given)
+        for bad in np.flatnonzero(~(np.isfinite(given) & (utility < 300)))[:1]:
+            raise InputError(
+                f"the price of {ids.name(bad)} is {given[bad]:g}, which the fit cannot reach from "
+                f"its usual {self.price[bad]:g}"
+            )
+        return np.exp(utility)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit: {len(self.weight):,} products, {len(self.stability):,} synergies, "
+            f"cross-validated log loss {self.cv_log_loss:.4f}>"
+        )
+
+    def __str__(self) -> str:
+        kind = ", conditional on purchase" if self.conditional and self._demand is None else ""
+        penalty = f" (penalty {self.penalty:.3g})" if np.isfinite(self.penalty) else ""
+        lines = [
+            f"Products: {len(self.weight):,}{kind}",
+            f"Synergies: {len(self.stability):,}{penalty}",
+            f"Cross-validated log loss: {self.cv_log_loss:.4f} "
+            f"(plain MNL: {self.plain_cv_log_loss:.4f})",
+        ]
+        lines += [*self._chain_lines(), *self._effect_lines()]
+        if len(self.stability):
+            lines += ["", *self._strongest()]
+        if self.warnings:
+            lines += ["", *(f"Warning: {each}" for each in self.warnings)]
+        return "\n".join(lines)
+
+    def _chain_lines(self) -> list[str]:
+        lines = [f"Stores: {len(self.stores):,}"] * bool(self.stores)
+        if self.transfer_interval is not None:
+            low, high = self.transfer_interval
+            doubt = f"90% interval {low:.0%} to {high:.0%}" if low < high else "as given"
+            lines.append(
+                f"Transfer: {self.transfer:.0%} of a dropped product's sales stay ({doubt})"
+            )
+        if (demand := demand_of(self)) is not None and demand.traits:
+            lines.append(f"Attributes used: {', '.join(demand.traits)}")
+        return lines
+
+    def _effect_lines(self) -> list[str]:
+        errors, lines = self.standard_errors, []
+        if self.sensitivity is not None and np.ndim(errors["price"]):
+            low, high = self.sensitivity.min(), self.sensitivity.max()
+            lines.append(f"Sensitivity to price: from {low:.4g} to {high:.4g}, by product")
+        elif self.sensitivity is not None:
+            lines.append(f"Sensitivity to price: {_estimate(self.sensitivity[0], errors['price'])}")
+        lines += [
+            f"Effect of {name}: {_estimate(effect, errors[name])}"
+            for name, effect in self.effects.items()
+        ]
+        if self.sensitivity is not None:
+            lines.append("Prices that were set in answer to demand bias the sensitivity.")
+        return lines
+
+    def _strongest(self) -> list[str]:
+        rows = [("source", "target", "boost", "base weight", "stability")]
+        shown = (column[:_SHOWN] for column in (*self.synergies, self.stability))
+        for source, target, boost, stability in zip(*shown, strict=True):
+            names = str(self.products[source]), str(self.products[target])
+            found = "-" if np.isnan(stability) else f"{stability:.0%}"
+            rows.append((*names, f"{boost:+.3g}", f"{self.weight[target]:.3g}", found))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip("<<>>>", widths, strict=True))
+        lines = [layout.format(*row) for row in rows]
+        rest = len(self.stability) - _SHOWN
+        return [*lines, f"and {rest:,} more"] if rest > 0 else lines
+
+
+def expected_of(fit: Fit, records: Records) -> tuple[Floats, Floats]:
+    """The units of each entry of the fit's own log, and the visitors of each set."""
+    from synmnl_retail.fit.prediction import expected_units
+
+    # The periods' own levels would hide what the fit misses.
+    timeless = records._replace(facts=records.facts._replace(times=()))
+    return expected_units(fit, demand_of(fit), timeless, np.arange(len(records.ids)))
+
+
+def demand_of(result: Fit) -> "Demand | None":
+    """None for a fit of one logit."""
+    if result._demand is None:
+        return None
+    from synmnl_retail.fit.chain import Demand
+
+    return Demand(**result._demand)
+
+
+def price_response(result: Fit, price: Entries) -> Floats:
+    return result._response(price)
+
+
+def store_arrays(
+    result: Fit,
+    market_share: float | None,
+    price: Entries | None,
+    which: int | str = "all",
+    most_boosts: int | None = None,
+) -> tuple[Floats, tuple[Ints, Ints, Floats], Floats]:
+    """Weights, synergies and customers, with a row for one store, the "average" one or "all"."""
+    even = 1.0 if result.conditional else limits_of(result).even_scale
+    needed = result.conditional and result.transfer is None
+    check_market_share(market_share, needed=needed, allowed=even is not None)
+    scale = np.ones(len(result.weight)) if price is None else result._response(price)
+    if (demand := demand_of(result)) is None:
+        if market_share is None and result.conditional:
+            market_share = _share_for(result.weight, result.transfer or 0.0)
+        if market_share is not None and even is not None:
+            scale *= even * market_share / (1 - market_share)
+        source, target, boost = result.synergies
+        return (
+            (result.weight * scale)[None],
+            (source, target, (boost * scale[target])[None]),
+            np.ones(1),
+        )
+    demand = demand if market_share is None else demand.at_share(market_share)
+    flows = demand.average() if which == "average" else demand.flows(most_boosts)
+    if abs(flows.transfer - demand.transfer) > 0.05 and market_share is not None:
+        warn(
+            f"at a market share of {market_share:.0%} the model cannot hold a transfer of "
+            f"{demand.transfer:.0%}, and has {flows.transfer:.0%}"
+        )
+    rows = [which] if isinstance(which, int) else slice(None)
+    flows = flows._replace(baseline=flows.baseline[rows] * scale, outflow=flows.outflow[rows])
+    return *flows.arrays(), demand.customers[rows]
+
+
+def logit_transfer(sales: Floats, market_share: float) -> float:
+    """The share of a dropped product's sales that a plain logit keeps, on average."""
+    share = sales / sales.sum()
+    return float(share @ (market_share * (1 - share) / np.maximum(1 - market_share * share, 1e-12)))
+
+
+def _share_for(weight: Floats, transfer: float) -> float:
+    """The market share at which a plain logit has this transfer."""
+    shares = np.linspace(NOMINAL_SHARE, 0.95, 95)
+    if len(weight) == 1:
+        return 0.5
+    return float(np.interp(transfer, [logit_transfer(weight, each) for each in shares], shares))
+
+
+def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Model:
+    """The products that a fit will have, with these profits and attributes, and no weight."""
+    from synmnl_retail.fit.chain import catalogue_from
+    from synmnl_retail.io.table import ProductIndex, Table, guessing
+
+    ids, columns = catalogue_from(records_of(log).ids.values, attributes, like).products, {}
+    if attributes is not None:
+        table = guessing(Table.from_frame(attributes, "attributes"), "product")
+        row = {str(each): at for at, each in enumerate(ProductIndex(table).ids)}
+        rows = np.array([row.get(str(each), -1) for each in ids])
+        for name in set(table.cells.columns) - {table.find("product"), "profit", "weight"}:
+            column = table.attribute(name)
+            blank = np.nan if column.dtype.kind in "iuf" else ""
+            columns[name] = (column if rows.min() >= 0 else np.append(column, blank))[rows]
+        columns = {name: columns[name] for name in table.cells.columns if name in columns}
+    return Model(_in_order(profit, ids), np.zeros(len(ids)), products=ids, attributes=columns)
+
+
+def _in_order(profit: Any, products: Sequence[Any]) -> Any:
+    if not hasattr(profit, "items"):
+        return profit
+    known: dict[Hashable, float] = dict(profit.items())
+    if len(known) < len(profit):
+        raise InputError("profit names a product twice")
+    try:
+        return list(map(known.__getitem__, products))
+    except KeyError as error:
+        raise InputError(f"profit lacks product {error.args[0]!r}") from None
+
+
+def _estimate(value: float, error: float) -> str:
+    return f"{value:.4g} (standard error {error:.2g})" if np.isfinite(error) else "unknown"
+
+
+class Limits(NamedTuple):
+    """How far the log of a fit reaches. Pickles hold these names."""
+
+    min_price: Floats | None = None
+    max_price: Floats | None = None
+    cautions: tuple[str, ...] = ()  # one a product
+    # If the no-purchases are in doubt: the factor on the weights for a market share of one half.
+    even_scale: float | None = None
+
+
+def limits_of(result: Fit) -> Limits:
+    return Limits(**result._limits)
+
+
+def doubt_prices(result: Fit, price: Floats) -> None:
+    """Warn of a price that the log has not seen."""
+    least, most, _, _ = limits_of(result)
+    assert least is not None
+    assert most is not None
+    for at in np.flatnonzero((price < least) | (price > most))[:1]:
+        warn(
+            f"today's price of product {result.products[at]!r}, {price[at]:g}, is outside the "
+            f"log's {least[at]:g} to {most[at]:g}, so its weight there is a guess"
+        )
+
+
+def check_market_share(
+    given: object, *, needed: bool, allowed: bool, option: str = "market_share"
+) -> None:
+    if given is None:
+        if needed:
+            raise InputError(
+                "every visit in the log bought something, so it cannot tell how many leave when "
+                f"less is offered: give {option}, the share of all visitors who bought"
+            )
+    elif not allowed:
+        raise InputError(f"the log records no-purchases, which fix the share: leave out {option}")
+    else:
+        share(given, option)

@@ -1,0 +1,239 @@
+"""Offer sets and their sales, in sparse form."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from synmnl._internal import Ids
+from synmnl_retail.common import Floats, Ints, Mask
+
+
+class Offers(NamedTuple):
+    """Set s offers `product[start[s]:start[s + 1]]`, in rising order, to `visits[s]` visitors.
+
+    Sale k is `units[k]` (at least 1) of `sale_product[k]` from set `sale_set[k]`. The other
+    fields are None where the log does not have them.
+    """
+
+    start: Ints
+    product: NDArray[np.int32]
+    visits: Ints
+    sale_set: Ints
+    sale_product: Ints
+    units: Ints
+    values: Floats | None = None  # a row an entry of `product`: its price, then its features
+    importance: Floats | None = None  # each set's sampling weight
+    store: Ints | None = None  # from 0. Sets of one store and time are one period
+    time: Ints | None = None  # from 0, in order. Without it the visits are independent
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.start)
+
+    @property
+    def purchases(self) -> Ints:
+        """Units sold from each set."""
+        return totals(self.sale_set, self.units, len(self.visits))
+
+    @property
+    def no_purchases(self) -> int:
+        """Visits that were offered something and bought nothing."""
+        return int(self.visits[self.sizes > 0].sum() - self.units.sum())
+
+    @property
+    def has_few_leavers(self) -> bool:
+        """Whether the no-purchases are so few that they look like slips in a log of buyers."""
+        return 0 < self.no_purchases < 0.05 * int(self.visits.sum())
+
+    @property
+    def entry_set(self) -> Ints:
+        return np.repeat(np.arange(len(self.visits)), self.sizes)
+
+    def entries(self, sets: Ints) -> tuple[Ints, NDArray[np.int32]]:
+        """`start` and `product` of the given sets alone."""
+        sizes = self.sizes[sets]
+        return starts(sizes), self.product[runs(self.start[sets], sizes)]
+
+    def sale_entries(self, products: int) -> Ints:
+        """Where in `product` each sale's product is offered, or -1 if its set lacks it."""
+        key = np.repeat(np.arange(len(self.visits)) * products, self.sizes)
+        key += self.product
+        wanted = self.sale_set * products + self.sale_product
+        at = np.searchsorted(key, wanted)
+        found = at < len(key)
+        found[found] = key[at[found]] == wanted[found]
+        return np.where(found, at, -1)
+
+    def with_sales(self, keep: Mask | Ints) -> "Offers":
+        return self._replace(
+            sale_set=self.sale_set[keep],
+            sale_product=self.sale_product[keep],
+            units=self.units[keep],
+        )
+
+    def periods(self) -> Ints | None:
+        """Each set's period, numbered by store and then by time."""
+        if self.store is None or self.time is None:
+            return None
+        return np.unique(self.store * (self.time.max() + 1) + self.time, return_inverse=True)[1]
+
+    def last_range(self, products: int) -> Mask:
+        """What the last set offers or, with periods, at least half the stores at the last time."""
+        if self.store is None or self.time is None:
+            return np.isin(np.arange(products), self.product[self.start[-2:][0] :])
+        sets = np.flatnonzero(self.time == self.time.max(initial=0))
+        start, product = self.entries(sets)
+        return in_most(np.repeat(self.store[sets], np.diff(start)), product, products)
+
+    def bare(self) -> "Offers":
+        """The sets and their sales alone."""
+        return Offers(*self[:6])
+
+    def in_order(self, products: int) -> "Offers":
+        """With the sales by set and product, as the kernels take them."""
+        order = np.argsort(self.sale_set * products + self.sale_product, kind="stable")
+        return self.with_sales(order)
+
+    def merged(self, products: int) -> "Offers":
+        """The same log with a period's equal sets made one, in order of first appearance."""
+        leader = self._leaders(products)
+        leads = leader == np.arange(len(leader))
+        group = (np.cumsum(leads) - 1)[leader]
+        start, product = self.entries(np.flatnonzero(leads))
+        key, sale = np.unique(
+            group[self.sale_set] * products + self.sale_product, return_inverse=True
+        )
+        visits = totals(group, self.visits, len(start) - 1)
+        units = totals(sale, self.units, len(key))
+        merged = Offers(start, product, visits, key // products, key % products, units)
+        if self.store is None or self.time is None:
+            return merged
+        return merged._replace(store=self.store[leads], time=self.time[leads])
+
+    def _leaders(self, products: int) -> Ints:
+        """For each set, the first that equals it."""
+        sizes = self.sizes
+        running = np.zeros(len(self.product) + 1, np.uint64)
+        np.cumsum(tags(products)[self.product], out=running[1:])
+        hashes, period = np.diff(running[self.start]), self.periods()
+        period = np.zeros_like(sizes) if period is None else period
+        _, first, group = np.unique(
+            hashes + period.astype(np.uint64), return_index=True, return_inverse=True
+        )
+        own, leader = np.arange(len(sizes)), first[group]
+        leader = np.where((sizes[leader] == sizes) & (period[leader] == period), leader, own)
+        # Equal hashes prove nothing: a set that differs from its leader stays apart.
+        followers = np.flatnonzero(leader != own)
+        start, product = self.entries(followers)
+        differing = np.flatnonzero(product != self.entries(leader[followers])[1])
+        apart = followers[np.searchsorted(start, differing, side="right") - 1]
+        leader[apart] = apart
+        return leader
+
+
+class Facts(NamedTuple):
+    """What is known of a log beside its numbers. Pickles hold these names."""
+
+    priced: bool = False
+    features: tuple[str, ...] = ()
+    latest: Mask | None = None  # the range of the last period
+    # Whether the no-purchases rest on a guess, so that a market share may take their place.
+    guessed_share: bool = False
+    till: bool = False
+    last_period: str = ""  # as the log names it
+    guessed_order: bool = False  # whether another period may be the last
+    summed: bool = False  # whether each set is a period's totals, as against single visits
+    stores: tuple[Any, ...] = ()  # their names, if the log is summed and has them
+    times: tuple[str, ...] = ()  # likewise
+    period_days: float | None = None  # the usual length of a period, if it is known
+
+
+class Records(NamedTuple):
+    """All that a `ChoiceLog` holds."""
+
+    offers: Offers
+    ids: Ids
+    facts: Facts = Facts()
+
+    @property
+    def conditional(self) -> bool:
+        """Whether no-purchases went unrecorded."""
+        return self.offers.no_purchases == 0
+
+    @property
+    def takes_share(self) -> bool:
+        """Whether a market share may be given."""
+        return self.conditional or self.facts.guessed_share or self.offers.has_few_leavers
+
+    def with_products(self, kept: Mask) -> "Records":
+        """Without the others, whose buyers count as buying nothing if that is recorded."""
+        if kept.all():
+            return self
+        offers = self.offers.with_sales(kept[self.offers.sale_product])
+        number, entries = np.cumsum(kept) - 1, kept[offers.product]
+        offers = offers._replace(
+            start=starts(entries.astype(np.int64))[offers.start],
+            product=number[offers.product[entries]].astype(np.int32),
+            sale_product=number[offers.sale_product],
+            values=None if offers.values is None else offers.values[entries],
+        )
+        offers = offers._replace(visits=offers.purchases) if self.conditional else offers
+        latest = None if self.facts.latest is None else self.facts.latest[kept]
+        ids = Ids(tuple(self.ids.take(np.flatnonzero(kept))))
+        return Records(offers, ids, self.facts._replace(latest=latest))
+
+    def during(self, first: int, end: int) -> "Records":
+        """The periods with `first` <= time < `end`, and the stores and products that they have."""
+        old, facts = self.offers, self.facts
+        assert old.store is not None
+        assert old.time is not None
+        is_kept = (old.time >= first) & (old.time < end)
+        sets, sales = np.flatnonzero(is_kept), old.with_sales(is_kept[old.sale_set])
+        stores, store = np.unique(old.store[sets], return_inverse=True)
+        offers = Offers(
+            *old.entries(sets),
+            old.visits[sets],
+            (np.cumsum(is_kept) - 1)[sales.sale_set],
+            sales.sale_product,
+            sales.units,
+            None if old.values is None else old.values[np.repeat(is_kept, old.sizes)],
+            None if old.importance is None else old.importance[sets],
+            store,
+            old.time[sets] - first,
+        )
+        facts = facts._replace(
+            latest=offers.last_range(len(self.ids)),
+            last_period="",
+            stores=facts.stores and tuple(facts.stores[each] for each in stores),
+            times=facts.times[first:end],
+        )
+        is_offered = np.bincount(offers.product, minlength=len(self.ids)) > 0
+        return Records(offers, self.ids, facts).with_products(is_offered)
+
+
+def in_most(store: Ints, product: NDArray[Any], products: int) -> Mask:
+    """The products that are listed with at least half of the stores."""
+    stores = np.bincount(np.unique(store * products + product) % products, minlength=products)
+    return 2 * stores >= max(len(np.unique(store)), 1)
+
+
+def starts(sizes: Ints) -> Ints:
+    """Where each run begins when runs of these sizes are laid end to end, and where all end."""
+    return np.concatenate([[0], np.cumsum(sizes)])
+
+
+def runs(first: Ints, sizes: Ints) -> Ints:
+    """The ranges from `first[k]` of `sizes[k]` numbers each, end to end."""
+    result = np.repeat(first - starts(sizes)[:-1], sizes)
+    result += np.arange(len(result))
+    return result
+
+
+def totals(group: Ints, counts: Ints | Floats, groups: int) -> Ints:
+    return np.bincount(group, counts, groups).astype(np.int64)
+
+
+def tags(count: int) -> NDArray[np.uint64]:
+    """Fixed random numbers, whose sum over a subset is its hash."""
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)

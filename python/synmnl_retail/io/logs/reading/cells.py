@@ -1,0 +1,108 @@
+"""Reading one column of a log: ids, flags, counts, prices and features."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from synmnl import InputError
+from synmnl_retail.common import Floats, Ints
+from synmnl_retail.io.logs import MAX_COUNT, outside
+from synmnl_retail.io.logs.reading.columns import LINE_TOTALS
+from synmnl_retail.io.table import Table, matching
+
+_FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
+# How R, pandas and databases write a missing value.
+_MISSING = r"(?i)^\s*(na|n/a|nan|null|-)\s*$"
+
+
+def numbered(keys: list[pl.Series]) -> tuple[Ints, Ints]:
+    """Each row's group, numbered in order of first appearance, and each group's first row."""
+    frame = pl.DataFrame({str(k): key for k, key in enumerate(keys)})
+    leader = frame.with_row_index().select(pl.col("index").min().over(frame.columns))
+    first = leader.to_series().to_numpy()
+    leads = first == np.arange(len(first))
+    return (np.cumsum(leads) - 1)[first], np.flatnonzero(leads)
+
+
+def is_ascii(names: pl.Series) -> bool:
+    return names.dtype != pl.String or names.str.len_bytes().equals(names.str.len_chars())
+
+
+def flags(table: Table, column: str, blank: int | None = None) -> Ints:
+    """A column of 1 and 0, true and false, or yes and no. `blank` is the value of an empty cell."""
+    raw = table.whole_column(column)
+    cells = raw.unique()
+    text = cells.cast(pl.String, strict=False).str.strip_chars().str.to_lowercase().fill_null("")
+    text = text.replace(_FLAGS | ({} if blank is None else {"": str(blank)}))
+    meanings = text.str.replace(r"[.,]0+$", "").replace_strict({"0": 0, "1": 1}, default=2)
+    values = raw.replace_strict(cells, meanings).to_numpy().astype(np.int64)
+    if (bad := outside(values, 0, 1)) is not None:
+        found = "an empty cell" if raw[bad] in (None, "") else repr(raw[bad])
+        raise table.error(f"expected 1 or 0 (true or false, yes or no), not {found}", bad, column)
+    return values
+
+
+def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
+    """Numbers that should be whole, so that 1,285 and 1.285 are both over a thousand."""
+    table = table if blank is None else table.blanked(column, _MISSING)
+    raw = table.raw(column)
+    if table.decimal is None and raw.dtype == pl.String:
+        marked = raw.filter(raw.str.contains_any([".", ","])).str.strip_chars()
+        for group, mark in (",", "."), (r"\.", ","):
+            is_grouped = marked.str.contains(rf"^-?[1-9]\d{{0,2}}({group}\d{{3}})+$").all()
+            if is_grouped and len(marked) and not _shows_decimals(table, column, mark):
+                return replace(table, decimal=mark).numbers(column, blank=blank)
+    return table.numbers(column, blank=blank)
+
+
+def _shows_decimals(table: Table, column: str, mark: str) -> bool:
+    """12.000 may be 12, in an export that shows three decimals in every cell."""
+
+    def is_padded(role: str) -> bool:
+        text = table.raw(role).cast(pl.String).str.strip_chars().replace("", None)
+        return text.str.contains(r"^-?\d+[.,]000$").all()
+
+    if not is_padded(column):
+        return False
+    has_units = column == "visitors" and table.has("units")
+    return not has_units or is_padded("units") or bool(set(table.marks_shown) - {mark})
+
+
+def units(table: Table) -> Floats:
+    """One a row, if the table has none."""
+    if not table.has("units"):
+        return np.ones(len(table))
+    # Tills weigh goods, so 1.285 may be just that.
+    is_pointed = table.has("receipt") and not matching(table.raw("units"), ",").any()
+    sold = table.numbers("units") if is_pointed else quantities(table, "units")
+    check_whole(table, "units", sold.round(), -MAX_COUNT)
+    return sold
+
+
+def check_whole(table: Table, column: str, values: Floats, lowest: int = 0) -> None:
+    if (bad := outside(values, lowest, MAX_COUNT)) is not None:
+        problem = f"{values[bad]:g} is not a whole number from 0 to {MAX_COUNT:,}"
+        raise table.error(problem, bad, column)
+
+
+def has_amounts(table: Table, column: str) -> bool:
+    is_shared_out = column in LINE_TOTALS and table.has(LINE_TOTALS[column])
+    return table.has(column) or is_shared_out
+
+
+def amounts(table: Table, column: str) -> Floats:
+    """Prices or costs of one unit, NaN where there is none."""
+    if table.has(column) or not has_amounts(table, column):
+        return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
+    total, sold = amounts(table, LINE_TOTALS[column]), units(table)
+    # Rounding keeps 0.3 / 3 equal to 0.1.
+    return np.round(total / np.where(sold > 0, sold, np.nan), 10)
+
+
+def feature(table: Table, column: str) -> Floats:
+    """Flags, of which a blank is 0, or else numbers, of which it is NaN."""
+    with suppress(InputError):
+        return flags(table, column, blank=0).astype(np.float64)
+    return amounts(table, column)

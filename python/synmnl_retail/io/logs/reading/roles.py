@@ -1,0 +1,302 @@
+"""Which column of a log is which, judged by its heading and by its content."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from synmnl_retail.io.logs.reading import dates
+from synmnl_retail.io.logs.reading.columns import ABSENT, LINE_TOTALS, TIMES, found, joined, unused
+from synmnl_retail.io.logs.reading.doubts import counts
+from synmnl_retail.io.table import (
+    Lack,
+    Sample,
+    Table,
+    heading_key,
+    is_revenue,
+    is_total,
+    matching,
+    says,
+    usual_groups,
+    word_groups,
+)
+
+# With this many rows, ids that never come back are no products.
+_MANY_ROWS = 20
+_MOST_KEY_PARTS = 30
+_YMD = r"^20\d{6}$"
+
+
+def with_periods(table: Table) -> Table:
+    """The roles that a wide table may have too. Its other headings may be products' names."""
+    if not table.has("chosen"):
+        table = _chosen(table, "units", loosely=False)
+    for role in "visit", "receipt", "offered", "sampling_weight", "price", "cost":
+        table = _chosen(table, role, loosely=False)
+    if not table.has("units"):
+        table = _chosen(table, "chosen", loosely=False)
+    is_summed = not table.has("chosen")  # visits need no store or time
+    table = _chosen(table, "date", loosely=is_summed and not found(table, "week", "period"))
+    if is_summed and not found(table, "date", "week", "period"):
+        table = _with_time(table)
+    table = _chosen(_with_day(table), "store", loosely=is_summed)
+    return _chosen(table, "visitors", loosely=is_summed)
+
+
+def _with_day(table: Table) -> Table:
+    """Under a usual heading for a date, other labels may name periods or get their error later."""
+    sample, names = Sample(table), next(filter(None, _groups(table, "date")), [])
+    if len(names) != 1 or table.has("date") or "date" in table.names:
+        return table
+    if len(sample.whole_numbers(names[0])):
+        is_clock = says("clock", names[0]) and found(table, *TIMES)
+        is_open = not (table.has("period") or "period" in table.names or is_clock)
+        return table.taking("period", names[0]) if is_open else table
+    is_time = (dates.day_labels(sample.text(names[0])).str.strip_chars() == "").all()
+    return table if is_time else table.taking("date", names[0])
+
+
+def with_sales(table: Table) -> Table:
+    """The roles of a table with a row for each product."""
+    if table.has("chosen") and "units" not in table.names:
+        return _with_visit(_with_product(table))
+    if not table.has("visitors"):
+        table = _chosen(table, "receipt")
+    table = _chosen(_with_product(table), "units")
+    for role in "total_cost", "cost", "price", "revenue":
+        table = _chosen(table, role)
+    if not table.has("units") and "units" not in table.names:
+        table = _with_units(table)
+    return table
+
+
+def with_name(table: Table) -> Table:
+    groups = _groups(table, "product_name") + word_groups("product", unused(table))[1:]
+    names = (name for group in groups for name in group if not Sample(table).is_numeric(name))
+    name = next(names, None)
+    return table if name is None or "name" in table.names else table.taking("name", name)
+
+
+def with_line_totals(table: Table) -> Table:
+    """Let the content say whether a price or a cost is for one unit, or for all of its row."""
+    if not (table.has("units") and table.has("product")):
+        return table
+    for each, total in LINE_TOTALS.items():
+        name = table.first(each)
+        if total in table.names:
+            is_same = name is not None and name == table.first(total)
+            table = _moved(table, each, total) if is_same else table
+        elif name is not None and _is_total(table, name, says(total, name)):
+            problem = (
+                f"it moves in step with {table.find('units')!r}, so it is taken for a line's total "
+                f"and divided by that. If it is the {each} of one unit, give "
+                f"columns={{{total!r}: ''}} (command line: --column {total}=)"
+            )
+            table.warn(problem, column=each)
+            is_open, table = each not in table.names, _moved(table, each, total)
+            other = (_chosen(table, each) if is_open else table).first(each)
+            if other is not None and not _is_total(table, other, says(total, other)):
+                table = table.taking(each, other)
+        elif (name := table.first(total)) is not None and not _fits_total(table, name, each):
+            is_open = not (table.has(each) or each in table.names or _is_total(table, name, True))
+            table = _moved(table, total, each) if is_open else table.taking(total, ABSENT)
+    return table
+
+
+def _fits_total(table: Table, name: str, each: str) -> bool:
+    """An order's total stands on only one of its lines, or is unlike the price times the units."""
+    sample = Sample(table)
+    total, units = sample.numbers(name), sample.numbers(*found(table, "units"))
+    fits = np.isfinite(total)
+    for price in map(sample.numbers, found(table, each)):
+        fits &= ~(np.abs(np.abs(total) - np.abs(price * units)) > 0.3 * np.abs(total))
+    return bool(fits[units > 0].sum() >= 0.8 * np.sum(units > 0) and _is_total(table, name, True))
+
+
+def _is_total(table: Table, name: str, otherwise: bool) -> bool:
+    sample, (units, product) = Sample(table), found(table, "units", "product")
+    verdict = is_total(sample.numbers(name), sample.numbers(units), sample.codes(product))
+    return otherwise if verdict is None else verdict
+
+
+def _moved(table: Table, old: str, new: str) -> Table:
+    names = {**table.names, old: ABSENT} if old in table.names else table.names
+    return replace(table.taking(new, table.raw(old).name).taking(old, ABSENT), names=names)
+
+
+def _groups(table: Table, role: str, loosely: bool = False) -> list[list[str]]:
+    """The unused columns whose headings suit a role, the likelier first."""
+    free = unused(table)
+    keys = list(map(heading_key, free))
+    groups = [
+        [name for name, key in zip(free, keys, strict=True) if key in group]
+        for group in usual_groups(role)
+    ]
+    if loosely:
+        is_strict = role != "visitors"
+        others = [n for n in free if not (is_strict and (says("other", n) or says("void", n)))]
+        groups += word_groups(role, others)
+    return groups
+
+
+def _chosen(table: Table, role: str, loosely: bool = True) -> Table:
+    """The table, with the likeliest column that fits a role, unless it has one or is in doubt."""
+    if role in table.names or (table.has(role) and (role != "units" or _has_numbers(table))):
+        return table
+    groups, sample = _groups(table, role, loosely), Sample(table)
+    for rank, group in enumerate(groups):
+        is_usual = rank < len(usual_groups(role)) and role not in ("units", "date")
+        fits = _FITS.get(role, Sample.is_numeric)
+        if names := [name for name in group if is_usual or fits(sample, name)]:
+            return _one_of(table, role, names)
+    return table
+
+
+def _has_numbers(table: Table) -> bool:
+    """A column of "units" may say kg or each."""
+    return Sample(table).is_numeric(str(table.first("units")))
+
+
+def _one_of(table: Table, role: str, names: list[str]) -> Table:
+    """Of rivals, one that tells apart all that the others do. Numbers must agree."""
+    sample = Sample(table)
+    best = max(names, key=sample.count)
+    if role in ("units", "price", "cost", "visitors", "chosen", "offered", "sampling_weight"):
+        is_sure = all(sample.text(name).equals(sample.text(best)) for name in names)
+    else:
+        is_sure = role in ("revenue", "receipt") or all(sample.follows(n, best) for n in names)
+    if not is_sure and role in ("units", "product"):
+        raise table.missing(Lack(role, likely=names))
+    return table.taking(role, names[0] if role == "revenue" else best) if is_sure else table
+
+
+def _is_units(sample: Sample, name: str) -> bool:
+    return sample.is_numeric(name) and not is_revenue(sample.table.taking("units", name))
+
+
+def _is_date(sample: Sample, name: str) -> bool:
+    return dates.look_like_dates(sample.text(name))
+
+
+def _is_label(sample: Sample, name: str) -> bool:
+    numbers = sample.numbers(name)
+    return bool(sample.text(name).count()) and not np.any(numbers[np.isfinite(numbers)] % 1)
+
+
+def _is_receipt(sample: Sample, name: str) -> bool:
+    """A type of receipt has few labels, and a count of them has rows all over the log."""
+    return _is_label(sample, name) and 50 * sample.count(name) >= len(sample.table) ** 0.75
+
+
+def _is_visitors(sample: Sample, name: str) -> bool:
+    return len(sample.whole_numbers(name)) > 0
+
+
+_FITS: dict[str, Callable[[Sample, str], bool]] = {
+    **dict.fromkeys(("store", "month", *TIMES), _is_label),
+    "units": _is_units,
+    "date": _is_date,
+    "receipt": _is_receipt,
+    "visitors": _is_visitors,
+}
+
+
+def _with_time(table: Table) -> Table:
+    """For a table with no heading for a date: one in parts, a numbered period, or any dates."""
+    sample, free = Sample(table), unused(table)
+    year, month, day = (
+        next((n for n in table.cells.columns if says(role, n) and _is_label(sample, n)), None)
+        for role in ("year", "month", "day")
+    )
+    if year and month and day and sample.is_numeric(day) and "date" not in table.names:
+        return _taking_key(table.taking("year", ABSENT), "date", [year, month, day])
+    table = _chosen(_chosen(table, "week"), "period")
+    if found(table, "week", "period") or {"date", "period"} & table.names.keys():
+        return _chosen(table, "year")
+    # Any number of five digits could be a spreadsheet's day.
+    dated = [n for n in free if not sample.is_numeric(n) or matching(sample.text(n), _YMD).any()]
+    dated = [n for n in dated if not (says("other", n) or says("void", n)) and _is_date(sample, n)]
+    if dated:
+        return _one_of(table, "date", dated)
+    if year and month and not sample.is_numeric(month):
+        return _taking_key(table.taking("year", ABSENT), "period", [month, year])
+    return _chosen(table.taking("period", month), "year") if month else table
+
+
+def _taking_key(table: Table, role: str, names: list[str]) -> Table:
+    return joined(table, names).taking(role, "+".join(names))
+
+
+def _with_product(table: Table) -> Table:
+    if table.has("product") or "product" in table.names:
+        return table
+    sample = Sample(table)
+    groups = _groups(table, "product") + _groups(table, "product_name")
+    groups += _groups(table, "product", loosely=True)[len(usual_groups("product")) :]
+    groups = [[name for name in group if sample.text(name).count()] for group in groups]
+    occasion = found(table, "receipt") or found(table, "visit", "date", *TIMES)
+
+    def comes_back(name: str) -> bool:
+        """The id of an order or of a line does not."""
+        if sample.count(*occasion) == 1 or sample.count(name, *occasion) > sample.count(name):
+            return True
+        return table.cells.select(name, *occasion).n_unique() > table.cells[name].n_unique()
+
+    def numbers_lines(name: str) -> bool:
+        """An ERP's "item" is the place on its invoice."""
+        opens = np.diff(sample.codes(*found(table, "receipt")), prepend=-1) != 0
+        firsts = sample.numbers(name)[opens]
+        return sample.count(name) > 1 and len(firsts) > 3 and np.mean(firsts == firsts[0]) > 0.98
+
+    groups = [
+        [name for name in group if heading_key(name) != "id" or comes_back(name)]
+        for group in groups
+    ]
+    for fits in lambda x: comes_back(x) and not numbers_lines(x), comes_back:
+        if names := next(filter(None, (list(filter(fits, group)) for group in groups)), []):
+            return _one_of(table, "product", names)
+    if not (names := next(filter(None, groups), [])):
+        return table
+    if len(table) >= _MANY_ROWS:
+        if not set(names) & set(table.candidates("product")):
+            return table
+        table.warn(f"{names[0]!r} is taken for the product, but no id in it ever comes back")
+    return _one_of(table, "product", names)
+
+
+def _with_units(table: Table) -> Table:
+    """A column of any heading is the units if the money moves in step with it."""
+    sample, product = Sample(table), found(table, "product")
+    for money in found(table, "revenue", "price") if product else ():
+        for name in counts(sample):
+            units = sample.numbers(name)
+            # Two amounts of money move in step too, but they are seldom 1.
+            is_count = name != money and np.any(units == 1)
+            if is_count and is_total(sample.numbers(money), units, sample.codes(*product)):
+                return table.taking("units", name)
+    # Text under a usual heading gets its error when it is read.
+    usual = [n for group in _groups(table, "units") for n in group if not sample.is_numeric(n)]
+    return table.taking("units", usual[0]) if usual else table
+
+
+def _with_visit(table: Table) -> Table:
+    """One or two columns name the visit if each run of their rows has a product once."""
+    sample = Sample(table)
+    if not table.has("product") or "visit" in table.names or len(table) < 2:
+        return table
+    product, given = str(table.first("product")), found(table, "visit")
+
+    def is_visit(names: tuple[str, ...]) -> bool:
+        visit = sample.codes(*names)
+        is_together = np.count_nonzero(np.diff(visit)) == visit.max() < len(visit) - 1
+        return is_together and sample.count(product, *names) == len(visit)
+
+    is_enough = sample.count(product, *given) == len(sample.table)
+    if given and (is_enough or not table.is_guessed("visit")):
+        return table
+    free = [*given, *filter(lambda name: _is_label(sample, name), unused(table))][:_MOST_KEY_PARTS]
+    for size in 1, 2:
+        if keys := list(filter(is_visit, combinations(free, size))):
+            return _taking_key(table, "visit", list(min(keys, key=lambda k: sample.count(*k))))
+    return table

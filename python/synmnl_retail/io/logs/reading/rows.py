@@ -1,0 +1,96 @@
+"""A log in long form, as numbers: adding rows up, and making offer sets of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.io.logs import Offers, medians, starts, totals
+
+
+class Sets(NamedTuple):
+    """An entry a visit or period. None is what the log does not have."""
+
+    size: int
+    store: Ints | None
+    time: Ints | None
+    visitors: Ints | None = None
+    importance: Floats | None = None
+
+
+class LogRows(NamedTuple):
+    """An entry a row."""
+
+    set: Ints
+    product: Ints
+    units: Floats
+    offered: Mask
+    values: Floats  # a column for the price and for each feature, NaN where unknown
+
+    def take(self, kept: Mask | Ints) -> "LogRows":
+        return LogRows._make(each[kept] for each in self)
+
+
+def added_up(rows: LogRows, products: int, *, priced: bool) -> LogRows:
+    """One row for each set and product, with the median price and the mean of each feature."""
+    key, cell = np.unique(rows.set * products + rows.product, return_inverse=True)
+    values = np.where((rows.offered & (rows.units >= 0))[:, None], rows.values, np.nan)
+    merged = np.full((len(key), values.shape[1]), np.nan)
+    for k, column in enumerate(values.T):
+        if priced and k == 0:
+            merged[:, k] = medians(column, cell, len(key))
+        else:
+            count = np.bincount(cell, ~np.isnan(column))
+            np.divide(
+                np.bincount(cell, np.nan_to_num(column)), count, merged[:, k], where=count > 0
+            )
+    units = np.bincount(cell, rows.units).astype(np.float64)
+    return LogRows(
+        key // products, key % products, units, np.bincount(cell, rows.offered) > 0, merged
+    )
+
+
+def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
+    """The longer periods with these stores and times, and the one that each set is in."""
+    time = np.unique(time, return_inverse=True)[1]
+    key = store * (time.max() + 1) + time
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    visitors = None if sets.visitors is None else totals(group, sets.visitors, len(first))
+    importance = sets.importance
+    if importance is not None:
+        importance = np.bincount(group, importance) / np.bincount(group)
+    return Sets(len(first), store[first], time[first], visitors, importance), group
+
+
+def carried(rows: LogRows, sets: Sets, column: Floats) -> Floats:
+    """Each unknown value is the one before it in its store, or after it, or the median."""
+    if not np.isnan(column).any():
+        return column
+    item = rows.product if sets.store is None else rows.product * sets.size + sets.store[rows.set]
+    order = np.lexsort((rows.set if sets.time is None else sets.time[rows.set], item))
+    column = column.copy()
+    for way in order, order[::-1]:
+        known = np.maximum.accumulate(np.where(np.isnan(column[way]), 0, np.arange(len(way))))
+        column[way] = np.where(item[way[known]] == item[way], column[way[known]], np.nan)
+    typical = medians(column, rows.product, int(rows.product.max()) + 1)
+    return np.where(np.isnan(column), typical[rows.product], column)
+
+
+def offers_of(rows: LogRows, sets: Sets, *, single: bool) -> Offers:
+    """The rows are all offered, and their units whole."""
+    rows = rows.take(np.argsort(rows.set * (rows.product.max(initial=0) + 1) + rows.product))
+    sale = np.flatnonzero(rows.units)
+    units = rows.units[sale].astype(np.int64)
+    visits = np.ones(sets.size, np.int64) if single else sets.visitors
+    return Offers(
+        starts(np.bincount(rows.set, minlength=sets.size)),
+        rows.product.astype(np.int32),
+        totals(rows.set[sale], units, sets.size) if visits is None else visits,
+        rows.set[sale],
+        rows.product[sale],
+        units,
+        rows.values if rows.values.shape[1] else None,
+        sets.importance,
+        sets.store,
+        sets.time,
+    )

@@ -1,0 +1,147 @@
+"""The page about a review."""
+
+import base64
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from synmnl import Model
+from synmnl._internal import Origin, cell_text, compiled, range_summaries
+from synmnl_retail.common import FilePath, Floats
+from synmnl_retail.explain import aligned, labels, money, names
+from synmnl_retail.io.formats import csv_bytes
+from synmnl_retail.plot import change_curve, range_map, transfer_bars
+from synmnl_retail.report import totals
+from synmnl_retail.report.page import render
+from synmnl_retail.report.pictures import chart
+from synmnl_retail.report.rows import MAX_ROWS
+from synmnl_retail.review import Wording, findings_of, review_columns, store_columns
+
+_MOST_LISTED, _MOST_BARS = 50, 15
+_GROUPS = *totals.CATEGORIES, "brand", "kind"
+
+
+def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath) -> None:
+    """`notes` are from reading and fitting the log."""
+    review, found = wording.review, findings_of(wording.review)
+    model, lists = Origin(review.solution).model, wording.lists(_MOST_LISTED)
+    low, high = review.gain_interval
+    start, end = min(low, 0.0), max(high, 0.0)
+    amounts = _amounts(wording, model)
+    is_shop = len(found.stores) == 1
+    render(
+        "review.html",
+        file,
+        review=review,
+        wording=wording,
+        found=found,
+        model=model,
+        figures=wording.figures(),
+        when=wording.span[1],
+        # Where 0, the interval's ends and the estimate lie along a bar, in percent.
+        marks=[
+            4 + 92 * (each - start) / (end - start or 1) for each in (0, low, review.gain, high)
+        ],
+        lists=lists,
+        sums={name: (each[0].sum(), each[1].sum()) for name, each in amounts.items()},
+        groups=_groups(model, amounts[wording.measure], found.today, found.new),
+        uses=totals.uses(review.solution)[: totals.MOST_ROWS]
+        if is_shop or review.plan is None
+        else [],
+        ranges=review.plan and range_summaries(review.plan),
+        products=_products(wording, model, amounts),
+        pictures=_pictures(wording, model, lists),
+        downloads={
+            "changes": _address(review_columns(review)),
+            **{
+                name: _address(store_columns(review, whole=name == "planograms"))
+                for name in ("stores", "planograms") * (not is_shop)
+            },
+        },
+        pairs=list(
+            zip(
+                *(labels(model, each[:_MOST_LISTED]) for each in review.fit.synergies[:2]),
+                strict=True,
+            )
+        ),
+        notes=notes,
+    )
+
+
+def _amounts(wording: Wording, model: Model) -> dict[str, Floats]:
+    """Each has a row for today and one for the new ranges."""
+    units = np.array(findings_of(wording.review).units) * wording.span[0]
+    amounts = {"units": units}
+    if "price" in model.attributes:
+        price = model.attributes["price"]
+        if price.dtype.kind in "iuf" and np.isfinite(price).all():
+            amounts["revenue"] = units * price
+    return amounts | {wording.measure: units * model.profit}
+
+
+def _groups(model: Model, earned: Floats, today: Any, new: Any) -> tuple[str, list[Any]] | None:
+    """The column's heading, and for each value its products and profit, today and new."""
+    attributes = compiled(model).attributes
+    if (heading := next(filter(attributes.has, _GROUPS), None)) is None:
+        return None
+    cells = [cell_text(each) for each in attributes.find(heading, "the report").tolist()]
+    groups, group = np.unique(cells, return_inverse=True)
+    sums = np.array([np.bincount(group, x) for x in (today.any(axis=0), new.any(axis=0), *earned)])
+    order = np.argsort(-sums[3], kind="stable")[: totals.MOST_ROWS]
+    return heading, [(str(groups[at]) or "(none)", *sums[:, at]) for at in order]
+
+
+def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dict[str, Any]:
+    """The changed ones first, and then by what they earn."""
+    found = findings_of(wording.review)
+    stores, is_changed = found.new.sum(axis=0), np.any(found.today != found.new, axis=0)
+    at = np.lexsort((-amounts[wording.measure].max(axis=0), ~is_changed))[:MAX_ROWS]
+    before, units = found.today.sum(axis=0), amounts["units"]
+    rate = np.where(before > 0, units[0] / before.clip(1), units[1] / stores.clip(1))
+    columns = {"Stores today": before, "Stores new": stores, "Rate of sale": rate}
+    for name, (today, new) in amounts.items():
+        columns |= {f"{name.capitalize()} today": today, f"{name.capitalize()} new": new}
+    texts = [
+        aligned(each[at]) if name == "Rate of sale" else list(map(money, each[at]))
+        for name, each in columns.items()
+    ]
+    rows = [
+        {
+            "id": model.products[product],
+            "name": name,
+            "kinds": "changed " * bool(is_changed[product])
+            + ("offered" if stores[product] else "out"),
+            "cells": [
+                (each[product], text[k]) for each, text in zip(columns.values(), texts, strict=True)
+            ],
+        }
+        for k, (product, name) in enumerate(zip(at.tolist(), names(model, at), strict=True))
+    ]
+    return {"headings": list(columns), "rows": rows}
+
+
+def _pictures(wording: Wording, model: Model, lists: dict[str, Any]) -> dict[str, str]:
+    found, solution, pictures = findings_of(wording.review), wording.review.solution, {}
+    share = max(_MOST_BARS // max(len(lists), 1), 1)
+    if rows := [row for kind in reversed(lists) for row in lists[kind][2][:share]]:
+        main = [row["others"][0][1] if row["others"] else 0.0 for row in rows]
+        shown = [row["name"] or str(row["id"]) for row in rows]
+        bars = partial(transfer_bars, shown, main, [row["kept"] for row in rows])
+        pictures["transfers"] = chart(bars, (6.0, 0.9 + 0.24 * len(rows)))
+    listed = np.flatnonzero(np.any(found.today | found.new, axis=0))
+    if len(found.stores) > 1 and len(listed):
+        table = partial(
+            range_map, labels(model, listed), found.today[:, listed], found.new[:, listed]
+        )
+        pictures["stores"] = chart(table, (6.0, 1.0 + 0.16 * min(len(listed), 40)))
+    elif rows and solution.method not in ("proposal", "ranges"):
+        customers = found.customers * wording.span[0]
+        pictures["curve"] = chart(
+            partial(change_curve, solution, customers=customers, time_limit=5.0)
+        )
+    return pictures
+
+
+def _address(columns: dict[str, Any]) -> str:
+    return "data:text/csv;base64," + base64.b64encode(csv_bytes(columns)).decode()

@@ -1,0 +1,87 @@
+"""The range by category, and how full each limit is, in a buyer's words."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl import Solution
+from synmnl._internal import Origin, cell_text, compiled, typical
+from synmnl_retail.rules import range_words
+
+MOST_ROWS = 40
+CATEGORIES = ("category", "product category", "department", "group", "product type", "type")
+
+
+class Use(NamedTuple):
+    what: str
+    today: float | None
+    new: float
+    lower: float
+    upper: float
+
+    @property
+    def allowed(self) -> str:
+        return range_words(self.lower, self.upper)
+
+    @property
+    def fullness(self) -> float:
+        """Of the upper limit; 0 if there is none to fill."""
+        return max(self.new / self.upper, 0.0) if 0 < self.upper < math.inf else 0.0
+
+    @property
+    def is_tight(self) -> bool:
+        return any(math.isclose(self.new, side) for side in (self.lower, self.upper))
+
+    @property
+    def is_broken_today(self) -> bool:
+        slack = 1e-9 * abs(self.today or 0)
+        return self.today is not None and not self.lower - slack <= self.today <= self.upper + slack
+
+
+def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
+    """The column's heading, and a row a category with the largest first. The last is for all."""
+    demand, today = Origin(solution).demand, Origin(solution).today
+    ruled = (getattr(rule, "groups", None) for rule in Origin(solution).rules.constraints)
+    headings = [*CATEGORIES, *(each for each in ruled if isinstance(each, str))]
+    attributes = demand.attributes
+    if (heading := next(filter(attributes.has, headings), None)) is None:
+        return None
+    cells = attributes.find(heading, "the report").tolist()
+    groups, group = np.unique([cell_text(each) for each in cells], return_inverse=True)
+    columns = {"count": solution.offered, "earns": demand.earnings(solution.offered)}
+    if today is not None:
+        columns |= {
+            "count_today": today,
+            "earns_today": compiled(typical(Origin(solution).given)).earnings(today),
+        }
+        columns |= {"added": solution.offered & ~today, "dropped": today & ~solution.offered}
+    sums = {name: np.bincount(group, each, len(groups)) for name, each in columns.items()}
+    order = np.argsort(-sums["earns"], kind="stable")
+    parts = [(str(groups[at]) or "(none)", [at]) for at in order[:MOST_ROWS]]
+    if len(rest := order[MOST_ROWS:]):
+        parts.append((f"{len(rest):,} others", rest.tolist()))
+    return heading, [
+        {"name": name, **{key: float(each[which].sum()) for key, each in sums.items()}}
+        for name, which in [*parts, ("All", order.tolist())]
+    ]
+
+
+def uses(solution: Solution) -> list[Use]:
+    """A row for each limit. Of a rule with many groups, the fullest come first."""
+    origin, new = Origin(solution), solution.offered
+    model, rules, today = origin.model, origin.rules, origin.today
+    found = []
+    least = -math.inf if rules.min_products is None else rules.min_products
+    most = math.inf if rules.max_products is None else rules.max_products
+    if range_words(least, most):
+        before = None if today is None else float(today.sum())
+        found.append(Use("Products", before, float(new.sum()), least, most))
+    if today is not None and rules.max_changes is not None:
+        found.append(Use("Changes", 0, float(np.sum(today != new)), -math.inf, rules.max_changes))
+    parts = (each for each in rules.compiled_for(model).parts if each.labels)
+    for rows, _, labels in sorted(parts, key=lambda part: part.rows.count > 1):
+        earlier = [None] * rows.count if today is None else rows.activity(today).tolist()
+        own = map(Use, labels, earlier, rows.activity(new), rows.lower, rows.upper)
+        found += sorted((each for each in own if each.allowed), key=lambda each: -each.fullness)
+    return found

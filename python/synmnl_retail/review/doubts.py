@@ -1,0 +1,122 @@
+"""Why a log cannot support a gain, and what else a buyer should know before acting on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from synmnl._internal import some
+from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.explain import labels, percent, unsupported
+from synmnl_retail.fit import chain_obstacle
+from synmnl_retail.fit.chain import Belief, Panel
+from synmnl_retail.io.logs import FEW_PERIODS, Records
+from synmnl_retail.review.brief import Layout, anywhere
+from synmnl_retail.review.estimates import ChainEstimate, Estimate
+from synmnl_retail.review.search import Search
+
+# A change is far larger than those seen if it is so many times theirs, and this share of sales.
+_FAR, _SMALL = 2.0, 0.1
+_NEVER_VARIED = "the range never varied: the log never shows a product dropped, so it cannot tell"
+
+
+def blind_spots(estimate: Estimate, search: Search, records: Records) -> Iterator[str]:
+    """Each of these makes the verdict "cannot tell"."""
+    today, new = search.today, search.ranges
+    if not isinstance(estimate, ChainEstimate):
+        if estimate.study.plain.range_is_fixed:
+            yield _NEVER_VARIED
+        elif len(records.facts.stores) > 1:
+            yield f"the stores are pooled, as {chain_obstacle(records)}"
+        return
+    panel, weight = Panel(records.offers, today.shape[1]), estimate.demand.weight[estimate.open]
+    history = [panel.offered[panel.blocks[store]] for store in estimate.open]
+    if all(np.all(each == each[0]) for each in history):
+        yield _NEVER_VARIED
+        return
+    has_company = anywhere(panel.offered[panel.offered.sum(axis=1) > 1])
+    is_joined = anywhere((new & ~today)[new.sum(axis=1) > 1])
+    if len(alone := np.flatnonzero(is_joined & ~has_company & ~estimate.fit.estimated)):
+        yield f"the log never shows these beside another product: {_some(search, alone)}"
+    size = np.maximum(
+        np.sum(weight * (today | (today.sum(axis=1, keepdims=True) == 0)), axis=1), 1e-300
+    )
+    sold = estimate.sales.units(today).sum(axis=1) + 1e-300
+    asked = np.average(np.sum(weight * (today != new), axis=1) / size, weights=sold)
+    # A store's largest change is the most by which its range has differed from its latest.
+    seen = [_largest(each, own) for each, own in zip(history, weight, strict=True)] / size
+    if asked > max(_FAR * (usual := float(np.quantile(seen, 0.9))), _SMALL):
+        yield (
+            f"the changes touch {asked:.0%} of sales, and nine stores in ten have never seen a "
+            f"change of over {usual:.0%}"
+        )
+    if is_transfer_assumed(estimate):
+        ends = (estimate.at_transfer(each) for each in (0.0, 1.0))
+        gains = [each.earned(new) - each.earned(today) for each in ends]
+        if min(gains) <= 1e-6 * abs(estimate.sales.earned(today)) < max(gains):
+            yield "the gain rests on where a product's sales go, of which the log says little"
+
+
+def is_transfer_assumed(estimate: Estimate) -> bool:
+    return isinstance(estimate, ChainEstimate) and Belief(*estimate.demand.belief).is_mostly_prior
+
+
+def about_sizes(estimate: Estimate, search: Search, layout: Layout) -> Iterator[str]:
+    """One range for all may fill the small stores, which hides what its drops cost."""
+    today, new, earned = search.today, search.ranges, estimate.sales.earned
+    growth = new.sum(axis=1) - today.sum(axis=1)
+    if layout.capacity is not None:
+        if layout.usage is None and layout.ranges is not None and (fewer := np.sum(growth < 0)):
+            yield f"{fewer:,} of the stores get fewer products than today"
+    elif len(today) > 1 and np.any(growth > 0) and 0 < earned(today) > earned(today & new):
+        yield (
+            f"{np.sum(growth > 0):,} of the stores get more products than today, and the drops "
+            f"alone would give {percent(earned(today & new) / earned(today) - 1)} in the model"
+        )
+
+
+def _largest(history: Mask, weight: Floats) -> float:
+    """Periods that look incomplete are passed over."""
+    sizes = history.sum(axis=1)
+    whole = history[2 * sizes >= np.median(sizes)]
+    return float(np.max((whole != whole[-1]) @ weight))
+
+
+def _untried(estimate: Estimate, today: Mask, new: Mask) -> float:
+    """The share of the added units that are in stores that never had the product."""
+    added = estimate.sales.units(new) * ~today
+    return float(np.sum(added * ~estimate.stocked) / max(added.sum(), 1e-300))
+
+
+def cautions(estimate: Estimate, search: Search, records: Records) -> Iterator[str]:
+    today, new = search.today, search.ranges
+    yield unsupported(search.model, anywhere(new), anywhere(today))
+    if (share := _untried(estimate, today, new)) > 0.5 and len(today) > 1:
+        yield (
+            f"{share:.0%} of the added sales are estimates for stores that never had the product, "
+            "so try them in a few stores first"
+        )
+    periods = records.offers.periods()
+    if periods is not None and (count := int(periods.max()) + 1) < FEW_PERIODS:
+        yield f"with only {count} periods, the interval leaves out the swings between them"
+
+
+def about_today(records: Records) -> str:
+    """Why the last period may not show today's range, or an empty text."""
+    offers, _, facts = records
+    last = facts.last_period or "the last period"
+    if facts.guessed_order:
+        return (
+            f"the order of the periods is a guess, so {last} may not be today: say what is current"
+        )
+    sizes = offers.sizes if offers.time is None else offers.sizes[offers.time == offers.time.max()]
+    count, usual = np.median(sizes[-1:] if offers.time is None else sizes), np.median(offers.sizes)
+    if facts.latest is not None and count < usual / 2:
+        return (
+            f"{last} has only {count:,.0f} of the usual {usual:,.0f} products, so it may be "
+            "incomplete: say what is current"
+        )
+    return ""
+
+
+def _some(search: Search, products: Ints) -> str:
+    return some(labels(search.model, products), 3)

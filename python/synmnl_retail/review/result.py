@@ -1,0 +1,170 @@
+"""The result of a review."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from synmnl import InputError, RangePlan, Solution
+from synmnl._internal import Origin, Versioned, compiled
+from synmnl_retail.common import Floats, Ints, Mask, figure
+from synmnl_retail.explain import Changes, change_columns, changes_of, names
+from synmnl_retail.fit import Fit
+
+
+class Findings(NamedTuple):
+    """What a review knows beside its public fields. Pickles hold these names."""
+
+    stores: tuple[Any, ...]
+    today: Mask  # stores x products
+    new: Mask
+    units: tuple[Floats, Floats]  # of each product in a period, today and with the new ranges
+    store_gain: Floats  # in a period, in the model
+    customers: float  # in a period, or in the whole of a log that has none
+    period_days: float | None
+    has_periods: bool
+    changes: dict[str, Any]
+    transfers: tuple[Ints, Ints, Floats]
+    fastest: float  # the gain a customer from keeping the fastest sellers, in the model
+    held_out: int  # the periods of the backtest
+    is_blind: bool  # whether the gain rests on what the log cannot compare
+    is_free: bool  # whether no rule limits the shelf
+    rules: tuple[str, ...]
+    is_transfer_assumed: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Review(Versioned):
+    """A range to change to, and how sure its gain is. The search is proven; the money is estimated.
+
+    Attributes
+    ----------
+    fit
+        The fit of the log.
+    solution
+        The best range under the fitted model, with `added`, `dropped` and `current_profit`. Where
+        the stores' ranges differ, it offers the products that any of them has.
+    gain
+        The estimated gain a customer over today's ranges. It is never above the model's own figure.
+    gain_interval
+        A 90% interval for the true gain of that range. If it holds 0, no gain is shown.
+    caution
+        Where the log cannot support the gain, or an empty text. Show it beside the figure.
+    plan
+        The ranges and each store's, if `ranges` or `capacity` was given.
+    backtest
+        The errors of the fit and of a plain average in forecasting the log's last periods, as
+        shares of the units sold. None if the log is short.
+    """
+
+    __module__ = "synmnl"  # for pickles to name
+
+    fit: Fit
+    solution: Solution
+    gain: float
+    gain_interval: tuple[float, float]
+    caution: str
+    _survival: Floats  # of the decision on each product
+    plan: RangePlan | None = None
+    backtest: tuple[float, float] | None = None
+    _findings: dict[str, Any] | None = None  # the fields of `Findings`; None before version 4
+
+    def to_frame(self, *, backend: str = "polars") -> Any:
+        """A row for each change, as a "polars", "pandas" or "pyarrow" table.
+
+        The columns are product, change ("add", "drop", or "extend" or "reduce" for more or fewer
+        stores), worth, swap, reason, survives, stores_gaining, stores_losing, units (a period, in
+        those stores) and transfer (the share of them that goes to the others, or comes from them).
+        Survives is the share of the draws that make the same change.
+        """
+        from synmnl_retail.io.table import make_frame
+
+        return make_frame(review_columns(self), backend)
+
+    def transfers(self, *, backend: str = "polars") -> Any:
+        """Where the sales of each product that stores lose go: product, taker and share.
+
+        What a product's shares leave of 1 is lost. `backend` is "polars", "pandas" or "pyarrow".
+        """
+        from synmnl_retail.io.table import make_frame
+
+        found, ids = findings_of(self), compiled(Origin(self.solution).model).ids
+        is_lost = np.any(found.today & ~found.new, axis=0)[found.transfers[0]]
+        product, taker, share = (each[is_lost] for each in found.transfers)
+        columns = {"product": ids.take(product), "taker": ids.take(taker), "share": share}
+        return make_frame(columns, backend)
+
+    def __repr__(self) -> str:
+        low, high = (figure(each, "+", 3) for each in self.gain_interval)
+        added, dropped = self.solution.added or (), self.solution.dropped or ()
+        return (
+            f"Review(add {len(added):,}, drop {len(dropped):,}: estimated gain "
+            f"{figure(self.gain, '+', 3)} a customer, 90% interval {low} to {high}"
+            f"{self.caution and '; '}{self.caution})"
+        )
+
+
+def findings_of(review: Review) -> Findings:
+    if review._findings is None:
+        raise InputError("an earlier release stored this review without transfers: run it again")
+    return Findings(**review._findings)
+
+
+def is_beaten(backtest: tuple[float, float] | None) -> bool:
+    """Whether the plain average forecast better, to the digits that are shown."""
+    return backtest is not None and round(backtest[0], 3) > round(backtest[1], 3)
+
+
+def verdict(review: Review) -> str:
+    (low, high), found = review.gain_interval, findings_of(review)
+    if np.array_equal(found.today, found.new):
+        if review.solution.method == "proposal":
+            return "the proposal changes nothing"
+        is_done = review.solution.status in ("optimal", "gap")
+        text = "no change is advised" if is_done else "the search stopped before it found a change"
+    elif found.is_blind or low <= 0 <= high:
+        text = "the log cannot tell whether these changes gain"
+    else:
+        text = (
+            "the log supports a gain" if low > 0 else "the log says that these changes lose money"
+        )
+    return text + ", but the model forecasts worse than a plain average" * is_beaten(
+        review.backtest
+    )
+
+
+def change_rows(review: Review) -> dict[str, Any]:
+    return _columns(review)[0]
+
+
+def review_columns(review: Review) -> dict[str, Any]:
+    """With the products' other columns."""
+    return compiled(Origin(review.solution).model).attributes.after(*_columns(review))
+
+
+def store_columns(review: Review, *, whole: bool = False) -> dict[str, Any]:
+    """A row for each product that a store gains or loses or, if `whole`, that it is to have."""
+    found, model = findings_of(review), Origin(review.solution).model
+    store, product = np.nonzero(found.new if whole else found.today != found.new)
+    columns = {
+        "store": [found.stores[each] for each in store],
+        **({} if review.plan is None else {"range": review.plan.assignment[store] + 1}),
+        "product": compiled(model).ids.take(product),
+    }
+    if whole:
+        return columns | ({"name": known} if any(known := names(model, product)) else {})
+    columns["change"] = np.where(found.new[store, product], "add", "drop")
+    return compiled(model).attributes.after(columns, product)
+
+
+def _columns(review: Review) -> tuple[dict[str, Any], Ints]:
+    model, own = Origin(review.solution).model, {}
+    if review._findings is None:
+        changes = changes_of(review.solution)
+    else:
+        own = dict(findings_of(review).changes)
+        product, worth, swap, reason = map(own.pop, ("product", "worth", "swap", "reason"))
+        changes = Changes(product, review.solution.offered[product], worth, swap, reason)
+    assert changes is not None
+    survives = {"survives": review._survival[changes.product]}
+    return change_columns(model, changes) | survives | own, changes.product

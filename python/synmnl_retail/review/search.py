@@ -1,0 +1,136 @@
+"""The new range of each store: searched for, planned or proposed."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from synmnl import Limit, Mixture, Model, RangePlan, Solution, SynmnlError
+from synmnl._internal import Effort, RangeSearch, Rules, optimise, typical, warn
+from synmnl_retail.common import Floats, Mask, frozen
+from synmnl_retail.review.brief import Layout, anywhere
+from synmnl_retail.review.estimates import Estimate
+
+# Weights this small make a logit's profit a plain sum.
+_TINY = 1e-9
+# A search that only compares stops this close to its optimum, which is far inside the noise.
+ROUGH_GAP = 1e-4
+
+
+class Search:
+    """Searches on construction. `rules.current` has the products that any store has today."""
+
+    def __init__(
+        self, estimate: Estimate, today: Mask, layout: Layout, rules: Rules, effort: Effort
+    ) -> None:
+        self.today, self.rules, self._layout, self._sales = today, rules, layout, estimate.sales
+        self.plan: RangePlan | None = None
+        self._allowed = np.ones_like(today)
+        if rules.max_changes is not None:  # what is not changed stays in the stores that have it
+            included = np.isin(np.array(estimate.fit.products, object), list(rules.include))
+            self._allowed = today | ~today.any(axis=0) | included
+        model = estimate.model(self._allowed)
+        self.model = typical(model)
+        self._usage, self._room = layout.usages(self.model), np.full(len(today), math.inf)
+        self._group = np.zeros(len(today), np.int64)
+        obeys = rules._replace(max_changes=None).compiled_for(self.model).obeyed_by
+        if layout.proposal is not None:
+            self.ranges = layout.proposed(today, estimate.stores)
+            self._group = np.unique(self.ranges, axis=0, return_inverse=True)[1].ravel()
+            self._room = self.ranges @ self._usage
+            if not all(map(obeys, self.ranges)):
+                warn("the proposal breaks a rule, and is valued as it is")
+            found = self._unsearched(model, math.inf, "gap", "proposal")
+        elif layout.is_plan:
+            self.plan = plan = self._planned(model, estimate, effort)
+            self.ranges, self._group = plan.offered[plan.assignment], plan.assignment
+            found = self._unsearched(model, plan.upper_bound, plan.status, "ranges")
+        else:
+            found = optimise(model, rules, effort)
+            self.ranges = found.offered & self._allowed
+            # The stores' own ranges may beat any one range for all.
+            is_better = self.per_customer(today) >= self.per_customer(self.ranges)
+            if len(today) > 1 and is_better and all(map(obeys, today)):
+                self.ranges, profit = today, max(self.per_customer(today), found.expected_profit)
+                bound, offered = max(found.upper_bound, profit), frozen(anywhere(today))
+                found = replace(found, offered=offered, expected_profit=profit, upper_bound=bound)
+        is_same = np.array_equal(self.ranges, today)
+        now = found.expected_profit if is_same else self.per_customer(today)
+        self.solution = replace(found, _current_profit=now) if len(today) > 1 else found
+
+    @property
+    def is_single(self) -> bool:
+        """Whether one range was searched for."""
+        return self.plan is None and self._layout.proposal is None
+
+    @property
+    def groups(self) -> int:
+        return len(np.unique(self._group))
+
+    def asked(self) -> list[str]:
+        """For each product, how the user decided on it, or an empty text."""
+        if self._layout.proposal is not None:
+            return ["as you propose"] * len(self.model)
+        fixed = [self.model.mask(each) for each in (self.rules.include, self.rules.exclude)]
+        return np.select(fixed, ["you included it", "you excluded it"], "").tolist()  # type: ignore[no-any-return]
+
+    def per_customer(self, ranges: Mask) -> float:
+        return self._sales.earned(ranges) / float(self._sales.customers.sum())
+
+    def highest(self, score: Floats, effort: Effort, counts: Mask | None = None) -> Mask:
+        """The ranges with the most score under the same rules, each for the same stores.
+
+        With `counts`, a range goes by the mean score of the stores that count, and not the sum.
+        """
+        ranges, listed = self.ranges.copy(), self.model
+        seconds = None if effort.time_limit is None else effort.time_limit / self.groups
+        effort = Effort(seconds, max(effort.gap or 0, ROUGH_GAP), effort.threads)
+        blank = Model(
+            listed.profit,
+            np.full(len(listed), _TINY),
+            products=listed.products,
+            attributes=listed.attributes,
+        )
+        for group in np.unique(self._group):
+            stores, rules = self._group == group, self.rules
+            among = slice(None) if counts is not None and self._layout.nested else stores
+            total = np.sum(score[among] * self._allowed[among], axis=0)
+            total /= 1 if counts is None else np.maximum(counts[among].sum(axis=0), 1)
+            if (room := self._room[stores].min()) < math.inf:
+                shelf = Limit(self._usage, at_most=room)
+                rules = rules._replace(constraints=(*rules.constraints, shelf))
+            start = self.ranges[stores].any(axis=0)
+            try:
+                best = optimise(blank.replace(profit=total), rules, effort, start)
+            except SynmnlError:
+                if self._layout.proposal is None:  # only a proposal can be against the rules
+                    raise
+            else:
+                ranges[stores] = best.offered & self._allowed[stores]
+        return ranges
+
+    def _planned(self, model: Model | Mixture, estimate: Estimate, effort: Effort) -> RangePlan:
+        count, nested, capacity, usage, _ = self._layout
+        mixture = model if isinstance(model, Mixture) else Mixture({estimate.stores[0]: model})
+        if isinstance(capacity, str):
+            capacity = self.today @ self._usage
+        elif isinstance(capacity, Mapping):  # it may name closed stores, or type the names as text
+            known: dict[str, Any] = {str(each): each for each in estimate.stores}
+            closed = set(map(str, estimate.fit.stores)) - known.keys()
+            capacity = {
+                known.get(str(k), k): v for k, v in capacity.items() if str(k) not in closed
+            }
+        rules = self.rules._replace(current=None)
+        search = RangeSearch(mixture, rules, effort, capacity, usage, nested)
+        self._room = search.capacity
+        return search.plan(count or len(self.today))
+
+    def _unsearched(
+        self, model: Model | Mixture, bound: float, status: Any, method: str
+    ) -> Solution:
+        """It offers the products that any store has."""
+        offered, profit = frozen(anywhere(self.ranges)), self.per_customer(self.ranges)
+        options = self.rules._asdict()
+        return Solution(offered, profit, max(bound, profit), status, method, 0, model, options, [])

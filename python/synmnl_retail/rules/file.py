@@ -1,0 +1,93 @@
+"""The TOML file of rules."""
+
+from collections.abc import Collection
+from dataclasses import MISSING, fields
+from typing import Any
+
+from synmnl import Conflicts, GroupLimit, InputError, Limit, Requires
+from synmnl._internal import Constraint, Rules, whole
+from synmnl_retail.common import FilePath
+
+VERSION = 1
+MAX_BYTES = 100_000_000
+
+_KINDS: dict[str, Any] = {
+    "limit": Limit,
+    "group_limit": GroupLimit,
+    "requires": Requires,
+    "conflicts": Conflicts,
+}
+_IDS = ("include", "exclude")
+_COUNTS = ("min_products", "max_products")
+
+
+def read_rules(file: FilePath) -> Rules:
+    import tomllib
+
+    try:
+        with open(file, "rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror or error}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{file}: a rules file may have at most {MAX_BYTES:,} bytes")
+    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    try:
+        return _rules(tomllib.loads(data.decode(encoding)))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{file}: save the rules as UTF-8 text") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: not valid TOML: {error}") from None
+
+
+def _rules(document: dict[str, Any]) -> Rules:
+    if "version" not in document:
+        raise InputError(f"the first line must be: version = {VERSION}")
+    if (version := whole(document["version"], "version", 1)) > VERSION:
+        raise InputError(f"version {version} is for a later release of synmnl: upgrade to read it")
+    _check_keys(document, ["version", *_IDS, *_COUNTS, *_KINDS])
+    rules: dict[str, Any] = {}
+    for key, value in document.items():
+        if key in _COUNTS:
+            rules[key] = whole(value, key, 0)
+        elif key in _IDS:
+            if not isinstance(value, list):
+                raise InputError(f'{key} must be a list of ids, as in {key} = ["A1", "B2"]')
+            rules[key] = [_quoted_text(each, f"each id of {key}") for each in value]
+        elif key != "version":
+            rules.setdefault("constraints", []).extend(_constraints(key, value))
+    return Rules(**rules)
+
+
+def _constraints(kind: str, tables: Any) -> list[Constraint]:
+    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
+        raise InputError(f"start each {kind} with the line [[{kind}]]")
+    constraints = []
+    for number, table in enumerate(tables, 1):
+        try:
+            _check_keys(table, [each.name for each in fields(_KINDS[kind])])
+            for each in fields(_KINDS[kind]):
+                if each.default is MISSING:
+                    _quoted_text(table.get(each.name), each.name)
+            constraints.append(_KINDS[kind](**table))
+        except InputError as error:
+            raise InputError(f"[[{kind}]] number {number}: {error}") from None
+    return constraints
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
+    for key in table:
+        if key not in known:
+            # In TOML a key belongs to the last heading above it.
+            hint = "move it above the first [[...]] line" if key in _IDS + _COUNTS else None
+            raise InputError(f"unknown key {key!r}; {hint or 'the keys are ' + ', '.join(known)}")
+
+
+def _quoted_text(value: Any, name: str) -> str:
+    if value is None:
+        raise InputError(f"{name} is missing")
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text in quotes, not {value!r}")
+    return value

@@ -1,0 +1,17 @@
+"""Users' text stays text, and JSON stays valid."""
+
+import json
+import math
+
+from synmnl_retail.cli.output.printing import print_json, print_table
+
+
+def test_markup_and_control_characters_are_shown_not_obeyed(capsys):
+    print_table(["[i]Name"], [["[/bold] :smile:"], ["a\x1b[2Jb\nc"]])
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert [lines[0], *lines[2:]] == ["[i]Name", "[/bold] :smile:", r"a\x1b[2Jb\nc"]
+
+
+def test_numbers_that_json_lacks_become_null(capsys):
+    print_json({"a": math.inf, "b": [{"c": math.nan}, 1.5], "d": "NaN"})
+    assert json.loads(capsys.readouterr().out) == {"a": None, "b": [{"c": None}, 1.5], "d": "NaN"}
