@@ -14,7 +14,10 @@ py::handle& this_thread() {
 }
 
 void check_signals() {
-    const py::gil_scoped_acquire acquire;
+    // The thread's state is gone once the interpreter has shut down.
+    if (PyGILState_GetThisThreadState() == nullptr) sleep_for_good();
+    std::optional<py::gil_scoped_acquire> acquired;
+    take_gil([&] { acquired.emplace(); });
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     // Signals reach only the main thread, so another may have a check of its own.
     if (py::hasattr(this_thread(), "check")) this_thread().attr("check")();
