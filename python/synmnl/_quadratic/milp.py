@@ -22,7 +22,7 @@ _LOADING = 2e-6
 def solve_milp(
     question: Question, budget: Budget, tuning: Tuning | None = None
 ) -> Iterator[Outcome]:
-    """The `Solver` that runs HiGHS, and then branches on what its tolerances leave open."""
+    """The `Maximiser` that runs HiGHS, and then branches on what its tolerances leave open."""
     tuning = tuning or Tuning.default
     first = by_highs(question, budget, tuning)
     yield first

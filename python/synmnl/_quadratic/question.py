@@ -86,7 +86,7 @@ class Part(NamedTuple):
 
 # A solver yields ever better outcomes, and its caller stops it once one answers the question. If it
 # is left to end, its last outcome does, as far as time and rounding allow. It may raise Timeout.
-Solver = Callable[[Question, Budget], Iterator[Outcome]]
+Maximiser = Callable[[Question, Budget], Iterator[Outcome]]
 
 
 def final(outcomes: Iterable[Outcome]) -> Outcome:

@@ -8,7 +8,7 @@ import numpy as np
 from synmnl._model import Compiled
 from synmnl._newton.methods.step import MARGIN, Method, Setting, Step
 from synmnl._newton.methods.terms import LevelTerms
-from synmnl._quadratic import NO_ROWS, Outcome, Quadratic, Question, Solver
+from synmnl._quadratic import NO_ROWS, Maximiser, Outcome, Quadratic, Question
 
 # The share of no_purchase * δ to which a bound on h(δ) must be good.
 _PRECISION = 2e-10
@@ -24,7 +24,7 @@ class Staged(Method):
 
     name = "bounds"
 
-    def __init__(self, setting: Setting, solver: Solver, margin: float = MARGIN) -> None:
+    def __init__(self, setting: Setting, solver: Maximiser, margin: float = MARGIN) -> None:
         super().__init__(setting)
         self.margin = margin
         self._solver = solver

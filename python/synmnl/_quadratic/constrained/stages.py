@@ -16,7 +16,7 @@ from synmnl._quadratic.constrained.state import SearchState, Stage
 
 
 class ConstrainedSearch:
-    """Its `maximise` is the `Solver` for ever harder questions with the same rows and a start."""
+    """Its `maximise` is the `Maximiser` for ever harder questions with the same rows and a start."""
 
     def __init__(self, tuning: Tuning | None = None) -> None:
         self._tuning = tuning or Tuning.default

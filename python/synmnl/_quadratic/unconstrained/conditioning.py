@@ -8,7 +8,7 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, OUT, Budget
-from synmnl._quadratic import Outcome, Quadratic, Question, Solver, Tuning, all_free, completed
+from synmnl._quadratic import Maximiser, Outcome, Quadratic, Question, Tuning, all_free, completed
 from synmnl._quadratic.unconstrained.bags import fitting_plan
 
 
@@ -18,8 +18,8 @@ def solver_for(
     max_states: float,
     budget: Budget,
     tuning: Tuning,
-) -> Solver | None:
-    """A `Solver` for this graph, with a start and no rows; None past `max_states` in all."""
+) -> Maximiser | None:
+    """A `Maximiser` for this graph, with a start and no rows; None past `max_states` in all."""
     context = budget.context
     fixed = all_free(problem.size)
     order = elimination.arrays()[0]

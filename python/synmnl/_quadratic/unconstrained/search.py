@@ -13,11 +13,11 @@ from synmnl._common import FREE, IN, OUT, Budget, Indices, Mask
 from synmnl._model.decomposition import GREEDY_COST, OrderSearch, bulk
 from synmnl._quadratic import (
     NO_ROWS,
+    Maximiser,
     Outcome,
     Quadratic,
     Question,
     SemidefiniteSearch,
-    Solver,
     Tuning,
     solve_milp,
 )
@@ -29,7 +29,7 @@ from synmnl._quadratic.unconstrained.probing import probed
 def solve_unconstrained(
     question: Question, budget: Budget, tuning: Tuning | None = None
 ) -> Iterator[Outcome]:
-    """The `Solver` with all the stages. The question has no rows."""
+    """The `Maximiser` with all the stages. The question has no rows."""
     search = _Search(question.problem, question.start, budget, tuning or Tuning.default)
     return map(search.outcome, search.stages(question.target, question.precision))
 
@@ -221,7 +221,7 @@ class _Search:
             best = best if offered is None else max(best, offered, key=problem.value)
             yield Outcome(best, max(bound, target), stages)
 
-    def _bags(self, problem: Quadratic, orders: OrderSearch, max_states: float) -> Solver | None:
+    def _bags(self, problem: Quadratic, orders: OrderSearch, max_states: float) -> Maximiser | None:
         # A DP that cannot end in time proves nothing, whereas a search tightens its bound.
         max_states = min(max_states, 2e9 * self._budget.context.seconds_left())
         if orders.best is None or orders.best.states >= 2**12 * max_states:

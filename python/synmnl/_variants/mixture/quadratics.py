@@ -15,7 +15,7 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import FREE, Budget, Fixed, Floats, Indices, Mask, Rows
 from synmnl._newton import Certificate
-from synmnl._quadratic import Quadratic, Question, Solver, completed
+from synmnl._quadratic import Maximiser, Quadratic, Question, completed
 from synmnl._quadratic.constrained import ConstrainedSearch, LinearRelaxation
 from synmnl._quadratic.unconstrained import solve_unconstrained
 
@@ -167,7 +167,7 @@ class QuadraticSearch:
                     break
 
 
-def _solver(rows: Rows) -> Solver:
+def _solver(rows: Rows) -> Maximiser:
     return ConstrainedSearch().maximise if rows.count else solve_unconstrained
 
 
