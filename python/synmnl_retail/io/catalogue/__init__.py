@@ -1,7 +1,14 @@
-"""Between tables and a model's arrays. It knows no `Model`, so `Model.from_frames` can use it."""
+"""Converting between a catalogue's tables and a model's arrays, without importing `Model`."""
 
-from synmnl_retail.io.catalogue.frames import ROLES, assemble, catalogue, catalogue_columns
-from synmnl_retail.io.catalogue.matrix import from_matrix, ids_in, matrix_headings
+from synmnl_retail.io.catalogue.frames import (
+    ROLES,
+    assemble,
+    catalogue,
+    catalogue_columns,
+    from_matrix,
+    ids_in,
+    matrix_headings,
+)
 from synmnl_retail.io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, choose_sources
 
 __all__ = [

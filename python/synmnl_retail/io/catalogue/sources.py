@@ -1,16 +1,114 @@
-"""Which columns of a catalogue give its profits and weights, and what is said about the choice."""
+"""Choosing the columns that give a catalogue's profits and weights, and checking them."""
 
+import math
 import re
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl import InputError
-from synmnl_retail.common import share
-from synmnl_retail.io.catalogue import doubts
-from synmnl_retail.io.table import Lack, Table, guessing, heading_key, usual_groups
+from synmnl_retail.common import Floats, share
+from synmnl_retail.io.table import (
+    TOTAL,
+    Missing,
+    Table,
+    grows_with,
+    guessing,
+    heading_key,
+    usual_groups,
+)
+
+# Weights that are further than this from the sales, in total variation, look like something else.
+_UNLIKE = 0.25
+MARKET_SHARE = (
+    "market_share=, the share of customers who buy (command line: --market-share 30%, with yours)"
+)
+
+
+def about_weights(table: Table) -> None:
+    """Warn if the weight column is the sales column, or is far from proportional to the sales."""
+    what = "A weight is how much customers want a product, beside 1 for buying nothing"
+    heading = table.find("weight")
+    sales = guessing(replace(table, names={}), "units")
+    if "units" not in sales.guessed:
+        return
+    remedy = f"To derive weights from {sales.find('units')!r}, give {MARKET_SHARE}"
+    if sales.find("units") == heading:
+        table.warn(f"{heading!r} holds sales, but is read as weights. {what}. {remedy}")
+    elif "weight" not in table.names:
+        with suppress(InputError), np.errstate(all="ignore"):
+            weight, units = table.numbers("weight"), sales.numbers("units", blank=math.nan)
+            weight, units = weight[units >= 0], units[units >= 0]
+            if np.abs(weight / weight.sum() - units / units.sum()).sum() / 2 > _UNLIKE:
+                table.warn(
+                    f"{heading!r} does not follow the sales. {what}, and not its "
+                    f"mass in kilograms. {remedy}. If the weights are right, name their column "
+                    f"(--column weight={shlex.quote(heading or '')})"
+                )
+
+
+def about_money(table: Table, profit: str, has_sales: bool) -> None:
+    """Warn or raise if a price, cost or profit seems to be a line's total, and not for one unit.
+
+    `profit` names the column that gives the profit: "profit", or "cost" beside a price.
+    """
+    if profit == "cost":
+        signs = table.currency("price"), table.currency("cost")
+        if all(signs) and signs[0] != signs[1]:
+            table.warn(f"the price is in {signs[0]} and the cost in {signs[1]}")
+        if (signed := table.percent_signs("cost")).any():
+            table.warn("it is a percentage, but is read as money", int(signed.argmax()), "cost")
+    for column in ("price", "cost") if profit == "cost" else ("profit",):
+        rivals = [each for each in table.candidates(column) if "unit" in each.casefold()]
+        if has_sales and rivals and column not in table.names:
+            raise table.error(
+                f"it may hold totals, as there is {rivals[0]!r} too. Name the one for one sale "
+                f"in columns= (command line: --column {column}={shlex.quote(rivals[0])})",
+                column=column,
+            )
+    if profit == "cost" and has_sales:
+        _about_line_totals(table)
+    is_doubted = "profit" not in table.names and (has_sales or "profit" in table.guessed)
+    if profit == "profit" and is_doubted:
+        problem = (
+            "it is more than the price, so the column may hold totals. Give the profit of a "
+            "single sale, or name this column as 'profit' in columns= (command line: --column)"
+        )
+        above = np.zeros(0, np.bool_)
+        with suppress(InputError):  # there may be no price, or none that can be read
+            price = guessing(table, "price").numbers("price", blank=math.inf)
+            above = table.numbers("profit", blank=0.0) > price
+        table.refuse(above, lambda _: problem, "profit")
+
+
+def _about_line_totals(table: Table) -> None:
+    """Raise an error if the price or the cost grows with the units sold; warn if it was named."""
+    price, cost, units = (table.numbers(each, blank=0.0) for each in ("price", "cost", "units"))
+    for column, own, other in ("price", price, cost), ("cost", cost, price):
+        ratio = np.divide(own, other, np.zeros(len(own)), where=other > 0)
+        # Slow sellers may have thin margins, but a price is seldom many times its cost.
+        is_far = np.any(ratio > 1) and np.median(ratio) > (3 if column == "price" else 1)
+        if is_far and grows_with(ratio, units, np.zeros(len(own), np.int64)):
+            problem = f"it moves in step with {table.find('units')!r}, so it seems to hold totals"
+            if column not in table.names:
+                advice = "Give that of one unit, or name this column in columns="
+                raise table.error(f"{problem}. {advice} (command line: --column)", column=column)
+            table.warn(f"{problem}, but is read as that of one unit", column=column)
+
+
+def about_totals(table: Table, units: Floats) -> None:
+    """Raise an error for a product with a name like "Total" whose units sum the other rows."""
+    ids = table.text("product")
+    is_called = ids.str.contains(rf"(?i)\b(?:{TOTAL})\b").to_numpy()
+    so_far, start = np.cumsum(np.where(is_called, 0, units)), 0.0
+    for row in np.flatnonzero(is_called).tolist():
+        if units[row] > 0 and np.isclose(units[row], [so_far[-1], so_far[row] - start]).any():
+            raise table.error(f"{ids[row]!r} looks like a row of totals. Delete it", row)
+        start = so_far[row]
+
 
 PRODUCT_COLUMNS = ("product", "profit", "price", "cost", "weight", "utility", "no_purchase")
 SYNERGY_COLUMNS = ("source", "target", "boost")
@@ -29,7 +127,10 @@ class Sources(NamedTuple):
 def choose_sources(
     products: Table, synergies: Table | None, market_share: float | None = None
 ) -> tuple[Table, Sources]:
-    """Refuse tables that lack columns. The table returned knows the headings of those chosen."""
+    """Decide which columns give the profits and the weights, and raise an error if none do.
+
+    Returns the products table, with any headings that were guessed, and the choice.
+    """
     for table in (products,) if synergies is None else (products, synergies):
         table.check_names(_OURS)
     if market_share is not None:
@@ -37,19 +138,19 @@ def choose_sources(
         products = _with_units(products)
     profit, weight = _profit_column(products), _weight_column(products, market_share)
     named = [each for each in products.names if each not in SYNERGY_COLUMNS]
-    lacks = {each: Lack(each) for each in ("product", *named) if not products.has(each)}
-    lacks |= {each.column: each for each in (profit, weight) if isinstance(each, Lack)}
+    lacks = {each: Missing(each) for each in ("product", *named) if not products.has(each)}
+    lacks |= {each.column: each for each in (profit, weight) if isinstance(each, Missing)}
     problems = [products.missing(*lacks.values())] if lacks else []
     if synergies is not None and (absent := [c for c in SYNERGY_COLUMNS if not synergies.has(c)]):
-        problems.append(synergies.missing(*map(Lack, absent)))
-    if problems or isinstance(profit, Lack) or isinstance(weight, Lack):
+        problems.append(synergies.missing(*map(Missing, absent)))
+    if problems or isinstance(profit, Missing) or isinstance(weight, Missing):
         raise InputError("\n".join(map(str, problems)))
 
     products, unit = (products, None) if profit == "cost" else _margin_unit(products, profit)
     if unit is None:
-        doubts.about_money(products, profit, has_sales=weight == "units")
+        about_money(products, profit, has_sales=weight == "units")
     if weight == "weight":
-        doubts.about_weights(products)
+        about_weights(products)
     sources = Sources(profit, unit, weight, market_share)
     _tell(products, sources)
     if synergies is not None:
@@ -69,11 +170,11 @@ def _knows(table: Table, column: str) -> bool:
     return (column in table.names or column in table.guessed) and table.has(column)
 
 
-def _profit_column(table: Table) -> str | Lack:
-    """`profit`, unless it is absent or the user named only others."""
+def _profit_column(table: Table) -> str | Missing:
+    """Return the column that gives the profit ("profit", "cost" or "margin_percent"), if any."""
     priced = guessing(table, "price").has("price")
     if "margin_percent" in table.names and "profit" not in table.names:
-        return "margin_percent" if priced else Lack("price")
+        return "margin_percent" if priced else Missing("price")
     complete = table.has("price") and table.has("cost")
     preferred = "profit" not in table.names and bool({"price", "cost"} & table.names.keys())
     if table.has("profit") and not (complete and preferred):
@@ -82,19 +183,21 @@ def _profit_column(table: Table) -> str | Lack:
     if complete:
         return "cost"
     if _knows(table, "margin_percent"):
-        return "margin_percent" if priced else Lack("price")
+        return "margin_percent" if priced else Missing("price")
     if priced and table.candidates("cost"):
-        return Lack("cost")
+        return Missing("cost")
     if table.has("cost") and table.candidates("price"):
-        return Lack("price")
-    return Lack("profit", " (or 'price' and 'cost')")
+        return Missing("price")
+    return Missing("profit", " (or 'price' and 'cost')")
 
 
-def _weight_column(table: Table, market_share: float | None) -> str | Lack:
+def _weight_column(table: Table, market_share: float | None) -> str | Missing:
     if market_share is not None:
-        return "units" if _knows(table, "units") else Lack("units", " (sold, for the market share)")
+        return (
+            "units" if _knows(table, "units") else Missing("units", " (sold, for the market share)")
+        )
     if "units" in table.names and not {"weight", "utility"} & table.names.keys():
-        raise table.error(f"to derive weights from the units sold, give {doubts.MARKET_SHARE}")
+        raise table.error(f"to derive weights from the units sold, give {MARKET_SHARE}")
     preferred = "weight" not in table.names and "utility" in table.names
     if table.has("weight") and not (table.has("utility") and preferred):
         if table.has("utility") and not {"weight", "utility"} & table.names.keys():
@@ -104,21 +207,21 @@ def _weight_column(table: Table, market_share: float | None) -> str | Lack:
         return "utility"
     if _knows(table, "units"):
         sales = table.find("units")
-        advice = f"To derive weights from the sales in {sales!r}, give {doubts.MARKET_SHARE}"
-        return Lack("weight", " (or 'utility')", advice)
-    return Lack("weight", " (or 'utility', or 'units' sold with a market share)")
+        advice = f"To derive weights from the sales in {sales!r}, give {MARKET_SHARE}"
+        return Missing("weight", " (or 'utility')", advice)
+    return Missing("weight", " (or 'utility', or 'units' sold with a market share)")
 
 
 def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
-    """What turns the column into a share of the price; None if it holds money."""
+    """Return the table, and the factor that makes a margin a share of the price (None if money)."""
     heading, signed = table.find(column) or "", table.percent_signs(column)
     # A rate in a heading, as in "after 20% VAT", says nothing of the unit.
     is_share = column == "margin_percent" or bool(re.search(r"(^|[^\d\s])\s*%", heading))
     if signed.any() and not is_share and column not in table.guessed:
-        for row in np.flatnonzero(~signed & (table.numbers(column, blank=0.0) != 0))[:1]:
-            problem = (
-                f"it is a percentage and row {table.rows[row]} is not, so all are read as money"
-            )
+        is_plain = ~signed & (table.numbers(column, blank=0.0) != 0)
+        if is_plain.any():
+            row = table.rows[int(is_plain.argmax())]
+            problem = f"it is a percentage and row {row} is not, so all are read as money"
             table.warn(problem, int(signed.argmax()), column)
             return table, None
     is_share = is_share or bool(signed.any())
@@ -135,13 +238,12 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
         return table, None
     values = table.numbers(column, blank=0.0)
     if signed.any():
-        table.refuse(
-            ~signed & (values != 0), lambda _: "it has no % sign, as other rows have", column
-        )
+        problem = "it has no % sign, as other rows have"
+        table.refuse(~signed & (values != 0), lambda _: problem, column)
         return priced, 1.0
     if is_share:
         return priced, 1.0 if np.all(values <= 1) else 0.01
-    # No margin is over 100%, and without a price only money will do, unless all look like shares.
+    # It may be a share if no value is over 100, or, in a table with no price, over 1.
     is_priced = priced.has("price") or bool(table.candidates("price"))
     if np.all(values <= (100 if is_priced else 1)) and not table.currency(column):
         quoted = shlex.quote(heading)
@@ -154,15 +256,15 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
 
 
 def _tell(table: Table, sources: Sources) -> None:
-    """Say what the user did not say."""
+    """Issue a notice of the headings and the units that were guessed for a catalogue."""
     used, notes, unit = ["product"], [], sources.margin_unit
     if unit is None:
-        used += [sources.profit, *["price"] * (sources.profit == "cost")]
+        used += ["cost", "price"] if sources.profit == "cost" else [sources.profit]
     else:
         used.append("price")
         is_fraction = unit == 1 and not table.percent_signs(sources.profit).any()
         if is_fraction or "margin_percent" not in table.names:
-            example = " (0.3 is 30%)" * is_fraction
+            example = " (0.3 is 30%)" if is_fraction else ""
             notes.append(f"{table.find(sources.profit)!r} as a share of the price{example}")
     sales = table.guessed.get("units", "units")
     if sources.weight == "units" and heading_key(sales) != "units":

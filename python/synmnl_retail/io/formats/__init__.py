@@ -1,4 +1,4 @@
-"""Tables in files, as people save them."""
+"""Reading and writing tables as CSV, Parquet and spreadsheet files."""
 
 from synmnl_retail.io.formats.layout import (
     NEEDED_COLUMNS,

@@ -1,4 +1,4 @@
-"""Finding the table among a title, notes, empty rows and totals."""
+"""Finding the table in a sheet or a text file, among titles, notes, empty rows and totals."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ from synmnl_retail.io.table import (
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 100
-# Every kind of table needs this many; a sheet with optional ones too is no better.
+# A header is complete with this many of our columns. Optional ones do not make it better.
 NEEDED_COLUMNS = 3
 
 _NUMBER = re.compile(r"[\d\W]*\d[\d\W]*")
@@ -30,21 +30,21 @@ _TOTAL_TOLERANCE = 5e-3
 
 
 class Header(NamedTuple):
-    """A candidate for the header row. The better of two is the greater."""
+    """A row's score as the header of a table. The fields are compared in order, and more wins."""
 
-    is_complete: bool  # with our own names alone
+    is_complete: bool  # whether it has enough of our own or the user's headings
     matches: int
     filled: int
     position: int
 
 
 class Wanted:
-    """The headings that tell a table's header: ours or the user's, and those that are usual."""
+    """The headings to look for when deciding which row of a file is the header."""
 
     def __init__(
         self, own: Iterable[str], usual: Iterable[str] = (), loose: Iterable[str] = ()
     ) -> None:
-        """`loose` has the columns that any heading with the right words may stand for."""
+        """Take our or the user's headings, those of exports, and columns to match by words."""
         self._loose = list(loose)
         self._own = set(map(heading_key, own))
         self._all = self._own | set(map(heading_key, usual))
@@ -57,12 +57,13 @@ class Wanted:
         if len(cells) > 1 and not is_complete and not any(map(_NUMBER.fullmatch, cells)):
             others = [cell for cell in cells[:HEAD_ROWS] if heading_key(cell) not in self._all]
             said = sum(any(word_groups(column, others)) for column in self._loose)
-            matches += said * (matches + said > 1)  # one may be a product such as Date loaf
+            if matches + said > 1:  # a single match may be a product, such as "Date loaf"
+                matches += said
         return Header(is_complete, matches, len(cells), position)
 
 
 def find_header(rows: Sequence[Sequence[str | None]], wanted: Wanted) -> Header:
-    """The first row with the most wanted headings, or failing any, with the most cells."""
+    """Return the first row with the most wanted headings or, if none has any, the widest row."""
     best, widest = Header(False, 0, 0, 0), 0
     for position, row in enumerate(rows):
         header = wanted.header([cell for cell in row if cell and not cell.isspace()], position)
@@ -81,7 +82,7 @@ def sheet_table(
     first_row: int,
     stored: pl.DataFrame | None = None,
 ) -> Table:
-    """The text below a header, less the columns that have neither a heading nor a value."""
+    """Make a `Table` from a header and the cells below it, dropping wholly empty columns."""
     headings = unescape(pl.Series(header, dtype=pl.String)).fill_null("").to_list()
     headings += [""] * (cells.width - len(headings))
     cells.columns = distinct(headings)
@@ -115,16 +116,19 @@ def without_empty_rows(table: Table) -> Table:
         empty = empty.filter(
             ~np.isin(np.asarray(table.rows)[empty.to_numpy()], [] if rows is None else rows)
         )
-    return table.less(empty.to_numpy().astype(np.int64), "they are empty")
+    return table.drop_rows(empty.to_numpy().astype(np.int64), "they are empty")
 
 
 def without_totals(table: Table) -> Table:
-    """Drop a last row that is labelled as totals and adds up: a product may be called Total."""
+    """Drop the last row if it has a label such as "Total" and is the sum of the rows above."""
     label = None if table.typed or len(table) < 2 else _last_label(table)
     if label is None or not re.match(IS_TOTAL, label):
         return table
     last, agree = len(table) - 1, {}
-    above, final = table.less(np.array([last]), "they are totals"), table.take(np.array([last]))
+    above, final = (
+        table.drop_rows(np.array([last]), "they are totals"),
+        table.take(np.array([last])),
+    )
     columns = [column for column in table.number_columns if column != "margin_percent"]
     # The sums may be formulas that were never calculated.
     sums = [name for name in table.unread if final.unread_error(name)]
@@ -149,7 +153,7 @@ def without_totals(table: Table) -> Table:
 
 
 def _last_label(table: Table) -> str | None:
-    """The first text in the last row, unless that row is a whole synergy."""
+    """Return the first text in the last row, or None if that row has a source and a target."""
     cells = {
         name: str(cell or "").strip() for name, cell in table.cells.row(-1, named=True).items()
     }

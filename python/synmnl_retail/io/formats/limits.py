@@ -1,4 +1,4 @@
-"""How large a table may be."""
+"""Limits on the size of a table that is read or written."""
 
 from synmnl import InputError
 

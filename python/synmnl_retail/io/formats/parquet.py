@@ -45,7 +45,7 @@ def read_parquet(data: bytes, name: str) -> Table:
 
 
 def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
-    """All the parts in and under a folder. One named `store=York` gives its rows that column."""
+    """Read a folder of Parquet files as one table. A subfolder `store=York` adds that column."""
     folder = Path(name).expanduser()
     for log in "_delta_log", ".hoodie":
         if (folder / log).exists():
@@ -75,8 +75,8 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
         unread, keys, rows = unread | dict(part.unread), keys | place.keys(), rows + len(part)
         local.append(part.local_times)
         limits.check_shape(name, rows, frames[-1].width)
-        for column in set(frames[0].columns) ^ set(frames[-1].columns):
-            raise InputError(f"{name}: only one of {files[0]} and {file} has the column {column!r}")
+        if odd := sorted(set(frames[0].columns) ^ set(frames[-1].columns)):
+            raise InputError(f"{name}: only one of {files[0]} and {file} has the column {odd[0]!r}")
     try:
         frame = pl.concat(frames, how="diagonal_relaxed")
     except POLARS_ERRORS as error:
@@ -90,7 +90,7 @@ def read_parts(name: str, load: Callable[[str], bytes]) -> Table:
 
 
 def _is_part(file: Path, folder: Path) -> bool:
-    """Writers keep their notes and checksums under names that start with _ or a dot."""
+    """Return whether a file in a Parquet folder holds data, and not a writer's own notes."""
     steps = file.relative_to(folder).parts
     if any(step[0] in "_." and "=" not in step for step in steps):
         return False
@@ -106,9 +106,9 @@ def _constant(key: str, value: str) -> pl.Expr:
 
 
 def _in_whole_hours(data: bytes) -> tuple[bytes, dict[str | None, timedelta]]:
-    """The file with a spare zone in place of each that Polars refuses, and their true offsets.
+    """Replace time zones such as +05:30, which Polars refuses, by unused whole-hour zones.
 
-    Times are stored in UTC, so none of them changes.
+    Returns the changed file and each stand-in's true offset. Times are in UTC, so none changes.
     """
     footer = max(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), 0)
     offsets: dict[str | None, timedelta] = {}
@@ -154,7 +154,7 @@ def _by_pyarrow(data: bytes, column: str) -> pl.Series:
 
 
 def _pandas_only(data: bytes) -> set[str]:
-    """The columns of periods and intervals, which only pandas can turn back from numbers."""
+    """Return the names of the columns of pandas periods or intervals, which only pandas reads."""
     with suppress(ValueError, KeyError, TypeError):
         listed = json.loads(pl.read_parquet_metadata(io.BytesIO(data))["pandas"])["columns"]
         return {

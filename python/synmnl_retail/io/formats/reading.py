@@ -1,4 +1,4 @@
-"""A file of any supported kind to a table. Its content tells the kind, not its name."""
+"""Opening a file of any supported format as a table. The content decides the format."""
 
 import gzip
 import io
@@ -11,10 +11,9 @@ from pathlib import Path
 from synmnl import InputError
 from synmnl_retail.common import FilePath
 from synmnl_retail.io.formats import limits
-from synmnl_retail.io.formats.delimited import read_delimited
-from synmnl_retail.io.formats.encoding import to_utf8
 from synmnl_retail.io.formats.layout import Wanted, without_empty_rows, without_totals
 from synmnl_retail.io.formats.parquet import read_parquet, read_parts
+from synmnl_retail.io.formats.text import read_delimited, to_utf8
 from synmnl_retail.io.formats.workbook import Workbook
 from synmnl_retail.io.table import (
     NUMBER_COLUMNS,
@@ -37,7 +36,7 @@ _UNSUPPORTED = {
 
 
 class TableFile:
-    """CSV, TSV (either also gzipped), Parquet or a folder of its parts, xlsx or ods."""
+    """An opened CSV, TSV (maybe gzipped), Parquet, xlsx or ods file, or a Parquet folder."""
 
     def __init__(
         self,
@@ -67,11 +66,10 @@ class TableFile:
     def table(
         self, expect: Collection[str], names: dict[str, str], usual: bool = False, tidy: bool = True
     ) -> Table:
-        """The table, with no empty rows or totals if `tidy`.
+        """Return the file's table, without its empty rows and final total if `tidy`.
 
-        `expect` has our names for the columns that it may hold. They tell the header from a title,
-        the separator from other signs, and the table's sheet from the others. With `usual`, so do
-        the headings of shop exports.
+        The header, separator and sheet are found by looking for the `expect`ed columns, under the
+        user's `names` for them and, with `usual`, under the headings of shop exports.
         """
         wanted = wanted_headings(expect, names, usual)
         if self.book is not None:
@@ -115,7 +113,7 @@ def _load(name: str) -> bytes:
 
 
 def _drain(stream: io.BufferedIOBase, name: str, limit: int) -> bytes:
-    """Read a stream of unknown length, stopping as soon as it passes the limit."""
+    """Read a stream to its end, and raise an error as soon as it passes `limit` bytes."""
     buffer = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
         buffer.write(chunk)

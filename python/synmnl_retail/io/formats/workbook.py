@@ -1,13 +1,17 @@
-"""Reading a table from a sheet of an xlsx or ods workbook."""
+"""Reading a table from a sheet of an xlsx or ods workbook, with its formulas and merged cells."""
 
 import io
+import posixpath
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+from xml.etree import ElementTree
 from xml.etree.ElementTree import ParseError
+from xml.parsers import expat
 from xml.parsers.expat import ExpatError
 
 import fastexcel
@@ -17,7 +21,6 @@ import polars as pl
 from synmnl import InputError
 from synmnl_retail.common import Ints
 from synmnl_retail.io.formats import limits
-from synmnl_retail.io.formats.cells import Cell, Marks, column_letters
 from synmnl_retail.io.formats.layout import (
     HEAD_ROWS,
     NEEDED_COLUMNS,
@@ -26,9 +29,196 @@ from synmnl_retail.io.formats.layout import (
     find_header,
     sheet_table,
 )
-from synmnl_retail.io.formats.ods import Ods
-from synmnl_retail.io.formats.xlsx import Xlsx
 from synmnl_retail.io.table import Table, Unread
+
+
+class Cell(NamedTuple):
+    row: int
+    column: int
+
+
+@dataclass
+class SpecialCells:
+    """The cells of a sheet that need special care, as its XML shows and fastexcel does not."""
+
+    uncalculated: list[Cell] = field(default_factory=list)
+    doubtful: list[Cell] = field(default_factory=list)  # a formula whose 0 may be no result
+    errors: list[Cell] = field(default_factory=list)  # error values that fastexcel gives as text
+    percent: list[Cell] = field(default_factory=list)
+    merged: list[tuple[Cell, int]] = field(default_factory=list)  # the first cell, the last row
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(letters[::-1])) - 1
+
+
+def column_letters(number: int) -> str:
+    return (column_letters(number // 26 - 1) if number >= 26 else "") + chr(65 + number % 26)
+
+
+# A cell with content; the groups are its column and its row.
+_CELL = r'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"(?:[^>]*[^/>])?>'
+_PLACE = rb'<(?:\w+:)?c(?=[^>]*?\sr="([A-Z]+)(\d+)")'
+_FORMULA = re.compile(
+    _PLACE + rb"([^>]*)(?<!/)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</[\w:]+>)\s*"
+    rb"(?:(<(?:\w+:)?v\b[^>]*>)([^<]*))?"
+)
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+# The reader refuses a whole sheet for an error that is newer than these, such as #SPILL!.
+_NEW_ERROR = re.compile(rb"(<(?:\w+:)?v>)#(?!(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)<)[^<]*")
+# In a number format: quoted or escaped text, a sign that only pads or fills, and a currency.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
+_ERROR_CELL = re.compile(rb'\st="e"[^>]*(?<!/)>.*?</(?:\w+:)?c>', re.DOTALL)
+
+
+class Xlsx:
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self._archive = archive
+        self._mended: dict[str, bytes] = {}
+        for part in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+", part):
+                sheet = archive.read(part)
+                limits.check(name, _area(sheet), limits.MAX_SHEET_CELLS, "cells")
+                if b't="e"' in sheet and _NEW_ERROR.search(sheet):
+                    self._mended[part] = _ERROR_CELL.sub(
+                        lambda cell: _NEW_ERROR.sub(rb"\1#N/A", cell[0]), sheet
+                    )
+
+    def readable(self, data: bytes) -> bytes:
+        """Return the file with new error values, which fastexcel refuses, changed to #N/A."""
+        if not self._mended:
+            return data
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for part in self._archive.namelist():
+                archive.writestr(part, self._mended.get(part) or self._archive.read(part))
+        return buffer.getvalue()
+
+    def marks(self, title: str) -> SpecialCells:
+        book = self._tree("xl/workbook.xml")
+        sheet, marks = self._sheet(book, title), SpecialCells()
+        if re.search(rb"[<:]f[ >/]", sheet):
+            flags = (each.get("fullCalcOnLoad") for each in book.iterfind("{*}calcPr"))
+            _mark_formulas(sheet, marks, any(flag in ("1", "true") for flag in flags))
+        for letters, top, bottom in _MERGED.findall(sheet):
+            marks.merged.append((_cell(letters, top), int(bottom) - 1))
+        if styles := self._percent_styles():
+            pattern = _PLACE + rb'[^>]*?\ss="(?:%b)"' % "|".join(map(str, styles)).encode()
+            marks.percent.extend(_cell(*each) for each in re.findall(pattern, sheet))
+        return marks
+
+    def _tree(self, part: str) -> ElementTree.Element:
+        if part not in self._archive.namelist():
+            return ElementTree.Element("absent")
+        return ElementTree.fromstring(self._archive.read(part))
+
+    def _sheet(self, book: ElementTree.Element, title: str) -> bytes:
+        links = self._tree("xl/_rels/workbook.xml.rels")
+        targets = {each.get("Id"): each.get("Target", "") for each in links}
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
+            for key, link in sheet.items():
+                if sheet.get("name") == title and key.endswith("}id"):
+                    part = posixpath.normpath(posixpath.join("/xl", targets.get(link, "")))[1:]
+                    for each in self._archive.namelist():
+                        if each.lower() == part.lower():
+                            return self._archive.read(each)
+        return b""
+
+    def _percent_styles(self) -> list[int]:
+        styles = self._tree("xl/styles.xml")
+        formats = {"9", "10"} | {
+            each.get("numFmtId")
+            for each in styles.iterfind("{*}numFmts/{*}numFmt")
+            if "%" in _LITERAL.sub("", each.get("formatCode", ""))
+        }
+        kinds = styles.iterfind("{*}cellXfs/{*}xf")
+        return [i for i, each in enumerate(kinds) if each.get("numFmtId") in formats]
+
+
+def _mark_formulas(sheet: bytes, marks: SpecialCells, is_stale: bool) -> None:
+    """Add to `marks` the formula cells that have no result, or a 0 that may be a placeholder."""
+    zeros, calculated = [], set()
+    for letters, row, attributes, tag, value in _FORMULA.findall(sheet):
+        cell, value = _cell(letters, row), value.strip()
+        if not value and not (tag and b't="str"' in attributes):
+            marks.uncalculated.append(cell)
+        elif value == b"0" and is_stale:
+            zeros.append(cell)
+        else:
+            calculated.add(cell.column)
+    # Where the library was given some results, a 0 may be one too.
+    for cell in zeros:
+        (marks.doubtful if cell.column in calculated else marks.uncalculated).append(cell)
+
+
+def _cell(letters: bytes, row: bytes) -> Cell:
+    return Cell(int(row) - 1, column_number(letters.decode()))
+
+
+def _area(sheet: bytes) -> int:
+    """Return the number of cells from A1 to the last one used, or 0 if none is past column Z."""
+    if not re.search(rb' r="[A-Z]{2}', sheet):
+        return 0
+    tags = pl.Series([sheet.decode(errors="replace")]).str.extract_all(_CELL)[0]
+    if tags.is_empty():
+        return 0
+    letters = max(tags.str.extract(_CELL, 1).unique(), key=lambda text: (len(text), text))
+    width = column_number(letters) + 1
+    return int(width * tags.str.extract(_CELL, 2).cast(pl.Float64).max())
+
+
+class Ods:
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self._name = name
+        self._marks: dict[str, SpecialCells] = {}
+        self._sheet = SpecialCells()
+        self._row = self._height = self._column = self._widest = 0
+        self._settled = 0  # the uncalculated cells before the current one
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._start
+        with archive.open("content.xml") as content:
+            parser.ParseFile(content)
+
+    def readable(self, data: bytes) -> bytes:
+        return data
+
+    def marks(self, title: str) -> SpecialCells:
+        return self._marks.get(title, SpecialCells())
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._sheet = self._marks[attributes.get("table:name", "")] = SpecialCells()
+            self._row = self._height = self._widest = 0
+        elif tag == "table:table-row":
+            self._row, self._column = self._row + self._height, 0
+            self._height = _count(attributes, "rows-repeated")
+        elif tag == "text:p":  # a formula whose result is "" has this, and no type
+            del self._sheet.uncalculated[self._settled :]
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self._settled = len(self._sheet.uncalculated)
+            first = self._column
+            self._column += _count(attributes, "columns-repeated")
+            if "office:value-type" in attributes or "table:formula" in attributes:
+                self._note(range(first, self._column), attributes)
+
+    def _note(self, columns: range, attributes: dict[str, str]) -> None:
+        # A few bytes can repeat a cell a billion times.
+        self._widest, end = max(self._widest, columns.stop), self._row + self._height
+        limits.check(self._name, self._widest * end, limits.MAX_SHEET_CELLS, "cells")
+        cells = (Cell(row, column) for row in range(self._row, end) for column in columns)
+        if "office:value-type" not in attributes:
+            self._sheet.uncalculated.extend(cells)
+        elif attributes.get("calcext:value-type") == "error":
+            self._sheet.errors.extend(cells)
+        elif attributes["office:value-type"] == "percentage":
+            self._sheet.percent.extend(cells)
+        if (span := _count(attributes, "rows-spanned")) > 1:
+            self._sheet.merged.append((Cell(self._row, columns.start), self._row + span - 1))
+
+
+def _count(attributes: dict[str, str], what: str) -> int:
+    return max(int(attributes.get(f"table:number-{what}", 1)), 1)
+
 
 _BROKEN = (zipfile.BadZipFile, zlib.error, RuntimeError, ValueError, ExpatError, ParseError)
 _RECALCULATE = "Open the workbook in a spreadsheet, recalculate all and save it, or write values"
@@ -69,10 +259,11 @@ class Workbook:
         return find_header(self._texts[title][0].head(HEAD_ROWS).rows(), wanted)
 
     def table(self, wanted: Wanted, sheet: str | Sequence[str] | None) -> Table:
-        """The table on the sheet that has the most wanted headings, of those named if any are."""
+        """Return the table on the sheet with the most wanted headings, among those in `sheet`."""
         title, header = self._best(wanted, sheet)
         (text, left), first = self._texts[title], header.position + 1
-        # As text, numbers are rounded; as floats, text is parsed; only numbers have a truth value.
+        # fastexcel rounds numbers when it reads text, and parses text when it reads floats.
+        # Reading as booleans shows which cells are truly numbers: text gives null.
         numbers, truths = self._load(title, "float")[0], self._load(title, "boolean")[0]
         stored = numbers.select(
             pl.when(truth.is_not_null() & ~words.is_in(["true", "false"]))
@@ -125,7 +316,7 @@ class Workbook:
     def _load(
         self, title: str, kind: Literal["string", "float", "boolean"]
     ) -> tuple[pl.DataFrame, int]:
-        """The cells from the first row and the first column in use, and the place of that."""
+        """Return a sheet's cells as one type, and the index of the first column that is in use."""
         with self._readable():
             sheet = self._reader.load_sheet(title, header_row=None, skip_rows=0, dtypes=kind)
             places = (column.absolute_index for column in sheet.selected_columns)
@@ -144,7 +335,7 @@ class Workbook:
 
 
 class _Body:
-    """The cells below a header, as text and as stored numbers."""
+    """The cells of a sheet below its header, both as text and as the numbers stored there."""
 
     def __init__(self, text: pl.DataFrame, stored: pl.DataFrame, origin: Cell) -> None:
         self.text, self.stored, self._origin = text.get_columns(), stored.get_columns(), origin
@@ -157,8 +348,8 @@ class _Body:
                 rows.setdefault(column - left, []).append(row - top)
         return rows
 
-    def apply(self, marks: Marks) -> None:
-        """Blank the errors and the formulas that have no result, and fill the merged cells."""
+    def apply(self, marks: SpecialCells) -> None:
+        """Empty the cells with errors or uncalculated formulas, and fill in the merged cells."""
         blank = self.by_column([*marks.uncalculated, *marks.errors])
         height = max((max(rows) + 1 for rows in blank.values()), default=0)
         for columns in self.text, self.stored:
@@ -171,8 +362,8 @@ class _Body:
         if marks.merged:
             self._fill_merged(marks)
 
-    def _fill_merged(self, marks: Marks) -> None:
-        """A merged cell's value holds for each of its rows that has anything else."""
+    def _fill_merged(self, marks: SpecialCells) -> None:
+        """Copy the value of a vertically merged cell to each of its rows that is not empty."""
         (top, left), height = self._origin, len(self.text[0])
         sources: dict[int, Ints] = {}
         for (row, column), last in marks.merged:

@@ -1,4 +1,4 @@
-"""Columns to a file, of the kind that its name says."""
+"""Writing columns to a file, in the format that its name gives."""
 
 import gzip
 import io
@@ -11,7 +11,7 @@ import polars as pl
 from synmnl import InputError
 from synmnl._internal import atomic_path
 from synmnl_retail.common import FilePath
-from synmnl_retail.io.formats.xlsx_writing import write_workbook
+from synmnl_retail.io.formats import limits
 from synmnl_retail.io.table import Columns, escape, polars_frame
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", "": ","}
@@ -19,13 +19,13 @@ _GZIP_LEVEL = 3
 
 
 def write_table(columns: Columns, file: FilePath) -> None:
-    """Write .csv, .tsv (either also with .gz), .parquet or .xlsx, whole or not at all."""
+    """Write columns atomically to a .csv, .tsv (either also with .gz), .parquet or .xlsx file."""
     with atomic_path(file) as path:
         write_to(path, columns, os.fspath(file))
 
 
 def table_kind(file: FilePath) -> tuple[str, bool]:
-    """The extension that gives a file's format, and whether .gz follows it."""
+    """Return the extension that gives a file's format, and whether .gz follows it."""
     name = Path(file).name.lower()
     packed, kind = name.endswith(".gz"), Path(name.removesuffix(".gz")).suffix
     if kind not in _SEPARATORS and (packed or kind not in (".parquet", ".xlsx")):
@@ -36,7 +36,7 @@ def table_kind(file: FilePath) -> tuple[str, bool]:
 
 
 def write_to(path: Path, columns: Columns, name: str) -> None:
-    """Write to `path` the table that the user knows as `name`."""
+    """Write columns to the temporary `path`, in the format of the final file name, `name`."""
     kind, packed = table_kind(name)
     frame = polars_frame(columns)
     if kind == ".xlsx":
@@ -54,7 +54,7 @@ def write_to(path: Path, columns: Columns, name: str) -> None:
 
 
 def csv_bytes(columns: Columns, separator: str = ",") -> bytes:
-    """As `write_table` would write them."""
+    """Return the bytes of the CSV file that `write_table` would write for these columns."""
     _write_csv(polars_frame(columns), text := io.BytesIO(), separator)
     return text.getvalue()
 
@@ -68,7 +68,7 @@ def _write_csv(frame: pl.DataFrame, stream: IO[bytes], separator: str) -> None:
 
 
 def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
-    """Text escaped, headings too, and NaN as a blank."""
+    """Return the frame with its text and headings escaped, and with NaN made blank."""
 
     def cells(column: pl.Series) -> pl.Series:
         if column.dtype.is_float():
@@ -81,3 +81,40 @@ def _for_spreadsheet(frame: pl.DataFrame, *, formulas: bool) -> pl.DataFrame:
 
     headings = escape(pl.Series(frame.columns, dtype=pl.String), formulas=formulas)
     return pl.DataFrame(dict(zip(headings, map(cells, frame), strict=True)))
+
+
+_MAX_ROWS = 1_048_576
+_MAX_TEXT = 32_767
+
+
+class _Exact(float):
+    """A float that formats with all its digits, since XlsxWriter keeps 16 and some need 17."""
+
+    def __format__(self, spec: str) -> str:
+        return repr(float(self))
+
+
+def write_workbook(frame: pl.DataFrame, path: Path, name: str) -> None:
+    """Write a frame as xlsx, with exact numbers and with text never made a formula or a link."""
+    import xlsxwriter
+
+    limits.check(name, frame.height + 1, _MAX_ROWS, "rows in a sheet")
+    limits.check(name, frame.width, limits.MAX_COLUMNS, "columns")
+    for column in frame.select(pl.col(pl.String)):
+        longest = column.str.len_chars().fill_null(0).to_numpy().max(initial=0)
+        limits.check(name, longest, _MAX_TEXT, "characters in a cell")
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for row, cells in enumerate([frame.columns, *frame.iter_rows()]):
+            for position, cell in enumerate(cells):
+                if isinstance(cell, bool):
+                    sheet.write_boolean(row, position, cell)
+                elif isinstance(cell, float) and abs(cell) < float("inf"):
+                    sheet.write_number(row, position, _Exact(cell))
+                elif isinstance(cell, int) and abs(cell) < 10**15:
+                    sheet.write_number(row, position, cell)
+                elif cell is not None:
+                    sheet.write_string(row, position, str(cell))
+    path.write_bytes(buffer.getvalue())

@@ -1,21 +1,12 @@
-"""Sales logs. Those from arrays need no Polars, so reading tables is a subpackage."""
+"""Sales logs. Reading them from tables is in `reading`, as only that needs Polars."""
 
-from synmnl_retail.io.logs.arrays import offer_sets
-from synmnl_retail.io.logs.checks import (
-    BASKET,
-    FEW_PERIODS,
-    MAX_COUNT,
-    UNLIKELY_SALES,
-    not_offered,
-    outside,
-    too_many_units,
-)
+from synmnl_retail.io.logs.checks import BASKET, FEW_PERIODS, MAX_COUNT, UNLIKELY_SALES, offer_sets
 from synmnl_retail.io.logs.log import ChoiceLog, log_of, read_choices, records_of
-from synmnl_retail.io.logs.offers import Facts, Offers, Records, in_most, runs, starts, totals
-from synmnl_retail.io.logs.usual import medians, usual_values
+from synmnl_retail.io.logs.offers import Facts, Offers, Records, runs, starts, totals
+from synmnl_retail.io.logs.usual import usual_values
 
 __all__ = [
     "BASKET", "FEW_PERIODS", "MAX_COUNT", "UNLIKELY_SALES", "ChoiceLog", "Facts", "Offers",
-    "Records", "in_most", "log_of", "medians", "not_offered", "offer_sets", "outside",
-    "read_choices", "records_of", "runs", "starts", "too_many_units", "totals", "usual_values",
+    "Records", "log_of", "offer_sets", "read_choices", "records_of", "runs", "starts", "totals",
+    "usual_values",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""A record of what was offered and what sold."""
+"""`ChoiceLog`, the record of what was offered and what sold, and `read_choices`."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike
 from synmnl import InputError
 from synmnl._internal import Ids, Versioned
 from synmnl_retail.common import FilePath
-from synmnl_retail.io.logs.arrays import (
+from synmnl_retail.io.logs.checks import (
+    FEW_PERIODS,
+    MAX_COUNT,
     in_order,
     nonzero,
     offer_sets,
+    outside,
     refuse_unoffered,
+    too_many_units,
     whole_numbers,
 )
-from synmnl_retail.io.logs.checks import FEW_PERIODS, MAX_COUNT, outside, too_many_units
 from synmnl_retail.io.logs.offers import Facts, Offers, Records
 
 
@@ -37,7 +40,7 @@ class ChoiceLog(Versioned):
         The products' ids. By default, their positions.
     """
 
-    __module__ = "synmnl"  # for pickles to name
+    __module__ = "synmnl"  # the module that pickles record
 
     _offers: Offers
     _ids: Ids
@@ -93,8 +96,7 @@ class ChoiceLog(Versioned):
         period, position, values, units_shape = nonzero(units, "units")
         if units_shape != shape:
             raise InputError(f"units has shape {units_shape}, but offered has shape {shape}")
-        bad = outside(values, 0, MAX_COUNT)
-        if bad is not None:
+        if (bad := outside(values, 0, MAX_COUNT)) is not None:
             raise InputError(
                 f"period {period[bad]}: units of {ids.name(position[bad])} must be a whole number "
                 f"from 0 to {MAX_COUNT:,}, not {values[bad]}"
@@ -105,7 +107,8 @@ class ChoiceLog(Versioned):
         visits = sold = offers.purchases
         if visitors is not None:
             visits = whole_numbers(visitors, "visitors", "period", shape[:1], 0, MAX_COUNT)
-            for row in np.flatnonzero(sold > visits)[:1]:
+            if np.any(sold > visits):
+                row = np.argmax(sold > visits)
                 raise InputError(f"period {row} {too_many_units(sold[row], visits[row])}")
         offers = offers._replace(visits=visits, store=nobody, time=np.arange(shape[0]))
         log = cls.__new__(cls)
@@ -135,7 +138,7 @@ class ChoiceLog(Versioned):
         return log
 
     def to_frame(self, *, backend: str = "polars") -> Any:
-        """The log as totals, ``period, product, units, visitors``, with a period an offer set.
+        """Return the log as ``period, product, units, visitors``, with a period per offer set.
 
         A log with prices, features or sampling weights has those columns too, and keeps equal sets
         apart. Visits that were offered nothing have no rows. `backend` is "polars", "pandas" or
@@ -156,7 +159,7 @@ class ChoiceLog(Versioned):
         if offers.importance is not None:
             columns["sampling_weight"] = offers.importance[period]
         if offers.values is not None:
-            names = ["price"] * self._facts.priced + list(self._facts.features)
+            names = ["price", *self._facts.features] if self._facts.priced else self._facts.features
             columns.update(zip(distinct(names, columns), offers.values.T, strict=True))
         return make_frame(columns, backend)
 
@@ -265,7 +268,7 @@ def read_choices(
 
 
 def log_of(records: Records) -> ChoiceLog:
-    """A log from records that are known to be valid."""
+    """Wrap records that are known to be valid in a `ChoiceLog`, without checking them again."""
     log = ChoiceLog.__new__(ChoiceLog)
     log._store(records)
     return log

@@ -10,10 +10,11 @@ from synmnl_retail.common import Floats, Ints, Mask
 
 
 class Offers(NamedTuple):
-    """Set s offers `product[start[s]:start[s + 1]]`, in rising order, to `visits[s]` visitors.
+    """A log's offer sets (the products shown together) and their sales, as sparse arrays.
 
-    Sale k is `units[k]` (at least 1) of `sale_product[k]` from set `sale_set[k]`. The other
-    fields are None where the log does not have them.
+    Set s offers `product[start[s]:start[s + 1]]`, in rising order, to `visits[s]` visitors. Sale k
+    is `units[k]` (at least 1) of `sale_product[k]` from set `sale_set[k]`. The other fields are
+    None where the log does not have them.
     """
 
     start: Ints
@@ -33,17 +34,17 @@ class Offers(NamedTuple):
 
     @property
     def purchases(self) -> Ints:
-        """Units sold from each set."""
+        """The total units sold from each offer set."""
         return totals(self.sale_set, self.units, len(self.visits))
 
     @property
     def no_purchases(self) -> int:
-        """Visits that were offered something and bought nothing."""
+        """The number of visits that were offered something and bought nothing."""
         return int(self.visits[self.sizes > 0].sum() - self.units.sum())
 
     @property
     def has_few_leavers(self) -> bool:
-        """Whether the no-purchases are so few that they look like slips in a log of buyers."""
+        """Whether some visits bought nothing, but under 5%, which suggests errors in the log."""
         return 0 < self.no_purchases < 0.05 * int(self.visits.sum())
 
     @property
@@ -51,12 +52,12 @@ class Offers(NamedTuple):
         return np.repeat(np.arange(len(self.visits)), self.sizes)
 
     def entries(self, sets: Ints) -> tuple[Ints, NDArray[np.int32]]:
-        """`start` and `product` of the given sets alone."""
+        """Return the `start` and `product` arrays that describe only the given offer sets."""
         sizes = self.sizes[sets]
         return starts(sizes), self.product[runs(self.start[sets], sizes)]
 
     def sale_entries(self, products: int) -> Ints:
-        """Where in `product` each sale's product is offered, or -1 if its set lacks it."""
+        """Return the index in `product` of each sale, or -1 if its set did not offer it."""
         key = np.repeat(np.arange(len(self.visits)) * products, self.sizes)
         key += self.product
         wanted = self.sale_set * products + self.sale_product
@@ -73,13 +74,13 @@ class Offers(NamedTuple):
         )
 
     def periods(self) -> Ints | None:
-        """Each set's period, numbered by store and then by time."""
+        """Return a number for each set's store and time, or None if the log has no times."""
         if self.store is None or self.time is None:
             return None
         return np.unique(self.store * (self.time.max() + 1) + self.time, return_inverse=True)[1]
 
     def last_range(self, products: int) -> Mask:
-        """What the last set offers or, with periods, at least half the stores at the last time."""
+        """Return a mask of the products that half the stores or more offer at the log's end."""
         if self.store is None or self.time is None:
             return np.isin(np.arange(products), self.product[self.start[-2:][0] :])
         sets = np.flatnonzero(self.time == self.time.max(initial=0))
@@ -87,16 +88,16 @@ class Offers(NamedTuple):
         return in_most(np.repeat(self.store[sets], np.diff(start)), product, products)
 
     def bare(self) -> "Offers":
-        """The sets and their sales alone."""
+        """Return the offer sets and sales without prices, features, weights, stores or times."""
         return Offers(*self[:6])
 
     def in_order(self, products: int) -> "Offers":
-        """With the sales by set and product, as the kernels take them."""
+        """Return a copy with the sales sorted by set and then by product, as the kernels need."""
         order = np.argsort(self.sale_set * products + self.sale_product, kind="stable")
         return self.with_sales(order)
 
     def merged(self, products: int) -> "Offers":
-        """The same log with a period's equal sets made one, in order of first appearance."""
+        """Return a copy in which identical offer sets of one period are added up into one."""
         leader = self._leaders(products)
         leads = leader == np.arange(len(leader))
         group = (np.cumsum(leads) - 1)[leader]
@@ -112,7 +113,7 @@ class Offers(NamedTuple):
         return merged._replace(store=self.store[leads], time=self.time[leads])
 
     def _leaders(self, products: int) -> Ints:
-        """For each set, the first that equals it."""
+        """Return, for each offer set, the first set of its period with the same products."""
         sizes = self.sizes
         running = np.zeros(len(self.product) + 1, np.uint64)
         np.cumsum(tags(products)[self.product], out=running[1:])
@@ -133,7 +134,7 @@ class Offers(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """What is known of a log beside its numbers. Pickles hold these names."""
+    """A log's description: its features, labels and guesses. Pickles hold these field names."""
 
     priced: bool = False
     features: tuple[str, ...] = ()
@@ -144,13 +145,13 @@ class Facts(NamedTuple):
     last_period: str = ""  # as the log names it
     guessed_order: bool = False  # whether another period may be the last
     summed: bool = False  # whether each set is a period's totals, as against single visits
-    stores: tuple[Any, ...] = ()  # their names, if the log is summed and has them
-    times: tuple[str, ...] = ()  # likewise
+    stores: tuple[Any, ...] = ()  # the stores' names, if the log is summed and has them
+    times: tuple[str, ...] = ()  # the periods' names, if the log is summed and has them
     period_days: float | None = None  # the usual length of a period, if it is known
 
 
 class Records(NamedTuple):
-    """All that a `ChoiceLog` holds."""
+    """The contents of a `ChoiceLog`: its offers and sales, its product ids and its `Facts`."""
 
     offers: Offers
     ids: Ids
@@ -158,16 +159,16 @@ class Records(NamedTuple):
 
     @property
     def conditional(self) -> bool:
-        """Whether no-purchases went unrecorded."""
+        """Whether the log has only buyers, with no visit that bought nothing."""
         return self.offers.no_purchases == 0
 
     @property
     def takes_share(self) -> bool:
-        """Whether a market share may be given."""
+        """Whether the user may give a market share, as the log has no sure count of visitors."""
         return self.conditional or self.facts.guessed_share or self.offers.has_few_leavers
 
     def with_products(self, kept: Mask) -> "Records":
-        """Without the others, whose buyers count as buying nothing if that is recorded."""
+        """Return the log with only the `kept` products. Others' buyers become non-buyers."""
         if kept.all():
             return self
         offers = self.offers.with_sales(kept[self.offers.sale_product])
@@ -184,7 +185,7 @@ class Records(NamedTuple):
         return Records(offers, ids, self.facts._replace(latest=latest))
 
     def during(self, first: int, end: int) -> "Records":
-        """The periods with `first` <= time < `end`, and the stores and products that they have."""
+        """Return the part of the log with `first` <= time < `end`, without unused products."""
         old, facts = self.offers, self.facts
         assert old.store is not None
         assert old.time is not None
@@ -213,18 +214,18 @@ class Records(NamedTuple):
 
 
 def in_most(store: Ints, product: NDArray[Any], products: int) -> Mask:
-    """The products that are listed with at least half of the stores."""
+    """Return a mask of the products that are paired with at least half of the distinct stores."""
     stores = np.bincount(np.unique(store * products + product) % products, minlength=products)
     return 2 * stores >= max(len(np.unique(store)), 1)
 
 
 def starts(sizes: Ints) -> Ints:
-    """Where each run begins when runs of these sizes are laid end to end, and where all end."""
+    """Return the running totals of `sizes` from 0: where each block starts, and the last ends."""
     return np.concatenate([[0], np.cumsum(sizes)])
 
 
 def runs(first: Ints, sizes: Ints) -> Ints:
-    """The ranges from `first[k]` of `sizes[k]` numbers each, end to end."""
+    """Return the ranges `first[k]` to `first[k] + sizes[k] - 1`, joined into one array."""
     result = np.repeat(first - starts(sizes)[:-1], sizes)
     result += np.arange(len(result))
     return result
@@ -235,5 +236,5 @@ def totals(group: Ints, counts: Ints | Floats, groups: int) -> Ints:
 
 
 def tags(count: int) -> NDArray[np.uint64]:
-    """Fixed random numbers, whose sum over a subset is its hash."""
+    """Return a fixed random number for each product. Their sum over an offer set is its hash."""
     return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)

@@ -12,9 +12,10 @@ from synmnl_retail.io.logs.offers import starts
 def usual_values(
     values: Floats, product: NDArray[Any], time: Ints, products: int
 ) -> tuple[Floats, Floats, Floats]:
-    """The median over the latest quarter of a product's times, and its lowest and highest.
+    """Return each product's usual, lowest and highest value (of a price, say), or 0 if none.
 
-    Old prices and short promotions are thus left out. A product with no value has 0.
+    The usual value is the median over the latest quarter of the product's time in the log, which
+    leaves out old prices and short promotions.
     """
     last = np.full(products, time.min(initial=0))
     first = np.full(products, time.max(initial=0))
@@ -30,7 +31,7 @@ def usual_values(
 
 
 def medians(values: Floats, group: NDArray[Any], groups: int) -> Floats:
-    """Always one of a group's own values, the higher of two in the middle. NaN if it has none."""
+    """Return each group's median, ignoring NaN. Of two middle values it takes the higher."""
     known = ~np.isnan(values)
     values, group = values[known], group[known]
     counts = np.bincount(group, minlength=groups)

@@ -1,6 +1,7 @@
-"""One model a store, from a long table."""
+"""Reading a model for each store of a long table, and summarising how a catalogue is read."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from synmnl_retail.common import FilePath, Ints
 from synmnl_retail.io.catalogue import assemble, choose_sources
 from synmnl_retail.io.formats import without_totals
 from synmnl_retail.io.models.files import read_both
-from synmnl_retail.io.table import ProductIndex, Table
+from synmnl_retail.io.table import Account, ProductIndex, Table, account_of, guessing
 
 _Build = Callable[[Table, Table | None], Model]
 _NO_ROWS = np.empty(0, np.int64)
@@ -27,7 +28,7 @@ def read_stores(
     market_share: float | None = None,
     **options: Any,
 ) -> "Stores":
-    """Split the products by the column `by`. The options are those of `read`.
+    """Read a model for each store in the products' column `by`, with the options of `read`.
 
     If the synergies have that column too, each store has its own. If not they are shared: a store
     has those whose two products it carries. What is wrong with a file as a whole is raised here.
@@ -39,7 +40,7 @@ def read_stores(
 
 
 class Stores:
-    """(store, model) pairs in the order of the file, each built when iteration reaches it.
+    """Iterates over (store, model) pairs in file order, building each model when it is reached.
 
     A bad store has its `InputError` in place of a model.
     """
@@ -63,7 +64,7 @@ class Stores:
             yield store, self._model(store)
 
     def known(self, column: str, values: list[Any], user: str) -> set[Any]:
-        """Those of the values that some store has in a column, which `user` needs."""
+        """Return the `values` that occur in a column. `user` names the option that needs it."""
         if not self.products.has(column):
             raise self.products.error(f"no column {column!r}, which {user} needs")
         if not values:
@@ -87,7 +88,7 @@ class Stores:
 
 
 class _Shared:
-    """Synergies among the products of all stores. One that names a product of none is an error."""
+    """A list of synergies shared by all stores, from which each takes those among its products."""
 
     def __init__(self, products: Table, synergies: Table) -> None:
         # A row with no id spoils its own store only.
@@ -109,7 +110,53 @@ class _Shared:
 
 
 def _groups(table: Table, by: str) -> dict[str, Ints]:
-    """The positions of each store's rows."""
+    """Map each store to the positions of its rows."""
     stores = table.text(by).to_frame("store").with_row_index()
     groups = stores.group_by("store", maintain_order=True).agg(pl.col("index").cast(pl.Int64))
     return {store: rows.to_numpy() for store, rows in zip(*groups, strict=True)}
+
+
+# A stand-in for a market share that was not given. The account's totals do not depend on it.
+_ANY_SHARE = 0.5
+
+
+def catalogue_account(source: Table, market_share: float | None, by: str | None) -> Account:
+    """Summarise how a catalogue is read. It raises as `read` does, but allows missing weights."""
+    table, share = guessing(source, "units"), market_share
+    if not (table.has("weight") or table.has("utility")):
+        if table.is_guessed("units") or "units" in table.names:
+            share = _ANY_SHARE if share is None else share
+        else:
+            table = table.with_column(pl.Series("weight", np.zeros(len(table))))
+    table, sources = choose_sources(table, None, share)
+    build = partial(assemble, sources=sources, no_purchase=None, build=Model)
+    models = [build(table, None)] if by is None else [x for _, x in Stores(table, None, by, build)]
+    if errors := [each for each in models if isinstance(each, InputError)]:
+        raise errors[0]
+    is_priced = sources.profit == "cost" or sources.margin_unit is not None
+    used = ["product", "price"] if is_priced else ["product"]
+    used += [sources.profit, sources.weight, "no_purchase"]
+    roles = {role: [str(table.find(role))] for role in used if table.has(role)}
+    named = [f"{role}={name}" for role, (name,) in roles.items() if name in source.cells]
+    flags = [part for each in named for part in ("--column", each)]
+    flags += [] if market_share is None else ["--market-share", f"{market_share}"]
+    totals: dict[str, float] = {}
+    if by is not None:
+        roles["store"], totals["stores"] = [table.raw(by).name], len(models)
+        flags += ["--by", by]
+    if sources.weight == "units":
+        totals["units"] = float((units := table.numbers("units")).sum())
+        with suppress(InputError):  # there may be no price
+            totals["revenue"] = round(float(units @ guessing(table, "price").numbers("price")), 6)
+    layouts = {"units": "products with their sales", "utility": "products with utilities"}
+    has_weights = sources.weight == "weight" and source.has("weight")
+    return account_of(
+        source,
+        source.left_out,
+        roles,
+        kind="catalogue",
+        layout=layouts.get(sources.weight, "products with weights" if has_weights else "products"),
+        flags=flags,
+        products=table.ids("product").n_unique(),
+        **totals,
+    )

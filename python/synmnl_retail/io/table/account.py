@@ -1,23 +1,30 @@
-"""How a file was read: what became of each column and each row, and the totals."""
+"""A summary of how a file was read: what became of each column and row, and the totals."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from synmnl._internal import some
+from synmnl_retail.common import Ints
 from synmnl_retail.io.table.table import Table
 
 
+class LeftOut(TypedDict):
+    reason: str
+    rows: int  # how many
+    first: list[int]  # the numbers of the first few
+
+
 class Account(NamedTuple):
-    """The fields are those of `synmnl check --json`. A total is None if the file lacks it."""
+    """What `synmnl check --json` prints about a file. A total is None if the file lacks it."""
 
     file: str
     kind: str  # "log" or "catalogue"
     layout: str
-    roles: dict[str, list[str]]  # the headings of each
+    roles: dict[str, list[str]]  # the headings of the columns that have each role
     unused: list[str]
     rows: int  # below the header, counted or left out
     rows_left_out: int
-    left_out: list[dict[str, Any]]  # for each reason, how many rows and the first few
+    left_out: list[LeftOut]
     flags: list[str]
     products: int
     stores: int | None = None
@@ -34,7 +41,7 @@ class Account(NamedTuple):
         return {name: f"{value:,.2f}".removesuffix(".00") for name, value in known.items()}
 
     def brief(self) -> str:
-        """Two lines."""
+        """Return a summary in two lines, for commands other than `synmnl check` to print."""
         totals = ", ".join(f"{name} {value}" for name, value in self.totals().items())
         span = f" ({self.first_period} to {self.last_period})" if self.first_period else ""
         return (
@@ -45,12 +52,9 @@ class Account(NamedTuple):
 
 
 def account_of(
-    source: Table,
-    left_out: Mapping[str, Any],
-    roles: Mapping[str, Sequence[str]],
-    **fields: Any,
+    source: Table, left_out: Mapping[str, Ints], roles: Mapping[str, Sequence[str]], **fields: Any
 ) -> Account:
-    """`source` is the table as it came. `roles` may name columns that were made from its own."""
+    """Build the `Account` of the table `source`, listing only columns that the file itself has."""
     own = set(source.cells.columns)
     roles = {
         role: kept for role, names in roles.items() if (kept := [n for n in names if n in own])

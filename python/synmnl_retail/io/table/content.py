@@ -1,10 +1,15 @@
-"""What a column holds, judged on some of its rows."""
+"""Guessing what a table's columns hold, from their headings and a sample of their rows."""
+
+from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import polars as pl
 
+from synmnl import InputError
 from synmnl_retail.common import Floats, Ints
-from synmnl_retail.io.table.numerals import Numerals
+from synmnl_retail.io.table.cells import Numerals
+from synmnl_retail.io.table.headings import heading_key
 from synmnl_retail.io.table.table import Table
 
 # Runs of rows keep the lines of a receipt together.
@@ -12,7 +17,7 @@ _RUNS, _RUN_ROWS = 20, 1000
 
 
 class Sample:
-    """Runs of rows from all over a table. Methods take the names of its `cells`."""
+    """Up to 20,000 rows of a table, in evenly spaced runs. Methods take names in `table.cells`."""
 
     def __init__(self, table: Table) -> None:
         if len(table) > _RUNS * _RUN_ROWS:
@@ -22,7 +27,7 @@ class Sample:
         self._texts: dict[str, pl.Series] = {}
 
     def text(self, name: str) -> pl.Series:
-        """The cells, with null for a blank."""
+        """Return a column as trimmed text, with null for an empty cell."""
         if name not in self._texts:
             cells = self.table.cells[name]
             if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
@@ -31,37 +36,37 @@ class Sample:
         return self._texts[name]
 
     def labels(self, name: str) -> list[str]:
-        """The distinct cells that are filled, the commonest first."""
+        """Return a column's distinct values as text, the most frequent first, without blanks."""
         cells = self.text(name).drop_nulls()
         order = np.argsort(-cells.unique_counts().to_numpy().astype(np.int64), kind="stable")
         return cells.unique(maintain_order=True).gather(order).to_list()
 
     def numbers(self, name: str) -> Floats:
-        """NaN where a cell is no number."""
+        """Return a column as floats, with NaN where a cell is not a number."""
         numerals = Numerals(self.text(name))
         return numerals.read(self.table.decimal or numerals.mark or ".").to_numpy()
 
     def is_numeric(self, name: str) -> bool:
-        """Whether most filled cells are numbers, as rows of notes may stand among them."""
+        """Return whether more than half of a column's filled cells are numbers."""
         return bool(2 * np.isfinite(self.numbers(name)).sum() > self.text(name).count())
 
     def whole_numbers(self, name: str) -> Floats:
-        """The column's numbers if most are whole, and otherwise none."""
+        """Return a column's numbers if most of them are integers, or else an empty array."""
         numbers = self.numbers(name)
         numbers = numbers[np.isfinite(numbers)]
         is_whole = self.is_numeric(name) and np.mean(numbers % 1 == 0) > 0.6
         return numbers if is_whole else numbers[:0]
 
     def codes(self, *names: str) -> Ints:
-        """A number from 0 for each combination of cells."""
+        """Return a group number for each row. Rows that agree in these columns share one."""
         return np.unique(self._hashes(names).to_numpy(), return_inverse=True)[1]
 
     def count(self, *names: str) -> int:
-        """How many combinations of cells there are."""
+        """Return how many distinct combinations of values these columns have."""
         return self._hashes(names).n_unique()
 
     def follows(self, name: str, *others: str) -> bool:
-        """Whether rows that agree in the other columns agree in this one."""
+        """Return whether the values of the `others` columns determine that of column `name`."""
         return self.count(name, *others) == self.count(*others)
 
     def _hashes(self, names: tuple[str, ...]) -> pl.Series:
@@ -69,8 +74,12 @@ class Sample:
         return pl.DataFrame(keys).hash_rows() if keys else pl.zeros(len(self.table), eager=True)
 
 
-def is_total(amounts: Floats, units: Floats, group: Ints) -> bool | None:
-    """Whether amounts move in step with the units inside each group. None if that is unclear."""
+def grows_with(amounts: Floats, units: Floats, group: Ints) -> bool | None:
+    """Return True if the amounts grow with the units sold, as line totals do and prices do not.
+
+    Rows are compared only within their `group`, such as a product. Returns False if the amounts
+    stay level as the units change, and None if the evidence is too weak to tell.
+    """
     known = (amounts > 0) & (units > 0) & np.isfinite(amounts + units)
     _, group, size = np.unique(group[known], return_inverse=True, return_counts=True)
 
@@ -84,3 +93,43 @@ def is_total(amounts: Floats, units: Floats, group: Ints) -> bool | None:
     if evidence < np.log(2) or evidence * (len(group) - len(size)) / 2 < np.log(100):
         return None
     return ratio < 1
+
+
+def guessing(table: Table, *columns: str) -> Table:
+    """Return the table with a guess for each of these columns that has just one usual heading."""
+    for column in columns:
+        if column in table.names or column in table.guessed:
+            continue
+        if column not in ("units", "margin_percent") and table.has(column):
+            continue
+        if len(found := table.candidates(column)) == 1:
+            guessed = table.guess(column, found[0])
+            table = table if column == "units" and is_revenue(guessed) else guessed
+    return table
+
+
+def is_revenue(table: Table) -> bool:
+    """Return whether the column guessed to be the units holds money, as "Sales" often does."""
+    if table.currency("units"):
+        return True
+    if heading_key(table.guessed["units"]) != "sales":
+        return False
+    with suppress(InputError), np.errstate(all="ignore"):
+        sales, priced = table.numbers("units", blank=0.0), guessing(table, "price")
+        if np.any(sales % 1):
+            return True
+        units = sales / priced.numbers("price")
+        return bool(np.allclose(units, units.round()) and np.any(units != sales))
+    return False
+
+
+def recognised(table: Table, expect: Collection[str]) -> Table:
+    """Return the table with guessed headings for the `expect`ed columns that it needs and lacks."""
+    table = guessing(table, *(each for each in ("product", "source", "target") if each in expect))
+    if "profit" in expect and (table.names.keys() & {"price", "cost"} or not table.has("profit")):
+        table = guessing(table, "price", "cost")
+        if not (table.has("profit") or all(map(table.has, ("price", "cost")))):
+            table = guessing(table, "profit", "margin_percent")
+    if "weight" in expect and not (table.has("weight") or table.has("utility")):
+        table = guessing(table, "units")
+    return table

@@ -1,21 +1,82 @@
-"""Any data frame to Polars, and columns to any data frame."""
+"""Converting data frames to and from Polars, and checking that Polars works in this process."""
 
 import importlib
 import importlib.util
+import io
+import os
+import threading
+import time
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
+from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import narwhals as nw
 import numpy as np
 import polars as pl
 
-from synmnl import InputError
+from synmnl import InputError, SynmnlError
 from synmnl._internal import Ids
-from synmnl_retail.io.table.forks import require_polars
+
+# The flag in /proc/self/stat of a process that was forked and has not called exec since.
+_FORKED = 0x40
+_TASKS = Path("/proc/self/task")
+# A trial has hung if no thread runs for this many polls, or at the latest after that long.
+_IDLE_POLLS, _POLL_SECONDS, _MOST_SECONDS = 25, 0.02, 20
+
+
+def require_polars() -> None:
+    """Raise an error if this process was forked in a way that would make Polars hang."""
+    if not _polars_works(os.getpid()):
+        raise SynmnlError(
+            "tables cannot be read or written in this process: it was forked after its parent "
+            "had used Polars, which would hang here. Start workers with "
+            "multiprocessing.get_context('spawn') or 'forkserver', or handle the tables in the "
+            "parent and pass models"
+        )
+
+
+@cache
+def _polars_works(_process: int) -> bool:
+    try:
+        flags = int(_status(_TASKS.parent)[6])
+    except OSError:  # not Linux, the only system where workers are forked by default
+        return True
+    if not flags & _FORKED:
+        return True
+    import polars as pl
+
+    # Polars has several pools of threads, any of which may be lost, so the test is to use them.
+    def work() -> None:
+        with suppress(Exception):  # only a hang matters here
+            pl.read_csv(b"a\n1\n").write_parquet(file := io.BytesIO())
+            pl.scan_parquet(io.BytesIO(file.getvalue())).collect()
+
+    trial = threading.Thread(target=work, daemon=True)
+    trial.start()
+    idle, deadline = 0, time.monotonic() + _MOST_SECONDS
+    while trial.is_alive() and idle < _IDLE_POLLS and time.monotonic() < deadline:
+        trial.join(_POLL_SECONDS)
+        idle = 0 if _others_are_running() else idle + 1
+    return not trial.is_alive()
+
+
+def _others_are_running() -> bool:
+    """Return whether another thread of this process is running, or waiting for a core or a disk."""
+    for task in _TASKS.iterdir():
+        with suppress(OSError):  # it has ended
+            if int(task.name) != threading.get_native_id() and _status(task)[0] in (b"R", b"D"):
+                return True
+    return False
+
+
+def _status(task: Path) -> list[bytes]:
+    return (task / "stat").read_bytes().rpartition(b")")[2].split()
+
 
 # Each column is a NumPy array, a list, a Polars series or an `Ids`.
 Columns: TypeAlias = Mapping[str, Any]
@@ -25,7 +86,7 @@ POLARS_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 def make_frame(columns: Columns, backend: str = "polars") -> Any:
-    """A data frame of the library named by `backend`: "polars", "pandas" or "pyarrow"."""
+    """Return the columns as a data frame of `backend`: "polars", "pandas" or "pyarrow"."""
     if backend not in ("polars", "pandas", "pyarrow"):
         raise InputError(f'backend must be "polars", "pandas" or "pyarrow", not {backend!r}')
     frame = polars_frame(columns)
@@ -47,7 +108,7 @@ def polars_frame(columns: Columns) -> pl.DataFrame:
 
 
 def to_series(values: Any) -> pl.Series:
-    """One column. Values of mixed or unusual types become text."""
+    """Convert a column's values to a Polars series. Mixed or unusual types become text."""
     require_polars()
     if isinstance(values, Ids):
         values = values.source
@@ -70,7 +131,10 @@ def to_series(values: Any) -> pl.Series:
 
 
 def frame_columns(frame: Any, name: str) -> list[tuple[pl.Series, pl.Series | None]]:
-    """Each column of a pandas, Polars or Arrow frame, or of a mapping, and any `_local_times`."""
+    """Return each column of a frame or mapping as a Polars series, paired with its local times.
+
+    The local times are None unless the column holds times with a time zone.
+    """
     if isinstance(frame, Mapping):
         try:
             return list(zip(polars_frame(frame), map(_local_times, frame.values()), strict=False))
@@ -98,7 +162,7 @@ def frame_columns(frame: Any, name: str) -> list[tuple[pl.Series, pl.Series | No
 
 
 def _local_times(values: Any) -> pl.Series | None:
-    """Zoned times as their own clock showed them, since Polars gets them in UTC."""
+    """Return times that have a time zone as local clock times, or None for any other column."""
     kind = getattr(values, "dtype", None)
     if hasattr(kind, "pyarrow_dtype"):
         return _local_times(values.array.__arrow_array__())
@@ -117,7 +181,7 @@ def _local_times(values: Any) -> pl.Series | None:
 
 
 def arrow_column(values: Any, name: str) -> pl.Series:
-    """A pyarrow column, also of a type that Polars refuses or takes for another."""
+    """Convert a pyarrow column to Polars, including the types that Polars refuses or misreads."""
     kind = values.type
     extension = getattr(kind, "extension_name", "")
     if extension.startswith("pandas."):
@@ -133,7 +197,10 @@ def arrow_column(values: Any, name: str) -> pl.Series:
 
 
 def with_index(frame: Any, ids: set[str]) -> Any:
-    """A pandas matrix with its labels as a column, unless its first column has the ids."""
+    """Name the index of a pandas matrix of synergies "source", so that it is read as a column.
+
+    Other frames are returned unchanged, and so is one whose first heading is not a product's id.
+    """
     if not nw.dependencies.is_pandas_like_dataframe(frame) or frame.index.nlevels > 1:
         return frame
     if frame.index.name is not None or not frame.columns.size or str(frame.columns[0]) not in ids:
@@ -141,8 +208,8 @@ def with_index(frame: Any, ids: set[str]) -> Any:
     return frame.rename_axis("source")
 
 
-def spelt_out(values: pl.Series) -> pl.Series:
-    """A column of UUIDs as text; any other as it is."""
+def uuids_as_text(values: pl.Series) -> pl.Series:
+    """Return a column of UUIDs as text, and any other column unchanged."""
     values = values.ext.storage() if hasattr(values.dtype, "ext_storage") else values
     if values.dtype not in (pl.Binary, pl.Object):
         return values

@@ -1,4 +1,4 @@
-"""A user's table: some of its rows, and its columns as ids, numbers or attributes."""
+"""A user's table, with methods that select rows and read columns as ids, numbers or attributes."""
 
 import re
 from collections.abc import Mapping
@@ -13,23 +13,28 @@ from numpy.typing import NDArray
 
 from synmnl import InputError
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.table.cells import SAMPLE, is_text, matching
-from synmnl_retail.io.table.convert import frame_columns, spelt_out
-from synmnl_retail.io.table.escape import unescape
-from synmnl_retail.io.table.forks import require_polars
-from synmnl_retail.io.table.headings import IS_ERROR, checked_names, distinct
-from synmnl_retail.io.table.named import NamedColumns
-from synmnl_retail.io.table.numerals import MARKS, Numerals
+from synmnl_retail.io.table.cells import (
+    DECIMAL_MARKS,
+    SAMPLE_CELLS,
+    Numerals,
+    is_text,
+    matching,
+    unescape,
+)
+from synmnl_retail.io.table.convert import frame_columns, require_polars, uuids_as_text
+from synmnl_retail.io.table.headings import IS_ERROR, NamedColumns, checked_names, distinct
 
 
 class Unread(NamedTuple):
+    """The cells of a column that could not be read, such as formulas with no result, and why."""
+
     rows: Ints | None  # their numbers, or None for all
-    problem: str  # may hold {row}
+    problem: str  # a message, in which {row} stands for the row's number
 
 
 @dataclass(frozen=True, eq=False)
 class Table(NamedColumns):
-    """Named columns, with what it takes to read their cells.
+    """A user's table, with what is needed to turn its cells into ids and numbers.
 
     Attributes
     ----------
@@ -51,7 +56,7 @@ class Table(NamedColumns):
     doubt_point
         Whether `1.234` could be over a thousand even if no other cell has a decimal comma.
     whole
-        The table that this one is a part of.
+        The table that this one's rows were taken from, if any.
     left_out
         The numbers of the rows that were dropped, by a reason such as "they are totals".
     local_times
@@ -72,7 +77,7 @@ class Table(NamedColumns):
     _shared_attributes: dict[str, NDArray[Any] | None] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        if self.decimal is not None and self.decimal not in MARKS:
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
 
     @classmethod
@@ -84,7 +89,7 @@ class Table(NamedColumns):
         columns: Mapping[str, str] | None = None,
         decimal: str | None = None,
     ) -> Self:
-        """Take a pandas, Polars or Arrow frame, or a mapping of columns. Rows count from 0."""
+        """Make a table from a pandas, Polars or Arrow frame, or from a mapping of columns."""
         require_polars()
         pairs = frame_columns(frame, name)
         headings = [values.name for values, _ in pairs]
@@ -95,7 +100,7 @@ class Table(NamedColumns):
         return cls(name, headings, cells, rows, checked_names(columns), decimal, local_times=local)
 
     def take(self, positions: Ints) -> Self:
-        """Some of the rows, which keep their numbers and the table's decimal mark."""
+        """Return the rows at these positions, which keep their row numbers and decimal mark."""
         rows = self.rows
         return replace(
             self,
@@ -106,8 +111,8 @@ class Table(NamedColumns):
             whole=self if self.whole is None else self.whole,
         )
 
-    def less(self, positions: Ints | Mask, reason: str) -> Self:
-        """The table without rows that are no part of it."""
+    def drop_rows(self, positions: Ints | Mask, reason: str) -> Self:
+        """Return the table without these rows, and record them in `left_out` under `reason`."""
         gone = np.flatnonzero(positions) if positions.dtype == bool else positions.astype(np.int64)
         if not len(gone):
             return self
@@ -116,7 +121,7 @@ class Table(NamedColumns):
         return replace(kept, whole=self.whole, left_out={**self.left_out, reason: rows})
 
     def with_column(self, values: pl.Series) -> Self:
-        """With a new column, or new cells for one."""
+        """Return the table with this column added, or replacing the one of the same name."""
         stored, headings = self.stored, self.headings
         if values.name not in self.cells:
             headings = [*headings, values.name]
@@ -127,18 +132,18 @@ class Table(NamedColumns):
         )
 
     def filled(self, column: str) -> Self:
-        """The rows that have an id in this column."""
+        """Return the table with only the rows whose cell in this column is not empty."""
         return self.take(np.flatnonzero(~self.blanks(column)))
 
     def blanked(self, column: str, pattern: str) -> Self:
-        """The table with blanks in place of a column's text that matches."""
+        """Return the table with the cells of a column emptied where they match a pattern."""
         raw = self.raw(column)
         if raw.dtype != pl.String or not (found := matching(raw, pattern)).any():
             return self
         return self.with_column(raw.set(pl.Series(found), None))
 
     def without(self, column: str) -> Self:
-        """The same rows, less one column."""
+        """Return the table with one column removed."""
         position = self.cells.get_column_index(self.raw(column).name)
         headings = [*self.headings[:position], *self.headings[position + 1 :]]
         return replace(
@@ -146,25 +151,26 @@ class Table(NamedColumns):
         )
 
     def unread_error(self, name: str) -> InputError | None:
-        """About the first cell that could not be read, in the column of `cells` with this name."""
+        """Return an error about the first unreadable cell in this column of `cells`, or None."""
         if name not in self.unread or not len(self):
             return None
         rows, problem = self.unread[name]
         if rows is None:
             return InputError(f"{self.name}, column {name!r}: {problem}")
-        for row in np.intersect1d(rows, self.rows)[:1]:
-            return InputError(f"{self.name}, row {row}, column {name!r}: {problem.format(row=row)}")
-        return None
+        if not len(rows := np.intersect1d(rows, self.rows)):
+            return None
+        row = rows[0]
+        return InputError(f"{self.name}, row {row}, column {name!r}: {problem.format(row=row)}")
 
     def whole_column(self, column: str) -> pl.Series:
-        """A column of which every cell could be read."""
+        """Return a column's raw cells, or raise an error if any of them could not be read."""
         values = self.raw(column)
         if (error := self.unread_error(values.name)) is not None:
             raise error
         return values
 
     def percent_signs(self, column: str) -> Mask:
-        """Which cells are written, or shown, as percentages."""
+        """Return a mask of the cells that have a % sign or a workbook's percentage format."""
         values = self.raw(column)
         signs = np.zeros(len(self), np.bool_)
         if values.name in self.percent:
@@ -172,15 +178,17 @@ class Table(NamedColumns):
         return signs | matching(values, "[%％]")
 
     def currency(self, column: str) -> str | None:
-        """That of the heading or of the first cells, if they show one."""
+        """Return the currency that a column's heading or first cells show, or None."""
         values = self.raw(column)
-        cells = values.head(SAMPLE) if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        cells = (
+            values.head(SAMPLE_CELLS) if values.dtype == pl.String else pl.Series(dtype=pl.String)
+        )
         unit = re.findall(r"[(\[](.*)[)\]]\s*$", values.name)
         return Numerals(pl.concat([pl.Series(unit, dtype=pl.String), cells])).currency
 
     def ids(self, column: str) -> pl.Series:
-        """A column with no blanks: integers if a frame holds whole numbers, and text otherwise."""
-        values = spelt_out(self.whole_column(column))
+        """Return a column of ids as integers or text, and raise an error for an empty cell."""
+        values = uuids_as_text(self.whole_column(column))
         if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Binary):
             raise self.error(f"ids must be text or integers, not {values.dtype}", column=column)
         if values.dtype.is_float():
@@ -191,32 +199,31 @@ class Table(NamedColumns):
             values = self._text(values)
         if values.has_nulls() or (values.dtype == pl.String and (values == "").any()):
             raise self.error(self._empty, int(self.blanks(column).argmax()), column)
-        if values.dtype == pl.String and any(
-            values.str.starts_with(x).any() for x in ("#", "Err:")
-        ):
+        is_string = values.dtype == pl.String
+        if is_string and any(values.str.starts_with(x).any() for x in ("#", "Err:")):
             problem = "{!r} is a spreadsheet's error, and names nothing"
             self.refuse(matching(values, IS_ERROR), lambda i: problem.format(values[i]), column)
         return values
 
     def blanks(self, column: str) -> Mask:
-        """Which cells of a column of ids are empty."""
-        values = spelt_out(self.raw(column))
+        """Return a mask of the empty cells in a column of ids."""
+        values = uuids_as_text(self.raw(column))
         values = values.fill_nan(None) if values.dtype.is_float() else values
         return (self._text(values).fill_null("") == "").to_numpy()
 
     def text(self, column: str) -> pl.Series:
-        """A column of ids, always as text."""
+        """Return a column of ids as text, and raise an error for an empty cell."""
         return self.ids(column).cast(pl.String)
 
     def held_as_number(self, column: str) -> pl.Series:
-        """Which cells the source holds as numbers, so that they cannot have leading zeros."""
+        """Return which cells the file stores as numbers, and so without any leading zeros."""
         values = self.raw(column)
         if self.stored is not None:
             return self.stored[values.name].is_not_null()
         return values.is_not_null() & values.dtype.is_numeric()
 
     def numbers(self, column: str, *, blank: float | None = None) -> Floats:
-        """A column of finite numbers. An empty cell is an error unless `blank` gives its value."""
+        """Return a column as finite floats. An empty cell is `blank`, or an error without it."""
         values = self._numbers(self.whole_column(column), column)
         numbers: Floats = values.to_numpy(writable=True)
         bad = ~np.isfinite(numbers)
@@ -224,17 +231,14 @@ class Table(NamedColumns):
             empty = np.isnan(numbers) if self.typed else values.is_null().to_numpy()
             numbers[empty] = blank
             bad &= ~empty
-        self.refuse(
-            bad,
-            lambda row: (
-                self._empty if values[row] is None else f"{values[row]} is not a finite number"
-            ),
-            column,
-        )
+        if bad.any():
+            value = values[row := int(bad.argmax())]
+            problem = self._empty if value is None else f"{value} is not a finite number"
+            raise self.error(problem, row, column)
         return numbers
 
     def attribute(self, name: str) -> NDArray[Any]:
-        """The column of `cells` with this name, as numbers if it plainly holds them. Never fails.
+        """Return a column of `cells` as numbers if it plainly holds them, and otherwise as it is.
 
         A blank is NaN among numbers and "" among text.
         """
@@ -261,7 +265,11 @@ class Table(NamedColumns):
         return values.to_numpy()
 
     def _shared(self, name: str) -> NDArray[Any] | None:
-        """An attribute typed once for all parts, unless one part's typo would spoil the others."""
+        """Return an attribute, converted once for all the parts that are taken from this table.
+
+        Returns None if it has numbers mixed with text, so that one store's typo does not turn the
+        other stores' numbers into text.
+        """
         if name not in self._shared_attributes:
             values = self.attribute(name)
             sound = self.typed or values.dtype != object or is_text(self.cells[name])
@@ -270,8 +278,7 @@ class Table(NamedColumns):
 
     @property
     def _empty(self) -> str:
-        unseen = "" if self.stored is None else ", or holds an error"
-        return f"the cell is empty{unseen}"
+        return "the cell is empty" + ("" if self.stored is None else ", or holds an error")
 
     def _text(self, values: pl.Series) -> pl.Series:
         return values.cast(pl.String) if self.bare else unescape(values)
@@ -282,7 +289,7 @@ class Table(NamedColumns):
         return Numerals(values.cast(pl.String))
 
     def _numbers(self, values: pl.Series, column: str) -> pl.Series:
-        """A column as floats, null where it is blank."""
+        """Parse a column as floats, with null for a blank, and raise an error for other text."""
         if values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Null):
             return values.cast(pl.Float64)
         if values.dtype not in (pl.String, pl.Categorical, pl.Enum):
@@ -302,7 +309,7 @@ class Table(NamedColumns):
         return numbers if self.stored is None else numbers.fill_null(self.stored[values.name])
 
     def _mark_for(self, numerals: Numerals, column: str) -> str:
-        """The decimal mark of a column that does not show it."""
+        """Choose the decimal mark of an ambiguous column from the other columns, or raise."""
         position = numerals.first_ambiguous()
         if position is None:
             return "."
@@ -311,7 +318,7 @@ class Table(NamedColumns):
             return shown[0]
         if not (shown or self.doubt_point or numerals.text.str.contains("[,，]").any()):
             return "."
-        point, comma = (numerals.read(mark)[position] for mark in MARKS)
+        point, comma = (numerals.read(mark)[position] for mark in DECIMAL_MARKS)
         raise self.error(
             f"{numerals.text[position]!r} is {point:g} with decimal='.' and {comma:g} with "
             "decimal=','. Say which is meant (command line: --decimal)",
@@ -321,9 +328,9 @@ class Table(NamedColumns):
 
     @cached_property
     def marks_shown(self) -> list[str]:
-        """The decimal marks that the columns of numbers show."""
+        """The decimal marks that are evident in the table's other columns of numbers."""
         columns = map(self.raw, self.number_columns)
         marks = {self._numerals(values).mark for values in columns if values.dtype == pl.String}
         if not self.typed and pl.Float64 in self.cells.dtypes:
             marks.add(".")
-        return [mark for mark in MARKS if mark in marks]
+        return [mark for mark in DECIMAL_MARKS if mark in marks]

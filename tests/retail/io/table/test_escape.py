@@ -5,7 +5,7 @@ from itertools import product
 import polars as pl
 import pytest
 
-from synmnl_retail.io.table.escape import escape, unescape
+from synmnl_retail.io.table.cells import escape, unescape
 
 SHORT_TEXTS = ["".join(signs) for n in range(6) for signs in product("'=-a \t\"", repeat=n)]
 

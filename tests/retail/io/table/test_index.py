@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from synmnl_retail.io.table.index import ABSENT, Index
+from synmnl_retail.io.table.lookup import NOT_FOUND, Index
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 7, 1024, 70_000])
@@ -16,7 +16,7 @@ def test_finds_what_a_dict_finds(count, spell):
     positions = {each: position for position, each in enumerate(ids)}
     index = Index(pl.Series(ids, dtype=pl.Series(keys).dtype))
     assert index.repeat is None
-    assert index.find(pl.Series(keys)).tolist() == [positions.get(key, ABSENT) for key in keys]
+    assert index.find(pl.Series(keys)).tolist() == [positions.get(key, NOT_FOUND) for key in keys]
 
 
 def test_a_repeat_is_found_at_whatever_level_its_id_lands():

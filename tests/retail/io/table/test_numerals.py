@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from synmnl_retail.io.table.numerals import Numerals
+from synmnl_retail.io.table.cells import Numerals
 
 
 def readings(text):

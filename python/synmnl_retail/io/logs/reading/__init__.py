@@ -1,4 +1,4 @@
-"""From a table, in any of the forms that logs have, to offer sets and sales."""
+"""Reading a sales log from a table in any layout, into offer sets and sales."""
 
 from synmnl_retail.io.logs.reading.account import is_log, log_account
 from synmnl_retail.io.logs.reading.columns import Request, log_table, request

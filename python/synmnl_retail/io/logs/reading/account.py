@@ -1,23 +1,22 @@
-"""The account of how a log was read."""
-
-from typing import Any
+"""The summary of how a log was read, which `synmnl check` prints."""
 
 import numpy as np
 
 from synmnl import InputError
 from synmnl._internal import Notice, warn
-from synmnl_retail.io.logs.reading import across, cells, dates
+from synmnl_retail.io.logs.reading import cells, dates
 from synmnl_retail.io.logs.reading.columns import (
-    ABSENT,
     LINE_TOTALS,
     MARKS,
+    NO_HEADING,
     ROLES,
     TIMES,
     Request,
     columns_of,
-    found,
-    named,
+    names_of,
+    with_named_roles,
 )
+from synmnl_retail.io.logs.reading.layouts import periods_across
 from synmnl_retail.io.logs.reading.long import Parsed
 from synmnl_retail.io.logs.reading.marks import marks_of
 from synmnl_retail.io.logs.reading.roles import with_periods
@@ -29,19 +28,19 @@ _OPTIONAL = ("store", *TIMES, "date", "offered", "visitors")
 
 
 def is_log(table: Table) -> bool:
-    """False for a catalogue: it has profits or weights, and each product once or no time."""
+    """Return whether a table is a sales log, as opposed to a catalogue with a row per product."""
     own = recognised(table, ["product", "profit", "weight"])
-    if not found(own, "profit", "margin_percent", "cost", "weight", "utility"):
+    if not names_of(own, "profit", "margin_percent", "cost", "weight", "utility"):
         return True
     if table.names.keys() - {*ROLES}:
         return False
-    table = named(table, Request())
-    if across.periods_across(table) or found(table, "week", "period", "chosen", "visit", "receipt"):
+    table = with_named_roles(table, Request())
+    if periods_across(table) or names_of(table, "week", "period", "chosen", "visit", "receipt"):
         return True
     table = with_periods(table)
     is_listed = own.has("product") and own.raw("product").is_unique().all()
     is_dated_sales = table.has("units") and not table.is_guessed("date") and not own.has("weight")
-    is_timed = found(table, "date", "receipt", "week", "period", "chosen")
+    is_timed = names_of(table, "date", "receipt", "week", "period", "chosen")
     return bool(is_timed) and (is_dated_sales or not is_listed)
 
 
@@ -50,50 +49,50 @@ def log_account(parsed: Parsed, asked: Request) -> Account:
     idle = [role for role in _OPTIONAL if table.has(role) and role not in form.used]
     roles = {role: columns_of(table, role) for role in ROLES if role not in (*idle, *MARKS)}
     roles |= {role: [mark.name for mark in marks_of(table, role)] for role in MARKS}
-    roles["feature"] = found(table, *(f"feature {name}" for name in asked.features))
+    roles["feature"] = names_of(table, *(f"feature {name}" for name in asked.features))
     for name, role in layout.spread.items():
         roles[role].append(name)
-    is_single = form.kind == "till" and not found(table, "units", "receipt")
-    return account_of(
-        layout.source,
+    is_single = form.kind == "till" and not names_of(table, "units", "receipt")
+    account = account_of(
+        parsed.source,
         layout.long.left_out,
         roles,
         kind="log",
         layout=layout.name or ("a row a sale" if is_single else _LAYOUTS[form.kind]),
         flags=_flags(parsed, asked, idle),
         products=len(parsed.records.ids),
+        stores=1 if form.sets.store is None else int(form.sets.store.max()) + 1,
         **_totals(parsed),
-        **_periods(parsed),
     )
+    return _with_periods(account, parsed)
 
 
-def _totals(parsed: Parsed) -> dict[str, Any]:
-    """Returns count against them, as in a shop's own report."""
+def _totals(parsed: Parsed) -> dict[str, float]:
+    """Return the log's total units, revenue and visitors, where known, net of returns."""
     table, offers = parsed.table, parsed.records.offers
     units = np.where(parsed.product >= 0, parsed.form.units, 0)
-    totals: dict[str, Any] = {"units": round(float(units.sum()), 6)}
-    for role in list(filter(table.has, ("revenue", "price")))[:1]:
+    totals = {"units": round(float(units.sum()), 6)}
+    if role := next(filter(table.has, ("revenue", "price")), None):
         try:
             money = cells.amounts(table, role) * (units if role == "price" else parsed.product >= 0)
         except InputError as error:
             warn(f"the revenue is unknown: {error}", Notice)
-            break
-        if lacking := np.count_nonzero(np.isnan(money) & (units != 0)):
-            table.note(f"the revenue lacks {lacking:,} of the rows, which have no {role}")
-        totals["revenue"] = round(float(np.nansum(np.where(units < 0, -np.abs(money), money))), 6)
+        else:
+            if lacking := np.count_nonzero(np.isnan(money) & (units != 0)):
+                table.note(f"the revenue lacks {lacking:,} of the rows, which have no {role}")
+            money = np.where(units < 0, -np.abs(money), money)
+            totals["revenue"] = round(float(np.nansum(money)), 6)
     is_counted = parsed.form.kind == "visits" or "visitors" in parsed.form.used
     if is_counted or not parsed.records.conditional:
         totals["visitors"] = int(offers.visits.sum())
     return totals
 
 
-def _periods(parsed: Parsed) -> dict[str, Any]:
+def _with_periods(account: Account, parsed: Parsed) -> Account:
     table, form, sets = parsed.table, parsed.form, parsed.form.sets
-    fields: dict[str, Any] = {"stores": 1 if sets.store is None else int(sets.store.max()) + 1}
     keys = [key for key in (*TIMES, "date") if key in form.used and table.has(key)]
     if sets.time is None or not keys:
-        return fields
-    fields["periods"] = len(np.unique(sets.time))
+        return account
     # A day's or a week's rows may come in any order.
     rows = np.flatnonzero(np.isin(parsed.time, (parsed.time.min(), parsed.time.max())))
     labels = [table.take(rows).text(key) for key in keys]
@@ -104,27 +103,29 @@ def _periods(parsed: Parsed) -> dict[str, Any]:
         ends = np.datetime_as_string(np.array([day.min(), day.max()], "datetime64[D]")).tolist()
     else:
         ends = [" ".join(x[int(k)] for x in labels) for k in (order.argmin(), order.argmax())]
-    return fields | {"first_period": ends[0], "last_period": ends[1]}
+    periods = len(np.unique(sets.time))
+    return account._replace(periods=periods, first_period=ends[0], last_period=ends[1])
 
 
 def _flags(parsed: Parsed, asked: Request, idle: list[str]) -> list[str]:
-    """Those that leave no role to a guess."""
-    table, source, flags = parsed.layout.judged, parsed.layout.source, []
+    """Return the command-line flags that name every column, so that nothing is guessed."""
+    table, source, flags = parsed.layout.judged, parsed.source, []
     for role in ROLES:
-        heading = table.names.get(role) or table.guessed.get(role, ABSENT)
+        heading = table.names.get(role) or table.guessed.get(role, NO_HEADING)
         if role in idle and role in ("offered", "visitors"):
             heading = ""
-        elif heading == ABSENT:
-            heading = "" if source.names.get(role) == "" else ABSENT
+        elif heading == NO_HEADING:
+            heading = "" if source.names.get(role) == "" else NO_HEADING
         elif role not in MARKS and not set(columns_of(table, role)) & set(source.cells.columns):
-            heading = ABSENT  # made from the headings across the top
-        if heading != ABSENT and (role != "price" or asked.price is None):
-            # A file of products takes these two, unless they are marked as the log's.
-            flags += ["--column", f"{'log.' * (role in LINE_TOTALS)}{role}={heading}"]
+            heading = NO_HEADING  # made from the headings across the top
+        if heading != NO_HEADING and (role != "price" or asked.price is None):
+            # Without the prefix, a price or a cost would be looked for in the products file.
+            flags += ["--column", f"{'log.' if role in LINE_TOTALS else ''}{role}={heading}"]
     if asked.price is not None:
         flags += ["--price", table.first("price") or table.first("revenue") or asked.price]
     flags += [part for name in asked.features for part in ("--feature", name)]
     is_daily = parsed.form.kind == "till" and "date" in parsed.form.used
-    for flag, value in ("--period", asked.period or "day" * is_daily), ("--shelf", asked.shelf):
+    period = asked.period or ("day" if is_daily else None)
+    for flag, value in ("--period", period), ("--shelf", asked.shelf):
         flags += [flag, value] if value else []
     return flags

@@ -8,7 +8,7 @@ import polars as pl
 
 from synmnl import InputError
 from synmnl_retail.common import Floats, Ints
-from synmnl_retail.io.logs import MAX_COUNT, outside
+from synmnl_retail.io.logs.checks import MAX_COUNT, outside
 from synmnl_retail.io.logs.reading.columns import LINE_TOTALS
 from synmnl_retail.io.table import Table, matching
 
@@ -18,7 +18,7 @@ _MISSING = r"(?i)^\s*(na|n/a|nan|null|-)\s*$"
 
 
 def numbered(keys: list[pl.Series]) -> tuple[Ints, Ints]:
-    """Each row's group, numbered in order of first appearance, and each group's first row."""
+    """Group rows by their keys. Return each row's group number and each group's first row."""
     frame = pl.DataFrame({str(k): key for k, key in enumerate(keys)})
     leader = frame.with_row_index().select(pl.col("index").min().over(frame.columns))
     first = leader.to_series().to_numpy()
@@ -31,7 +31,7 @@ def is_ascii(names: pl.Series) -> bool:
 
 
 def flags(table: Table, column: str, blank: int | None = None) -> Ints:
-    """A column of 1 and 0, true and false, or yes and no. `blank` is the value of an empty cell."""
+    """Read a column of 1/0, true/false or yes/no as 1 and 0. An empty cell gives `blank`."""
     raw = table.whole_column(column)
     cells = raw.unique()
     text = cells.cast(pl.String, strict=False).str.strip_chars().str.to_lowercase().fill_null("")
@@ -45,7 +45,7 @@ def flags(table: Table, column: str, blank: int | None = None) -> Ints:
 
 
 def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
-    """Numbers that should be whole, so that 1,285 and 1.285 are both over a thousand."""
+    """Read a column of counts, in which both 1,285 and 1.285 mean more than a thousand."""
     table = table if blank is None else table.blanked(column, _MISSING)
     raw = table.raw(column)
     if table.decimal is None and raw.dtype == pl.String:
@@ -58,7 +58,7 @@ def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
 
 
 def _shows_decimals(table: Table, column: str, mark: str) -> bool:
-    """12.000 may be 12, in an export that shows three decimals in every cell."""
+    """Return whether the column pads every count with three decimals, so that 12.000 is 12."""
 
     def is_padded(role: str) -> bool:
         text = table.raw(role).cast(pl.String).str.strip_chars().replace("", None)
@@ -71,7 +71,7 @@ def _shows_decimals(table: Table, column: str, mark: str) -> bool:
 
 
 def units(table: Table) -> Floats:
-    """One a row, if the table has none."""
+    """Return the units sold on each row, or 1 for each if the table has no column of units."""
     if not table.has("units"):
         return np.ones(len(table))
     # Tills weigh goods, so 1.285 may be just that.
@@ -93,7 +93,7 @@ def has_amounts(table: Table, column: str) -> bool:
 
 
 def amounts(table: Table, column: str) -> Floats:
-    """Prices or costs of one unit, NaN where there is none."""
+    """Return each row's price, cost or other amount, or NaN. A price may be revenue / units."""
     if table.has(column) or not has_amounts(table, column):
         return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
     total, sold = amounts(table, LINE_TOTALS[column]), units(table)
@@ -102,7 +102,7 @@ def amounts(table: Table, column: str) -> Floats:
 
 
 def feature(table: Table, column: str) -> Floats:
-    """Flags, of which a blank is 0, or else numbers, of which it is NaN."""
+    """Read a feature's column as flags (a blank is 0), or else as numbers (a blank is NaN)."""
     with suppress(InputError):
         return flags(table, column, blank=0).astype(np.float64)
     return amounts(table, column)

@@ -1,4 +1,4 @@
-"""What the user says of a log's columns."""
+"""The roles that a log's columns can have, and the options by which the user assigns them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -21,12 +21,12 @@ LINE_TOTALS = {"price": "revenue", "cost": "total_cost"}
 # These mark rows by their labels, in any number of columns.
 MARKS = ("void", "return")
 ROLES = (*COLUMNS, "name", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
-ABSENT = "\0"  # no heading
+NO_HEADING = "\0"  # given as the heading of a role that has no column
 _SHELVES = ("inferred", "listed", "between", "always")
 
 
 class Request(NamedTuple):
-    """Options of `read_choices`."""
+    """The user's choice of price, features, period and shelf rule, as in `read_choices`."""
 
     price: str | None = None
     features: tuple[str, ...] = ()
@@ -56,14 +56,14 @@ def log_table(source: TableFile, names: dict[str, str]) -> Table:
     return without_empty_rows(replace(table, guessed={}))
 
 
-def named(table: Table, asked: Request) -> Table:
-    """The table with the roles that the user gave, and those of columns under our own names."""
+def with_named_roles(table: Table, asked: Request) -> Table:
+    """Return the table with the roles that the user assigned, checking that the columns exist."""
     table.check_names(ROLES)
-    names = {role: heading or ABSENT for role, heading in table.names.items()}
+    names = {role: heading or NO_HEADING for role, heading in table.names.items()}
     cells = table.cells.with_columns(**table.local_times)  # a sale is of the shop's own day
     table = replace(table, names=names, cells=cells, local_times={})
     for role, heading in names.items():
-        if heading != ABSENT and role not in MARKS:
+        if heading != NO_HEADING and role not in MARKS:
             table = table if table.has(role) else joined(table, parts(table, heading))
             table.raw(role)
     taken = {f"feature {name}": name for name in asked.features}
@@ -74,21 +74,21 @@ def named(table: Table, asked: Request) -> Table:
         heading_key(heading) for each in (names | taken).values() for heading in each.split("+")
     }
     hidden = [r for r in ROLES if heading_key(r) in meant or r not in (*COLUMNS, *LINE_TOTALS)]
-    return replace(table, names=names | taken, guessed=dict.fromkeys(hidden, ABSENT))
+    return replace(table, names=names | taken, guessed=dict.fromkeys(hidden, NO_HEADING))
 
 
 def column(table: Table, heading: str) -> str | None:
-    """The name in `cells` of the column with this heading."""
+    """Return the name in `table.cells` of the column with this heading, or None."""
     return replace(table, names={"": heading}).find("") if heading else None
 
 
 def parts(table: Table, given: str) -> list[str]:
-    """The headings in `respondent+task`."""
+    """Split a key such as `respondent+task` into headings, unless it is itself a heading."""
     return [given] if "+" not in given or given in table.headings else given.split("+")
 
 
 def joined(table: Table, headings: list[str]) -> Table:
-    """With one more column, a key made of several. Its heading is theirs with + between them."""
+    """Return the table with an added column, named `a+b`, that joins the cells of those columns."""
     if len(headings) == 1:
         return table
     texts = [replace(table, names={"key": each}).whole_column("key") for each in headings]
@@ -97,20 +97,20 @@ def joined(table: Table, headings: list[str]) -> Table:
     return table.with_column(key.alias("+".join(headings)))
 
 
-def found(table: Table, *roles: str) -> list[str]:
-    """The names in `cells` of those of the roles that have a column."""
+def names_of(table: Table, *roles: str) -> list[str]:
+    """Return the names in `table.cells` of the columns that have these roles, skipping the rest."""
     return [table.raw(role).name for role in roles if table.has(role)]
 
 
 def unused(table: Table) -> list[str]:
-    """The names in `cells` of the columns with no role, and in no key that has one."""
+    """Return the names in `table.cells` of the columns that have no role yet."""
     roles = [each for each in {*ROLES, *table.names} if each not in MARKS and table.has(each)]
     taken = {part for role in roles for part in columns_of(table, role)}
     return [name for name in table.cells.columns if name not in taken]
 
 
 def columns_of(table: Table, role: str) -> list[str]:
-    """The role's name in `cells`, and those of the parts of a key."""
+    """Return the name of a role's column and, if it is a key such as `a+b`, those of its parts."""
     if (name := table.first(role)) is None:
         return []
     return [name, *filter(None, (column(table, each) for each in name.split("+") if "+" in name))]

@@ -55,7 +55,7 @@ _SAMPLE = 100
 
 
 def has_clock(labels: pl.Series) -> bool:
-    """Whether labels come with different times of day."""
+    """Return whether the labels include at least two different times of day."""
     clocks = labels.unique().cast(pl.String).str.extract(rf"({_CLOCK}|^\d{{5}}[.,]\d*[1-9])")
     return clocks.drop_nulls().n_unique() > 1
 
@@ -65,18 +65,21 @@ def is_month(name: str) -> bool:
 
 
 def day_labels(labels: pl.Series) -> pl.Series:
-    """Without their times of day."""
+    """Return the labels with any time of day and time zone removed."""
     return labels.str.replace(_CLOCK + r"(?:\s*(?:Z|UTC|GMT|[+-]\d\d:?\d\d\b))*", " ")
 
 
 def look_like_dates(labels: pl.Series) -> bool:
-    """Whether most of the first few are dates."""
+    """Return whether most of the first 100 distinct labels can be read as dates."""
     first = labels.drop_nulls().unique(maintain_order=True).head(_SAMPLE)
     return any(2 * each.count() > len(first) for each in _every_reading(first).values())
 
 
 def readings(labels: pl.Series) -> dict[str, pl.Series]:
-    """The days that the labels may stand for, by the order of their parts, the likeliest first."""
+    """Return each way to read all the labels as days since 1970, the likeliest first.
+
+    The keys are orders of the parts, such as "dmY". The dict is empty if they are not all dates.
+    """
     sound = {order: day for order, day in _every_reading(labels).items() if not day.has_nulls()}
     gaps = {order: np.diff(np.unique(day.to_numpy())) for order, day in sound.items()}
     if "ymd" in sound and len(sound) > 1:
@@ -85,7 +88,7 @@ def readings(labels: pl.Series) -> dict[str, pl.Series]:
         sound = {order: sound[order] for order in close or [k for k in sound if k != "ymd"]}
 
     def spread(order: str) -> tuple[bool, int]:
-        """A log covers its days evenly and closely, and a wrong reading scatters them."""
+        """Score an order, lower being better: a wrong one scatters the days unevenly and widely."""
         gap = gaps[order]
         return len(gap) > 1 and gap.max() > 1.2 * gap.min(), gap.sum()
 
@@ -97,7 +100,7 @@ def are_dates(table: Table, column: str) -> bool:
 
 
 def days(table: Table, column: str) -> Ints:
-    """Each row's day, counted from 1970."""
+    """Read a column of dates as days since 1970, and warn if the order of the parts is a guess."""
     text = table.text(column)
     opens = text.ne_missing(text.shift())  # the lines of a receipt share a time
     labels = day_labels(text.filter(opens))
@@ -107,8 +110,8 @@ def days(table: Table, column: str) -> Ints:
         problem = f"{text[row][:60]!r} is not a date, or not written as the others are"
         raise table.error(f"{problem}: use 2026-03-31", row, column)
     (order, best), *others = sound.items()
-    for other in [day for _, day in others if (day != best).any()][:1]:
-        example = distinct.filter(best != other)[0].strip()
+    if rivals := [day for _, day in others if (day != best).any()]:
+        example = distinct.filter(best != rivals[0])[0].strip()
         first = {"d": "day", "m": "month", "y": "year"}[order[0].lower()]
         problem = f"dates such as {example!r} are read with the {first} first"
         table.warn(f"{problem}. If that is wrong, write them as 2026-03-31", None, column)
@@ -117,13 +120,13 @@ def days(table: Table, column: str) -> Ints:
 
 
 def not_dates(labels: pl.Series) -> pl.Series:
-    """The labels that the best reading fails on."""
+    """Return the labels that are not dates in the format that fits the most of them."""
     best = min(_every_reading(labels).values(), key=pl.Series.null_count, default=None)
     return labels if best is None else labels.filter(best.is_null())
 
 
 def _every_reading(labels: pl.Series) -> dict[str, pl.Series]:
-    """By order, the reading that fails on the fewest labels. It is null for those."""
+    """Parse the labels as days in each order of day, month and year, with null for a failure."""
     dated = day_labels(labels)
     distinct = dated.unique(maintain_order=True)
     text = distinct.str.normalize("NFKC").str.to_lowercase().str.strip_chars()
@@ -157,7 +160,7 @@ def _days(found: pl.DataFrame, order: str) -> pl.Series:
 
 
 def _months(names: list[str]) -> dict[str, str]:
-    """The number of each name, in the first language that knows the most of them."""
+    """Map names of months to their numbers, in the language that knows the most of them."""
     best: dict[str, str] = {}
     for language in "en", *_LANGUAGES.split():
         known = _month_names(language)
@@ -169,7 +172,7 @@ def _months(names: list[str]) -> dict[str, str]:
 
 @cache
 def _month_names(language: str) -> dict[str, str]:
-    """In full, abbreviated or cut short."""
+    """Map a language's names of months, whole or abbreviated, to their numbers."""
     spellings = list(enumerate(_ENGLISH.split(), 1))
     if language != "en":
         import babel
@@ -184,7 +187,7 @@ def _month_names(language: str) -> dict[str, str]:
 
 
 def rank(labels: pl.Series) -> Ints:
-    """An order for labels such as 7, W07 or Q1 2026. Others keep their order of appearance."""
+    """Return the rank in time of labels such as 7, W07 or Q1 2026, or else their file order."""
     distinct = labels.unique(maintain_order=True)
     names = distinct.cast(pl.String).to_list()
     order = list(range(len(names)))
@@ -196,7 +199,7 @@ def rank(labels: pl.Series) -> Ints:
 
 
 def has_sure_order(labels: pl.Series) -> bool:
-    """Whether the order that `rank` gives is beyond doubt."""
+    """Return whether the labels' numbers leave no doubt about the order that `rank` gives."""
     names = labels.unique(maintain_order=True).cast(pl.String).to_list()
     if len({re.sub(r"\d+", "0", name).casefold() for name in names}) > 1:
         return False
@@ -212,13 +215,13 @@ def has_sure_order(labels: pl.Series) -> bool:
 
 
 def _numbers(name: str) -> list[int]:
-    """The numbers in a label, with a year first."""
+    """Return the numbers in a label, with a year of four digits moved to the front."""
     found = re.findall(r"\d{1,18}", name)
     return [int(each) for each in sorted(found, key=lambda each: len(each) != 4)]
 
 
 def _passes_new_year(keys: list[list[int]]) -> bool:
-    """As weeks 51, 52, 1, 2 do."""
+    """Return whether week numbers, in the order given, run over a new year: 51, 52, 1, 2."""
     if len(keys) > 53 or len(keys[0]) != 1:
         return False
     weeks = np.array(keys)[:, 0]

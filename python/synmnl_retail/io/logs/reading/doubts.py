@@ -1,4 +1,4 @@
-"""Warnings about unused columns that could fill an empty role, and about labels."""
+"""Warnings about unused columns of a log that may matter, and about near-identical labels."""
 
 import html
 import re
@@ -11,7 +11,7 @@ import numpy as np
 
 from synmnl._internal import some
 from synmnl_retail.io.logs.reading import dates
-from synmnl_retail.io.logs.reading.columns import TIMES, found, unused
+from synmnl_retail.io.logs.reading.columns import TIMES, names_of, unused
 from synmnl_retail.io.logs.reading.marks import marks_of
 from synmnl_retail.io.table import Sample, Table, is_label, says, word_groups, words
 
@@ -24,13 +24,13 @@ _CALENDAR = (*TIMES, "date", "month", "day", "clock")
 _MARKUP = re.compile(
     r"(?i)\x1b\[[\d;]*m|[\0-\x1f]|</?(a|b|br|div|em|font|i|p|span|strong|su[bp]|td|u)\b[^<>]*>"
 )
-_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # between digits it counts
+_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # a space that is not between two digits
 
 
 class _Doubt(NamedTuple):
     name: str
     role: str
-    given: str  # what would name it
+    given: str  # the value of --column that would give it the role
     outcome: str
 
 
@@ -56,7 +56,7 @@ def about_unused(table: Table, is_till: bool) -> None:
 
 
 def about_spellings(table: Table, role: str, labels: Iterable[object]) -> None:
-    """Warn of two products or stores that are spelt alike, or where one only adds a line."""
+    """Warn if two products' or stores' labels differ only in case, spacing or markup."""
     seen: dict[str, str] = {}
     texts = (each for each in labels if isinstance(each, str))
     for label in sorted(texts, key=lambda each: not each.isprintable()):
@@ -69,16 +69,16 @@ def about_spellings(table: Table, role: str, labels: Iterable[object]) -> None:
 
 
 def _plain(label: str) -> str:
-    """Without markup, spaces and stray signs, and without case unless it may be a code."""
+    """Return a label without markup, spaces or stray signs, in lower case if it is all letters."""
     text = _MARKUP.sub(" ", unicodedata.normalize("NFKC", html.unescape(label)))
     key = _SPACE.sub("", " ".join(text.split())).lstrip("*_`").rstrip("*_`.,;:")
     return key.casefold() if len(key) > 2 and key.isalpha() else key
 
 
 def counts(sample: Sample) -> list[str]:
-    """The columns that could be the units: small whole numbers that are not ids."""
+    """Return the columns that could be the units sold: small whole numbers that are not ids."""
     table = sample.table
-    keys = [*found(table, "product", "store"), *found(table, "date", *TIMES)[:1]]
+    keys = [*names_of(table, "product", "store"), *names_of(table, "date", *TIMES)[:1]]
     daily = _by_day(sample)
 
     def is_count(name: str) -> bool:
@@ -92,23 +92,23 @@ def counts(sample: Sample) -> list[str]:
         is_index = np.all(np.diff(numbers) >= 0) or any(daily.follows(name, key) for key in keys)
         return not is_index or sample.count(name) == 1
 
-    return list(filter(is_count, [*unused(table), *found(table, "revenue")]))
+    return list(filter(is_count, [*unused(table), *names_of(table, "revenue")]))
 
 
 def _by_day(sample: Sample) -> Sample:
-    """With no times of day in its dates."""
-    days = [dates.day_labels(sample.text(name)) for name in found(sample.table, "date")]
+    """Return the sample with the times of day removed from its column of dates."""
+    days = [dates.day_labels(sample.text(name)) for name in names_of(sample.table, "date")]
     return Sample(sample.table.with_column(days[0])) if days else sample
 
 
 def _about_units(sample: Sample) -> Iterator[_Doubt]:
-    """A quantity that never varies may be the size of a pack."""
+    """Yield the unused columns of counts, if the log has no units or its units never vary."""
     table = sample.table
     if not table.has("units"):
         yield from (
             _Doubt(x, "units", x, "so each line counts as one unit") for x in counts(sample)
         )
-    elif table.is_guessed("units") and sample.count(*found(table, "units")) == 1 < len(table):
+    elif table.is_guessed("units") and sample.count(*names_of(table, "units")) == 1 < len(table):
         outcome = f"though {table.find('units')!r} never varies"
         yield from (
             _Doubt(x, "units", x, outcome)
@@ -119,7 +119,7 @@ def _about_units(sample: Sample) -> Iterator[_Doubt]:
 
 def _about_lines(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     table = sample.table
-    sells = sample.numbers(*found(table, "units")) > 0 if table.has("units") else True
+    sells = sample.numbers(*names_of(table, "units")) > 0 if table.has("units") else True
     for name in free:
         if says("void", name) and sample.is_numeric(name):
             if np.any(np.nan_to_num(sample.numbers(name)) * sells):
@@ -129,17 +129,17 @@ def _about_lines(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
 
 
 def _splits_lines(sample: Sample, name: str) -> bool:
-    """Whether a column tells a day's lines apart, and nothing shows that to be harmless."""
+    """Return whether an unused column varies within a day, and may be a store or a status."""
     table, labels = sample.table, sample.labels(name)
     if sample.count(name) < 2 or all(is_label("sale", each) for each in labels):
         return False
     if _is_status(name):
         return True
-    if table.has("store") and sample.follows(name, *found(table, "store")):
+    if table.has("store") and sample.follows(name, *names_of(table, "store")):
         return False
     if any(says("store", word) for word in words(name).split()):
         return True
-    times, product = found(table, "date", *TIMES), str(table.first("product"))
+    times, product = names_of(table, "date", *TIMES), str(table.first("product"))
     return not (
         any(says(role, name) for role in ("other", "price", "cost", "revenue", *_CALENDAR))
         or 2 * sum(is_label("payment", each) for each in labels) >= len(labels)
@@ -151,11 +151,11 @@ def _splits_lines(sample: Sample, name: str) -> bool:
 
 
 def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
-    """Few labels may be stores, and fewer still may mark the lines that are no sales."""
+    """Yield a doubt if a column's few labels may be stores, or may mark lines that are no sales."""
     table, labels, count = sample.table, sample.labels(name), sample.count(name)
-    receipt = found(table, "receipt")
-    if not receipt and table.has("date") and dates.has_clock(sample.text(*found(table, "date"))):
-        receipt = found(table, "date")
+    receipt = names_of(table, "receipt")
+    if not receipt and table.has("date") and dates.has_clock(sample.text(*names_of(table, "date"))):
+        receipt = names_of(table, "date")
     opens = np.diff(sample.codes(*receipt) if receipt else np.arange(len(table))) != 0
     is_few = count <= max(_FEW_LABELS, opens.sum() / _RECEIPTS_A_STORE) and count <= opens.sum()
     is_flag = count == 2 and (len(labels) == 1 or any(is_label("false", x) for x in labels))
@@ -176,7 +176,8 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
         is_skewed or _is_status(name)
     ):
         known = ("sale", "return", "void")
-        for label in [x for x in labels if not any(is_label(kind, x) for kind in known)][-1:]:
+        if unknown := [x for x in labels if not any(is_label(kind, x) for kind in known)]:
+            label = unknown[-1]  # the rarest
             yield _Doubt(name, "void", f"{name}={label}", f"so its {label!r} lines count as sales")
 
 
@@ -186,7 +187,10 @@ def _is_status(name: str) -> bool:
 
 def _about_totals(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     table = sample.table
-    keys, units = found(table, "store", "date", *TIMES), sample.numbers(*found(table, "units"))
+    keys, units = (
+        names_of(table, "store", "date", *TIMES),
+        sample.numbers(*names_of(table, "units")),
+    )
     period = sample.codes(*keys)
     sold = np.bincount(period, np.nan_to_num(units))[period]
     for name in free:

@@ -1,11 +1,11 @@
-"""Rows of a log that are not a product's sales, and cells that are left blank."""
+"""Removing the rows of a log that are not sales, and filling in keys that were left blank."""
 
 import numpy as np
 import polars as pl
 
 from synmnl_retail.common import Mask
 from synmnl_retail.io.logs.reading import cells, roles
-from synmnl_retail.io.logs.reading.columns import TIMES, found
+from synmnl_retail.io.logs.reading.columns import TIMES, names_of
 from synmnl_retail.io.logs.reading.sums import TOTALS, without_sums
 from synmnl_retail.io.table import (
     HAS_TOTAL,
@@ -25,7 +25,7 @@ NO_PURCHASE = (
 
 
 def without_headers(table: Table) -> Table:
-    """Reports repeat their header on each page, and so do files that were joined."""
+    """Drop the rows that repeat the header, as in a paged report or in files that were joined."""
     rows = np.arange(len(table))
     for heading, column in zip(table.headings, table.cells, strict=True):
         if column.dtype == pl.String and len(rows):
@@ -33,7 +33,7 @@ def without_headers(table: Table) -> Table:
             near = text.str.contains(heading, literal=True).arg_true()
             rows = rows[near.filter(text[near].str.strip_chars(" \t\ufeff") == heading).to_numpy()]
     is_text = table.cells.dtypes.count(pl.String()) > 1 and not table.typed
-    return table.less(rows, "they repeat the header") if is_text else table
+    return table.drop_rows(rows, "they repeat the header") if is_text else table
 
 
 def without_period_totals(table: Table) -> Table:
@@ -42,12 +42,12 @@ def without_period_totals(table: Table) -> Table:
         if rows.any():  # a season may be called Sum 25, and receipts may start with a firm's name
             is_usual = 2 * rows.sum() > len(rows)
             rows &= matching(raw, IS_TOTAL) if is_usual else ~matching(raw, r"(?i)^\W*sum\W*\d")
-        table = table.less(rows, TOTALS)
+        table = table.drop_rows(rows, TOTALS)
     return table
 
 
 def tidied(table: Table) -> Table:
-    """A table with a row for each product, less its notes and totals, and with its keys filled."""
+    """Return a long table without its notes and totals, and with its blank keys filled in."""
     for role in filter(table.has, ("product", "store")):
         if not cells.is_ascii(raw := table.raw(role)):
             table = table.with_column(normal_ids(raw).str.strip_chars())
@@ -55,41 +55,43 @@ def tidied(table: Table) -> Table:
     ids = table.raw("product")
     if (blank := matching(ids, rf"{IS_MISSING}|{IS_ERROR}|^\s*$") | ids.is_null().to_numpy()).any():
         table = _with_products(table, blank)
-    # Sums are told by their periods, and a blank store may be the sum of all stores.
+    # Periods are filled first, as totals are found within them. A blank store may be a total.
     for role in filter(table.has, ("receipt", *TIMES, "date")):
         table = _filled_down(table, role)
     for role in filter(table.has, ("store", "product")):
         table = _filled_down(without_sums(table, role), role)
     if table.has("receipt") and not table.has("chosen"):
         blank = ~is_filled(table.raw("product")).to_numpy()
-        for row in np.flatnonzero(blank)[:1]:
-            table.warn(f"lines with no product are left out ({blank.sum():,} in all)", int(row))
-        table = _without_placeholders(table.less(blank, "they have no product"))
+        if blank.any():
+            problem = f"lines with no product are left out ({blank.sum():,} in all)"
+            table.warn(problem, int(blank.argmax()))
+        table = _without_placeholders(table.drop_rows(blank, "they have no product"))
     for role in filter(table.has, ("store", *TIMES, "date", "product")):
-        for row in np.flatnonzero(matching(table.raw(role), IS_MISSING))[:1].tolist():
+        if (is_missing := matching(table.raw(role), IS_MISSING)).any():
+            row = int(is_missing.argmax())
             raise table.error(f"{table.raw(role)[row]!r} stands for a missing value", row, role)
     return table
 
 
 def _without_notes(table: Table) -> Table:
-    """A row with one cell is a note, in a table with three columns or more."""
-    needed = [table.cells[x] for x in found(table, "product", "units", "chosen", "date", *TIMES)]
+    """Drop the rows that have only one filled cell, if the table has three columns or more."""
+    needed = [table.cells[x] for x in names_of(table, "product", "units", "chosen", "date", *TIMES)]
     if len(needed) < 2 or table.cells.width < 3:
         return table
     rows = (~(is_filled(needed[0]) & is_filled(needed[1]))).arg_true().to_numpy().astype(np.int64)
-    if not table.has("units") and not found(table, "receipt", "store"):  # it may be an outline
+    if not table.has("units") and not names_of(table, "receipt", "store"):  # it may be an outline
         rows = rows[rows >= len(table) - len(rows)]
-    rows = rows[sum(is_filled(each).to_numpy() * 1 for each in table.cells[rows]) == 1]
+    rows = rows[np.sum([is_filled(each).to_numpy() for each in table.cells[rows]], axis=0) == 1]
     # One at the end closes the report, but one above some rows may say whose they are.
-    for row in rows[rows < len(table) - len(rows)][:1]:
+    if len(rows) and (row := rows[0]) < len(table) - len(rows):
         text = next(each for each in table.cells.row(row) if str(each or "").strip() or each == 0)
         problem = f"{text!r} stands alone, and is left out"
         table.warn(f"{problem}. If it names a store or a period, give that a column", int(row))
-    return table.less(rows, "they are notes")
+    return table.drop_rows(rows, "they are notes")
 
 
 def _with_products(table: Table, blank: Mask) -> Table:
-    """A row with no id is a total if it says so. Otherwise its name may tell the product."""
+    """Drop the rows with no product id that are totals, and identify the others by their name."""
     rows = np.flatnonzero(blank)
     is_total = np.any([matching(each, HAS_TOTAL) for each in table.cells[rows]], axis=0)
     table = roles.with_name(table)
@@ -105,11 +107,11 @@ def _with_products(table: Table, blank: Mask) -> Table:
         if count := ids[rows[~is_total]].count():
             table.note(f"told the product by {name.name!r} in {count:,} rows with no {ids.name!r}")
             table = table.with_column(ids.fill_null(table.raw("product").cast(pl.String)))
-    return table.less(rows[is_total], TOTALS)
+    return table.drop_rows(rows[is_total], TOTALS)
 
 
 def _filled_down(table: Table, role: str) -> Table:
-    """Reports give a key only on the first row of its run, or of its receipt."""
+    """Fill a key's blank cells from the cell above, if it is given only once for each group."""
     raw = table.raw(role)
     if (filled := is_filled(raw)).all() or not filled[0] or raw.name in table.unread:
         return table
@@ -128,9 +130,9 @@ def _filled_down(table: Table, role: str) -> Table:
 
 
 def _without_placeholders(table: Table) -> Table:
-    """NONE on a receipt that bought something is no visitor who left without buying."""
+    """Drop lines with a product such as NONE, if their receipts also have real products."""
     none, receipt = matching(table.raw("product"), NO_PURCHASE), table.raw("receipt")
     if not (none.any() and receipt.filter(~none).is_in(receipt.filter(none).implode()).any()):
         return table
     label = table.raw("product")[int(none.argmax())]
-    return table.less(none, f"{label!r} is no product, and its receipts have other lines")
+    return table.drop_rows(none, f"{label!r} is no product, and its receipts have other lines")

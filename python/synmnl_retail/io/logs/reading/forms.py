@@ -1,6 +1,6 @@
-"""The three long forms of a log: single visits, totals and till lines."""
+"""Grouping the rows of a long table as single visits, totals or till lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
@@ -10,12 +10,86 @@ import polars as pl
 from synmnl import InputError
 from synmnl._internal import Ids, warn
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs import FEW_PERIODS, MAX_COUNT, not_offered, too_many_units, totals
+from synmnl_retail.io.logs.checks import FEW_PERIODS, MAX_COUNT, not_offered, too_many_units
+from synmnl_retail.io.logs.offers import totals
 from synmnl_retail.io.logs.reading import cells, dates, misfits
-from synmnl_retail.io.logs.reading.columns import TIMES, Request, found, unused
-from synmnl_retail.io.logs.reading.groups import Groups, stores, times
+from synmnl_retail.io.logs.reading.cells import is_ascii, numbered
+from synmnl_retail.io.logs.reading.columns import TIMES, Request, names_of, unused
 from synmnl_retail.io.logs.reading.rows import Sets, regrouped
 from synmnl_retail.io.table import Sample, Table, says
+
+
+class Groups:
+    """A table's rows grouped into visits or periods by the columns in `keys`.
+
+    `number` has each row's group, and `first` each group's first row. If `day` is given, it is used
+    in place of the text of the dates.
+    """
+
+    def __init__(self, table: Table, keys: Sequence[str], day: Ints | None = None) -> None:
+        self.table, self.keys = table, keys
+        spelt = [
+            pl.Series(day) if key == "date" and day is not None else _spelt(table, key)
+            for key in keys
+        ]
+        self.number, self.first = numbered(spelt)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def repeats(self, product: Ints) -> Ints:
+        """Return the rows whose product already occurred in the same group."""
+        key = self.number * (product.max() + 1) + product
+        order = np.argsort(key, kind="stable")
+        repeats: Ints = order[1:][np.diff(key[order]) == 0]
+        return repeats
+
+    def refuse(self, rows: Ints, problem: Callable[[int], str]) -> None:
+        """Raise an error about the first of these rows, if any, naming its visit or period."""
+        if len(rows):
+            row = int(rows.min())
+            name = ", ".join(f"{key} {self.table.ids(key)[row]}" for key in self.keys)
+            raise self.table.error(f"{name} {problem(row)}", row)
+
+
+def stores(table: Table, keys: Sequence[str]) -> Ints:
+    return Groups(table, ["store"]).number if "store" in keys else np.zeros(len(table), np.int64)
+
+
+def times(table: Table, keys: Sequence[str]) -> Ints:
+    """Return each row's period, numbered from 0 in order of time."""
+    ranks = [np.zeros(len(table), np.int64)]
+    for key in sorted(set(keys) - {"store"}, key=("date", "year", "week", "period").index):
+        if dates.are_dates(table, key):
+            ranks.append(dates.days(table, key))
+        else:
+            _doubt_labels(table, key)
+        ranks.append(dates.rank(_spelt(table, key)))
+    return np.unique(np.column_stack(ranks), axis=0, return_inverse=True)[1].ravel()
+
+
+def _doubt_labels(table: Table, key: str) -> None:
+    """Warn of a period whose label is written differently from most of the others."""
+    labels = table.text(key)
+    distinct = labels.unique(maintain_order=True)
+    is_dated = dates.look_like_dates(distinct)
+    odd = dates.not_dates(distinct) if is_dated else distinct.filter(~distinct.str.contains(r"\d"))
+    if 0 < 2 * len(odd) <= len(distinct):
+        problem = f"{odd[0]!r} is read as a period, though it is not written as the others are"
+        table.warn(problem, int((labels == odd[0]).arg_true()[0]), key)
+
+
+def _spelt(table: Table, key: str) -> pl.Series:
+    """Return a key column in one spelling, so that "York" and "YORK" form one group."""
+    values = table.ids(key)
+    if key == "visit":  # these are often codes in which case matters
+        return values if is_ascii(values) else values.str.normalize("NFKC")
+    labels = values.unique().cast(pl.String)
+    spelt = labels.str.normalize("NFKC").str.to_lowercase()
+    text = values.cast(pl.String)
+    is_plain = spelt.is_unique().all() and is_ascii(labels)
+    return text if is_plain else text.replace_strict(labels, spelt)
+
 
 T = TypeVar("T")
 
@@ -24,15 +98,18 @@ _TILL = ". If these are till lines, give period='day' or 'week' (command line: -
 
 class LongForm(NamedTuple):
     kind: str  # "visits", "totals" or "till"
-    set: Ints  # of each row
+    set: Ints  # the visit or period of each row
     units: Floats
     offered: Mask
     sets: Sets
-    used: list[str]  # our columns
+    used: list[str]  # the roles whose columns were read
 
 
 def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -> LongForm:
-    """`sold` is False for the rows of no purchase."""
+    """Decide whether a long table holds visits, totals or till lines, and group its rows.
+
+    `sold` is False for the rows that record buying nothing.
+    """
     if table.has("chosen") and "units" not in table.names:
         return _visits(table, asked, product, ids)
     keys = [each for each in ("store", *TIMES) if table.has(each)]
@@ -47,13 +124,12 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
     if groups is not None and not _looks_like_lines(table, asked, groups, product, units):
         if not table.has("units"):
             raise misfits.unknown_layout(table, "units")
-        _refuse_repeats(
-            groups, product, ids, "" if table.has("visitors") or not has_time else _TILL
-        )
+        advice = "" if table.has("visitors") or not has_time else _TILL
+        _refuse_repeats(groups, product, ids, advice)
         cells.check_whole(table, "units", units, -MAX_COUNT)
         return _summed("totals", groups, asked, product, ids, units, sold)
     day = dates.days(table, "date") if table.has("date") else None
-    groups = Groups(table, keys if day is None else ["store"] * table.has("store") + ["date"], day)
+    groups = Groups(table, keys if day is None else list(filter(table.has, ("store", "date"))), day)
     return _summed("till", groups, asked, product, ids, units, sold)
 
 
@@ -64,7 +140,7 @@ def _refuse_repeats(groups: Groups, product: Ints, ids: Ids, advice: str = "") -
 
 
 def _periods(table: Table, keys: list[str], product: Ints) -> Groups:
-    """A date beside a week names the period only if it is needed to."""
+    """Group the rows by store and period, using the date too only if products would repeat."""
     if {"week", "period"} & set(keys) or not table.has("date"):
         groups = Groups(table, keys)
         if not (table.has("date") and len(groups.repeats(product))):
@@ -85,9 +161,9 @@ def _looks_like_lines(
 
 
 def _clocks(table: Table) -> list[pl.Series]:
-    """The columns that may hold the time of each sale."""
+    """Return the columns that may hold the time of day of each sale."""
     sample = Sample(table)
-    names = [*found(table, "date"), *(each for each in unused(table) if says("clock", each))]
+    names = [*names_of(table, "date"), *(each for each in unused(table) if says("clock", each))]
     return list(map(sample.text, names)) if table.has("date") else []
 
 
@@ -117,11 +193,10 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
             store = stores(firsts, keys)
             if len(np.unique(store * len(groups) + time)) >= FEW_PERIODS:
                 sets = sets._replace(store=store, time=time)
-    used = ["visit", "chosen", *["offered"] * (offered is not None), "sampling_weight"]
+    used = ["visit", "chosen", *([] if offered is None else ["offered"]), "sampling_weight"]
+    used += [] if sets.time is None else keys
     offered = units >= 0 if offered is None else offered
-    return LongForm(
-        "visits", groups.number, units, offered, sets, used + keys * (sets.time is not None)
-    )
+    return LongForm("visits", groups.number, units, offered, sets, used)
 
 
 def _summed(
@@ -138,22 +213,23 @@ def _summed(
     if period is not None:
         sets, longer = regrouped(sets, store, time)
         number = longer[number]
-    used = [*groups.keys, "units", *["receipt"] * (kind == "till"), "sampling_weight"]
-    used += ["date"] * (period is not None and "date" not in used)
-    used += ["offered"] * (offered is not None) + ["visitors"] * (visitors is not None)
+    is_used = {"units": True, "receipt": kind == "till", "sampling_weight": True}
+    is_used["date"] = period is not None and "date" not in groups.keys
+    is_used |= {"offered": offered is not None, "visitors": visitors is not None}
+    used = [*groups.keys, *(role for role in is_used if is_used[role])]
     offered = np.ones(len(table), np.bool_) if offered is None else offered
     return LongForm(kind, number, units, offered, sets, used)
 
 
 def _rounded_days(table: Table, period: str) -> Ints:
-    """Days, or weeks that begin on Monday, numbered from 0 in order."""
+    """Return each row's day, or week from Monday, numbered from 0 in order of time."""
     column = next(filter(table.has, ("date", "week", "period")), "date")
     day = dates.days(table, column)
     return np.unique(day if period == "day" else (day + 3) // 7, return_inverse=True)[1]
 
 
 def _optional(groups: Groups, column: str, read: Callable[[], T]) -> T | None:
-    """A column under a heading that was only guessed is left out if it does not fit."""
+    """Read an optional column. If it was only guessed and is invalid, warn and return None."""
     if not groups.table.has(column):
         return None
     try:
@@ -208,7 +284,7 @@ def _importance(groups: Groups) -> Floats | None:
 
 
 def _shared(groups: Groups, given: Floats, what: str, advice: str) -> Floats:
-    """The value that all the rows of each group have."""
+    """Return each group's value, and raise an error if the rows of a group disagree on it."""
     first = given[groups.first][groups.number]
     groups.refuse(
         np.flatnonzero(given != first),

@@ -1,37 +1,45 @@
-"""From a table with a row a product to the records of a log, saying what was assumed."""
+"""Turning a log's table into its records, with a notice of each thing that was assumed."""
 
+import re
 import shlex
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from synmnl import InputError
 from synmnl._internal import Ids, Notice, warn
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs import MAX_COUNT, Facts, Records, totals, usual_values
-from synmnl_retail.io.logs.reading import cells, columns, dates, doubts
-from synmnl_retail.io.logs.reading.calendar import calendar_facts
-from synmnl_retail.io.logs.reading.columns import Request
+from synmnl_retail.io.logs.checks import MAX_COUNT
+from synmnl_retail.io.logs.offers import Facts, Records, totals
+from synmnl_retail.io.logs.reading import cells, dates, doubts
+from synmnl_retail.io.logs.reading.columns import TIMES, Request
 from synmnl_retail.io.logs.reading.filler import NO_PURCHASE
 from synmnl_retail.io.logs.reading.forms import LongForm, form_of
-from synmnl_retail.io.logs.reading.layouts import Layout, laid_out
+from synmnl_retail.io.logs.reading.layouts import Reshaped, reshape
 from synmnl_retail.io.logs.reading.rows import LogRows, Sets, added_up, carried, offers_of
 from synmnl_retail.io.logs.reading.shelf import SHELF_RULES, Shelf, records_zeros
+from synmnl_retail.io.logs.usual import usual_values
 from synmnl_retail.io.table import Table, says
 
 
 class Parsed(NamedTuple):
+    """A log that has been read: its records, and the table's rows that they came from."""
+
     records: Records
     seen: Table  # the first row of each product
-    table: Table
+    source: Table  # as it came from the file
     product: Ints  # of each row, or -1
     time: Ints
-    layout: Layout
+    layout: Reshaped
     form: LongForm
 
+    @property
+    def table(self) -> Table:
+        return self.layout.long
+
     def usual(self, column: str) -> Floats | None:
-        """Each product's usual "price" or "cost", if the table has it for all."""
+        """Return each product's usual "price" or "cost", or None unless every product has one."""
         if not cells.has_amounts(self.table, column):
             return None
         try:
@@ -42,26 +50,25 @@ class Parsed(NamedTuple):
         known = (values > 0) & (self.product >= 0)
         usual = usual_values(values[known], self.product[known], self.time[known], products)[0]
         has_one = np.isin(np.arange(products), self.product[values >= 0])
-        for lacking in np.flatnonzero(~has_one)[:1]:
-            name = self.records.ids.name(lacking)
+        if not has_one.all():
+            name = self.records.ids.name(int(has_one.argmin()))
             warn(f"{self.table.name}: the log's {column}s are not used, as {name} has none")
             return None
         return usual
 
 
-def parse(table: Table, asked: Request) -> Parsed:
-    layout = laid_out(table, asked)
+def parse(source: Table, asked: Request) -> Parsed:
+    layout = reshape(source, asked)
     table = layout.long
     product, first = cells.numbered([table.ids("product")])
     ids = Ids(tuple(table.take(first).ids("product").to_list()))
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
     form = form_of(table, asked, product, ids, is_real[product])
-    table.tell(["product", *form.used, *["price", "revenue"] * (asked.price is not None)])
+    table.tell(["product", *form.used, *(() if asked.price is None else ("price", "revenue"))])
     if form.kind != "visits" and layout.judged is table:
         doubts.about_unused(table, form.kind == "till")
-    rows = LogRows(
-        form.set, product, form.units, form.offered, _values(table, asked, form, product)
-    )
+    values = _values(table, asked, form, product)
+    rows = LogRows(form.set, product, form.units, form.offered, values)
     sets = form.sets
     if not is_real.all():
         name = ids.values[int(is_real.argmin())]
@@ -89,29 +96,28 @@ def parse(table: Table, asked: Request) -> Parsed:
         till=form.kind == "till",
     )
     time = form.set if sets.time is None else sets.time[form.set]
-    facts = facts._replace(**_last_period(table, form, time), **calendar_facts(table, form, asked))
+    facts = _with_calendar(_with_last_period(facts, table, form, time), table, form, asked)
     doubts.about_spellings(table, "product", ids.values)
     doubts.about_spellings(table, "store", facts.stores)
-    return Parsed(
-        Records(offers, ids, facts), table.take(first), table, product, time, layout, form
-    )
+    records = Records(offers, ids, facts)
+    return Parsed(records, table.take(first), source, product, time, layout, form)
 
 
-def _last_period(table: Table, form: LongForm, time: Ints) -> dict[str, Any]:
-    """The fields of `Facts` about it."""
-    keys = [each for each in (*columns.TIMES, "date") if each in form.used and table.has(each)]
+def _with_last_period(facts: Facts, table: Table, form: LongForm, time: Ints) -> Facts:
+    """Return `facts` with the last period's label, and whether the order of periods is a guess."""
+    keys = [each for each in (*TIMES, "date") if each in form.used and table.has(each)]
     if form.sets.time is None or not keys:
-        return {}
+        return facts
     row = table.take(np.array([time.argmax()]))
     label = ", ".join(f"{table.find(key)} {row.text(key)[0]}" for key in keys)
     firsts = table.take(np.sort(np.unique(time, return_index=True)[1]))
     is_dated = any(dates.are_dates(firsts, key) for key in keys)
     is_sure = is_dated or len(keys) > 1 or dates.has_sure_order(firsts.text(keys[0]))
-    return {"last_period": label, "guessed_order": not is_sure}
+    return facts._replace(last_period=label, guessed_order=not is_sure)
 
 
 def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floats:
-    """The price and the features, NaN where unknown."""
+    """Return a matrix with each row's price and features, NaN where they are unknown."""
     names = {"price": asked.price} if asked.price is not None else {}
     names |= {f"feature {name}": name for name in asked.features}
     values = np.empty((len(table), len(names)))
@@ -123,23 +129,23 @@ def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floa
         if column == "price":
             values[_is_unpriced(values[:, k], form), k] = np.nan
             is_zero = (values[:, k] == 0) & form.offered & (form.kind == "totals")
-            # A product that is always free is so. One price of 0 among others is a slip.
+            # A price of 0 is an error only for a product that has other prices too.
             is_zero &= np.isin(product, product[values[:, k] > 0])
-            for row in np.flatnonzero(is_zero)[:1]:
+            if is_zero.any():
                 problem = f"a price of 0 beside sales is read as unknown ({is_zero.sum():,} in all)"
-                table.warn(problem, int(row), column)
+                table.warn(problem, int(is_zero.argmax()), column)
             values[is_zero, k] = np.nan
             wrong, problem = values[:, k] < 0, "a price cannot be below 0"
         else:
             wrong, problem = np.isnan(values[:, k]) & (form.units > 0), "the cell is empty"
-        for row in np.flatnonzero(wrong & form.offered)[:1]:
-            if not table.text("product").slice(int(row), 1).str.contains(NO_PURCHASE)[0]:
-                raise table.error(problem, int(row), column)
+        rows = np.flatnonzero(wrong & form.offered)
+        if len(rows) and not re.search(NO_PURCHASE, table.take(rows[:1]).text("product")[0]):
+            raise table.error(problem, int(rows[0]), column)
     return values
 
 
 def _is_unpriced(price: Floats, form: LongForm) -> Mask:
-    """Returns, a till's free lines, and the 0 that exports show where nothing sold."""
+    """Return a mask of rows whose price means nothing: returns, free lines, 0 beside no sale."""
     if form.kind == "till":
         return (price <= 0) | (form.units <= 0)
     is_blank: Mask = (price == 0) & (form.units == 0) & (form.kind == "totals")
@@ -164,7 +170,7 @@ def _doubt_price(table: Table, product: Ints, form: LongForm) -> None:
 
 
 def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: int) -> LogRows:
-    """One row for each period and product, with whole units of 0 or more."""
+    """Return a row for each period and product, net of returns and rounded to whole units."""
     returns = np.flatnonzero(form.units < 0)
     if form.kind == "till" or asked.period is not None:
         rows = added_up(rows, products, priced=asked.price is not None)
@@ -184,7 +190,10 @@ def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: 
 def _on_shelf(
     table: Table, lines: LogRows, asked: Request, form: LongForm, products: int
 ) -> tuple[LogRows, Mask | None]:
-    """The net rows with those that the shelf rule adds, and today's range if the rule hides it."""
+    """Net the rows, and add a row of 0 units wherever the shelf rule says a product was offered.
+
+    Also returns a mask of the latest range under the rule "between", and otherwise None.
+    """
     rows, is_till = _net(table, lines, asked, form, products), form.kind == "till"
     is_stated = "offered" in form.used or (not is_till and records_zeros(rows.units))
     rule = asked.shelf or ("listed" if is_stated else "inferred")
@@ -216,12 +225,12 @@ def _on_shelf(
 
 
 def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids) -> LogRows:
-    """A price that is unknown is the last known, and a feature that is unknown is 0."""
+    """Fill in each unknown price with the last known one, and each unknown feature with 0."""
     if asked.price is not None and len(rows.set):
         lacking = np.count_nonzero(np.isnan(rows.values[:, 0]))
         rows.values[:, 0] = price = carried(rows, sets, rows.values[:, 0])
-        for row in np.flatnonzero(np.isnan(price))[:1]:
-            raise table.error(f"{ids.name(rows.product[row])} has no price", column="price")
+        if len(unpriced := rows.product[np.isnan(price)]):
+            raise table.error(f"{ids.name(unpriced[0])} has no price", column="price")
         if lacking:
             table.note(
                 f"a product takes its last known price where it has none ({lacking:,} times)"
@@ -229,3 +238,31 @@ def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids
     if unknown := np.count_nonzero(np.isnan(rows.values)):
         table.note(f"a feature is 0 where a product has no value for it ({unknown:,} times)")
     return rows._replace(values=np.nan_to_num(rows.values))
+
+
+def _with_calendar(facts: Facts, table: Table, form: LongForm, asked: Request) -> Facts:
+    """Return `facts` with the names of the stores and periods, and the length of a period."""
+    store, time = form.sets.store, form.sets.time
+    if form.kind == "visits" or store is None or time is None:
+        return facts
+    row = np.zeros(form.sets.size, np.int64)  # the first row of each set
+    row[form.set[::-1]] = np.arange(len(form.set))[::-1]
+    row.sort()
+
+    def firsts(group: Ints) -> Table:
+        return table.take(row[np.unique(group[form.set[row]], return_index=True)[1]])
+
+    facts = facts._replace(summed=True)
+    if "store" in form.used:
+        facts = facts._replace(stores=tuple(firsts(store).ids("store").to_list()))
+    keys = [key for key in ("date", *TIMES) if key in form.used and table.has(key)]
+    periods = firsts(time)
+    day = dates.readings(periods.text(keys[0])) if keys else {}
+    if day:
+        days = next(iter(day.values())).to_numpy()
+        days = days - (days + 3) % 7 if asked.period == "week" else days
+        names = tuple(np.datetime_as_string(days.astype("datetime64[D]")).tolist())
+        length = float(np.median(np.diff(days))) if len(days) > 1 else None
+        return facts._replace(times=names, period_days=length or None)
+    names = tuple(map(" ".join, zip(*map(periods.text, keys), strict=True)))
+    return facts._replace(times=names, period_days=7.0 if "week" in keys else None)

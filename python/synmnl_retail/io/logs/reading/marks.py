@@ -13,7 +13,7 @@ from synmnl import InputError
 from synmnl._internal import some
 from synmnl_retail.common import Mask
 from synmnl_retail.io.logs.reading import cells, dates
-from synmnl_retail.io.logs.reading.columns import ABSENT, MARKS, column, found, parts, unused
+from synmnl_retail.io.logs.reading.columns import MARKS, NO_HEADING, column, names_of, parts, unused
 from synmnl_retail.io.table import Sample, Table, is_label, says, words
 
 _MOST_STATUSES = 20
@@ -21,6 +21,8 @@ _BITS = {"", "0", "1", "0.0", "1.0", "-1"}
 
 
 class Mark(NamedTuple):
+    """A column that marks voids or returns, either as a flag or by some of its labels."""
+
     name: str  # in `cells`
     labels: list[str]  # none for a flag
 
@@ -30,9 +32,9 @@ class Mark(NamedTuple):
 
 
 def marks_of(table: Table, role: str) -> list[Mark]:
-    given = table.names.get(role) or table.guessed.get(role, ABSENT)
+    given = table.names.get(role) or table.guessed.get(role, NO_HEADING)
     marks = []
-    for part in parts(table, given) if given != ABSENT else ():
+    for part in parts(table, given) if given != NO_HEADING else ():
         heading, _, labels = (part, "", "") if column(table, part) else part.rpartition("=")
         if (name := column(table, heading)) is None:
             raise table.error(f"no column {heading or part!r} among {table.shown_headings}")
@@ -41,31 +43,31 @@ def marks_of(table: Table, role: str) -> list[Mark]:
 
 
 def without_voids(table: Table) -> Table:
-    """The table less the lines that are no sales, and with units below 0 on returns."""
-    for name in found(table, "units"):
+    """Drop the lines that are no sales, such as voids, and make the units of returns negative."""
+    for name in names_of(table, "units"):
         sold = Sample(table).numbers(name)
         if np.sum(sold < 0) > 4 * np.sum(sold > 0) + 2:  # as in a ledger of stock
             table.warn("most are below 0, so those are read as sales", column="units")
             table = table.with_column(pl.Series(name, -cells.units(table)))
     for role, marks in zip(MARKS, _found(table), strict=True):
         if role not in table.names and marks:
-            table = table.taking(role, "+".join(map(str, marks)))
+            table = table.guess(role, "+".join(map(str, marks)))
     for mark in marks_of(table, "void"):
         what = f"is {some(list(map(repr, mark.labels)), 4)}" if mark.labels else "marks them"
-        table = table.less(_rows(table, mark), f"{mark.name!r} {what}")
+        table = table.drop_rows(_rows(table, mark), f"{mark.name!r} {what}")
     for mark in marks_of(table, "return"):
         rows, units = _rows(table, mark), cells.units(table)
         name = table.first("units") or "1 a line"
         table = table.with_column(pl.Series(name, np.where(rows, -np.abs(units), units)))
-        table = table if table.has("units") else table.taking("units", name)
+        table = table if table.has("units") else table.guess("units", name)
         table.note(f"took the {rows.sum():,} lines of {str(mark)!r} for returns")
     return table
 
 
 def _found(table: Table) -> tuple[list[Mark], list[Mark]]:
-    """The marks of voids and of returns that the columns show."""
+    """Detect the columns and labels that mark voided lines, and those that mark returns."""
     sample, voids, returns = Sample(table), [], []
-    for name in found(table, "product", "name"):
+    for name in names_of(table, "product", "name"):
         names = _labels(table, name)
         short = names.filter(names.str.contains(r"^\D{3,25}$"))
         voids += [Mark(name, sums)] if (sums := [x for x in short if is_label("charge", x)]) else []
@@ -99,7 +101,7 @@ def _selling(table: Table, name: str, labels: list[str]) -> list[str]:
 
 
 def _sells(table: Table, mark: Mark) -> bool:
-    """Marked lines that are all below 0 undo earlier lines, and must stay to do so."""
+    """Return whether any marked line has units above 0. If none has, they undo other lines."""
     rows = np.flatnonzero(_rows(table, mark))
     try:
         return bool(np.any(cells.units(table.take(rows)) > 0))
@@ -117,8 +119,8 @@ def _rows(table: Table, mark: Mark) -> Mask:
         marked += [each for each in labels if each in ("*", "✓", "✔")]
     rows = text.is_in(marked).fill_null(False).to_numpy()
     # Some exports give an order's status, or the time when it was cancelled, on its first line.
-    for key in found(table, "receipt", "date")[:1] if text.has_nulls() else ():
-        opens = table.cells[key].ne_missing(table.cells[key].shift()).to_numpy()
+    if text.has_nulls() and (keys := names_of(table, "receipt", "date")):
+        opens = table.cells[keys[0]].ne_missing(table.cells[keys[0]].shift()).to_numpy()
         filled = text.is_not_null().to_numpy()
         if np.array_equal(filled, opens) or (dates.look_like_dates(text) and opens[filled].all()):
             return np.asarray(rows[opens][opens.cumsum() - 1])

@@ -1,4 +1,4 @@
-"""What a table that cannot be read as a log seems to be, and what might mend it."""
+"""Errors for a table that cannot be read as a log, with what it seems to be and what may help."""
 
 import re
 import shlex
@@ -6,9 +6,9 @@ from collections import Counter
 
 from synmnl import InputError
 from synmnl_retail.io.logs.reading import dates
-from synmnl_retail.io.logs.reading.columns import TIMES, found, unused
+from synmnl_retail.io.logs.reading.columns import TIMES, names_of, unused
 from synmnl_retail.io.logs.reading.doubts import counts
-from synmnl_retail.io.table import Lack, Sample, Table, says, words
+from synmnl_retail.io.table import Missing, Sample, Table, says, words
 
 _LIST = r"\s*[,;|]\s*"
 _INSTEAD = {
@@ -19,18 +19,16 @@ _INSTEAD = {
 
 
 def unknown_layout(table: Table, role: str) -> InputError:
-    """The error for a log that lacks a column."""
+    """Return the error for a log that has no column for `role`, naming likely columns."""
     sample, free = Sample(table), unused(table)
-
-    keys = found(table, "store", "date", *TIMES)
+    keys = names_of(table, "store", "date", *TIMES)
 
     def may_be(name: str) -> bool:
         if role == "product":
             is_id = not sample.is_numeric(name) or sample.count(name, *keys) == len(sample.table)
-            is_id = (is_id or words(name).endswith(" id")) and sample.count(name) < len(
-                sample.table
-            )
-            return is_id and not sample.follows(name, *found(table, "store"))
+            is_id = is_id or words(name).endswith(" id")
+            is_id = is_id and sample.count(name) < len(sample.table)
+            return is_id and not sample.follows(name, *names_of(table, "store"))
         if role == "chosen":
             return sample.count(name) <= 2 and sample.is_numeric(name)
         return role == "period" and dates.look_like_dates(sample.text(name))
@@ -38,27 +36,27 @@ def unknown_layout(table: Table, role: str) -> InputError:
     likely = counts(sample) if role == "units" else list(filter(may_be, free[:100]))
     likely.sort(key=lambda name: not any(says(role, word) for word in words(name).split()))
     instead = _INSTEAD.get(role, "")
-    for name in table.candidates("product")[:1] if role == "product" else ():
-        instead = f" (no id in {name!r} comes back, as a product's would)"
-    error = table.missing(Lack(role, instead, likely=likely[:4]))
+    if role == "product" and (names := table.candidates("product")):
+        instead = f" (no id in {names[0]!r} comes back, as a product's would)"
+    error = table.missing(Missing(role, instead, likely=likely[:4]))
     return InputError(f"{error}. The table seems to be {_layout(sample, free[:100])}")
 
 
 def _layout(sample: Sample, free: list[str]) -> str:
     table = sample.table
-    is_timed, numeric = found(table, "date", *TIMES), sum(map(sample.is_numeric, free))
+    is_timed, numeric = names_of(table, "date", *TIMES), sum(map(sample.is_numeric, free))
     is_wide = numeric > 1 and not table.has("units")
     alike = max(Counter(re.sub(r"\d+", "1", name) for name in free).values(), default=0)
     if table.has("source") and table.has("target"):
         return "a list of synergies, and not a log"
-    if found(table, "chosen", "visit"):
+    if names_of(table, "chosen", "visit"):
         return "single visits, which need a row or a price for each product that was offered"
     if table.has("product") and not is_timed:
-        if is_wide and not found(table, "price", "cost", "profit", "weight"):
+        if is_wide and not names_of(table, "price", "cost", "profit", "weight"):
             return (
                 "products with a column for each period or store, under headings that are no dates"
             )
-        is_list = sample.count(*found(table, "product", "store")) == len(table)
+        is_list = sample.count(*names_of(table, "product", "store")) == len(table)
         return "a catalogue, with a row a product" if is_list else "till lines with no date"
     if table.has("product"):
         return "totals with a column for each store" if is_wide else "totals with no units"
@@ -72,8 +70,8 @@ def _layout(sample: Sample, free: list[str]) -> str:
 
 
 def telling_apart(table: Table) -> str:
-    """Advice for rows that repeat a product, if an unused column tells them apart."""
-    sample, keys = Sample(table), found(table, "product", "visit", "store", "date", *TIMES)
+    """Return advice that names an unused column which distinguishes repeated rows, or ""."""
+    sample, keys = Sample(table), names_of(table, "product", "visit", "store", "date", *TIMES)
     rows = len(sample.table)
     names = [
         name for name in unused(table) if sample.count(name, *keys) == rows > sample.count(name)
@@ -83,13 +81,13 @@ def telling_apart(table: Table) -> str:
     name = min(names, key=sample.count)
     role = "visit" if table.has("chosen") else "product" if table.has("store") else "store"
     role = "year" if says("year", name) else "product" if says("variant", name) else role
-    key = shlex.quote("+".join([*found(table, role), name]))
+    key = shlex.quote("+".join([*names_of(table, role), name]))
     return f". {name!r} tells them apart: if it names the {role}, give --column {role}={key}"
 
 
 def check_products(table: Table) -> None:
-    """Refuse baskets in place of products, and warn of ids that a spreadsheet has rounded."""
-    labels = Sample(table).labels(*found(table, "product"))
+    """Object to product cells that list whole baskets, or hold ids rounded by a spreadsheet."""
+    labels = Sample(table).labels(*names_of(table, "product"))
     known = set(labels)
     pieces = {label: re.split(_LIST, label) for label in labels}
     shared = Counter(piece for each in pieces.values() for piece in each)
@@ -104,6 +102,6 @@ def check_products(table: Table) -> None:
         if not table.has("units"):
             raise table.error(f"{problem}, and needs one for each product", column="product")
         table.warn(f"{problem}, but each list is read as one product", column="product")
-    for label in [each for each in labels if re.fullmatch(r"\d[.,]\d+E\+\d\d", each)][:1]:
+    if label := next((each for each in labels if re.fullmatch(r"\d[.,]\d+E\+\d\d", each)), None):
         problem = f"{label!r} is an id that a spreadsheet has rounded, so it may stand for several"
         table.warn(f"{problem}. Export the column as text", column="product")

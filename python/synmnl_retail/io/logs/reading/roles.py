@@ -1,4 +1,4 @@
-"""Which column of a log is which, judged by its heading and by its content."""
+"""Deciding the role of each column of a log, from its heading and its content."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,15 +7,22 @@ from itertools import combinations
 import numpy as np
 
 from synmnl_retail.io.logs.reading import dates
-from synmnl_retail.io.logs.reading.columns import ABSENT, LINE_TOTALS, TIMES, found, joined, unused
+from synmnl_retail.io.logs.reading.columns import (
+    LINE_TOTALS,
+    NO_HEADING,
+    TIMES,
+    joined,
+    names_of,
+    unused,
+)
 from synmnl_retail.io.logs.reading.doubts import counts
 from synmnl_retail.io.table import (
-    Lack,
+    Missing,
     Sample,
     Table,
+    grows_with,
     heading_key,
     is_revenue,
-    is_total,
     matching,
     says,
     usual_groups,
@@ -29,43 +36,43 @@ _YMD = r"^20\d{6}$"
 
 
 def with_periods(table: Table) -> Table:
-    """The roles that a wide table may have too. Its other headings may be products' names."""
+    """Guess the columns for time, store and visit, and others that wide tables can have too."""
     if not table.has("chosen"):
-        table = _chosen(table, "units", loosely=False)
+        table = _with_role(table, "units", loosely=False)
     for role in "visit", "receipt", "offered", "sampling_weight", "price", "cost":
-        table = _chosen(table, role, loosely=False)
+        table = _with_role(table, role, loosely=False)
     if not table.has("units"):
-        table = _chosen(table, "chosen", loosely=False)
+        table = _with_role(table, "chosen", loosely=False)
     is_summed = not table.has("chosen")  # visits need no store or time
-    table = _chosen(table, "date", loosely=is_summed and not found(table, "week", "period"))
-    if is_summed and not found(table, "date", "week", "period"):
+    table = _with_role(table, "date", loosely=is_summed and not names_of(table, "week", "period"))
+    if is_summed and not names_of(table, "date", "week", "period"):
         table = _with_time(table)
-    table = _chosen(_with_day(table), "store", loosely=is_summed)
-    return _chosen(table, "visitors", loosely=is_summed)
+    table = _with_role(_with_day(table), "store", loosely=is_summed)
+    return _with_role(table, "visitors", loosely=is_summed)
 
 
 def _with_day(table: Table) -> Table:
-    """Under a usual heading for a date, other labels may name periods or get their error later."""
+    """Take a column with a heading such as "Day" as the period or date, even if it has no dates."""
     sample, names = Sample(table), next(filter(None, _groups(table, "date")), [])
     if len(names) != 1 or table.has("date") or "date" in table.names:
         return table
     if len(sample.whole_numbers(names[0])):
-        is_clock = says("clock", names[0]) and found(table, *TIMES)
+        is_clock = says("clock", names[0]) and names_of(table, *TIMES)
         is_open = not (table.has("period") or "period" in table.names or is_clock)
-        return table.taking("period", names[0]) if is_open else table
+        return table.guess("period", names[0]) if is_open else table
     is_time = (dates.day_labels(sample.text(names[0])).str.strip_chars() == "").all()
-    return table if is_time else table.taking("date", names[0])
+    return table if is_time else table.guess("date", names[0])
 
 
 def with_sales(table: Table) -> Table:
-    """The roles of a table with a row for each product."""
+    """Guess the product, units, receipt and money columns of a table with a row per product."""
     if table.has("chosen") and "units" not in table.names:
         return _with_visit(_with_product(table))
     if not table.has("visitors"):
-        table = _chosen(table, "receipt")
-    table = _chosen(_with_product(table), "units")
+        table = _with_role(table, "receipt")
+    table = _with_role(_with_product(table), "units")
     for role in "total_cost", "cost", "price", "revenue":
-        table = _chosen(table, role)
+        table = _with_role(table, role)
     if not table.has("units") and "units" not in table.names:
         table = _with_units(table)
     return table
@@ -75,11 +82,11 @@ def with_name(table: Table) -> Table:
     groups = _groups(table, "product_name") + word_groups("product", unused(table))[1:]
     names = (name for group in groups for name in group if not Sample(table).is_numeric(name))
     name = next(names, None)
-    return table if name is None or "name" in table.names else table.taking("name", name)
+    return table if name is None or "name" in table.names else table.guess("name", name)
 
 
 def with_line_totals(table: Table) -> Table:
-    """Let the content say whether a price or a cost is for one unit, or for all of its row."""
+    """Decide from the numbers whether each price or cost column is per unit or per line."""
     if not (table.has("units") and table.has("product")):
         return table
     for each, total in LINE_TOTALS.items():
@@ -95,38 +102,38 @@ def with_line_totals(table: Table) -> Table:
             )
             table.warn(problem, column=each)
             is_open, table = each not in table.names, _moved(table, each, total)
-            other = (_chosen(table, each) if is_open else table).first(each)
+            other = (_with_role(table, each) if is_open else table).first(each)
             if other is not None and not _is_total(table, other, says(total, other)):
-                table = table.taking(each, other)
+                table = table.guess(each, other)
         elif (name := table.first(total)) is not None and not _fits_total(table, name, each):
             is_open = not (table.has(each) or each in table.names or _is_total(table, name, True))
-            table = _moved(table, total, each) if is_open else table.taking(total, ABSENT)
+            table = _moved(table, total, each) if is_open else table.guess(total, NO_HEADING)
     return table
 
 
 def _fits_total(table: Table, name: str, each: str) -> bool:
-    """An order's total stands on only one of its lines, or is unlike the price times the units."""
+    """Return whether a column is a total for each line, and not, say, for the whole order."""
     sample = Sample(table)
-    total, units = sample.numbers(name), sample.numbers(*found(table, "units"))
+    total, units = sample.numbers(name), sample.numbers(*names_of(table, "units"))
     fits = np.isfinite(total)
-    for price in map(sample.numbers, found(table, each)):
+    for price in map(sample.numbers, names_of(table, each)):
         fits &= ~(np.abs(np.abs(total) - np.abs(price * units)) > 0.3 * np.abs(total))
     return bool(fits[units > 0].sum() >= 0.8 * np.sum(units > 0) and _is_total(table, name, True))
 
 
 def _is_total(table: Table, name: str, otherwise: bool) -> bool:
-    sample, (units, product) = Sample(table), found(table, "units", "product")
-    verdict = is_total(sample.numbers(name), sample.numbers(units), sample.codes(product))
+    sample, (units, product) = Sample(table), names_of(table, "units", "product")
+    verdict = grows_with(sample.numbers(name), sample.numbers(units), sample.codes(product))
     return otherwise if verdict is None else verdict
 
 
 def _moved(table: Table, old: str, new: str) -> Table:
-    names = {**table.names, old: ABSENT} if old in table.names else table.names
-    return replace(table.taking(new, table.raw(old).name).taking(old, ABSENT), names=names)
+    names = {**table.names, old: NO_HEADING} if old in table.names else table.names
+    return replace(table.guess(new, table.raw(old).name).guess(old, NO_HEADING), names=names)
 
 
 def _groups(table: Table, role: str, loosely: bool = False) -> list[list[str]]:
-    """The unused columns whose headings suit a role, the likelier first."""
+    """Return the unused columns whose headings suit a role, in groups with the likeliest first."""
     free = unused(table)
     keys = list(map(heading_key, free))
     groups = [
@@ -140,8 +147,8 @@ def _groups(table: Table, role: str, loosely: bool = False) -> list[list[str]]:
     return groups
 
 
-def _chosen(table: Table, role: str, loosely: bool = True) -> Table:
-    """The table, with the likeliest column that fits a role, unless it has one or is in doubt."""
+def _with_role(table: Table, role: str, loosely: bool = True) -> Table:
+    """Return the table with the likeliest unused column guessed for a role that has none yet."""
     if role in table.names or (table.has(role) and (role != "units" or _has_numbers(table))):
         return table
     groups, sample = _groups(table, role, loosely), Sample(table)
@@ -154,12 +161,12 @@ def _chosen(table: Table, role: str, loosely: bool = True) -> Table:
 
 
 def _has_numbers(table: Table) -> bool:
-    """A column of "units" may say kg or each."""
+    """Return whether the column headed "units" holds numbers, and not labels such as kg."""
     return Sample(table).is_numeric(str(table.first("units")))
 
 
 def _one_of(table: Table, role: str, names: list[str]) -> Table:
-    """Of rivals, one that tells apart all that the others do. Numbers must agree."""
+    """Choose among equally likely columns for a role. If they disagree, choose none or raise."""
     sample = Sample(table)
     best = max(names, key=sample.count)
     if role in ("units", "price", "cost", "visitors", "chosen", "offered", "sampling_weight"):
@@ -167,12 +174,12 @@ def _one_of(table: Table, role: str, names: list[str]) -> Table:
     else:
         is_sure = role in ("revenue", "receipt") or all(sample.follows(n, best) for n in names)
     if not is_sure and role in ("units", "product"):
-        raise table.missing(Lack(role, likely=names))
-    return table.taking(role, names[0] if role == "revenue" else best) if is_sure else table
+        raise table.missing(Missing(role, likely=names))
+    return table.guess(role, names[0] if role == "revenue" else best) if is_sure else table
 
 
 def _is_units(sample: Sample, name: str) -> bool:
-    return sample.is_numeric(name) and not is_revenue(sample.table.taking("units", name))
+    return sample.is_numeric(name) and not is_revenue(sample.table.guess("units", name))
 
 
 def _is_date(sample: Sample, name: str) -> bool:
@@ -185,7 +192,7 @@ def _is_label(sample: Sample, name: str) -> bool:
 
 
 def _is_receipt(sample: Sample, name: str) -> bool:
-    """A type of receipt has few labels, and a count of them has rows all over the log."""
+    """Return whether a column holds ids, and enough distinct ones to be receipt numbers."""
     return _is_label(sample, name) and 50 * sample.count(name) >= len(sample.table) ** 0.75
 
 
@@ -203,29 +210,29 @@ _FITS: dict[str, Callable[[Sample, str], bool]] = {
 
 
 def _with_time(table: Table) -> Table:
-    """For a table with no heading for a date: one in parts, a numbered period, or any dates."""
+    """Find the time of a table with no date heading: in parts, as periods, or by content."""
     sample, free = Sample(table), unused(table)
     year, month, day = (
         next((n for n in table.cells.columns if says(role, n) and _is_label(sample, n)), None)
         for role in ("year", "month", "day")
     )
     if year and month and day and sample.is_numeric(day) and "date" not in table.names:
-        return _taking_key(table.taking("year", ABSENT), "date", [year, month, day])
-    table = _chosen(_chosen(table, "week"), "period")
-    if found(table, "week", "period") or {"date", "period"} & table.names.keys():
-        return _chosen(table, "year")
+        return _taking_key(table.guess("year", NO_HEADING), "date", [year, month, day])
+    table = _with_role(_with_role(table, "week"), "period")
+    if names_of(table, "week", "period") or {"date", "period"} & table.names.keys():
+        return _with_role(table, "year")
     # Any number of five digits could be a spreadsheet's day.
     dated = [n for n in free if not sample.is_numeric(n) or matching(sample.text(n), _YMD).any()]
     dated = [n for n in dated if not (says("other", n) or says("void", n)) and _is_date(sample, n)]
     if dated:
         return _one_of(table, "date", dated)
     if year and month and not sample.is_numeric(month):
-        return _taking_key(table.taking("year", ABSENT), "period", [month, year])
-    return _chosen(table.taking("period", month), "year") if month else table
+        return _taking_key(table.guess("year", NO_HEADING), "period", [month, year])
+    return _with_role(table.guess("period", month), "year") if month else table
 
 
 def _taking_key(table: Table, role: str, names: list[str]) -> Table:
-    return joined(table, names).taking(role, "+".join(names))
+    return joined(table, names).guess(role, "+".join(names))
 
 
 def _with_product(table: Table) -> Table:
@@ -235,17 +242,17 @@ def _with_product(table: Table) -> Table:
     groups = _groups(table, "product") + _groups(table, "product_name")
     groups += _groups(table, "product", loosely=True)[len(usual_groups("product")) :]
     groups = [[name for name in group if sample.text(name).count()] for group in groups]
-    occasion = found(table, "receipt") or found(table, "visit", "date", *TIMES)
+    occasion = names_of(table, "receipt") or names_of(table, "visit", "date", *TIMES)
 
     def comes_back(name: str) -> bool:
-        """The id of an order or of a line does not."""
+        """Return whether an id occurs on several receipts or dates, as a product's does."""
         if sample.count(*occasion) == 1 or sample.count(name, *occasion) > sample.count(name):
             return True
         return table.cells.select(name, *occasion).n_unique() > table.cells[name].n_unique()
 
     def numbers_lines(name: str) -> bool:
-        """An ERP's "item" is the place on its invoice."""
-        opens = np.diff(sample.codes(*found(table, "receipt")), prepend=-1) != 0
+        """Return whether the column numbers the lines of each receipt, as an ERP's "item" does."""
+        opens = np.diff(sample.codes(*names_of(table, "receipt")), prepend=-1) != 0
         firsts = sample.numbers(name)[opens]
         return sample.count(name) > 1 and len(firsts) > 3 and np.mean(firsts == firsts[0]) > 0.98
 
@@ -266,26 +273,26 @@ def _with_product(table: Table) -> Table:
 
 
 def _with_units(table: Table) -> Table:
-    """A column of any heading is the units if the money moves in step with it."""
-    sample, product = Sample(table), found(table, "product")
-    for money in found(table, "revenue", "price") if product else ():
+    """Take a column of counts as the units, whatever its heading, if the revenue grows with it."""
+    sample, product = Sample(table), names_of(table, "product")
+    for money in names_of(table, "revenue", "price") if product else ():
         for name in counts(sample):
             units = sample.numbers(name)
             # Two amounts of money move in step too, but they are seldom 1.
             is_count = name != money and np.any(units == 1)
-            if is_count and is_total(sample.numbers(money), units, sample.codes(*product)):
-                return table.taking("units", name)
+            if is_count and grows_with(sample.numbers(money), units, sample.codes(*product)):
+                return table.guess("units", name)
     # Text under a usual heading gets its error when it is read.
     usual = [n for group in _groups(table, "units") for n in group if not sample.is_numeric(n)]
-    return table.taking("units", usual[0]) if usual else table
+    return table.guess("units", usual[0]) if usual else table
 
 
 def _with_visit(table: Table) -> Table:
-    """One or two columns name the visit if each run of their rows has a product once."""
+    """Guess the visit: one or two columns whose runs of equal rows list each product once."""
     sample = Sample(table)
     if not table.has("product") or "visit" in table.names or len(table) < 2:
         return table
-    product, given = str(table.first("product")), found(table, "visit")
+    product, given = str(table.first("product")), names_of(table, "visit")
 
     def is_visit(names: tuple[str, ...]) -> bool:
         visit = sample.codes(*names)

@@ -1,15 +1,16 @@
-"""A log in long form, as numbers: adding rows up, and making offer sets of them."""
+"""A log's rows as arrays: adding them up, and turning them into offer sets."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs import Offers, medians, starts, totals
+from synmnl_retail.io.logs.offers import Offers, starts, totals
+from synmnl_retail.io.logs.usual import medians
 
 
 class Sets(NamedTuple):
-    """An entry a visit or period. None is what the log does not have."""
+    """Arrays with an entry for each visit or period. A field is None if the log lacks it."""
 
     size: int
     store: Ints | None
@@ -19,7 +20,7 @@ class Sets(NamedTuple):
 
 
 class LogRows(NamedTuple):
-    """An entry a row."""
+    """Arrays with an entry for each row of a log. `set` is the row's visit or period."""
 
     set: Ints
     product: Ints
@@ -32,7 +33,7 @@ class LogRows(NamedTuple):
 
 
 def added_up(rows: LogRows, products: int, *, priced: bool) -> LogRows:
-    """One row for each set and product, with the median price and the mean of each feature."""
+    """Merge the rows of each set and product: total units, median price and mean features."""
     key, cell = np.unique(rows.set * products + rows.product, return_inverse=True)
     values = np.where((rows.offered & (rows.units >= 0))[:, None], rows.values, np.nan)
     merged = np.full((len(key), values.shape[1]), np.nan)
@@ -51,7 +52,7 @@ def added_up(rows: LogRows, products: int, *, priced: bool) -> LogRows:
 
 
 def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
-    """The longer periods with these stores and times, and the one that each set is in."""
+    """Merge the sets that share a store and a time. Return them, and each old set's new number."""
     time = np.unique(time, return_inverse=True)[1]
     key = store * (time.max() + 1) + time
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
@@ -63,7 +64,7 @@ def regrouped(sets: Sets, store: Ints, time: Ints) -> tuple[Sets, Ints]:
 
 
 def carried(rows: LogRows, sets: Sets, column: Floats) -> Floats:
-    """Each unknown value is the one before it in its store, or after it, or the median."""
+    """Fill each NaN with the product's previous value in that store, or its next, or its median."""
     if not np.isnan(column).any():
         return column
     item = rows.product if sets.store is None else rows.product * sets.size + sets.store[rows.set]
@@ -77,7 +78,7 @@ def carried(rows: LogRows, sets: Sets, column: Floats) -> Floats:
 
 
 def offers_of(rows: LogRows, sets: Sets, *, single: bool) -> Offers:
-    """The rows are all offered, and their units whole."""
+    """Build `Offers` from rows that are all offered and have whole units."""
     rows = rows.take(np.argsort(rows.set * (rows.product.max(initial=0) + 1) + rows.product))
     sale = np.flatnonzero(rows.units)
     units = rows.units[sale].astype(np.int64)

@@ -1,4 +1,4 @@
-"""What was on the shelf where a product has no row. `docs/files.md` gives the rules."""
+"""Deciding what was on the shelf where a product has no row. `docs/files.md` gives the rules."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from synmnl import InputError
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs import BASKET, UNLIKELY_SALES, in_most, runs, starts
+from synmnl_retail.io.logs.checks import BASKET, UNLIKELY_SALES
+from synmnl_retail.io.logs.offers import in_most, runs, starts
 from synmnl_retail.io.logs.reading.rows import LogRows, Sets
 
 MAX_FILLED = 200_000_000
@@ -26,13 +27,13 @@ SHELF_RULES = {
 
 
 def records_zeros(units: Floats) -> bool:
-    """Whether periods without a sale have rows. A few stray zeros in a long export do not count."""
+    """Return whether a log has enough rows of 0 units to be listing its unsold products."""
     zeros = np.count_nonzero(units == 0)
     return bool(zeros and zeros >= _ZEROS_PER_ONE * np.count_nonzero(units == 1))
 
 
 class _Spans(NamedTuple):
-    """Runs of one store's periods, in each of which a product was on offer."""
+    """Runs of consecutive periods of one store, in each of which a product was on offer."""
 
     product: Ints
     first: Ints
@@ -40,7 +41,11 @@ class _Spans(NamedTuple):
 
 
 class Shelf:
-    """Periods have places in order of store and time. An item is a product in a store."""
+    """Adds rows of 0 units to a log for the periods when a product was offered and unsold.
+
+    A "place" is a period's position when sorted by store and time. An "item" is one product in one
+    store.
+    """
 
     def __init__(self, rows: LogRows, sets: Sets, products: int) -> None:
         assert sets.store is not None
@@ -60,7 +65,7 @@ class Shelf:
         np.maximum.at(self._last, self._item[sold], self._place[sold])
 
     def is_between(self) -> Mask:
-        """The rows from a product's first sale in their store to its last."""
+        """Return a mask of the rows from a product's first sale in their store to its last."""
         return (self._place >= self._first[self._item]) & (self._place <= self._last[self._item])
 
     def between(self) -> LogRows:
@@ -71,7 +76,10 @@ class Shelf:
         return self._filled(self._whole_stores(self._item_store, self._item_product))
 
     def inferred(self, sales: Floats) -> LogRows:
-        """`sales` counts each row's purchases: its till lines, or else its units."""
+        """Return the rows, with zeros added wherever selling nothing is plausible at that rate.
+
+        `sales` counts each row's purchases: its till lines, or else its units.
+        """
         sold = np.flatnonzero(sales > 0)
         if not len(sold):
             return self._rows
@@ -100,7 +108,7 @@ class Shelf:
         return self._filled(spans, live)
 
     def latest(self) -> Mask:
-        """The products that have not gone unsold for longer than they had before."""
+        """Return a mask of the products whose final gap in sales is no longer than earlier ones."""
         sold = np.flatnonzero(self._rows.units > 0)
         sold = sold[np.lexsort((self._place[sold], self._item[sold]))]
         item, longest = self._item[sold], np.ones(len(self._first), np.int64)
@@ -114,7 +122,7 @@ class Shelf:
         return _Spans(product, self._bounds[store], np.diff(self._bounds)[store])
 
     def _on_sale_anywhere(self, product: Ints, place: Ints, sales: Floats, traffic: Floats) -> Mask:
-        """Times x products, with the chain taken as one store."""
+        """Return a times x products mask of when each product was on sale in any store."""
         times = int(self._time.max()) + 1
         pooled = np.bincount(product * times + self._time[place], sales).astype(np.float64)
         product, time = np.divmod(np.flatnonzero(pooled), times)
@@ -127,7 +135,7 @@ class Shelf:
         return live
 
     def _filled(self, spans: _Spans, live: Mask | None = None) -> LogRows:
-        """The rows, and one with no sale for each that the spans lack."""
+        """Return the rows, plus a row of 0 units for each period of the spans that has none."""
         if spans.size.sum() > MAX_FILLED:
             raise InputError(
                 f"the shelf would have {spans.size.sum():,} rows, and the limit is "
@@ -151,7 +159,7 @@ def _plausible(
     window: tuple[Ints, Ints],
     traffic: Floats,
 ) -> tuple[_Spans, Floats]:
-    """The runs of zeros that an item's rate explains, and each product's rate per unit of traffic.
+    """Return the gaps in sales that chance can explain, and each product's sales per visitor.
 
     The arguments have an entry for each period with a sale, by item and place. `window` has the
     first place of its store and the end. `traffic` has an entry a place.
@@ -196,14 +204,14 @@ def _plausible(
 
 
 def _packs(product: Ints, sales: Ints) -> Ints:
-    """What all of each product's sales are multiples of, or 1 if they are all the same."""
+    """Return each product's pack size: the common divisor of its sales, or 1 if they never vary."""
     pack = np.zeros(product.max() + 1, np.int64)
     np.gcd.at(pack, product, sales)
     return np.where(np.bincount(product, sales != pack[product]) > 0, pack, 1)
 
 
 def _independent_sales(item: Ints, product: Ints, sales: Floats) -> Floats:
-    """For each item, the Poisson count that makes zeros as likely as its lumpy sales do."""
+    """Return each item's effective number of independent sales, fewer if they come in bursts."""
     periods, total = np.bincount(item), np.bincount(item, sales)
     scatter = np.bincount(item, sales**2) * periods / total - total
     dispersion = np.bincount(product, scatter) / np.maximum(np.bincount(product, periods - 1), 1)

@@ -1,4 +1,4 @@
-"""Rows that add up other rows. A product or a store may be called Total, so they must add up."""
+"""Finding the rows of a log that are totals of other rows, by their labels and their sums."""
 
 from contextlib import suppress
 
@@ -7,7 +7,7 @@ import numpy as np
 from synmnl import InputError
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.io.logs.reading import cells
-from synmnl_retail.io.logs.reading.columns import TIMES, found
+from synmnl_retail.io.logs.reading.columns import TIMES, names_of
 from synmnl_retail.io.table import HAS_TOTAL, IS_TOTAL, Sample, Table, matching
 
 TOTALS = "they are totals"
@@ -20,24 +20,24 @@ _SURE, _LIKELY, _SURE_IF_CALLED = 1e5, 200, 20
 
 
 def without_sums(table: Table, role: str) -> Table:
-    """`role` is "product" or "store"."""
+    """Drop the rows whose "product" or "store" (the `role`) is really a total of other rows."""
     alike = matching(table.raw(role), rf"{HAS_TOTAL}|^\s*$") | table.raw(role).is_null().to_numpy()
     if alike.any():
-        table = table.less(_adding_up(table, role, alike), TOTALS)
+        table = table.drop_rows(_adding_up(table, role, alike), TOTALS)
     sure, likely = _by_content(table, role) if table.has("units") and len(table) else ([], [])
     if sure:
         text = table.raw(role).cast(str).str.strip_chars()
-        table = table.less(text.is_in(sure).fill_null(False).to_numpy(), TOTALS)
-    for row in np.flatnonzero(alike.any() and matching(table.raw(role), IS_TOTAL))[:1].tolist():
-        label, likely = table.raw(role)[row], []
+        table = table.drop_rows(text.is_in(sure).fill_null(False).to_numpy(), TOTALS)
+    if alike.any() and (is_called := matching(table.raw(role), IS_TOTAL)).any():
+        label = table.raw(role)[row := int(is_called.argmax())]
         table.warn(f"{label!r} is read as data, as it is not the sum of the other rows", row, role)
-    for label in likely[:1]:
-        table.warn(f"{label!r} is read as data, but may be a sum of other rows", column=role)
+    elif likely:
+        table.warn(f"{likely[0]!r} is read as data, but may be a sum of other rows", column=role)
     return table
 
 
 def _adding_up(table: Table, role: str, alike: Mask) -> Mask:
-    """Of the rows with a blank or a word for a total, those that add up to the others."""
+    """Return those of the `alike` rows, blank or named like a total, that sum the other rows."""
     called, worded = (matching(table.raw(role), each) for each in (IS_TOTAL, HAS_TOTAL))
     if not table.has("units"):
         return called & (role == "product" and not table.has("chosen"))
@@ -56,10 +56,10 @@ def _adding_up(table: Table, role: str, alike: Mask) -> Mask:
 
 
 def _by_content(table: Table, role: str) -> tuple[list[str], list[str]]:
-    """The labels whose units are always those of the rows beside them: surely, and likely."""
-    sample, (label, units) = Sample(table), found(table, role, "units")
+    """Return two lists of labels whose units sum neighbouring rows: the sure and the likely."""
+    sample, (label, units) = Sample(table), names_of(table, role, "units")
     others = {"receipt", "product", "store", "date", *TIMES} - {role}
-    group = sample.codes(*found(table, *others))
+    group = sample.codes(*names_of(table, *others))
     order = np.argsort(group, kind="stable")
     group, code, text = group[order], sample.codes(label)[order], sample.text(label)[order]
     sold, size = np.nan_to_num(sample.numbers(units))[order], np.bincount(group)[group]
@@ -69,10 +69,8 @@ def _by_content(table: Table, role: str) -> tuple[list[str], list[str]]:
     sure, likely = [], []
     for each in np.unique(code[(fails[code] == 0) & counts & (size > 2)]):
         rows = np.flatnonzero((code == each) & counts)
-        is_called, odds = (
-            matching(text[rows[:1]], HAS_TOTAL)[0],
-            np.log(np.unique(sold[rows])).sum(),
-        )
+        is_called = matching(text[rows[:1]], HAS_TOTAL)[0]
+        odds = np.log(np.unique(sold[rows])).sum()
         is_sum = is_rest[rows].all() or any(
             x[rows].min() == x[rows].max() > 1 for x in (above, below)
         )
@@ -85,7 +83,7 @@ def _by_content(table: Table, role: str) -> tuple[list[str], list[str]]:
 
 
 def _run_lengths(units: Floats, group: Ints) -> Ints:
-    """How many of the rows just above each one, in its group, add up to it; or 0."""
+    """Return, for each row, how many rows just above it in its group add up to it, or 0."""
     rows = np.arange(len(units))
     before = np.cumsum(np.maximum(units, 0)) - np.maximum(units, 0)
     opening = np.maximum.accumulate(np.where(np.diff(group, prepend=-1) != 0, rows, 0))

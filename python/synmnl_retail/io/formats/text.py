@@ -1,9 +1,11 @@
-"""CSV and its relatives. Polars parses what is regular, and Python's csv module the rest."""
+"""Reading CSV and similar text in any encoding, with Polars or, if irregular, the csv module."""
 
+import codecs
 import csv
 import io
 import math
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -25,7 +27,7 @@ _BLOCK_BYTES = 1 << 18
 _SIGNS = frozenset(" \t\r\v\f'\"")
 _BATCH_ROWS = 100_000
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
-# Short rows are filled and long ones refused, as Polars 1 does unasked.
+# Fill short rows and refuse long ones. Polars 1 does so by default, and lacks these options.
 _ROW_LENGTHS: dict[str, Any] = (
     {}
     if pl.__version__.startswith("1.")
@@ -35,7 +37,7 @@ _ROW_LENGTHS: dict[str, Any] = (
 
 @dataclass(frozen=True)
 class _Head:
-    """The start of a file, if it has this separator."""
+    """The header and first rows of a file, as they parse with one candidate separator."""
 
     separator: str
     header: Header
@@ -45,7 +47,7 @@ class _Head:
 
 
 def read_delimited(data: bytes, name: str, wanted: Wanted, pointed: Collection[str]) -> Table:
-    """The table in UTF-8 text. Columns under the `pointed` headings may be parsed as floats."""
+    """Parse UTF-8 text as a table. Cells stay text, except maybe under the `pointed` headings."""
     data = data.rstrip(b"\0\x1a")
     if data.startswith(b"```"):  # copied from Markdown
         data = data.rstrip().removesuffix(b"```")
@@ -77,7 +79,7 @@ def read_delimited(data: bytes, name: str, wanted: Wanted, pointed: Collection[s
 
 
 def _signs(data: bytes) -> set[str]:
-    """Which of the signs that call for extra work occur. Each block is fetched from memory once."""
+    """Return which spaces, tabs, returns and quotes occur in the data, as they need extra work."""
     found: set[str] = set()
     for start in range(0, len(data), _BLOCK_BYTES):
         for sign in _SIGNS - found:
@@ -105,7 +107,7 @@ def _schema(head: _Head) -> dict[str, type[pl.DataType]]:
 
 
 def _parse_regular(data: bytes, head: _Head, pointed: Collection[str]) -> pl.DataFrame | None:
-    """The rows below the header, or None if one is too long."""
+    """Parse the rows below the header with Polars, or return None if a row has too many cells."""
     if data.endswith(head.separator.encode()):
         data += b"\n"  # or Polars would not count the last cell
     text, floats = _schema(head), _float_columns(head, pointed)
@@ -124,7 +126,7 @@ def _parse_regular(data: bytes, head: _Head, pointed: Collection[str]) -> pl.Dat
 
 
 def _float_columns(head: _Head, pointed: Collection[str]) -> dict[str, type[pl.DataType]]:
-    """The columns whose first cells leave no doubt that a point is their decimal mark."""
+    """Return a Float64 schema for the wanted columns whose first cells have decimal points."""
     keys = set(map(heading_key, pointed))
     return {
         str(i): pl.Float64
@@ -135,7 +137,7 @@ def _float_columns(head: _Head, pointed: Collection[str]) -> dict[str, type[pl.D
 
 
 def _quotes_are_regular(data: bytes, separator: str) -> bool:
-    """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
+    """Return whether every quotation mark opens a cell, closes one, or is doubled inside one."""
     text = np.frombuffer(data, np.uint8)
     allowed = np.zeros(256, bool)
     allowed[list(f'{separator}\r\n"'.encode())] = True
@@ -162,7 +164,7 @@ def _parse_irregular(data: bytes, head: _Head, name: str) -> pl.DataFrame:
 
 
 def _rows(data: bytes, head: _Head, name: str) -> Iterator[list[str]]:
-    """The rows, cut to the header's width. A row may run past it only by trailing separators."""
+    """Yield each row cut to the header's width, and raise an error if one has extra cells."""
     width = len(head.headings)
     # An unquoted 1,234 shifts a row. If the last column may be blank, only its length shows that.
     longest, longest_number, shortest_with_blank = width, 0, math.inf
@@ -204,3 +206,88 @@ def _records(data: bytes, head: _Head, name: str) -> Iterator[tuple[int, list[st
     except csv.Error as error:
         problem = f"a quotation mark is not closed, or a cell is too long ({error})"
         raise InputError(f"{name}, row {number}: {problem}") from None
+
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
+_ADVICE = "encoding= (command line: --encoding)"
+_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_CELL_WITH_HIGH_BYTE = re.compile(
+    rb'(?<![^,;\t"\r\n])[^,;\t"\r\n\x80-\xff]*+[\x80-\xff][^,;\t"\r\n]*'
+)
+# What other code pages look like in cp1252: runs of accents, symbols in words, Czech, Turkish.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[^\x00-\x7f\s]{4}|[a-zA-Z][¹³¾¿¼¥£¯][a-zA-Z]|[¹³¾¿¼¥¯][a-z]{2}|[ðýþÞÝ]|ì[a-z]|øí"
+)
+_SAMPLE_BYTES = 1 << 20
+
+
+def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
+    """Convert text to UTF-8, going by its byte-order mark, else `encoding`, else a guess."""
+    marked = next(
+        (codec for mark, codec in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
+    codec = marked or encoding or _unmarked_utf16(data)
+    if codec is None:
+        if data.isascii() or _decodes(data, "utf-8"):
+            return data
+        codec = _code_page(data, name)
+    try:
+        return data.decode(codec).lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(f"unknown encoding {codec!r}") from None
+    except UnicodeError as error:
+        before = data[: getattr(error, "start", 0)].decode(codec, "replace")
+        line = before.count("\n") + 1
+        raise InputError(
+            f"{name}, line {line}: not valid {codec} text. Mend that line, or name the file's "
+            f"encoding with {_ADVICE}"
+        ) from None
+
+
+def _decodes(data: bytes, codec: str) -> bool:
+    try:
+        data.decode(codec)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:400:2], data[1:400:2]
+    for high, low, codec in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * high.count(0) > len(high) > 10 * low.count(0):
+            return codec
+    return None
+
+
+def _code_page(data: bytes, name: str) -> str:
+    """Guess the Windows code page of text that is not UTF-8, and warn of the guess."""
+    first = _HIGH_BYTE.search(data)
+    start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
+    cells = _CELL_WITH_HIGH_BYTE.findall(data[start : start + _SAMPLE_BYTES])
+    sample = b"\n".join(cells)
+    as_utf8 = sample.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") <= sum(not char.isascii() for char in as_utf8):
+        return "utf-8"  # with stray bytes, which decoding will report
+    codec = "cp1252"
+    if not _decodes(sample, codec) or _NOT_WESTERN.search(sample.decode(codec)):
+        import charset_normalizer
+
+        best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        if best is None:
+            raise InputError(f"{name}: not UTF-8 text. Name its encoding with {_ADVICE}")
+        codec = best.encoding
+    example = max(cells[:20], key=len).decode(codec, "replace")[:40]
+    warnings.warn(
+        f"{name}: not UTF-8, so read as {codec}, which gives {example!r}. If that is wrong, "
+        f"name the encoding with {_ADVICE}",
+        stacklevel=1,
+    )
+    return codec
