@@ -1,4 +1,4 @@
-"""The command line: parses, calls the library, prints."""
+"""The command line, which parses flags, calls the library and prints the result."""
 
 import importlib
 import io
@@ -33,7 +33,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command, with each warning and each foreseen failure as one plain message."""
         if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # a name need not fit the code page
+            sys.stdout.reconfigure(errors="replace")  # the console may lack a name's letters
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             try:

@@ -1,7 +1,5 @@
 """The tables that a fit writes, as `synmnl solve` reads them."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
@@ -18,10 +16,10 @@ _MOST_ROWS = 2_000_000
 
 
 def fitted_tables(inputs: Inputs, result: Fit) -> dict[str, Columns]:
-    """By file name. The products have a profit only if one is known."""
+    """Return the tables to write, by file name. The profit column is left out if unknown."""
     listed, limits, price = inputs.listed, limits_of(result), inputs.price
     if price is not None and result.price is not None:
-        price = np.where(result.estimated, result.price, price)  # estimates are at their price
+        price = np.where(result.estimated, result.price, price)  # new products keep theirs
     fitted = result.model(listed.profit, market_share=inputs.market_share, price=price)
     products, synergies = catalogue_columns(
         compiled(listed).ids,
@@ -33,10 +31,10 @@ def fitted_tables(inputs: Inputs, result: Fit) -> dict[str, Columns]:
     )
     products = {k: v for k, v in products.items() if k != "profit" or inputs.has_profit}
     if result.price is not None:
-        products = _replaced(products, _price_columns(inputs, result, products))
+        products = dict(_replaced(products, _price_columns(inputs, result, products)))
     if any(limits.cautions):
         products[CAUTION] = list(limits.cautions)
-    # The transfer links pairs that have no stability of their own.
+    # Synergies that come from the transfer were not resampled, so their stability stays NaN.
     stability = np.full(len(fitted.synergies[0]), np.nan)
     pairs, found = (
         each[0] * len(listed) + each[1] for each in (fitted.synergies, result.synergies)
@@ -60,7 +58,7 @@ def _by_store(
     own = {
         "weight": weight.ravel(),
         "customers": customers[store],
-        "today": demand.today.ravel() * 1,
+        "today": demand.today.ravel().astype(np.int64),
     }
     columns = _replaced(frame[product].to_dict(), {"store": names[store], **own})
     store, pair = np.divmod(np.arange(boost.size), max(len(source), 1))
@@ -71,7 +69,7 @@ def _by_store(
     }
 
 
-def _price_columns(inputs: Inputs, result: Fit, products: Columns) -> dict[str, Any]:
+def _price_columns(inputs: Inputs, result: Fit, products: Columns) -> Columns:
     assert result.price is not None
     price, limits = result.price if inputs.price is None else inputs.price, limits_of(result)
     assert limits.min_price is not None
@@ -88,6 +86,8 @@ def _price_columns(inputs: Inputs, result: Fit, products: Columns) -> dict[str, 
     return {"price": price, "sensitivity": result.sensitivity, **bounds}
 
 
-def _replaced(columns: Columns, new: dict[str, Any]) -> dict[str, Any]:
+def _replaced(columns: Columns, new: Columns) -> Columns:
     keys = set(map(heading_key, new))
-    return {name: each for name, each in columns.items() if heading_key(name) not in keys} | new
+    return {name: each for name, each in columns.items() if heading_key(name) not in keys} | dict(
+        new
+    )

@@ -1,47 +1,48 @@
-"""What the commands that solve a catalogue share: their flags, and the way to a result."""
+"""The flags of `solve` and `price`, and the steps from their files to a printed result."""
 
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import click
 
 from synmnl import InputError, Model, Solution, TreeDecomposition
-from synmnl._internal import Effort, Interrupted, Origin, Rules, import_extra
+from synmnl._internal import Effort, Interrupted, Origin, Rules, import_extra, optimise, warn
 from synmnl_retail.cli.options import (
     INPUT_FILE,
     OUTPUT_FILE,
     OUTPUT_TABLE,
-    Catalogue,
+    CatalogueFiles,
     Decorator,
     Names,
-    Task,
+    Today,
     bundle,
     json_option,
     rule_options,
     solver_options,
 )
-from synmnl_retail.cli.output import (
-    money,
-    print_changes,
-    print_headline,
-    print_json,
-    print_products,
-    record,
-)
-from synmnl_retail.explain import Baseline, Split, baseline, changes_of, doubt_buyers, split_of
+from synmnl_retail.cli.output import LEADING, print_figures, print_json, print_table, where_written
+from synmnl_retail.explain import Summary, baseline, split_of
 from synmnl_retail.rules import with_ids
 
 # The comparison is usually instant, so it gets this long even if the solve used up the time limit.
 _GRACE_SECONDS = 0.25
+_MOST_CHANGES = 15
+
+
+class Task(NamedTuple):
+    """What to do with each catalogue: today's range, and a function that picks its solver."""
+
+    today: Today = Today()
+    solver_for: Callable[[Model], Callable[[Model, Rules, Effort], Solution]] = lambda _: optimise
 
 
 class Results(NamedTuple):
-    """Where they go."""
+    """The flags that say where a result goes: --output, --report and --json."""
 
     output: Path | None = None
     report: Path | None = None
@@ -75,7 +76,7 @@ def _solving(
 
 
 def result_options(what: str) -> Decorator:
-    """`results`: a Results. `what` is in the table."""
+    """Return a decorator that adds --output, --report and --json. `what` is for --help."""
     formats = ".csv, .tsv, .parquet or .xlsx"
     output = click.option("-o", "--output", type=OUTPUT_TABLE, help=f"Write {what} as {formats}.")
     return bundle("results", Results, output, report_option, json_option)
@@ -85,7 +86,6 @@ report_option = click.option(
     "--report", type=OUTPUT_FILE, help="Write a page of HTML that explains the result."
 )
 
-# `solving`: a Solving.
 solving_options = bundle(
     "solving",
     _solving,
@@ -108,11 +108,11 @@ solving_options = bundle(
 )
 
 
-def solve_files(catalogue: Catalogue, task: Task, solving: Solving) -> None:
+def solve_files(catalogue: CatalogueFiles, task: Task, solving: Solving) -> None:
     rules, effort, results, decomposition, by, _ = solving
     for flag, given in ("--report", results.report), ("--decomposition", decomposition):
         if by is not None and given is not None:
-            hint = ", except with --ranges" * (flag == "--report")
+            hint = ", except with --ranges" if flag == "--report" else ""
             raise InputError(f"{flag} is for one catalogue, so it does not go with --by{hint}")
     if task.today.max_changes is not None and task.today.current is None:
         raise InputError("--max-changes needs --current, the column that marks today's range")
@@ -131,14 +131,14 @@ def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: R
     """Solve, write the files and print. After Ctrl-C, do so for the best so far and exit."""
     require_report(results)
     rules, solver = task.today.added_to(rules, model), task.solver_for(model)
-    solution, blind, split, interrupted = None, None, None, False
+    solution, no_synergy, split, interrupted = None, None, None, False
     started = time.monotonic()
     try:
         with log_on_stderr():
             solution = solver(model, rules, effort)
         if Origin(solution).prices is not None:
             split = split_of(solution, _effort_left(effort, started))
-        blind = baseline(solution, _effort_left(effort, started))
+        no_synergy = baseline(solution, _effort_left(effort, started))
     except KeyboardInterrupt as stop:
         interrupted = True
         best = solution or (stop.solution if isinstance(stop, Interrupted) else None)
@@ -146,36 +146,47 @@ def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: R
             raise
     else:
         best = solution
-    verified, customers = effort.verify and solution is not None, task.today.customers
+    verified = effort.verify and solution is not None
+    summary = Summary(best, task.today.customers, no_synergy, split, verified)
 
     def show() -> None:
         if results.as_json:
-            print_json(record(best, verified=verified) | _compared(best, blind, split, customers))
+            print_json(summary.record())
         else:
-            print_headline(best, blind, split, customers, verified=verified)
-            if (changes := changes_of(best)) is not None:
-                print_changes(Origin(best).model, changes, customers)
-            if changes is None or Origin(best).prices is not None:
-                print_products(best, results.output)
-        doubt_buyers(Origin(best).model, best.offered)
+            _print(summary, results.output)
+        if summary.doubt is not None:
+            warn(summary.doubt)
 
-    def report() -> None:
-        if results.report is not None and not interrupted:
-            from synmnl_retail.report import Outlook, write_report
+    def report(file: Path) -> None:
+        from synmnl_retail.report import write_report
 
-            write_report(model, best, results.report, Outlook(customers, split), baseline=blind)
+        write_report(summary, file)
 
+    if interrupted:
+        results = results._replace(report=None)
     deliver(results, lambda: best.to_frame().to_dict(), show, report)
     if interrupted:
         raise KeyboardInterrupt
     return best
 
 
+def _print(summary: Summary, output: Path | None) -> None:
+    print_figures(summary.figures())
+    for listing in summary.change_listings(_MOST_CHANGES).values():
+        if listing.total:
+            print_table(listing, "--json lists them all")
+    has_products = summary.changes is None or summary.origin.prices is not None
+    if has_products and summary.solution.offered.any():
+        print_table(summary.product_listing(LEADING), where_written(output))
+        if summary.bounds_note:
+            click.echo(f"\n{summary.bounds_note}")
+
+
 def deliver(
     results: Results,
-    columns: Callable[[], dict[str, Any]],
+    columns: Callable[[], Mapping[str, object]],
     show: Callable[[], None],
-    report: Callable[[], None],
+    report: Callable[[Path], None],
 ) -> None:
     """Write the table, print, and then write the slow report."""
     try:
@@ -187,13 +198,15 @@ def deliver(
         finally:  # a full disk must not lose the answer
             show()
     except (BrokenPipeError, SystemExit):  # the reader has left, as `head` does; rich then exits
-        report()
+        if results.report is not None:
+            report(results.report)
         raise
-    report()
+    if results.report is not None:
+        report(results.report)
 
 
 def require_report(results: Results) -> None:
-    """So that a missing extra does not wait for the end of the work."""
+    """Fail now, and not after the work, if --report needs a package that is not installed."""
     if results.report is not None:
         for module in "matplotlib", "jinja2":
             import_extra(module, "plot")
@@ -205,18 +218,9 @@ def _effort_left(effort: Effort, started: float) -> Effort:
     return Effort(seconds, effort.gap, effort.threads)
 
 
-def _compared(
-    solution: Solution, blind: Baseline | None, split: Split | None, customers: float | None
-) -> dict[str, Any]:
-    fields = {"ignoring_synergy": None if blind is None else blind.expected_profit}
-    if Origin(solution).prices is not None:
-        fields |= {name: getattr(split, name, None) for name in ("range_gain", "price_gain")}
-    return fields | money(solution, customers)
-
-
 @contextmanager
 def log_on_stderr() -> Iterator[None]:
-    """Off a terminal, the library's progress goes to its log."""
+    """Show the library's log on standard error. That is where progress goes without a terminal."""
     logger, handler = logging.getLogger("synmnl"), logging.StreamHandler()
     level = logger.level
     logger.addHandler(handler)

@@ -14,20 +14,18 @@ import numpy as np
 import polars as pl
 
 from synmnl import InputError, Solution, SynmnlError
-from synmnl._internal import Job, Origin, import_extra, solve_jobs, some, warn
-from synmnl_retail.cli.options import Catalogue, Names, Task
+from synmnl._internal import Job, import_extra, solve_jobs, some, warn
+from synmnl_retail.cli.options import CatalogueFiles, Names
 from synmnl_retail.cli.output import (
     BAD_INPUT,
     INTERRUPTED,
     complain,
-    money,
     print_figures,
     print_json,
     print_table,
-    record,
 )
-from synmnl_retail.cli.solving import Solving
-from synmnl_retail.explain import buyers, implausible, percent, to_digits, with_share
+from synmnl_retail.cli.solving import Solving, Task
+from synmnl_retail.explain import Column, Listing, Summary, percent, to_digits, with_share
 from synmnl_retail.io.formats import write_table
 from synmnl_retail.io.models import read_stores
 from synmnl_retail.io.table import distinct
@@ -37,7 +35,7 @@ _SHOWN = 40
 
 
 class _Solved(NamedTuple):
-    """What is kept of a store, so that its model can go."""
+    """The results of one store, kept without its model to save memory."""
 
     record: dict[str, Any]
     size: int
@@ -46,7 +44,7 @@ class _Solved(NamedTuple):
     table: pl.DataFrame | None
 
 
-def solve_stores(catalogue: Catalogue, task: Task, by: str, solving: Solving) -> None:
+def solve_stores(catalogue: CatalogueFiles, task: Task, by: str, solving: Solving) -> None:
     """Solve every store that can be solved, write and print the results, and set the exit code."""
     rules, effort, (output, _, as_json), _, _, scheduler = solving
     rules.check()
@@ -68,10 +66,9 @@ def solve_stores(catalogue: Catalogue, task: Task, by: str, solving: Solving) ->
 
     def kept(solution: Solution) -> _Solved:
         table = None if output is None else solution.to_frame()
-        model, fields = Origin(solution).model, record(solution, verified=effort.verify)
-        fields |= money(solution, task.today.customers)
-        share, doubt = buyers(model, solution.offered), implausible(model, solution.offered)
-        return _Solved(fields, len(model), share, doubt, table)
+        summary = Summary(solution, task.today.customers, verified=effort.verify)
+        record = summary.record(compared=False)
+        return _Solved(record, len(solution.offered), summary.buying, summary.doubt, table)
 
     interrupted = False
     with _cluster(scheduler) as executor:
@@ -108,13 +105,14 @@ def solve_stores(catalogue: Catalogue, task: Task, by: str, solving: Solving) ->
 
 @contextmanager
 def _cluster(address: str | None) -> Iterator[Executor | None]:
+    """Yield an executor on the Dask scheduler at `address`, or None if there is no address."""
     if address is None:
         yield None
         return
     distributed = import_extra("distributed", "dask")
 
     async def knock() -> None:
-        """A client that fails on its address, or on TLS settings, hangs when it is cleaned up."""
+        """Try a bare connection first, since a client that fails to connect hangs on closing."""
         security = distributed.Security().get_connection_args("client")
         await (await distributed.comm.connect(address, **security)).close()
 
@@ -126,12 +124,12 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
     with closing(client):
         if not client.nthreads():
             click.echo(f"Waiting for a worker to join {address}", err=True)
-        yield client.get_executor(pure=False)  # a pure task is named by a hash of its model
+        yield client.get_executor(pure=False)  # or Dask would hash every model
 
 
 @contextmanager
 def _progress(total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """Yield what to call as each store is done: it moves a bar, or off a terminal prints a line."""
+    """Yield a function to call after each store, which moves a bar or prints a line."""
     if not (shown and sys.stderr.isatty()):
         numbers = iter(range(1, total + 1))
         yield lambda: click.echo(f"{next(numbers)} of {total} done", err=True) if shown else None
@@ -160,52 +158,41 @@ def _long_table(solved: dict[str, _Solved], by: str) -> dict[str, pl.Series]:
 
 
 def _print_stores(solved: dict[str, _Solved], by: str, count: int, failed: int) -> None:
-    if shown := list(solved.items())[:_SHOWN]:
-        profits = to_digits(np.array([each.record["expected_profit"] for _, each in shown]), 4)
-        rows: list[tuple[object, ...]] = [
-            (
-                store,
-                profit,
-                f"{len(each.record['products']):,} of {each.size:,}",
-                percent(each.buyers),
-                each.record["status"],
-                each.record["method"],
-            )
-            for (store, each), profit in zip(shown, profits, strict=True)
-        ]
-        headings = [
-            by[:1].upper() + by[1:],
-            "Expected profit",
-            "Offered",
-            "Buying",
-            "Status",
-            "Method",
-        ]
-        if "added" in shown[0][1].record:
-            headings += ["Add", "Drop", "Over today"]
-            rows = [
-                (*row, *_changes(each.record)) for row, (_, each) in zip(rows, shown, strict=True)
-            ]
-        print_table(headings, rows, left=(0, 4, 5))
-        if len(solved) > _SHOWN:
-            click.echo(f"... and {len(solved) - _SHOWN:,} more; --output and --json have them all")
+    if solved:
+        print_table(_listing(solved, by), "--output and --json have them all", spaced=False)
         click.echo()
     statuses = Counter(each.record["status"] for each in solved.values())
     statuses.update(failed=failed, unfinished=count - len(solved) - failed)
     figures = {"Solved": f"{len(solved):,} of {count:,}"}
     if count:
-        figures["Status"] = ", ".join(f"{n:,} {status}" for status, n in (+statuses).items())
+        figures["Status"] = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if n)
     print_figures(figures)
 
 
-def _changes(fields: dict[str, Any]) -> tuple[object, ...]:
-    today = fields["current_profit"]
-    gain = with_share(fields["expected_profit"] - today, today)
-    return len(fields["added"]), len(fields["dropped"]), gain
+def _listing(solved: dict[str, _Solved], by: str) -> Listing:
+    shown = list(solved.values())[:_SHOWN]
+    field = {name: [each.record[name] for each in shown] for name in shown[0].record}
+    profits = field["expected_profit"]
+    columns = [
+        Column(by[:1].upper() + by[1:], list(solved)[:_SHOWN], is_text=True),
+        Column("Expected profit", to_digits(np.array(profits), 4)),
+        Column("Offered", [f"{len(s.record['products']):,} of {s.size:,}" for s in shown]),
+        Column("Buying", [percent(each.buyers) for each in shown]),
+        Column("Status", field["status"], is_text=True),
+        Column("Method", field["method"], is_text=True),
+    ]
+    if "added" in field:
+        pairs = zip(profits, field["current_profit"], strict=True)
+        columns += [
+            Column("Add", list(map(len, field["added"]))),
+            Column("Drop", list(map(len, field["dropped"]))),
+            Column("Over today", [with_share(new - today, today) for new, today in pairs]),
+        ]
+    return Listing(columns, len(solved) - len(shown))
 
 
 def _print_errors(errors: dict[str, str], by: str) -> None:
-    """Each message once, with all the stores that it is about."""
+    """Print each distinct error once, with all the stores that had it."""
     stores: dict[str, list[str]] = {}
     for store, message in errors.items():
         stores.setdefault(message, []).append(store)

@@ -1,8 +1,20 @@
-"""Why each product is offered or left out."""
+"""Why each product is offered or left out, and a result's figures and tables for readers."""
 
-from synmnl_retail.explain.buyers import buyers, buying, doubt_buyers, implausible
-from synmnl_retail.explain.changes import Changes, change_columns, changes_of, worth_texts
-from synmnl_retail.explain.comparison import Baseline, baseline
+from synmnl_retail.explain.changes import Changes, change_columns, changes_of
+from synmnl_retail.explain.comparison import Baseline, GainSplit, baseline, split_of
+from synmnl_retail.explain.doubts import (
+    CAUTION,
+    ESTIMATED,
+    HARDLY_SEEN,
+    NEVER_DROPPED,
+    SELDOM_DROPPED,
+    buyers,
+    buying,
+    cautions,
+    doubt_buyers,
+    implausible,
+    unsupported,
+)
 from synmnl_retail.explain.explanation import (
     Explanation,
     explain,
@@ -12,18 +24,11 @@ from synmnl_retail.explain.explanation import (
     main_partners,
     partner_columns,
 )
-from synmnl_retail.explain.split import Split, split_of
-from synmnl_retail.explain.support import (
-    CAUTION,
-    ESTIMATED,
-    HARDLY_SEEN,
-    NEVER_DROPPED,
-    SELDOM_DROPPED,
-    cautions,
-    unsupported,
-)
+from synmnl_retail.explain.listing import Column, Listing, product_columns, rows_of
+from synmnl_retail.explain.summary import PlanSummary, Summary, fields_of
 from synmnl_retail.explain.words import (
     aligned,
+    counted,
     decision,
     how_often,
     labels,
@@ -32,16 +37,16 @@ from synmnl_retail.explain.words import (
     name_heading,
     names,
     percent,
-    price_texts,
     to_digits,
     with_share,
 )
 
 __all__ = [
     "CAUTION", "ESTIMATED", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Baseline", "Changes",
-    "Explanation", "Split", "aligned", "baseline", "buyers", "buying", "cautions", "change_columns",
-    "changes_of", "decision", "doubt_buyers", "explain", "explained", "explained_model",
-    "explanation_columns", "how_often", "implausible", "labels", "largest", "main_partners",
-    "money", "name_heading", "names", "partner_columns", "percent", "price_texts", "split_of",
-    "to_digits", "unsupported", "with_share", "worth_texts",
+    "Column", "Explanation", "GainSplit", "Listing", "PlanSummary", "Summary", "aligned",
+    "baseline", "buyers", "buying", "cautions", "change_columns", "changes_of", "counted",
+    "decision", "doubt_buyers", "explain", "explained", "explained_model", "explanation_columns",
+    "fields_of", "how_often", "implausible", "labels", "largest", "main_partners", "money",
+    "name_heading", "names", "partner_columns", "percent", "product_columns", "rows_of", "split_of",
+    "to_digits", "unsupported", "with_share",
 ]  # fmt: skip

@@ -8,26 +8,28 @@ import numpy as np
 from synmnl import Model, Solution
 from synmnl._internal import Origin, compiled
 from synmnl_retail.common import Floats, Ints, Mask, figure
-from synmnl_retail.explain.words import aligned, labels, money
+from synmnl_retail.explain.words import labels, money
 
-# Each search for a swap is a pass over the products, synergies and rules. All may take so many.
+# Finding a swap reads every product, synergy and rule. Swaps are sought until that adds up to
+# _MOST_WORK, but for at least _FEWEST_SWAPS changes.
 _MOST_WORK, _FEWEST_SWAPS = 5e7, 20
 
 
 class Changes(NamedTuple):
-    """An entry a change: the additions and then the drops, each by falling worth."""
+    """The changes to today's range: additions first and then drops, the most valuable first."""
 
     product: Ints
     is_added: Mask
-    worth: Floats  # lost a customer if it were not made; NaN where no swap was looked for
+    worth: Floats  # profit per customer lost by undoing it; NaN if no swap was sought
     swap: Ints  # the product that would have to change with it, or -1
     reason: list[str]
 
 
 def changes_of(solution: Solution) -> Changes | None:
-    """None without a current range.
+    """Return the solution's changes to today's range, or None if it had no `current`.
 
-    Today's range may break the rules, so a change is valued by taking it back from the new range.
+    A change is worth what the new range loses if that one change is undone. It is not measured from
+    today's range, which may break the rules.
     """
     origin, offered = Origin(solution), solution.offered
     if origin.rules.current is None:
@@ -64,17 +66,13 @@ def change_columns(model: Model, changes: Changes) -> dict[str, Any]:
     }
 
 
-def worth_texts(worth: Floats, customers: float | None) -> list[str]:
-    """For a customer, or for so many."""
-    known = np.nan_to_num(worth)
-    texts = [money(each * customers, "+") for each in known] if customers else aligned(known, "+")
-    return np.where(np.isnan(worth), "not valued", texts).tolist()  # type: ignore[no-any-return]
-
-
 def _best_swap(
     origin: Origin, allowed_changes: Callable[[Mask], Mask], offered: Mask, product: int
 ) -> tuple[int, float] | None:
-    """With the product's change taken back: the best second one that mends the rules."""
+    """Undo one product's change, and find the best second change that satisfies the rules again.
+
+    Return that second product and its effect on the profit, or None if there is none.
+    """
     undone = offered.copy()
     undone[product] = not offered[product]
     allowed = allowed_changes(undone)
@@ -93,7 +91,7 @@ def _reasons(model: Model, offered: Mask, product: Ints, swap: Ints, is_forced: 
     worth = boost * offered[target] * (model.profit[target] - level)
     weight = model.weight + np.bincount(target, boost * offered[source], len(model))
     own, lent = (model.profit - level) * weight, np.bincount(source, worth, len(model))
-    # The synergy that speaks most for the decision is the last of its source.
+    # For each source, the last assignment wins: the synergy that best supports the decision.
     order = np.argsort(np.where(offered[source], worth, -worth), kind="stable")
     strongest = np.zeros(len(model), np.int64)
     strongest[source[order]] = order

@@ -1,4 +1,4 @@
-"""The explanation of a solution."""
+"""What each product contributes to a solution: `explain` and its result."""
 
 import time
 from collections.abc import Hashable
@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from synmnl import Mixture, Model, Solution
-from synmnl._internal import Effort, Interrupted, Origin, Versioned, compiled, real
+from synmnl._internal import Effort, Interrupted, Origin, Tabular, Versioned, compiled, real
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.explain.comparison import Baseline, baseline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Explanation(Versioned):
+class Explanation(Versioned, Tabular):
     """What each product does for an assortment. Arrays follow the model's order of products.
+
+    `to_frame` gives a row for each product.
 
     For a mixture, weights, boosts, `for_lift` and `partners` are those of the average customer.
 
@@ -44,7 +46,7 @@ class Explanation(Versioned):
         the synergies. Both are None if time ran out before it was found.
     """
 
-    __module__ = "synmnl"  # for pickles to name
+    __module__ = "synmnl"  # pickles refer to the class by its public name
 
     offered: Mask
     expected_profit: float
@@ -62,17 +64,14 @@ class Explanation(Versioned):
 
     @property
     def gain(self) -> float | None:
-        """The expected profit less `baseline_profit`: what heeding synergy earns a customer."""
+        """The profit per customer above that of the assortment chosen by ignoring synergy."""
         return None if self.baseline_profit is None else self.expected_profit - self.baseline_profit
 
-    def to_frame(self, *, backend: str = "polars") -> Any:
-        """A row for each product, as a "polars", "pandas" or "pyarrow" table."""
-        from synmnl_retail.io.table import make_frame
-
-        return make_frame(explanation_columns(self), backend)
+    def _columns(self) -> dict[str, Any]:
+        return explanation_columns(self)
 
     def partners(self, product: Hashable, *, backend: str = "polars") -> Any:
-        """A row for each synergy into or out of the product with this id.
+        """Return a row for each synergy into or out of the product with this id.
 
         The columns are source, target, boost, active (both are offered) and expected_profit, which
         is what the target earns on the boost. Active synergies come first, and then stronger ones.
@@ -116,24 +115,26 @@ def explain(
     if seconds is not None:
         seconds -= time.monotonic() - began
     try:
-        blind = baseline(solution, Effort(seconds, patience=0))
+        no_synergy = baseline(solution, Effort(seconds, patience=0))
     except KeyboardInterrupt:
         raise Interrupted(figures) from None
-    if blind is None:
+    if no_synergy is None:
         return figures
-    return replace(figures, baseline_offered=blind.offered, baseline_profit=blind.expected_profit)
+    return replace(
+        figures, baseline_offered=no_synergy.offered, baseline_profit=no_synergy.expected_profit
+    )
 
 
-def explained(solution: Solution, blind: Baseline | None) -> Explanation:
-    """`explain` for callers that have the baseline already."""
+def explained(solution: Solution, no_synergy: Baseline | None) -> Explanation:
+    """Build the explanation of a solution from a given baseline, without solving anything."""
     origin, offered = Origin(solution), solution.offered
     return Explanation(
         offered=offered,
         expected_profit=solution.expected_profit,
         **origin.demand.effects(offered)._asdict(),
         change_allowed=origin.rules.compiled_for(origin.model).allowed_changes(offered),
-        baseline_offered=None if blind is None else blind.offered,
-        baseline_profit=None if blind is None else blind.expected_profit,
+        baseline_offered=None if no_synergy is None else no_synergy.offered,
+        baseline_profit=None if no_synergy is None else no_synergy.expected_profit,
         _model=origin.model,
     )
 
@@ -157,7 +158,7 @@ def explanation_columns(explanation: Explanation) -> dict[str, Any]:
         "profit_share": explanation.profit_share,
         "own_weight": model.weight,
         "boost_received": explanation.boost_received,
-        "main_partner": ids.clone().extend_constant(None, 1)[partner],  # -1 reads the blank
+        "main_partner": ids.clone().extend_constant(None, 1)[partner],  # -1 picks the added null
         "main_partner_boost": boost,
         "boost_lent": explanation.boost_lent,
         "lent_profit": explanation.lent_profit,
@@ -172,7 +173,7 @@ def explanation_columns(explanation: Explanation) -> dict[str, Any]:
     return compiled(model).attributes.after(columns)
 
 
-def partner_columns(explanation: Explanation, product: int) -> dict[str, Any]:
+def partner_columns(explanation: Explanation, product: int) -> dict[str, object]:
     model = explanation._model
     source, target, boost = model.synergies
     rows = np.flatnonzero(((source == product) | (target == product)) & (boost != 0))
@@ -191,7 +192,10 @@ def partner_columns(explanation: Explanation, product: int) -> dict[str, Any]:
 
 
 def main_partners(model: Model, offered: Mask) -> tuple[Ints, Floats]:
-    """The offered product that moves each product's weight most, or -1; and its boost."""
+    """Return for each product the offered one that changes its weight most, and that boost.
+
+    A product with no such partner gets -1 and 0.
+    """
     source, target, boost = model.synergies
     strength = np.abs(boost) * offered[source]
     strongest = np.zeros(len(model))

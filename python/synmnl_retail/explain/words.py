@@ -14,7 +14,7 @@ _NAMES = ("name", "product name", "item name", "title", "product title", "descri
 
 
 def name_heading(headings: Iterable[Any]) -> Any:
-    """The heading of the products' names, or None."""
+    """Return the heading that holds the products' names, such as "Title", or None."""
     folded = {
         " ".join(str(each).casefold().replace("_", " ").split()): each for each in [*headings][::-1]
     }
@@ -30,24 +30,24 @@ def largest(score: Floats, among: Mask, count: int) -> Ints:
 
 
 def names(model: Model, positions: Ints) -> list[str]:
-    """The products' entries in the column of names; blank where there is none."""
+    """Return the names of the products at these positions, with "" for one that has none."""
     if (heading := name_heading(model.attributes)) is None:
         return [""] * len(positions)
     cells = model.attributes[heading][positions].tolist()
-    return ["" if cell is None or cell != cell else str(cell) for cell in cells]
+    return ["" if cell is None or cell != cell else str(cell) for cell in cells]  # NaN != NaN
 
 
 def labels(model: Model, positions: Ints) -> list[str]:
-    """The products' names, failing that their ids."""
+    """Return each product's name, or its id if it has no name."""
     ids = compiled(model).ids.take(positions)
     return [name or str(each) for name, each in zip(names(model, positions), ids, strict=True)]
 
 
 def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
-    """A column with one number of decimals: two digits of a typical entry, and at least cents."""
+    """Format numbers with equal decimals: enough for two digits of the median, and for cents."""
     sizes = np.abs(values[values != 0])
     typical = float(np.median(sizes)) if len(sizes) else 1.0
-    decimals = min(max(1 - math.floor(math.log10(typical)), 2 * (typical < 1e4)), 8)
+    decimals = min(max(1 - math.floor(math.log10(typical)), 2 if typical < 1e4 else 0), 8)
 
     def cell(value: float) -> str:
         if 0.5 * 10**-decimals < abs(value) < 1e12:
@@ -58,7 +58,7 @@ def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
 
 
 def to_digits(values: Floats, digits: int) -> list[str]:
-    """A column with the fewest decimals that show `digits` digits of its largest entry."""
+    """Format numbers with the fewest decimals that show `digits` digits of the largest."""
     largest = float(np.abs(values).max())
     if not 1e-7 < largest < 1e12:
         return [f"{each + 0.0:.{digits}g}" for each in values]
@@ -77,19 +77,13 @@ def percent(share: float, sign: str = "") -> str:
 
 
 def with_share(gain: float, base: float) -> str:
-    """A gain, and what share of the base it is."""
+    """Format a gain with its percentage of `base`, as in "+1.5 (+3.0%)"."""
     return figure(gain, "+", 3) + (f" ({percent(gain / base, '+')})" if base > 0 and gain else "")
 
 
 def money(amount: float, sign: str = "") -> str:
-    """To the three digits that an estimate has at best."""
+    """Format an amount to three significant digits, as an estimate is no more exact."""
     return figure(float(f"{amount:.3g}"), sign, 3)
-
-
-def price_texts(old: Floats, new: Floats) -> dict[str, list[str]]:
-    both = aligned(np.concatenate([old, new]))
-    change = [percent(b / a - 1, "+") if a > 0 else "" for a, b in zip(old, new, strict=True)]
-    return {"Old price": both[: len(old)], "New price": both[len(old) :], "Change": change}
 
 
 def how_often(share: float) -> str:
@@ -98,3 +92,7 @@ def how_often(share: float) -> str:
 
 def decision(offered: bool, for_lift: bool) -> str:
     return "for its lift" if for_lift else "offered" if offered else "left out"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,4 +1,4 @@
-"""The synergy graph, or the part of it that matters."""
+"""The picture of the synergy graph, cut down to the main products if the catalogue is large."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -37,12 +37,13 @@ def synergy_graph(
         The most products to draw. A bigger catalogue is cut down to the synergies that move the
         expected profit most and the chief products carried for their lift, and the title says so.
     """
-    model = Origin(solution).matching(model)
+    origin = Origin(solution)
+    model = origin.matching(model)
     limit = whole(limit, "limit", 2)
-    offered, effects = solution.offered, Origin(solution).demand.effects(solution.offered)
+    offered, effects = solution.offered, origin.demand.effects(solution.offered)
     source, target, boost = model.synergies
     worth = np.abs(boost * (model.profit[target] - solution.expected_profit))
-    # Synergies at work come first, then those one product short of it.
+    # Synergies with both products offered rank first, and then those with one.
     rank = worth / (2 * worth.max(initial=0.0) or 1.0) + offered[source] + offered[target]
     products = _chosen(model, solution, rank, limit)
     shown = np.zeros(len(model), np.bool_)
@@ -91,7 +92,7 @@ def synergy_graph(
 
 
 def graph_size(model: Model, limit: int = _LIMIT) -> tuple[float, float]:
-    """The inches that the picture needs."""
+    """Return the width and height, in inches, that the synergy graph needs."""
     count = min(len(model), limit)
     roomy = len(model) > 12 or any(len(each) > 18 for each in labels(model, np.arange(count)))
     return 10.5 if roomy else 7.2, max(3.8, 1.2 + 0.19 * count)
@@ -117,7 +118,7 @@ def _chosen(model: Model, solution: Solution, rank: Floats, limit: int) -> Ints:
 
 
 def _walk(products: Ints, source: Ints, target: Ints) -> Ints:
-    """Depth first along the arrows, strongest first, so that partners sit near each other."""
+    """Order the products depth first along the arrows, so that partners are drawn close."""
     partners: dict[int, list[int]] = {product: [] for product in products.tolist()}
     for one, other in zip(source.tolist(), target.tolist(), strict=True):
         partners[one].append(other)
@@ -132,7 +133,7 @@ def _walk(products: Ints, source: Ints, target: Ints) -> Ints:
 
 
 def _ring(count: int) -> Floats:
-    """Down the left of a ring and up its right, at even heights so that labels cannot collide."""
+    """Return `count` points on a ring, evenly spaced in height so that labels cannot overlap."""
     left = (count + 1) // 2
     y = np.concatenate([1 - (2 * np.arange(n) + 1) / max(n, 1) for n in (left, count - left)])
     side = np.where(np.arange(count) < left, -1, 1)
@@ -140,7 +141,7 @@ def _ring(count: int) -> Floats:
 
 
 def _label(ax: "Axes", place: Floats, text: str, colour: str) -> None:
-    text = "".join(each if each.isprintable() else " " for each in text)  # or SVG is not valid
+    text = "".join(each if each.isprintable() else " " for each in text)  # SVG forbids the rest
     ax.annotate(
         text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…",
         (place[0], place[1]),
@@ -158,7 +159,7 @@ def _label(ax: "Axes", place: Floats, text: str, colour: str) -> None:
 def _arrow(ax: "Axes", start: Floats, end: Floats, strength: float, at_work: bool) -> None:
     from matplotlib.patches import FancyArrowPatch
 
-    # Bow towards the centre, clear of the labels; one way more, so that a pair stays apart.
+    # Curve towards the centre, away from the labels. Opposite arrows curve by different amounts.
     inward = np.sign(start[1] * end[0] - start[0] * end[1]) or 1.0
     bow = (0.85 if inward > 0 else 0.5) * (1.05 - float(np.hypot(*(end - start))) / 2)
     ax.add_patch(

@@ -30,12 +30,13 @@ def newton_steps(
     time_limit
         Seconds for the solves that trace h. If they run out, the legend calls it a lower bound.
     """
-    model = Origin(solution).matching(model)
+    origin = Origin(solution)
+    model = origin.matching(model)
     solves = Solves(time_limit)
     ax = axes(ax)
     best, no_purchase = solution.expected_profit, model.no_purchase
     lines, complete = _trace(model, solution, solves)
-    steps = np.array(Origin(solution).steps).reshape(-1, 3)
+    steps = np.array(origin.steps).reshape(-1, 3)
     reach = best or float(np.abs(model.profit).max(initial=0.0)) or 1.0
     ends = np.array([0.0, _LEVELS.max() * reach, *steps[:, 0]])
     delta = np.linspace(ends.min(), ends.max(), 400)
@@ -60,7 +61,7 @@ def newton_steps(
 
 
 def _trace(model: Model, solution: Solution, solves: Solves) -> tuple[Floats, bool]:
-    """Revenue and weight of assortments that touch h, and whether all were found in time.
+    """Return the revenue and weight of assortments that attain h(δ), and if all were in time.
 
     The best assortment under another no-purchase weight attains h where that weight's line crosses
     it. So `solve` finds points of h, under any rules and within a time limit.

@@ -1,4 +1,4 @@
-"""Where dropped products' sales go, and which store has which product."""
+"""The pictures of a review: where dropped products' sales go, and which store has what."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,10 @@ _MOST_LABELS, _LABEL_LENGTH = 40, 26
 def transfer_bars(
     names: Sequence[str], main: Sequence[float], kept: Sequence[float], *, ax: "Axes"
 ) -> None:
-    """`main` is the share of a product's sales that its largest taker has, and `kept` all have."""
+    """Draw a bar for each product that shows where its sales would go without it.
+
+    `main` is the share that goes to its closest rival, and `kept` the share to all others.
+    """
     stays = np.clip(kept, 0, 1)
     first, rows = np.minimum(main, stays), np.arange(len(names))
     ax.barh(rows, first, color=BLUE, label="with its closest rival")
@@ -30,7 +33,7 @@ def transfer_bars(
 
 
 def range_map(names: Sequence[str], today: Mask, new: Mask, *, ax: "Axes") -> None:
-    """The tables are stores x products. Stores with the same range stand together."""
+    """Draw a grid of what each store adds, drops and keeps. The masks are stores x products."""
     from matplotlib.colors import ListedColormap
 
     states = {"not listed": "#f2f5f8", "dropped": RED, "added": BLUE, "kept": GREY}

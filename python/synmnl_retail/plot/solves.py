@@ -1,4 +1,4 @@
-"""The extra solves behind a curve, and its points."""
+"""The extra solves that give the points of a curve, and the drawing of those points."""
 
 import math
 import time
@@ -11,17 +11,17 @@ from synmnl._internal import Effort, Interrupted, Origin, Rules, optimise, real
 from synmnl_retail.common import Floats, Mask
 from synmnl_retail.plot.style import BLUE
 
-# On a big catalogue, a solve for a picture need be no closer than the eye can tell.
+# Catalogues of more than _SMALL products are solved to this gap, which a picture cannot show.
 GAP = 0.01
 _SMALL = 100
-# Shares of the largest limit: closer where a curve bends, and coarse first in case time runs out.
+# The limits to solve for, as shares of the largest. Coarse ones come first in case time runs out.
 _SHARES = np.array([0, 0.25, 0.5, 0.1, 0.75, 0.04, 0.17, 0.37, 0.62, 0.87])
 
 
 class Solves:
-    """Solves that share one time limit, of which none may take over a third.
+    """Runs several solves within one time limit, giving each at most a third of it.
 
-    The clock starts with the first or with `start`, and so not while Matplotlib loads.
+    The clock starts at the first solve or at `start`, so loading Matplotlib does not count.
     """
 
     def __init__(self, time_limit: float) -> None:
@@ -36,7 +36,7 @@ class Solves:
         self._deadline = min(self._deadline, time.monotonic() + self._seconds)
 
     def best(self, model: Model, rules: Rules, start: Mask) -> Solution | None:
-        """None if no assortment obeys the rules, or there is no time to find one."""
+        """Solve from `start`. Return None if the rules cannot be met, or not in the time left."""
         if self.seconds_left <= 0:
             return None
         self.start()
@@ -53,7 +53,8 @@ class Solves:
 
 
 def may_offer_nothing(solution: Solution) -> bool:
-    rules = Origin(solution).rules.compiled_for(Origin(solution).model)
+    origin = Origin(solution)
+    rules = origin.rules.compiled_for(origin.model)
     return rules.obeyed_by(np.zeros_like(solution.offered))
 
 
@@ -61,17 +62,22 @@ def limits_below(top: int) -> list[int]:
     return list(range(top)) if top <= 20 else (_SHARES * top).astype(int).tolist()
 
 
-def curve(found: dict[int, Solution | None], *more: tuple[int, float, float]) -> Floats:
-    """Rows of the limit, the profit and the bound. A higher limit allows all that a lower does."""
+def curve(found: dict[int, Solution | None], *, with_empty: bool = False) -> Floats:
+    """Return three rows: the limits in order, and the best profit and upper bound at each.
+
+    Both are made to rise with the limit. `with_empty` adds the empty assortment at limit 0.
+    """
     points = [(k, each.expected_profit, each.upper_bound) for k, each in found.items() if each]
-    limit, profit, bound = np.array(sorted([*points, *more])).reshape(-1, 3).T
+    if with_empty:
+        points.append((0, 0.0, 0.0))
+    limit, profit, bound = np.array(sorted(points)).reshape(-1, 3).T
     return np.array(
         [limit, np.maximum.accumulate(profit), np.minimum.accumulate(bound[::-1])[::-1]]
     )
 
 
 def draw_curve(ax: Any, points: Floats, label: str, base: float = 0.0, scale: float = 1.0) -> None:
-    """A band shows where the bound is clearly above the profit."""
+    """Plot the result of `curve` as (profit - base) * scale, and shade any gap to the bound."""
     limit, (profit, bound) = points[0], (points[1:] - base) * scale
     ax.plot(limit, profit, "o-", color=BLUE, markersize=4, label=label)
     if np.any(points[2] - points[1] > 1.5 * GAP * np.abs(points[1])):

@@ -1,4 +1,4 @@
-"""What the pictures share."""
+"""The colours and axes that all the pictures use."""
 
 from typing import TYPE_CHECKING
 

@@ -1,33 +1,26 @@
-"""The page about a few ranges for a chain."""
+"""The HTML page about a plan of a few ranges for a chain of stores."""
 
 from functools import partial
 
 import numpy as np
 
-from synmnl import Model, RangePlan
-from synmnl._internal import Rules, range_summaries
+from synmnl import Model
+from synmnl._internal import Rules
 from synmnl_retail.common import FilePath
-from synmnl_retail.explain import names
+from synmnl_retail.explain import PlanSummary, names
 from synmnl_retail.plot import range_curve
-from synmnl_retail.report.page import render
-from synmnl_retail.report.pictures import chart
+from synmnl_retail.report.rendering import chart, render
 from synmnl_retail.report.rows import MAX_ROWS
 from synmnl_retail.rules import rule_words
 
 
 def write_ranges_report(
-    model: Model,
-    plan: RangePlan,
-    curve: dict[int, float],
-    rules: Rules,
-    by: str,
-    customers: float | None,
-    file: FilePath,
+    summary: PlanSummary, model: Model, curve: dict[int, float], rules: Rules, file: FilePath
 ) -> None:
-    """`curve` has the profit with other numbers of ranges, from one to a range a store."""
-    ranges = range_summaries(plan)
+    """Write the page. `curve` has the best profit for each number of ranges that was tried."""
+    plan, ranges, by = summary.plan, summary.ranges, summary.by
     offered = plan.offered[: len(ranges)]
-    # The core comes first, and then the products by the ranges that have them.
+    # Products that are in the most ranges come first.
     order = np.lexsort((*~offered[::-1], -offered.sum(axis=0)))
     shown = order[: min(int(offered.any(axis=0).sum()), MAX_ROWS)]
     labels = zip(shown.tolist(), names(model, shown), strict=True)
@@ -37,7 +30,7 @@ def write_ranges_report(
         plan=plan,
         ranges=ranges,
         by=by,
-        customers=customers,
+        customers=summary.customers,
         size=len(model),
         rules=list(rule_words(rules)),
         one=curve[1],

@@ -1,6 +1,5 @@
-"""The page about a review."""
+"""The HTML page about a review of a sales log."""
 
-import base64
 from functools import partial
 from typing import Any
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from synmnl import Model
 from synmnl._internal import Origin, cell_text, compiled, range_summaries
-from synmnl_retail.common import FilePath, Floats
+from synmnl_retail.common import FilePath, Floats, Mask
 from synmnl_retail.explain import aligned, labels, money, names
-from synmnl_retail.io.formats import csv_bytes
 from synmnl_retail.plot import change_curve, range_map, transfer_bars
 from synmnl_retail.report import totals
-from synmnl_retail.report.page import render
-from synmnl_retail.report.pictures import chart
+from synmnl_retail.report.rendering import chart, csv_address, render
 from synmnl_retail.report.rows import MAX_ROWS
 from synmnl_retail.review import Wording, findings_of, review_columns, store_columns
 
@@ -23,13 +20,18 @@ _GROUPS = *totals.CATEGORIES, "brand", "kind"
 
 
 def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath) -> None:
-    """`notes` are from reading and fitting the log."""
+    """Write the page. `notes` are the warnings from reading and fitting the log."""
     review, found = wording.review, findings_of(wording.review)
     model, lists = Origin(review.solution).model, wording.lists(_MOST_LISTED)
     low, high = review.gain_interval
     start, end = min(low, 0.0), max(high, 0.0)
     amounts = _amounts(wording, model)
     is_shop = len(found.stores) == 1
+    downloads = {"changes": review_columns(review)}
+    if not is_shop:
+        downloads["stores"] = store_columns(review, whole=False)
+        downloads["planograms"] = store_columns(review, whole=True)
+    sources, targets = (labels(model, each[:_MOST_LISTED]) for each in review.fit.synergies[:2])
     render(
         "review.html",
         file,
@@ -51,26 +53,15 @@ def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath
         else [],
         ranges=review.plan and range_summaries(review.plan),
         products=_products(wording, model, amounts),
-        pictures=_pictures(wording, model, lists),
-        downloads={
-            "changes": _address(review_columns(review)),
-            **{
-                name: _address(store_columns(review, whole=name == "planograms"))
-                for name in ("stores", "planograms") * (not is_shop)
-            },
-        },
-        pairs=list(
-            zip(
-                *(labels(model, each[:_MOST_LISTED]) for each in review.fit.synergies[:2]),
-                strict=True,
-            )
-        ),
+        pictures=_pictures(wording, model),
+        downloads={name: csv_address(columns) for name, columns in downloads.items()},
+        pairs=list(zip(sources, targets, strict=True)),
         notes=notes,
     )
 
 
 def _amounts(wording: Wording, model: Model) -> dict[str, Floats]:
-    """Each has a row for today and one for the new ranges."""
+    """Return each product's units, revenue and profit, in one row for today and one for new."""
     units = np.array(findings_of(wording.review).units) * wording.span[0]
     amounts = {"units": units}
     if "price" in model.attributes:
@@ -80,8 +71,8 @@ def _amounts(wording: Wording, model: Model) -> dict[str, Floats]:
     return amounts | {wording.measure: units * model.profit}
 
 
-def _groups(model: Model, earned: Floats, today: Any, new: Any) -> tuple[str, list[Any]] | None:
-    """The column's heading, and for each value its products and profit, today and new."""
+def _groups(model: Model, earned: Floats, today: Mask, new: Mask) -> tuple[str, list[Any]] | None:
+    """Return the category column's heading and each category's size and profit, today and new."""
     attributes = compiled(model).attributes
     if (heading := next(filter(attributes.has, _GROUPS), None)) is None:
         return None
@@ -92,8 +83,8 @@ def _groups(model: Model, earned: Floats, today: Any, new: Any) -> tuple[str, li
     return heading, [(str(groups[at]) or "(none)", *sums[:, at]) for at in order]
 
 
-def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dict[str, Any]:
-    """The changed ones first, and then by what they earn."""
+def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dict[str, object]:
+    """Return the table of products: the changed ones first, and then by what they earn."""
     found = findings_of(wording.review)
     stores, is_changed = found.new.sum(axis=0), np.any(found.today != found.new, axis=0)
     at = np.lexsort((-amounts[wording.measure].max(axis=0), ~is_changed))[:MAX_ROWS]
@@ -110,7 +101,7 @@ def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dic
         {
             "id": model.products[product],
             "name": name,
-            "kinds": "changed " * bool(is_changed[product])
+            "kinds": ("changed " if is_changed[product] else "")
             + ("offered" if stores[product] else "out"),
             "cells": [
                 (each[product], text[k]) for each, text in zip(columns.values(), texts, strict=True)
@@ -121,8 +112,9 @@ def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dic
     return {"headings": list(columns), "rows": rows}
 
 
-def _pictures(wording: Wording, model: Model, lists: dict[str, Any]) -> dict[str, str]:
+def _pictures(wording: Wording, model: Model) -> dict[str, str]:
     found, solution, pictures = findings_of(wording.review), wording.review.solution, {}
+    lists = wording.lists(_MOST_BARS)
     share = max(_MOST_BARS // max(len(lists), 1), 1)
     if rows := [row for kind in reversed(lists) for row in lists[kind][2][:share]]:
         main = [row["others"][0][1] if row["others"] else 0.0 for row in rows]
@@ -141,7 +133,3 @@ def _pictures(wording: Wording, model: Model, lists: dict[str, Any]) -> dict[str
             partial(change_curve, solution, customers=customers, time_limit=5.0)
         )
     return pictures
-
-
-def _address(columns: dict[str, Any]) -> str:
-    return "data:text/csv;base64," + base64.b64encode(csv_bytes(columns)).decode()

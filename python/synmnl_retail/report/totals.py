@@ -1,7 +1,7 @@
-"""The range by category, and how full each limit is, in a buyer's words."""
+"""The report's totals by category, and how much of each limit is used."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ CATEGORIES = ("category", "product category", "department", "group", "product ty
 
 
 class Use(NamedTuple):
+    """How much of one limit today's range and the new range use."""
+
     what: str
     today: float | None
     new: float
@@ -26,7 +28,7 @@ class Use(NamedTuple):
 
     @property
     def fullness(self) -> float:
-        """Of the upper limit; 0 if there is none to fill."""
+        """The share of the upper limit that the new range uses, or 0 if there is no such limit."""
         return max(self.new / self.upper, 0.0) if 0 < self.upper < math.inf else 0.0
 
     @property
@@ -39,10 +41,11 @@ class Use(NamedTuple):
         return self.today is not None and not self.lower - slack <= self.today <= self.upper + slack
 
 
-def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
-    """The column's heading, and a row a category with the largest first. The last is for all."""
-    demand, today = Origin(solution).demand, Origin(solution).today
-    ruled = (getattr(rule, "groups", None) for rule in Origin(solution).rules.constraints)
+def by_category(solution: Solution) -> tuple[str, list[dict[str, object]]] | None:
+    """Return the category column's heading, and totals for each category and then for all."""
+    origin = Origin(solution)
+    demand, today = origin.demand, origin.today
+    ruled = (getattr(rule, "groups", None) for rule in origin.rules.constraints)
     headings = [*CATEGORIES, *(each for each in ruled if isinstance(each, str))]
     attributes = demand.attributes
     if (heading := next(filter(attributes.has, headings), None)) is None:
@@ -53,7 +56,7 @@ def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
     if today is not None:
         columns |= {
             "count_today": today,
-            "earns_today": compiled(typical(Origin(solution).given)).earnings(today),
+            "earns_today": compiled(typical(origin.given)).earnings(today),
         }
         columns |= {"added": solution.offered & ~today, "dropped": today & ~solution.offered}
     sums = {name: np.bincount(group, each, len(groups)) for name, each in columns.items()}
@@ -68,7 +71,7 @@ def by_category(solution: Solution) -> tuple[str, list[dict[str, Any]]] | None:
 
 
 def uses(solution: Solution) -> list[Use]:
-    """A row for each limit. Of a rule with many groups, the fullest come first."""
+    """Return the use of each limit. Within a rule for many groups, the fullest come first."""
     origin, new = Origin(solution), solution.offered
     model, rules, today = origin.model, origin.rules, origin.today
     found = []

@@ -1,6 +1,6 @@
-"""The TOML file of rules."""
+"""Reading the TOML file of rules that --rules names."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -11,7 +11,7 @@ from synmnl_retail.common import FilePath
 VERSION = 1
 MAX_BYTES = 100_000_000
 
-_KINDS: dict[str, Any] = {
+_KINDS: dict[str, type[Limit | GroupLimit | Requires | Conflicts]] = {
     "limit": Limit,
     "group_limit": GroupLimit,
     "requires": Requires,
@@ -42,7 +42,7 @@ def read_rules(file: FilePath) -> Rules:
         raise InputError(f"{file}: not valid TOML: {error}") from None
 
 
-def _rules(document: dict[str, Any]) -> Rules:
+def _rules(document: Mapping[str, object]) -> Rules:
     if "version" not in document:
         raise InputError(f"the first line must be: version = {VERSION}")
     if (version := whole(document["version"], "version", 1)) > VERSION:
@@ -64,7 +64,7 @@ def _rules(document: dict[str, Any]) -> Rules:
 def _constraints(kind: str, tables: Any) -> list[Constraint]:
     if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
         raise InputError(f"start each {kind} with the line [[{kind}]]")
-    constraints = []
+    constraints: list[Constraint] = []
     for number, table in enumerate(tables, 1):
         try:
             _check_keys(table, [each.name for each in fields(_KINDS[kind])])
@@ -77,7 +77,7 @@ def _constraints(kind: str, tables: Any) -> list[Constraint]:
     return constraints
 
 
-def _check_keys(table: dict[str, Any], known: Collection[str]) -> None:
+def _check_keys(table: Mapping[str, object], known: Collection[str]) -> None:
     for key in table:
         if key not in known:
             # In TOML a key belongs to the last heading above it.

@@ -3,11 +3,13 @@
 import json
 import math
 
-from synmnl_retail.cli.output.printing import print_json, print_table
+from synmnl_retail.cli.output import print_json, print_table
+from synmnl_retail.explain import Column, Listing
 
 
 def test_markup_and_control_characters_are_shown_not_obeyed(capsys):
-    print_table(["[i]Name"], [["[/bold] :smile:"], ["a\x1b[2Jb\nc"]])
+    column = Column("[i]Name", ["[/bold] :smile:", "a\x1b[2Jb\nc"], is_text=True)
+    print_table(Listing([column]), spaced=False)
     lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
     assert [lines[0], *lines[2:]] == ["[i]Name", "[/bold] :smile:", r"a\x1b[2Jb\nc"]
 

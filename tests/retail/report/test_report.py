@@ -15,7 +15,8 @@ import pytest
 
 from synmnl import GroupLimit, Limit, Model, SynmnlError, explain, solve
 from synmnl.datasets import demo, synthetic
-from synmnl_retail.report import Outlook, rows, write_report
+from synmnl_retail.explain import Summary
+from synmnl_retail.report import rows, write_report
 
 MARKUP, CLOSING = '<b>&"', "</script><script>document.body.remove()</script>"
 FORMULA = "=cmd|A0"
@@ -23,8 +24,8 @@ IDS = [MARKUP, CLOSING, r"$\frac$ 茶", FORMULA, *(f"item {i}" for i in range(66
 PROFIT = [-1, 100, 9.5, *range(2, 69)]
 
 
-def page_of(model, solution, folder, **options):
-    write_report(model, solution, folder / "report.html", **options)
+def page_of(solution, folder, customers=None, **options):
+    write_report(Summary(solution, customers), folder / "report.html", **options)
     return (folder / "report.html").read_text("utf-8")
 
 
@@ -41,7 +42,7 @@ def seen(tmp_path_factory):
     folder = tmp_path_factory.mktemp("browser")
     model = Model(PROFIT, [0.01] * len(IDS), ([0], [1], [0.1]), products=IDS)
     solution = solve(model, include=[CLOSING], current=IDS[1:])
-    page = page_of(model, solution, folder, time_limit=0.3)
+    page = page_of(solution, folder, time_limit=0.3)
     driver = Path(__file__).with_name("drive_report.js").read_text("utf-8").replace("</", r"<\/")
     file = folder / "driven.html"
     file.write_text(page.replace("</body>", f"<script>{driver}</script></body>"), "utf-8")
@@ -116,7 +117,7 @@ def test_the_totals_by_category_and_the_limits_are_those_of_the_two_ranges(tmp_p
     limits = [Limit("space", at_most=9), GroupLimit("category", at_most={"machines": 2})]
     solution = solve(model, current=today, max_changes=3, constraints=limits)
     assert (solution.added, solution.dropped) == (["milk-frother"], ["pod-machine", "moka-pot"])
-    page = page_of(model, solution, tmp_path, outlook=Outlook(customers=100), time_limit=0)
+    page = page_of(solution, tmp_path, customers=100, time_limit=0)
     machines, *_, whole = cells_of(page, "categories")
     # Today's machines have the weights 0.08, 0.4 and 0.11, and the new ones 0.24 and 0.16.
     earns = [f"{100 * 17.42 / 1.84:.0f}", f"{round(100 * 28.32 / 1.45, -1):,.0f}"]
@@ -131,7 +132,7 @@ def test_the_totals_by_category_and_the_limits_are_those_of_the_two_ranges(tmp_p
 
 def test_the_page_has_the_headline_figures_and_needs_no_other_file(tmp_path):
     model = demo()
-    page = page_of(model, solve(model), tmp_path)
+    page = page_of(solve(model), tmp_path)
     figures = [text_of(page, name) for name in ("profit", "status", "gain")]
     assert figures == ["27.93", "Proven", "+15.4%"]
     assert re.findall(r'(?:src|href)="(\w*)', page) == ["data"] * 4
@@ -140,7 +141,7 @@ def test_the_page_has_the_headline_figures_and_needs_no_other_file(tmp_path):
 
 def test_what_is_not_proven_or_not_known_is_said(tmp_path):
     model = demo()
-    page = page_of(model, solve(model, max_products=3, time_limit=0), tmp_path, time_limit=0)
+    page = page_of(solve(model, max_products=3, time_limit=0), tmp_path, time_limit=0)
     assert text_of(page, "status") == "Not proven"
     assert text_of(page, "gain") == "Not known"
     assert "Rules: at most 3 products." in page
@@ -150,7 +151,7 @@ def test_a_long_table_is_cut_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(rows, "MAX_ROWS", 100)
     model = synthetic("path", 2000)
     solution = solve(model)
-    page = page_of(model, solution, tmp_path, time_limit=0)
+    page = page_of(solution, tmp_path, time_limit=0)
     listed = re.findall(r'<tr class="([^"]*)"><th scope="row">(\d+)', page)
     kinds = [kind for kind, _ in listed]
     assert (len(listed), kinds.count("out")) == (100, 20)
@@ -165,5 +166,5 @@ def test_a_missing_extra_says_what_to_install_and_writes_nothing(tmp_path, monke
     monkeypatch.setitem(sys.modules, module, None)
     model = demo()
     with pytest.raises(SynmnlError, match=r"synmnl\[plot\]"):
-        page_of(model, solve(model), tmp_path)
+        page_of(solve(model), tmp_path)
     assert not any(tmp_path.iterdir())

@@ -1,1 +1,1 @@
-"""One module a command."""
+"""The commands of `synmnl`, one in each module."""

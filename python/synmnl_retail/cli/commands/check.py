@@ -3,12 +3,19 @@
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from synmnl._internal import some
-from synmnl_retail.cli.options import INPUT_FILE, Sectioned, Share, reading_options, repeatable
+from synmnl_retail.cli.options import (
+    INPUT_FILE,
+    Reading,
+    Sectioned,
+    Share,
+    reading_options,
+    repeatable,
+)
 from synmnl_retail.cli.output import print_figures, print_json
 
 if TYPE_CHECKING:
@@ -36,7 +43,7 @@ def command(
     shelf: str | None,
     market_share: float | None,
     by: str | None,
-    reading: dict[str, Any],
+    reading: Reading,
 ) -> None:
     """Show what becomes of each column and row of FILE, a sales log or a catalogue.
 
@@ -44,7 +51,6 @@ def command(
     commands.
     """
     from synmnl_retail.io.catalogue import PRODUCT_COLUMNS
-    from synmnl_retail.io.formats import TableFile
     from synmnl_retail.io.logs.reading import (
         Request,
         is_log,
@@ -56,15 +62,16 @@ def command(
     from synmnl_retail.io.models import catalogue_account
     from synmnl_retail.io.table import names_for
 
-    asked, columns = request(price, feature, period, shelf), reading.pop("columns")
-    source = TableFile(file, **reading)
+    asked, columns = request(price, feature, period, shelf), reading.columns
+    source = reading.open(file)
     table = log_table(source, names_for(columns, "log", _TABLES))
     if by is None and (asked != Request() or is_log(table)):
         account = log_account(parse(table, asked), asked)
     else:
         table = source.table(PRODUCT_COLUMNS, names_for(columns, "products", _TABLES), usual=True)
         account = catalogue_account(table, market_share, by)
-    for option, given in reading.items():
+    for option in "decimal", "encoding", "sheet":
+        given = getattr(reading, option)
         for value in [given] if isinstance(given, str) else given or ():
             account.flags.extend([f"--{option}", value])
     if as_json:
@@ -82,8 +89,9 @@ def _figures(account: "Account") -> dict[str, str]:
     counted = account.rows - account.rows_left_out
     figures["Rows"] = f"{counted:,} counted, {account.rows_left_out:,} left out"
     for k, each in enumerate(account.left_out):
-        rows = some(each["first"]) + ", ..." * (each["rows"] > len(each["first"]))
-        figures[" " * k] = f"{each['rows']:,} as {each['reason']} (row {rows})"
+        rows = some(each["first"]) + (", ..." if each["rows"] > len(each["first"]) else "")
+        blank_label = " " * k  # labels must differ, and these are to look empty
+        figures[blank_label] = f"{each['rows']:,} as {each['reason']} (row {rows})"
     figures |= {name.capitalize(): value for name, value in account.totals().items()}
     if account.first_period is not None:
         figures["Periods"] += f", from {account.first_period} to {account.last_period}"

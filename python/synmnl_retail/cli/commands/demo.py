@@ -1,4 +1,4 @@
-"""`synmnl demo`."""
+"""`synmnl demo`: solve a small synthetic shop, and save its files."""
 
 import shlex
 import textwrap
@@ -9,9 +9,9 @@ import numpy as np
 
 from synmnl import InputError, Model, Solution, solve
 from synmnl._internal import Effort, Rules, compiled, warn
-from synmnl_retail.cli.options import OutputFolder, Sectioned, Task, json_option
+from synmnl_retail.cli.options import OutputFolder, Sectioned, json_option
 from synmnl_retail.cli.output import printable
-from synmnl_retail.cli.solving import Results, report_option, solve_one
+from synmnl_retail.cli.solving import Results, Task, report_option, solve_one
 
 _FILES = "products.csv", "synergies.csv", "sales.csv", "chain-sales.csv", "chain-products.csv"
 
@@ -72,6 +72,7 @@ def _save(model: Model, folder: Path) -> list[Path]:
 
 
 def _story(model: Model, solution: Solution, product: int) -> str:
+    """Return two sentences on why a product that loses money is worth offering."""
     source, target, boost = model.synergies
     lifted = compiled(model).ids.take(
         target[(source == product) & (boost > 0) & solution.offered[target]]

@@ -10,7 +10,8 @@ from synmnl import InputError
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
     ChainFlags,
-    Log,
+    FitFlags,
+    LogFlags,
     Sectioned,
     chain_options,
     fitting_options,
@@ -35,7 +36,7 @@ from synmnl_retail.cli.output import printable
 @click.option("--starts", default=3, show_default=True, help="Starting points of the optimiser.")
 @click.option("--resamples", default=20, show_default=True, help="Resamples behind the stability.")
 def command(
-    log: Log, chain: ChainFlags, fitting: dict[str, Any], output: Path, **effort: Any
+    log: LogFlags, chain: ChainFlags, fitting: FitFlags, output: Path, **effort: Any
 ) -> None:
     """Estimate weights and synergies from a sales log.
 
@@ -43,14 +44,15 @@ def command(
     visitors) or single visits (visit, product, chosen). Writes the two tables that `synmnl solve`
     reads, and for a log with stores two more for `synmnl solve --by store`.
     """
+    from synmnl_retail.cli.fit_files import read_inputs
     from synmnl_retail.cli.fit_tables import fitted_tables
     from synmnl_retail.fit import fit
     from synmnl_retail.io.formats import write_table
 
-    inputs = log.read(chain)
+    inputs = read_inputs(log, chain)
     files = _output_files(output)
-    options = fitting | effort | inputs.demand
-    result = fit(inputs.log, candidates=inputs.candidates, progress=True, **options)
+    options = effort | inputs.demand
+    result = fit(inputs.log, candidates=inputs.candidates, progress=True, **fitting, **options)
     for name, columns in fitted_tables(inputs, result).items():
         write_table(columns, files[name])
     # The warnings have gone to standard error already.
@@ -58,7 +60,7 @@ def command(
         click.echo(printable(line))
     is_chain = len(result.stores) > 1
     first, second, *by_store = map(printable, files.values())
-    click.echo(f"\nWrote {first} and {second}{', for the average store' * is_chain}.")
+    click.echo(f"\nWrote {first} and {second}{', for the average store' if is_chain else ''}.")
     if is_chain:
         click.echo(f"For each store: synmnl solve {' '.join(by_store)} --by store")
     if not inputs.has_profit:

@@ -1,7 +1,6 @@
-"""`synmnl plan`."""
+"""`synmnl plan`: a mix of assortments that keeps expected sales within stock."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
@@ -10,7 +9,7 @@ from synmnl import StockPlan, plan_stock
 from synmnl._internal import Effort, Ids, Rules, compiled
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
-    Catalogue,
+    CatalogueFiles,
     Names,
     Sectioned,
     catalogue_options,
@@ -18,16 +17,17 @@ from synmnl_retail.cli.options import (
     rule_options,
     solver_options,
 )
-from synmnl_retail.cli.output import (
-    LEADING,
-    counted,
-    print_figures,
-    print_json,
-    print_rest,
-    print_table,
-)
+from synmnl_retail.cli.output import LEADING, print_figures, print_json, print_table, where_written
 from synmnl_retail.common import Floats
-from synmnl_retail.explain import buying, doubt_buyers, to_digits
+from synmnl_retail.explain import (
+    Column,
+    Listing,
+    buying,
+    counted,
+    doubt_buyers,
+    fields_of,
+    to_digits,
+)
 from synmnl_retail.rules import with_ids
 
 _MAX_NAMED = 4
@@ -53,7 +53,7 @@ _MAX_NAMED = 4
 @solver_options
 @catalogue_options
 def command(
-    catalogue: Catalogue,
+    catalogue: CatalogueFiles,
     rules: Rules,
     effort: Effort,
     customers: float,
@@ -83,7 +83,7 @@ def command(
         if output is not None:
             write_table(plan.to_frame().to_dict(), output)
         if assortments is not None:
-            write_table(_listing(plan, ids), assortments)
+            write_table(_assortment_columns(plan, ids), assortments)
     finally:  # a full disk must not lose the answer
         if as_json:
             print_json(_record(plan, ids))
@@ -98,19 +98,15 @@ def _stock(plan: StockPlan) -> Floats:
     return plan.to_frame()["stock"].to_numpy()
 
 
-def _listing(plan: StockPlan, ids: Ids) -> dict[str, Any]:
+def _assortment_columns(plan: StockPlan, ids: Ids) -> dict[str, object]:
     row, product = np.nonzero(plan.assortments)
     products = ids.take(product)
     return {"assortment": row + 1, "share": plan.shares[row], "product": products}
 
 
-def _record(plan: StockPlan, ids: Ids) -> dict[str, Any]:
+def _record(plan: StockPlan, ids: Ids) -> dict[str, object]:
     limited = np.flatnonzero(np.isfinite(_stock(plan)))
-    return {
-        "expected_profit": plan.expected_profit,
-        "total_profit": plan.total_profit,
-        "upper_bound": plan.upper_bound,
-        "status": plan.status,
+    return fields_of(plan, "expected_profit", "total_profit", "upper_bound", "status") | {
         "assortments": [
             {"share": share, "products": ids.take(np.flatnonzero(offered))}
             for share, offered in zip(plan.shares.tolist(), plan.assortments, strict=True)
@@ -133,7 +129,7 @@ def _print_figures(plan: StockPlan) -> None:
 
 
 def _print_assortments(plan: StockPlan, ids: Ids) -> None:
-    """The assortments seen most, each told by how it differs from the first."""
+    """Print the assortments that most customers see, and how each differs from the first."""
     first, rows = plan.assortments[0], []
     for k, offered in enumerate(plan.assortments[:LEADING]):
         changed = np.flatnonzero(offered != first)
@@ -143,26 +139,25 @@ def _print_assortments(plan: StockPlan, ids: Ids) -> None:
         if len(changed) > len(shown):
             change += f" and {len(changed) - len(shown):,} more"
         rows.append((k + 1, f"{100 * plan.shares[k]:.3g}%", f"{offered.sum():,}", change))
-    click.echo()
-    print_table(["Assortment", "Customers", "Products", "Against the first"], rows, left=(0, 3))
+    numbers, shares, sizes, changes = zip(*rows, strict=True)
+    columns = [Column("Assortment", numbers, is_text=True), Column("Customers", shares)]
+    columns += [Column("Products", sizes), Column("Against the first", changes, is_text=True)]
+    print_table(Listing(columns))
     if (rest := len(plan.shares) - len(rows)) > 0:
         click.echo(f"... and {counted(rest, 'more assortment')}; --assortments writes them all")
 
 
 def _print_prices(plan: StockPlan, ids: Ids, written: Path | None) -> None:
-    """The stocks worth most at the margin."""
+    """Print the products with the highest bid price, the worth of one more unit of stock."""
     count = int(np.count_nonzero(plan.bid_prices))
-    click.echo()
     if not count:
-        click.echo("Every bid price is 0.")
+        click.echo("\nEvery bid price is 0.")
         return
     leading = np.argsort(-plan.bid_prices, kind="stable")[: min(count, LEADING)]
-    columns = {
-        "Product": ids.take(leading),
-        "Stock": to_digits(_stock(plan)[leading], 6),
-        "Expected sales": to_digits(plan.expected_sales[leading], 6),
-        "Bid price": to_digits(plan.bid_prices[leading], 4),
-    }
-    print_table(list(columns), zip(*columns.values(), strict=True))
-    if count > LEADING:
-        print_rest(count - LEADING, written)
+    columns = [
+        Column("Product", ids.take(leading), is_text=True),
+        Column("Stock", to_digits(_stock(plan)[leading], 6)),
+        Column("Expected sales", to_digits(plan.expected_sales[leading], 6)),
+        Column("Bid price", to_digits(plan.bid_prices[leading], 4)),
+    ]
+    print_table(Listing(columns, count - len(leading)), where_written(written))

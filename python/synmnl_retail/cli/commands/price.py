@@ -1,4 +1,4 @@
-"""`synmnl price`."""
+"""`synmnl price`: the best prices and assortment together."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -11,15 +11,14 @@ import numpy as np
 from synmnl import InputError, Model, Solution, solve_prices
 from synmnl._internal import Effort, Endings, Notice, Rules, compiled, some, warn
 from synmnl_retail.cli.options import (
-    Catalogue,
+    CatalogueFiles,
     Sectioned,
-    Task,
     Today,
     catalogue_options,
     repeatable,
     today_options,
 )
-from synmnl_retail.cli.solving import Solving, solve_files, solving_options
+from synmnl_retail.cli.solving import Solving, Task, solve_files, solving_options
 from synmnl_retail.common import Floats
 
 # Columns that the reader of catalogues does not know.
@@ -39,7 +38,7 @@ _OWN = ("sensitivity", "min_price", "max_price")
 @solving_options
 @catalogue_options
 def command(
-    catalogue: Catalogue,
+    catalogue: CatalogueFiles,
     today: Today,
     solving: Solving,
     max_price_change: str | None,
@@ -56,9 +55,9 @@ def command(
 
     share = None if max_price_change is None else _share(max_price_change)
     ladder = Endings(*zip(*map(_ending, ending), strict=True)) if ending else None
-    headings = names_for(catalogue.options["columns"], "products", ROLES)
-    others = {k: v for k, v in catalogue.options["columns"].items() if k.split(".")[-1] not in _OWN}
-    catalogue = catalogue._replace(options=catalogue.options | {"columns": others})
+    headings = names_for(catalogue.reading.columns, "products", ROLES)
+    others = {k: v for k, v in catalogue.reading.columns.items() if k.split(".")[-1] not in _OWN}
+    catalogue = catalogue._replace(reading=catalogue.reading._replace(columns=others))
     task = Task(today, partial(_solver, headings, share, ladder))
     solve_files(catalogue, task, solving)
 
@@ -66,6 +65,7 @@ def command(
 def _solver(
     headings: dict[str, str], share: float | None, ladder: Endings | None, model: Model
 ) -> Callable[[Model, Rules, Effort], Solution]:
+    """Find the model's price columns, and return the function that solves for its prices."""
     from synmnl_retail.io.table import heading_key
 
     found = {name: _heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
@@ -116,7 +116,7 @@ def _bounds(model: Model, headings: dict[str, str | None], share: float) -> tupl
 
 
 def _heading(model: Model, name: str, given: str | None) -> str | None:
-    """The one that the user gave, or else ours, or else a usual one."""
+    """Return the heading of the column `name`: as given, else `name` itself, else a synonym."""
     from synmnl_retail.io.table import heading_key, usual_headings
 
     for keys in [{heading_key(given)}] if given else [{heading_key(name)}, usual_headings([name])]:
@@ -145,7 +145,7 @@ def _share(text: str) -> float:
 
 
 def _ending(text: str) -> tuple[float, float]:
-    """The ending, and the step after which it comes round again."""
+    """Parse an --ending into its value and the step between such prices: .99 gives (0.99, 1)."""
     match = re.fullmatch(r"(\d{0,9})(?:[.,](\d{1,6}))?", text)
     if not text or match is None:
         raise InputError(f"--ending takes the last digits of a price, as in .99 or 9, not {text!r}")

@@ -4,6 +4,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,22 +13,23 @@ from synmnl import InputError, Model
 from synmnl._internal import Effort, Rules, import_extra, range_summaries, warn
 from synmnl_retail.cli.options import (
     ChainFlags,
-    LayoutFlags,
-    Log,
+    FitFlags,
+    LogFlags,
     Names,
+    ReviewRangeFlags,
     Sectioned,
     Today,
     chain_options,
     fitting_options,
-    layout_options,
     log_options,
+    review_range_options,
     rule_options,
     solver_options,
     today_options,
 )
-from synmnl_retail.cli.output import counted, print_figures, print_json, print_table, rows_of
+from synmnl_retail.cli.output import print_figures, print_json, print_table
 from synmnl_retail.cli.solving import Results, deliver, require_report, result_options
-from synmnl_retail.explain import percent
+from synmnl_retail.explain import Column, Listing, counted, fields_of, percent, rows_of
 from synmnl_retail.io.logs import records_of
 from synmnl_retail.review import Review, Wording, change_rows, findings_of, review_columns, verdict
 from synmnl_retail.rules import with_ids
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
     from synmnl_retail.cli.fit_files import Inputs
 
 _MOST_CHANGES = 15
-_WORDS = "Name", "Most from", "Most to", "Why"
 _SOLUTION_FIELDS = (
     *("expected_profit", "upper_bound", "status", "method", "products"),
     *("added", "dropped", "current_profit"),
@@ -46,20 +47,20 @@ _SOLUTION_FIELDS = (
 @click.command("review", cls=Sectioned, short_help="From a sales log to an add and drop list.")
 @today_options
 @result_options("the changes")
-@layout_options
+@review_range_options
 @log_options
 @chain_options
 @rule_options
 @fitting_options
 @solver_options
 def command(
-    log: Log,
+    log: LogFlags,
     chain: ChainFlags,
-    layout: LayoutFlags,
+    ranges: ReviewRangeFlags,
     today: Today,
     results: Results,
     rules: Rules,
-    fitting: dict[str, Any],
+    fitting: FitFlags,
     effort: Effort,
 ) -> None:
     """Say what to add, what to drop, what that gains, and how sure it is.
@@ -68,18 +69,19 @@ def command(
     store has in the log's last period, unless --current is given.
     """
     import_extra("scipy", "fit")
+    from synmnl_retail.cli.fit_files import read_inputs
     from synmnl_retail.fit import Options
     from synmnl_retail.review import Shop, reviewed
 
     require_report(results)
-    chain = chain._replace(decisions=[each for each in (today.current, layout.proposal) if each])
+    chain = chain._replace(decisions=[each for each in (today.current, ranges.proposal) if each])
     with _noting() as notes:
-        inputs = log.read(chain, counts_customers=today.customers is not None)
+        inputs = read_inputs(log, chain, counts_customers=today.customers is not None)
         listed, measure = _listed(inputs)
         rules = today.added_to(_seen(inputs, with_ids(rules, Names.of(listed).id_of)), listed)
         shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
         options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
-        review = reviewed(shop, layout.read(listed, log.reading), options, rules, effort, True)
+        review = reviewed(shop, ranges.read(listed, log.reading), options, rules, effort, True)
     basis = _basis(inputs, review, measure, today.current is None)
     wording = Wording(review, measure, basis, today.customers)
 
@@ -89,11 +91,10 @@ def command(
         else:
             _print(wording)
 
-    def report() -> None:
-        if results.report is not None:
-            from synmnl_retail.report import write_review_report
+    def report(file: Path) -> None:
+        from synmnl_retail.report import write_review_report
 
-            write_review_report(wording, tuple(notes), results.report)
+        write_review_report(wording, tuple(notes), file)
 
     deliver(results, lambda: review_columns(review), show, report)
 
@@ -114,7 +115,7 @@ def _noting() -> Iterator[list[str]]:
 
 
 def _listed(inputs: "Inputs") -> tuple[Model, str]:
-    """The catalogue, and what it counts."""
+    """Return the catalogue and what it maximises: "profit", or "revenue" if no profit is known."""
     if inputs.has_profit:
         return inputs.listed, "profit"
     if "price" not in inputs.listed.attributes:
@@ -124,14 +125,18 @@ def _listed(inputs: "Inputs") -> tuple[Model, str]:
 
 
 def _seen(inputs: "Inputs", rules: Rules) -> Rules:
+    """Return the rules without excluded products that the log lacks. Refuse to include one."""
     unseen = set() if inputs.unseen is None else set(inputs.unseen.text("product"))
-    for each in unseen.intersection(rules.include):
-        raise InputError(f"cannot include product {each!r}: the log lacks it, so it has no weight")
+    for each in rules.include:
+        if each in unseen:
+            raise InputError(
+                f"cannot include product {each!r}: the log lacks it, so it has no weight"
+            )
     return rules._replace(exclude=[each for each in rules.exclude if each not in unseen])
 
 
 def _basis(inputs: "Inputs", review: Review, measure: str, is_today_logged: bool) -> str:
-    """What the gain rests on that the interval does not cover."""
+    """Return, in words, the assumptions behind the gain that its interval does not cover."""
     parts = []
     if is_today_logged:
         last = records_of(inputs.log).facts.last_period or "the log's last offer"
@@ -151,9 +156,9 @@ def _basis(inputs: "Inputs", review: Review, measure: str, is_today_logged: bool
     return "; ".join(parts)
 
 
-def _record(review: Review, measure: str, customers: float | None) -> dict[str, Any]:
+def _record(review: Review, measure: str, customers: float | None) -> dict[str, object]:
     solution, found, plan = review.solution, findings_of(review), review.plan
-    fields = {name: getattr(solution, name) for name in _SOLUTION_FIELDS} | {
+    fields = fields_of(solution, *_SOLUTION_FIELDS) | {
         "changes": rows_of(change_rows(review)),
         "gain": review.gain,
         "gain_interval": review.gain_interval,
@@ -173,25 +178,20 @@ def _print(wording: Wording) -> None:
     lists, is_chain = wording.lists(_MOST_CHANGES), len(findings_of(wording.review).stores) > 1
     for kind, (title, count, rows) in lists.items():
         is_gained = kind in ("add", "extend")
-        columns = {
-            title: [row["id"] for row in rows],
-            "Name": [row["name"] for row in rows],
-            "Stores": [row["stores"] * is_chain for row in rows],
-            "Units": [row["units"] for row in rows],
-            "New" if is_gained else "Lost": [f"{1 - row['kept']:.0%}" for row in rows],
-            "Worth": [row["worth"] for row in rows],
-            "Survives": [row["survives"] for row in rows],
-            "Most from" if is_gained else "Most to": [
-                "{} ({:.0%})".format(*row["others"][0]) if row["others"] else "" for row in rows
-            ],
-            "Why": [row["reason"] for row in rows],
-        }
-        columns = {name: cells for name, cells in columns.items() if name == title or any(cells)}
-        left = [at for at, name in enumerate(columns) if name in (title, *_WORDS)]
-        click.echo()
-        print_table(list(columns), zip(*columns.values(), strict=True), left=left)
-        if count > len(rows):
-            click.echo(f"... and {count - len(rows):,} more; --output writes them all")
+        cells = {name: [row[name] for row in rows] for name in rows[0]}
+        others = ["{} ({:.0%})".format(*each[0]) if each else "" for each in cells["others"]]
+        columns = [
+            Column(title, cells["id"], is_text=True),
+            Column("Name", cells["name"], is_text=True, is_optional=True),
+            *([Column("Stores", cells["stores"], is_optional=True)] if is_chain else []),
+            Column("Units", cells["units"]),
+            Column("New" if is_gained else "Lost", [f"{1 - each:.0%}" for each in cells["kept"]]),
+            Column("Worth", cells["worth"]),
+            Column("Survives", cells["survives"]),
+            Column("Most from" if is_gained else "Most to", others, is_text=True, is_optional=True),
+            Column("Why", cells["reason"], is_text=True, is_optional=True),
+        ]
+        print_table(Listing(columns, count - len(rows)), "--output writes them all")
     if lists:
         note = (
             f"Units and worth are {wording.span[1]}. Worth is what the fitted model loses without "

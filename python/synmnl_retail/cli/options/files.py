@@ -13,8 +13,10 @@ _NEW = f"{__name__}.new"
 
 
 class OutputFolder(click.Path):
-    """A folder that a command makes, with the files that it writes there. Other outputs may go
-    in it too, if its option is eager."""
+    """A flag's type for a folder that the command will make, and write the given files in.
+
+    If the flag is eager, other outputs may be in the folder although it does not exist yet.
+    """
 
     def __init__(self, *files: str) -> None:
         super().__init__(file_okay=False)
@@ -38,7 +40,7 @@ class OutputFolder(click.Path):
 
 
 class _File(click.Path):
-    """A file that a command reads or writes. None that it writes may have a second use."""
+    """A flag's type for a file. It refuses an output that is also an input or another output."""
 
     def __init__(self, check_output: Callable[[Path], None] | None = None) -> None:
         super().__init__(readable=False)

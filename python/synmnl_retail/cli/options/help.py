@@ -1,8 +1,8 @@
-"""`--help`, with the flags in groups."""
+"""The layout of `--help`, which lists the flags in titled groups."""
 
 import click
 
-# Each title's flags, in the order shown. Any others come first.
+# The flags under each title, in order. Flags not listed here come first, under "Options".
 _SECTIONS = {
     "Today's range": "current max-changes customers proposal",
     "The log": "products price feature period shelf",

@@ -3,19 +3,16 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import click
 
 from synmnl_retail.cli.options.files import INPUT_FILE
-from synmnl_retail.cli.options.shared import Share, bundle, reading_options, repeatable
-
-if TYPE_CHECKING:
-    from synmnl_retail.cli.fit_files import Inputs
+from synmnl_retail.cli.options.shared import Reading, Share, bundle, reading_options, repeatable
 
 
 class ChainFlags(NamedTuple):
-    """What the user says of a chain's demand."""
+    """The flags about demand in a chain of stores: --transfer, --attribute and --like."""
 
     transfer: float | None
     attributes: Sequence[str]  # columns of the products; none means any that suit
@@ -23,35 +20,29 @@ class ChainFlags(NamedTuple):
     decisions: Sequence[str] = ()  # columns that mark a range, which shoppers do not see
 
 
-class Log(NamedTuple):
-    """The files of a fit, and how to read them."""
+class LogFlags(NamedTuple):
+    """The flags that name the files of a fit, and say how to read them."""
 
-    files: tuple[Path, Path | None, Path | None]
-    asked: tuple[str | None, Sequence[str], str | None, str | None]
+    log: Path
+    products: Path | None
+    candidates: Path | None
+    price: str | None
+    feature: Sequence[str]
+    period: str | None
+    shelf: str | None
     market_share: float | None
-    reading: dict[str, Any]
-
-    def read(self, chain: ChainFlags, *, counts_customers: bool = False) -> "Inputs":
-        """With `counts_customers`, even a chain's fit needs a market share."""
-        from synmnl_retail.cli.fit_files import Inputs
-        from synmnl_retail.io.logs.reading import request
-
-        share = self.market_share, counts_customers
-        return Inputs(self.files, self.reading, request(*self.asked), share, chain)
+    reading: Reading
 
 
-def _log(
-    log: Path,
-    products: Path | None,
-    candidates: Path | None,
-    price: str | None,
-    feature: Sequence[str],
-    period: str | None,
-    shelf: str | None,
-    market_share: float | None,
-    reading: dict[str, Any],
-) -> Log:
-    return Log((log, products, candidates), (price, feature, period, shelf), market_share, reading)
+class FitFlags(TypedDict):
+    """The arguments of `fit` that `synmnl fit` and `synmnl review` both take as flags."""
+
+    synergy: bool
+    sensitivity: str
+    max_partners: int | None
+    cannibalisation: bool
+    penalty: float | None
+    seed: int
 
 
 def _chain(transfer: float | None, attribute: Sequence[str], like: Sequence[str]) -> ChainFlags:
@@ -72,7 +63,7 @@ def _fitting(
     cannibalisation: bool,
     penalty: float | None,
     seed: int,
-) -> dict[str, Any]:
+) -> FitFlags:
     return {
         "synergy": not no_synergy,
         "sensitivity": sensitivity,
@@ -83,10 +74,9 @@ def _fitting(
     }
 
 
-# `log`: a Log, from the argument LOG.
 log_options = bundle(
     "log",
-    _log,
+    LogFlags,
     click.argument("log", type=INPUT_FILE),
     click.option(
         "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
@@ -117,7 +107,6 @@ log_options = bundle(
     reading_options,
 )
 
-# `fitting`: arguments of `fit`.
 fitting_options = bundle(
     "fitting",
     _fitting,
@@ -139,7 +128,6 @@ fitting_options = bundle(
     click.option("--seed", type=int, default=0, help="Seeds all that is random; by default 0."),
 )
 
-# `chain`: a ChainFlags.
 chain_options = bundle(
     "chain",
     _chain,

@@ -1,4 +1,4 @@
-"""Options that commands share. Each decorator hands its command one argument for the lot."""
+"""Flags that commands share. Each decorator passes a group of flags as one argument."""
 
 import functools
 import inspect
@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from synmnl import Conflicts, GroupLimit, InputError, Limit, Model, Requires
-from synmnl._internal import METHODS, Effort, Rules
+from synmnl._internal import METHODS, Effort, Rules, whole
 from synmnl_retail.cli.options.files import INPUT_FILE
-from synmnl_retail.cli.options.today import Today
-from synmnl_retail.common import share
+from synmnl_retail.cli.options.products import Today
+from synmnl_retail.common import FilePath, share
 from synmnl_retail.rules import read_rules
 
 Callback = Callable[..., Any]
@@ -21,22 +21,46 @@ Decorator = Callable[[Callback], Callback]
 
 
 if TYPE_CHECKING:
+    from synmnl_retail.io.formats import TableFile
+
     _Parameter = click.ParamType[Any]
 else:
     _Parameter = click.ParamType  # it is generic only from Click 8.4
 
 
-class Catalogue(NamedTuple):
-    """The two files of a model, and the arguments of `read`."""
+class Reading(NamedTuple):
+    """The flags that say how to read files."""
+
+    columns: dict[str, str]  # the user's heading for each of our columns
+    decimal: str | None
+    encoding: str | None
+    sheet: Sequence[str] | None
+
+    def open(self, file: FilePath) -> "TableFile":
+        from synmnl_retail.io.formats import TableFile
+
+        return TableFile(file, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
+
+
+class CatalogueFiles(NamedTuple):
+    """The two files of a model, and the flags that say how to read them."""
 
     products: Path
     synergies: Path | None
-    options: dict[str, Any]
+    no_purchase: float | None
+    market_share: float | None
+    reading: Reading
 
     def read(self) -> Model:
         from synmnl_retail.io.models import read
 
         return read(self.products, self.synergies, **self.options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of `read` and `read_stores`."""
+        scale = {"no_purchase": self.no_purchase, "market_share": self.market_share}
+        return scale | self.reading._asdict()
 
 
 class _Amount(_Parameter):
@@ -91,7 +115,10 @@ class Share(_Parameter):
 
 
 def bundle(name: str, build: Callable[..., object], *options: Decorator) -> Decorator:
-    """A decorator that adds `options`, and passes what `build` makes of them as `name`."""
+    """Return a decorator that adds several flags to a command and passes them as one argument.
+
+    The argument is called `name`, and is what `build` returns for the flags' values.
+    """
 
     def decorate(callback: Callback) -> Callback:
         @functools.wraps(callback)
@@ -109,7 +136,7 @@ def bundle(name: str, build: Callable[..., object], *options: Decorator) -> Deco
 
 def _reading(
     column: Sequence[str], decimal: str | None, encoding: str | None, sheet: Sequence[str]
-) -> dict[str, Any]:
+) -> Reading:
     columns: dict[str, str] = {}
     for pair in column:
         ours, is_pair, yours = pair.partition("=")
@@ -117,7 +144,7 @@ def _reading(
             raise InputError(f"--column takes OURS=YOURS, as in product=SKU, not {pair!r}")
         if columns.setdefault(ours, yours) != yours:
             raise InputError(f"--column gives two headings for {ours}")
-    return {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet or None}
+    return Reading(columns, decimal, encoding, sheet or None)
 
 
 def _catalogue(
@@ -125,12 +152,11 @@ def _catalogue(
     synergies: Path | None,
     no_purchase: float | None,
     market_share: float | None,
-    reading: dict[str, Any],
-) -> Catalogue:
+    reading: Reading,
+) -> CatalogueFiles:
     if market_share is not None:
         share(market_share, "--market-share")
-    options = {"no_purchase": no_purchase, "market_share": market_share, **reading}
-    return Catalogue(products, synergies, options)
+    return CatalogueFiles(products, synergies, no_purchase, market_share, reading)
 
 
 def _rules(
@@ -178,7 +204,6 @@ def repeatable(flag: str, help: str, **settings: Any) -> Decorator:
     return click.option(flag, multiple=True, help=help, **settings)
 
 
-# `reading`: the arguments of `TableFile`, and `columns`.
 reading_options = bundle(
     "reading",
     _reading,
@@ -192,7 +217,6 @@ reading_options = bundle(
     repeatable("--sheet", "A sheet of a workbook to look in.", metavar="NAME"),
 )
 
-# `catalogue`: a Catalogue, from the arguments PRODUCTS [SYNERGIES].
 catalogue_options = bundle(
     "catalogue",
     _catalogue,
@@ -212,7 +236,6 @@ catalogue_options = bundle(
     reading_options,
 )
 
-# `rules`: a Rules.
 rule_options = bundle(
     "rules",
     _rules,
@@ -229,7 +252,6 @@ rule_options = bundle(
     click.option("--rules", "rules_file", type=INPUT_FILE, help="A TOML file of rules."),
 )
 
-# `effort`: an Effort.
 solver_options = bundle(
     "effort",
     _effort,
@@ -257,7 +279,6 @@ solver_options = bundle(
     ),
 )
 
-# `today`: a Today.
 today_options = bundle(
     "today",
     Today.checked,
@@ -272,5 +293,42 @@ today_options = bundle(
     ),
 )
 
-# `as_json`
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+class RangeFlags(NamedTuple):
+    """The flags of `solve` that ask for a few ranges for many stores."""
+
+    ranges: int | None
+    nested: bool
+    capacity: str | None
+    usage: str | None
+
+
+def _range_flags(
+    ranges: int | None, nested: bool, capacity: str | None, usage: str | None
+) -> RangeFlags:
+    flags = {"--nested": nested or None, "--capacity": capacity, "--usage": usage}
+    for flag, given in flags.items():
+        if given is not None and ranges is None:
+            raise InputError(f"{flag} needs --ranges")
+    if usage is not None and capacity is None:
+        raise InputError("--usage says what counts towards --capacity, so it needs that")
+    count = None if ranges is None else whole(ranges, "--ranges", 1)
+    return RangeFlags(count, nested, capacity, usage)
+
+
+range_options = bundle(
+    "range_flags",
+    _range_flags,
+    click.option(
+        "--ranges", type=int, metavar="K", help="Choose K ranges, and one for each store."
+    ),
+    click.option("--nested", is_flag=True, help="Each range contains the one before."),
+    click.option(
+        "--capacity", metavar="COLUMN", help="The most products that each store can take."
+    ),
+    click.option(
+        "--usage", metavar="COLUMN", help="Count this, such as space, against --capacity."
+    ),
+)

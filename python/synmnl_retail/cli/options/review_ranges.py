@@ -6,33 +6,31 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from synmnl import InputError, Model
-from synmnl_retail.cli.options.names import Names
-from synmnl_retail.cli.options.shared import bundle
-from synmnl_retail.cli.options.today import marked
+from synmnl_retail.cli.options.products import Names, marked
+from synmnl_retail.cli.options.shared import Reading, bundle
 
 if TYPE_CHECKING:
-    from synmnl_retail.io.table import Table
     from synmnl_retail.review import Layout
 
 
-class LayoutFlags(NamedTuple):
+class ReviewRangeFlags(NamedTuple):
     ranges: int | None
     nested: bool
     capacity: str | None
     usage: str | None
     proposal: str | None
 
-    def read(self, listed: Model, reading: dict[str, Any]) -> "Layout":
+    def read(self, listed: Model, reading: Reading) -> "Layout":
         from synmnl_retail.review import Layout
 
         capacity, proposal = self._capacity(reading), self._proposal(listed, reading)
         return Layout(self.ranges, self.nested, capacity, self.usage, proposal)
 
-    def _capacity(self, reading: dict[str, Any]) -> Any:
+    def _capacity(self, reading: Reading) -> Any:
         if self.capacity is None or self.capacity == "today":
             return self.capacity
         if Path(self.capacity).is_file():
-            table = _table(self.capacity, ("store", "capacity"), reading)
+            table = reading.open(self.capacity).table(("store", "capacity"), {}, usual=True)
             if len(set(stores := table.text("store"))) < len(stores):
                 raise InputError(f"{table.name} names a store twice")
             return dict(zip(stores, table.numbers("capacity"), strict=True))
@@ -43,12 +41,12 @@ class LayoutFlags(NamedTuple):
                 f"--capacity must be today, a number or a file, not {self.capacity!r}"
             ) from None
 
-    def _proposal(self, listed: Model, reading: dict[str, Any]) -> Any:
+    def _proposal(self, listed: Model, reading: Reading) -> Any:
         if self.proposal is None:
             return None
         if not Path(self.proposal).is_file():
             return marked(listed, self.proposal, "--proposal")
-        table = _table(self.proposal, ("product",), reading)
+        table = reading.open(self.proposal).table(("product",), {}, usual=True)
         if table.has("change"):
             raise InputError(f"{table.name} lists changes, but a proposal lists whole ranges")
         ids = list(map(Names.of(listed).id_of, table.text("product")))
@@ -60,17 +58,9 @@ class LayoutFlags(NamedTuple):
         return ranges
 
 
-def _table(file: str, expect: tuple[str, ...], reading: dict[str, Any]) -> "Table":
-    from synmnl_retail.io.formats import TableFile
-
-    options = {name: value for name, value in reading.items() if name != "columns"}
-    return TableFile(file, **options).table(expect, {}, usual=True)
-
-
-# `layout`: a LayoutFlags.
-layout_options = bundle(
-    "layout",
-    LayoutFlags,
+review_range_options = bundle(
+    "ranges",
+    ReviewRangeFlags,
     click.option("--ranges", type=int, metavar="K", help="Plan K ranges, and one for each store."),
     click.option("--nested", is_flag=True, help="Each range contains the one before."),
     click.option(
