@@ -11,7 +11,16 @@ from typing import NamedTuple
 import click
 
 from synmnl import InputError, Model, Solution, TreeDecomposition
-from synmnl._internal import Effort, Interrupted, Origin, Rules, import_extra, optimise, warn
+from synmnl._internal import (
+    Effort,
+    Interrupted,
+    Origin,
+    Rules,
+    atomic_path,
+    import_extra,
+    optimise,
+    warn,
+)
 from synmnl_retail.cli.options import (
     INPUT_FILE,
     OUTPUT_FILE,
@@ -188,21 +197,29 @@ def deliver(
     show: Callable[[], None],
     report: Callable[[Path], None],
 ) -> None:
-    """Write the table, print, and then write the slow report."""
-    try:
+    """Write the table, print, and then write the slow report. Both files are replaced or neither.
+
+    Ctrl-C during the report still keeps the table, as it does during the solve.
+    """
+    stop: BaseException | None = None
+    with atomic_path(None):
         try:
             if results.output is not None:
                 from synmnl_retail.io.formats import write_table
 
                 write_table(columns(), results.output)
         finally:  # a full disk must not lose the answer
-            show()
-    except (BrokenPipeError, SystemExit):  # the reader has left, as `head` does; rich then exits
-        if results.report is not None:
-            report(results.report)
-        raise
-    if results.report is not None:
-        report(results.report)
+            try:
+                show()
+            except (BrokenPipeError, SystemExit, KeyboardInterrupt) as error:
+                stop = error  # rich exits if standard output is closed early, as by `head`
+        try:
+            if results.report is not None and not isinstance(stop, KeyboardInterrupt):
+                report(results.report)
+        except KeyboardInterrupt as error:
+            stop = error
+    if stop is not None:
+        raise stop
 
 
 def require_report(results: Results) -> None:

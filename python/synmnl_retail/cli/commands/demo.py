@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from synmnl import InputError, Model, Solution, solve
-from synmnl._internal import Effort, Rules, compiled, warn
+from synmnl._internal import Effort, Rules, atomic_path, compiled, warn
 from synmnl_retail.cli.options import OutputFolder, Sectioned, json_option
 from synmnl_retail.cli.output import printable
 from synmnl_retail.cli.solving import Results, Task, report_option, solve_one
@@ -32,10 +32,17 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     from synmnl.datasets import demo
 
     model = demo()
-    files = None if save is None else _save(model, save)
-    if not as_json:
-        click.echo(f"A synthetic shop with {len(model)} products for making coffee.\n")
-    solution = solve_one(model, Task(), Rules(), Effort(), Results(None, report, as_json))
+    closed = None
+    with atomic_path(None):  # all the files are written, or none
+        files = None if save is None else _save(model, save)
+        try:
+            if not as_json:
+                click.echo(f"A synthetic shop with {len(model)} products for making coffee.\n")
+            solution = solve_one(model, Task(), Rules(), Effort(), Results(None, report, as_json))
+        except (BrokenPipeError, SystemExit) as error:
+            closed = error  # standard output was closed early, which is no reason to lose them
+    if closed is not None:
+        raise closed
     if as_json:
         return
     for product in np.flatnonzero(solution.offered & (model.profit < 0)).tolist():

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from synmnl import InputError
+from synmnl._internal import atomic_path
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
     ChainFlags,
@@ -53,8 +54,9 @@ def command(
     files = _output_files(output)
     options = effort | inputs.demand
     result = fit(inputs.log, candidates=inputs.candidates, progress=True, **fitting, **options)
-    for name, columns in fitted_tables(inputs, result).items():
-        write_table(columns, files[name])
+    with atomic_path(None):  # all the files are replaced, or none
+        for name, columns in fitted_tables(inputs, result).items():
+            write_table(columns, files[name])
     # The warnings have gone to standard error already.
     for line in str(replace(result, warnings=())).split("\n"):
         click.echo(printable(line))

@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 from synmnl import StockPlan, plan_stock
-from synmnl._internal import Effort, Ids, Rules, compiled
+from synmnl._internal import Effort, Ids, Rules, atomic_path, compiled
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
     CatalogueFiles,
@@ -80,10 +80,11 @@ def command(
     ids = compiled(model).ids
     doubt_buyers(model, plan.assortments[0])
     try:
-        if output is not None:
-            write_table(plan.to_frame().to_dict(), output)
-        if assortments is not None:
-            write_table(_assortment_columns(plan, ids), assortments)
+        with atomic_path(None):  # both files are replaced, or neither
+            if output is not None:
+                write_table(plan.to_frame().to_dict(), output)
+            if assortments is not None:
+                write_table(_assortment_columns(plan, ids), assortments)
     finally:  # a full disk must not lose the answer
         if as_json:
             print_json(_record(plan, ids))
