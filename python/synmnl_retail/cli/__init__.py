@@ -3,21 +3,16 @@
 import importlib
 import io
 import sys
-import warnings
 from typing import Any
 
 import click
 
 from synmnl import SynmnlError
-from synmnl._internal import Notice
 from synmnl_retail.cli.output import BAD_INPUT, INTERRUPTED, complain
+from synmnl_retail.cli.process import plain_warnings
 
 # Each is a module of `commands`, which imports anything heavy only when it runs.
 _COMMANDS = ["demo", "check", "review", "solve", "price", "explain", "plan", "fit"]
-
-
-def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-    complain("Note" if category is Notice else "Warning", message)
 
 
 class _Commands(click.Group):
@@ -34,8 +29,7 @@ class _Commands(click.Group):
         """Run a command, with each warning and each foreseen failure as one plain message."""
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # the console may lack a name's letters
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with plain_warnings():
             try:
                 return super().invoke(ctx)
             except SynmnlError as error:

@@ -9,7 +9,8 @@ from synmnl import InputError, Mixture, Model
 from synmnl._internal import Interrupted, Notice, RangeSearch, compiled, some, typical, warn
 from synmnl_retail.cli.options import CatalogueFiles, Names, RangeFlags, Today
 from synmnl_retail.cli.output import print_figures, print_json, print_table
-from synmnl_retail.cli.solving import Solving, deliver, log_on_stderr, require_report
+from synmnl_retail.cli.process import log_on_stderr
+from synmnl_retail.cli.solving import Solving, deliver, prepare_report
 from synmnl_retail.explain import PlanSummary
 from synmnl_retail.io.models import read_stores
 from synmnl_retail.io.table import distinct
@@ -23,7 +24,7 @@ def solve_ranges(
     if by is None or asked.ranges is None:
         raise InputError("--ranges shares out the stores of --by, so it needs --by")
     _refuse_others(today, solving)
-    require_report(results)
+    prepare_report(results)
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
     models = {}
     for store, model in stores:

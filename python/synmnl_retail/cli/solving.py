@@ -1,26 +1,15 @@
 """The flags of `solve` and `price`, and the steps from their files to a printed result."""
 
-import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import click
 
 from synmnl import InputError, Model, Solution, TreeDecomposition
-from synmnl._internal import (
-    Effort,
-    Interrupted,
-    Origin,
-    Rules,
-    atomic_path,
-    import_extra,
-    optimise,
-    warn,
-)
+from synmnl._internal import Effort, Interrupted, Origin, Rules, atomic_path, optimise, warn
 from synmnl_retail.cli.options import (
     INPUT_FILE,
     OUTPUT_FILE,
@@ -35,6 +24,7 @@ from synmnl_retail.cli.options import (
     solver_options,
 )
 from synmnl_retail.cli.output import LEADING, print_figures, print_json, print_table, where_written
+from synmnl_retail.cli.process import log_on_stderr, report_settings
 from synmnl_retail.explain import Summary, baseline, split_of
 from synmnl_retail.rules import with_ids
 
@@ -138,7 +128,7 @@ def solve_files(catalogue: CatalogueFiles, task: Task, solving: Solving) -> None
 
 def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: Results) -> Solution:
     """Solve, write the files and print. After Ctrl-C, do so for the best so far and exit."""
-    require_report(results)
+    prepare_report(results)
     rules, solver = task.today.added_to(rules, model), task.solver_for(model)
     solution, no_synergy, split, interrupted = None, None, None, False
     started = time.monotonic()
@@ -222,28 +212,13 @@ def deliver(
         raise stop
 
 
-def require_report(results: Results) -> None:
-    """Fail now, and not after the work, if --report needs a package that is not installed."""
+def prepare_report(results: Results) -> None:
+    """Set up for --report before the work starts, so that a missing package is reported early."""
     if results.report is not None:
-        for module in "matplotlib", "jinja2":
-            import_extra(module, "plot")
+        click.get_current_context().with_resource(report_settings())
 
 
 def _effort_left(effort: Effort, started: float) -> Effort:
     limit, spent = effort.time_limit, time.monotonic() - started
     seconds = None if limit is None else max(limit - spent, _GRACE_SECONDS)
     return Effort(seconds, effort.gap, effort.threads)
-
-
-@contextmanager
-def log_on_stderr() -> Iterator[None]:
-    """Show the library's log on standard error. That is where progress goes without a terminal."""
-    logger, handler = logging.getLogger("synmnl"), logging.StreamHandler()
-    level = logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)

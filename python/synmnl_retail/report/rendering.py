@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
@@ -13,20 +12,14 @@ from synmnl_retail.explain import how_often, money, percent
 from synmnl_retail.io.formats import csv_bytes
 from synmnl_retail.io.table import Columns
 
-# Text stays text, for the browser to set in any script; the salt makes the file repeatable.
-_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
-
 
 def chart(draw: Callable[..., object], size: tuple[float, float] = (6.0, 3.4)) -> str:
     """Call `draw(ax=...)` on a new figure, and return the picture as an SVG data URL."""
-    style = import_extra("matplotlib.style", "plot")
     new_figure = import_extra("matplotlib.figure", "plot").Figure
     stream = io.BytesIO()
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        sheet = new_figure(figsize=size, layout="constrained")
-        draw(ax=sheet.subplots())
-        sheet.savefig(stream, format="svg", metadata={"Date": None})
+    sheet = new_figure(figsize=size, layout="constrained")
+    draw(ax=sheet.subplots())
+    sheet.savefig(stream, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -15,6 +16,7 @@ import pytest
 
 from synmnl import GroupLimit, Limit, Model, SynmnlError, explain, solve
 from synmnl.datasets import demo, synthetic
+from synmnl_retail.cli.process import report_settings
 from synmnl_retail.explain import Summary
 from synmnl_retail.report import rows, write_report
 
@@ -25,7 +27,8 @@ PROFIT = [-1, 100, 9.5, *range(2, 69)]
 
 
 def page_of(solution, folder, customers=None, **options):
-    write_report(Summary(solution, customers), folder / "report.html", **options)
+    with report_settings():
+        write_report(Summary(solution, customers), folder / "report.html", **options)
     return (folder / "report.html").read_text("utf-8")
 
 
@@ -168,3 +171,16 @@ def test_a_missing_extra_says_what_to_install_and_writes_nothing(tmp_path, monke
     with pytest.raises(SynmnlError, match=r"synmnl\[plot\]"):
         page_of(solve(model), tmp_path)
     assert not any(tmp_path.iterdir())
+
+
+def test_writing_a_page_changes_no_setting_of_the_process_even_for_a_moment(tmp_path, monkeypatch):
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    def state():
+        return mpl.rcParams["svg.fonttype"], mpl.rcParams["svg.hashsalt"], list(warnings.filters)
+
+    before, during = state(), []
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: during.append(state()))
+    write_report(Summary(solve(demo())), tmp_path / "report.html", time_limit=0)
+    assert during == [before] * 3

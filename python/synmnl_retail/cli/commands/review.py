@@ -1,11 +1,8 @@
 """`synmnl review`: from a sales log to an add and drop list."""
 
 import textwrap
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -28,7 +25,8 @@ from synmnl_retail.cli.options import (
     today_options,
 )
 from synmnl_retail.cli.output import print_figures, print_json, print_table
-from synmnl_retail.cli.solving import Results, deliver, require_report, result_options
+from synmnl_retail.cli.process import warnings_shown
+from synmnl_retail.cli.solving import Results, deliver, prepare_report, result_options
 from synmnl_retail.explain import Column, Listing, counted, fields_of, percent, rows_of
 from synmnl_retail.io.logs import records_of
 from synmnl_retail.review import Review, Wording, change_rows, findings_of, review_columns, verdict
@@ -73,15 +71,15 @@ def command(
     from synmnl_retail.fit import Options
     from synmnl_retail.review import Shop, reviewed
 
-    require_report(results)
+    prepare_report(results)
     chain = chain._replace(decisions=[each for each in (today.current, ranges.proposal) if each])
-    with _noting() as notes:
-        inputs = read_inputs(log, chain, counts_customers=today.customers is not None)
-        listed, measure = _listed(inputs)
-        rules = today.added_to(_seen(inputs, with_ids(rules, Names.of(listed).id_of)), listed)
-        shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
-        options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
-        review = reviewed(shop, ranges.read(listed, log.reading), options, rules, effort, True)
+    inputs = read_inputs(log, chain, counts_customers=today.customers is not None)
+    listed, measure = _listed(inputs)
+    rules = today.added_to(_seen(inputs, with_ids(rules, Names.of(listed).id_of)), listed)
+    shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
+    options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
+    review = reviewed(shop, ranges.read(listed, log.reading), options, rules, effort, True)
+    notes = tuple(warnings_shown())
     basis = _basis(inputs, review, measure, today.current is None)
     wording = Wording(review, measure, basis, today.customers)
 
@@ -94,24 +92,9 @@ def command(
     def report(file: Path) -> None:
         from synmnl_retail.report import write_review_report
 
-        write_review_report(wording, tuple(notes), file)
+        write_review_report(wording, notes, file)
 
     deliver(results, lambda: review_columns(review), show, report)
-
-
-@contextmanager
-def _noting() -> Iterator[list[str]]:
-    """Warnings are shown as ever, and kept for the report."""
-    notes: list[str] = []
-    show = warnings.showwarning
-
-    def keep(message: Warning | str, *more: Any, **named: Any) -> None:
-        notes.append(str(message))
-        show(message, *more, **named)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = keep
-        yield notes
 
 
 def _listed(inputs: "Inputs") -> tuple[Model, str]:
