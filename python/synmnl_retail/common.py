@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
@@ -45,3 +47,15 @@ def figure(value: float, sign: str = "", digits: int = 4) -> str:
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0 if abs(value) >= 1e4 else 2)
     text = f"{value:{sign},.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def shell_quote(word: str) -> str:
+    """Quote one word of a suggested command: for cmd.exe on Windows, and POSIX shells elsewhere."""
+    if os.name != "nt":
+        return shlex.quote(word)
+    if word.count("%") > 1:  # cmd.exe expands %NAME% even in quotes, so escape each % outside them
+        return "^%".join(shell_quote(part) if part else "" for part in word.split("%"))
+    if re.fullmatch(r"[\w@%+=:./\\-]+", word):
+        return word
+    # Backslashes are doubled before a quote, the closing one included, and so is an inner quote.
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'

@@ -2,7 +2,11 @@
 
 import json
 import math
+from types import SimpleNamespace
 
+import pytest
+
+from synmnl_retail import common
 from synmnl_retail.cli.output import print_json, print_table
 from synmnl_retail.explain import Column, Listing
 
@@ -17,3 +21,21 @@ def test_markup_and_control_characters_are_shown_not_obeyed(capsys):
 def test_numbers_that_json_lacks_become_null(capsys):
     print_json({"a": math.inf, "b": [{"c": math.nan}, 1.5], "d": "NaN"})
     assert json.loads(capsys.readouterr().out) == {"a": None, "b": [{"c": None}, 1.5], "d": "NaN"}
+
+
+@pytest.mark.parametrize(
+    ("word", "windows", "posix"),
+    [
+        ("units=Qty", "units=Qty", "units=Qty"),
+        (r"shop\sales.csv", r"shop\sales.csv", r"'shop\sales.csv'"),
+        ("R&D cost", '"R&D cost"', "'R&D cost'"),
+        ("", '""', "''"),
+        ('12" pizza', '"12"" pizza"', "'12\" pizza'"),
+        ("my shop\\", '"my shop\\\\"', "'my shop\\'"),
+        ("a %PATH%", '"a "^%PATH^%', "'a %PATH%'"),
+    ],
+)
+def test_a_suggested_word_is_quoted_for_the_shell_of_the_system(monkeypatch, word, windows, posix):
+    for name, expected in ("nt", windows), ("posix", posix):
+        monkeypatch.setattr(common, "os", SimpleNamespace(name=name))
+        assert common.shell_quote(word) == expected

@@ -1,6 +1,5 @@
 """`synmnl check`: how a log or a catalogue is read."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +16,7 @@ from synmnl_retail.cli.options import (
     repeatable,
 )
 from synmnl_retail.cli.output import print_figures, print_json
+from synmnl_retail.common import shell_quote
 
 if TYPE_CHECKING:
     from synmnl_retail.io.table import Account
@@ -95,4 +95,4 @@ def _figures(account: "Account") -> dict[str, str]:
     figures |= {name.capitalize(): value for name, value in account.totals().items()}
     if account.first_period is not None:
         figures["Periods"] += f", from {account.first_period} to {account.last_period}"
-    return figures | {"Flags": shlex.join(account.flags) or "none"}
+    return figures | {"Flags": " ".join(map(shell_quote, account.flags)) or "none"}

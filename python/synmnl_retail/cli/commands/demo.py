@@ -1,6 +1,5 @@
 """`synmnl demo`: solve a small synthetic shop, and save its files."""
 
-import shlex
 import textwrap
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from synmnl._internal import Effort, Rules, atomic_path, compiled, warn
 from synmnl_retail.cli.options import OutputFolder, Sectioned, json_option
 from synmnl_retail.cli.output import printable
 from synmnl_retail.cli.solving import Results, Task, report_option, solve_one
+from synmnl_retail.common import shell_quote
 
 _FILES = "products.csv", "synergies.csv", "sales.csv", "chain-sales.csv", "chain-products.csv"
 
@@ -50,7 +50,7 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
     if files is None:
         click.echo("\nTo get this shop as files to start from: synmnl demo --save shop")
     else:
-        products, synergies, sales, *chain = (printable(shlex.quote(str(each))) for each in files)
+        products, synergies, sales, *chain = (printable(shell_quote(str(each))) for each in files)
         click.echo(f"\nTo review its sales log:  synmnl review {sales} --products {products}")
         click.echo(f"To solve the saved files: synmnl solve {products} {synergies}")
         click.echo(f"To review a chain:        synmnl review {chain[0]} --products {chain[1]}")

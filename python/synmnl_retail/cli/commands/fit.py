@@ -19,6 +19,7 @@ from synmnl_retail.cli.options import (
     log_options,
 )
 from synmnl_retail.cli.output import printable
+from synmnl_retail.common import shell_quote
 
 
 @click.command("fit", cls=Sectioned)
@@ -61,7 +62,8 @@ def command(
     for line in str(replace(result, warnings=())).split("\n"):
         click.echo(printable(line))
     is_chain = len(result.stores) > 1
-    first, second, *by_store = map(printable, files.values())
+    first, second = map(printable, list(files.values())[:2])
+    by_store = [printable(shell_quote(str(each))) for each in list(files.values())[2:]]
     click.echo(f"\nWrote {first} and {second}{', for the average store' if is_chain else ''}.")
     if is_chain:
         click.echo(f"For each store: synmnl solve {' '.join(by_store)} --by store")
