@@ -1,13 +1,21 @@
-"""Maximises a binary quadratic under linear rows. Knows no model and no level.
+"""Maximise a quadratic in binary variables under linear constraints, which are called rows.
 
-Every solver is a `Maximiser`, as `question.py` defines it.
+Nothing here knows of models or levels. Each algorithm is a `Maximiser`, as `question.py` defines.
 """
 
 from synmnl._quadratic.branch_and_bound import BranchAndBound, SemidefiniteSearch
 from synmnl._quadratic.dominance import dominated
-from synmnl._quadratic.milp import solve_milp
-from synmnl._quadratic.problem import Quadratic, all_free, completed
-from synmnl._quadratic.question import NO_ROWS, Maximiser, Outcome, Question, final
+from synmnl._quadratic.program import solve_milp
+from synmnl._quadratic.question import (
+    NO_ROWS,
+    Maximiser,
+    Outcome,
+    Quadratic,
+    Question,
+    all_free,
+    completed,
+    final,
+)
 from synmnl._quadratic.tuning import Tuning
 
 __all__ = [

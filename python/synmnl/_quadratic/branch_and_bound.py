@@ -1,4 +1,4 @@
-"""Branch and bound in the kernels, with or without rows. Its proofs do not rest on HiGHS."""
+"""Branch and bound (Land and Doig, 1960) in the kernels. Its proofs do not rest on HiGHS."""
 
 import math
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ from synmnl._quadratic.tuning import Tuning
 
 
 def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
-    """Branch until the search is complete."""
+    """Run branch and bound to its end, and yield an outcome after each turn of work."""
     search = BranchAndBound()
     while not search.is_complete:
         yield search.run(question, tuning.turn, budget)
 
 
 class BranchAndBound:
-    """One search, which may go on through ever harder questions with the same rows.
+    """A resumable branch and bound, whose bounds come from the linear relaxation.
 
     Its bound is that of the linear relaxation.
     """
@@ -35,7 +35,10 @@ class BranchAndBound:
         return self._native.excess == 0
 
     def run(self, question: Question, work: float, budget: Budget) -> Outcome:
-        """Go on for about so much work, or until an assortment beats the target and all before."""
+        """Search for about `work` units, or until an assortment beats the target and all before.
+
+        A later call may pose a harder question with the same rows, and keeps the search tree.
+        """
         problem, _, start, target, _ = question
         if self._question is None or problem is not self._question.problem:
             self._question, self._whole = question, question.native(budget.context)
@@ -48,7 +51,7 @@ class BranchAndBound:
         bound = max(self._threshold, target + self._forgiven) + self._native.excess
         if found is not None:
             value = max(problem.value(found), self._threshold)
-            # Past what two ways of summing can differ by, so that the same one is not found again.
+            # Add more than the rounding error, so that the same assortment is not found again.
             self._threshold = value + 1e-15 * (problem.magnitudes().value(found) + abs(value))
         elif bound <= problem.floor():
             bound = -math.inf
@@ -56,7 +59,7 @@ class BranchAndBound:
 
 
 class SemidefiniteSearch(BranchAndBound):
-    """The same under a semidefinite bound, which is dearer but far tighter among substitutes."""
+    """Branch and bound on the semidefinite relaxation: slower, but far tighter for substitutes."""
 
     _STAGES = frozenset(["sdp"])
     _native: _core.SemidefiniteSearch

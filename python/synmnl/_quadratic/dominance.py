@@ -10,7 +10,7 @@ from synmnl._quadratic.question import Question
 
 
 def dominated(question: Question, context: _core.Context) -> Fixed:
-    """Drop what can never gain and add what always does, wherever that can break no row.
+    """Fix out the products that never gain and fix in those that always do, if no row can break.
 
     This keeps a maximiser of the present question, but not all that beats its target, so it says
     nothing about the next question.

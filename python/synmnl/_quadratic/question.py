@@ -1,4 +1,4 @@
-"""What every solver is asked, and how it answers."""
+"""A binary quadratic program, the question that a maximiser is asked, and its answers."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -7,22 +7,106 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import FREE, IN, Budget, Fixed, Mask, Rows
-from synmnl._quadratic.problem import Quadratic, completed
+from synmnl._common import FREE, IN, Budget, Fixed, Floats, Indices, Mask, Rows
+
+
+class Quadratic(NamedTuple):
+    """A function to maximise: `linear` summed over offered products, plus `pair` over edges.
+
+    An edge counts when both of its ends are offered.
+    """
+
+    graph: _core.Graph
+    linear: Floats
+    pair: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.linear)
+
+    @property
+    def ends(self) -> tuple[Indices, Indices]:
+        ends = self.graph.ends
+        return ends[::2], ends[1::2]
+
+    def value(self, offered: Mask) -> float:
+        return _core.value(*self, offered)
+
+    def gains(self, offered: Mask) -> Floats:
+        """Return what offering each product adds to the value, given the other offered ones."""
+        low, high = self.ends
+        gains = self.linear + np.bincount(low, self.pair * offered[high], self.size)
+        return gains + np.bincount(high, self.pair * offered[low], self.size)
+
+    def influence(self) -> Floats:
+        """Return, for each product, the sum of the absolute values of its pair terms."""
+        sizes = np.repeat(np.abs(self.pair), 2)
+        return np.bincount(self.graph.ends, sizes, self.size).astype(np.float64)
+
+    def floor(self) -> float:
+        """Return a number that is clearly below the value of every assortment."""
+        losses = float(np.minimum(self.linear, 0).sum() + np.minimum(self.pair, 0).sum())
+        return 2 * losses or -1e-3 * self.ceiling() or -1.0
+
+    def ceiling(self) -> float:
+        """Return the sum of the positive terms, which no assortment's value exceeds."""
+        return float(np.maximum(self.linear, 0).sum() + np.maximum(self.pair, 0).sum())
+
+    def largest_term(self) -> float:
+        return float(max(np.abs(self.linear).max(initial=0), np.abs(self.pair).max(initial=0)))
+
+    def most_gains(self) -> Floats:
+        """Return the most that offering each product can add, whatever else is offered."""
+        lifts = np.repeat(self.pair.clip(min=0), 2)
+        return self.linear + np.bincount(self.graph.ends, lifts, self.size)
+
+    def magnitudes(self) -> "Quadratic":
+        """Return the quadratic with absolute terms, whose value scales the rounding error."""
+        return Quadratic(self.graph, np.abs(self.linear), np.abs(self.pair))
+
+    def shifted(self, by: Floats) -> "Quadratic":
+        return Quadratic(self.graph, self.linear + by, self.pair)
+
+    def decide(
+        self,
+        context: _core.Context,
+        fixed: Fixed | None = None,
+        out_margin: Floats | float = 0.0,
+        in_margin: Floats | float = 0.0,
+    ) -> Fixed:
+        """Return `fixed`, plus the products that always lose or gain by more than the margins."""
+        return _core.decide(*self, fixed, out_margin, in_margin, context)
+
+    def restrict(self, fixed: Fixed, context: _core.Context) -> tuple["Quadratic", Indices]:
+        """Return the quadratic on the free products, and their positions in this one."""
+        graph, linear, pair, kept = _core.restrict(*self, fixed, context)
+        return Quadratic(graph, linear, pair), kept
+
+
+def all_free(size: int) -> Fixed:
+    return np.full(size, FREE, np.int8)
+
+
+def completed(fixed: Fixed, rest: Mask) -> Mask:
+    """Return the assortment that keeps `fixed` and gives the free products the choices `rest`."""
+    offered: Mask = fixed == IN
+    offered[fixed == FREE] = rest
+    return offered
+
 
 NO_ROWS = Rows.uniform(np.empty((0, 1), np.int64), [0], 0, 0)
 
 
 class Outcome(NamedTuple):
-    """What a solver knows so far."""
+    """The best assortment and the upper bound that a maximiser has found so far."""
 
     offered: Mask | None  # obeys the rows
     bound: float  # nothing that obeys the rows is worth more; minus infinity if nothing does
-    stages: frozenset[str] = frozenset()  # what it took, in the words of `Solution.method`
+    stages: frozenset[str] = frozenset()  # the stages used, as named in `Solution.method`
 
 
 class Question(NamedTuple):
-    """Is any assortment that obeys the rows worth more than the target?
+    """The question whether any assortment that obeys the rows is worth more than the target.
 
     A target of minus infinity asks for the maximum.
     """
@@ -34,7 +118,7 @@ class Question(NamedTuple):
     precision: float  # a bound this close above the target is as good as one at it
 
     def is_closed_by(self, outcome: Outcome) -> bool:
-        """Whether its bound leaves nothing to look for."""
+        """Return whether the outcome's bound proves that nothing better is left to find."""
         if self.target > -math.inf or outcome.offered is None:
             return outcome.bound <= self.target + self.precision
         value = self.problem.value(outcome.offered)
@@ -45,20 +129,20 @@ class Question(NamedTuple):
         return _core.Constrained(graph, linear, pair, *self.rows, context)
 
     def tightened(self, context: _core.Context) -> "Question | None":
-        """With rows that suit a bound: they allow, with nothing forgiven, whatever these forgive.
+        """Return the question with rows that need no tolerance, for use in an upper bound.
 
-        None if the rows are seen to allow nothing.
+        The new rows allow all that the old ones tolerate. Returns None if they allow nothing.
         """
         rows = _core.tightened(*self.rows, context)
         return None if rows is None else self._replace(rows=Rows(*rows))
 
     def restricted(self, fixed: Fixed, context: _core.Context) -> "Part":
-        """The question about the assortments that keep `fixed`."""
+        """Return the smaller question about the products that `fixed` leaves free."""
         problem, kept = self.problem.restrict(fixed, context)
         rows = self.rows.restricted(fixed) if self.rows.count else self.rows
         start = None if self.start is None else self.start[kept]
         if start is not None and rows.count:
-            # The rest of a start that keeps `fixed` is not checked again, with other rounding.
+            # A start that keeps `fixed` is not checked again, since rounding might now reject it.
             keeps_fixed = np.all((fixed == FREE) | (fixed == self.start))
             start = start if keeps_fixed or rows.hold(start) else None
         constant = self.problem.value(fixed == IN)
@@ -67,7 +151,7 @@ class Question(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A question about the free products, and the way back to the one that it came from."""
+    """A question about the free products only, with what maps its outcomes back to the whole."""
 
     question: Question
     fixed: Fixed
@@ -75,7 +159,7 @@ class Part(NamedTuple):
     whole_target: float
 
     def lifted(self, outcome: Outcome) -> Outcome:
-        """The bound holds for the assortments that keep `fixed`."""
+        """Map an outcome back to all products. Its bound covers assortments that keep `fixed`."""
         offered = None if outcome.offered is None else completed(self.fixed, outcome.offered)
         bound = outcome.bound + self.constant
         # Adding the constant back must not round a proof away.
@@ -84,12 +168,12 @@ class Part(NamedTuple):
         return Outcome(offered, bound, outcome.stages)
 
 
-# A solver yields ever better outcomes, and its caller stops it once one answers the question. If it
-# is left to end, its last outcome does, as far as time and rounding allow. It may raise Timeout.
+# A maximiser yields ever better outcomes, and its caller stops it once one answers the question.
+# Run to its end, it answers as far as time and rounding allow. It may raise Timeout.
 Maximiser = Callable[[Question, Budget], Iterator[Outcome]]
 
 
 def final(outcomes: Iterable[Outcome]) -> Outcome:
-    """Let a solver end."""
+    """Run a maximiser to its end, and return its last outcome."""
     *_, last = Outcome(None, math.inf), *outcomes
     return last

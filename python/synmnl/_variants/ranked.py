@@ -1,4 +1,4 @@
-"""The best few assortments, each well apart from those before it."""
+"""Find the best few assortments, each differing enough from those before it."""
 
 import math
 import time
@@ -30,7 +30,7 @@ from synmnl._solve import driver_for
 MAX_COUNT = 1000
 # A start is looked for around the best assortment, and around so many of the latest.
 _LATEST = 2
-# Once the time is up, a few more are still found for a small catalogue, at a millisecond each.
+# After the time limit, up to _FEW are still found for up to _SMALL products, at about 1 ms each.
 _FEW, _SMALL = 10, 100
 
 
@@ -51,7 +51,7 @@ def best_assortments(
     threads: int | None = None,
     memory_limit: float | None = None,
 ) -> list[Solution]:
-    """The best assortment, then the best that differs from it, and so on.
+    """Return the best assortment, then the best that differs from it, and so on.
 
     Each has its own status, and its bound is on the assortments that differ enough from those
     before it. The list is shorter than `count` if the rules allow no more, or, with a warning, if
@@ -92,18 +92,18 @@ def best_assortments(
 
 
 def _in_order(found: list[Solution], gap: float | None) -> list[Solution]:
-    """A search that stopped early may be beaten by a later one. Its bound holds for them all."""
+    """Sort by profit from the first unproven solution that a later one beats, under its bound."""
     for first, each in enumerate(found):
         if each.status == "optimal":
             continue
         rest = sorted(found[first:], key=lambda other: -other.expected_profit)
         if rest[0] is not each:
-            return found[:first] + [_under(each, other, gap or 0.0) for other in rest]
+            return found[:first] + [_with_bound_of(each, other, gap or 0.0) for other in rest]
     return found
 
 
-def _under(earlier: Solution, later: Solution, gap: float) -> Solution:
-    """The later one, with the bound of the earlier."""
+def _with_bound_of(earlier: Solution, later: Solution, gap: float) -> Solution:
+    """Return the later solution with the earlier one's upper bound, and the status that gives."""
     certificate = Certificate(later.offered, later.expected_profit, gap, earlier.upper_bound)
     status = certificate.status(earlier.status == "time_limit", earlier.status == "interrupted")
     return replace(later, upper_bound=certificate.upper_bound(), status=status)
@@ -120,7 +120,7 @@ class _Ranking:
         self.found: list[Solution] = []
 
     def extend(self, budget: Budget, gap: float | None) -> bool:
-        """Find one more, and say whether there was one."""
+        """Add the next best assortment to `found`, and return whether there was one."""
         rules, start = self._rules, None
         if self.found:
             self._rows.append(distance_row(self.found[-1].offered, self._apart, math.inf))
@@ -137,7 +137,7 @@ class _Ranking:
         warn(f"time ran out after {len(self.found):,} assortments, and there may be more")
 
     def _start(self, rules: CompiledRules, budget: Budget) -> Mask | None:
-        """A good assortment that obeys the rules, and is far enough from those found."""
+        """Return a good assortment that obeys the rules and is far from those found, or None."""
         assert rules.rows is not None
         earlier = np.array([each.offered for each in self.found])
         bases = sorted({0, *range(len(earlier))[-_LATEST:]})
@@ -152,7 +152,7 @@ class _Ranking:
         return found
 
     def _away(self, base: int, earlier: Mask) -> Mask:
-        """One that was found, with its cheapest changes that lead away from all of them."""
+        """Return `earlier[base]` after the cheapest flips that lead away from all earlier ones."""
         offered: Mask = earlier[base].copy()
         if base not in self._flips:
             change = demand(self._model).effects(offered).change

@@ -3,9 +3,7 @@
 from typing import TYPE_CHECKING
 
 from synmnl._common import lazy_names
-from synmnl.datasets._demo import demo
-from synmnl.datasets._reduction import independent_set
-from synmnl.datasets._synthetic import synthetic
+from synmnl.datasets._families import demo, independent_set, synthetic
 
 __all__ = ["demo", "independent_set", "simulate", "synthetic"]
 

@@ -1,9 +1,8 @@
 """The paper's linear programs (5), (6) and (7), for synergy graphs without a cycle."""
 
 from synmnl.lp._point import SalesPoint
-from synmnl.lp._program import LinearProgram
+from synmnl.lp._program import LinearProgram, fixed_point_program, parametric_program
 from synmnl.lp._sales import sales_program, solve_sales
-from synmnl.lp._value import fixed_point_program, parametric_program
 
 __all__ = [
     "LinearProgram",

@@ -36,7 +36,7 @@ class SalesPoint:
 
     @classmethod
     def from_assortment(cls, model: Model, offered: ArrayLike) -> Self:
-        """Lemma 5: the point of an assortment, given as a boolean mask."""
+        """Return the point that stands for an assortment, given as a boolean mask (Lemma 5)."""
         terms, n = PaperTerms.of(compiled(model)), len(model)
         active = terms.active(compiled(model).mask(offered))
         y0 = 1 / (1 + terms.weight[active].sum())
@@ -66,13 +66,16 @@ class SalesPoint:
         return float(self._terms.revenue @ np.concatenate([self.y_over_u, self.w_over_v]))
 
     def meets_condition_1(self) -> bool:
-        """Whether y / u is 0 or y0, and w / v is y0 just where both ends are (to 1e-7 of y0)."""
+        """Return whether the point stands for one assortment: the paper's Condition 1.
+
+        Each y / u must be 0 or y0, and w / v be y0 just where both ends are, to 1e-7 of y0.
+        """
         exact = self.y0 * self._terms.active(self.y_over_u > self.y0 / 2)
         error = np.abs(np.concatenate([self.y_over_u, self.w_over_v]) - exact)
         return self.y0 > 0 and bool((error <= _TOLERANCE * self.y0).all())
 
     def to_assortment(self) -> Mask:
-        """Lemma 6: the assortment of a point that meets Condition 1, as a boolean mask."""
+        """Return the assortment of a point that meets Condition 1, as a boolean mask (Lemma 6)."""
         if not self.meets_condition_1():
             raise InputError("the point does not meet Condition 1, so it is no single assortment")
         return self.y_over_u > self.y0 / 2

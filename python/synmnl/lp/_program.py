@@ -1,4 +1,4 @@
-"""A linear program in bulk: assembling it, scaling it for HiGHS and writing it out."""
+"""`LinearProgram`, which HiGHS solves or writes out, and the paper's LPs (5) and (6)."""
 
 import math
 import re
@@ -18,8 +18,11 @@ from synmnl._common import (
     SynmnlError,
     atomic_path,
     load_highs,
+    real,
     solved_by_highs,
 )
+from synmnl._model import Model, compiled
+from synmnl.lp._terms import PaperTerms, parents
 
 if TYPE_CHECKING:
     import highspy
@@ -47,7 +50,7 @@ def block(
     upper: Floats | float,
     extra: tuple[Ints, Ints, Floats] | None = None,
 ) -> Block:
-    """`count` rows with one entry from each term, and any `extra` (row, column, value) entries."""
+    """Build `count` rows with an entry from each term, plus `extra` (row, column, value) ones."""
     entries = [(np.arange(count), *term) for term in terms] + ([extra] if extra else [])
     row, column, value = map(
         np.concatenate, zip(*(np.broadcast_arrays(*each) for each in entries), strict=True)
@@ -56,7 +59,7 @@ def block(
 
 
 def stacked(blocks: Sequence[Block]) -> Block:
-    """The blocks one below the other, in order of row and without zeros."""
+    """Join blocks of rows into one, with its entries sorted by row and its zeros dropped."""
     first = np.cumsum([0] + [len(each.lower) for each in blocks[:-1]])
     moved = (each._replace(row=each.row + at) for each, at in zip(blocks, first, strict=True))
     row, column, value, lower, upper = map(np.concatenate, zip(*moved, strict=True))
@@ -78,12 +81,12 @@ def load(
 
 
 def typical(values: Floats) -> float:
-    """The mean size of the values that are not 0, or 1 if there are none."""
+    """Return the mean absolute value of the entries that are not 0, or 1 if there are none."""
     return float(np.abs(values[values != 0]).mean()) if values.any() else 1.0
 
 
 def labels(ids: Sequence[Hashable]) -> list[str]:
-    """A name for each product that every LP reader accepts. The position keeps it distinct."""
+    """Return a name for each product that every LP reader accepts. It starts with its position."""
     unsafe = re.compile("[^A-Za-z0-9]+")
     return [f"{i}_{unsafe.sub('_', str(each))[:40]}" for i, each in enumerate(ids)]
 
@@ -137,7 +140,7 @@ class LinearProgram:
         return point
 
     def _try_extreme_point(self, deadline: float) -> Floats | None:
-        """The tolerances of HiGHS are absolute, so it gets variables, rows and costs near 1."""
+        """Solve the program, scaled for HiGHS's absolute tolerances. Returns None if that fails."""
         rows, unit, count = self._rows, self._unit, len(self._rows.lower)
         value, cost = rows.value * unit[rows.column], self._cost * unit
         size = np.bincount(rows.row, np.abs(value), count) / np.bincount(rows.row, None, count)
@@ -146,8 +149,57 @@ class LinearProgram:
         )
         lower, upper = self._lower / unit, self._upper / unit
         highs = load(cost / typical(cost), lower, upper, scaled, maximise=self._maximise)
-        return (
-            np.array(highs.getSolution().col_value) * unit
-            if solved_by_highs(highs, deadline)
-            else None
-        )
+        if not solved_by_highs(highs, deadline):
+            return None
+        return unit * np.array(highs.getSolution().col_value, np.float64)
+
+
+def parametric_program(model: Model, delta: float) -> LinearProgram:
+    """Return LP (5), whose optimum is h(δ), for a model whose synergy graph is a forest."""
+    if math.isinf(delta := real(delta, "delta")):
+        raise InputError(f"delta must be a finite number, not {delta!r}")
+    return _value_program(model, delta)
+
+
+def fixed_point_program(model: Model) -> LinearProgram:
+    """Return LP (6), whose optimum is the best expected profit, for a forest."""
+    return _value_program(model, None)
+
+
+def _value_program(model: Model, delta: float | None) -> LinearProgram:
+    """Build LP (5) at `delta`, or LP (6) if it is None. Its variables are the tree DP's values.
+
+    The rows are V_i^x >= R_i(x) x_i + Σ V_c^{x_i} over i's children c, for each parent's x and own
+    x_i. Column 1 + x n + i is V_i^x, and a root has V^1 = V^0. Column 0 is the objective, the sum
+    over the roots, and in LP (6) it is also δ.
+    """
+    inside = compiled(model)
+    terms, parent, n = PaperTerms.of(inside), parents(inside), inside.size
+    # h(δ) is in the model's own weights; δ* is the same with the paper's no-purchase weight of 1.
+    scale = 1.0 if delta is None else model.no_purchase
+    below = np.where(parent[terms.a] == terms.b, terms.a, terms.b)
+    weight, revenue = np.tile(terms.weight[:n], (2, 1)), np.tile(terms.revenue[:n], (2, 1))
+    weight[1, below] += terms.weight[n:]
+    revenue[1, below] += terms.revenue[n:]
+    gain = scale * (revenue - (delta or 0.0) * weight)
+
+    child, roots = np.flatnonzero(parent >= 0), np.flatnonzero(parent < 0)
+    blocks = [block(1, [(0, 1.0)], 0, 0, (0 * roots, 1 + roots, -np.ones(len(roots))))]
+    for x, own in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        value = (1 + x * n + np.arange(n), 1.0)
+        charge = (0, weight[x] * own if delta is None else 0.0)
+        children = (parent[child], 1 + own * n + child, -np.ones(len(child)))
+        blocks.append(block(n, [value, charge], gain[x] * own, math.inf, children))
+
+    cost, unit = np.zeros(1 + 2 * n), np.full(1 + 2 * n, typical(gain))
+    cost[0] = 1.0
+    if delta is None:
+        unit[0] /= min(typical(weight), 1.0)
+
+    def names() -> list[str]:
+        products = labels(model.products)
+        top = "delta" if delta is None else "h"
+        return [top] + [f"V{x}_{each}" for x in (0, 1) for each in products]
+
+    bounds = np.zeros(len(cost)), np.full(len(cost), math.inf)
+    return LinearProgram(cost, *bounds, stacked(blocks), False, unit, names)

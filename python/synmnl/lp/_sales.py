@@ -33,7 +33,7 @@ def solve_sales(
 
 
 class Sales:
-    """The parts of LP (7). Column 0 is y0, and the others follow `PaperTerms`."""
+    """Builds and solves LP (7) for a model. Column 0 is y0, and the others follow `PaperTerms`."""
 
     def __init__(self, model: Compiled, fixed: Fixed | None) -> None:
         parents(model)  # on a cycle the program is only a bound
@@ -78,13 +78,12 @@ class Sales:
         return np.where(self.fixed == FREE, offered, self.fixed == IN)
 
     def extreme_assortment(self, deadline: float) -> Mask | None:
-        """That of the extreme point that HiGHS calls optimal, if it finds one in time."""
+        """Return the assortment of HiGHS's optimal extreme point, or None if it finds none."""
         point = self.program()._try_extreme_point(deadline)
         return None if point is None else self.assortment(point)
 
     def challenge(self, delta: float, deadline: float) -> tuple[Mask, float, float]:
-        """An assortment that beats δ if any does, the duals' bound on h(δ) - δ, and what rounding
-        may add to that.
+        """Return the best assortment at δ, a dual bound on h(δ) - δ, and its rounding error.
 
         This is LP (7) less δ times its last row, with y0 = 1 in place of that row. The matrix then
         holds only ±1, the extreme points are the same up to scale, and the optimum is h(δ) - δ.

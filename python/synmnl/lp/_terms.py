@@ -1,4 +1,4 @@
-"""A model in the paper's notation."""
+"""A model's weights and revenues in the paper's notation, and the parents in its forest."""
 
 from typing import NamedTuple, Self
 
@@ -35,12 +35,12 @@ class PaperTerms(NamedTuple):
         )
 
     def active(self, offered: Mask) -> Mask:
-        """Which terms count under an assortment."""
+        """Return a mask of the offered products, followed by the edges with both ends offered."""
         return np.concatenate([offered, offered[self.a] & offered[self.b]])
 
 
 def parents(model: Compiled) -> Ints:
-    """Each product's parent, or -1 at a root. Refuses a graph that is not a forest."""
+    """Return each product's parent, or -1 at a root. Raises if the graph is not a forest."""
     rooting = model.layout.rooting(new_context())
     if rooting is None:
         raise InputError(

@@ -1,14 +1,13 @@
-"""A mixture of segments, by enumeration that skips what cannot beat a level."""
+"""Check a mixture of segments by a plain branch and bound, which skips what cannot beat a level."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from synmnl._common import TooWideError
-from synmnl.reference._limits import Row
 from synmnl.reference._newton import expected_profit
-from synmnl.reference._quadratic import Number
+from synmnl.reference._quadratic import Number, Row
 
-# Of products, synergies and usages looked at: about a minute.
+# The most products, synergies and usages to look at in all, which takes about a minute.
 MAX_STEPS = 5 * 10**7
 
 # For each product True, False, or None while it is undecided.
@@ -37,7 +36,7 @@ def better_than(
     exclude: Iterable[int] = (),
     limits: Sequence[Row] = (),
 ) -> list[bool] | None:
-    """An assortment that obeys the limits and earns more than the level, if there is one."""
+    """Return an assortment that obeys the limits and earns more than `level`, or else None."""
     size = len(segments[0].profit)
     pins = dict.fromkeys(include, True) | dict.fromkeys(exclude, False)
     order = sorted(range(size), key=lambda i: -sum(s.share * s.weight[i] for s in segments))
@@ -59,7 +58,7 @@ def better_than(
 
 
 def _may_hold(row: Row, choices: Choices) -> bool:
-    """To 1e-12 of the size of its terms."""
+    """Return whether the undecided products can still satisfy the row, to a relative 1e-12."""
     usage, at_least, at_most = row
     used = [each for i, each in usage.items() if choices[i]]
     free = [each for i, each in usage.items() if choices[i] is None]
@@ -69,7 +68,7 @@ def _may_hold(row: Row, choices: Choices) -> bool:
 
 
 def _most(segment: Segment, choices: Choices) -> Number:
-    """The segment's best profit if each weight could be anywhere in its range.
+    """Bound a segment's profit, by letting each weight be anywhere that the choices still allow.
 
     That takes the highest weights of the products down to some profit, and the lowest of the rest.
     """

@@ -7,16 +7,15 @@ from numbers import Rational
 from typing import Any
 
 from synmnl._common import InfeasibleError, InputError
-from synmnl.reference import _limits, _programs
-from synmnl.reference._limits import Row
-from synmnl.reference._quadratic import ListQuadratic, Number, Synergy
+from synmnl.reference import _quadratic
+from synmnl.reference._quadratic import ListQuadratic, Number, Row, Synergy
 
 _METHODS = {
-    "auto": _programs.bags,
-    "enumeration": _programs.enumeration,
-    "path": _programs.path,
-    "tree": _programs.tree,
-    "bags": _programs.bags,
+    "auto": _quadratic.bags,
+    "enumeration": _quadratic.enumeration,
+    "path": _quadratic.path,
+    "tree": _quadratic.tree,
+    "bags": _quadratic.bags,
 }
 
 
@@ -93,7 +92,7 @@ def maximiser(
     limits: Iterable[Row] = (),
     method: str = "auto",
 ) -> list[bool]:
-    """The assortment of `solve_parametric`."""
+    """Return a flag per product for the best assortment of `q`. See `solve_parametric`."""
     size, include, exclude, limits = len(q.gain), set(include), set(exclude), list(limits)
     if both := include & exclude:
         raise InfeasibleError(f"product {min(both)} is both included and excluded")
@@ -102,14 +101,14 @@ def maximiser(
             raise InputError(f"include or exclude names unknown product {i!r}")
         q.decide(i, i in include)
     if method == "auto":
-        q.decide_by_bounds(partial(_limits.harmless, limits))
+        q.decide_by_bounds(partial(_quadratic.harmless, limits))
 
     if not limits:
         chosen = _METHODS[method](q)
-    elif method == "enumeration" or (method == "auto" and len(q.gain) <= _programs.MAX_ENUMERATED):
-        chosen = _limits.enumeration(q, limits)
+    elif method == "enumeration" or (method == "auto" and len(q.gain) <= _quadratic.MAX_ENUMERATED):
+        chosen = _quadratic.limited_enumeration(q, limits)
     elif method in ("auto", "bags"):
-        chosen = _limits.counted_bags(q, limits)
+        chosen = _quadratic.counted_bags(q, limits)
     else:
         raise InputError(f"method {method!r} takes no limits: use 'auto'")
     return [i in chosen or i in q.offered for i in range(size)]
@@ -159,7 +158,7 @@ def solve(
 
 
 def _listed(*columns: Any) -> list[list[Any]]:
-    """Plain lists. A pandas series with the labels of the first column is put in their order."""
+    """Return the columns as lists, with pandas series aligned to the first column's labels."""
     labels = list(columns[0].index) if hasattr(columns[0], "iloc") else []
 
     def entries(column: Any) -> list[Any]:
@@ -177,7 +176,7 @@ def _listed(*columns: Any) -> list[list[Any]]:
 def _weights(
     weight: Sequence[Number], synergies: Iterable[Synergy], offered: Sequence[bool]
 ) -> list[Number]:
-    """Each product's weight in the assortment. Multiplying by 0 keeps the type of number."""
+    """Return each product's weight with its boosts, or a 0 of its type if it is not offered."""
     weights = list(weight)
     for source, target, boost in synergies:
         weights[target] += boost * bool(offered[source])
@@ -187,7 +186,7 @@ def _weights(
 def _checked(
     profit: Sequence[Number], weight: Sequence[Number], synergies: Iterable[Synergy]
 ) -> list[Synergy]:
-    """The synergies as a list, once the input is known to describe a catalogue."""
+    """Raise unless the numbers describe a valid catalogue, and return the synergies as a list."""
     n, rows = len(profit), list(synergies)
     if len(weight) != n:
         raise InputError(f"weight has {len(weight)} numbers for {n} products")

@@ -1,4 +1,4 @@
-"""Prices on plain lists: each product's best at a level, and the catalogue at any."""
+"""Find each product's best price at a level, and reprice a catalogue, on plain lists."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from synmnl.reference._quadratic import Synergy
 
 
 class PriceTerms(NamedTuple):
-    """One product's."""
+    """One product's profit, price, allowed prices and response to them."""
 
     profit: float
     today: float
@@ -21,7 +21,7 @@ class PriceTerms(NamedTuple):
 
 
 def best_price(terms: PriceTerms, delta: float) -> float:
-    """Where (profit - δ) * factor is highest: at a bound, where its slope is 0, or on a rung."""
+    """Return the allowed price that maximises (profit - δ) times the factor on the weight."""
     if terms.ladder is not None:
         prices = [rung for rung in terms.ladder if not math.isnan(rung)]
     else:

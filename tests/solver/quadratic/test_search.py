@@ -17,7 +17,7 @@ from synmnl._common.budget import new_context
 from synmnl._model import compiled
 from synmnl._newton.methods import dp
 from synmnl._newton.methods.terms import LevelTerms
-from synmnl._quadratic import NO_ROWS, Quadratic, Question, milp
+from synmnl._quadratic import NO_ROWS, Quadratic, Question, program
 from synmnl._quadratic.tuning import Tuning
 from synmnl.datasets import _families as families
 
@@ -159,7 +159,7 @@ def test_highs_that_overruns_is_left_with_its_assortment_and_bound(monkeypatch):
     delta = 0.9 * table.profit.max()
     problem = LevelTerms(compiled(model), context).at(delta)
     most = (table.revenue - delta * table.weight).max()
-    run, release = milp.run_highs, threading.Event()
+    run, release = program.run_highs, threading.Event()
 
     def overrun(highs, deadline):
         assert run(highs)
@@ -167,9 +167,9 @@ def test_highs_that_overruns_is_left_with_its_assortment_and_bound(monkeypatch):
         assert not run(highs, time.monotonic())
         return False
 
-    monkeypatch.setattr(milp, "run_highs", overrun)
+    monkeypatch.setattr(program, "run_highs", overrun)
     question = Question(problem, NO_ROWS, None, most, 1e-6)
-    offered, bound, _ = milp.by_highs(question, Budget(), Tuning.default)
+    offered, bound, _ = program.by_highs(question, Budget(), Tuning.default)
     release.set()
     assert problem.value(offered) == pytest.approx(most)
     assert most * (1 - 1e-12) <= bound < problem.ceiling()

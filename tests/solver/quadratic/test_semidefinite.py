@@ -15,7 +15,7 @@ from synmnl._common import Budget, Rows
 from synmnl._model.decomposition import OrderSearch
 from synmnl._newton.progress import Interrupted
 from synmnl._quadratic import NO_ROWS, Quadratic, Question
-from synmnl._quadratic.unconstrained import conditioning
+from synmnl._quadratic.unconstrained import search as unconstrained
 from synmnl.datasets import _families as families
 
 
@@ -184,8 +184,8 @@ def test_the_dp_that_takes_over_from_ties_has_the_best_order_worth_finding(monke
             assert elimination.states == OrderSearch(problem.graph, Budget().context).run().states
             raise LookupError
 
-    solver_for = conditioning.solver_for
-    monkeypatch.setattr(conditioning, "solver_for", stop_at_the_dp)
+    solver_for = unconstrained.conditioned_dp
+    monkeypatch.setattr(unconstrained, "conditioned_dp", stop_at_the_dp)
     lines = np.random.default_rng(0).integers(40, size=(80, 2))
     pairs = [(3 * a + k // 3, 3 * b + k % 3) for a, b in lines if a != b for k in range(9)]
     with pytest.raises(LookupError, match=r"^$"):

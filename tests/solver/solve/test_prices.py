@@ -16,7 +16,7 @@ from synmnl import InfeasibleError, InputError, Model, SynmnlError, _core, solve
 from synmnl._model import Rules
 from synmnl._newton import Effort, guess
 from synmnl._variants.prices import PriceArguments, newton, optimise_prices, pricing
-from synmnl._variants.prices import ladder as ladders
+from synmnl._variants.prices import response as ladders
 from synmnl._variants.prices.response import Endings
 from synmnl.datasets import _families, demo, synthetic
 

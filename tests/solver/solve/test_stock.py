@@ -188,3 +188,12 @@ def test_highs_prints_nothing_in_a_new_process():
         "synmnl.solve(model, method='milp').products)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "optimal [0]\n"
+
+
+def test_stock_may_be_an_attribute_of_numbers_written_as_text():
+    model = Model([2, 1, 3], [1, 1, 1], attributes={"units": ["5", " 7", " "]})
+    plan = plan_stock(model, customers=100, stock="units")
+    expected = plan_stock(model, customers=100, stock=[5, 7, math.inf])
+    assert plan.expected_profit == expected.expected_profit
+    assert plan.expected_sales[0] == pytest.approx(5)
+    np.testing.assert_array_equal(plan.to_frame()["stock"], [5, 7, math.nan])

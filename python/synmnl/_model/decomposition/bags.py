@@ -1,19 +1,17 @@
-"""The public face of tree decompositions."""
+"""`TreeDecomposition`, and its conversion to and from an order of elimination."""
 
 from collections.abc import Iterable
-from itertools import pairwise
-from typing import Any, Self
+from itertools import chain, pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import FilePath, Indices, InputError, Versioned, new_context
+from synmnl._common import FilePath, Indices, InputError, Ints, Versioned, new_context, positions
 from synmnl._model import Compiled, Model, compiled
-from synmnl._model.decomposition import arrays
 from synmnl._model.decomposition.orders import GREEDY_COST, OrderSearch, bulk
 
-# Whoever asks for a decomposition means to reuse it, so it is worth this many passes, up to
-# about a second.
+# A decomposition is meant for reuse, so its search may cost this many solves, up to about a second.
 _EFFORT, _CEILING = 50_000, 1e9
 
 
@@ -29,7 +27,7 @@ class TreeDecomposition(Versioned):
     """
 
     def __init__(self, bags: Iterable[Iterable[int]], edges: Iterable[Iterable[int]]) -> None:
-        self._bags = arrays.from_lists(bags, edges)
+        self._bags = _from_lists(bags, edges)
 
     @classmethod
     def read_td(cls, file: FilePath) -> Self:
@@ -65,11 +63,11 @@ class TreeDecomposition(Versioned):
         return self._stamped(**self._bags._asdict())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._bags = arrays.BagArrays(**self._opened(state, "decomposition"))
+        self._bags = BagArrays(**self._opened(state, "decomposition"))
 
 
 def elimination_order(bags: TreeDecomposition, model: Compiled, context: _core.Context) -> Indices:
-    """An order of elimination no wider than the bags, once they are shown to suit the model."""
+    """Check that the bags suit the model, and return an order of elimination that is no wider."""
     start, members, tree = bags._bags
     if members.max(initial=-1) >= model.size:
         bag = np.searchsorted(start, members.argmax(), "right") - 1
@@ -85,9 +83,8 @@ def elimination_order(bags: TreeDecomposition, model: Compiled, context: _core.C
     elif fault == 2:
         problem = f"every product must be in a bag, but {name(a)} is in none"
     elif fault == 3:
-        problem = (
-            f"every synergy must lie within a bag, but none holds both {name(a)} and {name(b)}"
-        )
+        pair = f"{name(a)} and {name(b)}"
+        problem = f"every synergy must lie within a bag, but none holds both {pair}"
     elif fault == 4:
         problem = (
             f"the bags of a product must be connected, but {name(a)} is in bags {b} and {c} "
@@ -108,5 +105,47 @@ def decompose(model: Model) -> TreeDecomposition:
     search = OrderSearch(graph, context, by_width=True)
     search.run(_EFFORT, _CEILING + 4 * GREEDY_COST * bulk(graph))
     result = TreeDecomposition([], [])
-    result._bags = arrays.from_elimination(search.whatever_its_width())
+    result._bags = _from_elimination(search.whatever_its_width())
     return result
+
+
+class BagArrays(NamedTuple):
+    start: Ints
+    members: Ints  # ascending within a bag
+    tree: Ints  # shape (edges, 2)
+
+
+def _from_lists(bags: Iterable[Iterable[int]], edges: Iterable[Iterable[int]]) -> BagArrays:
+    try:
+        sets = [sorted(set(bag)) for bag in bags]
+        pairs = [(a, b) for a, b in edges]
+    except (TypeError, ValueError):
+        raise InputError("bags must be lists of positions, and edges pairs of bags") from None
+    members = positions(list(chain.from_iterable(sets)), "bags", None, False)
+    tree = positions(list(chain.from_iterable(pairs)), "edges", None, False).reshape(-1, 2)
+    start = np.cumsum([0, *map(len, sets)], dtype=np.int64)
+    if members.min(initial=0) < 0:
+        bag = np.searchsorted(start, members.argmin(), "right") - 1
+        raise InputError(f"bag {bag} holds {members.min()}, but positions count from 0")
+    is_bad = ((tree < 0) | (tree >= len(sets))).any(axis=1) | (tree[:, 0] == tree[:, 1])
+    if is_bad.any():
+        a, b = tree[is_bad.argmax()]
+        raise InputError(f"edge ({a}, {b}) does not join two of the {len(sets)} bags")
+    return BagArrays(start, members, tree)
+
+
+def _from_elimination(elimination: _core.Elimination) -> BagArrays:
+    """Build the tree decomposition of an elimination: a bag for each step, and one for the rest."""
+    order, scope_start, scopes = (each.astype(np.int64) for each in elimination.arrays())
+    steps = len(order) - elimination.tail
+    sizes = np.diff(scope_start)
+    count = steps + 1 if elimination.tail else steps
+    bag = np.concatenate(
+        [np.minimum(np.arange(len(order)), steps), np.repeat(np.arange(steps), sizes)]
+    )
+    keys = np.sort(bag * len(order) + np.concatenate([order, order[scopes]]))
+    start = np.concatenate([[0], np.cumsum(np.bincount(bag, minlength=count))])
+    parent = np.full(steps, count - 1)
+    parent[sizes > 0] = np.minimum(scopes[scope_start[1:][sizes > 0] - 1], steps)
+    tree = np.column_stack([np.arange(steps), parent])[: max(count - 1, 0)]
+    return BagArrays(start, keys % max(len(order), 1), tree)

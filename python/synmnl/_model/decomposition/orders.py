@@ -1,4 +1,4 @@
-"""The search for an order of elimination, which spends only what a better one could save.
+"""Search for a good order of elimination, spending only what a better one could save.
 
 Every step is counted in work and not in time, so the same graph always gets the same order.
 """
@@ -17,14 +17,17 @@ _HOPELESS_WIDTH = 64
 
 
 def bulk(graph: _core.Graph) -> int:
-    """Products plus edges."""
+    """Return the number of products plus the number of edges."""
     return graph.size + len(graph.ends) // 2
 
 
 def peeled(
     graph: _core.Graph, max_states: float, context: _core.Context, or_swept: bool = False
 ) -> _core.Elimination | None:
-    """The quickest order, if its tables have at most so many states. A sweep suits a grid."""
+    """Return a quickly found elimination, or None if its tables have over `max_states` states.
+
+    It peels off products of low degree. `or_swept` also tries a sweep, which suits a grid.
+    """
     max_width = int(math.log2(max(max_states, 1)))
     order, _, lower_bound = _core.peel(graph, context)
     if lower_bound > max_width:
@@ -36,7 +39,7 @@ def peeled(
 
 
 class OrderSearch:
-    """Holds the best order so far, and tries costlier searches while its tables cost more."""
+    """Keeps the best order of elimination found by peeling, a sweep, min-degree and min-fill."""
 
     def __init__(
         self, graph: _core.Graph, context: _core.Context, *, by_width: bool = False
@@ -52,7 +55,10 @@ class OrderSearch:
         self._next_cost = next(self._untried, math.inf)
 
     def run(self, effort: float = 1.0, ceiling: float = math.inf) -> _core.Elimination | None:
-        """Search while the tables, times `effort` but at most `ceiling`, outweigh the next try."""
+        """Return the best order, after each try that costs under `effort` times its states.
+
+        No try is made that would bring the search's cost above `ceiling`.
+        """
         while self._next_cost < math.inf:
             states = math.inf if self.best is None else self.best.states
             narrowest = self.best is not None and self.best.width <= self._lower_bound
@@ -62,7 +68,7 @@ class OrderSearch:
         return self.best
 
     def whatever_its_width(self) -> _core.Elimination:
-        """The best order, or else a greedy one that ends in one big bag when patience runs out."""
+        """Return the best order, or else a greedy one that ends in one big bag if it takes long."""
         if self.best is None:
             patience = 2e7 + 10 * bulk(self._graph)
             self._max_width = ANY_WIDTH
@@ -71,7 +77,7 @@ class OrderSearch:
         return self.best
 
     def _tries(self) -> Iterator[float]:
-        """Before each try, yield about what the search will have cost after it."""
+        """Try ever costlier heuristics. Before each, yield the search's total cost after it."""
         graph, context = self._graph, self._context
         if self._lower_bound > self._max_width:
             return

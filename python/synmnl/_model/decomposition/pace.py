@@ -12,7 +12,7 @@ _PACKERS = {".gz": gzip, ".xz": lzma}
 
 
 def read_td(file: FilePath) -> tuple[list[list[int]], list[list[int]]]:
-    """Bags and edges, counted from 0."""
+    """Read a .td file, and return its bags and edges, counted from 0."""
     header: list[int] = []
     bags: dict[int, list[int]] = {}
     edges: list[list[int]] = []

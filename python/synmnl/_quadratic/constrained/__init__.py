@@ -1,7 +1,6 @@
-"""The search under rows. `stages` orders it, and `feasibility` finds a start."""
+"""Maximise a quadratic under linear constraints, or find any assortment that obeys them."""
 
-from synmnl._quadratic.constrained.feasibility import find_feasible
-from synmnl._quadratic.constrained.linear import LinearRelaxation
-from synmnl._quadratic.constrained.stages import ConstrainedSearch
+from synmnl._quadratic.constrained.relaxations import LinearRelaxation
+from synmnl._quadratic.constrained.stages import ConstrainedSearch, find_feasible
 
 __all__ = ["ConstrainedSearch", "LinearRelaxation", "find_feasible"]

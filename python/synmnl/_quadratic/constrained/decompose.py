@@ -1,23 +1,121 @@
-"""The stage that bounds a question by its blocks, and searches their shortlists."""
+"""The stage that minimises the blocks' Lagrangian bound, and searches their shortlists."""
 
 import math
 
 import numpy as np
 
-from synmnl._quadratic import BranchAndBound
-from synmnl._quadratic.constrained.blocks import Blocks, rows_make_blocks
-from synmnl._quadratic.constrained.bundle import Bundle
-from synmnl._quadratic.constrained.heuristics import PrimalHeuristics
-from synmnl._quadratic.constrained.master import MasterProblem
-from synmnl._quadratic.constrained.state import SearchState, Stage
+from synmnl._common import Budget, Floats, Mask, Rows, load_highs, solved_by_highs
+from synmnl._quadratic import BranchAndBound, Question
+from synmnl._quadratic.constrained.blocks import Blocks, Listing, MasterProblem, rows_make_blocks
+from synmnl._quadratic.constrained.state import PrimalHeuristics, SearchState, Stage
 
 
-class Decomposition:
-    """Its `run` ends when the shortlists are too long to search, or no longer serve."""
+class Bundle:
+    """A trust-region bundle method that seeks the multipliers with the lowest bound from blocks.
+
+    Each assortment seen gives a cutting plane under the bound. HiGHS suggests the lowest point of
+    those planes near the best multipliers (the boxstep method; Marsten, Hogan and Blankenship,
+    1975), and the blocks give the true bound. `best` is the listing with the lowest one.
+    """
+
+    best: Listing
+    radius = 0.0  # of the trust region: how far a step may change the term of a product
+
+    def __init__(self, blocks: Blocks, multipliers: Floats) -> None:
+        self._blocks = blocks
+        self._multipliers = multipliers
+        self._shown = [np.zeros((0, len(members)), np.bool_) for members in blocks.members]
+
+    def begin(self, question: Question, budget: Budget) -> None:
+        assert question.start is not None
+        self._question, self._budget = question, budget
+        self._links = self._blocks.links(question)
+        self._usages = self._blocks.usages(self._links)
+        self.best = self._try(self._multipliers, question.start)
+
+    def step(self) -> float:
+        """Try new multipliers. Returns the most by which such a step was expected to gain."""
+        assert self._question.start is not None
+        change, promise = self._suggestion()
+        if promise <= 0:
+            return 0.0
+        multipliers = self._multipliers + change
+        edges = slice(self._blocks.linking_rows.count, None)
+        multipliers[edges] = multipliers[edges].clip(0, 1)
+        hint = self._blocks.assortment(self.best, self._question.start)
+        trial = self._try(multipliers, hint)
+        fall = self.best.bound - trial.bound
+        if fall > 0:
+            self.best, self._multipliers = trial, multipliers
+        if fall > 0.9 * promise and self.radius < self.best.bound - self._question.target:
+            self.radius *= 3
+            return 3 * promise
+        self.radius *= 1.5 if fall > promise / 2 else 1 if fall > 0 else 0.7
+        return promise
+
+    def _try(self, multipliers: Floats, hint: Mask) -> Listing:
+        listing = self._blocks.listing(self._question, multipliers, hint, self._budget)
+        planes = self._blocks.tuning.bundle_planes
+        for block, each in enumerate(listing.lists):
+            both = np.concatenate([each.offered, self._shown[block]])
+            distinct = {row.tobytes(): at for at, row in enumerate(both)}
+            self._shown[block] = both[list(distinct.values())[:planes]]
+        return listing
+
+    def _suggestion(self) -> tuple[Floats, float]:
+        """Return the change of multipliers that the planes suggest, and the predicted gain.
+
+        The LP's columns are each link's rise, its fall, and each block's gain, in radii.
+        """
+        links, count, radius = self._links, self._links.count, self.radius
+        if not (count and radius > 0 and all(len(each.values) for each in self.best.lists)):
+            return np.zeros(count), 0.0
+        unit = radius / links.largest().clip(min=1e-100 * radius)
+        planes, used = self._planes(unit / radius)
+        # A row's multiplier stays on its side of 0, where the bound has a corner.
+        side = np.where(self._multipliers, self._multipliers, np.where(used < links.lower, -1, 1))
+        side[np.isinf(links.upper)] = -1
+        slope = (links.limits(side) - used) * unit / radius
+        least = np.where(side > 0, -self._multipliers, -math.inf)
+        most = np.where(side > 0, math.inf, -self._multipliers)
+        most[self._blocks.linking_rows.count :] = 1 + least[self._blocks.linking_rows.count :]
+        gains, friction = np.ones(len(self._shown)), self._blocks.tuning.bundle_friction
+        cost = np.concatenate([friction + slope, friction - slope, gains])
+        upper = np.concatenate(
+            [(most / unit).clip(0, 1), (-least / unit).clip(0, 1), gains * math.inf]
+        )
+        highs = load_highs(cost, np.zeros(len(cost)), upper, planes, maximise=False)
+        if not solved_by_highs(highs, self._budget.deadline):
+            return np.zeros(count), 0.0
+        values = np.array(highs.getSolution().col_value)
+        change = ((values[:count] - values[count : 2 * count]) * unit).clip(least, most)
+        return change, -radius * float(cost @ values)
+
+    def _planes(self, scale: Floats) -> tuple[Rows, Floats]:
+        """Return a row for each assortment that may overtake its block's best, and links' usage."""
+        count, used, parts = self._links.count, np.zeros(self._links.count), []
+        values = self._blocks.values(self._question, self.best, self._shown)
+        for block, (links, matrix) in enumerate(self._usages):
+            best = self.best.lists[block]
+            used[links] += (own := best.offered[0] @ matrix)
+            more = (self._shown[block] @ matrix - own) * scale[links]
+            behind = ((best.values[0] - values[block]) / self.radius).clip(min=0)
+            near = np.abs(more).sum(axis=1) > behind
+            table = np.column_stack([more, -more, np.ones(len(more))])[near]
+            columns = np.concatenate([links, count + links, [2 * count + block]])
+            parts.append(Rows.from_table(table, columns, -behind[near], math.inf))
+        return Rows.stacked(parts), used
+
+
+class BlockSearch:
+    """The search by blocks, which gives up when their shortlists are too long or no longer help."""
 
     def __init__(self, state: SearchState, heuristics: PrimalHeuristics, blocks: Blocks) -> None:
         self._state, self._heuristics, self._blocks = state, heuristics, blocks
         self._version, self._ends = state.version, state.question.problem.graph.ends
+
+    def _begin(self) -> None:
+        state, blocks = self._state, self._blocks
         relaxation = state.relaxation(25)
         self._bundle = Bundle(blocks, blocks.multipliers_of(relaxation))
         self._bundle.begin(state.tightened(), state.budget)
@@ -36,11 +134,12 @@ class Decomposition:
         return self._version != self._state.version
 
     def run(self) -> Stage:
-        """Lower the bound until it stalls, search the shortlists, and so on with longer ones."""
+        """Alternate lowering the bound until it stalls and searching ever longer shortlists."""
+        self._begin()
         state, bundle, tuning = self._state, self._bundle, self._state.tuning
         is_natural = rows_make_blocks(state.tightened(), tuning)
         if not is_natural and self._excess > 0.8 * state.excess:
-            return  # blocks that cut a graph anywhere may know no more than the relaxations did
+            return  # these blocks cut the graph arbitrarily, and their bound is little better
         promise, steps = math.inf, 0
         while self._turns <= tuning.master_turns[1]:
             state.bound(bundle.best.bound, "blocks")

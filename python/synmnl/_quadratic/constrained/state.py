@@ -1,5 +1,6 @@
-"""What a search under rows has established, which holds from one question to the next."""
+"""What the stages of a search under rows share: its state, and its primal heuristics."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -7,16 +8,9 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import FREE, Budget, Fixed, Mask, Rows
-from synmnl._quadratic import (
-    BranchAndBound,
-    Outcome,
-    Question,
-    SemidefiniteSearch,
-    Tuning,
-    all_free,
-    completed,
-)
-from synmnl._quadratic.constrained.linear import LinearRelaxation
+from synmnl._quadratic import BranchAndBound, SemidefiniteSearch, Tuning
+from synmnl._quadratic.constrained.relaxations import LinearRelaxation
+from synmnl._quadratic.question import Outcome, Question, all_free, completed
 
 # A stage of the search is a generator that works on a `SearchState`. Wherever it yields, the caller
 # gets an outcome and may pose a harder question, so a stage reads the question anew after that.
@@ -24,14 +18,15 @@ Stage = Iterator[None]
 
 
 class SearchState:
-    """The questions have the same rows, and get ever harder: no assortment's value less the target
-    rises. So what cannot beat one target cannot beat the next, and stays ruled out.
+    """The incumbent, bound and fixed products that a search keeps from one question to the next.
 
-    `question` is the present one, on the products still free. Its start is the incumbent.
+    The questions have the same rows, and get ever harder: no assortment's value less the target
+    rises. So what cannot beat one target cannot beat the next, and stays ruled out. `question` is
+    the present one, on the products still free. Its start is the incumbent.
     """
 
     question: Question
-    value: float  # of the incumbent
+    value: float  # the incumbent's value
     excess = math.inf  # no assortment is further above the target
     version = 0  # counts the questions, and the times that products were fixed
 
@@ -42,13 +37,15 @@ class SearchState:
         self._rows = question.rows
         self._tight_rows: Rows | None = None
         self._relaxation: LinearRelaxation | None = None
-        self._linear_excess = math.inf  # by all stages but the semidefinite search
+        self._linear_excess = (
+            math.inf
+        )  # the excess proven by all stages but the semidefinite search
         self._restart()
         self.pose(question)
 
     def _restart(self) -> None:
         self.search, self._semidefinite = BranchAndBound(), SemidefiniteSearch()
-        self._allowance = 0.0  # of work, for the semidefinite search
+        self._allowance = 0.0  # the work that the semidefinite search may have done
 
     @property
     def size(self) -> int:
@@ -69,7 +66,7 @@ class SearchState:
         if not (free := self._fixed == FREE).all():
             target -= problem.value(self._fixed > 0)
             problem, start = problem.restrict(self._fixed, self.budget.context)[0], start[free]
-        # A new tuple even on the same arrays, by which a search can tell that the terms are new.
+        # Always make a new tuple: a search tells by its identity that the question changed.
         self.question = Question(problem._replace(), self._rows, start, target, question.precision)
         self.value = problem.value(start)
         self._native: _core.Constrained | None = None
@@ -81,14 +78,14 @@ class SearchState:
         return self._native
 
     def tightened(self) -> Question:
-        """The question with the rows that suit a bound."""
+        """Return the present question with rows that need no tolerance, for use in a bound."""
         if self._tight_rows is None:
             tight = self.question.tightened(self.budget.context)
             self._tight_rows = (tight or self.question).rows
         return self.question._replace(rows=self._tight_rows)
 
     def relaxation(self, sweeps: int) -> LinearRelaxation:
-        """That of the tightened question, refined by so many more sweeps."""
+        """Return the question's linear relaxation, after refining it by `sweeps` more sweeps."""
         question = self.tightened()
         # An edge drops out of a question in which its term is 0.
         if self._relaxation is None or len(self._relaxation.on_edges) != len(question.problem.pair):
@@ -97,14 +94,14 @@ class SearchState:
         return self._relaxation
 
     def offer(self, offered: Mask | None) -> None:
-        """Keep an assortment if it is the best so far and obeys the rows."""
+        """Make an assortment the incumbent if it is the best so far and obeys the rows."""
         if offered is None or (value := self.question.problem.value(offered)) < self.value:
             return
         if self._rows.hold(offered):
             self.question, self.value = self.question._replace(start=offered), value
 
     def bound(self, bound: float, *stages: str) -> None:
-        """Take a bound on the assortments that beat the target."""
+        """Record an upper bound on the assortments that beat the target, and its stages' names."""
         self.excess = min(self.excess, max(bound - self.question.target, 0.0))
         self._linear_excess = min(self._linear_excess, bound - self.question.target)
         self.stages.update(stages)
@@ -122,7 +119,7 @@ class SearchState:
         return self.tuning.sdp_lead * self.excess < self._linear_excess
 
     def semidefinite_turn(self, work: float) -> Stage:
-        """Its share beside so much work of another stage, which is large only while it leads."""
+        """Run the semidefinite search for a share of `work`, larger while its bound is best."""
         tuning, search = self.tuning, self._semidefinite
         has_synergy = len(self.question.problem.pair) >= tuning.sdp_edges * self.size
         if not (has_synergy and search.fits(self.question, self.budget, tuning)):
@@ -155,3 +152,52 @@ class SearchState:
         if self.excess > 0:
             bound = math.nextafter(bound, math.inf)
         return Outcome(completed(self._fixed, self.best), bound, frozenset(self.stages))
+
+
+class PrimalHeuristics:
+    """Local search for better incumbents, by repairs and by large neighbourhood search."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state, self._tuning = state, state.tuning
+        self._size = 40.0  # products in a neighbourhood
+        self._share, self._credit = 1.0, 0.0
+        self._seeds = itertools.count()
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the latest searches of neighbourhoods gained little."""
+        return self._share == self._tuning.least_share
+
+    def repair(self, offered: Mask, insist: bool = False) -> None:
+        """Repair an assortment by flips, or with `insist` by neighbourhoods too, and offer it."""
+        if not self._tuning.heuristics:
+            return
+        state = self._state
+        offered = state.native().repair(offered, self._tuning.turn, state.budget.context)
+        for _ in range(self._tuning.repair_turns if insist else 0):
+            if state.question.rows.hold(offered):
+                break
+            offered = self._improved(offered, self._tuning.repair_work)
+        state.offer(offered)
+
+    def improve(self, work: float) -> None:
+        """Search near the incumbent, using a share of `work` that shrinks while it gains little."""
+        state = self._state
+        self._credit += self._share * work
+        if self._credit < self._tuning.least_improve_work or not self._tuning.heuristics:
+            return
+        before = state.value
+        state.offer(self._improved(state.best, self._credit))
+        has_gained = state.value - before > 0.02 * state.excess
+        self._credit = 0.0
+        self._share = 1.0 if has_gained else max(self._share / 2, self._tuning.least_share)
+
+    def _improved(self, offered: Mask, work: float) -> Mask:
+        state = self._state
+        terms = state.relaxation(5).bound(state.tightened())[1]
+        flip_cost = np.abs(terms) * (offered == (terms > 0))
+        flip_cost += 0.1 * np.median(flip_cost) if len(terms) else 0
+        offered, self._size = state.native().improve(
+            offered, flip_cost, self._size, next(self._seeds), work, state.budget.context
+        )
+        return offered

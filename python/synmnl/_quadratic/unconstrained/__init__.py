@@ -1,6 +1,5 @@
-"""The search on any graph with no rows."""
+"""Maximise a quadratic on any graph, with no constraints."""
 
-from synmnl._quadratic.unconstrained.bags import plan_of
-from synmnl._quadratic.unconstrained.search import quick_bound, solve_unconstrained
+from synmnl._quadratic.unconstrained.search import plan_of, quick_bound, solve_unconstrained
 
 __all__ = ["plan_of", "quick_bound", "solve_unconstrained"]

@@ -1,6 +1,7 @@
-"""A few ranges for a chain: ranges and stores' choices by turns, from ever new starts.
+"""Plan a few ranges for a chain, by a heuristic like k-means with random restarts.
 
-The search is a heuristic. Its bound is what the stores would earn with a range each.
+It alternates between giving each store its best range, and each cluster of stores a new range.
+Its bound is what the stores would earn with a range each.
 """
 
 import math
@@ -9,9 +10,137 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._common import Floats, Ints, Mask
-from synmnl._newton import ROUNDING, Certificate, Interrupted, Solution, within
-from synmnl._variants.mixture.clusters import Clusters
+from synmnl._common import ACCEPTED, Budget, Floats, Ids, InfeasibleError, Ints, Mask, Rows
+from synmnl._model import (
+    NO_ATTRIBUTES,
+    CompiledMixture,
+    CompiledRules,
+    Layout,
+    NamedRows,
+    Numbers,
+    mixture_of,
+)
+from synmnl._newton import (
+    ROUNDING,
+    Certificate,
+    Effort,
+    Interrupted,
+    Solution,
+    feasible_assortment,
+    within,
+)
+from synmnl._variants.mixture.search import MixtureDriver
+
+# A search within the planner stops at this gap, or after so many outcomes.
+ROUGH_GAP, _ROUGH_OUTCOMES = 1e-5, 6
+
+
+class Clusters:
+    """Finds the best range for a group of stores, whose `capacity` limits the row `usage`."""
+
+    def __init__(
+        self,
+        chain: CompiledMixture,
+        rules: CompiledRules,
+        usage: Rows,
+        capacity: Floats,
+        budget: Budget,
+    ) -> None:
+        self.chain, self.capacity, self.budget = chain, capacity, budget
+        self._rules, self._usage = rules, usage
+        self._known: dict[bytes, Mask] = {}
+        self.work = 0.0  # a count of the work done, in units of about a nanosecond
+
+    def rules_within(self, capacity: float) -> CompiledRules:
+        rules = self._rules
+        if capacity == math.inf:
+            return rules
+        row = self._usage._replace(upper=np.array([capacity]))
+        parts = [*rules.parts, NamedRows(row, lambda _: f"capacity={capacity:g}")]
+        rows = Rows.stacked([each.rows for each in parts])
+        return rules._replace(rows=rows, parts=parts, size_limit=None)
+
+    def fitting_all(self) -> Mask:
+        """Return a range that obeys the rules and fits every store, or raise InfeasibleError."""
+        model, smallest = self.chain.typical, int(self.capacity.argmin())
+        feasible_assortment(model, self._rules, self.budget)  # a clash here is no store's fault
+        rules = self.rules_within(self.capacity[smallest])
+        try:
+            return feasible_assortment(model, rules, self.budget)
+        except InfeasibleError as error:
+            name = self.chain.names.name(smallest)
+            raise InfeasibleError(f"no range can fit {name}: {error}") from None
+
+    def profits(self, offered: Mask) -> Floats:
+        """Return what each store earns with a range, or minus infinity where it does not fit."""
+        terms = self._usage.value * offered[self._usage.index]
+        fits = terms.sum() - self.capacity <= ACCEPTED * np.abs(terms).sum()
+        return np.where(fits, self.chain.segment_profits(offered, self.budget.untimed), -math.inf)
+
+    def solve(self, stores: Ints, start: Mask, gap: float, is_rough: bool = True) -> Solution:
+        rules = self.rules_within(self.capacity[stores].min())
+        return self._run(self.chain.among(stores), rules, start, gap, is_rough)
+
+    def best(self, stores: Ints, start: Mask) -> Mask:
+        if (key := stores.tobytes()) not in self._known:
+            self._known[key] = self.solve(stores, start, ROUGH_GAP).offered
+        return self._known[key]
+
+    def nested(self, assignment: Ints, start: Mask, fallback: Mask) -> Mask:
+        """Return nested ranges for the stores' assignment. `fallback` must fit every store."""
+        if (key := b"nested" + assignment.tobytes()) in self._known:
+            return self._known[key]
+        count, size = start.shape
+        parts = []
+        for at in range(count):
+            capacity = self.capacity.min(where=assignment == at, initial=math.inf)
+            if (rows := self.rules_within(capacity).rows) is not None:
+                parts.append(rows._replace(index=rows.index + at * size))
+        inner = np.arange((count - 1) * size)
+        parts.append(Rows.uniform(np.column_stack([inner, inner + size]), [1, -1], -math.inf, 0))
+        fixed = None if self._rules.fixed is None else np.tile(self._rules.fixed, count)
+        given = self._rules.given._replace(current=None)
+        rules = CompiledRules(fixed, Rows.stacked(parts), (), given)
+        tries = np.logical_or.accumulate(start), np.logical_and.accumulate(start[::-1])[::-1]
+        feasible = (each.ravel() for each in tries if rules.obeyed_by(each.ravel()))
+        first = next(feasible, np.tile(fallback, count))
+        stacked = _stacked(self.chain, assignment, count, self.budget)
+        found = self._run(stacked, rules, first, ROUGH_GAP, True)
+        self._known[key] = found.offered.reshape(count, size)
+        return self._known[key]
+
+    def _run(
+        self, own: CompiledMixture, rules: CompiledRules, start: Mask, gap: float, is_rough: bool
+    ) -> Solution:
+        driver = MixtureDriver(mixture_of(own), rules, Effort(gap=gap), self.budget)
+        driver.max_outcomes = _ROUGH_OUTCOMES if is_rough else None
+        solution = driver.run(start)
+        self.work += 5e5 + driver.work + 10 * own.count * (own.size + own.layout.count())
+        return solution
+
+
+def _stacked(
+    chain: CompiledMixture, assignment: Ints, count: int, budget: Budget
+) -> CompiledMixture:
+    """Return a mixture with a copy of the products per range. Each store buys from its own."""
+    profit, weight, boost, no_purchase, customers = chain.numbers
+
+    def spread(table: Floats) -> Floats:
+        budget.context.poll()
+        copies = np.zeros((chain.count, count, table.shape[-1]))
+        copies[np.arange(chain.count), assignment] = table
+        return copies.reshape(chain.count, -1)
+
+    shift = chain.size * np.arange(count)[:, None]
+    layout = Layout(count * chain.size, *((ends + shift).ravel() for ends in chain.layout.ends()))
+    numbers = Numbers(np.tile(profit, count), spread(weight), spread(boost), no_purchase, customers)
+    own = CompiledMixture(numbers, layout, Ids(range(layout.size)), NO_ATTRIBUTES, chain.names)
+    # The added zeros change neither figure. The large kernel is built here, under the time limit.
+    own.weight_size, own.may_cancel = chain.weight_size, chain.may_cancel
+    own.kernel = own.new_kernel(budget.context)
+    budget.context.poll()
+    return own
+
 
 # New starts end after this much counted work, or after so many in a row that gain nothing.
 _WORK, _FAILURES = 1e9, 60
@@ -26,7 +155,7 @@ class _Plan(NamedTuple):
 
 
 class Planner:
-    """`first` is a range that fits every store. One planner serves any number of ranges."""
+    """Searches for the best plan with any number of ranges. `first` must fit every store."""
 
     def __init__(self, clusters: Clusters, first: Mask, nested: bool, seed: int) -> None:
         self._clusters, self._first, self._nested = clusters, first, nested
@@ -37,8 +166,9 @@ class Planner:
         self._own_bound = clusters.chain.ceilings()
         self._own_gap = math.inf
 
-    def certificate(self, ranges: Mask, gap: float) -> Certificate:
-        """It holds the ranges, a row each, from which every store takes its best that fits."""
+    def certificate(self, ranges: Mask | None, gap: float) -> Certificate:
+        """Return a certificate for a plan with these ranges, a row each, or else with `first`."""
+        ranges = self._first[None] if ranges is None else ranges
         return Certificate(ranges, self._plan(ranges).profit, gap, self.bound)
 
     @property
@@ -48,11 +178,11 @@ class Planner:
 
     @property
     def own_profit(self) -> float:
-        """With the best range that was found for each store."""
+        """The chain's expected profit if each store had the best range found for it alone."""
         return float(self._share @ self._own_profit)
 
     def improve(self, certificate: Certificate, count: int) -> Iterator[None]:
-        """Bring the certificate to `count` ranges. It yields wherever that may have changed."""
+        """Improve the certificate's plan with up to `count` ranges, and yield after each step."""
         clusters, stores = self._clusters, len(self._share)
         if len(certificate.offered) == 1:
             gap = certificate.gap if count == 1 else _OWN_GAP
@@ -72,15 +202,13 @@ class Planner:
             return
         yield from self.solve_stores(certificate)
         yield from self._search(certificate, min(count, stores))
-        # A plan that is this near the bound may be at it.
-        if (
-            within(2 * _OWN_GAP, certificate.profit, certificate.bound)
-            and not certificate.is_closed()
-        ):
+        # A plan this near the rough bound may be optimal, so solve the stores more exactly.
+        is_near = within(2 * _OWN_GAP, certificate.profit, certificate.bound)
+        if is_near and not certificate.is_closed():
             yield from self.solve_stores(certificate, certificate.gap)
 
     def _take(self, certificate: Certificate, shared: Solution | None, count: int) -> None:
-        """One range for all."""
+        """Offer one range for all stores as a plan, and as each store's own best range."""
         if shared is not None:
             certificate.offer(shared.offered[None], self._plan(shared.offered[None]).profit)
             profits = self._clusters.profits(shared.offered)
@@ -89,10 +217,12 @@ class Planner:
             certificate.tighten(shared.upper_bound if count == 1 else math.inf)
 
     def solve_stores(self, certificate: Certificate, gap: float = _OWN_GAP) -> Iterator[None]:
-        """Each store alone. For a rough bound, that gets at most half of the time that is left."""
+        """Tighten the bound by solving each store alone. The default gap gets half the time."""
+        if gap >= self._own_gap:
+            return
         context = self._clusters.budget.context
         reserve = context.seconds_left() / 2 if gap == _OWN_GAP else 0.0
-        for store in np.argsort(-self._share, kind="stable") if gap < self._own_gap else ():
+        for store in np.argsort(-self._share, kind="stable"):
             own = self._clusters.solve(np.array([store]), self._own[store], gap, gap == _OWN_GAP)
             self._own[store], self._own_profit[store] = own.offered, own.expected_profit
             self._own_bound[store] = min(self._own_bound[store], own.upper_bound)
@@ -100,7 +230,7 @@ class Planner:
             yield
             if context.seconds_left() < reserve:
                 return
-        self._own_gap = min(self._own_gap, gap)
+        self._own_gap = gap
 
     def _search(self, certificate: Certificate, count: int) -> Iterator[None]:
         best, failures, end = self._plan(certificate.offered), 0, self._clusters.work + _WORK
@@ -115,22 +245,19 @@ class Planner:
                 return
 
     def _start(self, plan: _Plan, count: int) -> tuple[Mask, Ints]:
-        """Some ranges give way to the own ranges of stores that are served badly, or else a store
-        is made to change its range."""
+        """Perturb a plan: move one store, or swap in the own ranges of badly served stores."""
         rng, assignment, chance = self._rng, plan.profits.argmax(axis=0), self._rng.random()
         if chance < min(2 / len(assignment), 0.5):
             assignment[rng.integers(len(assignment))] = rng.integers(count)
             return np.pad(plan.ranges, ((0, count - len(plan.ranges)), (0, 0)), "edge"), assignment
         replaced = 1 if chance < 0.8 else rng.integers(1, count + 1)
-        kept, capacity = (
-            rng.permutation(len(plan.ranges))[: count - replaced],
-            self._clusters.capacity,
-        )
+        kept = rng.permutation(len(plan.ranges))[: count - replaced]
+        capacity = self._clusters.capacity
         ranges, profits = list(plan.ranges[kept]), list(plan.profits[kept])
         while len(ranges) < count:
             earned = np.max(profits, axis=0) if profits else np.full(len(assignment), -math.inf)
             if np.isinf(earned).any():
-                regret = 1.0 * (capacity == capacity.min())
+                regret = (capacity == capacity.min()).astype(np.float64)
             else:
                 regret = self._share * np.maximum(self._own_profit - earned, 0) + 1e-300
             store = rng.choice(len(regret), p=regret / regret.sum())
@@ -139,11 +266,12 @@ class Planner:
             is_barred = (capacity < capacity[store]) & (rng.random() < 0.5)
             profits.append(np.where(is_barred, -math.inf, self._clusters.profits(ranges[-1])))
         sizes = np.sum(ranges, axis=1)
-        order = np.argsort(sizes + rng.normal(0, 0.5, count) * self._nested, kind="stable")
+        noise = rng.normal(0, 0.5, count)
+        order = np.argsort(sizes + noise if self._nested else sizes, kind="stable")
         return np.array(ranges)[order], np.array(profits)[order].argmax(axis=0)
 
     def _alternate(self, ranges: Mask, assignment: Ints) -> Iterator[_Plan]:
-        """Until the plan gains no more."""
+        """Alternate new ranges and new assignments, and yield each plan, until none gains."""
         clusters, last = self._clusters, -math.inf
         while True:
             if self._nested:

@@ -1,11 +1,24 @@
-"""`plan_ranges`: from the user's arguments to a plan."""
+"""`plan_ranges`, which checks the user's arguments and runs the planner, and its result."""
 
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._common import Entries, InfeasibleError, InputError, frozen, whole
+from synmnl._common import (
+    Entries,
+    InputError,
+    Ints,
+    Mask,
+    Tabular,
+    Versioned,
+    frozen,
+    new_context,
+    whole,
+)
 from synmnl._model import (
     Constraint,
     Limit,
@@ -16,13 +29,85 @@ from synmnl._model import (
     segments_of,
     typical,
 )
-from synmnl._newton import Certificate, Effort, OnInterrupt, feasible_assortment, follow
-from synmnl._variants.mixture.clusters import Clusters
-from synmnl._variants.mixture.plan import RangePlan
-from synmnl._variants.mixture.planner import Planner
+from synmnl._newton import Certificate, Effort, OnInterrupt, Status, follow, relative_gap
+from synmnl._variants.mixture.planner import Clusters, Planner
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RangePlan(Versioned, Tabular):
+    """A few ranges, and which segment gets which.
+
+    `to_frame` has a row for each segment and each product of its range. Its columns are segment,
+    range, product and the products' attributes.
+
+    Attributes
+    ----------
+    offered
+        A boolean mask a range, from the smallest to the largest. A range that no segment needs
+        repeats another.
+    assignment
+        For each segment, the position of its range.
+    expected_profit
+        Per customer, over all segments.
+    upper_bound
+        No plan with so many ranges earns more.
+    status
+        As in `Solution`. It is "gap" where the search ended without a proof, as it mostly does.
+    """
+
+    __module__ = "synmnl"  # for pickles to name
+
+    offered: Mask
+    assignment: Ints
+    expected_profit: float
+    upper_bound: float
+    status: Status
+    _mixture: Mixture
+
+    @property
+    def gap(self) -> float:
+        """How far the bound is above the expected profit, as a share of it."""
+        return relative_gap(self.expected_profit, self.upper_bound)
+
+    def _columns(self) -> dict[str, Any]:
+        chain = segments_of(self._mixture)
+        segment, product = np.nonzero(self.offered[self.assignment])
+        columns = {"segment": chain.names.take(segment), "range": self.assignment[segment]}
+        columns["product"] = chain.ids.take(product)
+        return chain.attributes.after(columns, product)
+
+    def __repr__(self) -> str:
+        bound = "" if self.status == "optimal" else f", upper bound {self.upper_bound:.6g}"
+        return (
+            f"RangePlan({self.status}: {len(self.offered):,} ranges for {len(self.assignment):,} "
+            f"segments, expected profit {self.expected_profit:.6g}{bound})"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arrays = {name: frozen(state[name]) for name in ("offered", "assignment")}
+        super().__setstate__(state | arrays)
+
+
+class RangeSummary(NamedTuple):
+    stores: list[Any]
+    products: list[Any]
+    share: float  # the share of all customers who get this range
+    expected_profit: float  # per customer of those stores
+
+
+def range_summaries(plan: RangePlan) -> list[RangeSummary]:
+    """Return the stores, products, share and profit of each range that some store gets."""
+    chain, found = segments_of(plan._mixture), []
+    for at in range(int(plan.assignment.max()) + 1):
+        own, offered = np.flatnonzero(plan.assignment == at), plan.offered[at]
+        profit = chain.among(own).expected_profit(offered, new_context())
+        names, products = chain.names.take(own), chain.ids.take(np.flatnonzero(offered))
+        found.append(RangeSummary(names, products, float(chain.share[own].sum()), profit))
+    return found
+
 
 MAX_RANGES = 10_000
-# Of nested ranges times segments times products and synergies.
+# The limit on nested ranges times segments times products and synergies.
 MAX_NESTED = 100_000_000
 
 
@@ -73,7 +158,7 @@ def plan_ranges(
 
 
 class RangeSearch:
-    """Plans for one chain under one clock. What it learns for one count serves the next."""
+    """Plans ranges for one chain under one time limit, reusing its work from count to count."""
 
     def __init__(
         self,
@@ -93,27 +178,23 @@ class RangeSearch:
         if capacity is None and usage is not None:
             raise InputError("usage says what counts towards capacity, so it needs capacity")
         room = by_segment(math.inf if capacity is None else capacity, chain.names, "capacity")
-        for at in np.flatnonzero(~(room > -math.inf)).tolist():
+        if (is_bad := ~(room > -math.inf)).any():
+            at = int(is_bad.argmax())
             raise InputError(f"{chain.names.name(at)} has the capacity {room[at]}")
         self.capacity = room  # of each segment
         limit = Limit(np.ones(chain.size) if usage is None else usage, at_most=0)
         row = compile_rules(model, Rules(constraints=[limit])).rows
         assert row is not None
-        rules = compile_rules(model, given)
-        self._clusters = Clusters(chain, rules, row, room, budget)
-        feasible_assortment(chain.typical, rules, budget)  # a clash here is no segment's fault
-        try:
-            first = feasible_assortment(
-                chain.typical, self._clusters.rules_within(room.min()), budget
-            )
-        except InfeasibleError as error:
-            name = chain.names.name(int(room.argmin()))
-            raise InfeasibleError(f"no range can fit {name}: {error}") from None
-        self._planner = Planner(self._clusters, first, bool(nested), whole(seed, "seed", 0))
-        self._plans, self._is_nested = {0: first[None]}, bool(nested)
+        self._clusters = Clusters(chain, compile_rules(model, given), row, room, budget)
+        self._is_nested, self._seed = bool(nested), whole(seed, "seed", 0)
+        self._plans: dict[int, Mask] = {}  # the best ranges found, by their count
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._clusters, self._clusters.fitting_all(), self._is_nested, self._seed)
 
     def _fits(self, count: int) -> bool:
-        """Nested ranges are searched on a copy of the mixture for each."""
+        """Return whether `count` ranges are within the size limit, which only nested ones have."""
         chain = self._clusters.chain
         entries = min(count, chain.count) * chain.count * (chain.size + chain.layout.count())
         return not self._is_nested or count == 1 or entries <= MAX_NESTED
@@ -126,7 +207,7 @@ class RangeSearch:
                 f"{count:,} nested ranges times the segments, times the products and synergies, "
                 f"are over the limit of {MAX_NESTED:,}"
             )
-        fewer = self._plans[max(each for each in self._plans if each <= count)]
+        fewer = self._plans.get(max((k for k in self._plans if k <= count), default=0))
         certificate = self._planner.certificate(fewer, self._gap)
         steps, budget = self._planner.improve(certificate, count), self._clusters.budget
         with OnInterrupt(lambda: self._result(certificate, count, True)):
@@ -135,7 +216,7 @@ class RangeSearch:
         return self._result(certificate, count, False)
 
     def curve(self, seconds: float = 10.0) -> dict[int, float]:
-        """The best profit found for some counts, from one range to a range a store."""
+        """Return the best profit found for several numbers of ranges, from one to one per store."""
         stores, planner, budget = self._clusters.chain.count, self._planner, self._clusters.budget
         counts = [1, *(k for k in (2, 3, 4, 8, 16, 32) if k < stores and self._fits(k))]
         self._effort = self._effort._replace(progress=False)
@@ -143,14 +224,11 @@ class RangeSearch:
             self._clusters.budget = budget.lasting(seconds / (len(counts) + 1))
             self.plan(count)
         self._clusters.budget = budget.lasting(seconds / (len(counts) + 1))
-        certificate = planner.certificate(self._plans[0], 0.0)
+        certificate = planner.certificate(None, 0.0)
         steps = planner.solve_stores(certificate)
         follow(steps, certificate, certificate.upper_bound, self._clusters.budget, False)
-        found = {
-            k: planner.certificate(each, 0.0).profit
-            for k, each in self._plans.items()
-            if 0 < k <= stores
-        }
+        plans = self._plans.items()
+        found = {k: planner.certificate(each, 0.0).profit for k, each in plans if k <= stores}
         return found | {stores: max(planner.own_profit, *found.values())}
 
     def _result(self, certificate: Certificate, count: int, interrupted: bool) -> RangePlan:

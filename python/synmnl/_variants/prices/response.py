@@ -1,6 +1,6 @@
-"""How sales answer to price, and which prices are allowed: the arguments, checked."""
+"""Check the arguments that say which prices are allowed, and how sales respond to them."""
 
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,29 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import Aligner, Budget, Floats, InputError, Ints, Mask, floats, numbers
 from synmnl._model import Compiled, at_product
-from synmnl._variants.prices.ladder import blocks, rows_with
+
+# The entries of a block, which fit the cache and take a few milliseconds.
+_BLOCK = 2**16
+# A pass over more prices than this would overrun a time limit.
+MANY_PRICES = 2**19
+
+
+def blocks(size: int, width: int, context: _core.Context) -> Iterator[slice]:
+    """Yield slices of a table's rows that fit the cache. A large table may raise Timeout."""
+    step = max(_BLOCK // max(width, 1), 1)
+    for first in range(0, size, step):
+        if size * width > MANY_PRICES:
+            context.poll()
+        yield slice(first, min(first + step, size))
+
+
+def rows_with(table: Floats, test: Callable[[Floats], Mask], context: _core.Context) -> Mask:
+    """Return, for each row of the table, whether any of its entries passes the test."""
+    found = np.empty(len(table), np.bool_)
+    for block in blocks(len(table), table.shape[1], context):
+        found[block] = test(table[block]).any(axis=1)
+    return found
+
 
 # No price, and no distance between prices that matters, is beyond this.
 LARGEST = 1e60
@@ -18,14 +40,14 @@ _ROW_COST = 100
 
 
 class Endings(NamedTuple):
-    """In place of a ladder: the prices above 0 that are a whole number of steps and an ending."""
+    """Allows only positive prices that are a multiple of a step plus its ending, such as 4.99."""
 
     endings: tuple[float, ...]
     steps: tuple[float, ...]
 
 
 class PriceArguments(NamedTuple):
-    """As `solve_prices` takes them."""
+    """The arguments of `solve_prices` that describe prices, before they are checked."""
 
     price: Any
     sensitivity: Any = None
@@ -36,10 +58,10 @@ class PriceArguments(NamedTuple):
 
 
 class PriceResponse(NamedTuple):
-    """The first four have an entry a product, or one for all. The others have rows so.
+    """The checked prices that each product may have, and how its weight responds to them.
 
-    With a ladder, the bounds are the lowest and highest rung allowed, or the price of a product
-    that is held off the ladder.
+    Each array has an entry or a row per product, or one for all. With a ladder, the bounds are the
+    lowest and highest rung allowed, or the price of a product that is held off the ladder.
     """
 
     price: Floats
@@ -51,7 +73,7 @@ class PriceResponse(NamedTuple):
     endings: Endings | None = None
 
     def stored(self, today: Floats) -> tuple[Any, ...]:
-        """For a solution to keep, with its own copy of each column, and in no private class."""
+        """Return a plain tuple with copied columns, which a solution can keep and pickle."""
         rest = (each.copy() for each in self[1:4])
         return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
 
@@ -67,7 +89,7 @@ class PriceResponse(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """1 if all products have the same terms."""
+        """The number of rows of the longest array, which is 1 if all products share their terms."""
         return max(len(each) for each in self[:6] if isinstance(each, np.ndarray))
 
     @property
@@ -79,17 +101,16 @@ class PriceResponse(NamedTuple):
 
     @property
     def rungs(self) -> tuple[Floats, ...]:
-        """The prices allowed, as the kernels take them."""
+        """The ladder, responses, endings and steps, as the arrays that the kernels take."""
         tables = (np.empty((1, 0)) if each is None else each for each in self[4:6])
         return *tables, *np.array(self.endings or ((), ()), np.float64)
 
     def parts(self, size: int, context: _core.Context) -> Iterator[tuple[slice, "PriceResponse"]]:
-        """Blocks of so many rows, each with its terms."""
+        """Split `size` products into blocks, and yield each block's slice and terms."""
         return ((block, self.take(block)) for block in blocks(size, self.width, context))
 
     def allowed(self) -> "PriceResponse":
-        """With NaN for the rungs out of bounds, and one more for a price that is held. This has a
-        row a product, so it is for a block of them."""
+        """Return a copy with NaN for rungs out of bounds, and an extra rung for a held price."""
         assert self.ladder is not None
         lowest, highest = self.lowest[:, None], self.highest[:, None]
         is_rung = (self.ladder >= lowest) & (self.ladder <= highest)
@@ -101,7 +122,7 @@ class PriceResponse(NamedTuple):
         return self._replace(ladder=rungs, response=factors)
 
     def is_still(self, context: _core.Context) -> bool:
-        """Whether every price is held at today's, where the model's weights hold."""
+        """Return whether no price may change, so that the model's own weights apply."""
         bounds = self.lowest, self.highest
         held = all(
             np.all(each[:1] == self.price[:1]) and np.all(each == self.price) for each in bounds
@@ -113,9 +134,12 @@ class PriceResponse(NamedTuple):
 
 
 def checked_response(model: Compiled, given: PriceArguments, budget: Budget) -> PriceResponse:
-    """May raise Timeout over a large ladder."""
+    """Check the price arguments and return them as arrays. A large ladder may raise Timeout."""
     check = _Checker(model, budget)
-    price, lowest, highest = check.price_and_bounds(given)
+    price = check.column(given.price, "price")
+    check.within(price, -LARGEST, LARGEST, "price")
+    lowest = check.bound(given.min_price, "min_price", -np.inf)
+    highest = check.bound(given.max_price, "max_price", np.inf)
     check.refuse(lowest > highest, "has min_price {} above its max_price {}", lowest, highest)
     ladder, response = given.ladder, given.response
     if response is not None and (ladder is None or given.sensitivity is not None):
@@ -125,25 +149,19 @@ def checked_response(model: Compiled, given: PriceArguments, budget: Budget) -> 
     if response is not None:
         demand = demand._replace(sensitivity=np.zeros(1))
     elif not check.are_within(fall, 2 / LARGEST, LARGEST):
-        demand = _with_odd_sensitivity(demand, check, is_bounded=_is_ladder(ladder))
+        has_rungs = ladder is not None and not isinstance(ladder, Endings)
+        demand = _check_sensitivity(demand, check, has_rungs)
     if isinstance(ladder, Endings):
         return demand._replace(endings=ladder)
     return demand if ladder is None else _with_ladder(demand, check, ladder, response)
 
 
 def todays_price(model: Compiled, given: PriceArguments, budget: Budget) -> Floats:
-    return np.array(
-        np.broadcast_to(_Checker(model, budget).column(given.price, "price"), model.size)
-    )
+    price = _Checker(model, budget).column(given.price, "price")
+    return np.array(np.broadcast_to(price, model.size))
 
 
-def _is_ladder(ladder: Any) -> bool:
-    return ladder is not None and not isinstance(ladder, Endings)
-
-
-def _with_odd_sensitivity(
-    demand: PriceResponse, check: "_Checker", *, is_bounded: bool
-) -> PriceResponse:
+def _check_sensitivity(demand: PriceResponse, check: "_Checker", has_rungs: bool) -> PriceResponse:
     price, fall, lowest, highest = demand[:4]
     fall = np.where((lowest == price) & (highest == price), 1.0, fall)
     check.refuse(
@@ -152,7 +170,7 @@ def _with_odd_sensitivity(
         "max_price",
     )
     check.refuse(np.isinf(fall), "has sensitivity {}, which is not finite", fall)
-    if not is_bounded:
+    if not has_rungs:
         check.refuse(
             (fall <= 1 / LARGEST) & np.isinf(highest),
             "has sensitivity {}, so a higher price always earns more: give it a max_price",
@@ -180,7 +198,7 @@ def _with_ladder(
     is_shared = len(rungs) == len(given.lowest) == len(given.highest) == 1
     rows = slice(1 if is_shared else None)
     columns = check.model.profit[rows], *given.take(rows)[:4]
-    is_mapping = isinstance(ladder, Mapping)  # which holds the products that it does not name
+    is_mapping = isinstance(ladder, Mapping)  # then unnamed products keep their price
     lowest, highest = _core.rung_ends(columns, given.rungs, is_mapping, check.clock).reshape(2, -1)
     check.refuse(
         lowest > highest,
@@ -221,14 +239,8 @@ class _Checker:
         self._context, self.clock = budget.untimed, budget.context
         self.model, self._aligner, self.size = model, Aligner(model.ids), model.size
 
-    def price_and_bounds(self, given: PriceArguments) -> tuple[Floats, Floats, Floats]:
-        price = self.column(given.price, "price")
-        self.within(price, -LARGEST, LARGEST, "price")
-        lowest = self.bound(given.min_price, "min_price", -np.inf)
-        return price, lowest, self.bound(given.max_price, "max_price", np.inf)
-
     def column(self, given: Any, name: str) -> Floats:
-        """NaN stands for what is not given."""
+        """Return an argument as one number per product or one for all, with NaN where missing."""
         if isinstance(given, str):
             given = self.model.attribute_numbers(given, name, name)
         given = self._aligner.entries(np.nan if given is None else given, name, np.nan)
@@ -245,7 +257,7 @@ class _Checker:
         return values
 
     def table(self, given: Any, name: str) -> Floats:
-        """A copy, with one row for all or a row a product, padded with NaN."""
+        """Return an argument as a new table padded with NaN, with one row or a row per product."""
         if isinstance(given, str):
             given = self.model.attributes.find(given, name)
             given = given[:, None] if given.ndim == 1 and given.dtype != object else given
@@ -295,16 +307,15 @@ class _Checker:
             raise InputError(f"the {name} has over {MAX_RUNGS:,} rungs in all, which is the limit")
 
     def are_within(self, values: Floats, least: float, most: float) -> bool:
-        """NaN is not."""
+        """Return whether all values are from `least` to `most`, and none is NaN."""
         low, high = _core.extremes(values, self._context)
         return low >= least and high <= most
 
     def within(self, values: Floats, least: float, most: float, name: str) -> None:
         if not self.are_within(values, least, most):
             self.refuse(np.isnan(values), f"has no {name}")
-            self.refuse(
-                (values < least) | (values > most), f"has {name} {{}}, out of range", values
-            )
+            is_outside = (values < least) | (values > most)
+            self.refuse(is_outside, f"has {name} {{}}, out of range", values)
 
     def refuse(self, which: Mask, problem: str, *values: Floats) -> None:
         if self.size and which.any():
@@ -314,7 +325,7 @@ class _Checker:
 
 
 def _is_ragged(given: Any) -> bool:
-    """Whether it is a list of rows, which may differ in length."""
+    """Return whether the argument is a list of rows, which may differ in length."""
     is_series = getattr(given, "ndim", 0) == 1 and given.dtype.kind == "O"
     is_list = is_series or isinstance(given, list | tuple)
     return is_list and any(isinstance(each, Sized) and not isinstance(each, str) for each in given)

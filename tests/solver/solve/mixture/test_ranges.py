@@ -11,7 +11,7 @@ from cases import random_rules, row_of
 from mixtures import random_mixtures
 from synmnl import InfeasibleError, InputError, Mixture, plan_ranges
 from synmnl._newton.progress import Interrupted
-from synmnl._variants.mixture.clusters import Clusters
+from synmnl._variants.mixture.planner import Clusters
 
 TASTES = Mixture.from_arrays(
     [5, 4, 3],
