@@ -1,19 +1,11 @@
 """Branch and bound (Land and Doig, 1960) in the kernels. Its proofs do not rest on HiGHS."""
 
 import math
-from collections.abc import Iterator
 
 from synmnl import _core
 from synmnl._common import Budget
 from synmnl._quadratic.question import Outcome, Question
 from synmnl._quadratic.tuning import Tuning
-
-
-def maximise(question: Question, budget: Budget, tuning: Tuning) -> Iterator[Outcome]:
-    """Run branch and bound to its end, and yield an outcome after each turn of work."""
-    search = BranchAndBound()
-    while not search.is_complete:
-        yield search.run(question, tuning.turn, budget)
 
 
 class BranchAndBound:

@@ -15,7 +15,7 @@ import numpy as np
 
 from synmnl import _core
 from synmnl._common import Budget, Mask, Rows, load_highs, run_highs
-from synmnl._quadratic import branch_and_bound
+from synmnl._quadratic.branch_and_bound import BranchAndBound
 from synmnl._quadratic.dominance import dominated
 from synmnl._quadratic.question import Outcome, Quadratic, Question
 from synmnl._quadratic.tuning import Tuning
@@ -88,8 +88,9 @@ def solve_milp(
     if not question.is_closed_by(first):
         budget.context.poll()
         start = question.start if first.offered is None else first.offered
-        rest = branch_and_bound.maximise(question._replace(start=start), budget, tuning)
-        for offered, bound, stages in rest:
+        rest, search = question._replace(start=start), BranchAndBound()
+        while not search.is_complete:
+            offered, bound, stages = search.run(rest, tuning.turn, budget)
             yield Outcome(offered, min(bound, first.bound), stages | _STAGES)
 
 

@@ -183,7 +183,7 @@ class Stocks(NamedTuple):
 
 
 class ColumnGeneration:
-    """The search for a plan. `mix` is the best so far, and `multipliers` prove the upper `bound`."""
+    """The search for a plan. `mix` is the best so far, and `multipliers` prove `bound`."""
 
     mix: Mix
 
