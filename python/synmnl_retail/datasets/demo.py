@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synmnl.datasets import demo
 
@@ -15,17 +16,22 @@ _BRANDS = {  # price, cost, and how well it sells in the north and in the south
 _FLAVOURS = {"salted": 1.5, "cheese": 1.2, "vinegar": 1.0, "chilli": 0.6, "prawn": 0.3}
 _STORES, _WEEKS, _SHELF = 30, 52, 14
 _SWITCHING = 0.6  # the share of an absent product's buyers who look for another
+_UNLISTED = ("lever-machine", "hand-grinder", "gooseneck-kettle", "milk-frother")
+_TOWNS = ("Bath", "Derby", "Ely", "Hull", "Leeds", "Perth", "Truro", "York")
 
 
-def demo_chain() -> tuple[dict[str, Any], dict[str, Any]]:
-    """Weekly sales and the products. Each store changes a few products twice a year."""
+def demo_chain() -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
+    """Return the columns of a synthetic chain's weekly sales of crisps, and of its products.
+
+    Each store changes a few products twice a year.
+    """
     rng, size = np.random.default_rng(0), len(_BRANDS) * len(_FLAVOURS)
     brand, flavour = np.divmod(np.arange(size), len(_FLAVOURS))
     price, cost, *appeal = np.array(list(_BRANDS.values()))[brand].T
     is_south = np.arange(_STORES) >= _STORES // 2
-    liking = np.array(appeal)[is_south * 1] * np.array(list(_FLAVOURS.values()))[flavour]
+    liking = np.array(appeal)[is_south.astype(int)] * np.array(list(_FLAVOURS.values()))[flavour]
     base = liking * rng.lognormal(0, 0.15, liking.shape) / 500
-    # The buyers go by units sold, and know them only roughly.
+    # Each store stocks what it believes to be its best sellers, with some error.
     guess = np.log(base) + rng.normal(0, 0.4, base.shape) + rng.normal(0, 0.35, (3, *base.shape))
     ranges = np.argsort(np.argsort(-guess, axis=2), axis=2) < _SHELF
     reset = (np.arange(_WEEKS)[:, None] + rng.integers(4, 22, _STORES)) // 26
@@ -49,19 +55,13 @@ def demo_chain() -> tuple[dict[str, Any], dict[str, Any]]:
         "units": units[offered],
         "visitors": visitors[week, store],
     }
-    names = [f"{b} {f}" for b, f in zip(brands[brand], flavours[flavour], strict=True)]
+    names = np.array([f"{b} {f}" for b, f in zip(brands[brand], flavours[flavour], strict=True)])
     products = {"product": ids, "name": names, "brand": brands[brand], "flavour": flavours[flavour]}
     return sales, products | {"price": price, "cost": cost}
 
 
-_UNLISTED = ("lever-machine", "hand-grinder", "gooseneck-kettle", "milk-frother")
-
-
-_TOWNS = ("Bath", "Derby", "Ely", "Hull", "Leeds", "Perth", "Truro", "York")
-
-
-def demo_sales() -> dict[str, Any]:
-    """A synthetic year of weekly totals. Each store tries a new range every four weeks."""
+def demo_sales() -> dict[str, NDArray[Any]]:
+    """Return a synthetic year of the coffee shop's weekly totals, with new ranges every 4 weeks."""
     model, rng = demo(), np.random.default_rng(0)
     offered = (rng.random((13, len(_TOWNS), len(model))) < 0.65).repeat(4, axis=0)
     offered[-4:] = ~model.mask(_UNLISTED)

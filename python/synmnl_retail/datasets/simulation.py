@@ -33,7 +33,7 @@ def simulate(
     periods: int | None = None,
     seed: int = 0,
 ) -> ChoiceLog:
-    """A synthetic log of customers who choose as the model says.
+    """Return a synthetic log of customers who choose as the model says.
 
     Parameters
     ----------
@@ -87,7 +87,10 @@ def simulate(
 def _random_sets(
     sets: int, products: int, chance: float, rng: np.random.Generator
 ) -> tuple[Ints, NDArray[np.int32]]:
-    """Draws the gaps between offered cells, so that the cost follows what is offered."""
+    """Return random offer sets in compressed form, each holding a product with this chance.
+
+    It draws the gaps between offered products, so the cost is in proportion to what is offered.
+    """
     if not 0 < chance <= 1:
         raise InputError(f"offered must be a chance above 0 and at most 1, or a mask, not {chance}")
     cells = sets * products
@@ -105,7 +108,7 @@ def _random_sets(
 def _sales(
     model: Model, sizes: Ints, product: NDArray[np.int32], visitors: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ints, Ints]:
-    """The set, product and units of each sale from a few offer sets."""
+    """Draw the visitors' choices, and return the offer set, product and units of each sale."""
     start = starts(sizes)
     row = np.repeat(np.arange(len(sizes)), sizes)
     # A row a set: its products' weights from the left, and no purchase in the last column.
@@ -118,7 +121,7 @@ def _sales(
 
 
 def _weights(model: Model, row: Ints, product: NDArray[np.int32], sets: int) -> Floats:
-    """The weight of each product in its set, boosts included."""
+    """Return the weight of each product in its offer set, boosts included."""
     source, target, boost = model.synergies
     offered = np.zeros((sets, len(model)), np.bool_)
     offered[row, product] = True

@@ -1,4 +1,4 @@
-"""Anderson's acceleration of an iteration that lowers a loss."""
+"""Anderson acceleration (Walker and Ni, 2011) of a fixed-point iteration that lowers a loss."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,11 @@ import numpy as np
 from synmnl_retail.common import Floats
 
 _MAX_ROUNDS = 1000
-# Rounds without a lower loss or a shorter step, after which the iteration is going in circles.
+# Rounds without a lower loss or a shorter step, after which the iteration has stalled.
 _PATIENCE = 50
 _MEMORY = 8
 _HALVINGS = 30
-# A step that still raises the loss after so many, and leads to a longer one, leads nowhere.
+# After so many halvings, a step that raises the loss and lengthens the next one ends the iteration.
 _UPHILL = 4
 # A rise in the loss up to this is accepted: it is no larger than the penalties on the fit.
 _SLACK = 1e-3
@@ -22,6 +22,8 @@ Ending = Literal["converged", "stalled", "limit"]
 
 
 class Round(NamedTuple):
+    """One evaluation of the iteration: a point, its loss, and the point that it maps to."""
+
     point: Floats
     loss: float  # at the point
     image: Floats  # where the iteration goes from there
@@ -34,7 +36,7 @@ class Round(NamedTuple):
 def fixed_point(
     advance: Callable[[Floats], Round], first: Round, tolerance: float
 ) -> tuple[Round, Ending]:
-    """Iterate until a step is within the tolerance. Returns the last round, and why it is the last.
+    """Iterate until a step is within the tolerance. Return the last round and why it is last.
 
     `advance` may move its point to make it valid.
     """
@@ -57,6 +59,7 @@ def fixed_point(
 
 
 def _along_step(advance: Callable[[Floats], Round], last: Round) -> Round | None:
+    """Return the first acceptable round as the last step is halved, or None if there is none."""
     for halving in range(_HALVINGS):
         if _improves(trial := advance(last.point + last.step / 2**halving), last):
             is_worse = trial.loss > last.loss and trial.step @ trial.step >= last.step @ last.step
@@ -65,7 +68,7 @@ def _along_step(advance: Callable[[Floats], Round], last: Round) -> Round | None
 
 
 def _extrapolated(history: list[Round]) -> Floats:
-    """The mix of the images whose steps cancel best."""
+    """Return Anderson's next point: the mix of recent images whose steps cancel best."""
     images = np.array([each.image for each in history])
     steps = images - [each.point for each in history]
     changes = steps[:-1] - steps[-1]
@@ -75,6 +78,7 @@ def _extrapolated(history: list[Round]) -> Floats:
 
 
 def _improves(trial: Round, last: Round) -> bool:
+    """Return whether to accept a trial: its loss is no higher, or little so with a shorter step."""
     if not (np.isfinite(trial.loss) and np.isfinite(trial.image).all()):
         return False
     rise = trial.loss - last.loss - 1e-12 * abs(last.loss)

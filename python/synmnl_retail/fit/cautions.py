@@ -1,4 +1,4 @@
-"""What a log cannot tell."""
+"""Warnings about what a sales log cannot tell a fit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -8,13 +8,13 @@ import numpy as np
 from synmnl._internal import Ids
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.explain import HARDLY_SEEN, NEVER_DROPPED, SELDOM_DROPPED
-from synmnl_retail.fit.candidates import Candidates
-from synmnl_retail.fit.mnl import MnlFit
+from synmnl_retail.fit.estimator import MnlFit
 from synmnl_retail.fit.samples import Observations
+from synmnl_retail.fit.selection import Candidates
 from synmnl_retail.io.logs import FEW_PERIODS, Facts
 
 _EXAMPLES = 3
-# A share of the visits, and a number of units.
+# Advice is weak on a product absent from under this share of visits, or with fewer units sold.
 _FEW_VISITS, _FEW_SALES = 0.05, 10
 
 NOT_CONVERGED = "the optimiser stopped at its iteration limit, short of the optimum"
@@ -30,6 +30,7 @@ def about_unsold(sold: Floats, ids: Ids) -> Iterator[str]:
 
 
 def about_products(plain: MnlFit, ids: Ids) -> Iterator[str]:
+    """Yield warnings about products whose weights the log cannot determine."""
     name, sales = _namer(ids.values), plain.sales
     yield from about_unsold(sales.sold, ids)
     unbounded = plain.unbounded
@@ -58,7 +59,10 @@ def about_products(plain: MnlFit, ids: Ids) -> Iterator[str]:
 
 
 def about_pairs(plain: MnlFit, candidates: Candidates, ids: Ids, *, tested: bool) -> Iterator[str]:
-    """`tested` says that pairs need evidence."""
+    """Yield warnings about pairs whose boosts the log cannot determine.
+
+    `tested` says whether a pair needs evidence to get a boost.
+    """
     name, sales = _namer(ids.values), plain.sales
 
     def pair(number: int) -> str:
@@ -94,9 +98,14 @@ def about_pairs(plain: MnlFit, candidates: Candidates, ids: Ids, *, tested: bool
 def about_effects(
     known: Mask, moved: Mask, is_own: bool, facts: Facts, ids: Ids, fall: Floats | None
 ) -> Iterator[str]:
-    """`moved` is products x columns. `fall` is each product's sensitivity, its own or not."""
+    """Yield warnings about price and feature effects that are unknown or have the wrong sign.
+
+    `known` says which columns have a measurable effect, and `moved` (products x columns) where a
+    column ever changed. `fall` is each product's price sensitivity, fitted separately if `is_own`.
+    """
     name = _namer(ids.values)
-    columns = ["the price"] * facts.priced + [f"feature {each!r}" for each in facts.features]
+    columns = ["the price"] if facts.priced else []
+    columns += [f"feature {each!r}" for each in facts.features]
     for k in np.flatnonzero(~known):
         why = "never moved for any product"
         if moved[:, k].any():
@@ -117,7 +126,7 @@ def about_effects(
 
 
 def by_product(sold: Floats, selling: Ints | None, absence: Floats) -> tuple[str, ...]:
-    """For each product, why advice on it is weak, or an empty text.
+    """Return for each product the reason why advice on it is weak, or an empty text.
 
     `selling` counts its periods with a sale, and `absence` is the share of visits that lacked it.
     """
@@ -133,7 +142,7 @@ def by_product(sold: Floats, selling: Ints | None, absence: Floats) -> tuple[str
 
 
 def listing(which: Ints, names: Sequence[Any], what: str) -> Iterator[str]:
-    """One message that names the first few of these, or none."""
+    """Yield one message that names the first few items at the positions `which`, if any."""
     return _listing(which, _namer(names), what)
 
 
@@ -149,7 +158,7 @@ def _listing(which: Ints, name: Callable[[int], str], what: str) -> Iterator[str
 
 
 def _groups(sales: Observations) -> Ints:
-    """A number for each group of products that offer sets join."""
+    """Label each product with its connected component, where sharing an offer set links two."""
     from scipy import sparse  # which takes longer to load than most fits take
     from scipy.sparse import csgraph
 

@@ -1,9 +1,14 @@
-"""Prices and features: their scale inside the fit, and Newton's step for their effects."""
+"""Prices and features as regressors: their scaling, and Newton's step for their effects."""
+
+from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 
+from synmnl import InputError
 from synmnl_retail.common import Floats, Mask
 from synmnl_retail.fit.samples import Observations
+from synmnl_retail.io.logs import Facts
 
 # Ridge penalties, in units of one sale. They keep an effect finite where the likelihood has no
 # maximum, and give a product whose price never moved the shared sensitivity.
@@ -13,7 +18,10 @@ _LONGEST = 2.0
 
 
 class Covariates:
-    """In `x`, each column has mean 0 for each product, and variance 1 unless it never moved."""
+    """The log's price and feature columns, standardised, with a row of `x` for each offer.
+
+    Each column has mean 0 for each product, and variance 1 unless it never changed.
+    """
 
     def __init__(self, sales: Observations) -> None:
         offers, products = sales.offers, sales.products
@@ -40,7 +48,7 @@ class Covariates:
         self._sold = self.x[sales.sale_entries] if self.count else self.x
 
     def sums(self, units: Floats) -> Floats:
-        """For each product, the columns summed over its sales."""
+        """Return for each product the sum of each column over the units that it sold."""
         sums = np.zeros((self._sales.products, self.count))
         for k in range(self.count):
             sums[:, k] = self._sales.by_product(units * self._sold[:, k])
@@ -53,7 +61,11 @@ class Covariates:
     def step(
         self, effects: Floats, moments: Floats, sums: Floats, sold: Floats
     ) -> tuple[Floats, Floats]:
-        """New effects, and the factors on the weights that keep each product's sales."""
+        """Take a Newton step for the price and feature effects.
+
+        Return the new effects, and the factor on each weight that keeps the product's expected
+        sales the same.
+        """
         moments = moments.reshape(len(sold), self.count + 1, self.count + 1)
         moments = moments / np.maximum(moments[:, :1, :1], 1e-300)
         mean = moments[:, 0, 1:]
@@ -80,7 +92,46 @@ class Covariates:
         return effects + moves, np.exp(-np.sum(moves * mean, axis=1))
 
     def _parts(self, effects: Floats) -> tuple[Floats, Floats]:
-        """The shared effects, and how far each product's price effect is from the shared one."""
+        """Split effects into the shared ones and each product's offset from the shared price's."""
         if self.shared_price is None:
             return effects[0], np.empty(0)
         return np.append(0.0, effects[0, 1:]), effects[:, 0] - self.shared_price
+
+
+class Effects(TypedDict, total=False):
+    """The fields of a `Fit` that hold the effects of price and features."""
+
+    sensitivity: Floats | None
+    effects: dict[str, float]
+    standard_errors: dict[str, float | Floats]
+
+
+def named_effects(facts: Facts, values: Floats, errors: Sequence[float | Floats]) -> Effects:
+    """Label effects (columns x products) and their standard errors with the log's column names."""
+    names = ("price", *facts.features) if facts.priced else facts.features
+    return {
+        "sensitivity": 0.0 - values[0] if facts.priced else None,
+        "effects": dict(zip(facts.features, values[facts.priced :, 0].tolist(), strict=True)),
+        "standard_errors": dict(zip(names, errors, strict=True)),
+    }
+
+
+def independent_columns(information: Floats, least: Floats) -> Mask:
+    """Return which columns keep over `least` information once earlier ones are regressed out."""
+    left, known = information.copy(), np.zeros(len(least), np.bool_)
+    for k in range(len(least)):
+        known[k] = left[k, k] > least[k]
+        if known[k]:
+            left -= np.outer(left[k], left[k]) / left[k, k]
+    return known
+
+
+def factors_of(utility: Floats) -> Floats:
+    """Return exp(utility), the factor on each weight, and refuse a utility that is extreme."""
+    if np.abs(utility).max() > 200:
+        raise InputError(
+            "the weights cannot be given with every feature at 0, as 0 is so far from the log's "
+            "values: subtract each feature's usual value from it"
+        )
+    factors: Floats = np.exp(utility)
+    return factors

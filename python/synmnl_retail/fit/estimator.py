@@ -1,7 +1,7 @@
-"""Maximum likelihood on a sample of a log, over the active pairs or choosing them as well.
+"""Maximum likelihood for one logit, by majorisation-minimisation (Hunter and Lange, 2004).
 
-Each round is one pass over the log, which bounds the loss by a sum with a term for each product,
-and then the minimum of each term: see `cpp/include/synmnl/subsets.hpp`.
+Each round makes one pass over the log, which bounds the loss by a sum with a term for each product,
+and then minimises each term: see `cpp/retail/subsets.hpp`.
 """
 
 from typing import NamedTuple
@@ -9,33 +9,37 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl_retail import _kernels
-from synmnl_retail.common import Floats
+from synmnl_retail.common import Floats, Mask
 from synmnl_retail.fit.acceleration import Round, fixed_point
 from synmnl_retail.fit.covariates import Covariates
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood, dot
-from synmnl_retail.fit.samples import Sample
+from synmnl_retail.fit.samples import Observations, Sample
 
 # Convergence tolerances, in standard errors. ROUGH is enough for comparing fits.
 ROUGH, FINE = 0.03, 1e-6
-# A boost as large as its target's weight costs this much, so that none can grow for ever.
-_DRAG = 0.02
+# The penalty on a boost as large as its target's weight. It keeps every boost finite.
+_BOOST_PENALTY = 0.02
 
 
 class Assumptions(NamedTuple):
+    """The settings and priors that all fits to samples of one log share."""
+
     effects: Covariates
-    negative: bool  # whether boosts may be
+    negative: bool  # whether boosts may be negative
     typical: Floats  # about each product's weight, or the mean if that is more
     prior: Floats  # 1 for a product that gets one more sale, at the mean weight
 
 
 class _Bound(NamedTuple):
+    """An upper bound on the loss that is exact at one estimate and has a term for each product."""
+
     arguments: tuple[Floats, Floats, Floats, float, bool]
-    loss: float  # less the terms of the sales
+    loss: float  # without the log weights of the products sold
     moments: Floats
 
 
 class Estimator:
-    """Fits one sample."""
+    """Maximises the likelihood of one sample of a log: all of it, a fold or a resample."""
 
     def __init__(self, likelihood: Likelihood, assumptions: Assumptions, sample: Sample) -> None:
         self.likelihood = likelihood
@@ -49,11 +53,11 @@ class Estimator:
         self._sums = assumptions.effects.sums(sample.units)
         idle = sample.visits.sum() - (0 if sales.conditional else self._sold.sum())
         self._idle = max(float(idle), 0.5)
-        # Half a sale in the whole log: a weight of 0 would make one later sale infinitely unlikely.
+        # The least weight gives half a sale in the log. At 0, a later sale would be impossible.
         self._floor = 0.5 / self._idle
 
     def maximise(self, start: Coefficients, tolerance: float = ROUGH) -> Coefficients:
-        """The weights, effects and active boosts that are reached from `start`."""
+        """Return the weights, effects and active boosts of most likelihood, starting at `start`."""
         start = self._valid(start)
         bound = self._bound(start)
         scale = self._scale(start, bound)
@@ -83,7 +87,7 @@ class Estimator:
         return self._valid(unpacked(best))._replace(loss=last.loss, ending=ending)
 
     def choose(self, estimate: Coefficients, cost: Floats, *, afresh: bool = False) -> Coefficients:
-        """One round that adds and drops pairs, while one gains more than its cost."""
+        """Return the estimate after one round of keeping the pairs that gain more than their cost."""
         start = estimate.weight, estimate.boost, estimate.active & (not afresh)
         weight, boost, active = _kernels.choose_boosts(
             self.likelihood.kernel,
@@ -95,7 +99,7 @@ class Estimator:
         return Coefficients(weight, boost, estimate.effects, active)
 
     def worth(self, estimate: Coefficients) -> Floats:
-        """What each pair adds to the log-likelihood, with the weight of each set held."""
+        """Return what each pair adds to the log-likelihood, with each set's total weight fixed."""
         return _kernels.value_boosts(
             self.likelihood.kernel,
             self._bound(estimate).arguments,
@@ -116,8 +120,8 @@ class Estimator:
         pair_exposure *= scale
         if len(pair_exposure):
             lifted = likelihood.target[estimate.active]
-            cost[lifted] += 2 * _DRAG / typical[lifted]
-            pair_cost = _DRAG / typical[likelihood.target]
+            cost[lifted] += 2 * _BOOST_PENALTY / typical[lifted]
+            pair_cost = _BOOST_PENALTY / typical[likelihood.target]
             pair_exposure += pair_cost
             loss += dot(pair_cost, estimate.boost)
         loss += dot(cost, estimate.weight)
@@ -127,7 +131,7 @@ class Estimator:
         return _Bound(arguments, loss, moments)
 
     def _minimum(self, estimate: Coefficients, bound: _Bound) -> Coefficients:
-        """The minimum of the bound, with the loss of `estimate`."""
+        """Return the coefficients that minimise the bound, labelled with the loss of `estimate`."""
         likelihood, effects = self.likelihood, estimate.effects
         start = estimate.weight, estimate.boost, estimate.active
         sold, weight, boost = _kernels.fit_boosts(
@@ -142,7 +146,7 @@ class Estimator:
         return self._valid(image)
 
     def _valid(self, estimate: Coefficients) -> Coefficients:
-        """The nearest estimate in which no weight can fall below the floor."""
+        """Return the estimate adjusted so that no weight is below the floor in any offer set."""
         boost, least = estimate.boost, np.full(len(estimate.weight), self._floor)
         if self._assumed.negative:
             least -= np.bincount(self.likelihood.target, np.minimum(boost, 0), len(least))
@@ -151,7 +155,7 @@ class Estimator:
         return Coefficients(np.maximum(estimate.weight, least), boost, *estimate[2:])
 
     def _scale(self, estimate: Coefficients, bound: _Bound) -> Floats:
-        """Roughly, one over each variable's standard error."""
+        """Return roughly one over each variable's standard error, to put steps on one scale."""
         exposure, pair_exposure = bound.arguments[0], bound.arguments[1][estimate.active]
         weight = estimate.weight[self.likelihood.target] + np.abs(estimate.boost)
         effects = np.sqrt(np.repeat(self._sold + 1, self._assumed.effects.count))
@@ -160,3 +164,78 @@ class Estimator:
             pair_exposure / np.sqrt(pair_exposure * weight[estimate.active] + 1),
         ]
         return np.concatenate([*scales, effects])
+
+
+class MnlFit:
+    """The plain multinomial logit (no synergy) of a log. `run` fits it from a first guess."""
+
+    def __init__(self, sales: Observations, *, negative: bool) -> None:
+        self.sales = sales
+        self.effects = effects = Covariates(sales)
+        self.likelihood = Likelihood(sales, effects.x)
+        products, visits = sales.products, sales.whole.visits
+        none = np.empty(0, np.bool_)
+        self.even = Coefficients(
+            np.ones(products), np.empty(0), np.zeros((products, effects.count)), none
+        )
+        self.seen = self.offered_to(visits)
+        # The chance that a visit which is offered a product buys it.
+        self.chance = np.minimum(sales.sold / np.maximum(self.seen, 1e-300), 0.9)
+        self.unbounded = ~self._bounded() & (sales.sold > 0)
+
+        idle = visits.sum() - (0 if sales.conditional else sales.sold.sum())
+        weight = np.maximum(self.chance * visits.sum(), 0.5) / max(idle, 0.5)
+        others = (sales.sold > 0) & ~self.unbounded
+        mean = float(np.mean(weight[others] if others.any() else weight))
+        weight[self.unbounded] = mean
+        self.assumptions = Assumptions(
+            effects, negative, np.maximum(weight, mean), self.unbounded.astype(np.float64)
+        )
+        self.estimate = self.even._replace(weight=weight)
+
+    def run(self, *, own_sensitivity: bool) -> None:
+        """Maximise the likelihood, with one price sensitivity in all or with one a product."""
+        sales, effects, start = self.sales, self.effects, self.estimate
+        if effects.count:
+            from synmnl_retail.fit.precision import identified  # it loads SciPy
+
+            effects.free &= identified(self.likelihood, start)
+        estimator = Estimator(self.likelihood, self.assumptions, sales.whole)
+        self.estimate = estimator.maximise(start, FINE)
+        if own_sensitivity and effects.free[0]:
+            effects.shared_price = float(self.estimate.effects[0, 0])
+            self.estimate = estimator.maximise(self.estimate, FINE)
+
+    @property
+    def absence(self) -> Floats:
+        """The share of all visits in which each product was not on offer."""
+        share: Floats = (1 - self.seen / self.sales.whole.visits.sum()).round(9)
+        return share
+
+    @property
+    def range_is_fixed(self) -> bool:
+        return bool(np.all((self.absence == 0) | (self.seen == 0)))
+
+    def offered_to(self, by_set: Floats) -> Floats:
+        """Given a number for each offer set, sum for each product over the sets that offer it."""
+        by_set = by_set * self.sales.offers.sizes  # which the sweep divides by
+        return self.likelihood.kernel.sweep(self.even.parameters, 0, by_set, self.sales.context)[2]
+
+    def _bounded(self) -> Mask:
+        """Return which products have a finite maximum-likelihood weight.
+
+        Those are the ones that lost a sale to no purchase, or to another such product. The
+        likelihood of any other rises without limit with its weight.
+        """
+        sales, offers = self.sales, self.sales.offers
+        visits, units = sales.whole
+        bounded = np.zeros(sales.products, np.bool_)
+        beaten = (offers.visits > offers.purchases) & (visits > 0)
+        if sales.conditional:
+            bounded[np.where(sales.sold > 0, self.seen - sales.sold, -1).argmax()] = True
+        while True:
+            beaten[offers.sale_set[bounded[offers.sale_product] & (units > 0)]] = True
+            more: Mask = bounded | (self.offered_to(beaten.astype(np.float64)) > 0)
+            if more.all() or np.array_equal(more, bounded):
+                return more
+            bounded = more

@@ -1,15 +1,24 @@
-"""From a log to a fit."""
+"""The function `fit`, and the choice between the chain model and one logit for all visits."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, Literal
 
+import numpy as np
+
+from synmnl import InputError
 from synmnl._internal import import_extra, warn
-from synmnl_retail.fit.result import Fit
-from synmnl_retail.io.logs import ChoiceLog
+from synmnl_retail.fit.chain import MAX_CELLS, TransferPosterior
+from synmnl_retail.fit.chain_study import MAX_CHAIN_PRODUCTS, fit_chain
+from synmnl_retail.fit.options import OnProgress, Options
+from synmnl_retail.fit.result import Fit, demand_of
+from synmnl_retail.fit.study import fit_logit
+from synmnl_retail.io.logs import ChoiceLog, Records, records_of
 
-if TYPE_CHECKING:
-    from synmnl_retail.fit.validation import Report
+# Below this share of visitors buying, most did not come for these products, and a logit would say
+# that almost none of a dropped product's sales stay.
+_FOOTFALL = 0.1
 
 
 def fit(
@@ -73,9 +82,6 @@ def fit(
         Show a progress bar, if standard error is a terminal.
     """
     import_extra("scipy", "fit")
-    from synmnl_retail.fit.options import Options
-    from synmnl_retail.fit.routing import fitted
-
     options = Options(
         synergy=synergy,
         sensitivity=sensitivity,
@@ -92,14 +98,15 @@ def fit(
         like=like,
     )
     with progress_bar(progress) as report:
-        result = fitted(log, options, report)
+        result = _fitted(records_of(log), options, report)
     for message in result.warnings:
         warn(message)
     return result
 
 
 @contextmanager
-def progress_bar(wanted: bool) -> Iterator["Report"]:
+def progress_bar(wanted: bool) -> Iterator[OnProgress]:
+    """Yield a callback that updates a progress bar on a terminal, or does nothing if unwanted."""
     if not wanted:
         yield lambda *_: None
         return
@@ -115,3 +122,67 @@ def progress_bar(wanted: bool) -> Iterator["Report"]:
         yield lambda stage, done, steps: bar.update(
             task, description=stage, completed=done, total=steps
         )
+
+
+def choose_estimator(records: Records, options: Options) -> Literal["chain", "logit"]:
+    """Return the estimator that a log gets, in a fit and in a review alike.
+
+    The options `attributes`, `transfer` and `like` exist only in the chain model, so they ask for
+    it. That is an error if the log does not suit it.
+    """
+    asked = [k for k in ("attributes", "transfer", "like") if getattr(options, k) is not None]
+    if asked and (obstacle := chain_obstacle(records)):
+        raise InputError(f"{asked[0]} cannot be used, as {obstacle}")
+    return "chain" if asked or is_chain(records) else "logit"
+
+
+def with_transfer(
+    logit: Fit, records: Records, options: Options, report: OnProgress
+) -> tuple[Fit, TransferPosterior]:
+    """Return a logit's fit with the transfer that the chain model finds, and its posterior.
+
+    For totals without a count of visitors, that transfer stands in for the market share.
+    """
+    chain = fit_chain(records, options._replace(synergy=False, sensitivity="shared"), report)
+    demand = demand_of(chain)
+    assert demand is not None
+    logit = replace(logit, transfer=chain.transfer, transfer_interval=chain.transfer_interval)
+    return logit, TransferPosterior(*demand.belief)
+
+
+def _fitted(records: Records, options: Options, report: OnProgress) -> Fit:
+    options = options.checked(records)
+    if choose_estimator(records, options) == "chain":
+        return fit_chain(records, options, report)
+    result, obstacle = fit_logit(records, options, report).result(report), chain_obstacle(records)
+    if obstacle and len(records.facts.stores) > 1:
+        pooled = f"the stores are pooled, so their differences may pass for synergy, as {obstacle}"
+        return replace(result, warnings=(*result.warnings, pooled))
+    if records.conditional and not obstacle:
+        return with_transfer(result, records, options, report)[0]
+    return result
+
+
+def is_chain(records: Records) -> bool:
+    """Return whether a log gets the chain model even if no option asks for it."""
+    offers, _, facts = records
+    if chain_obstacle(records):
+        return False
+    if len(facts.stores) > 1 or facts.till:
+        return True
+    products = np.count_nonzero(np.bincount(offers.product))
+    is_varied = len(offers.product) < len(offers.visits) * products
+    return bool(is_varied and offers.units.sum() < _FOOTFALL * offers.visits.sum())
+
+
+def chain_obstacle(records: Records) -> str:
+    """Return the reason why the chain model cannot be fitted to a log, or an empty text."""
+    offers, ids, facts = records
+    if not facts.summed:
+        return "the log holds single visits, and not totals or till lines"
+    if len(ids) > MAX_CHAIN_PRODUCTS or len(ids) * len(offers.visits) > MAX_CELLS:
+        return (
+            f"the log has over {MAX_CHAIN_PRODUCTS:,} products, or over {MAX_CELLS:,} products "
+            "times periods: add it up by week, or split it by category"
+        )
+    return ""

@@ -1,4 +1,4 @@
-"""The likelihood of a log over some pairs. `cpp/include/synmnl/likelihood.hpp` defines it."""
+"""The likelihood of a sales log under one logit, as `cpp/retail/likelihood.hpp` defines it."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ NO_PAIRS = np.empty(0, np.int64)
 
 
 class Coefficients(NamedTuple):
+    """The parameters of a logit, with the loss and the outcome of the fit that found them."""
+
     weight: Floats
     boost: Floats  # an entry a pair of the likelihood
     effects: Floats  # a row a product, and a column a price or feature
@@ -28,7 +30,11 @@ class Coefficients(NamedTuple):
 
 
 class Likelihood:
-    """`pairs` are rising numbers, target * products + source. `x` has a row an entry."""
+    """Evaluates a log's likelihood, for models in which only the given pairs can have a boost.
+
+    `pairs` are coded as target * products + source, in rising order. `x` has the price and features
+    of each entry, which is one product in one offer set.
+    """
 
     def __init__(self, sales: Observations, x: Floats, pairs: Ints = NO_PAIRS) -> None:
         self.sales, self.x, self.pairs = sales, x, pairs
@@ -52,24 +58,24 @@ class Likelihood:
             ) from None
 
     def adopt(self, estimate: Coefficients, other: "Likelihood") -> Coefficients:
-        """The same estimate over these pairs, which hold all of its active ones."""
+        """Re-index an estimate from the pairs of `other` to ours, which include its active ones."""
         at = np.searchsorted(self.pairs, other.pairs[estimate.active])
         boost, active = np.zeros(len(self.pairs)), np.zeros(len(self.pairs), np.bool_)
         boost[at], active[at] = estimate.boost[estimate.active], True
         return estimate._replace(boost=boost, active=active)
 
     def shares(self, estimate: Coefficients, visits: Floats) -> Floats:
-        """Each set's visits over its whole weight."""
+        """Return each offer set's visits divided by its total weight, no-purchase included."""
         return self._over(visits, self._weigh(estimate, False)[0])
 
     def chances(self, estimate: Coefficients) -> Floats:
-        """For each entry, the chance that a visit chooses it."""
+        """Return for each product in each offer set the chance that a visit chooses it."""
         total, weight = self._weigh(estimate, True)
         weight *= np.repeat(self._over(np.ones(len(total)), total), self.sales.offers.sizes)
         return weight
 
     def loss(self, estimate: Coefficients, sample: Sample) -> float:
-        """Minus the log-likelihood."""
+        """Return the negative log-likelihood of a sample under an estimate."""
         sales, pairs = self.sales, len(self.pairs)
         loss, _, exposure, pair_exposure, _ = self.kernel.sweep(
             estimate.parameters, sales.no_purchase, sample.visits, sales.context
@@ -83,7 +89,7 @@ class Likelihood:
         return loss
 
     def by_kind(self, units: Floats) -> Floats:
-        """Sales of one product with the same sources on offer are of one kind."""
+        """Sum units by kind of sale: the same product, with the same boosting sources on offer."""
         first, kind = self.kernel.kinds()
         return np.bincount(kind, units, first[-1]).astype(np.float64)
 
@@ -97,11 +103,11 @@ class Likelihood:
 
 
 def by_target(pairs: Ints, products: int) -> tuple[Ints, Indices]:
-    """Where each target's pairs begin, and their sources."""
+    """Return sorted pair codes in compressed form: each target's first index, and the sources."""
     first = np.searchsorted(pairs, np.arange(products + 1) * products)
     return first, (pairs % products).astype(np.int32)
 
 
 def dot(one: Floats, other: Floats) -> float:
-    """BLAS would leave its threads spinning on the cores that the kernels need."""
+    """Return a dot product without BLAS, whose idle threads would slow down the kernels."""
     return float(np.einsum("i,i", one, other))

@@ -1,4 +1,4 @@
-"""How much more sales vary than independent visitors would make them.
+"""Overdispersion: how much more sales vary than independent visitors would make them.
 
 Packs, bulk buyers, good weeks and seasons all add to it. `docs/fitting.md` gives the method.
 """
@@ -23,26 +23,29 @@ _ALIGNED = 0.7
 
 
 class Noise(NamedTuple):
-    """Variances, over those of independent visitors."""
+    """The overdispersion of each product and pair, where 1 is that of independent visitors."""
 
     product: Floats
     pair: Floats
     freedom: Floats  # of each pair's
 
     def evidence(self, worth: Floats) -> Floats:
-        """Each pair's gain in log-likelihood, as standard errors of a known noise."""
+        """Convert each pair's gain in log-likelihood to a z-score, allowing for overdispersion.
+
+        It uses Wallace's (1959) normal approximation to Student's t.
+        """
         squared = (self.freedom - 0.5) * np.log1p(2 * worth / self.pair / self.freedom)
         return np.sqrt(squared)
 
     def cost(self, evidence: float) -> Floats:
-        """The inverse of `evidence`, which is Wallace's approximation to Student's t."""
+        """Return the gain in log-likelihood that each pair needs to reach this z-score."""
         growth = np.expm1(np.minimum(evidence**2 / (self.freedom - 0.5), 300))
         cost: Floats = self.pair * self.freedom * growth / 2
         return cost
 
 
-class Gauge:
-    """Measures the noise around any fit of one log."""
+class NoiseEstimator:
+    """Estimates overdispersion from the residuals of any fit to one log."""
 
     def __init__(self, sales: Observations) -> None:
         self._sales = sales
@@ -71,7 +74,11 @@ class Gauge:
     def measure(
         self, likelihood: Likelihood, estimate: Coefficients, on_trial: bool = False
     ) -> Noise:
-        """Pairs that are left out look like drift, so that is judged with them on trial."""
+        """Return the overdispersion of sales around an estimate.
+
+        A pair that the fit lacks makes sales look as if they drift. So `drifts` is judged again
+        only if `on_trial`, when the estimate includes the doubtful pairs too.
+        """
         sales, pairs = self._sales, len(likelihood.pairs)
         least = sales.least_dispersion
         if sales.period is None:
@@ -109,7 +116,7 @@ class Gauge:
         return Noise(np.maximum(product, least), pair, np.maximum(count, _NONE))
 
     def _standardised(self, error: Floats) -> Floats:
-        """With a mean of 0 and a variance of 1, and squeezed so that no bulk order dominates."""
+        """Scale residuals to mean 0 and variance 1, damping large ones such as bulk orders."""
         product = self._cell_product
         size = _ratio(np.bincount(product, np.abs(error)), np.bincount(product))
         scaled = np.tanh(_ratio(error, size[product]))
@@ -117,12 +124,12 @@ class Gauge:
         return standard
 
     def _is_persistent(self, scaled: Floats) -> bool:
-        """Whether a product that sold well in one period tends to in the next."""
+        """Return whether a product that sold well in one period tends to in the next."""
         alike = (scaled[1:] * scaled[:-1])[self._follows]
         return _correlation(float(alike.sum()), len(alike)) > 0
 
     def _common(self, scaled: Floats) -> float:
-        """How much the stores' shared noise adds to that of their sum, as a share of it."""
+        """Return the share by which correlation between stores raises their sum's variance."""
         together = np.bincount(self._moment, scaled)
         links = float(self._stores @ (self._stores - 1))
         alike = _correlation(float(together @ together - scaled @ scaled) / 2, links / 2)
@@ -133,7 +140,7 @@ class Gauge:
         return Noise(product, np.full(pairs, dispersion), np.full(pairs, freedom))
 
     def _by_product(self, error: Floats, variance: Floats, lifts: Any) -> tuple[Floats, ...]:
-        """Each product's dispersion between periods, and its degrees of freedom."""
+        """Return each product's overdispersion between periods, and its degrees of freedom."""
         squares, whole, concentration = (
             np.bincount(self._cell_product, each, self._sales.products)
             for each in (error**2, variance, variance**2)
@@ -144,14 +151,17 @@ class Gauge:
 
 
 def _levels(found: Floats, others: Any) -> list[tuple[Floats, Floats]]:
-    """Each pair's dispersion and degrees of freedom: by period, by spell and by the calendar.
+    """Return each pair's overdispersion and degrees of freedom, for three ways of clustering.
 
-    `others` counts the other boosts into its target, each of which has soaked up some noise.
+    The clusters are periods, spells (runs of a store's periods in which the source does not come or
+    go), and such runs with the stores pooled. The two sides of a spell are combined after Welch
+    (1947). `others` counts the other boosts into the pair's target, which each use a degree of
+    freedom.
     """
     size, period, periods, spell, spells = found[:, :10].reshape(-1, 2, 5).transpose(2, 1, 0)
     freedom = periods.sum(axis=0)
     by_period = _ratio(np.sum(period * periods, axis=0), freedom)
-    # A side with a single spell leans on the periods. The smaller side matters more.
+    # Each side's variance is shrunk towards that by period. The smaller side has more weight.
     side = (spell * spells + by_period) / (spells + 1) * _ratio(size[::-1], size.sum(axis=0))
     by_spell = side.sum(axis=0)
     welch = _ratio(by_spell**2, np.sum(side**2 / (spells + 1), axis=0))
@@ -162,12 +172,12 @@ def _levels(found: Floats, others: Any) -> list[tuple[Floats, Floats]]:
 
 
 def _correlation(products: float, count: float) -> float:
-    """From the sum of so many products of standardised values; 0 unless it is clear."""
+    """Return a correlation from `count` summed products of z-scores, or 0 if it is not clear."""
     return products / count if products > _SLIGHT * count + _CLEARLY * count**0.5 else 0.0
 
 
 def _is_calm(dispersion: Floats, freedom: Floats, least: float) -> bool:
-    """Whether independent visitors would scatter as much."""
+    """Return whether the measured overdispersion is within chance of its least possible value."""
     excess = (dispersion / least - 1) @ freedom
     return bool(excess <= _CLEARLY * np.sqrt(2 * freedom.sum()) + _SLIGHT * freedom.sum())
 

@@ -1,15 +1,20 @@
 """The arguments of `fit`."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from synmnl import InputError
 from synmnl._internal import real, whole
-from synmnl_retail.fit.candidates import MAX_PRODUCTS_FOR_ALL_PAIRS
+from synmnl_retail.fit.discovery import MAX_PRODUCTS_FOR_ALL_PAIRS
 from synmnl_retail.io.logs import Records
+
+# Is called with the name of a stage, how many of its steps are done, and how many it has.
+OnProgress: TypeAlias = Callable[[str, int, int], None]
 
 
 class Options(NamedTuple):
+    """The arguments of `fit` other than the log, which `fit` documents."""
+
     synergy: bool = True
     sensitivity: str = "shared"
     candidates: Iterable[tuple[Hashable, Hashable]] | None = None
@@ -25,6 +30,7 @@ class Options(NamedTuple):
     like: Mapping[Hashable, Any] | None = None
 
     def checked(self, records: Records) -> "Options":
+        """Return the options with plain numbers, or raise an error if one does not suit the log."""
         if not len(records.offers.units):
             raise InputError("the log has no purchases, so there is nothing to fit")
         if not isinstance(self.sensitivity, str) or self.sensitivity not in ("shared", "product"):

@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.fit.covariates import Covariates
+from synmnl_retail.fit.covariates import Covariates, independent_columns
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.io.logs import FEW_PERIODS
 
@@ -18,24 +18,18 @@ _ROUNDING = 1e-10
 
 
 def identified(likelihood: Likelihood, estimate: Coefficients) -> Mask:
-    """Which columns tell something that the products and the columns before them do not."""
+    """Return which price and feature columns are not collinear with products or earlier columns."""
     design = _Design(likelihood, estimate, own_price=False)
-    left = design.reduced.copy()
-    known = np.zeros(len(left), np.bool_)
-    for k in range(len(left)):
-        known[k] = left[k, k] > 1e-8 * design.sizes[k]
-        if known[k]:
-            left -= np.outer(left[k], left[k]) / left[k, k]
-    return known
+    return independent_columns(design.reduced, 1e-8 * design.sizes)
 
 
 def standard_errors(
     likelihood: Likelihood, estimate: Coefficients, effects: Covariates
 ) -> list[Any]:
-    """For each column a number, or one a product if each has its own effect.
+    """Return the standard error of each column's effect, as an array if it differs by product.
 
-    They are clustered by period or, without enough periods, by offer set, and are never below
-    those of independent visits.
+    They are sandwich estimates (Liang and Zeger, 1986), clustered by period or, without enough
+    periods, by offer set. They are never below those of independent visits.
     """
     own = effects.shared_price is not None
     sales = likelihood.sales
@@ -59,10 +53,10 @@ def standard_errors(
 
 
 class _Design:
-    """The slopes of each entry's log weight, and the information on the effects.
+    """The derivatives of each offer's log weight, and the Fisher information on the effects.
 
-    `reduced` is that information once the weights and boosts are free to follow, and
-    `directions` says how they follow.
+    `reduced` is that information with the weights and boosts profiled out, and `directions` says
+    how those move when an effect does.
     """
 
     def __init__(self, likelihood: Likelihood, estimate: Coefficients, *, own_price: bool) -> None:
@@ -111,7 +105,7 @@ class _Design:
         self.directions: Floats = np.vstack([-follow, np.eye(width - others)])
 
     def summed(self, by_entry: Floats, group: Any) -> Any:
-        """The slopes times these amounts, added up by each set's group."""
+        """Sum the derivatives, weighted by `by_entry`, within each group of offer sets."""
         at = group[self._set], np.arange(len(by_entry))
         return sparse.csr_array((by_entry, at)) @ self._slopes
 
@@ -124,7 +118,7 @@ def _blocks(matrix: Any) -> list[Any]:
 
 
 def _gram(block: Any) -> Any:
-    """BLAS does about a hundred dense multiplications in the time of a sparse one."""
+    """Return block.T @ block, by dense arithmetic unless the block is sparse enough to gain."""
     if 10 * block.nnz < block.shape[0] * block.shape[1]:
         return (block.T @ block).toarray()
     dense = block.toarray()

@@ -1,32 +1,45 @@
-"""What a fit expects of a log."""
+"""Predicting the sales in a log from a fit, and scoring the fit on that log."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from synmnl import InputError
 from synmnl._internal import warn
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import cautions
-from synmnl_retail.fit.chain import Demand, Panel
+from synmnl_retail.fit.chain import ChainDemand, Panel
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.io.logs import Records, totals
 
-if TYPE_CHECKING:
-    from synmnl_retail.fit.result import Fit
+
+class Predictor(NamedTuple):
+    """The fields of a `Fit` that predicting sales needs. `demand` is None for a single logit."""
+
+    products: Sequence[Any]
+    weight: Floats
+    synergies: tuple[Ints, Ints, Floats]
+    conditional: bool
+    price: Floats | None
+    sensitivity: Floats | None
+    effects: dict[str, float]
+    stores: tuple[Any, ...]
+    demand: ChainDemand | None
 
 
-def log_loss(fit: "Fit", demand: Demand | None, records: Records, known: Ints) -> float:
-    """`known` places the log's products among the fit's."""
+def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
+    """Return the mean log loss a visit. `known` has each log product's position in the fit."""
+    from scipy.special import xlogy  # a stored fit must open without SciPy
+
     sales = Observations(records.offers, len(known), conditional=fit.conditional)
     if not sales.counted:
         raise InputError("the log has no purchases, and a conditional fit scores nothing else")
-    if demand is None:
+    if fit.demand is None:
         likelihood, coefficients = _logit(fit, sales, records, known)
         return likelihood.loss(coefficients, sales.whole) / sales.counted
-    weight, _ = _chain_weights(fit, demand, records, known)
+    weight, _ = _chain_weights(fit, fit.demand, records, known)
     total = sales.no_purchase + np.bincount(
         records.offers.entry_set, weight, len(sales.whole.visits)
     )
@@ -34,8 +47,8 @@ def log_loss(fit: "Fit", demand: Demand | None, records: Records, known: Ints) -
     return float(loss - xlogy(sales.whole.units, weight[sales.sale_entries]).sum()) / sales.counted
 
 
-def predicted(fit: "Fit", demand: Demand | None, records: Records) -> dict[str, Any]:
-    """The columns of `Fit.predict`."""
+def predicted(fit: Predictor, records: Records) -> dict[str, Sequence[Any] | Floats | Ints]:
+    """Return the columns of `Fit.predict`: units sold and expected, by store and product."""
     known = _matched(records.ids.values, fit.products)
     for message in cautions.listing(
         np.flatnonzero(known < 0), records.ids.values, "products that the fit lacks are left out"
@@ -49,10 +62,8 @@ def predicted(fit: "Fit", demand: Demand | None, records: Records) -> dict[str, 
     known = known[known >= 0]
     offers, ids, facts = records
     sets = offers.entry_set
-    expected, _ = expected_units(fit, demand, records, known)
-    store = (
-        offers.store if facts.stores and offers.store is not None else np.zeros_like(offers.visits)
-    )
+    expected, _ = expected_units(fit, records, known)
+    store = offers.store if facts.stores and offers.store is not None else 0 * offers.visits
     cell, size = store[sets] * len(ids) + offers.product, (store.max() + 1) * len(ids)
     shown = np.flatnonzero(np.bincount(cell, minlength=size))
     units = totals(store[offers.sale_set] * len(ids) + offers.sale_product, offers.units, size)
@@ -64,13 +75,14 @@ def predicted(fit: "Fit", demand: Demand | None, records: Records) -> dict[str, 
     }
 
 
-def expected_units(
-    fit: "Fit", demand: Demand | None, records: Records, known: Ints
-) -> tuple[Floats, Floats]:
-    """Of each entry, and the visitors of each set, who are its buyers in a conditional logit."""
+def expected_units(fit: Predictor, records: Records, known: Ints) -> tuple[Floats, Floats]:
+    """Return the expected units of each product in each offer set, and each set's visitors.
+
+    For a logit that is conditional on purchase, the visitors are only those who bought.
+    """
     offers, sets = records.offers, records.offers.entry_set
-    if demand is not None:
-        weight, visitors = _chain_weights(fit, demand, records, known)
+    if fit.demand is not None:
+        weight, visitors = _chain_weights(fit, fit.demand, records, known)
         return weight * (visitors / (1 + np.bincount(sets, weight, len(visitors))))[sets], visitors
     if records.conditional and not fit.conditional:
         raise InputError("the fit is per visitor, so the log needs its visitors too")
@@ -80,13 +92,13 @@ def expected_units(
 
 
 def _matched(names: Any, known: Any) -> Ints:
-    """Where each name is among the known ones, or -1. Two files may type one id differently."""
+    """Return each name's position in `known`, or -1. Names match as text, so 7 matches "7"."""
     position = {str(each): at for at, each in enumerate(known)}
     return np.array([position.get(str(each), -1) for each in names], np.int64)
 
 
 def _logit(
-    fit: "Fit", sales: Observations, records: Records, known: Ints
+    fit: Predictor, sales: Observations, records: Records, known: Ints
 ) -> tuple[Likelihood, Coefficients]:
     place = np.full(len(fit.weight), -1)
     place[known] = np.arange(len(known))
@@ -101,9 +113,9 @@ def _logit(
 
 
 def _chain_weights(
-    fit: "Fit", demand: Demand, records: Records, known: Ints
+    fit: Predictor, demand: ChainDemand, records: Records, known: Ints
 ) -> tuple[Floats, Floats]:
-    """The weight of each entry, and the visitors of each set."""
+    """Return the chain model's weight for each offer in the log, and each set's visitors."""
     offers, _, facts = records
     panel = Panel(offers, len(fit.products), known)
     if facts.stores and fit.stores:
@@ -135,17 +147,15 @@ def _chain_weights(
     customers *= np.maximum(panel.trading().sum(axis=1) / np.bincount(panel.store), 1)
     if facts.period_days and demand.period_days:
         customers *= facts.period_days / demand.period_days
-    return entries, customers[
-        np.zeros_like(offers.visits) if offers.store is None else offers.store
-    ]
+    return entries, customers[0 * offers.visits if offers.store is None else offers.store]
 
 
-def _utilities(fit: "Fit", records: Records, known: Ints) -> Floats:
-    """What each entry's price and features add to the log of its weight, as one column."""
+def _utilities(fit: Predictor, records: Records, known: Ints) -> Floats:
+    """Return what price and features add to each offer's log weight, as a table of one column."""
     offers, _, facts = records
-    lacking = ["price"] * (fit.price is not None and not facts.priced)
-    for name in lacking + [each for each in fit.effects if each not in facts.features]:
-        raise InputError(f"the fit uses {name!r}, so the log must be read with it too")
+    lacking = ["price"] if fit.price is not None and not facts.priced else []
+    if lacking := lacking + [each for each in fit.effects if each not in facts.features]:
+        raise InputError(f"the fit uses {lacking[0]!r}, so the log must be read with it too")
     if offers.values is None:
         return np.empty((len(offers.product), 0))
     utility, product = np.zeros(len(offers.product)), known[offers.product]

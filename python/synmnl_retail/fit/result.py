@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from synmnl import InputError, Mixture, Model
 from synmnl._internal import Aligner, Ids, Versioned, floats, warn
 from synmnl_retail.common import Entries, Floats, Ints, Mask, share
+from synmnl_retail.fit.chain import ChainDemand, catalogue_from
+from synmnl_retail.fit.prediction import Predictor, expected_units, log_loss, predicted
 from synmnl_retail.io.logs import ChoiceLog, Records, records_of
-
-if TYPE_CHECKING:
-    from synmnl_retail.fit.chain import Demand
 
 _SHOWN = 10
 # Without a count of visitors, a chain's fit takes so many to have come that this share bought. It
@@ -80,12 +79,12 @@ class Fit(Versioned):
     price: Floats | None = None
     sensitivity: Floats | None = None
     effects: dict[str, float] = field(default_factory=dict)
-    standard_errors: dict[str, Any] = field(default_factory=dict)
+    standard_errors: dict[str, float | Floats] = field(default_factory=dict)
     stores: tuple[Any, ...] = ()
     transfer: float | None = None
     transfer_interval: tuple[float, float] | None = None
-    _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `Limits`
-    _demand: dict[str, Any] | None = None  # the fields of `Demand`
+    _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `LogCoverage`
+    _demand: dict[str, Any] | None = None  # the fields of `ChainDemand`
 
     @property
     def estimated(self) -> Mask:
@@ -96,29 +95,26 @@ class Fit(Versioned):
         )
 
     def log_loss(self, log: ChoiceLog) -> float:
-        """The mean negative log-likelihood of a log's visits, with products matched by id.
+        """Return the mean negative log-likelihood of a log's visits, matching products by id.
 
         A conditional fit scores only the visits that bought. The log needs the prices and features
         that the fit has.
         """
-        from synmnl_retail.fit.prediction import log_loss  # it loads SciPy
-
         records = records_of(log)
         known = self._ids().positions(log.products, "the log")
-        return log_loss(self, demand_of(self), records, known)
+        return log_loss(self._predictor(), records, known)
 
     def predict(self, log: ChoiceLog, *, backend: str = "polars") -> Any:
-        """The units sold and expected over a log's periods, by store and product.
+        """Return a table of the units sold and expected in a log, by store and product.
 
         The columns are store, product, units and expected. The log gives the ranges, prices,
         features and visitors, so it must hold each store's whole range, or else only products
         that the store never had, which are then added to today's. `backend` is "polars",
         "pandas" or "pyarrow".
         """
-        from synmnl_retail.fit.prediction import predicted
         from synmnl_retail.io.table import make_frame
 
-        return make_frame(predicted(self, demand_of(self), records_of(log)), backend)
+        return make_frame(predicted(self._predictor(), records_of(log)), backend)
 
     def model(
         self,
@@ -128,7 +124,7 @@ class Fit(Versioned):
         market_share: float | None = None,
         price: Entries | None = None,
     ) -> Model:
-        """The model to optimise, with a no-purchase weight of 1.
+        """Return the `Model` to optimise for these profits, with a no-purchase weight of 1.
 
         Parameters
         ----------
@@ -158,7 +154,10 @@ class Fit(Versioned):
         market_share: float | None = None,
         price: Entries | None = None,
     ) -> Mixture:
-        """A segment for each store, with its recent customers a period. See `model`."""
+        """Return a `Mixture` with a segment for each store, sized by its recent customers.
+
+        The arguments are those of `model`.
+        """
         weight, synergies, customers = store_arrays(self, market_share, price)
         return Mixture.from_arrays(
             _in_order(profit, self.products),
@@ -169,24 +168,13 @@ class Fit(Versioned):
             products=self.products,
         )
 
+    def _predictor(self) -> Predictor:
+        logit = self.products, self.weight, self.synergies, self.conditional
+        effects = self.price, self.sensitivity, self.effects
+        return Predictor(*logit, *effects, self.stores, demand_of(self))
+
     def _ids(self) -> Ids:
         return Ids.checked(self.products, len(self.weight))
-
-    def _response(self, price: Entries) -> Floats:
-        """The factor on each weight at these prices."""
-        if self.price is None or self.sensitivity is None:
-            raise InputError("the fit has no prices: read the log with price=, or leave out price")
-        ids = self._ids()
-        given = Aligner(ids).entries(price, "price", self.price)
-        given = np.full(len(ids), given) if np.isscalar(given) else given
-        given = floats(given, "price", len(ids), False)
-        utility = self.sensitivity * (self.price - given)
-        for bad in np.flatnonzero(~(np.isfinite(given) & (utility < 300)))[:1]:
-            raise InputError(
-                f"the price of {ids.name(bad)} is {given[bad]:g}, which the fit cannot reach from "
-                f"its usual {self.price[bad]:g}"
-            )
-        return np.exp(utility)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
@@ -214,7 +202,7 @@ class Fit(Versioned):
         return "\n".join(lines)
 
     def _chain_lines(self) -> list[str]:
-        lines = [f"Stores: {len(self.stores):,}"] * bool(self.stores)
+        lines = [f"Stores: {len(self.stores):,}"] if self.stores else []
         if self.transfer_interval is not None:
             low, high = self.transfer_interval
             doubt = f"90% interval {low:.0%} to {high:.0%}" if low < high else "as given"
@@ -255,25 +243,33 @@ class Fit(Versioned):
 
 
 def expected_of(fit: Fit, records: Records) -> tuple[Floats, Floats]:
-    """The units of each entry of the fit's own log, and the visitors of each set."""
-    from synmnl_retail.fit.prediction import expected_units
-
-    # The periods' own levels would hide what the fit misses.
+    """Return the expected units of each offer in the fitted log, and each offer set's visitors."""
+    # Each period's own fitted level would absorb the residuals, so those levels are not used.
     timeless = records._replace(facts=records.facts._replace(times=()))
-    return expected_units(fit, demand_of(fit), timeless, np.arange(len(records.ids)))
+    return expected_units(fit._predictor(), timeless, np.arange(len(records.ids)))
 
 
-def demand_of(result: Fit) -> "Demand | None":
-    """None for a fit of one logit."""
-    if result._demand is None:
-        return None
-    from synmnl_retail.fit.chain import Demand
-
-    return Demand(**result._demand)
+def demand_of(result: Fit) -> ChainDemand | None:
+    """Return the chain model that a fit holds, or None if the fit is a single logit."""
+    return None if result._demand is None else ChainDemand(**result._demand)
 
 
 def price_response(result: Fit, price: Entries) -> Floats:
-    return result._response(price)
+    """Return the factor on each product's weight if it has this price and not its usual one."""
+    if result.price is None or result.sensitivity is None:
+        raise InputError("the fit has no prices: read the log with price=, or leave out price")
+    ids = result._ids()
+    given = Aligner(ids).entries(price, "price", result.price)
+    given = np.full(len(ids), given) if np.isscalar(given) else given
+    given = floats(given, "price", len(ids), False)
+    utility = result.sensitivity * (result.price - given)
+    if not (is_reachable := np.isfinite(given) & (utility < 300)).all():
+        bad = int(is_reachable.argmin())
+        raise InputError(
+            f"the price of {ids.name(bad)} is {given[bad]:g}, which the fit cannot reach from "
+            f"its usual {result.price[bad]:g}"
+        )
+    return np.exp(utility)
 
 
 def store_arrays(
@@ -283,22 +279,22 @@ def store_arrays(
     which: int | str = "all",
     most_boosts: int | None = None,
 ) -> tuple[Floats, tuple[Ints, Ints, Floats], Floats]:
-    """Weights, synergies and customers, with a row for one store, the "average" one or "all"."""
+    """Return a fit's weights, synergies and customers, with a row for each store asked for.
+
+    `which` is a store's position, "average" or "all".
+    """
     even = 1.0 if result.conditional else limits_of(result).even_scale
     needed = result.conditional and result.transfer is None
     check_market_share(market_share, needed=needed, allowed=even is not None)
-    scale = np.ones(len(result.weight)) if price is None else result._response(price)
+    scale = np.ones(len(result.weight)) if price is None else price_response(result, price)
     if (demand := demand_of(result)) is None:
         if market_share is None and result.conditional:
-            market_share = _share_for(result.weight, result.transfer or 0.0)
+            market_share = share_for(result.weight, result.transfer or 0.0)
         if market_share is not None and even is not None:
             scale *= even * market_share / (1 - market_share)
         source, target, boost = result.synergies
-        return (
-            (result.weight * scale)[None],
-            (source, target, (boost * scale[target])[None]),
-            np.ones(1),
-        )
+        synergies = source, target, (boost * scale[target])[None]
+        return (result.weight * scale)[None], synergies, np.ones(1)
     demand = demand if market_share is None else demand.at_share(market_share)
     flows = demand.average() if which == "average" else demand.flows(most_boosts)
     if abs(flows.transfer - demand.transfer) > 0.05 and market_share is not None:
@@ -312,13 +308,13 @@ def store_arrays(
 
 
 def logit_transfer(sales: Floats, market_share: float) -> float:
-    """The share of a dropped product's sales that a plain logit keeps, on average."""
+    """Return the mean share of a dropped product's sales that move to others in a plain logit."""
     share = sales / sales.sum()
     return float(share @ (market_share * (1 - share) / np.maximum(1 - market_share * share, 1e-12)))
 
 
-def _share_for(weight: Floats, transfer: float) -> float:
-    """The market share at which a plain logit has this transfer."""
+def share_for(weight: Floats, transfer: float) -> float:
+    """Return the market share at which a plain logit with these weights has this transfer."""
     shares = np.linspace(NOMINAL_SHARE, 0.95, 95)
     if len(weight) == 1:
         return 0.5
@@ -326,8 +322,7 @@ def _share_for(weight: Floats, transfer: float) -> float:
 
 
 def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Model:
-    """The products that a fit will have, with these profits and attributes, and no weight."""
-    from synmnl_retail.fit.chain import catalogue_from
+    """Return a `Model` with zero weights that lists a fit's products, profits and attributes."""
     from synmnl_retail.io.table import ProductIndex, Table, guessing
 
     ids, columns = catalogue_from(records_of(log).ids.values, attributes, like).products, {}
@@ -344,6 +339,7 @@ def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Mod
 
 
 def _in_order(profit: Any, products: Sequence[Any]) -> Any:
+    """Return a mapping of profits as a list in the order of `products`. Arrays pass unchanged."""
     if not hasattr(profit, "items"):
         return profit
     known: dict[Hashable, float] = dict(profit.items())
@@ -355,12 +351,12 @@ def _in_order(profit: Any, products: Sequence[Any]) -> Any:
         raise InputError(f"profit lacks product {error.args[0]!r}") from None
 
 
-def _estimate(value: float, error: float) -> str:
+def _estimate(value: float, error: float | Floats) -> str:
     return f"{value:.4g} (standard error {error:.2g})" if np.isfinite(error) else "unknown"
 
 
-class Limits(NamedTuple):
-    """How far the log of a fit reaches. Pickles hold these names."""
+class LogCoverage(NamedTuple):
+    """The range of prices in a fitted log, and where it is thin. Pickles hold these names."""
 
     min_price: Floats | None = None
     max_price: Floats | None = None
@@ -369,16 +365,17 @@ class Limits(NamedTuple):
     even_scale: float | None = None
 
 
-def limits_of(result: Fit) -> Limits:
-    return Limits(**result._limits)
+def limits_of(result: Fit) -> LogCoverage:
+    return LogCoverage(**result._limits)
 
 
 def doubt_prices(result: Fit, price: Floats) -> None:
-    """Warn of a price that the log has not seen."""
+    """Warn if a product's price is outside the range of its prices in the fitted log."""
     least, most, _, _ = limits_of(result)
     assert least is not None
     assert most is not None
-    for at in np.flatnonzero((price < least) | (price > most))[:1]:
+    if (is_outside := (price < least) | (price > most)).any():
+        at = int(is_outside.argmax())
         warn(
             f"today's price of product {result.products[at]!r}, {price[at]:g}, is outside the "
             f"log's {least[at]:g} to {most[at]:g}, so its weight there is a guess"
@@ -388,6 +385,7 @@ def doubt_prices(result: Fit, price: Floats) -> None:
 def check_market_share(
     given: object, *, needed: bool, allowed: bool, option: str = "market_share"
 ) -> None:
+    """Raise an error if a market share is needed but missing, not allowed, or out of range."""
     if given is None:
         if needed:
             raise InputError(

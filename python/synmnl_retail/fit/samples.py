@@ -1,4 +1,4 @@
-"""A log as the likelihood sees it, and its folds and resamples."""
+"""A log's counts of visits and sales, with their cross-validation folds and bootstrap resamples."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -15,14 +15,14 @@ _RUNS = 13  # of four weeks each, in a year
 
 
 class Sample(NamedTuple):
-    """The visits of each set and the units of each sale, with their sampling weights."""
+    """The visits to each offer set and the units of each sale, times their sampling weights."""
 
     visits: Floats
     units: Floats
 
 
 class Observations:
-    """A log's visits and units. A conditional likelihood counts only the visits that bought."""
+    """A log's visits and units sold. If `conditional`, only the visits that bought count."""
 
     def __init__(self, offers: Offers, products: int, *, conditional: bool) -> None:
         self.offers = offers
@@ -46,7 +46,7 @@ class Observations:
 
     @cached_property
     def sold(self) -> Floats:
-        """Each product's units."""
+        """The units that each product sold in the whole log."""
         return self.by_product(self.whole.units)
 
     def by_product(self, by_sale: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Observations:
         return self.offers.sale_entries(self.products)
 
     def folds(self, count: int, rng: "np.random.Generator") -> Iterator[tuple[Sample, Sample]]:
-        """The part to fit and the part held out. Periods stay whole, if there are enough."""
+        """Yield each fold's training and held-out samples, split by period if there are enough."""
         if self.period is not None and self.periods >= max(FEW_PERIODS, count):
             fold = (rng.permutation(self.period.max() + 1) % count)[self.period]
             for each in range(count):
@@ -76,7 +76,7 @@ class Observations:
             yield self._sample(whole[0] - idle, whole[1] - units), self._sample(idle, units)
 
     def resample(self, rng: "np.random.Generator") -> Sample:
-        """A bootstrap of whole periods, if there are enough, and otherwise of visits."""
+        """Return a bootstrap sample of whole periods if there are enough, or else of visits."""
         if self.period is not None and self.periods >= FEW_PERIODS:
             count = self.period.max() + 1
             copies = np.bincount(rng.integers(count, size=count), minlength=count)
@@ -84,14 +84,14 @@ class Observations:
         return self._sample(_redrawn(self._idle, rng), _redrawn(self.offers.units, rng))
 
     def resample_times(self, rng: "np.random.Generator", drifts: bool) -> Sample:
-        """A bootstrap of whole `blocks`, if there are any."""
+        """Return a block bootstrap sample (Künsch, 1989), or a plain one for a short log."""
         if (block := self.blocks(drifts)) is None:
             return self.resample(rng)
         count = block.max() + 1
         return self._copied(np.bincount(rng.integers(count, size=count), minlength=count)[block])
 
     def blocks(self, drifts: bool) -> Ints | None:
-        """Each set's part of the log, such that the parts are about independent.
+        """Assign each offer set to a block of the log, so that blocks are nearly independent.
 
         Stores share their good weeks, so a time stays whole if there are enough of them. Where
         sales drift, so do runs of times. None if there are too few periods.
@@ -122,8 +122,8 @@ def _thinned(counts: Ints, share: float, rng: "np.random.Generator") -> Ints:
 
 
 def _redrawn(counts: Ints, rng: "np.random.Generator") -> Ints:
-    """Poisson draws with these means."""
+    """Return a Poisson draw for each count, with that count as its mean."""
     if len(counts) < _MANY or counts.max() > 1:
         return rng.poisson(counts)
-    # Drawing among some draws is several times as fast.
+    # Picking from a pool of Poisson draws is several times as fast as drawing each.
     return counts * rng.poisson(1, _MANY)[rng.integers(_MANY, size=len(counts), dtype=np.uint16)]

@@ -1,26 +1,84 @@
-"""Choosing the pairs that have enough evidence."""
+"""Screening a logit's candidate pairs, and choosing those that have enough evidence."""
+
+from functools import cached_property
 
 import numpy as np
 
-from synmnl_retail.common import Floats, Mask
-from synmnl_retail.fit.candidates import Candidates
-from synmnl_retail.fit.discovery import allowed_level, level_for, with_room
-from synmnl_retail.fit.estimator import FINE, ROUGH, Estimator
-from synmnl_retail.fit.likelihood import Coefficients, Likelihood
-from synmnl_retail.fit.mnl import MnlFit
-from synmnl_retail.fit.noise import Gauge
+from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.fit.discovery import fdr_threshold, threshold_for, within_partner_limit
+from synmnl_retail.fit.estimator import FINE, ROUGH, Estimator, MnlFit
+from synmnl_retail.fit.likelihood import Coefficients, Likelihood, by_target
+from synmnl_retail.fit.noise import NoiseEstimator
 from synmnl_retail.fit.samples import Sample
 
 # Pairs that are this many standard errors short stay in view, since other boosts or a resample
 # may lift them.
 _MARGIN = 1.5
-# True pairs add to each other's noise until they are fitted, so this lets them in on trial.
+# Unfitted true pairs inflate each other's noise, so a first phase admits pairs at this z-score.
 _ON_TRIAL = 3.0
 _ROUNDS = 8
 
 
+class Candidates:
+    """The pairs of products that may get a boost.
+
+    `pairs` are the listed ones whose target the log shows both with and without its source. `never`
+    were never offered together, and `always` never apart.
+    """
+
+    def __init__(self, plain: MnlFit, listed: Ints | None) -> None:
+        self._sales = sales = plain.sales
+        self._wanted = None if listed is None else by_target(listed, sales.products)
+        listed = np.arange(sales.products**2) if listed is None else listed
+        target, source = np.divmod(listed, sales.products)
+        visited = (sales.whole.visits > 0).astype(np.float64)
+        together = self._sums(plain.likelihood, plain.even, visited) if len(listed) else listed
+        always = together == plain.offered_to(visited).round()[target]
+        self.never: Ints = listed[(together == 0) & (source != target)]
+        self.always: Ints = listed[always & (together > 0) & (source != target)]
+        self._usable: Mask = (together > 0) & ~always
+        self.pairs: Ints = listed[self._usable]
+        self.target: Ints = target[self._usable]
+        # Whether fitting with all the pairs is cheaper than screening them.
+        self.are_few = together[self._usable].sum() < len(sales.offers.product) / 8 + 20_000
+        self._kernel = plain.likelihood.kernel
+
+    @cached_property
+    def _sold(self) -> Floats:
+        sales = self._sales
+        return self._kernel.pair_sales(sales.whole.units, self._wanted, sales.context)[self._usable]
+
+    def excess_sales(self, likelihood: Likelihood, estimate: Coefficients) -> Floats:
+        """Return a z-score of how far each target outsold the estimate when with its source.
+
+        It is the signed root of the deviance of that two-by-two table, for independent sales.
+        """
+        sales = self._sales
+        shares = likelihood.shares(estimate, sales.whole.visits)
+        inside = self._sums(likelihood, estimate, shares)[self._usable]
+        sold = sales.sold[self.target]  # as many as a fit expects
+        expected = np.clip(inside, 1e-12 * sold, (1 - 1e-12) * sold)
+        deviance = _term(self._sold, expected) + _term(sold - self._sold, sold - expected)
+        errors: Floats = np.copysign(np.sqrt(2 * np.maximum(deviance, 0)), self._sold - expected)
+        return errors
+
+    def _sums(self, likelihood: Likelihood, estimate: Coefficients, by_set: Floats) -> Floats:
+        context = self._sales.context
+        return likelihood.kernel.pair_sums(estimate.parameters, by_set, self._wanted, context)
+
+
+def _term(seen: Floats, expected: Floats) -> Floats:
+    ratio = np.divide(seen, expected, out=np.ones(len(seen)), where=(seen > 0) & (expected > 0))
+    term: Floats = seen * np.log(ratio)
+    return term
+
+
 class Selection:
-    """Fits the whole log on construction. `threshold` is the evidence that a pair needed."""
+    """Chooses which candidate pairs of a logit get a boost, by their evidence in the log.
+
+    Screening first brings promising pairs "into view", which means into `likelihood`. `threshold`
+    is the z-score that a pair needs.
+    """
 
     def __init__(
         self, plain: MnlFit, candidates: Candidates, penalty: float | None, max_partners: int | None
@@ -31,11 +89,15 @@ class Selection:
         self._candidates, self._penalty, self._max_partners = candidates, penalty, max_partners
         self._whole = self.estimator(plain.sales.whole)
         self._tests = len(candidates.pairs) * (2 if plain.assumptions.negative else 1)
-        self._gauge = Gauge(plain.sales)
-        self.noise = self._gauge.measure(self.likelihood, self.estimate)
+        self._noise_estimator = NoiseEstimator(plain.sales)
+        self.noise = self._noise_estimator.measure(self.likelihood, self.estimate)
+
+    def run(self) -> None:
+        """Choose the pairs and fit them to the whole log, setting `estimate` and `threshold`."""
+        candidates, penalty = self._candidates, self._penalty
         if not len(candidates.pairs) or penalty == np.inf:
             return
-        self.threshold = level_for(1, self._tests) if penalty is None else penalty
+        self.threshold = threshold_for(1, self._tests) if penalty is None else penalty
         if penalty == 0 or candidates.are_few:
             self._widen(np.ones(len(candidates.pairs), np.bool_))
         if penalty == 0:
@@ -47,15 +109,15 @@ class Selection:
     @property
     def drifts(self) -> bool:
         """Whether a product that sold well in one period tends to in the next."""
-        return bool(self._gauge.drifts)
+        return bool(self._noise_estimator.drifts)
 
     def estimator(self, sample: Sample) -> Estimator:
         return Estimator(self.likelihood, self.plain.assumptions, sample)
 
     def evidence(self, estimate: Coefficients, estimator: Estimator | None = None) -> Floats:
-        """For each pair in view, how many standard errors speak for it."""
+        """Return the z-score of the boost of each pair that passed screening."""
         worth = (estimator or self._whole).worth(estimate)
-        return self.noise.evidence(worth * self._rivalry(estimate))
+        return self.noise.evidence(worth * self._worth_correction(estimate))
 
     def restart(self, rng: "np.random.Generator") -> None:
         """Fit the same pairs from a random point, and keep the better fit."""
@@ -68,41 +130,45 @@ class Selection:
         if other.loss < best.loss - 0.5:
             self.estimate = self._whole.maximise(other, FINE)
 
-    def again(self, sample: Sample, threshold: float | None = None) -> Coefficients:
-        """Choose and fit afresh on a sample, among the pairs in view and with the same noise."""
+    def reselect(self, sample: Sample, threshold: float | None = None) -> Coefficients:
+        """Choose and fit the pairs again on a sample, with the same screening and noise."""
         estimator = self.estimator(sample)
         cost = self.noise.cost(self.threshold if threshold is None else threshold)
-        estimate = estimator.choose(self.estimate, cost / self._rivalry(self.estimate), afresh=True)
-        # Where no product takes much of the sales, the others hardly move its choice.
+        estimate = estimator.choose(
+            self.estimate, cost / self._worth_correction(self.estimate), afresh=True
+        )
+        # One round is enough, unless a product has a large share or there are price effects.
         if self.plain.chance.max() > 0.25 or self.plain.effects.count:
             estimate = estimator.maximise(estimate, 10 * ROUGH)
-            estimate = estimator.choose(estimate, cost / self._rivalry(estimate))
+            estimate = estimator.choose(estimate, cost / self._worth_correction(estimate))
         return self._capped(estimator, estimate)
 
     def _search(self) -> None:
         for on_trial in (False,) if self.plain.sales.period is None else (True, False):
             for _ in range(_ROUNDS):
                 widened = self._screen(on_trial)
-                self.noise = self._gauge.measure(self.likelihood, self.estimate, on_trial)
+                self.noise = self._noise_estimator.measure(self.likelihood, self.estimate, on_trial)
                 threshold = self.threshold
                 if self._penalty is None:
-                    self.threshold = allowed_level(self.evidence(self.estimate), self._tests)
+                    self.threshold = fdr_threshold(self.evidence(self.estimate), self._tests)
                 cost = self.noise.cost(self.threshold)
                 if on_trial:
                     cost = self.noise.pair * min(self.threshold, _ON_TRIAL) ** 2 / 2
-                chosen = self._whole.choose(self.estimate, cost / self._rivalry(self.estimate))
+                chosen = self._whole.choose(
+                    self.estimate, cost / self._worth_correction(self.estimate)
+                )
                 if not np.array_equal(chosen.active, self.estimate.active):
                     self.estimate = self._whole.maximise(chosen)
                 elif not widened and self.threshold >= threshold:
                     break
 
     def _screen(self, on_trial: bool) -> bool:
-        """Bring more pairs into view: the strongest only, as they may explain the rest."""
+        """Add the most promising other candidates to the likelihood. Return whether any were."""
         candidates, plain = self._candidates, self.plain
         if len(self.likelihood.pairs) == len(candidates.pairs):
             return False
         spread = (self.noise.product * (1 - plain.chance))[candidates.target]
-        errors = candidates.surprise(self.likelihood, self.estimate) / np.sqrt(spread)
+        errors = candidates.excess_sales(self.likelihood, self.estimate) / np.sqrt(spread)
         errors = np.abs(errors) if plain.assumptions.negative else errors
         in_view = np.zeros(len(errors), np.bool_)
         in_view[np.searchsorted(candidates.pairs, self.likelihood.pairs)] = True
@@ -123,18 +189,20 @@ class Selection:
         self.likelihood = Likelihood(old.sales, old.x, self._candidates.pairs[in_view])
         self.estimate = self.likelihood.adopt(self.estimate, old)
         self._whole = self.estimator(old.sales.whole)
-        self.noise = self._gauge.measure(self.likelihood, self.estimate)
+        self.noise = self._noise_estimator.measure(self.likelihood, self.estimate)
 
-    def _rivalry(self, estimate: Coefficients) -> Floats:
-        """A pair's true worth over that with each set's weight held, which its target adds to."""
+    def _worth_correction(self, estimate: Coefficients) -> Floats:
+        """Return the factor that corrects a pair's gain for its effect on the total weight."""
         rest = 1 - self.plain.chance[self.likelihood.target]
         return np.where(estimate.active, rest, 1 / rest)
 
     def _capped(self, estimator: Estimator, estimate: Coefficients) -> Coefficients:
-        """The pairs that are left when they are taken, strongest first, while there is room."""
+        """Refit with only the strongest pairs that keep each product within `max_partners`."""
         if self._max_partners is None:
             return estimate
         order = np.argsort(-self.evidence(estimate, estimator), kind="stable")
         order = order[(estimate.active & (estimate.boost != 0))[order]]
-        kept = with_room(self.likelihood.source, self.likelihood.target, order, self._max_partners)
+        kept = within_partner_limit(
+            self.likelihood.source, self.likelihood.target, order, self._max_partners
+        )
         return estimator.maximise(estimate._replace(boost=estimate.boost * kept, active=kept))

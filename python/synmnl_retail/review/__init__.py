@@ -1,6 +1,6 @@
-"""Fit, solve and certainty, put together. `docs/review.md` gives the method."""
+"""A range review: fit a log, find the best range and say how sure it is. See `docs/review.md`."""
 
-from synmnl_retail.review.api import review
+from synmnl_retail.review.api import review, reviewed
 from synmnl_retail.review.brief import Layout, Shop
 from synmnl_retail.review.result import (
     Review,
@@ -11,7 +11,6 @@ from synmnl_retail.review.result import (
     verdict,
 )
 from synmnl_retail.review.words import Wording
-from synmnl_retail.review.work import reviewed
 
 __all__ = [
     "Layout", "Review", "Shop", "Wording", "change_rows", "findings_of", "review", "review_columns",

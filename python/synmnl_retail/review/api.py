@@ -1,16 +1,30 @@
-"""From a sales log to an add and drop list."""
+"""The function `review`, and its steps from a sales log to a list of products to add and drop."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from synmnl._internal import Constraint, Effort, Rules, import_extra
-from synmnl_retail.common import Entries
-from synmnl_retail.io.logs import ChoiceLog
-from synmnl_retail.review.brief import Layout, Shop
-from synmnl_retail.review.result import Review
-from synmnl_retail.review.work import reviewed
+from synmnl import InputError
+from synmnl._internal import Constraint, Effort, Rules, compiled, import_extra, some, warn
+from synmnl_retail.common import Entries, Mask
+from synmnl_retail.explain import labels
+from synmnl_retail.fit import (
+    Options,
+    catalogue_of,
+    chain_obstacle,
+    check_market_share,
+    choose_estimator,
+    doubt_prices,
+    progress_bar,
+)
+from synmnl_retail.io.logs import ChoiceLog, records_of
+from synmnl_retail.review.brief import Layout, Shop, anywhere, discontinued
+from synmnl_retail.review.result import Findings, Review, is_beaten
+from synmnl_retail.rules import rule_words
+
+FREE_SHELF = "no rule limits the shelf, so adding a product is taken to be free"
 
 
 def review(
@@ -73,8 +87,6 @@ def review(
         Show a progress bar, if standard error is a terminal.
     """
     import_extra("scipy", "fit")
-    from synmnl_retail.fit import Options, catalogue_of
-
     options = Options(candidates=candidates, cannibalisation=cannibalisation, seed=seed)
     return reviewed(
         Shop(log, catalogue_of(log, profit, attributes, like), market_share),
@@ -84,3 +96,103 @@ def review(
         Effort(time_limit, gap, threads, memory_limit),
         progress,
     )
+
+
+def reviewed(
+    shop: Shop, layout: Layout, options: Options, rules: Rules, effort: Effort, progress: bool
+) -> Review:
+    """Run a review with its arguments grouped, for both `review` and the command line."""
+    from synmnl_retail.review import doubts  # these load SciPy
+    from synmnl_retail.review.backtest import backtest, held_out
+    from synmnl_retail.review.changes import changes
+    from synmnl_retail.review.estimates import LogitEstimate, estimate_chain, estimate_logit
+    from synmnl_retail.review.interval import certainty
+    from synmnl_retail.review.search import RangeChooser
+
+    # The arguments are checked first, as the fit may take long.
+    records, listed = records_of(shop.log), shop.listed
+    if isinstance(options.candidates, Iterator):  # the backtest needs them again
+        options = options._replace(candidates=list(options.candidates))
+    estimator = choose_estimator(records, options)
+    needed = records.conditional and bool(chain_obstacle(records))
+    check_market_share(shop.market_share, needed=needed, allowed=records.takes_share)
+    effort.check()
+    is_logged = rules.current is None
+    if is_logged and records.facts.latest is None:
+        raise InputError("this log does not know its last period, so give current")
+    own = (rules._replace(current=()) if is_logged else rules).compiled_for(listed)
+    rules, layout = own.given, layout.checked(shop, rules)
+    with progress_bar(progress) as report:
+        estimate = (estimate_chain if estimator == "chain" else estimate_logit)(
+            shop, options, report
+        )
+        today = estimate.today(None if is_logged else own.current)
+        gone = discontinued(records, len(listed)) & ~anywhere(today)
+        gone &= ~listed.mask([*rules.include, *rules.exclude]) & (layout.proposal is None)
+        rules = rules._replace(
+            current=_named(shop, anywhere(today)), exclude=[*rules.exclude, *_named(shop, gone)]
+        )
+        report("Searching", 0, 1)
+        search = RangeChooser(estimate, today, layout, rules)
+        search.run(effort)
+        new, sales, fit = search.ranges, estimate.sales, estimate.fit
+        gain, low, high, survival, was_cut_short = certainty(estimate, search, effort, report)
+        report("Checking the last periods", 0, 1)
+        errors = backtest(records, fit, options)
+        table, transfers = changes(estimate, search)
+        before, after = sales.units(today), sales.units(new)
+        fastest = search.best_by_score(before, effort, today) & anywhere(today)
+    for message in fit.warnings:
+        warn(message)
+    if shop.price is not None and fit.price is not None:
+        doubt_prices(fit, np.where(fit.estimated, fit.price, shop.price))
+    if gone.any():
+        warn(f"left out as discontinued, unless included: {some(_named(shop, gone), 3)}")
+    is_change = len(table["product"]) > 0
+    blind = list(doubts.blind_spots(estimate, search, records)) if is_change else []
+    is_free = not (own.rows or layout.capacity is not None or layout.proposal is not None)
+    notes = [doubts.about_today(records), *blind] if is_logged else [*blind]
+    if is_change:
+        if is_free and np.any(new.sum(axis=1) > today.sum(axis=1)):
+            notes.append(FREE_SHELF)
+        notes += doubts.about_sizes(estimate, search, layout)
+        notes += doubts.cautions(estimate, search, records)
+        if high < search.per_customer(new) - search.per_customer(today):
+            hint = "" if options.cannibalisation else ", such as cannibalisation"
+            notes.append(f"the fitted model promises more, so it misses something{hint}")
+        if is_beaten(errors):
+            notes.append("the model forecast the last periods worse than a plain average")
+        if was_cut_short:
+            notes.append("time ran out on some draws, so the changes look surer than they are")
+    if rules.max_changes is not None and np.any(today != today[0]):
+        notes.append("under a limit on changes, no product is moved between stores")
+    if gone.any():
+        names = some(labels(listed, np.flatnonzero(gone)), 3)
+        notes.append(f"these left every store months ago, and count as discontinued: {names}")
+    if isinstance(estimate, LogitEstimate):  # every resample agrees on what the log never shows
+        survival = np.where((estimate.study.plain.absence == 0) & ~new[0], np.nan, survival)
+    findings = Findings(
+        stores=tuple(estimate.stores),
+        today=today,
+        new=new,
+        units=(before.sum(axis=0), after.sum(axis=0)),
+        store_gain=(after - before) @ sales.profit,
+        customers=float(sales.customers.sum()),
+        period_days=records.facts.period_days,
+        has_periods=records.offers.time is not None,
+        changes=table,
+        transfers=transfers,
+        fastest=search.per_customer(fastest) - search.per_customer(today),
+        held_out=held_out(records),
+        is_blind=bool(blind),
+        is_free=is_free,
+        rules=tuple(rule_words(own.given)),
+        is_transfer_assumed=doubts.is_transfer_assumed(estimate),
+    )
+    interval, caution = (min(low, 0.0) if blind else low, high), "; ".join(filter(None, notes))
+    extras = search.plan, errors, findings._asdict()
+    return Review(fit, search.solution, gain, interval, caution, survival, *extras)
+
+
+def _named(shop: Shop, mask: Mask) -> list[Any]:
+    return compiled(shop.listed).ids.take(np.flatnonzero(mask))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from synmnl_retail.common import Floats, Ints
-from synmnl_retail.fit import Fit, Options, Study, demand_of, fitted
+from synmnl_retail.fit import Fit, Options, demand_of, fit_chain, fit_logit
 from synmnl_retail.io.logs import Records, log_of
 
 _FEWEST_PERIODS, _QUARTER_DAYS = 16, 91
@@ -17,7 +17,10 @@ _FEWEST_UNITS = 1
 
 
 def held_out(records: Records) -> int:
-    """How many periods: a quarter of the log, up to 13 weeks. It is 0 for a short log."""
+    """Return how many final periods a backtest holds out: a quarter of the log, up to 13 weeks.
+
+    It is 0 for a log that is too short.
+    """
     time, days = records.offers.time, records.facts.period_days or 7
     if time is None or (periods := int(time.max()) + 1) < _FEWEST_PERIODS:
         return 0
@@ -25,7 +28,11 @@ def held_out(records: Records) -> int:
 
 
 def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float] | None:
-    """The absolute errors in units by store and product, as shares of the units sold."""
+    """Refit without the last periods, and return the forecast errors of the fit and of an average.
+
+    Each is the absolute error by store and product, as a share of the units sold. The result is
+    None if the log does not allow the test.
+    """
     if not (count := held_out(records)):
         return None
     assert records.offers.time is not None
@@ -42,17 +49,17 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
         ]
     options = options._replace(
         candidates=None if pairs is None else [each for each in pairs if known.issuperset(each)],
-        like={} if is_chain else None,
+        like=None,
         folds=2,
         starts=1,
         resamples=0,
     )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the whole log's fit has said it all
-        log = log_of(earlier)
-        past = (
-            fitted(log, options, _quietly) if is_chain else Study(log, options, _quietly).result()
-        )
+        warnings.simplefilter("ignore")  # the fit of the whole log has given these warnings
+        if is_chain:
+            past = fit_chain(earlier, options, _quietly)
+        else:
+            past = fit_logit(earlier, options, _quietly).result(_quietly)
         if later.conditional and not past.conditional and not is_chain:
             return None
         ours = past.predict(log_of(later))
@@ -74,7 +81,7 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
 
 
 def _totals(part: Records, whole: Records, by_visit: bool) -> tuple[Floats, Floats]:
-    """For each store and product of the whole log: units, and visits or periods on offer."""
+    """Return the units sold in `part`, and the visits or periods on offer, by store and product."""
     offers, size, stores = part.offers, len(whole.ids), whole.facts.stores
     store = _places(part.facts.stores, stores)[offers.store] if stores else 0 * offers.visits
     product, cells = _places(part.ids.values, whole.ids.values), size * max(len(stores), 1)

@@ -1,4 +1,4 @@
-"""What a review is asked, checked before the fit and set against the stores after it."""
+"""The inputs of a review: the shop's data, and which stores are to share a range."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ _GONE = 91
 
 
 class Shop(NamedTuple):
+    """The data that a review starts from: a sales log, the products, and today's prices."""
+
     log: ChoiceLog
     listed: Model  # the log's products and then any new ones, with profits and attributes
     market_share: float | None
@@ -35,7 +37,10 @@ class Layout(NamedTuple):
         return self.ranges is not None or self.capacity is not None
 
     def checked(self, shop: Shop, rules: Rules) -> "Layout":
-        """With a proposal as masks: one for all under the key None, or one a named store."""
+        """Validate these arguments, and return them with any proposal turned into masks.
+
+        The masks are keyed by the store's name, or by None for one that is for all stores.
+        """
         if self.nested and self.ranges is None:
             raise InputError("nested needs ranges, the number of ranges")
         if self.usage is not None and self.capacity is None:
@@ -52,13 +57,13 @@ class Layout(NamedTuple):
         if not isinstance(self.proposal, Mapping):
             return self._replace(proposal={None: shop.listed.mask(self.proposal)})
         stores = set(map(str, records_of(shop.log).facts.stores))
-        for store in (each for each in self.proposal if str(each) not in stores):
-            raise InputError(f"proposal names store {store!r}, which the log lacks")
+        if unknown := [each for each in self.proposal if str(each) not in stores]:
+            raise InputError(f"proposal names store {unknown[0]!r}, which the log lacks")
         masks = {str(store): shop.listed.mask(ids) for store, ids in self.proposal.items()}
         return self._replace(proposal=masks)
 
     def usages(self, listed: Model) -> Floats:
-        """What each product counts towards capacity."""
+        """Return how much of a store's capacity each product uses."""
         if self.usage is None:
             return np.ones(len(listed))
         row = Rules(constraints=[Limit(self.usage, at_most=0)]).compiled_for(listed).rows
@@ -68,18 +73,21 @@ class Layout(NamedTuple):
         return usage
 
     def proposed(self, today: Mask, stores: Sequence[Any]) -> Mask:
-        """A store that the proposal does not name keeps its range."""
+        """Return each store's proposed range, which is today's if the proposal omits the store."""
         own = zip(map(str, stores), today, strict=True)
         return np.array([self.proposal.get(name, self.proposal.get(None, x)) for name, x in own])
 
 
 def anywhere(ranges: Mask) -> Mask:
-    """The products that any store has."""
+    """Return which products are in the range of at least one store."""
     return np.asarray(ranges.any(axis=0))
 
 
 def discontinued(records: Records, size: int) -> Mask:
-    """Periods of unknown length are taken for weeks, unless they are of single visits."""
+    """Return which products no store has offered in the log's last 91 days.
+
+    Periods of unknown length count as weeks. Single visits without dates show nothing as gone.
+    """
     offers, ids, facts = records
     gone = np.zeros(size, np.bool_)
     if offers.time is not None and (facts.summed or facts.period_days):

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.explain import changes_of, labels
 from synmnl_retail.review.estimates import ChainEstimate, Estimate
-from synmnl_retail.review.search import Search
+from synmnl_retail.review.search import RangeChooser
 
 KINDS = "add", "extend", "reduce", "drop"
 _CELLS = 2**22
@@ -15,10 +16,13 @@ _CELLS = 2**22
 _MOST_TRANSFERS = 250_000
 
 
-def changes(estimate: Estimate, search: Search) -> tuple[dict[str, Any], tuple[Ints, Ints, Floats]]:
-    """A row for each product that some store gains or loses, and (product, other, share).
+def changes(
+    estimate: Estimate, search: RangeChooser
+) -> tuple[dict[str, NDArray[Any]], tuple[Ints, Ints, Floats]]:
+    """Return a table of the products that some store gains or loses, and where their sales move.
 
-    Products are positions, and amounts are for a period, but `worth` is for a customer.
+    The moves are arrays of (product, other product, share of its units). Products are positions.
+    Amounts are for a period, but `worth` is for a customer.
     """
     today, new, sales = search.today, search.ranges, estimate.sales
     gaining, losing = np.sum(new & ~today, axis=0), np.sum(today & ~new, axis=0)
@@ -62,7 +66,7 @@ def changes(estimate: Estimate, search: Search) -> tuple[dict[str, Any], tuple[I
 
 
 def _transfers(
-    estimate: Estimate, search: Search, product: Ints
+    estimate: Estimate, search: RangeChooser, product: Ints
 ) -> tuple[Floats, tuple[Ints, Ints, Floats]]:
     cells, parts = search.today != search.ranges, []
     most = max(_MOST_TRANSFERS // max(len(product), 1), 3)

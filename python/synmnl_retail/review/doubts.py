@@ -5,29 +5,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from synmnl._internal import some
-from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.common import Floats, Mask
 from synmnl_retail.explain import labels, percent, unsupported
 from synmnl_retail.fit import chain_obstacle
-from synmnl_retail.fit.chain import Belief, Panel
+from synmnl_retail.fit.chain import Panel
 from synmnl_retail.io.logs import FEW_PERIODS, Records
 from synmnl_retail.review.brief import Layout, anywhere
 from synmnl_retail.review.estimates import ChainEstimate, Estimate
-from synmnl_retail.review.search import Search
+from synmnl_retail.review.search import RangeChooser
 
-# A change is far larger than those seen if it is so many times theirs, and this share of sales.
+# A change is untested if it is over _FAR times those in the log, and over _SMALL of sales.
 _FAR, _SMALL = 2.0, 0.1
 _NEVER_VARIED = "the range never varied: the log never shows a product dropped, so it cannot tell"
 
 
-def blind_spots(estimate: Estimate, search: Search, records: Records) -> Iterator[str]:
-    """Each of these makes the verdict "cannot tell"."""
+def blind_spots(estimate: Estimate, search: RangeChooser, records: Records) -> Iterator[str]:
+    """Yield each reason why the log cannot tell whether the advised changes gain."""
+    if isinstance(estimate, ChainEstimate):
+        reasons = list(_unseen_changes(estimate, search, records))
+    elif estimate.study.plain.range_is_fixed:
+        reasons = [_NEVER_VARIED]
+    elif len(records.facts.stores) > 1:
+        reasons = [f"the stores are pooled, as {chain_obstacle(records)}"]
+    else:
+        reasons = []
+    yield from reasons
+    if is_transfer_assumed(estimate) and _NEVER_VARIED not in reasons:
+        ends = (estimate.at_transfer(each) for each in (0.0, 1.0))
+        gains = [each.earned(search.ranges) - each.earned(search.today) for each in ends]
+        if min(gains) <= 1e-6 * abs(estimate.sales.earned(search.today)) < max(gains):
+            yield "the gain rests on where a product's sales go, of which the log says little"
+
+
+def _unseen_changes(
+    estimate: ChainEstimate, search: RangeChooser, records: Records
+) -> Iterator[str]:
+    """Yield a message for each way in which the advised changes are unlike any in a chain's log."""
     today, new = search.today, search.ranges
-    if not isinstance(estimate, ChainEstimate):
-        if estimate.study.plain.range_is_fixed:
-            yield _NEVER_VARIED
-        elif len(records.facts.stores) > 1:
-            yield f"the stores are pooled, as {chain_obstacle(records)}"
-        return
     panel, weight = Panel(records.offers, today.shape[1]), estimate.demand.weight[estimate.open]
     history = [panel.offered[panel.blocks[store]] for store in estimate.open]
     if all(np.all(each == each[0]) for each in history):
@@ -36,7 +50,8 @@ def blind_spots(estimate: Estimate, search: Search, records: Records) -> Iterato
     has_company = anywhere(panel.offered[panel.offered.sum(axis=1) > 1])
     is_joined = anywhere((new & ~today)[new.sum(axis=1) > 1])
     if len(alone := np.flatnonzero(is_joined & ~has_company & ~estimate.fit.estimated)):
-        yield f"the log never shows these beside another product: {_some(search, alone)}"
+        names = some(labels(search.model, alone), 3)
+        yield f"the log never shows these beside another product: {names}"
     size = np.maximum(
         np.sum(weight * (today | (today.sum(axis=1, keepdims=True) == 0)), axis=1), 1e-300
     )
@@ -49,19 +64,17 @@ def blind_spots(estimate: Estimate, search: Search, records: Records) -> Iterato
             f"the changes touch {asked:.0%} of sales, and nine stores in ten have never seen a "
             f"change of over {usual:.0%}"
         )
-    if is_transfer_assumed(estimate):
-        ends = (estimate.at_transfer(each) for each in (0.0, 1.0))
-        gains = [each.earned(new) - each.earned(today) for each in ends]
-        if min(gains) <= 1e-6 * abs(estimate.sales.earned(today)) < max(gains):
-            yield "the gain rests on where a product's sales go, of which the log says little"
 
 
 def is_transfer_assumed(estimate: Estimate) -> bool:
-    return isinstance(estimate, ChainEstimate) and Belief(*estimate.demand.belief).is_mostly_prior
+    return estimate.posterior is not None and estimate.posterior.is_mostly_prior
 
 
-def about_sizes(estimate: Estimate, search: Search, layout: Layout) -> Iterator[str]:
-    """One range for all may fill the small stores, which hides what its drops cost."""
+def about_sizes(estimate: Estimate, search: RangeChooser, layout: Layout) -> Iterator[str]:
+    """Yield a caution if the new ranges change how many products the stores carry.
+
+    One range for all may add products to the small stores, which hides what its drops cost.
+    """
     today, new, earned = search.today, search.ranges, estimate.sales.earned
     growth = new.sum(axis=1) - today.sum(axis=1)
     if layout.capacity is not None:
@@ -75,19 +88,23 @@ def about_sizes(estimate: Estimate, search: Search, layout: Layout) -> Iterator[
 
 
 def _largest(history: Mask, weight: Floats) -> float:
-    """Periods that look incomplete are passed over."""
+    """Return the most weight by which a store's range ever differed from its latest one.
+
+    Periods that look incomplete are skipped.
+    """
     sizes = history.sum(axis=1)
     whole = history[2 * sizes >= np.median(sizes)]
     return float(np.max((whole != whole[-1]) @ weight))
 
 
 def _untried(estimate: Estimate, today: Mask, new: Mask) -> float:
-    """The share of the added units that are in stores that never had the product."""
+    """Return the share of the added units that are in stores that never had the product."""
     added = estimate.sales.units(new) * ~today
     return float(np.sum(added * ~estimate.stocked) / max(added.sum(), 1e-300))
 
 
-def cautions(estimate: Estimate, search: Search, records: Records) -> Iterator[str]:
+def cautions(estimate: Estimate, search: RangeChooser, records: Records) -> Iterator[str]:
+    """Yield cautions about changes that rest on little data. Some may be empty texts."""
     today, new = search.today, search.ranges
     yield unsupported(search.model, anywhere(new), anywhere(today))
     if (share := _untried(estimate, today, new)) > 0.5 and len(today) > 1:
@@ -101,7 +118,7 @@ def cautions(estimate: Estimate, search: Search, records: Records) -> Iterator[s
 
 
 def about_today(records: Records) -> str:
-    """Why the last period may not show today's range, or an empty text."""
+    """Return the reason why the log's last period may not show today's range, or an empty text."""
     offers, _, facts = records
     last = facts.last_period or "the last period"
     if facts.guessed_order:
@@ -116,7 +133,3 @@ def about_today(records: Records) -> str:
             "incomplete: say what is current"
         )
     return ""
-
-
-def _some(search: Search, products: Ints) -> str:
-    return some(labels(search.model, products), 3)

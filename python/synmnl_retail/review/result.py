@@ -1,19 +1,22 @@
 """The result of a review."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from synmnl import InputError, RangePlan, Solution
-from synmnl._internal import Origin, Versioned, compiled
+from synmnl._internal import Origin, Tabular, Versioned, compiled
 from synmnl_retail.common import Floats, Ints, Mask, figure
 from synmnl_retail.explain import Changes, change_columns, changes_of, names
 from synmnl_retail.fit import Fit
 
+Column: TypeAlias = list[Any] | NDArray[Any]
+
 
 class Findings(NamedTuple):
-    """What a review knows beside its public fields. Pickles hold these names."""
+    """The details of a review that its tables and report need. Pickles hold these names."""
 
     stores: tuple[Any, ...]
     today: Mask  # stores x products
@@ -23,7 +26,7 @@ class Findings(NamedTuple):
     customers: float  # in a period, or in the whole of a log that has none
     period_days: float | None
     has_periods: bool
-    changes: dict[str, Any]
+    changes: dict[str, NDArray[Any]]  # a column for each heading, with a row a changed product
     transfers: tuple[Ints, Ints, Floats]
     fastest: float  # the gain a customer from keeping the fastest sellers, in the model
     held_out: int  # the periods of the backtest
@@ -34,8 +37,13 @@ class Findings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Review(Versioned):
+class Review(Versioned, Tabular):
     """A range to change to, and how sure its gain is. The search is proven; the money is estimated.
+
+    `to_frame` gives a row for each change. The columns are product, change ("add", "drop", or
+    "extend" or "reduce" for more or fewer stores), worth, swap, reason, survives (the share of the
+    draws that make the same change), stores_gaining, stores_losing, units (a period, in those
+    stores) and transfer (the share of them that goes to the others, or comes from them).
 
     Attributes
     ----------
@@ -69,22 +77,10 @@ class Review(Versioned):
     backtest: tuple[float, float] | None = None
     _findings: dict[str, Any] | None = None  # the fields of `Findings`; None before version 4
 
-    def to_frame(self, *, backend: str = "polars") -> Any:
-        """A row for each change, as a "polars", "pandas" or "pyarrow" table.
-
-        The columns are product, change ("add", "drop", or "extend" or "reduce" for more or fewer
-        stores), worth, swap, reason, survives, stores_gaining, stores_losing, units (a period, in
-        those stores) and transfer (the share of them that goes to the others, or comes from them).
-        Survives is the share of the draws that make the same change.
-        """
-        from synmnl_retail.io.table import make_frame
-
-        return make_frame(review_columns(self), backend)
-
     def transfers(self, *, backend: str = "polars") -> Any:
-        """Where the sales of each product that stores lose go: product, taker and share.
+        """Return a table of where dropped products' sales go: product, taker and share.
 
-        What a product's shares leave of 1 is lost. `backend` is "polars", "pandas" or "pyarrow".
+        The rest of a product's sales are lost. `backend` is "polars", "pandas" or "pyarrow".
         """
         from synmnl_retail.io.table import make_frame
 
@@ -94,13 +90,17 @@ class Review(Versioned):
         columns = {"product": ids.take(product), "taker": ids.take(taker), "share": share}
         return make_frame(columns, backend)
 
+    def _columns(self) -> dict[str, Column]:
+        return review_columns(self)
+
     def __repr__(self) -> str:
         low, high = (figure(each, "+", 3) for each in self.gain_interval)
+        caution = f"; {self.caution}" if self.caution else ""
         added, dropped = self.solution.added or (), self.solution.dropped or ()
         return (
             f"Review(add {len(added):,}, drop {len(dropped):,}: estimated gain "
             f"{figure(self.gain, '+', 3)} a customer, 90% interval {low} to {high}"
-            f"{self.caution and '; '}{self.caution})"
+            f"{caution})"
         )
 
 
@@ -111,11 +111,12 @@ def findings_of(review: Review) -> Findings:
 
 
 def is_beaten(backtest: tuple[float, float] | None) -> bool:
-    """Whether the plain average forecast better, to the digits that are shown."""
+    """Return whether a plain average forecast better than the fit, to the digits that are shown."""
     return backtest is not None and round(backtest[0], 3) > round(backtest[1], 3)
 
 
 def verdict(review: Review) -> str:
+    """Return one sentence that says whether the log supports the review's changes."""
     (low, high), found = review.gain_interval, findings_of(review)
     if np.array_equal(found.today, found.new):
         if review.solution.method == "proposal":
@@ -128,25 +129,26 @@ def verdict(review: Review) -> str:
         text = (
             "the log supports a gain" if low > 0 else "the log says that these changes lose money"
         )
-    return text + ", but the model forecasts worse than a plain average" * is_beaten(
-        review.backtest
-    )
+    if is_beaten(review.backtest):
+        text += ", but the model forecasts worse than a plain average"
+    return text
 
 
-def change_rows(review: Review) -> dict[str, Any]:
-    return _columns(review)[0]
+def change_rows(review: Review) -> dict[str, Column]:
+    """Return the columns of a review's table of changes, without the products' attributes."""
+    return _change_table(review)[0]
 
 
-def review_columns(review: Review) -> dict[str, Any]:
-    """With the products' other columns."""
-    return compiled(Origin(review.solution).model).attributes.after(*_columns(review))
+def review_columns(review: Review) -> dict[str, Column]:
+    """Return the columns of a review's table of changes, followed by the products' attributes."""
+    return compiled(Origin(review.solution).model).attributes.after(*_change_table(review))
 
 
-def store_columns(review: Review, *, whole: bool = False) -> dict[str, Any]:
-    """A row for each product that a store gains or loses or, if `whole`, that it is to have."""
+def store_columns(review: Review, *, whole: bool = False) -> dict[str, Column]:
+    """Return a table of what each store gains or loses or, if `whole`, of its whole new range."""
     found, model = findings_of(review), Origin(review.solution).model
     store, product = np.nonzero(found.new if whole else found.today != found.new)
-    columns = {
+    columns: dict[str, Column] = {
         "store": [found.stores[each] for each in store],
         **({} if review.plan is None else {"range": review.plan.assignment[store] + 1}),
         "product": compiled(model).ids.take(product),
@@ -157,14 +159,14 @@ def store_columns(review: Review, *, whole: bool = False) -> dict[str, Any]:
     return compiled(model).attributes.after(columns, product)
 
 
-def _columns(review: Review) -> tuple[dict[str, Any], Ints]:
+def _change_table(review: Review) -> tuple[dict[str, Column], Ints]:
     model, own = Origin(review.solution).model, {}
     if review._findings is None:
         changes = changes_of(review.solution)
     else:
         own = dict(findings_of(review).changes)
         product, worth, swap, reason = map(own.pop, ("product", "worth", "swap", "reason"))
-        changes = Changes(product, review.solution.offered[product], worth, swap, reason)
+        changes = Changes(product, review.solution.offered[product], worth, swap, list(reason))
     assert changes is not None
     survives = {"survives": review._survival[changes.product]}
     return change_columns(model, changes) | survives | own, changes.product

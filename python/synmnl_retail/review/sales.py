@@ -1,4 +1,4 @@
-"""What any ranges sell in each store, under one demand."""
+"""The units and the profit that any ranges would bring in each store, for a given demand."""
 
 from typing import Any, NamedTuple
 
@@ -10,23 +10,20 @@ from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.chain import Flows, lifts_at
 
 
-class Sales(NamedTuple):
-    """Ranges and results are stores x products, and amounts are for a period."""
+class SalesModel(NamedTuple):
+    """Predicts a period's units and profit. Ranges and results are stores x products."""
 
     flows: Flows
     customers: Floats
     profit: Floats
 
     @classmethod
-    def of_model(cls, model: Model, customers: float) -> "Sales":
-        """One store, with no transfer beyond the logit's own."""
+    def of_model(cls, model: Model, customers: float) -> "SalesModel":
+        """Return the sales of one store that follows a `Model`, with so many customers."""
         source, target, boost = model.synergies
         weight, size = np.maximum(model.weight, 1e-100)[None], len(model)
-        unlinked: Any
-        pairs, unlinked = (
-            (source, target, boost / weight[0, target]),
-            sparse.csr_array((size, size)),
-        )
+        pairs = source, target, boost / weight[0, target]
+        unlinked: Any = sparse.csr_array((size, size))
         flows = Flows(weight, 0 * weight, unlinked, pairs, 0.0, 0.0)
         return cls(flows, np.array([customers]), model.profit)
 
@@ -39,24 +36,26 @@ class Sales(NamedTuple):
         return float(self.units(ranges).sum(axis=0) @ self.profit)
 
     def value(self, ranges: Mask) -> Floats:
-        """The slope of the profit in the log of each weight."""
+        """Return the derivative of the profit in the log of each product's weight."""
         units = self.units(ranges)
         value: Floats = units * (self.profit - (units @ self.profit / self.customers)[:, None])
         return value
 
     def worth(self, ranges: Mask) -> Floats:
-        """The profit with each product less that without it, while the rest stay as they are."""
+        """Return each store's profit with each product less that without it, all else the same."""
         weight, sign = self.flows.weights(ranges), np.where(ranges, -1.0, 1.0)
         total, flipped = self._totals(ranges, weight)
         money = (weight * ranges) @ self.profit[:, None]
-        changed = money + sign * (weight * self.profit + self._lent(ranges * self.profit))
+        changed = money + sign * (
+            weight * self.profit + self._given_to_others(ranges * self.profit)
+        )
         worth: Floats = sign * (changed / flipped - money / total) * self.customers[:, None]
         return worth
 
     def takers(self, ranges: Mask, cells: Mask, products: Ints) -> Floats:
-        """A row for each of these products: the shares of its units that go to each other.
+        """Return for each of `products` the share of its units that each other gains without it.
 
-        They are its units in the stores of `cells`.
+        Only the stores that `cells` (stores x products) marks for the product are counted.
         """
         weight, flows = self.flows.weights(ranges), self.flows
         total, flipped = self._totals(ranges, weight)
@@ -74,13 +73,13 @@ class Sales(NamedTuple):
         return shares
 
     def _totals(self, ranges: Mask, weight: Floats) -> tuple[Floats, Floats]:
-        """The denominator of the logit, and what it is with each product flipped."""
+        """Return each store's logit denominator, now and with each product added or dropped."""
         total = 1 + np.sum(weight * ranges, axis=1, keepdims=True)
-        change = weight + self._lent(ranges.astype(np.float64))
+        change = weight + self._given_to_others(ranges.astype(np.float64))
         return total, np.maximum(total + np.where(ranges, -change, change), 1)
 
-    def _lent(self, value: Floats) -> Floats:
-        """What each product adds to the weights of the others, times their values."""
+    def _given_to_others(self, value: Floats) -> Floats:
+        """Return for each product the sum over the others of the weight it adds times `value`."""
         value = value * self.flows.baseline
         source, target, lift = self.flows.pairs
         lent: Floats = lifts_at(value, target, source, lift)

@@ -1,9 +1,8 @@
-"""The new range of each store: searched for, planned or proposed."""
+"""Choosing the new range of each store in a review."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,22 +18,32 @@ _TINY = 1e-9
 ROUGH_GAP = 1e-4
 
 
-class Search:
-    """Searches on construction. `rules.current` has the products that any store has today."""
+class RangeChooser:
+    """Finds the new range of each store: by one search, by a plan of ranges, or as proposed.
 
-    def __init__(
-        self, estimate: Estimate, today: Mask, layout: Layout, rules: Rules, effort: Effort
-    ) -> None:
-        self.today, self.rules, self._layout, self._sales = today, rules, layout, estimate.sales
-        self.plan: RangePlan | None = None
-        self._allowed = np.ones_like(today)
+    Ranges are stores x products. `rules.current` has the products that any store has today.
+    """
+
+    # These are set by `run`.
+    model: Model  # of the typical store
+    ranges: Mask
+    solution: Solution
+    plan: RangePlan | None = None
+
+    def __init__(self, estimate: Estimate, today: Mask, layout: Layout, rules: Rules) -> None:
+        self.today, self.rules, self._layout, self._estimate = today, rules, layout, estimate
+        self._allowed, self._sales = np.ones_like(today), estimate.sales
         if rules.max_changes is not None:  # what is not changed stays in the stores that have it
             included = np.isin(np.array(estimate.fit.products, object), list(rules.include))
             self._allowed = today | ~today.any(axis=0) | included
+        self._room, self._group = np.full(len(today), math.inf), np.zeros(len(today), np.int64)
+
+    def run(self, effort: Effort) -> None:
+        """Find the new ranges, and the `solution` that describes them."""
+        estimate, today, layout, rules = self._estimate, self.today, self._layout, self.rules
         model = estimate.model(self._allowed)
         self.model = typical(model)
-        self._usage, self._room = layout.usages(self.model), np.full(len(today), math.inf)
-        self._group = np.zeros(len(today), np.int64)
+        self._usage = layout.usages(self.model)
         obeys = rules._replace(max_changes=None).compiled_for(self.model).obeyed_by
         if layout.proposal is not None:
             self.ranges = layout.proposed(today, estimate.stores)
@@ -42,11 +51,11 @@ class Search:
             self._room = self.ranges @ self._usage
             if not all(map(obeys, self.ranges)):
                 warn("the proposal breaks a rule, and is valued as it is")
-            found = self._unsearched(model, math.inf, "gap", "proposal")
+            found = self._unsearched(model)
         elif layout.is_plan:
             self.plan = plan = self._planned(model, estimate, effort)
             self.ranges, self._group = plan.offered[plan.assignment], plan.assignment
-            found = self._unsearched(model, plan.upper_bound, plan.status, "ranges")
+            found = self._unsearched(model)
         else:
             found = optimise(model, rules, effort)
             self.ranges = found.offered & self._allowed
@@ -62,7 +71,7 @@ class Search:
 
     @property
     def is_single(self) -> bool:
-        """Whether one range was searched for."""
+        """Whether one range for all stores is searched for, and not a plan or a proposal."""
         return self.plan is None and self._layout.proposal is None
 
     @property
@@ -70,7 +79,7 @@ class Search:
         return len(np.unique(self._group))
 
     def asked(self) -> list[str]:
-        """For each product, how the user decided on it, or an empty text."""
+        """Return for each product a note if the user fixed the decision, or an empty text."""
         if self._layout.proposal is not None:
             return ["as you propose"] * len(self.model)
         fixed = [self.model.mask(each) for each in (self.rules.include, self.rules.exclude)]
@@ -79,20 +88,17 @@ class Search:
     def per_customer(self, ranges: Mask) -> float:
         return self._sales.earned(ranges) / float(self._sales.customers.sum())
 
-    def highest(self, score: Floats, effort: Effort, counts: Mask | None = None) -> Mask:
-        """The ranges with the most score under the same rules, each for the same stores.
+    def best_by_score(self, score: Floats, effort: Effort, counts: Mask | None = None) -> Mask:
+        """Return the ranges that maximise a sum of scores (stores x products) under the rules.
 
-        With `counts`, a range goes by the mean score of the stores that count, and not the sum.
+        Stores that share a new range share one here too. With `counts`, a product scores its mean
+        over the stores marked there, and not its sum.
         """
         ranges, listed = self.ranges.copy(), self.model
         seconds = None if effort.time_limit is None else effort.time_limit / self.groups
         effort = Effort(seconds, max(effort.gap or 0, ROUGH_GAP), effort.threads)
-        blank = Model(
-            listed.profit,
-            np.full(len(listed), _TINY),
-            products=listed.products,
-            attributes=listed.attributes,
-        )
+        tiny = np.full(len(listed), _TINY)
+        blank = Model(listed.profit, tiny, products=listed.products, attributes=listed.attributes)
         for group in np.unique(self._group):
             stores, rules = self._group == group, self.rules
             among = slice(None) if counts is not None and self._layout.nested else stores
@@ -117,7 +123,7 @@ class Search:
         if isinstance(capacity, str):
             capacity = self.today @ self._usage
         elif isinstance(capacity, Mapping):  # it may name closed stores, or type the names as text
-            known: dict[str, Any] = {str(each): each for each in estimate.stores}
+            known = {str(each): each for each in estimate.stores}
             closed = set(map(str, estimate.fit.stores)) - known.keys()
             capacity = {
                 known.get(str(k), k): v for k, v in capacity.items() if str(k) not in closed
@@ -127,10 +133,11 @@ class Search:
         self._room = search.capacity
         return search.plan(count or len(self.today))
 
-    def _unsearched(
-        self, model: Model | Mixture, bound: float, status: Any, method: str
-    ) -> Solution:
-        """It offers the products that any store has."""
+    def _unsearched(self, model: Model | Mixture) -> Solution:
+        """Describe a plan or a proposal as a `Solution` that offers what any store gets."""
         offered, profit = frozen(anywhere(self.ranges)), self.per_customer(self.ranges)
-        options = self.rules._asdict()
-        return Solution(offered, profit, max(bound, profit), status, method, 0, model, options, [])
+        options, plan = self.rules._asdict(), self.plan
+        if plan is None:
+            return Solution(offered, profit, math.inf, "gap", "proposal", 0, model, options, [])
+        bound = max(plan.upper_bound, profit)
+        return Solution(offered, profit, bound, plan.status, "ranges", 0, model, options, [])

@@ -1,14 +1,14 @@
 """A review in a buyer's words and units, for the command and the report."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from synmnl._internal import Origin
-from synmnl_retail.common import figure
+from synmnl_retail.common import Mask, figure
 from synmnl_retail.explain import cautions, how_often, labels, money, names, percent
-from synmnl_retail.review.result import Review, change_rows, findings_of, verdict
-from synmnl_retail.review.work import FREE_SHELF
+from synmnl_retail.review.api import FREE_SHELF
+from synmnl_retail.review.result import Column, Review, change_rows, findings_of, verdict
 
 _TITLES = {
     "add": "Add",
@@ -19,7 +19,26 @@ _TITLES = {
 _STOPPED = {"gap": "not proven best", "time_limit": "out of time", "interrupted": "interrupted"}
 
 
+class ChangeRow(TypedDict):
+    """One product's change of range, formatted for the terminal and the report."""
+
+    id: Any
+    name: str
+    stores: str
+    units: str
+    rate: str  # units in one store
+    kept: float  # the share of the units that moves to or from other products
+    others: list[tuple[str, float]]  # the main ones of those products, with their shares
+    worth: str
+    swap: str
+    survives: str
+    reason: str
+    caution: str
+
+
 class Wording(NamedTuple):
+    """Formats a review's figures and changes as text for a buyer."""
+
     review: Review
     measure: str = "profit"
     basis: str = ""  # what the gain rests on
@@ -27,7 +46,7 @@ class Wording(NamedTuple):
 
     @property
     def span(self) -> tuple[float, str]:
-        """How many of the log's periods the amounts are for, and in words."""
+        """The time that amounts are shown for: as a number of the log's periods, and in words."""
         found = findings_of(self.review)
         if self.customers is not None or not found.has_periods:
             customers = self.customers or 1000
@@ -36,9 +55,9 @@ class Wording(NamedTuple):
 
     @property
     def floor(self) -> str:
-        """An interval that was only stretched to 0 would pass for "cannot lose"."""
+        """A note that a loss is possible if the interval was widened to 0, or an empty text."""
         is_stretched = findings_of(self.review).is_blind and self.review.gain_interval[0] == 0
-        return ", but a loss cannot be ruled out" * is_stretched
+        return ", but a loss cannot be ruled out" if is_stretched else ""
 
     def amount(self, per_customer: float, sign: str = "+") -> str:
         return money(per_customer * findings_of(self.review).customers * self.span[0], sign)
@@ -50,7 +69,7 @@ class Wording(NamedTuple):
         )
 
     def figures(self) -> dict[str, str]:
-        """Each label with its line."""
+        """Return the summary of the review, as a line of text for each label."""
         review, found, when = self.review, findings_of(self.review), self.span[1]
         solution, (low, high) = review.solution, review.gain_interval
         assert solution.current_profit is not None
@@ -59,11 +78,11 @@ class Wording(NamedTuple):
             gain = f"{self.with_share(review.gain)} of {self.measure} {when}"
             if when == "a week":
                 gain += f", or {self.amount(review.gain * 52)} a year"
-            lines["Estimated gain"] = gain + ", which the log does not support" * (
-                low <= 0 < review.gain
-            )
+            if low <= 0 < review.gain:
+                gain += ", which the log does not support"
+            lines["Estimated gain"] = gain
             lines["90% interval"] = f"{self.with_share(low)} to {self.with_share(high)}{self.floor}"
-        free = FREE_SHELF * (found.is_free and FREE_SHELF not in review.caution)
+        free = FREE_SHELF if found.is_free and FREE_SHELF not in review.caution else ""
         lines |= {"But": review.caution, "Shelf": free, "Rests on": self.basis}
         lines["Today"] = (
             f"{self.amount(solution.current_profit, '')} of {self.measure} {when}, from "
@@ -76,9 +95,8 @@ class Wording(NamedTuple):
         )
         if (transfer := review.fit.transfer) is not None:
             least, most = review.fit.transfer_interval or (0, 0)
-            lines["Transfer"] = f"{transfer:.0%} of a dropped product's sales stay" + (
-                f" (90% interval {least:.0%} to {most:.0%})" * (least < most)
-            )
+            interval = f" (90% interval {least:.0%} to {most:.0%})" if least < most else ""
+            lines["Transfer"] = f"{transfer:.0%} of a dropped product's sales stay{interval}"
         own = solution.expected_profit - solution.current_profit
         lines["Fastest sellers"] = (
             f"keeping those would give {self.with_share(found.fastest)} in the model, and the new "
@@ -99,47 +117,43 @@ class Wording(NamedTuple):
             return "none, as the range is your proposal"
         if solution.status == "optimal":
             return "proven best for the fitted model"
-        bound = f": the best may earn {percent(solution.gap)} more" * bool(solution.gap < np.inf)
+        bound = f": the best may earn {percent(solution.gap)} more" if solution.gap < np.inf else ""
         return _STOPPED[solution.status] + bound
 
-    def lists(self, most: int) -> dict[str, tuple[str, int, list[dict[str, Any]]]]:
-        """For each kind of change that there is: its title, its count and its first rows."""
-        found, model = findings_of(self.review), Origin(self.review.solution).model
+    def lists(self, most: int) -> dict[str, tuple[str, int, list[ChangeRow]]]:
+        """Return for each kind of change that occurs its title, its count and its first rows."""
         table, lists = change_rows(self.review), {}
-        source, other, share = found.transfers
         for kind, title in _TITLES.items():
-            rows = []
-            for at in (among := np.flatnonzero(table["change"] == kind))[:most]:
-                product = found.changes["product"][at : at + 1]
-                gaining, losing = table["stores_gaining"][at], table["stores_losing"][at]
-                units, worth = table["units"][at] * self.span[0], table["worth"][at]
-                main = np.flatnonzero((source == product[0]) & (share >= 0.005))[:3]
-                swap = found.changes["swap"][at : at + 1]
-                is_gained = kind in ("add", "extend")
-                rows.append(
-                    {
-                        "id": table["product"][at],
-                        "name": names(model, product)[0],
-                        "stores": " ".join(f"{n:+,}" for n in (gaining, -losing) if n),
-                        "units": money(units),
-                        "rate": figure(float(f"{units / (gaining + losing):.2g}")),
-                        "kept": table["transfer"][at],
-                        "others": list(zip(labels(model, other[main]), share[main], strict=True)),
-                        "worth": "not valued" if np.isnan(worth) else self.amount(worth),
-                        "swap": labels(model, swap)[0] if swap[0] >= 0 else "",
-                        "survives": how_often(table["survives"][at]),
-                        "reason": table["reason"][at],
-                        "caution": cautions(model, product, is_gained)[0],
-                    }
-                )
-            if rows:
-                lists[kind] = title, len(among), rows
+            if len(among := np.flatnonzero(table["change"] == kind)) and most:
+                lists[kind] = title, len(among), [self._row(table, at) for at in among[:most]]
         return lists
 
+    def _row(self, table: dict[str, Column], at: int) -> ChangeRow:
+        found, model = findings_of(self.review), Origin(self.review.solution).model
+        source, other, share = found.transfers
+        product, swap = (found.changes[name][at : at + 1] for name in ("product", "swap"))
+        gaining, losing = table["stores_gaining"][at], table["stores_losing"][at]
+        units, worth = table["units"][at] * self.span[0], table["worth"][at]
+        main = np.flatnonzero((source == product[0]) & (share >= 0.005))[:3]
+        return {
+            "id": table["product"][at],
+            "name": names(model, product)[0],
+            "stores": " ".join(f"{n:+,}" for n in (gaining, -losing) if n),
+            "units": money(units),
+            "rate": figure(float(f"{units / (gaining + losing):.2g}")),
+            "kept": table["transfer"][at],
+            "others": list(zip(labels(model, other[main]), share[main], strict=True)),
+            "worth": "not valued" if np.isnan(worth) else self.amount(worth),
+            "swap": labels(model, swap)[0] if swap[0] >= 0 else "",
+            "survives": how_often(table["survives"][at]),
+            "reason": table["reason"][at],
+            "caution": cautions(model, product, table["change"][at] in ("add", "extend"))[0],
+        }
 
-def _sizes(ranges: Any) -> str:
+
+def _sizes(ranges: Mask) -> str:
     sizes, count = ranges.sum(axis=1), int(ranges.any(axis=0).sum())
-    text = f"{count:,} product{'s' * (count != 1)}"
+    text = f"{count:,} product{'' if count == 1 else 's'}"
     if len(ranges) == 1:
         return text
     each = " to ".join(f"{size:,}" for size in sorted({sizes.min(), sizes.max()}))

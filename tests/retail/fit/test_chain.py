@@ -12,7 +12,7 @@ from bench.logs import chain_log, shop_log
 from synmnl import ChoiceLog, InputError, Model, fit, read_choices, solve
 from synmnl.datasets import demo, simulate
 from synmnl_retail.datasets import demo_sales
-from synmnl_retail.fit import demand_of, routing
+from synmnl_retail.fit import demand_of, fitting
 from synmnl_retail.fit.chain import demand as demand_module
 from synmnl_retail.io.logs import log_of, records_of
 
@@ -285,7 +285,7 @@ def test_a_large_model_keeps_a_sample_of_each_products_takers(monkeypatch):
 
 
 def test_a_log_past_the_limit_is_pooled_and_says_so(monkeypatch, chain):
-    monkeypatch.setattr(routing, "MAX_CELLS", 100)
+    monkeypatch.setattr(fitting, "MAX_CELLS", 100)
     assert "stores are pooled" in fit(logged(chain.sales), synergy=False).warnings[-1]
 
 

@@ -6,8 +6,7 @@ from bench.logs import chain_log
 from scipy import stats
 
 import synmnl
-from synmnl_retail.review.misses import Sums
-from synmnl_retail.review.side_effects import _heavy_tailed, _regressed
+from synmnl_retail.review.side_effects import ResidualSums, _heavy_tailed, _regressed
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -16,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_regression_is_that_of_one_dense_normal(shared):
     rng, n = np.random.default_rng(0), 4
     listed, (source, share, noise, pair) = rng.normal(size=(9, n)), rng.uniform(0.5, 2, (4, n))
-    sums = Sums(listed.T @ listed, rng.normal(size=(n, n)), share, noise, 0.7)
+    sums = ResidualSums(listed.T @ listed, rng.normal(size=(n, n)), share, noise, 0.7)
     prior = np.kron(np.diag(source**2), np.diag(pair) + 0.2) + shared
     errors = np.kron(np.linalg.inv(sums.scatter), np.diag(noise / share) + 0.7)
     seen = np.linalg.solve(sums.scatter, sums.slope / share).ravel()

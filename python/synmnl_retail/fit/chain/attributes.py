@@ -12,7 +12,7 @@ from synmnl._internal import positive, warn
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.chain.panel import Cells
 
-# By heading, an entry a product: a category's number or -1, or else a measure or NaN.
+# For each attribute, a value a product: a category number (-1 if unknown) or a measure (NaN).
 Traits: TypeAlias = dict[str, NDArray[Any]]
 
 _MOST_TRAITS, _MOST_TASTES = 8, 16
@@ -23,12 +23,12 @@ _UNSEEN = re.compile(
 )
 _MEASURE = re.compile(r"(?i)price|size|pack|volume|weight|gram|length|width|height|count\b")
 _QUANTITY = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([^\d\s.]*)\s*")
-# What makes a product its own, beside all that it shares with others, as a variance.
+# Kriging's nugget: the variance of a product's log sales that its traits do not explain.
 _OWN = 0.2
 
 
-class Catalogue(NamedTuple):
-    """The log's products, and after them the new ones."""
+class ProductTraits(NamedTuple):
+    """The products of a fit (the log's, then new ones), with what says which are alike."""
 
     products: Sequence[Any]
     traits: Traits
@@ -36,8 +36,11 @@ class Catalogue(NamedTuple):
     price: Floats  # NaN where the attributes have none
 
 
-def catalogue_from(known: Sequence[Any], attributes: Any, like: Any) -> Catalogue:
-    """From the arguments of `fit`. Ids match as text, since two files may type them differently."""
+def catalogue_from(known: Sequence[Any], attributes: Any, like: Any) -> ProductTraits:
+    """Return the products and traits that the log's ids, `attributes` and `like` describe.
+
+    Ids match as text, since two files may type them differently.
+    """
     ids, columns = _columns(attributes)
     if not (like is None or isinstance(like, Mapping)):
         raise InputError("like must map each new product to a known one, or to (known, times)")
@@ -68,7 +71,7 @@ def catalogue_from(known: Sequence[Any], attributes: Any, like: Any) -> Catalogu
     ids_in_order = known if len(products) == len(known) else tuple(products)
     prices = (each for name, each in columns.items() if name.casefold() == "price")
     price = next((each for each in prices if each.dtype.kind in "iuf"), np.full(len(ids), np.nan))
-    return Catalogue(
+    return ProductTraits(
         ids_in_order, dict(usable[:_MOST_TRAITS]), models, np.append(price, np.nan)[row]
     )
 
@@ -85,7 +88,10 @@ def _columns(attributes: Any) -> tuple[list[Any], dict[str, NDArray[Any]]]:
 
 
 def _trait(name: str, column: NDArray[Any], row: Ints) -> NDArray[Any] | None:
-    """None if the column does not say that some products are more alike than others."""
+    """Encode an attribute as category numbers or as a standardised measure.
+
+    Return None if it does not say that some products are more alike than others.
+    """
     text = np.array([*(str(each).strip().casefold() for each in column.tolist()), ""])[row]
     is_known = ~np.isin(text, ["", "nan", "none"])
     labels, code = np.unique(text[is_known], return_inverse=True)
@@ -111,7 +117,7 @@ def _trait(name: str, column: NDArray[Any], row: Ints) -> NDArray[Any] | None:
 
 
 def agreement(trait: NDArray[Any]) -> Cells:
-    """Products x products: 1 for the same category or measure, down to 0."""
+    """Return how alike each two products are in one trait, from 0 to 1 for the same value."""
     if trait.dtype.kind == "f":
         values = trait.astype(np.float32)
         near: Cells = np.nan_to_num(np.exp(-np.abs(values[:, None] - values)), copy=False)
@@ -121,7 +127,7 @@ def agreement(trait: NDArray[Any]) -> Cells:
 
 
 def likeness(agreements: Sequence[Cells], strength: Floats, products: int) -> Cells:
-    """How strongly each product draws the buyers of each other."""
+    """Return the similarity of each two products: exp of their weighted agreement in traits."""
     table = np.zeros((products, products), np.float32)
     for each, factor in zip(agreements, strength.tolist(), strict=True):
         table += factor * each
@@ -131,7 +137,7 @@ def likeness(agreements: Sequence[Cells], strength: Floats, products: int) -> Ce
 
 
 def tastes(traits: Traits, products: int) -> Floats:
-    """Columns for which a store may have a taste: the measures, and the largest categories."""
+    """Return the product features that stores may differ in liking: measures and big categories."""
     columns, sizes = [np.zeros(products)], [0.0]
     for trait in traits.values():
         if trait.dtype.kind == "f":
@@ -146,11 +152,11 @@ def tastes(traits: Traits, products: int) -> Floats:
     return np.column_stack(columns)[:, order[np.array(sizes)[order] > 0]]
 
 
-def analogues(catalogue: Catalogue, known: int, usable: Mask) -> tuple[Floats, Floats, Floats]:
-    """Kriging: a new product's log sales are a weighted mean of those of the usable known ones.
+def analogues(catalogue: ProductTraits, known: int, usable: Mask) -> tuple[Floats, Floats, Floats]:
+    """Estimate new products' log sales as weighted means of known products', by ordinary kriging.
 
-    Returns the weights (new x known), the logs of the factors that `like` gave, and a matrix that
-    takes the usable products' log sales to the error of each when it is left out.
+    Return the weights (new x known), the logs of the factors that `like` gave, and a matrix that
+    turns the usable products' log sales into their leave-one-out errors (Dubrule, 1983).
     """
     products, at = len(catalogue.products), np.flatnonzero(usable)
     shared = np.zeros((products, len(at)))

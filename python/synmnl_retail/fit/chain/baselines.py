@@ -1,4 +1,4 @@
-"""What each product sells in each store, where the store's own sales say little or nothing.
+"""Estimating each product's sales rate in each store, borrowing from other stores and products.
 
 The log of a baseline is the product's level, plus the store's level, plus the store's tastes times
 the product's loadings, plus a part of its own. Some loadings are attributes, and the others are
@@ -12,13 +12,13 @@ from synmnl_retail.common import Floats, Mask
 _MOST_FACTORS = 4
 # Standard deviations in log units, before the log is seen: of a taste, and of a cell's own part.
 _SPREAD = 0.3
-# The logs of so many products' levels count as much as this guess at their variance.
+# The prior variance of products' log levels, and how many products that prior is worth.
 _LEVEL_VARIANCE, _GUESS_WORTH = 2.0, 2.0
 _FEWEST_STORES, _UNSEEN_ERROR = 8, 0.5
 
 
 class Baselines:
-    """Arrays are stores x products. Each `update` starts from the last."""
+    """The estimated sales rate of each product in each store, in arrays of stores x products."""
 
     def __init__(self, stores: int, tastes: Floats) -> None:
         products, learnt = len(tastes), min(_MOST_FACTORS, stores // 8, len(tastes) // 3)
@@ -34,9 +34,10 @@ class Baselines:
         self.product_error = np.ones(products)
 
     def update(self, units: Floats, exposure: Floats, rounds: int) -> None:
-        """Both are divided by the dispersion, so that the units are as good as Poisson counts.
+        """Refine the estimates from units sold and exposure (expected units at a rate of 1).
 
-        Sets `mean`, the `prior` that the other cells suggest, and standard errors in log units:
+        Both must be divided by the overdispersion, so that the units act as Poisson counts. This
+        sets `mean`, the `prior` that the other cells suggest, and standard errors in log units:
         `error` for each cell alone, and `product_error` for what a product's cells share.
         """
         sold, rate = units.sum(axis=0), (units.sum() + 1e-9) / exposure.sum()
@@ -45,7 +46,7 @@ class Baselines:
         for _ in range(rounds):
             doubt = self._round(self._level, units, exposure)
         prior, shape = np.exp(self._level + self._scores @ self._loadings.T), 1 / self._own
-        for _ in range(3):  # means of logs fall short of thin products' sales
+        for _ in range(3):  # rescale, since fitting logs underestimates slow sellers
             mean = prior * (units + shape) / (exposure * prior + shape)
             prior *= (sold + 0.5) / (np.sum(exposure * mean, axis=0) + 0.5)
         borrowed = shape / (exposure * prior + shape)
@@ -54,7 +55,7 @@ class Baselines:
         self.product_error = np.sqrt(self._doubt[:, 0, 0])
 
     def _round(self, level: Floats, units: Floats, exposure: Floats) -> Floats:
-        """Updates the stores, the products and the variances. Returns the variance of the prior."""
+        """Run one variational update. Return the variance of each cell's prior, in log units."""
         loadings, fixed, shape = self._loadings, self._fixed, 1 / self._own
         taste = self._scores @ loadings.T
         expected = exposure * np.exp(level + taste)
@@ -83,7 +84,7 @@ class Baselines:
         level += np.clip(solved[:, 0] - level, -2, 2)
         loadings[:, fixed:], self._scores = solved[:, 1:], scores
 
-        # MacKay's update, taken half way: in full it swings where the factors could explain all.
+        # MacKay's (1992) update of a variance, taken half way, as the full step can oscillate.
         left = np.maximum(1 - weight * (doubt + self._doubt[:, 0, 0]), 0.3)
         variance = (np.sum(own**2) + _SPREAD**2) / (np.sum(weight * left) / shape + 1)
         self._own = float(np.clip(np.sqrt(self._own * variance), 1e-3, 2))
@@ -91,7 +92,7 @@ class Baselines:
 
 
 def unseen_share(baseline: Floats, inherited: Floats, is_stocked: Mask) -> float:
-    """How much of what stores inherit by the transfer fails to show in their sales, from 0 to 1.
+    """Return the share of the demand inherited from absent products that stores' sales lack.
 
     A store that lacks more products should sell more of the rest. Where ranges follow demand it
     does not, and taking the whole inheritance off would understate what it could sell. The

@@ -1,4 +1,4 @@
-"""From a fit of all periods to the demand that the coming ones can expect."""
+"""Forecasting a chain's demand from the fit of all periods, with more weight on recent ones."""
 
 from math import hypot
 from typing import Any
@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.fit.chain.attributes import Catalogue, analogues
+from synmnl_retail.fit.chain.attributes import ProductTraits, analogues
 from synmnl_retail.fit.chain.baselines import unseen_share
-from synmnl_retail.fit.chain.demand import Demand
-from synmnl_retail.fit.chain.recency import Recency
+from synmnl_retail.fit.chain.demand import LEAST_FACTOR, ChainDemand
+from synmnl_retail.fit.chain.panel import Cells
 from synmnl_retail.fit.chain.regression import Regression
 from synmnl_retail.fit.chain.regressors import Regressors
-from synmnl_retail.fit.chain.transfer import LEAST_FACTOR
 from synmnl_retail.io.logs import FEW_PERIODS, Facts
 
+_BLOCKS = 26
+_SHAPE = 10  # how many sales a prior is worth
+# In weeks. Baselines take the one that best forecasts the log's own sales, and levels the first.
+_HALF_LIVES = (13.0, 4.0, 8.0, 26.0, 52.0, np.inf)
 # The least standard error of the log of a new product's sales.
 _NEW_ERROR = 0.3
 # A product of the log that was never on offer gets this share of a usual weight.
@@ -25,10 +28,78 @@ _HISTORY_PRIOR = 10
 _SHARES_ERROR = 0.01
 
 
+def recency_weights(times: int, period_days: float | None) -> Floats:
+    """Return a weight for each period that halves with every 13 weeks of age."""
+    weeks = np.arange(times)[::-1] * (period_days or 7) / 7
+    weight: Floats = 0.5 ** np.minimum(weeks / _HALF_LIVES[0], 200)
+    return weight
+
+
+class Recency:
+    """Chooses how fast to discount old sales, by which half-life best forecasts later ones."""
+
+    def __init__(self, regression: Regression, period_days: float | None) -> None:
+        panel = regression.panel
+        blocks = min(_BLOCKS, panel.times)
+        self._length = panel.times / blocks
+        block = panel.time * blocks // panel.times
+        self._units, self._exposure = np.zeros((2, blocks, *regression.sold.shape), np.float32)
+        for store, rows in enumerate(panel.blocks):
+            member = (block[rows] == np.arange(blocks)[:, None]).astype(np.float32)
+            self._units[:, store] = member @ panel.units[rows]
+            self._exposure[:, store] = member @ regression.exposure[rows]
+        self._dispersion = regression.dispersion
+        week = 7 / (period_days or 7)
+        self.half_life = min((each * week for each in _HALF_LIVES), key=self._loss)
+        self.by_time = recency_weights(panel.times, period_days)
+
+    def sums(self) -> tuple[Floats, Floats]:
+        """Return units and exposure by store and product, with older periods discounted.
+
+        Age counts from when the product was last on offer. Both are divided by its overdispersion.
+        """
+        blocks = np.arange(len(self._units))[:, None]
+        last = np.max(blocks * self._exposure.any(axis=1), axis=0)
+        weight = self._decay(self.half_life) ** np.maximum(last - blocks, 0) / self._dispersion
+        units, exposure = (
+            np.einsum("bsn,bn->sn", each, weight) for each in (self._units, self._exposure)
+        )
+        return units, exposure
+
+    def _decay(self, half_life: float) -> float:
+        return float(0.5 ** (self._length / half_life))
+
+    def _loss(self, half_life: float) -> float:
+        """Return this half-life's Poisson loss in forecasting a sixth of the log ahead."""
+        blocks, decay, loss = len(self._units), self._decay(half_life), 0.0
+        units, exposure = np.zeros((2, *self._units.shape[1:]), np.float32)
+        for block in range(1, blocks):
+            units = decay * units + self._units[block - 1]
+            exposure = decay * exposure + self._exposure[block - 1]
+            if 3 * block >= blocks and (blocks - block) % 2:
+                later = slice(block, block + max(blocks // 6, 1))
+                forecast = self._exposure[later].sum(axis=0) * self._shrunk(units, exposure)
+                sold = self._units[later].sum(axis=0)
+                loss += float(np.sum(forecast - sold * np.log(forecast + 1e-20), dtype=np.float64))
+        return loss
+
+    def _shrunk(self, units: Cells, exposure: Cells) -> Cells:
+        """Return sales rates shrunk towards product times store means, as a quick `Baselines`."""
+        rate = (units.sum() + 1) / (exposure.sum() + 1)
+        prior = (units.sum(axis=0) + 1) / (exposure.sum(axis=0) + 1 / rate)
+        prior = prior * ((units.sum(axis=1) + _SHAPE) / (exposure @ prior + _SHAPE))[:, None]
+        shape = _SHAPE * self._dispersion.astype(np.float32)
+        rates: Cells = (units + shape) / (exposure + shape / prior)
+        return rates
+
+
 def recent_demand(
     fit: Regression, regressors: Regressors, facts: Facts, evidence: Floats
-) -> Demand:
-    """Refits `fit.baselines` to recent periods. `evidence` is that of each pair."""
+) -> ChainDemand:
+    """Return the demand to expect next, after refitting `fit.baselines` to recent periods.
+
+    `evidence` is the z-score of each fitted pair.
+    """
     panel, retention, recency = fit.panel, fit.retention(), Recency(fit, facts.period_days)
     factor, stocked = fit.factor, panel.by_store(panel.offered) > 0
     inherited = np.log(np.maximum(factor - fit.lifts(fit.today), LEAST_FACTOR))
@@ -42,7 +113,7 @@ def recent_demand(
     customers = np.bincount(panel.store, recent * panel.visitors) / (traded @ recency.by_time)
     history, is_live = _history(fit, baseline)
     order = np.argsort(-evidence, kind="stable")
-    demand = Demand(
+    demand = ChainDemand(
         weight=baseline * factor * level * usual,
         today=fit.today,
         customers=np.maximum(customers, 1e-9),
@@ -72,8 +143,8 @@ def recent_demand(
     return demand._replace(transfer=transfer, belief=(mean + shift, hypot(error, _SHARES_ERROR)))
 
 
-def with_new_products(demand: Demand, catalogue: Catalogue, has_sold: Mask) -> Demand:
-    """Adds the catalogue's other products, as weighted means of those that have sold."""
+def with_new_products(demand: ChainDemand, catalogue: ProductTraits, has_sold: Mask) -> ChainDemand:
+    """Return the demand with the products that the log lacks, estimated from similar ones."""
     new = len(catalogue.products) - len(has_sold)
     if not new:
         return demand
@@ -99,7 +170,7 @@ def with_new_products(demand: Demand, catalogue: Catalogue, has_sold: Mask) -> D
 
 
 def _history(fit: Regression, baseline: Floats) -> tuple[Floats, Mask]:
-    """Times x products: the factor on these baselines, and whether any store had the product."""
+    """Return, by time and product, sales relative to the baselines and whether any store had it."""
     panel = fit.panel
     sold, expected = np.tile(_HISTORY_PRIOR * fit.dispersion, (2, panel.times, 1))
     is_live, level = np.zeros(sold.shape, np.bool_), np.ones(panel.times)
@@ -113,7 +184,7 @@ def _history(fit: Regression, baseline: Floats) -> tuple[Floats, Mask]:
 
 
 def _promotion(fit: Regression, recent: Floats) -> Floats:
-    """Stores x products: the recent mean of `Regression.response`, or 1 if it is not on offer."""
+    """Return the mean factor that recent prices and features put on each store's weights."""
     mean = np.ones_like(fit.within)
     for store, rows in enumerate(fit.panel.blocks if len(fit.effects) else ()):
         weight, offered = recent[rows] / recent[rows].sum(), fit.panel.offered[rows]

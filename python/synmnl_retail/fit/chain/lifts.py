@@ -3,14 +3,14 @@
 import numpy as np
 
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.fit import allowed_level, level_for, with_room
 from synmnl_retail.fit.chain.panel import Cells
 from synmnl_retail.fit.chain.regression import Regression
 from synmnl_retail.fit.chain.variance import as_normal, inflation, usual_drift
+from synmnl_retail.fit.discovery import fdr_threshold, threshold_for, within_partner_limit
 
 # A pair that failed may pass once others are fitted, so it can be tried again.
 _ROUNDS, _TRIALS = 4, 2
-# True pairs add to each other's noise until they are fitted, so those this short go on trial.
+# Unfitted true pairs inflate each other's noise, so pairs this far below the threshold are tried.
 _MARGIN = 0.5
 _NEW_PER_TARGET = 3
 # Limits on work: the cells of the shortlist's series, of those in memory, and periods x pairs².
@@ -19,7 +19,10 @@ _MOST_PAIRS = 2000
 
 
 class LiftSearch:
-    """Leaves the pairs in the regression. `allowed` is sources x targets."""
+    """Adds to a regression the pairs with enough evidence of a lift, by stepwise selection.
+
+    `allowed` says which pairs may be tried, as a table of sources x targets.
+    """
 
     def __init__(
         self, regression: Regression, allowed: Mask, penalty: float | None, *, negative: bool
@@ -29,7 +32,7 @@ class LiftSearch:
         self._screened = self._screen()
         self._usable: Mask = ~np.isnan(self._screened)
         self._tests = max(int(np.count_nonzero(self._usable)), 1) * (1 + negative)
-        self.threshold = level_for(1, self._tests) if penalty is None else penalty
+        self.threshold = threshold_for(1, self._tests) if penalty is None else penalty
         self.evidence = np.empty(0)  # in standard errors, for each pair of the regression
         self.most = min(int(np.sqrt(_FIT_WORK / len(regression.panel.store))), _MOST_PAIRS)
 
@@ -37,7 +40,7 @@ class LiftSearch:
         regression, tried = self._regression, np.where(self._usable, 0, _TRIALS)
         trial = self._penalty
         if trial is None:
-            trial = level_for(min(regression.panel.products, self._tests), self._tests)
+            trial = threshold_for(min(regression.panel.products, self._tests), self._tests)
         for done in range(_ROUNDS):
             errors = self._screen() if done else self._screened
             is_open = tried < _TRIALS
@@ -47,26 +50,25 @@ class LiftSearch:
             if not len(source) or evidence.max() < self._needed(evidence) - margin:
                 break
             tried[source, target] += 1
-            source, target = (
-                np.append(regression.source, source),
-                np.append(regression.target, target),
-            )
+            source, target = np.r_[regression.source, source], np.r_[regression.target, target]
             regression.with_pairs(source, target, np.append(regression.lift, lift))
             self._drift = np.empty(0)
             self._prune()
         if max_partners is not None:
             order = np.argsort(-self.evidence, kind="stable")
-            self._keep(with_room(regression.source, regression.target, order, max_partners))
+            self._keep(
+                within_partner_limit(regression.source, regression.target, order, max_partners)
+            )
         if not regression.converged:
             regression.maximise()
 
     def _needed(self, more: Floats) -> float:
         if self._penalty is not None:
             return self._penalty
-        return allowed_level(np.append(self.evidence, more), self._tests)
+        return fdr_threshold(np.append(self.evidence, more), self._tests)
 
     def _prune(self) -> None:
-        """Drops each target's weakest pair, as the others may be weak only beside it."""
+        """Drop pairs without enough evidence, one a target at a time, refitting in between."""
         while True:
             self._weigh()
             self.threshold, target = self._needed(np.empty(0)), self._regression.target
@@ -97,7 +99,7 @@ class LiftSearch:
         )
 
     def _net(self, lift: Floats, source: Ints, target: Ints) -> Floats:
-        """A lift counts only as far as it does more than cancel the transfer."""
+        """Return each lift less the part that only cancels the transfer between its products."""
         if not len(lift):
             return lift
         return np.minimum(lift, np.maximum(lift - self._regression.taken(source, target), 1e-6))
@@ -106,7 +108,7 @@ class LiftSearch:
         return np.abs(errors) if self._negative else errors
 
     def _screen(self) -> Cells:
-        """Every pair's score in standard errors of independent periods, or NaN if it is untold."""
+        """Return each pair's score test as a z-score, or NaN where the log cannot test it."""
         regression, panel = self._regression, self._regression.panel
         score, information = np.zeros((2, panel.products, panel.products), np.float32)
         for store, rows in enumerate(panel.blocks):
@@ -127,14 +129,14 @@ class LiftSearch:
     def _shortlist(
         self, errors: Cells, is_new: Mask, least: float
     ) -> tuple[Ints, Ints, Floats, Floats]:
-        """The pairs to put on trial, with a first lift and the evidence for each."""
+        """Return the pairs to try next: sources, targets, starting lifts and z-scores."""
         panel, errors = self._regression.panel, self._signed(errors)
         source, target = np.nonzero(is_new & (errors > least))
         order = np.argsort(-errors[source, target], kind="stable")
         order = order[: max(_SHORTLIST_CELLS // (len(panel.blocks) * panel.times), 100)]
         source, target = source[order], target[order]
         score, information, ratio, freedom = self._compare(source, target)
-        # The root of Poisson's deviance, as a few sales where fewer were expected are no proof.
+        # The signed root of the Poisson deviance does not overrate a few unexpected sales.
         size = np.abs(self._net(score / information, source, target))
         deviance = 2 * information * ((1 + size) * np.log1p(size) - size)
         evidence = self._signed(
@@ -148,7 +150,7 @@ class LiftSearch:
         return source[order], target[order], lift[order], evidence[order]
 
     def _compare(self, source: Ints, target: Ints) -> Floats:
-        """Rows: each pair's score and information, then `inflation`'s two results."""
+        """Return four rows: each pair's score, information, overdispersion and its freedom."""
         regression, panel = self._regression, self._regression.panel
         found = np.empty((4, len(source)))
         if len(source) and not len(self._drift):
@@ -167,14 +169,9 @@ class LiftSearch:
             rest = np.maximum(1 - whole.sum(axis=0) / (panel.visitors @ (expected > 0)), 0.05)
             information = np.sum(whole * mean * (1 - mean), axis=0) * rest
             score = np.sum(contrast * (units - expected), axis=0, dtype=np.float64)
-            # Residuals show no noise where nothing sold, so Poisson's and the lumps' are the least.
-            lumps = regression.dispersion[target[part]] - regression.swing * np.sum(
-                expected**2, axis=0
-            ) / whole.sum(axis=0)
-            found[:, part] = (
-                score,
-                information,
-                np.maximum(np.maximum(ratio, lumps) / rest, 1),
-                freedom,
-            )
+            # Residuals show no noise where nothing sold, so use at least that of bulk purchases.
+            squares = regression.swing * np.sum(expected**2, axis=0)
+            lumps = regression.dispersion[target[part]] - squares / whole.sum(axis=0)
+            noise = np.maximum(np.maximum(ratio, lumps) / rest, 1)
+            found[:, part] = score, information, noise, freedom
         return found

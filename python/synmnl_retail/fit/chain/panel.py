@@ -15,7 +15,10 @@ MAX_CELLS = 100_000_000
 
 
 class Panel:
-    """`column` places each of the log's products among `products` columns."""
+    """A log as dense tables, with a row for each store and period and a column a product.
+
+    `blocks` has each store's rows. `column` maps the log's products to the `products` columns.
+    """
 
     def __init__(self, offers: Offers, products: int, column: Ints | None = None) -> None:
         none = np.zeros(len(offers.visits), np.int64)
@@ -39,13 +42,13 @@ class Panel:
         self.purchases: Floats = self.units.sum(axis=1, dtype=np.float64)
 
     def dense(self, entries: Any) -> Cells:
-        """A value for each of the log's offers as a table, with 0 where there is none."""
+        """Spread a value for each of the log's offers into a table, with 0 where not offered."""
         table = np.zeros((len(self.store), self.products), entries.dtype)
         table.ravel()[self._cells()] = entries
         return table
 
     def entries(self, table: Cells) -> Cells:
-        """The inverse of `dense`."""
+        """Return a table's value for each of the log's offers, which undoes `dense`."""
         return table.ravel()[self._cells()]
 
     def _cells(self) -> Ints:
@@ -57,7 +60,7 @@ class Panel:
         return np.array([cells[rows].sum(axis=0, dtype=np.float64) for rows in self.blocks])
 
     def today(self) -> Mask:
-        """Each store's latest range, passing over periods that look incomplete."""
+        """Return each store's latest range, skipping periods that look incomplete."""
         latest = []
         for rows in self.blocks:
             recent = self.offered[rows][-FEW_PERIODS:]
@@ -66,7 +69,10 @@ class Panel:
         return np.array(latest)
 
     def trading(self) -> Mask:
-        """Stores x times. A small store traded too in the periods in which it sold nothing."""
+        """Return whether each store was open at each time.
+
+        A gap in a store's sales counts as open if the store sells so little that it may be chance.
+        """
         traded = np.zeros((len(self.blocks), self.times), np.bool_)
         for store, rows in enumerate(self.blocks):
             time = np.unique(self.time[rows])

@@ -1,4 +1,4 @@
-"""Fisher scoring for all that stores share, from the changes within each store.
+"""Fitting the parameters that all stores share, by Fisher scoring on changes within stores.
 
 A product's weight is its store's baseline, times the period's level, times exp(effects . x), times
 1 + what it inherits + its lifts. Visitors choose by the logit. Each pass solves for a store's
@@ -9,26 +9,27 @@ from contextlib import suppress
 
 import numpy as np
 
-from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit.chain.attributes import Traits, agreement, likeness, tastes
 from synmnl_retail.fit.chain.baselines import Baselines
-from synmnl_retail.fit.chain.panel import Cells, Panel
-from synmnl_retail.fit.chain.sums import Sums
-from synmnl_retail.fit.chain.transfer import (
+from synmnl_retail.fit.chain.demand import (
     LEAST_FACTOR,
     PRIOR_ERROR,
     PRIOR_MEAN,
-    Belief,
     Retention,
+    TransferPosterior,
     lifts_at,
     outflow,
 )
+from synmnl_retail.fit.chain.panel import Cells, Panel
+from synmnl_retail.fit.chain.sums import ScoreSums
+from synmnl_retail.fit.covariates import independent_columns
 
 _MAX_PASSES, _ROUGH_PASSES = 30, 4
-_TOLERANCE = 0.2  # of a step, in standard errors
+_LAST_STEP = 0.2  # a step of at most this many standard errors ends the iteration
 # One store cannot tell a period's level from its range, so it has a level for each so many periods.
 _QUARTER = 13
-# The prior of an attribute's strength: sharing it about doubles a draw, unless there are many.
+# The prior of a trait's strength: sharing it about doubles similarity, or less with many traits.
 _STRENGTH, _ALL_STRENGTHS, _STRENGTH_ERROR, _STRONGEST = 0.7, 2.0, 0.7, 3.0
 # Ridge penalties in units of one sale, which keep an effect and a lift finite.
 _RIDGE, _LIFT_RIDGE = 1e-2, 1e-2
@@ -36,7 +37,10 @@ _MOST_LEVELS = 800
 
 
 class Regression:
-    """`x` has a table for each of the price and the features, with a variance of about 1."""
+    """The chain model's parameters at their current values, which `maximise` fits.
+
+    `x` has a table for the price and for each feature, scaled to a variance of about 1.
+    """
 
     def __init__(
         self, panel: Panel, x: list[Cells], traits: Traits, transfer: float | None, own_price: bool
@@ -52,7 +56,7 @@ class Regression:
         self._agreements = [agreement(each) for each in traits.values()]
         self._usual_strength = min(_STRENGTH, _ALL_STRENGTHS / max(len(traits), 1))
         self.strength = np.full(len(traits), self._usual_strength)
-        self.rate, self.belief = 0.0, Belief()
+        self.rate, self.belief = 0.0, TransferPosterior()
         self.source = self.target = np.empty(0, np.int64)
         self.lift = np.empty(0)
         self.baselines = Baselines(stores, tastes(traits, products))
@@ -67,7 +71,7 @@ class Regression:
         self.rate = self.retention().rate(PRIOR_MEAN if transfer is None else transfer)
 
     def with_pairs(self, source: Ints, target: Ints, lift: Floats) -> None:
-        """Fits these pairs roughly, which is enough to judge them."""
+        """Replace the pairs that have a lift, and refit just far enough to judge them."""
         self.source, self.target, self.lift = source, target, lift
         self._bound_lifts()
         self.maximise(_ROUGH_PASSES)
@@ -90,21 +94,21 @@ class Regression:
         return units
 
     def lifts(self, offered: Cells) -> Cells:
-        """What the pairs add to each product's factor, for each row of ranges."""
+        """Return the total lift that each product gets from those offered, for each row."""
         return lifts_at(offered, self.source, self.target, self.lift)
 
     def retention(self) -> Retention:
         return self._retention(likeness(self._agreements, self.strength, self.panel.products))
 
     def taken(self, source: Ints, target: Ints) -> Floats:
-        """What the transfer has each source take from its target, as a share of its baseline."""
+        """Return the share of its baseline that each target loses by transfer to its source."""
         table = likeness(self._agreements, self.strength, self.panel.products)
         usual = outflow(self.baselines.mean, table).mean(axis=0)
         share: Floats = max(self.rate, 0) * usual[source] * table[source, target]
         return share
 
     def response(self, rows: slice) -> Cells:
-        """The factor that prices and features put on each weight."""
+        """Return the factor that prices and features put on each weight in these rows."""
         utility = np.zeros(self.exposure[rows].shape, np.float32)
         for k, effect in enumerate(self.effects):
             own = self.own_price if k == 0 and len(self.own_price) else 0
@@ -120,11 +124,11 @@ class Regression:
         factor: Floats = 1 + self.rate * inherited + self.lifts(self.today)
         return np.maximum(factor, LEAST_FACTOR)
 
-    def _pass(self, table: Cells) -> Sums:
+    def _pass(self, table: Cells) -> ScoreSums:
         panel, effects = self.panel, len(self._x)
         shared = effects + 1 + len(self.strength)
         owner = np.append(np.arange(len(self.own_price)), self.target)
-        sums = Sums(panel, self.level_of, effects, shared, owner)
+        sums = ScoreSums(panel, self.level_of, effects, shared, owner)
         slopes = [table * each for each in self._agreements]
         for store, rows in enumerate(panel.blocks):
             factor, columns = self._slopes(store, table, slopes)
@@ -134,7 +138,10 @@ class Regression:
         return sums
 
     def _slopes(self, store: int, table: Cells, slopes: list[Cells]) -> tuple[Cells, Cells]:
-        """A store's factors, and the slopes of its log weights in the shared columns."""
+        """Return a store's factors on its baselines, and its log weights' derivatives.
+
+        The derivatives are in the effects, the substitution rate and the strength of each trait.
+        """
         rows, effects = self.panel.blocks[store], len(self._x)
         offered = self.panel.offered[rows]
         baseline, absent = self.baselines.mean[store].astype(np.float32), ~offered.all(axis=0)
@@ -157,12 +164,12 @@ class Regression:
         return factor, columns
 
     def _own_columns(self, rows: slice, factor: Cells) -> Cells:
-        """Slopes that each belong to one product: its own price, or a lift into it."""
+        """Return the log weights' derivatives in each product's own price effect and lifts."""
         lifts = self.panel.offered[rows][:, self.source] / factor[:, self.target]
         return np.hstack([self._x[0][rows], lifts]) if len(self.own_price) else lifts
 
     def _solve_store(self, store: int, factor: Cells) -> Cells:
-        """Iterative scaling for the store's baselines. Returns its expected units."""
+        """Fit one store's baselines by iterative scaling, and return its expected units."""
         panel, rows, sold = self.panel, self.panel.blocks[store], self.sold[store]
         weight = factor * panel.offered[rows]
         if self._x:
@@ -182,17 +189,18 @@ class Regression:
         return expected
 
     def _measure_noise(self, residual: Floats, squared: Floats, expected: Floats) -> None:
-        """From each product's sums of squared residuals, squared expected units and units."""
+        """Set the overdispersion, from each product's sums of squares and its expected units."""
         pooled = residual.sum() / expected.sum()
         self.dispersion = np.maximum((residual + 10 * pooled) / (expected + 10), 1)
         self.swing = float(max(residual.sum() - expected.sum(), 0) / squared.sum())
 
-    def _step(self, sums: Sums, table: Cells) -> bool:
-        """Takes a step, unless it is within the tolerance. Returns whether it was."""
+    def _step(self, sums: ScoreSums, table: Cells) -> bool:
+        """Take one step of Fisher scoring, or return True if it would be too small to matter."""
         at, prices = len(self._x), len(self.own_price)
         level_step, level_follow = sums.free_levels(self.level)
         if self._passes == 1:
-            self.known = _identified(sums.information[:at, :at], sums.raw)
+            least = np.where(sums.raw > 0, 2e-3 * sums.raw, np.inf)
+            self.known = independent_columns(sums.information[:at, :at], least)
         noise = sums.inflation(float(np.average(self.dispersion, weights=self.sold.sum(axis=0))))
         counts = at, 1, len(self.strength), prices, len(self.lift)
         strong = noise[at] / _STRENGTH_ERROR**2
@@ -239,8 +247,8 @@ class Regression:
         level_step = level_step - level_follow @ step
         by_level = np.bincount(self.level_of, sums.totals)
         level_step = np.clip(level_step - np.average(level_step, weights=by_level), -1, 1)
-        is_level = np.mean(by_level * (level_step**2 - 1e-8)) <= _TOLERANCE**2 * noise[at]
-        if is_level and np.all(np.abs(step) <= _TOLERANCE * errors + 1e-4):
+        is_level = np.mean(by_level * (level_step**2 - 1e-8)) <= _LAST_STEP**2 * noise[at]
+        if is_level and np.all(np.abs(step) <= _LAST_STEP * errors + 1e-4):
             self.effects, self.rate, self.strength, self.own_price, self.lift = old
             return True
         self.level = self.level * np.exp(level_step)
@@ -248,27 +256,30 @@ class Regression:
         return False
 
     def _next_rate(self, table: Cells, slope: float, precision: float) -> float:
-        """The rate at the belief's median, after a likelihood with this slope and precision."""
+        """Update the transfer's posterior, and return the substitution rate at its median.
+
+        `slope` and `precision` are the score and the information of the likelihood in the rate.
+        """
         retention = self._retention(table)
         if self._given is not None:
-            self.belief = Belief(self._given, 0.0)
+            self.belief = TransferPosterior(self._given, 0.0)
             return retention.rate(self._given)
         now = retention.transfer(self.rate)
         rise = max((now - retention.transfer(self.rate - 0.01)) / 0.01, 0.02)
         precision, prior = precision / rise**2, PRIOR_ERROR**-2
         mean = (precision * now + slope / rise + prior * PRIOR_MEAN) / (precision + prior)
-        self.belief = Belief(mean, (precision + prior) ** -0.5)
+        self.belief = TransferPosterior(mean, (precision + prior) ** -0.5)
         return retention.rate(self.belief.quantile(0.5))
 
     def _bound_lifts(self) -> None:
-        """Scales the losses into a product so that together they leave it some weight."""
+        """Shrink the negative lifts on each product so that together they leave it some weight."""
         lost = -np.bincount(self.target, np.minimum(self.lift, 0), self.panel.products)
         scale = (1 - LEAST_FACTOR) / np.maximum(lost, 1 - LEAST_FACTOR)
         self.lift = np.where(self.lift < 0, self.lift * scale[self.target], self.lift)
 
 
 def _inverse(information: Floats) -> Floats:
-    """Damped until it is positive definite, which rounding may keep it from being."""
+    """Invert an information matrix, damping it first if rounding has left it indefinite."""
     size = np.diag(np.abs(np.diag(information)))
     for damping in 10.0 ** np.arange(-7, 9, 2):
         with suppress(np.linalg.LinAlgError):
@@ -276,13 +287,3 @@ def _inverse(information: Floats) -> Floats:
             break
     inverse: Cells = np.linalg.inv(information + damping * size)
     return inverse
-
-
-def _identified(information: Floats, raw: Floats) -> Mask:
-    """Which columns tell something that the baselines, the levels and earlier columns do not."""
-    left, known = information.copy(), np.zeros(len(raw), np.bool_)
-    for k in range(len(raw)):
-        known[k] = left[k, k] > 2e-3 * raw[k] > 0
-        if known[k]:
-            left -= np.outer(left[k], left[k]) / left[k, k]
-    return known

@@ -1,18 +1,16 @@
-"""The price and the features of a chain's log, on the fit's scale and back on the user's."""
-
-from typing import Any
+"""Standardising the price and features of a chain's log, and converting their effects back."""
 
 import numpy as np
 
-from synmnl import InputError
 from synmnl_retail.common import Floats
 from synmnl_retail.fit.chain.panel import Cells, Panel
 from synmnl_retail.fit.chain.regression import Regression
+from synmnl_retail.fit.covariates import Effects, factors_of, named_effects
 from synmnl_retail.io.logs import Records, usual_values
 
 
 class Regressors:
-    """`tables` are centred for each product, and have a variance of 1 unless they never moved."""
+    """A table for the price and each feature, centred by product and scaled to variance 1."""
 
     def __init__(self, records: Records, panel: Panel) -> None:
         offers, ids, self._facts = records
@@ -39,44 +37,31 @@ class Regressors:
             self.tables.append(np.divide(apart, spread, out=apart))
 
     def to_usual(self, fit: Regression) -> Floats:
-        """The factors that take the weights to the usual prices, with every feature at 0."""
-        utility = np.sum(_by_product(fit, 0) * self._usual, axis=0)
-        return factors_of(utility)
+        """Return the factors that convert the weights to the usual prices and features of 0."""
+        return factors_of(np.sum(_by_product(fit, 0) * self._usual, axis=0))
 
     def prices_with(self, new: Floats) -> tuple[Floats | None, Floats | None, Floats | None]:
-        """Usual, lowest and highest. A new product without a price has the median."""
+        """Return the usual, lowest and highest prices, with those of new products appended.
+
+        A new product without a price gets the median.
+        """
         if not self._prices:
             return None, None, None
         new = np.where(np.isfinite(new), new, np.median(self._prices[0]))
         usual, lowest, highest = (np.append(each, new) for each in self._prices)
         return usual, lowest, highest
 
-    def fields(self, fit: Regression, new: int) -> dict[str, Any]:
-        """Those of a `Fit` for the effects. So many new products take the shared ones."""
+    def fields(self, fit: Regression, new: int) -> Effects:
+        """Return the effects in the user's units. The `new` products get the shared ones."""
         facts, values = self._facts, _by_product(fit, new) / self._scale[:, None]
-        errors: list[Any] = (fit.errors / self._scale).tolist()
+        errors: list[float | Floats] = (fit.errors / self._scale).tolist()
         if len(fit.own_price):
             own = np.where(self.moved[0] & fit.known[0], fit.own_errors / self._scale[0], np.inf)
             errors[0] = np.append(own, np.full(new, np.inf))
-        names = ("price",) * facts.priced + facts.features
-        return {
-            "sensitivity": 0.0 - values[0] if facts.priced else None,
-            "effects": dict(zip(facts.features, values[facts.priced :, 0].tolist(), strict=True)),
-            "standard_errors": dict(zip(names, errors, strict=True)),
-        }
+        return named_effects(facts, values, errors)
 
 
 def _by_product(fit: Regression, new: int) -> Floats:
     effects = np.repeat(fit.effects[:, None], fit.panel.products + new, axis=1)
     effects[:1, : len(fit.own_price)] += fit.own_price
     return effects
-
-
-def factors_of(utility: Floats) -> Floats:
-    if np.abs(utility).max() > 200:
-        raise InputError(
-            "the weights cannot be given with every feature at 0, as 0 is so far from the log's "
-            "values: subtract each feature's usual value from it"
-        )
-    factors: Floats = np.exp(utility)
-    return factors

@@ -1,4 +1,4 @@
-"""The slope of the likelihood and its information, added up store by store."""
+"""The score and the Fisher information of the chain model, added up store by store."""
 
 import numpy as np
 
@@ -7,12 +7,16 @@ from synmnl_retail.fit.chain.panel import Cells, Panel
 from synmnl_retail.fit.chain.variance import inflation, widening
 from synmnl_retail.io.logs import FEW_PERIODS
 
-# Each level has so many sales more at a level of 1, which keeps it above 0.
+# A prior worth so many sales draws each period's level towards 1, which keeps it above 0.
 _LEVEL_PRIOR = 0.5
 
 
-class Sums:
-    """`shared` columns are the effects, the rate and the strengths. Others have an `owner`."""
+class ScoreSums:
+    """Accumulates the score (`slope`) and the Fisher information over the stores.
+
+    The first `shared` parameters are the effects, the substitution rate and the traits' strengths.
+    Each other one acts on a single product, which `owner` gives.
+    """
 
     def __init__(
         self, panel: Panel, level_of: Ints, effects: int, shared: int, owner: Ints
@@ -30,10 +34,10 @@ class Sums:
         self._product_scores = np.zeros((panel.products, effects + 1))
 
     def add(self, rows: slice, expected: Cells, columns: Cells, own: Cells) -> None:
-        """Adds a store, with its baselines free to follow. Overwrites the slopes that it is given.
+        """Add one store's terms, with its baselines profiled out.
 
-        They are those of the log weights: `columns` is shared x periods x products, and `own` is
-        periods x the other columns.
+        `columns` (shared x periods x products) and `own` (periods x other parameters) are the
+        derivatives of the log weights. Both are overwritten.
         """
         panel, owner, effects, shared = self._panel, self._owner, len(self.raw), len(columns)
         residual, visitors = panel.units[rows] - expected, np.maximum(panel.visitors[rows], 1e-9)
@@ -45,11 +49,8 @@ class Sums:
         columns -= np.einsum("ktn,tn->kn", columns, weights)[:, None]
         own -= np.sum(own * weights[:, owner], axis=0)
 
-        weighted, heavy, flat = (
-            columns * expected,
-            own * expected[:, owner],
-            columns.reshape(shared, -1),
-        )
+        weighted, heavy = columns * expected, own * expected[:, owner]
+        flat = columns.reshape(shared, -1)
         across = np.einsum("ktp,tp->kp", weighted[:, :, owner], own)
         by_period = np.hstack([weighted.sum(axis=2).T, heavy], dtype=np.float64)
         self.information[:shared, :shared] += weighted.reshape(shared, -1) @ flat.T
@@ -77,7 +78,7 @@ class Sums:
         self._level_residuals[at] += residual
 
     def free_levels(self, level: Floats) -> tuple[Floats, Floats]:
-        """Lets the levels follow the columns. Returns their own step, and their fall by column."""
+        """Profile out the period levels. Return their step, and its fall with each parameter."""
         slope = self._level_residuals.sum(axis=1) + _LEVEL_PRIOR * (1 - level)
         ridge = _LEVEL_PRIOR * level + 1e-6 * np.diag(self._curvature)
         solved: Cells = np.linalg.solve(self._curvature + np.diag(ridge), np.c_[slope, self._link])
@@ -91,10 +92,11 @@ class Sums:
         return step, follow
 
     def inflation(self, dispersion: float) -> Floats:
-        """For the effects and the rate: their variance over that of independent visitors.
+        """Return the factors by which real noise raises the variance of the effects and the rate.
 
-        It is the largest of those clustered by store and by time. The rate also meets drift, so
-        for it they are clustered by product too, and the totals are judged by frequency.
+        Each is the largest of the sandwich estimates (Liang and Zeger, 1986) clustered by store and
+        by time. Drift also disturbs the rate, so it is clustered by product too, and judged by
+        frequency.
         """
         panel, at, totals = self._panel, len(self.raw), self.totals
         poisson = np.maximum(np.diag(self.information)[: at + 1], 1e-9)

@@ -24,7 +24,7 @@ def inflation(
     swing: float,
     drift: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """For each column, the variance over that of Poisson counts, and its degrees of freedom.
+    """Return each contrast's variance over that of Poisson counts, and its degrees of freedom.
 
     The arguments are periods x columns. A contrast must have a mean of 0 in each store, weighted by
     `expected`. `swing` is roughly the relative variance of a count beyond Poisson's. `drift`
@@ -70,7 +70,7 @@ def inflation(
 
 
 def usual_drift(panel: Panel, exposure: Cells, baseline: Floats) -> Floats:
-    """At each frequency, the relative variance of a typical product's sales in the whole chain.
+    """Return the spectrum of a typical product's slow swings in sales over the whole chain.
 
     One product's own series says little of its slowest swings, least of all if it sells little.
     """
@@ -90,12 +90,12 @@ def usual_drift(panel: Panel, exposure: Cells, baseline: Floats) -> Floats:
 
 
 def widening(freedom: float) -> float:
-    """The factor on a variance that gives a normal the 90% interval of Student's t."""
+    """Return the factor on a variance that widens a normal's 90% interval to Student's t's."""
     return float((freedom * np.expm1(1.645**2 / (freedom - 0.5))) / 1.645**2)
 
 
 def as_normal(t: Floats, freedom: Floats) -> Floats:
-    """The standard errors of a known noise that are as rare, by Wallace's approximation."""
+    """Convert t statistics to z-scores of the same tail chance, after Wallace (1959)."""
     z: Floats = np.copysign(np.sqrt((freedom - 0.5) * np.log1p(t**2 / freedom)), t)
     return z
 
@@ -108,20 +108,20 @@ def _spectrum(series: Cells, axis: int) -> Cells:
 
 
 def _cross(series: Cells, loading: Cells) -> Floats:
-    """At each frequency, the sum of products over all pairs of different stores."""
+    """Return for each frequency the sum of products over all pairs of different stores."""
     weighted = series * loading[:, None].astype(np.float32)
     cross: Floats = weighted.sum(axis=0, dtype=np.float64) ** 2 - np.sum(weighted**2, axis=0)
     return cross
 
 
 def _freedom(weights: Cells) -> Floats:
-    """Satterthwaite's degrees of freedom for each column's weighted sum of squares."""
+    """Return Satterthwaite's (1946) degrees of freedom of each weighted sum of squares."""
     shares = weights / np.maximum(weights.sum(axis=0), 1e-30)
     freedom: Floats = 1 / np.maximum(np.sum(shares**2, axis=0, dtype=np.float64), 1e-9)
     return freedom
 
 
 def _unbiased(variance: Floats, weights: Cells) -> tuple[Floats, Floats]:
-    """With its degrees of freedom, of which fitting the contrast took one."""
+    """Correct a variance for the degree of freedom used in fitting. Return it and those left."""
     freedom = np.maximum(_freedom(weights) - 1, _LEAST_FREEDOM)
     return variance * (1 + 1 / freedom), freedom

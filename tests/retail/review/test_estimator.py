@@ -1,0 +1,42 @@
+"""`fit` and `review` choose the same estimator for a log."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import synmnl
+from synmnl.datasets import demo
+from synmnl_retail.datasets import demo_sales
+from synmnl_retail.fit import demand_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SHOP = demo()
+PROFIT = dict(zip(SHOP.products, SHOP.profit, strict=True))
+
+
+def logged(folder, stores, counted):
+    sales = pl.DataFrame(demo_sales()).filter(pl.col("store").is_in(["Bath", "Ely"][:stores]))
+    (sales if counted else sales.drop("visitors")).write_csv(folder / "sales.csv")
+    return synmnl.read_choices(folder / "sales.csv")
+
+
+@pytest.mark.parametrize(
+    ("stores", "counted", "options", "share", "is_chain"),
+    [
+        (1, True, {}, None, False),
+        (1, False, {}, None, False),
+        (1, False, {}, 0.4, False),
+        (1, False, {"transfer": 0.3}, None, True),
+        (2, False, {}, None, True),
+    ],
+)
+def test_a_review_rests_on_the_same_fit(tmp_path, stores, counted, options, share, is_chain):
+    log = logged(tmp_path, stores, counted)
+    alone = synmnl.fit(log, **options)
+    within = synmnl.review(log, PROFIT, market_share=share, **options).fit
+    assert (demand_of(alone) is not None) == (demand_of(within) is not None) == is_chain
+    np.testing.assert_array_equal(within.weight, alone.weight)
+    np.testing.assert_array_equal(within.synergies, alone.synergies)
+    if share is None:
+        assert within.transfer == alone.transfer
