@@ -21,7 +21,7 @@ Pairs pairs_of(std::size_t products, const Longs& first, const Array<Index>& sou
     return {starts, view(source, starts.back())};
 }
 
-// The pairs, and an array with an entry for each.
+// Returns the wanted pairs (all, if none are given) and an output array with an entry for each.
 std::pair<Pairs, Output<double>> wanted_of(const Likelihood& self, const MaybePairs& wanted) {
     const std::size_t products = self.log().products;
     if (!wanted) return {Pairs{}, Output<double>(products * products)};
@@ -130,7 +130,7 @@ Surrogate surrogate_of(const Likelihood& self, const BoundArrays& bound) {
             std::get<4>(bound)};
 }
 
-// A copy of a start, for a kernel to change.
+// A copy of the starting weights and boosts, which a kernel changes in place.
 struct BoostArrays {
     BoostArrays(const Surrogate& bound, const std::tuple<Floats, Floats, Array<bool>>& start)
         : weight(bound.exposure.size()),

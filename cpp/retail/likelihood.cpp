@@ -21,7 +21,8 @@ double gather(Values values, Indices at) {
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-// The places are distinct. A load may have to wait for every store before it, so loads go first.
+// Adds `amount` to `sums` at distinct indices. Loads come first, as they may wait on earlier
+// stores.
 void scatter(double amount, Indices at, std::span<double> sums) {
     std::size_t i = 0;
     for (; i + 4 <= at.size(); i += 4) {

@@ -19,7 +19,7 @@ struct Cell {
     }
 };
 
-// Without the source, and with it.
+// A target's sums on the two sides: where the source was absent, and where it was on offer.
 using Sides = std::array<Cell, 2>;
 
 void add(Sides& sum, const Sides& more) {
@@ -77,7 +77,7 @@ std::vector<Sides> spells_of(const std::vector<Period>& periods, std::size_t sto
     return spells;
 }
 
-// All stores together.
+// Sums the periods of all stores by time.
 std::vector<Sides> times_of(const std::vector<Period>& periods, std::size_t times) {
     std::vector<Sides> by_time(times);
     for (const Period& each : periods) add(by_time[each.time], each.sides);
@@ -85,7 +85,7 @@ std::vector<Sides> times_of(const std::vector<Period>& periods, std::size_t time
     return by_time;
 }
 
-// How little the two sides share their clusters, from 0 to 1.
+// Returns 1 if no cluster has sales on both sides, down to 0 if all have the same mix.
 double separation(const std::vector<Sides>& clusters, const Sides& whole) {
     if (presence(whole) != 3) return 0;
     double sum = 0;
@@ -112,7 +112,7 @@ std::vector<Sides> runs_of(const std::vector<Sides>& by_time, std::size_t blocks
     return runs;
 }
 
-// The scatter of the sum over the sides of sign * log(sold / expected).
+// Estimates the overdispersion of the sum over the sides of sign * log(sold / expected).
 Spread spread_of(const std::vector<Sides>& clusters, const Sides& whole,
                  const std::array<double, 2>& sign) {
     std::array<double, 2> unit{};

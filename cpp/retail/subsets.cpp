@@ -37,7 +37,7 @@ void each_target(const Surrogate& bound, const Boosts& point, Context& context, 
     });
 }
 
-// The pairs, active or not, that it seems best to toggle.
+// Returns the pairs that look best to drop (if `active`) or to add (if not).
 std::vector<std::size_t> promising(const Target::State& state, Values worth, Values cost,
                                    bool active) {
     std::vector<std::size_t> pairs;

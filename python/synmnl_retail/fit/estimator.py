@@ -87,7 +87,7 @@ class Estimator:
         return self._valid(unpacked(best))._replace(loss=last.loss, ending=ending)
 
     def choose(self, estimate: Coefficients, cost: Floats, *, afresh: bool = False) -> Coefficients:
-        """Return the estimate after one round of keeping the pairs that gain more than their cost."""
+        """Add and drop pairs for one round, keeping those that gain more than their cost."""
         start = estimate.weight, estimate.boost, estimate.active & (not afresh)
         weight, boost, active = _kernels.choose_boosts(
             self.likelihood.kernel,

@@ -117,7 +117,7 @@ class Selection:
     def evidence(self, estimate: Coefficients, estimator: Estimator | None = None) -> Floats:
         """Return the z-score of the boost of each pair that passed screening."""
         worth = (estimator or self._whole).worth(estimate)
-        return self.noise.evidence(worth * self._worth_correction(estimate))
+        return self.noise.evidence(worth * self._correction(estimate))
 
     def restart(self, rng: "np.random.Generator") -> None:
         """Fit the same pairs from a random point, and keep the better fit."""
@@ -135,12 +135,12 @@ class Selection:
         estimator = self.estimator(sample)
         cost = self.noise.cost(self.threshold if threshold is None else threshold)
         estimate = estimator.choose(
-            self.estimate, cost / self._worth_correction(self.estimate), afresh=True
+            self.estimate, cost / self._correction(self.estimate), afresh=True
         )
         # One round is enough, unless a product has a large share or there are price effects.
         if self.plain.chance.max() > 0.25 or self.plain.effects.count:
             estimate = estimator.maximise(estimate, 10 * ROUGH)
-            estimate = estimator.choose(estimate, cost / self._worth_correction(estimate))
+            estimate = estimator.choose(estimate, cost / self._correction(estimate))
         return self._capped(estimator, estimate)
 
     def _search(self) -> None:
@@ -154,9 +154,7 @@ class Selection:
                 cost = self.noise.cost(self.threshold)
                 if on_trial:
                     cost = self.noise.pair * min(self.threshold, _ON_TRIAL) ** 2 / 2
-                chosen = self._whole.choose(
-                    self.estimate, cost / self._worth_correction(self.estimate)
-                )
+                chosen = self._whole.choose(self.estimate, cost / self._correction(self.estimate))
                 if not np.array_equal(chosen.active, self.estimate.active):
                     self.estimate = self._whole.maximise(chosen)
                 elif not widened and self.threshold >= threshold:
@@ -191,7 +189,7 @@ class Selection:
         self._whole = self.estimator(old.sales.whole)
         self.noise = self._noise_estimator.measure(self.likelihood, self.estimate)
 
-    def _worth_correction(self, estimate: Coefficients) -> Floats:
+    def _correction(self, estimate: Coefficients) -> Floats:
         """Return the factor that corrects a pair's gain for its effect on the total weight."""
         rest = 1 - self.plain.chance[self.likelihood.target]
         return np.where(estimate.active, rest, 1 / rest)

@@ -7,7 +7,7 @@ import pytest
 import synmnl
 from synmnl.datasets import demo
 from synmnl_retail.datasets import demo_sales
-from synmnl_retail.fit import demand_of
+from synmnl_retail.fit import demand_of, share_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -40,3 +40,12 @@ def test_a_review_rests_on_the_same_fit(tmp_path, stores, counted, options, shar
     np.testing.assert_array_equal(within.synergies, alone.synergies)
     if share is None:
         assert within.transfer == alone.transfer
+
+
+def test_an_estimated_market_share_gives_a_wider_interval_than_a_known_one(tmp_path):
+    log = logged(tmp_path, 1, False)
+    estimated = synmnl.review(log, PROFIT, max_products=4)
+    share = share_for(estimated.fit.weight, estimated.fit.transfer)
+    known = synmnl.review(log, PROFIT, max_products=4, market_share=share)
+    assert estimated.solution.expected_profit == pytest.approx(known.solution.expected_profit)
+    assert np.ptp(estimated.gain_interval) > np.ptp(known.gain_interval)
