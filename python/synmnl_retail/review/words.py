@@ -1,6 +1,6 @@
 """A review in a buyer's words and units, for the command and the report."""
 
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,23 +17,6 @@ _TITLES = {
     "drop": "Drop",
 }
 _STOPPED = {"gap": "not proven best", "time_limit": "out of time", "interrupted": "interrupted"}
-
-
-class ChangeRow(TypedDict):
-    """One product's change of range, formatted for the terminal and the report."""
-
-    id: Any
-    name: str
-    stores: str
-    units: str
-    rate: str  # units in one store
-    kept: float  # the share of the units that moves to or from other products
-    others: list[tuple[str, float]]  # the main ones of those products, with their shares
-    worth: str
-    swap: str
-    survives: str
-    reason: str
-    caution: str
 
 
 class Wording(NamedTuple):
@@ -120,7 +103,7 @@ class Wording(NamedTuple):
         bound = f": the best may earn {percent(solution.gap)} more" if solution.gap < np.inf else ""
         return _STOPPED[solution.status] + bound
 
-    def lists(self, most: int) -> dict[str, tuple[str, int, list[ChangeRow]]]:
+    def lists(self, most: int) -> dict[str, tuple[str, int, list[dict[str, Any]]]]:
         """Return for each kind of change that occurs its title, its count and its first rows."""
         table, lists = change_rows(self.review), {}
         for kind, title in _TITLES.items():
@@ -128,7 +111,8 @@ class Wording(NamedTuple):
                 lists[kind] = title, len(among), [self._row(table, at) for at in among[:most]]
         return lists
 
-    def _row(self, table: dict[str, Column], at: int) -> ChangeRow:
+    def _row(self, table: dict[str, Column], at: int) -> dict[str, object]:
+        """Format one change. `kept` is the share of its units that moves to or from `others`."""
         found, model = findings_of(self.review), Origin(self.review.solution).model
         source, other, share = found.transfers
         product, swap = (found.changes[name][at : at + 1] for name in ("product", "swap"))
