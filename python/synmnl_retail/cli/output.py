@@ -1,7 +1,6 @@
 """How commands print: tables and figures for people, JSON for programs."""
 
 import json
-import math
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -73,13 +72,5 @@ def print_json(value: Mapping[str, Any]) -> None:
     try:
         text = json.dumps(value, allow_nan=False)
     except ValueError:
-        text = json.dumps(_finite(value))
+        text = json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None))
     click.echo(text)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

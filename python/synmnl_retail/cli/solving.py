@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import click
 
-from synmnl import InputError, Model, Solution, TreeDecomposition
+from synmnl import InputError, Model, Solution
 from synmnl._internal import Effort, Interrupted, Origin, Rules, atomic_path, optimise, warn
 from synmnl_retail.cli.options import (
     INPUT_FILE,
     OUTPUT_FILE,
     OUTPUT_TABLE,
-    CatalogueFiles,
     Decorator,
-    Names,
     Today,
     bundle,
     json_option,
@@ -26,7 +24,6 @@ from synmnl_retail.cli.options import (
 from synmnl_retail.cli.output import LEADING, print_figures, print_json, print_table, where_written
 from synmnl_retail.cli.process import log_on_stderr, report_settings
 from synmnl_retail.explain import Summary, baseline, split_of
-from synmnl_retail.rules import with_ids
 
 # The comparison is usually instant, so it gets this long even if the solve used up the time limit.
 _GRACE_SECONDS = 0.25
@@ -105,25 +102,6 @@ solving_options = bundle(
     ),
     click.option("--scheduler", metavar="ADDRESS", help="With --by: solve on this Dask cluster."),
 )
-
-
-def solve_files(catalogue: CatalogueFiles, task: Task, solving: Solving) -> None:
-    rules, effort, results, decomposition, by, _ = solving
-    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
-        if by is not None and given is not None:
-            hint = ", except with --ranges" if flag == "--report" else ""
-            raise InputError(f"{flag} is for one catalogue, so it does not go with --by{hint}")
-    if task.today.max_changes is not None and task.today.current is None:
-        raise InputError("--max-changes needs --current, the column that marks today's range")
-    if by is not None:
-        from synmnl_retail.cli.stores import solve_stores
-
-        solve_stores(catalogue, task, by, solving)
-        return
-    if decomposition is not None:
-        effort = effort._replace(decomposition=TreeDecomposition.read_td(decomposition))
-    model = catalogue.read()
-    solve_one(model, task, with_ids(rules, Names.of(model).id_of), effort, results)
 
 
 def solve_one(model: Model, task: Task, rules: Rules, effort: Effort, results: Results) -> Solution:

@@ -1,7 +1,7 @@
 """Why each product is offered or left out, and a result's figures and tables for readers."""
 
 from synmnl_retail.explain.changes import Changes, change_columns, changes_of
-from synmnl_retail.explain.comparison import Baseline, GainSplit, baseline, split_of
+from synmnl_retail.explain.comparison import baseline, split_of
 from synmnl_retail.explain.doubts import (
     CAUTION,
     ESTIMATED,
@@ -12,7 +12,6 @@ from synmnl_retail.explain.doubts import (
     buying,
     cautions,
     doubt_buyers,
-    implausible,
     unsupported,
 )
 from synmnl_retail.explain.explanation import (
@@ -22,7 +21,6 @@ from synmnl_retail.explain.explanation import (
     explained_model,
     explanation_columns,
     main_partners,
-    partner_columns,
 )
 from synmnl_retail.explain.listing import Column, Listing, product_columns, rows_of
 from synmnl_retail.explain.summary import PlanSummary, Summary, fields_of
@@ -42,11 +40,10 @@ from synmnl_retail.explain.words import (
 )
 
 __all__ = [
-    "CAUTION", "ESTIMATED", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Baseline", "Changes",
-    "Column", "Explanation", "GainSplit", "Listing", "PlanSummary", "Summary", "aligned",
-    "baseline", "buyers", "buying", "cautions", "change_columns", "changes_of", "counted",
-    "decision", "doubt_buyers", "explain", "explained", "explained_model", "explanation_columns",
-    "fields_of", "how_often", "implausible", "labels", "largest", "main_partners", "money",
-    "name_heading", "names", "partner_columns", "percent", "product_columns", "rows_of", "split_of",
-    "to_digits", "unsupported", "with_share",
+    "CAUTION", "ESTIMATED", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Changes", "Column",
+    "Explanation", "Listing", "PlanSummary", "Summary", "aligned", "baseline", "buyers", "buying",
+    "cautions", "change_columns", "changes_of", "counted", "decision", "doubt_buyers", "explain",
+    "explained", "explained_model", "explanation_columns", "fields_of", "how_often", "labels",
+    "largest", "main_partners", "money", "name_heading", "names", "percent", "product_columns",
+    "rows_of", "split_of", "to_digits", "unsupported", "with_share",
 ]  # fmt: skip

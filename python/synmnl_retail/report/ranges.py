@@ -9,8 +9,8 @@ from synmnl._internal import Rules
 from synmnl_retail.common import FilePath
 from synmnl_retail.explain import PlanSummary, names
 from synmnl_retail.plot import range_curve
+from synmnl_retail.report.page import MAX_ROWS
 from synmnl_retail.report.rendering import chart, render
-from synmnl_retail.report.rows import MAX_ROWS
 from synmnl_retail.rules import rule_words
 
 

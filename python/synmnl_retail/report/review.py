@@ -11,8 +11,8 @@ from synmnl_retail.common import FilePath, Floats, Mask
 from synmnl_retail.explain import aligned, labels, money, names
 from synmnl_retail.plot import change_curve, range_map, transfer_bars
 from synmnl_retail.report import totals
+from synmnl_retail.report.page import MAX_ROWS
 from synmnl_retail.report.rendering import chart, csv_address, render
-from synmnl_retail.report.rows import MAX_ROWS
 from synmnl_retail.review import Wording, findings_of, review_columns, store_columns
 
 _MOST_LISTED, _MOST_BARS = 50, 15

@@ -18,7 +18,7 @@ from synmnl import GroupLimit, Limit, Model, SynmnlError, explain, solve
 from synmnl.datasets import demo, synthetic
 from synmnl_retail.cli.process import report_settings
 from synmnl_retail.explain import Summary
-from synmnl_retail.report import rows, write_report
+from synmnl_retail.report import write_report
 
 MARKUP, CLOSING = '<b>&"', "</script><script>document.body.remove()</script>"
 FORMULA = "=cmd|A0"
@@ -151,7 +151,7 @@ def test_what_is_not_proven_or_not_known_is_said(tmp_path):
 
 
 def test_a_long_table_is_cut_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "MAX_ROWS", 100)
+    monkeypatch.setattr("synmnl_retail.report.page.MAX_ROWS", 100)
     model = synthetic("path", 2000)
     solution = solve(model)
     page = page_of(solution, tmp_path, time_limit=0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from synmnl import InputError, Model, Solution, solve_prices
 from synmnl._internal import Effort, Endings, Notice, Rules, compiled, some, warn
+from synmnl_retail.cli.commands.solve import solve_files
 from synmnl_retail.cli.options import (
     CatalogueFiles,
     Sectioned,
@@ -18,7 +19,7 @@ from synmnl_retail.cli.options import (
     repeatable,
     today_options,
 )
-from synmnl_retail.cli.solving import Solving, Task, solve_files, solving_options
+from synmnl_retail.cli.solving import Solving, Task, solving_options
 from synmnl_retail.common import Floats
 
 # Columns that the reader of catalogues does not know.

@@ -2,8 +2,10 @@
 
 import click
 
+from synmnl import InputError, TreeDecomposition
 from synmnl_retail.cli.options import (
     CatalogueFiles,
+    Names,
     RangeFlags,
     Sectioned,
     Today,
@@ -11,7 +13,8 @@ from synmnl_retail.cli.options import (
     range_options,
     today_options,
 )
-from synmnl_retail.cli.solving import Solving, Task, solve_files, solving_options
+from synmnl_retail.cli.solving import Solving, Task, solve_one, solving_options
+from synmnl_retail.rules import with_ids
 
 
 @click.command("solve", cls=Sectioned, short_help="Find the best assortment of a catalogue.")
@@ -34,3 +37,23 @@ def command(
         from synmnl_retail.cli.ranges import solve_ranges
 
         solve_ranges(catalogue, today, solving, range_flags)
+
+
+def solve_files(catalogue: CatalogueFiles, task: Task, solving: Solving) -> None:
+    """Read the catalogue and solve it, whole or store by store. `synmnl price` does so too."""
+    rules, effort, results, decomposition, by, _ = solving
+    for flag, given in ("--report", results.report), ("--decomposition", decomposition):
+        if by is not None and given is not None:
+            hint = ", except with --ranges" if flag == "--report" else ""
+            raise InputError(f"{flag} is for one catalogue, so it does not go with --by{hint}")
+    if task.today.max_changes is not None and task.today.current is None:
+        raise InputError("--max-changes needs --current, the column that marks today's range")
+    if by is not None:
+        from synmnl_retail.cli.stores import solve_stores
+
+        solve_stores(catalogue, task, by, solving)
+        return
+    if decomposition is not None:
+        effort = effort._replace(decomposition=TreeDecomposition.read_td(decomposition))
+    model = catalogue.read()
+    solve_one(model, task, with_ids(rules, Names.of(model).id_of), effort, results)
