@@ -116,7 +116,7 @@ def driver_for(
 
 
 def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
-    """Return h(δ), the most that the sum of (profit - δ) * weight can be, and the mask that has it.
+    """Return h(δ), the maximum of the sum of (profit - δ) * weight, and a mask that attains it.
 
     `method` is one of those of `solve`, except "lp"; `synmnl.lp` has the linear programs.
     """

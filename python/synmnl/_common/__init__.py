@@ -3,6 +3,7 @@
 from synmnl._common.arguments import (
     T,
     boolean_mask,
+    first_true,
     floats,
     frozen,
     numbers,
@@ -50,7 +51,7 @@ __all__ = [
     "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError", "InputError",
     "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "Tabular", "TooWideError",
     "Versioned", "atomic_path", "boolean_mask", "budget_of", "by_product", "cell_text", "cores",
-    "floats", "frozen", "import_extra", "is_blank", "is_labelled", "is_series", "lazy_names",
-    "listed", "load_highs", "new_context", "numbers", "positions", "positive", "real", "run_highs",
-    "solved_by_highs", "some", "warn", "whole",
+    "first_true", "floats", "frozen", "import_extra", "is_blank", "is_labelled", "is_series",
+    "lazy_names", "listed", "load_highs", "new_context", "numbers", "positions", "positive", "real",
+    "run_highs", "solved_by_highs", "some", "warn", "whole",
 ]  # fmt: skip

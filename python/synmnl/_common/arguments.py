@@ -20,14 +20,19 @@ _FLOAT, _INT = np.dtype(np.float64), np.dtype(np.int64)
 
 
 def frozen(array: NDArray[T]) -> NDArray[T]:
-    """A read-only view, which leaves the owner's array as it is."""
+    """Return a read-only view of an array, which leaves the array itself writable."""
     view = array.view()
     view.setflags(False)  # type: ignore[call-arg]  # by position, which takes half as long
     return view
 
 
+def first_true(flags: Mask) -> int | None:
+    """Return the position of the first flag that is set, or None if none is."""
+    return int(flags.argmax()) if flags.any() else None
+
+
 def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
-    """A contiguous float64 array of any shape. Missing values become NaN."""
+    """Return an argument as a contiguous float64 array of any shape, with NaN where missing."""
     if type(values) is np.ndarray and values.dtype is _FLOAT and values.flags.carray:
         return values.copy() if copy else values
     array = _array(values, name)
@@ -42,7 +47,7 @@ def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
 
 
 def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats:
-    """A read-only vector of float64."""
+    """Return an argument as a read-only float64 vector, of `length` entries if that is given."""
     if (ready := _ready(values, _FLOAT, length, copy)) is not None:
         return ready
     _refuse_bulk(values, name)
@@ -50,7 +55,7 @@ def floats(values: Entries, name: str, length: int | None, copy: bool) -> Floats
 
 
 def positions(values: Entries, name: str, length: int | None, copy: bool) -> Ints:
-    """A read-only vector of int64."""
+    """Return an argument as a read-only int64 vector, of `length` entries if that is given."""
     if (ready := _ready(values, _INT, length, copy)) is not None:
         return ready
     _refuse_bulk(values, name)
@@ -109,7 +114,7 @@ def whole(value: Any, name: str, least: int) -> int:
 
 
 def _ready(values: Any, dtype: np.dtype[T], length: int | None, copy: bool) -> NDArray[T] | None:
-    """A read-only view or copy, or None if the input needs full validation."""
+    """Return a read-only view or copy of an array that needs no conversion, or else None."""
     if type(values) is not np.ndarray or values.dtype is not dtype or values.strides != (8,):
         return None
     size = len(values)
@@ -121,7 +126,7 @@ def _ready(values: Any, dtype: np.dtype[T], length: int | None, copy: bool) -> N
 
 
 def _refuse_bulk(values: Any, name: str) -> None:
-    """Refuse what can be no model's vector, before a copy of it fills the memory."""
+    """Refuse a table, or a vector too long for a model, before a copy of it fills the memory."""
     shape = getattr(values, "shape", None)
     if type(shape) is not tuple:
         shape = (len(values),) if isinstance(values, Sized) else (0,)

@@ -1,4 +1,4 @@
-"""The budget of one solve, and the context in which it reaches the kernels."""
+"""The threads, time and memory that one solve may use, and how they are passed to the kernels."""
 
 import math
 import os
@@ -11,7 +11,7 @@ from synmnl._common.errors import InputError
 
 
 def new_context(threads: int = 0, seconds: float = math.inf) -> _core.Context:
-    """Zero threads means one for each core that the process may use."""
+    """Return the kernels' settings for a solve. Zero threads means one for each usable core."""
     if not threads and machine.quota():
         threads = machine.cores()
     try:
@@ -41,17 +41,17 @@ class Budget:
 
     @property
     def memory(self) -> float:
-        """Bytes for the tables of the bag DP."""
+        """The bytes that the tables of the bag DP may take."""
         if self._memory is None:
             self._memory = machine.memory() / 2
         return self._memory
 
     def lasting(self, seconds: float) -> "Budget":
-        """The same threads and memory, for so long from now."""
+        """Return a budget with the same threads and memory that ends `seconds` from now."""
         return Budget(self._threads, seconds, self._memory)
 
     def at_least(self, seconds: float) -> "Budget":
-        """With the same deadline, or so long from now if that is later."""
+        """Return a budget with the same deadline, or one `seconds` from now if that is later."""
         return self.lasting(max(self.context.seconds_left(), seconds))
 
 
@@ -60,7 +60,7 @@ def thread_count(threads: int) -> int:
 
 
 def budget_of(threads: int | None, time_limit: float | None, memory_limit: float | None) -> Budget:
-    """From the arguments of `solve`."""
+    """Check these three arguments of `solve`, and return their budget with its clock started."""
     return Budget(
         0 if threads is None else thread_count(threads),
         math.inf if time_limit is None else real(time_limit, "time_limit", least=0),

@@ -31,7 +31,7 @@ class MissingExtraError(SynmnlError, ImportError):
 
 
 class Notice(UserWarning):
-    """Says how the input was read, where nothing is in doubt."""
+    """A warning that only tells the user how the input was read, and doubts nothing."""
 
 
 def warn(message: str, kind: type[UserWarning] = UserWarning) -> None:

@@ -1,6 +1,7 @@
 """The `to_frame` method that results share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ class Tabular(ABC):
     """A result that can be a data frame. A subclass supplies the columns."""
 
     @abstractmethod
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Mapping[str, object]:
         """Return the columns of the table, by name."""
 
     @overload

@@ -44,7 +44,7 @@ def load_highs(
     maximise: bool,
     integer: Mask | None = None,
 ) -> "highspy.Highs":
-    """A quiet, single-threaded solver with the program loaded."""
+    """Return a silent, single-threaded HiGHS solver with a linear or integer program loaded."""
     import highspy
 
     highs = _quiet_class()()

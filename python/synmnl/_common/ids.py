@@ -23,7 +23,10 @@ class IdColumn(Protocol):
 
 
 class Ids:
-    """Distinct ids. A column stays a column until an id is needed, which big solves never do."""
+    """The distinct ids of the products, in order, with a lookup from id to position.
+
+    Ids that came as a data frame's column become Python objects only when one is needed.
+    """
 
     # The labels of the series that a model was built from. Only warnings rest on them.
     built_from: Any = None
@@ -34,7 +37,7 @@ class Ids:
 
     @classmethod
     def checked(cls, products: Iterable[Hashable] | Self | None, count: int | None) -> Self:
-        """Take a user's ids for `count` products, or any number; None numbers them from 0."""
+        """Check a user's ids for `count` products, or any number. None numbers them from 0."""
         if products is None:
             return cls(range(count or 0))
         if isinstance(products, cls):
@@ -63,7 +66,7 @@ class Ids:
 
     @property
     def are_positions(self) -> bool:
-        """Whether the products have no ids of their own."""
+        """Whether the ids are just 0, 1, 2 and so on, as when the user gave none."""
         return isinstance(self.source, range) and self.source == range(len(self.source))
 
     @cached_property
@@ -72,7 +75,7 @@ class Ids:
         return source if isinstance(source, range | tuple) else tuple(source.to_list())
 
     def name(self, position: int) -> str:
-        """How messages refer to the product at a position."""
+        """Return the words by which a message refers to the product at a position."""
         return f"{self.noun} {self.values[position]!r}"
 
     def take(self, positions: Ints) -> list[Any]:
@@ -82,7 +85,7 @@ class Ids:
         return list(map(values.__getitem__, positions.tolist()))
 
     def positions(self, ids: Iterable[Hashable], argument: str) -> Ints:
-        """Look ids up; `argument` says in an error where they came from."""
+        """Return the position of each id. An unknown id gets an error that names `argument`."""
         if isinstance(ids, str | bytes):
             raise InputError(f"{argument} takes a list of ids: write [{ids!r}]")
         if isinstance(ids, Mapping) and all(isinstance(x, bool | np.bool_) for x in ids.values()):
@@ -106,7 +109,7 @@ class Ids:
         except (KeyError, TypeError, ValueError):
             pass
         is_text = not isinstance(self.source, range) and str(product) in self._index
-        hint = f": the ids are text, such as {str(product)!r}" * is_text
+        hint = f": the ids are text, such as {str(product)!r}" if is_text else ""
         raise InputError(f"{argument} names unknown {self.noun} {product!r}{hint}")
 
     @cached_property
@@ -128,7 +131,7 @@ class Ids:
 
 
 def listed(ids: Any, argument: str) -> list[Any]:
-    """Plain Python ids from any container, so that they print and serialise as such."""
+    """Return any container of ids as a list of plain Python values, which print cleanly."""
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(ids, method):
             ids = getattr(ids, method)()
@@ -142,9 +145,9 @@ def listed(ids: Any, argument: str) -> list[Any]:
 
 
 def _distinct(ids: Any) -> tuple[Hashable, ...] | IdColumn | None:
-    """A copy of many ids, if they are quickly seen to have no repeat.
+    """Return a copy of a long list or column of ids if C++ finds no repeat in it, or else None.
 
-    That takes a list of text or integers, or a Polars, Arrow or pandas column of text.
+    It can check a list of text or integers, or a Polars, Arrow or pandas column of text.
     """
     if not (isinstance(ids, Sized) and len(ids) >= _LONG):
         return None
@@ -160,13 +163,13 @@ def _distinct(ids: Any) -> tuple[Hashable, ...] | IdColumn | None:
 
 
 def some(items: Sequence[object], most: int = 10) -> str:
-    """The first few, and how many more there are."""
+    """Join the first few items for a message, as in "a, b and 7 more"."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more if items else "none"
 
 
 def cell_text(cell: object) -> str:
-    """A label from an attribute, which may be a number or missing."""
+    """Return a cell of an attribute as text: empty if it is missing, and 7.0 as "7"."""
     if cell is None or cell != cell:
         return ""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)

@@ -16,7 +16,7 @@ _BY_POSITION = "it is read by position. Pass a plain array if that is meant"
 
 
 class Labels:
-    """A pandas index, or a list. A long index becomes a list only where that cannot be avoided."""
+    """The row or column labels of an argument: a pandas index, or a list."""
 
     def __init__(self, index: Any, name: Hashable = None) -> None:
         self._source = index
@@ -24,7 +24,7 @@ class Labels:
 
     @classmethod
     def of(cls, index: Any) -> Self | None:
-        """None for a default index, which only counts the rows."""
+        """Return the labels of a pandas index, or None if it is the default 0, 1, 2 and so on."""
         counts = tuple(index.names) == (None,) and index.dtype.kind == "i"
         return None if counts and np.array_equal(index, np.arange(len(index))) else cls(index)
 
@@ -38,7 +38,7 @@ class Labels:
         return bool(self._source.equals(other._source))
 
     def are_shuffled_rows(self) -> bool:
-        """Whether they are 0, 1, 2 and so on in another order."""
+        """Return whether the labels are 0, 1, 2 and so on in another order, as after a sort."""
         if not all(isinstance(each, int) for each in self._source[:2]):
             return False
         labels = np.asarray(self._source)
@@ -56,9 +56,10 @@ def is_labelled(values: Any) -> bool:
 
 
 class Aligner:
-    """Orders the arguments of one call: by the ids where it can, or else like each other.
+    """Puts the labelled arguments of one call, such as pandas series, in the products' order.
 
-    With no `ids`, the entries are not products, and can only be ordered like each other.
+    Labels are matched to the products' ids, or failing that to the labels of an earlier argument.
+    Without `ids`, the arguments are only matched to each other.
     """
 
     _own: Labels | None = None  # those of the series that gave the ids
@@ -72,7 +73,7 @@ class Aligner:
 
     @classmethod
     def building(cls, ids: Ids, products: Any) -> "Aligner":
-        """For the arguments that make the products, where the first decides their order."""
+        """Return an aligner for a model's constructor, where the first argument sets the order."""
         aligner = cls(ids, True)
         if products is not None and is_series(products):
             aligner._own = ids.built_from = Labels.of(products.index)
@@ -81,7 +82,10 @@ class Aligner:
         return aligner
 
     def entries(self, values: Any, name: str, missing: Any = REQUIRED) -> Any:
-        """An entry a product. `missing`, one value or an array, fills in what a mapping lacks."""
+        """Return a mapping's or series' values in the products' order, and any other as it is.
+
+        `missing`, one value or an array, stands for the products that a mapping does not name.
+        """
         if type(values) is np.ndarray or not is_labelled(values):
             return values
         if not isinstance(values, Mapping):
@@ -101,12 +105,12 @@ class Aligner:
         return entries
 
     def rows(self, frame: Any, name: str) -> Any:
-        """A pandas frame or series with its rows in order; anything else as it is."""
+        """Return a pandas frame or series with its rows in order, and anything else as it is."""
         order = self.order(Labels.of(frame.index), name) if hasattr(frame, "iloc") else None
         return frame if order is None else frame.iloc[order]
 
     def columns(self, frame: Any, name: str) -> Any:
-        """A pandas, Polars or Arrow frame with its columns in order; anything else as it is."""
+        """Return a pandas, Polars or Arrow frame with its columns in order, or any other as is."""
         if hasattr(frame, "iloc"):
             order = self.order(Labels.of(frame.columns), name) if frame.ndim == 2 else None
             return frame if order is None else frame.iloc[:, order]
@@ -115,7 +119,7 @@ class Aligner:
         return frame if order is None else np.asarray(frame)[:, order]
 
     def order(self, labels: Labels | None, name: str) -> Ints | None:
-        """Where each product's entry is, or None to take the entries as they come."""
+        """Return where each product is among the labels, or None to read the values by position."""
         if labels is None:
             self._numbered = True
             self._doubt_row_numbers()
@@ -142,7 +146,7 @@ class Aligner:
         return None
 
     def _is_as_built(self, labels: Labels, name: str) -> bool:
-        """Whether the model was built from series with these labels. Warns if in another order."""
+        """Return whether the model was built from series with these labels; warn if reordered."""
         if self._known is None or self._is_building:
             if self._known is not None and self._known.built_from is None:
                 self._known.built_from = labels
@@ -180,12 +184,12 @@ class Aligner:
 
 
 def by_product(values: Any, ids: Ids, name: str, missing: Any = REQUIRED) -> Any:
-    """`Aligner.entries`, for an argument that comes alone."""
+    """Return a single argument's values in the products' order, as `Aligner.entries` does."""
     return Aligner(ids).entries(values, name, missing) if is_labelled(values) else values
 
 
 def _alike(labels: Sequence[Any], ids: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
-    """Both in one form, where they differ in type: a file's ids are always text."""
+    """Return labels and ids in a form that can be compared, as when only one side is text."""
     if not (labels and ids):
         return labels, ids
     if isinstance(labels[0], tuple) and not isinstance(ids[0], tuple):
@@ -199,13 +203,13 @@ def _alike(labels: Sequence[Any], ids: Sequence[Any]) -> tuple[Sequence[Any], Se
 
 
 def _spelling(label: Any) -> str:
-    """7, 7.0 and "007" alike."""
+    """Return a label as text, in such a way that 7, 7.0 and "007" come out the same."""
     text = str(int(label) if isinstance(label, float) and label.is_integer() else label)
     return text.lstrip("0") or "0" if text.isdigit() else text
 
 
 def _order(labels: Sequence[Any], wanted: Sequence[Any]) -> Ints | None:
-    """None unless the two have the same entries, once each."""
+    """Return where each wanted label is in `labels`, or None unless both are the same set."""
     if tuple(labels) == wanted:
         return np.arange(len(wanted))
     place = dict(zip(labels, range(len(labels)), strict=True))
@@ -215,7 +219,7 @@ def _order(labels: Sequence[Any], wanted: Sequence[Any]) -> Ints | None:
 
 
 def _mismatch(labels: Sequence[Any], wanted: Sequence[Any]) -> str | None:
-    """An example of how they differ, if they have anything in common."""
+    """Return words that name one difference between two sets of labels, or None if disjoint."""
     have, want = set(labels), set(wanted)
     if have.isdisjoint(want):
         return None

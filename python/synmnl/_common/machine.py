@@ -12,14 +12,14 @@ _CGROUPS, _OWN_CGROUPS, _OWN_MEMORY = "/sys/fs/cgroup", "/proc/self/cgroup", "/p
 
 
 def cores() -> int:
-    """Those that the process may run on, or fewer under a container's quota."""
+    """Return how many cores the process may run on, or fewer under a container's quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(count or 1, quota() or sys.maxsize)
 
 
 @cache
 def quota() -> int | None:
-    """The cores' worth of time that the container allows, rounded up."""
+    """Return a container's CPU quota in cores, rounded up, or None if there is none."""
     pairs = [_numbers(f"{folder}/cpu.max") for folder in _cgroups("")]
     for folder in _cgroups("cpu"):
         pairs.append(
@@ -30,7 +30,7 @@ def quota() -> int | None:
 
 
 def memory() -> float:
-    """The least that the machine, its container, `ulimit` and a Dask worker leave to a solve."""
+    """Return the bytes that a solve may use, given the machine, a container, `ulimit` and Dask."""
     return max(min(_installed(), *_left_by_ulimit(), _left_by_worker()), 0.0)
 
 
@@ -65,7 +65,7 @@ def _left_by_ulimit() -> Iterator[float]:
 
 
 def _left_by_worker() -> float:
-    """A Dask worker is killed near its limit, which all its threads share."""
+    """Return this thread's share of a Dask worker's free memory, or infinity outside a worker."""
     try:
         worker = sys.modules["distributed"].get_worker()
         limit, threads = worker.memory_manager.memory_limit, worker.state.nthreads
@@ -80,7 +80,7 @@ def _in_use(field: int) -> int:
 
 
 def _cgroups(controller: str) -> Iterator[str]:
-    """The folders of this process's group and of those above it. Version 2 has no controller."""
+    """Yield the folders of this process's control group and its parents. Version 2 passes ""."""
     own = ""
     for line in _text(_OWN_CGROUPS).splitlines():
         _, controllers, path = line.split(":", 2)
@@ -92,7 +92,7 @@ def _cgroups(controller: str) -> Iterator[str]:
 
 
 def _numbers(file: str) -> list[int]:
-    """Empty if the file is missing, or says "max"."""
+    """Return the integers in a file, or none if the file is missing or says "max"."""
     try:
         return [int(word) for word in _text(file).split()]
     except ValueError:

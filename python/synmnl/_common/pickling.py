@@ -13,14 +13,14 @@ VERSION = 4
 class Versioned:
     """Pickles an object's attributes with a version. A subclass may choose another state."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self._stamped(**self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(self._opened(state, type(self).__name__))
 
     @staticmethod
-    def _stamped(**state: Any) -> dict[str, Any]:
+    def _stamped(**state: object) -> dict[str, object]:
         """Return a state with today's version added."""
         return {"version": VERSION, **state}
 

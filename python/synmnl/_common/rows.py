@@ -17,7 +17,7 @@ ACCEPTED = 1.01e-12
 
 
 class Rows(NamedTuple):
-    """lower <= A x <= upper, with A in compressed rows."""
+    """The linear constraints lower <= A x <= upper, with A in compressed sparse row form."""
 
     start: Ints
     index: Any  # Ints, but the name is also that of a method of tuples
@@ -35,13 +35,13 @@ class Rows(NamedTuple):
 
     @classmethod
     def single(cls, usage: Floats, lower: float, upper: float) -> "Rows":
-        """One row, from an entry a product."""
+        """Return one constraint, from a coefficient for each product."""
         index, limits = np.flatnonzero(usage), np.array([[lower], [upper]], np.float64)
         return cls(np.array([0, len(index)]), index, usage[index], limits[0], limits[1])
 
     @classmethod
     def uniform(cls, index: Any, value: Sequence[float], lower: float, upper: float) -> "Rows":
-        """One row for each row of the matrix `index`, all with the same coefficients."""
+        """Return a constraint on the products of each row of `index`, with equal coefficients."""
         count, length = index.shape
         return cls(
             np.arange(count + 1) * length,
@@ -53,21 +53,24 @@ class Rows(NamedTuple):
 
     @classmethod
     def from_table(cls, table: Floats, columns: Ints, lower: Any, upper: Any) -> "Rows":
-        """From a dense matrix on those columns. A limit is one number, or one a row."""
+        """Return the constraints of a dense matrix whose columns are the products `columns`.
+
+        `lower` and `upper` are each one number, or one a row.
+        """
         row, column = np.nonzero(table)
         start = np.searchsorted(row, np.arange(len(table) + 1))
         lower, upper = (np.full(len(table), side, np.float64) for side in (lower, upper))
         return cls(start, columns[column], table[row, column], lower, upper)
 
     def sums(self, terms: Floats) -> Floats:
-        """Each row's sum of `terms`, which lie beside `value`."""
+        """Return each row's sum of `terms`, which has an entry for each nonzero coefficient."""
         return self._reduced(np.add, terms)
 
     def activity(self, offered: Mask) -> Floats:
         return self.sums(self.value * offered[self.index])
 
     def violation(self, offered: Mask) -> Floats:
-        """By how much each row is above (positive) or below (negative) its range, or 0."""
+        """Return how far each row is above (positive) or below (negative) its range, or 0."""
         terms = self.value * offered[self.index]
         activity = self.sums(terms)
         over, under = np.maximum(activity - self.upper, 0), np.maximum(self.lower - activity, 0)
@@ -78,7 +81,7 @@ class Rows(NamedTuple):
         return not self.violation(offered).any()
 
     def entries(self, row: int) -> tuple[Ints, Floats]:
-        """The products in a row, and their coefficients."""
+        """Return the products in one row, and their coefficients."""
         entries = slice(self.start[row], self.start[row + 1])
         return self.index[entries], self.value[entries]
 
@@ -87,20 +90,20 @@ class Rows(NamedTuple):
         return len(self.lower)
 
     def spread(self, values: NDArray[T]) -> NDArray[T]:
-        """From an entry a row to one beside each of `value`."""
+        """Repeat each row's value once for each of that row's nonzero coefficients."""
         return np.repeat(values, np.diff(self.start))
 
     def largest(self) -> Floats:
-        """The size of each row's largest coefficient."""
+        """Return the absolute value of each row's largest coefficient."""
         return self._reduced(np.maximum, np.abs(self.value))
 
     def charges(self, multipliers: Floats, size: int) -> Floats:
-        """Each product's sum of its coefficients times their rows' multipliers."""
+        """Return each product's Lagrangian charge: its coefficients times the rows' multipliers."""
         terms = self.value * self.spread(multipliers)
         return np.bincount(self.index, terms, size).astype(np.float64, copy=False)
 
     def limits(self, multipliers: Floats) -> Floats:
-        """The upper limit for a positive multiplier, the lower for a negative one, and else 0."""
+        """Return each row's upper limit for a positive multiplier, or lower for a negative one."""
         return np.where(multipliers > 0, self.upper, np.where(multipliers < 0, self.lower, 0.0))
 
     def chosen(self, rows: Mask) -> "Rows":
@@ -109,7 +112,7 @@ class Rows(NamedTuple):
         return Rows(start, self.index[kept], self.value[kept], self.lower[rows], self.upper[rows])
 
     def restricted(self, fixed: Fixed) -> "Rows":
-        """The rows on the free products, with what rounding forgives the others built in."""
+        """Return the rows on the free products alone, with limits less what the others use."""
         free = fixed == FREE
         kept = free[self.index]
         terms = self.value * (fixed == IN)[self.index]

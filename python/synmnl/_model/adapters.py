@@ -1,4 +1,4 @@
-"""A model's arguments from frames, matrices and NetworkX graphs."""
+"""Turning data frames, matrices and NetworkX graphs into the arguments of a model."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -11,8 +11,11 @@ Built = TypeVar("Built")
 
 
 def owning(build: Callable[..., Built]) -> Callable[..., Built]:
-    """`build`, on copies of a frame's ids and attributes, which may be views of the caller's
-    arrays. Polars owns its text, so the conversion of that can still wait."""
+    """Wrap a model's constructor so that it gets copies of a frame's ids and attributes.
+
+    Those may be views of arrays that the caller goes on to change. Polars owns its text, so that is
+    not copied.
+    """
 
     def built(*given: Any, products: Ids, attributes: dict[str, Any], **options: Any) -> Built:
         ids: Any = products.source
@@ -45,7 +48,7 @@ def matrix_synergies(boost: Any, size: int, aligner: Aligner) -> Any:
 
 
 def _in_order(frame: Any, aligner: Aligner) -> Any:
-    """A frame's rows and columns, both in the order of the products."""
+    """Return a frame of boosts with its rows and columns in the order of the products."""
     given = numbers(frame, "boost")
     has_rows = hasattr(frame, "iloc") and Labels.of(frame.index) is not None
     if has_rows:

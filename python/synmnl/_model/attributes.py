@@ -17,7 +17,7 @@ _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
 
 
 class Attributes(Mapping[str, NDArray[Any]]):
-    """Columns by name. An immutable column becomes an array only when it is first read."""
+    """A model's other columns, by name. A Polars column becomes an array when first read."""
 
     def __init__(self, columns: Mapping[str, Any], size: int, aligner: Aligner) -> None:
         if not isinstance(columns, Mapping):
@@ -56,13 +56,13 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return f"<attributes {list(self)}>"
 
     def after(self, columns: dict[str, Any], rows: Any = slice(None)) -> dict[str, Any]:
-        """A result's columns and then these, under other names where they clash."""
+        """Return a result's columns with these appended. A name that clashes gets "_given"."""
         for name, column in self.items():
             columns[f"{name}_given" if name in columns else name] = column[rows]
         return columns
 
     def replaced(self, name: str, column: NDArray[Any]) -> "Attributes":
-        """With new values in the column that `find` gives. They are not copied."""
+        """Return the same attributes with new values in one column. Nothing is copied."""
         new = Attributes({}, 0, Aligner())
         new._columns = {**self._columns, self._spelt(name, name): frozen(column)}
         new._faults = self._faults
@@ -70,8 +70,10 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return new
 
     def shared(self, others: list[tuple["Attributes", Ints]]) -> "Attributes":
-        """For a mixture, whose segments come with the places of their products among these. It has
-        only the columns in which they agree."""
+        """Return the columns in which a mixture's segments all agree with these.
+
+        `others` has each segment's attributes, with the positions of its products among these.
+        """
         new = Attributes({}, 0, Aligner())
         new._faults = dict(self._faults)
         for name, column in self.items():
@@ -85,7 +87,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
         return any(_folded(each) == _folded(name) for each in self)
 
     def find(self, name: str, user: str) -> NDArray[Any]:
-        """The column of that name, failing that in another case or spacing; `user` needs it."""
+        """Return a column by name, forgiving case and spacing. An error names `user`."""
         name = name if name in self._faults else self._spelt(name, user)
         if name in self._faults:
             raise InputError(f"{user} cannot use {self._faults[name]}")

@@ -24,7 +24,7 @@ from synmnl._model.layout import Boosts, Layout
 
 
 class Effects(NamedTuple):
-    """What each product does for an assortment. `Explanation` says what each array means."""
+    """What each product does for an assortment. The docstring of `Explanation` has each array."""
 
     probability: Floats
     profit_share: Floats
@@ -40,7 +40,7 @@ _ALMOST_WHOLE = 0.99
 
 
 class Products(NamedTuple):
-    """All of a model but its synergies."""
+    """A model's profits, weights, ids and attributes: everything but its synergies."""
 
     profit: Floats
     weight: Floats
@@ -50,7 +50,7 @@ class Products(NamedTuple):
 
 
 class Compiled:
-    """The `Demand` of a model, audited and ready for the kernels. Nothing here may be changed."""
+    """The inside of a model: its numbers, audited and ready for the kernels. It is immutable."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class Compiled:
         context: _core.Context,
         new_weights: bool = True,
     ) -> None:
-        """Without `new_weights`, the weights and boosts have passed an audit before."""
+        """Audit the numbers. Without `new_weights`, skip the check that no weight goes below 0."""
         self.products = products
         self.profit, self.weight, self.no_purchase, self.ids, self.attributes = products
         self.size = layout.size
@@ -71,7 +71,7 @@ class Compiled:
         self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = self.kernel.audit()
 
     def checked(self) -> "Compiled":
-        """Raise, naming the fault, unless the audit was passed."""
+        """Return this model if its numbers are valid, or raise an error that names the fault."""
         if self._overdrawn or not faults.in_range(
             self._profit_size, self.weight_size, self.no_purchase
         ):
@@ -88,7 +88,7 @@ class Compiled:
         context: _core.Context,
         attributes: Attributes | None = None,
     ) -> "Compiled":
-        """With more profit, and with each product's whole weight times its factor."""
+        """Return the model with profits raised by `rise`, and whole weights times `factor`."""
         products = self.products._replace(
             profit=frozen(self.profit + rise),
             weight=frozen(self.weight * factor),
@@ -102,7 +102,7 @@ class Compiled:
         return (*self.layout.ends(), self.layout.flatten(self.boosts))
 
     def mask(self, offered: Entries, name: str = "offered") -> Mask:
-        """A user's mask, in the order of the products."""
+        """Check a user's boolean mask, series or mapping, and return it in the products' order."""
         return boolean_mask(by_product(offered, self.ids, name, False), self.size, name)
 
     def attribute_numbers(self, name: str, user: str, role: str | None = None) -> Floats:
@@ -126,7 +126,7 @@ class Compiled:
         return values
 
     def sales(self, offered: Mask, context: _core.Context) -> tuple[float, float]:
-        """The offered products' sums of profit times weight, and of weight."""
+        """Return the offered products' sum of profit times weight, and their sum of weight."""
         return self.kernel.sales(offered, context)
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
@@ -138,7 +138,7 @@ class Compiled:
         return revenue / (self.no_purchase + max(weight, 0.0))
 
     def weights(self, offered: Mask) -> Floats:
-        """Each product's weight with its boosts, or 0 if it is not offered."""
+        """Return each product's weight with its boosts, or 0 if it is not offered."""
         source, target, boost = self.synergies
         lift = np.bincount(target, boost * offered[source], self.size)
         return np.where(offered, np.maximum(self.weight + lift, 0), 0.0)
@@ -154,8 +154,10 @@ class Compiled:
         return effects_of(self, offered)
 
     def losses(self, possible: Mask) -> Floats:
-        """The weight that each product can lose almost whole. Only the `possible` products count,
-        as sources and as targets."""
+        """Return the sum of negative boosts on each product that they can leave almost weightless.
+
+        Other products get 0. Only the `possible` products count, as sources and as targets.
+        """
         source, target, boost = self.synergies
         losses = -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
         losses[losses < _ALMOST_WHOLE * self.weight] = 0

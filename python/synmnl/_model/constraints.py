@@ -18,6 +18,7 @@ from synmnl._common import (
     Versioned,
     by_product,
     cell_text,
+    first_true,
     floats,
     is_blank,
     is_series,
@@ -35,21 +36,21 @@ class NamedRows(NamedTuple):
 
 
 class Constraint(Versioned, ABC):
-    """A kind of rule is a frozen dataclass. Its methods are private, as users never call them."""
+    """The base of the rules that go in `constraints`. Each kind is a frozen dataclass."""
 
     @abstractmethod
     def _as_rows(self, model: Compiled) -> NamedRows:
-        """The linear rows that it stands for."""
+        """Return the linear constraints on the model's products that this rule stands for."""
 
 
 class _Labelled(np.ndarray[Any, Any]):
-    """A series' values. They carry its labels, so that a rule made from another's keeps them."""
+    """An array of a series' values that keeps the series' labels, for matching to ids later."""
 
     labels: Labels | None = None
 
 
 class ByProduct(Constraint):
-    """A rule with an entry a product, which is matched to the ids of each model that it meets."""
+    """A rule that holds a value for each product, matched to each model's ids when it is used."""
 
     _FIELD: ClassVar[str]
 
@@ -73,7 +74,7 @@ class ByProduct(Constraint):
             raise InputError(f"{self!r} needs one value for each of {model.size} products")
         return given
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         state = super().__getstate__()
         if isinstance(given := state[self._FIELD], _Labelled) and given.labels is not None:
             state |= {
@@ -138,7 +139,7 @@ class Limit(ByProduct):
             if len(set(given.values())) > 1:
                 warn(f"{self!r} lacks product {lacking!r}, which then uses 0. Give it 0 if so")
         sizes = np.abs(usage)
-        for i in np.flatnonzero(~(sizes < 1e100) | ((sizes > 0) & (sizes < 1e-100))).tolist():
+        if (i := first_true(~(sizes < 1e100) | ((sizes > 0) & (sizes < 1e-100)))) is not None:
             raise InputError(
                 f"{self!r} needs a usage for {model.ids.name(i)}, which has {usage[i]}"
             )

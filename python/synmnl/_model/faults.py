@@ -1,11 +1,11 @@
-"""Naming what is wrong with a model's numbers, once the kernels' audit has refused them."""
+"""Finding and naming the product or synergy that makes a model's numbers invalid."""
 
 from typing import Any
 
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Floats, Ids, InputError, Ints
+from synmnl._common import Floats, Ids, InputError, Ints, first_true
 
 # Every sum that a solve forms stays a normal double between these.
 LARGEST, SMALLEST = 1e290, 1e-290
@@ -26,7 +26,7 @@ def at_synergy(row: int, message: str) -> InputError:
 
 
 def in_range(profit_size: Any, weight_size: Any, no_purchase: Any) -> Any:
-    """Whether the sums of magnitudes are safe; takes numbers or arrays. NaN is not."""
+    """Return whether sums of this size can neither overflow nor underflow. It also takes arrays."""
     scale = weight_size + no_purchase
     return (
         (profit_size * scale < LARGEST)
@@ -37,12 +37,12 @@ def in_range(profit_size: Any, weight_size: Any, no_purchase: Any) -> Any:
 
 
 def most_turnover(profit_peak: Any, weight_size: Any, no_purchase: Any) -> Any:
-    """A bound on any assortment's expected gains plus losses; takes numbers or arrays."""
+    """Return a bound on any assortment's expected gains plus losses. It also takes arrays."""
     return profit_peak * (weight_size / (no_purchase + weight_size))
 
 
 def drains(size: int, target: Ints, boost: Floats) -> Floats:
-    """Each product's sum of negative boosts."""
+    """Return the sum of the negative boosts on each product."""
     return np.bincount(target, np.minimum(boost, 0), size).astype(np.float64)
 
 
@@ -59,16 +59,16 @@ def diagnose(
         return f"synergy {row}, from {ids.name(source[row])} to {ids.name(target[row])},"
 
     for name, values in ("profit", profit), ("weight", weight):
-        for i in _first(~np.isfinite(values)):
+        if (i := first_true(~np.isfinite(values))) is not None:
             return at_product(i, f"{ids.name(i)} has {name} {values[i]}, which is not finite")
-    for i in _first(weight < 0):
+    if (i := first_true(weight < 0)) is not None:
         return at_product(i, f"{ids.name(i)} has weight {weight[i]}, which is negative")
-    for row in _first(~np.isfinite(boost)):
+    if (row := first_true(~np.isfinite(boost))) is not None:
         return at_synergy(row, f"{synergy(row)} has boost {boost[row]}, which is not finite")
     with np.errstate(all="ignore"):
         drain = drains(len(weight), target, boost)
         # Half the allowance, so that adding in another order cannot hide what the audit saw.
-        for i in _first(weight * (1 + _core.OVERDRAFT / 2) + drain < 0):
+        if (i := first_true(weight * (1 + _core.OVERDRAFT / 2) + drain < 0)) is not None:
             return at_product(
                 i,
                 f"{ids.name(i)} has weight {weight[i]}, but its negative boosts add up to "
@@ -87,7 +87,3 @@ def diagnose(
         return at_synergy(row, f"{synergy(row)} has boost {boost[row]}, {advice}")
     i = int(np.abs(profit if sizes[0] > sizes[1] else weight).argmax())
     return at_product(i, f"{ids.name(i)} has profit {profit[i]} and weight {weight[i]}, {advice}")
-
-
-def _first(flags: Any) -> list[int]:
-    return [int(flags.argmax())] if flags.any() else []

@@ -9,7 +9,7 @@ from synmnl._model.layout import Boosts, Form, Layout, Rooting
 
 
 class Renumbered:
-    """A path or forest kernel whose product k is the model's product order[k]."""
+    """Wraps a path or tree kernel that has the products in another order than the model."""
 
     def __init__(self, kernel: "ForestKernel", order: Indices) -> None:
         self._kernel = kernel
@@ -36,7 +36,11 @@ ForestKernel = _core.Path | _core.Forest | Renumbered
 
 
 class Kernels:
-    """`own` evaluates assortments. It is a path or tree kernel if the model has a `form`."""
+    """The C++ objects that hold a model's numbers, each made when it is first needed.
+
+    `own` evaluates assortments. It is a path or tree kernel if the graph was found to be one when
+    the model was built, and else the kernel for any graph.
+    """
 
     own: ForestKernel | _core.Network
     _network: _core.Network | None = None
@@ -50,7 +54,7 @@ class Kernels:
         context: _core.Context,
         new_weights: bool,
     ) -> None:
-        """Without `new_weights`, the weights and boosts have passed an audit before."""
+        """Make `own`. Without `new_weights`, it skips the check that no weight goes below 0."""
         self._layout = layout
         self._numbers = profit, weight
         self._boosts = boosts
@@ -73,7 +77,7 @@ class Kernels:
         return self._network
 
     def forest(self, kind: str, context: _core.Context) -> ForestKernel | None:
-        """The "path" or the "tree" kernel; None if the graph is not of that kind."""
+        """Return the "path" or "tree" DP's kernel, or None if the graph is not of that kind."""
         if kind not in self._forests:
             rooting = self._layout.rooting(context)
             fits = rooting is not None and (kind == "tree" or rooting.is_path)
@@ -81,7 +85,7 @@ class Kernels:
         return self._forests[kind]
 
     def rooted_boosts(self, rooting: Rooting) -> tuple[Floats, Floats]:
-        """to_parent and to_child, in the rooting's order."""
+        """Return each product's boost to its parent, and that from it, in the rooting's order."""
         boost = np.append(self._layout.flatten(self._boosts), 0.0)  # row -1 reads the 0
         return boost[rooting.to_parent], boost[rooting.to_child]
 
@@ -118,5 +122,5 @@ def _in_order(
 
 
 def reordered(values: NDArray[T], order: Indices | None) -> NDArray[T]:
-    """With the products, on the last axis, in that order."""
+    """Return an array with its last axis in the given order of products, if there is one."""
     return values if order is None else values.take(order, axis=-1)

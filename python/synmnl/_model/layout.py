@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Floats, Ids, Indices, Ints, frozen
+from synmnl._common import Floats, Ids, Indices, Ints, first_true, frozen
 from synmnl._model.faults import LARGEST, at_product, at_synergy
 
 Boosts = tuple[Floats, ...]
@@ -30,7 +30,7 @@ class Rooting(NamedTuple):
 
 
 class Form(NamedTuple):
-    """A model's synergies as the path or the tree kernel takes them."""
+    """A forest's synergies in the arrays that the path or the tree kernel takes."""
 
     order: Indices | None  # of the products, so that parents come first; None if they do
     parent: Indices | None  # in that order; None for a path
@@ -40,7 +40,7 @@ class Form(NamedTuple):
 
 
 class Layout:
-    """Any graph, as one source and one target a synergy."""
+    """The synergy graph of a model, as a source and a target for each synergy."""
 
     kind = "graph"
 
@@ -51,25 +51,25 @@ class Layout:
         self.cache: dict[Any, Any] = {}
 
     def count(self) -> int:
-        """The number of synergies."""
+        """Return the number of synergies."""
         return len(self.arrays[0])
 
     def ends(self) -> tuple[Ints, Ints]:
         return self.arrays[0], self.arrays[1]
 
     def flatten(self, boosts: Boosts) -> Floats:
-        """One boost a synergy, from the arrays that the constructor took."""
+        """Return one boost for each synergy, from the arrays that the model's constructor took."""
         return boosts[0]
 
     def split(self, boost: Floats) -> Boosts:
         return (boost,)
 
     def scaled(self, boosts: Boosts, factor: Floats) -> Boosts:
-        """Each boost times its target's factor."""
+        """Return the boosts, each multiplied by its target's factor."""
         return (boosts[0] * factor[self.arrays[1]],)
 
     def form(self, boosts: Boosts, context: _core.Context) -> Form | None:
-        """None unless it is a forest."""
+        """Return the synergies as the path or tree kernel takes them, or None for other graphs."""
         last, form = self.cache.get("form", (None, None))
         if last is None or (last is not boosts[0] and form is not None):
             found = _core.form_of(self.size, *self.ends(), boosts[0], context)
@@ -79,7 +79,7 @@ class Layout:
         return form  # type: ignore[no-any-return]
 
     def analyse(self, boosts: Boosts, ids: Ids, context: _core.Context) -> None:
-        """Refuse a shape that is not valid."""
+        """Analyse the graph, and refuse a synergy that is out of range, a loop or a repeat."""
         if self.form(boosts, context) is not None:
             return
         graph, lifts, row = _core.wire(self.size, *self.ends(), context)
@@ -88,7 +88,7 @@ class Layout:
         self.cache["wiring"] = Wiring(graph, lifts)
 
     def check_unused(self, boosts: Boosts, ids: Ids) -> None:
-        """Refuse a boost that belongs to no synergy, yet spoils the audit."""
+        """Refuse a huge or NaN entry that no synergy uses, such as the boost of a tree's root."""
 
     def wiring(self, context: _core.Context) -> Wiring:
         if "wiring" not in self.cache:
@@ -97,7 +97,7 @@ class Layout:
         return wiring
 
     def rooting(self, context: _core.Context) -> Rooting | None:
-        """None if the graph has a cycle."""
+        """Return the graph as a forest with parents first, or None if it has a cycle."""
         if "rooting" not in self.cache:
             self.cache["rooting"] = _root(self.wiring(context), context)
         rooting: Rooting | None = self.cache["rooting"]
@@ -116,7 +116,7 @@ class Layout:
 
 
 class PathLayout(Layout):
-    """Synergies: all of to_previous, then all of to_next."""
+    """The graph of `Model.path`. Its synergies are all of to_previous, and then all of to_next."""
 
     kind = "path"
 
@@ -139,11 +139,11 @@ class PathLayout(Layout):
         return Form(None, None, boosts)
 
     def analyse(self, boosts: Boosts, ids: Ids, context: _core.Context) -> None:
-        """A path has no shape to get wrong."""
+        """Do nothing, since the arrays of a path cannot describe an invalid graph."""
 
 
 class TreeLayout(Layout):
-    """Synergies: to_parent of every product but the roots, then their to_child."""
+    """The graph of `Model.tree`. Its synergies are each child's to_parent, then each to_child."""
 
     kind = "tree"
     parent: Indices  # after renumbering
@@ -184,7 +184,7 @@ class TreeLayout(Layout):
 
     def check_unused(self, boosts: Boosts, ids: Ids) -> None:
         spoilt = (self.arrays[0] < 0) & ~np.all(np.abs(boosts) < np.sqrt(LARGEST), axis=0)
-        for root in np.flatnonzero(spoilt).tolist():
+        if (root := first_true(spoilt)) is not None:
             given = " and ".join(str(each[root]) for each in boosts)
             raise at_product(root, f"{ids.name(root)} is a root, with boosts {given}; give it 0")
 

@@ -15,6 +15,7 @@ from synmnl._common import (
     Mask,
     Versioned,
     by_product,
+    first_true,
     floats,
     frozen,
     is_labelled,
@@ -164,7 +165,7 @@ class Mixture(Versioned):
         counts = f"{inside.size:,} products, {inside.layout.count():,} synergies"
         return f"Mixture({inside.count:,} segments, {counts})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         inside = self._compiled
         labels = {"names": self.names, "products": self.products}
         shape = {"ends": inside.layout.ends(), "attributes": dict(inside.attributes)}
@@ -187,7 +188,7 @@ def segments_of(mixture: Mixture) -> CompiledMixture:
 
 
 def by_segment(given: Entries, names: Ids, name: str) -> Floats:
-    """An entry a segment, from one for each or one for all."""
+    """Return an argument as a number for each segment. A single number stands for all."""
     values = by_product(given, names, name)
     if not is_labelled(given) and np.ndim(numbers(values, name)) == 0:
         values = np.full(len(names), values)
@@ -202,7 +203,7 @@ def _names(given: Iterable[Hashable] | None, count: int) -> Ids:
 
 def _customers(given: Entries | None, names: Ids) -> Floats:
     customers = by_segment(1.0 if given is None else given, names, "customers")
-    for at in np.flatnonzero(~((customers >= 0) & (customers < np.inf))).tolist():
+    if (at := first_true(~((customers >= 0) & (customers < np.inf)))) is not None:
         raise InputError(f"{names.name(at)} has {customers[at]:g} customers, and needs 0 or more")
     if not customers.any():
         raise InputError(f"every segment, from {names.name(0)} on, has 0 customers")
@@ -226,7 +227,7 @@ def _table(given: Any, name: str, names: Ids, width: int) -> Floats:
 
 
 def _stacked(models: list[Compiled], names: Ids, customers: Entries | None) -> CompiledMixture:
-    """On the union of their graphs, with the products in the order of the first."""
+    """Join models into a mixture on the union of their graphs, in the first one's order."""
     ids, size = models[0].ids, models[0].size
     places = [_places(each.ids, ids, names, at) for at, each in enumerate(models)]
     keys = [
@@ -253,12 +254,12 @@ def _stacked(models: list[Compiled], names: Ids, customers: Entries | None) -> C
 
 
 def _places(own: Ids, ids: Ids, names: Ids, at: int) -> Any:
-    """Where each of a segment's products is among the first segment's."""
+    """Return the position of each of a segment's products among the first segment's."""
     if own.values == ids.values:
         return np.arange(len(ids))
     for lacking, some, other in (0, own, ids), (at, ids, own):
-        for product in (each for each in some.values if each not in other):
-            having = names.name(at - lacking)
+        if missing := [each for each in some.values if each not in other]:
+            product, having = missing[0], names.name(at - lacking)
             raise InputError(
                 f"{names.name(lacking)} lacks product {product!r}, which {having} has. All need "
                 "the same products: give it a weight of 0 where it cannot sell"
@@ -275,7 +276,7 @@ def demand(catalogue: Model | Mixture) -> Demand:
 
 
 def typical(catalogue: Model | Mixture) -> Model:
-    """A model with the same products and attributes, which for a mixture has average numbers."""
+    """Return a model as it is, or for a mixture the model of its average customer."""
     return model_of(segments_of(catalogue).typical) if isinstance(catalogue, Mixture) else catalogue
 
 

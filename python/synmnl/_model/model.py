@@ -302,7 +302,7 @@ class Model(Versioned):
         counts = f"{len(self):,} products, {self._compiled.layout.count():,} synergies"
         return f"Model({counts}, no_purchase={self._compiled.no_purchase:g})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self._stamped(
             kind=self._compiled.layout.kind,
             shape=self._compiled.layout.arrays,
@@ -358,7 +358,10 @@ def _products(
     attributes: Mapping[str, Any] | None,
     copy: bool,
 ) -> tuple[Products, Aligner | None]:
-    """The products, and what puts the call's other arguments in their order, if it has begun to."""
+    """Check a constructor's arguments other than synergies, and return them as `Products`.
+
+    The second result is the aligner for the call's other arguments, or None if none has labels.
+    """
     aligner = None
     if type(profit) is type(weight) is np.ndarray and products is attributes is None:
         profit = floats(profit, "profit", None, copy)

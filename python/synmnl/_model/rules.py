@@ -23,7 +23,7 @@ from synmnl._model.model import Model, compiled
 
 
 class Rules(NamedTuple):
-    """`compile_rules` checks them against a model. The methods need lists and not iterators."""
+    """The keywords of `solve` that restrict the assortment, as the user gave them."""
 
     include: Any = ()
     exclude: Any = ()
@@ -34,7 +34,7 @@ class Rules(NamedTuple):
     max_changes: int | None = None
 
     def reusable(self) -> "Rules":
-        """With lists in place of iterators."""
+        """Return the rules with lists in place of iterators, so that they serve many solves."""
         fields: list[Any] = [list(each) if isinstance(each, Iterator) else each for each in self]
         return Rules(*fields)
 
@@ -99,8 +99,8 @@ def compile_rules(model: Model, rules: Rules) -> CompiledRules:
     if len(included) or len(excluded):
         fixed = np.full(len(model), FREE, np.int8)
         fixed[excluded] = OUT
-        for i in included[fixed[included] == OUT]:
-            raise InfeasibleError(f"include and exclude both name {ids.name(i)}")
+        if len(both := included[fixed[included] == OUT]):
+            raise InfeasibleError(f"include and exclude both name {ids.name(both[0])}")
         fixed[included] = IN
 
     parts = []
@@ -144,6 +144,6 @@ def count_row(size: int, most: int) -> Rows:
 
 
 def distance_row(other: Mask, least: float, most: float) -> Rows:
-    """Limits the number of products in which an assortment differs from another."""
+    """Return the rule that an assortment differs from `other` in `least` to `most` products."""
     size = int(np.count_nonzero(other))
     return Rows.single(np.where(other, -1.0, 1.0), least - size, most - size)

@@ -1,4 +1,4 @@
-"""Sets of numbers for one model's graph."""
+"""The profits and weights of a batch's scenarios, which all share one model's synergies."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -73,7 +73,7 @@ class Scenarios:
         )
 
     def judge(self, audits: Audits) -> Floats:
-        """Refuse the first scenario with a fault, or return each one's most turnover."""
+        """Refuse the first invalid scenario, or return a bound on each one's gains plus losses."""
         profit_size, weight_size, overdrawn, profit_peak = audits
         with np.errstate(all="ignore"):
             weight_size = weight_size + self._boost_size
@@ -85,7 +85,10 @@ class Scenarios:
 
 
 def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Aligner) -> Floats:
-    """A mapping gives a product one number, or one a scenario; the others keep their own."""
+    """Return a batch's argument as one vector, or as a matrix with a row for each scenario.
+
+    A mapping gives some products one number, or one a scenario, and the others keep their `own`.
+    """
     if given is None:
         return own
     if isinstance(given, Mapping):

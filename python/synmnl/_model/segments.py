@@ -15,7 +15,7 @@ from synmnl._model.layout import Layout
 
 
 class Numbers(NamedTuple):
-    """The first three have a row a segment, or are one vector for all."""
+    """A mixture's numbers. Profit, weight and boost have a row a segment, or one vector for all."""
 
     profit: Floats
     weight: Floats
@@ -25,7 +25,7 @@ class Numbers(NamedTuple):
 
 
 class CompiledMixture:
-    """The `Demand` of a mixture. Nothing here may be changed."""
+    """The inside of a mixture: its segments' numbers on one graph. It is immutable."""
 
     def __init__(
         self, numbers: Numbers, layout: Layout, ids: Ids, attributes: Attributes, names: Ids
@@ -36,7 +36,7 @@ class CompiledMixture:
         self.share: Floats = scaled / scaled.sum()
 
     def checked(self) -> "CompiledMixture":
-        """Raise, naming the segment and the fault, unless every segment is a valid model."""
+        """Return this mixture if every segment is a valid model, or raise and name the fault."""
         profit, weight, _, no_purchase, _ = self.numbers
         with np.errstate(all="ignore"):
             is_safe = faults.in_range(np.abs(profit).sum(-1), self.weight_size, no_purchase)
@@ -54,13 +54,13 @@ class CompiledMixture:
 
     @cached_property
     def weight_size(self) -> Floats:
-        """Each segment's sum of the sizes of its weights and boosts."""
+        """Each segment's sum of the absolute values of its weights and boosts."""
         sizes = np.abs(self.numbers.weight).sum(-1) + np.abs(self.numbers.boost).sum(-1)
         return np.broadcast_to(sizes, self.count)
 
     @property
     def drains(self) -> Floats:
-        """Each product's sum of negative boosts."""
+        """The sum of the negative boosts on each product, with a row for each row of boosts."""
         target, boost = self.layout.ends()[1], self.numbers.boost
         return np.array([faults.drains(self.size, target, row) for row in np.atleast_2d(boost)])
 
@@ -71,11 +71,11 @@ class CompiledMixture:
         return Compiled(own, self.layout, (boost,), new_context())
 
     def segments(self) -> Iterator[tuple[float, Compiled]]:
-        """Those with customers, each with its share of them."""
+        """Yield each segment that has customers, as its share of them and its model."""
         return ((self.share[at], self.segment(at)) for at in np.flatnonzero(self.share).tolist())
 
     def among(self, chosen: Ints) -> "CompiledMixture":
-        """Some of the segments. If none of them has customers, they count alike."""
+        """Return the mixture of the chosen segments. If none has customers, they count equally."""
         if np.array_equal(chosen, np.arange(self.count)):
             return self
         profit, weight, boost = (t[chosen] if t.ndim == 2 else t for t in self.numbers[:3])
@@ -84,7 +84,7 @@ class CompiledMixture:
         return CompiledMixture(own, self.layout, self.ids, self.attributes, Ids(range(len(chosen))))
 
     def ceilings(self, possible: Mask | bool = True) -> Floats:
-        """No assortment earns a segment more than its best-paying product allows."""
+        """Return a bound on each segment's expected profit, from its most profitable product."""
         top = np.max(self.numbers.profit, axis=-1, where=possible, initial=0.0)
         most: Floats = faults.most_turnover(top, self.weight_size, self.numbers.no_purchase)
         return most * (1 + 1e-12)
@@ -98,7 +98,7 @@ class CompiledMixture:
 
     @cached_property
     def typical(self) -> Compiled:
-        """The average customer's model. It describes products, and values no assortment."""
+        """The average customer's model. It describes products, but cannot value assortments."""
         profit, weight, boost, no_purchase, _ = self.numbers
         outside = float(self.share @ no_purchase)
         scale = self.share * (outside / no_purchase)
@@ -115,7 +115,7 @@ class CompiledMixture:
 
     @cached_property
     def may_cancel(self) -> Mask:
-        """The segments in which large weights that cancel could take the digits of small ones."""
+        """Whether each segment has negative boosts so large that its sums may lose digits."""
         losses = -np.minimum(self.numbers.boost, 0).sum(-1)
         return losses > faults.MAX_CANCELLATION * self.numbers.no_purchase  # type: ignore[no-any-return]
 
@@ -137,7 +137,7 @@ class CompiledMixture:
         return np.sum([share * each.earnings(offered) for share, each in self.segments()], 0)  # type: ignore[no-any-return]
 
     def effects(self, offered: Mask) -> Effects:
-        """Boosts are those of the `typical` model."""
+        """Return what each product does for an assortment, averaged over the customers."""
         sums = np.zeros((4, self.size))
         for share, each in self.segments():
             own = each.effects(offered)

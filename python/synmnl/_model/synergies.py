@@ -11,6 +11,7 @@ from synmnl._common import (
     Ids,
     InputError,
     Ints,
+    first_true,
     floats,
     is_series,
     positions,
@@ -51,10 +52,10 @@ def is_by_pair(values: Any) -> bool:
 
 
 def new_boosts(given: Any, old: Columns, ids: Ids) -> Floats:
-    """The old boosts, with those of the given pairs in their place."""
+    """Return a model's boosts, with new values for the (source, target) pairs that are given."""
     source, target, boost = _from_pairs(given, ids, "boost")
     keys, wanted = old[0] * len(ids) + old[1], source * len(ids) + target
-    for row in np.flatnonzero(~np.isin(wanted, keys)).tolist():
+    if (row := first_true(~np.isin(wanted, keys))) is not None:
         ends = f"from {ids.name(source[row])} to {ids.name(target[row])}"
         raise InputError(f"boost names a synergy {ends}, which the model does not have")
     if len(np.unique(wanted)) < len(wanted):
@@ -65,7 +66,7 @@ def new_boosts(given: Any, old: Columns, ids: Ids) -> Floats:
 
 
 def may_be_triples(synergies: Any) -> bool:
-    """Whether it is three by three, and not plainly three arrays."""
+    """Return whether `synergies` is three by three, and so could be rows or columns."""
     if isinstance(synergies, np.ndarray):
         return bool(synergies.shape == (3, 3))
     return (
@@ -76,7 +77,7 @@ def may_be_triples(synergies: Any) -> bool:
 
 
 def doubt_triples(synergies: Any, ids: Ids, weight: Floats, error: InputError | None) -> None:
-    """Three by three was read as columns, which gave `error` or None. It may have meant rows."""
+    """Warn, or add to the error, if a 3 by 3 `synergies` that was read as columns fits as rows."""
     rows = [tuple(each) for each in synergies]
     if not (
         _are_synergies(rows, ids, weight) or _are_synergies(rows, Ids(range(len(ids))), weight)
@@ -114,8 +115,9 @@ def _from_pairs(pairs: Any, ids: Ids, name: str) -> Columns:
         try:
             ends.append([ids.position(end, name) for end in pair])
         except InputError as error:
-            hint = "; without products=, the ids are 0, 1, 2 and so on" * ids.are_positions
-            raise InputError(f"{error}{hint}") from None
+            if not ids.are_positions:
+                raise
+            raise InputError(f"{error}; without products=, the ids are 0, 1, 2 and so on") from None
         boosts.append(boost)
     source, target = (positions(each, name, None, True) for each in np.reshape(ends, (-1, 2)).T)
     return source, target, floats(boosts, name, None, False)

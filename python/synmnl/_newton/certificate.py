@@ -16,7 +16,7 @@ ROUNDING = 1e-13
 
 
 def within(share: float, profit: Any, bound: Any) -> Any:
-    """Whether the bound is at most that share above the profit; takes numbers or arrays."""
+    """Return whether the bound is at most that share above the profit. It also takes arrays."""
     return bound - profit <= share * abs(profit)
 
 
@@ -27,9 +27,10 @@ def relative_gap(profit: float, bound: float) -> float:
 
 
 class Certificate:
-    """An assortment that obeys the rules, and a bound on all that do. Both hold at every moment.
+    """The best assortment found, and an upper bound on what any allowed assortment earns.
 
-    It knows no model. A driver offers it assortments and bounds, and `gap` is the one asked for.
+    A search offers it assortments and bounds, and it alone decides the status. It knows no model.
+    `gap` is the relative gap at which the user lets the search stop.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Certificate:
                 self.highest = profit
 
     def restate(self, profit: float) -> None:
-        """Take the model's own evaluation of the incumbent."""
+        """Replace the best assortment's profit by the model's own evaluation of it."""
         self.profit, self.highest = profit, max(self.highest, profit)
 
     def tighten(self, bound: float) -> None:
@@ -54,19 +55,19 @@ class Certificate:
             self.bound = bound
 
     def widen(self, error: float) -> None:
-        """Allow for so much rounding error, once the search is over."""
+        """Raise the bound by an allowance for rounding, once the search is over."""
         self.bound = self.upper_bound() + error
 
     def upper_bound(self) -> float:
         return self.bound if self.bound > self.highest else self.highest
 
     def is_closed(self) -> bool:
-        """Whether the search may end. Half the tolerance is kept for rounding."""
+        """Return whether the gap is small enough to stop. Half the tolerance is for rounding."""
         enough = self.gap if self.gap > TOLERANCE / 2 else TOLERANCE / 2
         return self.bound - self.highest <= enough * abs(self.highest)
 
     def status(self, late: bool = False, interrupted: bool = False) -> Status:
-        """`late` says that the time is up."""
+        """Return the status of the result. `late` says that the time limit has passed."""
         profit, bound, reason = self.profit, self.upper_bound(), "gap"
         if interrupted or (late and not within(self.gap, profit, bound)):
             reason = "interrupted" if interrupted else "time_limit"
@@ -75,8 +76,8 @@ class Certificate:
 
     @staticmethod
     def statuses(profit: Any, bound: Any, reason: str = "gap") -> Any:
-        """Takes numbers, or the arrays of a batch. `reason` is the status without a proof."""
-        words, is_proven = (reason, "optimal"), within(TOLERANCE, profit, bound)
+        """Return "optimal" where the bound proves the profit, or else `reason`. Takes arrays."""
+        is_proven = within(TOLERANCE, profit, bound)
         if isinstance(is_proven, np.ndarray):
-            return np.array(words, "U11").take(is_proven)  # with room for any status
-        return words[bool(is_proven)]
+            return np.where(is_proven, "optimal", reason).astype("U11")  # room for any status
+        return "optimal" if is_proven else reason

@@ -1,4 +1,7 @@
-"""Newton's (Dinkelbach's) iteration on h(δ) = no_purchase * δ, for one model or a batch."""
+"""Newton's iteration on h(δ) = no_purchase * δ, for one model or a batch.
+
+On a ratio it is the method of Dinkelbach, "On nonlinear fractional programming" (1967).
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
@@ -7,14 +10,14 @@ from synmnl._newton.methods import Number, Step
 
 
 class Arithmetic(Protocol[Number]):
-    """Chooses the levels, and turns each step into an incumbent and a bound."""
+    """What Newton's loop needs: it chooses each level δ, and records what each step shows."""
 
     def first_level(self, guess: float | None) -> Number: ...
 
     def record(self, level: Number, step: Step[Number]) -> None: ...
 
     def next_level(self, last: Number) -> Number | None:
-        """Just above the incumbent; None once the bound is close enough or can come no closer."""
+        """Return a level just above the best profit, or None if the iteration should end."""
 
 
 def iterate(
@@ -22,7 +25,7 @@ def iterate(
     levels: Arithmetic[Number],
     guess: float | None = None,
 ) -> Iterator[tuple[Number, Step[Number]]]:
-    """Yield each step with its level, once it is recorded."""
+    """Run Newton's iteration, and yield each step with its level once it is recorded."""
     level: Number | None = levels.first_level(guess)
     while level is not None:
         for step in steps(level):
@@ -36,6 +39,6 @@ def converge(
     levels: Arithmetic[Number],
     guess: float | None = None,
 ) -> None:
-    """`iterate`, for callers with nothing to do between steps."""
+    """Run Newton's iteration to its end."""
     for _ in iterate(steps, levels, guess):
         pass

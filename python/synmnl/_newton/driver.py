@@ -15,7 +15,7 @@ from synmnl._newton.solution import Solution
 
 
 class Effort(NamedTuple):
-    """As `solve` takes them, but for the last. They are checked when they are used."""
+    """The keywords of `solve` that say how to search and for how long, not yet checked."""
 
     time_limit: float | None = None
     gap: float | None = None
@@ -29,7 +29,7 @@ class Effort(NamedTuple):
     patience: float = 0.5
 
     def budget(self) -> Budget:
-        """This starts the clock."""
+        """Check the limits on threads, time and memory, and return them with the clock started."""
         return budget_of(self.threads, self.time_limit, self.memory_limit)
 
     def check(self) -> None:
@@ -46,7 +46,10 @@ Start = Solution | Entries | None
 
 
 class Driver(ABC):
-    """Closes a certificate. A subclass says how, for one kind of demand."""
+    """Runs one solve: finds a first assortment, searches, and certifies the result.
+
+    A subclass supplies the search, for a model, a mixture or prices.
+    """
 
     certificate: Certificate
 
@@ -61,7 +64,7 @@ class Driver(ABC):
 
     @abstractmethod
     def begin(self, offered: Mask, is_warm: bool) -> None:
-        """Make the certificate, of an assortment that obeys the rules. A warm one was given."""
+        """Make the certificate from a feasible assortment. `is_warm` says the user gave it."""
 
     @abstractmethod
     def search(self) -> Iterator[int]:
@@ -69,17 +72,17 @@ class Driver(ABC):
 
     @abstractmethod
     def conclude(self) -> None:
-        """Prefer today's range if it ties, and allow for rounding."""
+        """Finish the certificate: prefer today's range if it ties, and allow for rounding."""
 
     @abstractmethod
     def solution(self, status: Status) -> Solution: ...
 
     @abstractmethod
     def verify(self, solution: Solution) -> None:
-        """Raise unless the reference confirms it."""
+        """Raise an error unless the pure-Python reference confirms the solution."""
 
     def upper_bound(self) -> float:
-        """The certificate's, or a better one that costs too much to keep up to date."""
+        """Return the best bound known, which a subclass may work out only when asked."""
         return self.certificate.upper_bound()
 
     def run(self, start: Start = None) -> Solution:

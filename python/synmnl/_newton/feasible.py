@@ -18,7 +18,7 @@ _PATIENCE = 5.0
 def feasible_assortment(
     model: Compiled, rules: CompiledRules, budget: Budget, patience: float = 0.5
 ) -> Mask:
-    """Today's range or the included products alone, if that will do."""
+    """Return an assortment that obeys the rules, or raise an error naming those that clash."""
     if rules.current is not None and rules.obeyed_by(rules.current):
         return rules.current.copy()
     if rules.rows is None or (rules.fixed is None and rules.size_limit is not None):
@@ -82,8 +82,10 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
     names: list[str] = []
     # One rule with many rows must not crowd out the others.
     for _, alike in groupby(_irreducible(list(range(count + len(pinned))), clashes), part_of):
-        names += map(name, (found := list(alike))[:_MAX_ALIKE])
-        names += [f"{len(found) - _MAX_ALIKE:,} more like that"] * (len(found) > _MAX_ALIKE)
+        found = list(alike)
+        names += map(name, found[:_MAX_ALIKE])
+        if len(found) > _MAX_ALIKE:
+            names.append(f"{len(found) - _MAX_ALIKE:,} more like that")
     if len(names) > _MAX_NAMED:
         names[_MAX_NAMED:] = ["and more"]
     if len(names) == 1:
@@ -92,7 +94,7 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
 
 
 def _irreducible(rules: list[int], clashes: Callable[[list[int]], bool]) -> list[int]:
-    """Drop ever shorter runs of rules while the rest still clash, for a bounded number of tries."""
+    """Return a small subset of the rules that still clash, by a deletion filter of 100 tries."""
     tries, run = 100, len(rules)
     while run > 1 and tries > 0:
         run, at = (run + 1) // 2, 0

@@ -38,7 +38,10 @@ def _optimum(sample: Setting, drawn: Ints) -> float:
 
 
 def grid_level(setting: Setting, levels: Levels | None) -> float | None:
-    """For no start and no pins. A grid also gives bounds, which go to `levels`."""
+    """Guess the optimum from h at a few trial levels, for a solve with no start and no pins.
+
+    Any bounds that those levels prove are passed to `levels`.
+    """
     model = setting.model
     is_sampled = model.size >= MIN_SAMPLED and (model.kind == "tree" or levels is None)
     if is_sampled or isinstance(model.kernel, _core.Network):
@@ -55,7 +58,7 @@ def first_level(
     start_profit: float | None,
     optimum: Callable[[Setting, Ints], float] = _optimum,
 ) -> float | None:
-    """From a start or a sample. None where a guess costs more than it saves."""
+    """Guess a large model's optimum from a start or a sample. Small models get None."""
     model, rules, _, budget, _ = setting
     if model.size < MIN_SAMPLED:
         return None
@@ -94,7 +97,7 @@ def _subtrees(model: Compiled, context: _core.Context) -> _Sample | None:
 
 
 def _runs(model: Compiled) -> _Sample:
-    """Only a path keeps its edges in runs of products. Other graphs lose their synergy."""
+    """Sample runs of consecutive products. Only a path's sample keeps its synergies."""
     count = (model.size - 1) // (_RUN * _STRIDE)
     drawn = (_RUN * _STRIDE * np.arange(count)[:, None] + np.arange(_RUN)).ravel()
     if (form := model.kernels.form) is not None and form.parent is None:

@@ -7,7 +7,7 @@ from synmnl._newton.methods import MARGIN, Step, margin_for
 
 
 class Levels:
-    """Drives a certificate with the steps of a method."""
+    """Chooses the levels of Newton's iteration, and turns its steps into a certificate's bound."""
 
     margin = MARGIN  # the method's own, once one is chosen
     # Levels on either side of the optimum, each with the size of its excess.
@@ -39,20 +39,20 @@ class Levels:
         self.certificate.tighten(self._bound_from(level, step.excess))
 
     def learn(self, level: float, excess: float) -> None:
-        """Take a bound on the excess that comes with no assortment, at rising levels."""
+        """Record a bound on the excess at a level, with no assortment. Levels must come rising."""
         self.certificate.tighten(self._bound_from(level, excess))
         if excess > 0:
             self._too_low = level, excess
 
     def upper_bound(self) -> float:
-        """The certificate's, or the ceiling if that is lower and there is no proof."""
+        """Return the certificate's bound, lowered to the ceiling if there is no proof yet."""
         profit, bound = self.certificate.profit, self.certificate.upper_bound()
         return (
             bound if within(TOLERANCE, profit, bound) else max(min(bound, self.ceiling()), profit)
         )
 
     def ceiling(self) -> float:
-        """What the best-paying product allows."""
+        """Return a bound on the optimum that follows from the highest profit of any product."""
         model, fixed = self.model, self._rules.fixed
         top = float(model.profit.max(where=True if fixed is None else fixed != OUT, initial=0.0))
         bound = float(most_turnover(top, model.weight_size, model.no_purchase)) * (1 + 1e-12)
@@ -63,8 +63,11 @@ class Levels:
         return bound
 
     def _bound_from(self, level: float, excess: float) -> float:
-        """The excess is convex in δ, and falls by at least no_purchase a unit whatever the boosts'
-        signs. So it stays under that slope, and under the chord to a level that is too high."""
+        """Return the bound on the optimum that a bound on the excess at one level gives.
+
+        The excess is convex in δ, and falls by at least no_purchase a unit. So it stays under that
+        slope, and under the chord to any level that is too high.
+        """
         if excess <= 0:
             if excess < 0 and self._too_high is None:
                 self._too_high = level, -excess
@@ -80,5 +83,8 @@ class Levels:
 
 
 def _chord(below: float, excess: float, above: float, shortfall: float) -> float:
-    """Measured from the lower level, since the higher may be too large to leave any digits."""
+    """Return where the chord between a level below the optimum and one above it crosses zero.
+
+    It is measured from the lower level, since the higher may be too large to leave any digits.
+    """
     return below + (above - below) * (excess / (excess + shortfall)) * (1 + ROUNDING)

@@ -16,7 +16,7 @@ _DIGIT = 5e-15
 def may_cancel(
     certificate: Certificate, profit_peak: float, weight_size: float, no_purchase: float
 ) -> bool:
-    """Whether sums of numbers this large could lose their digits."""
+    """Return whether a model's numbers are so large beside the result that sums may lose digits."""
     # Weight that cancels adds nothing to the denominator.
     gross = profit_peak * (weight_size / no_purchase)
     return weight_size > MAX_CANCELLATION * no_purchase or bool(
@@ -31,7 +31,10 @@ def allow_for_rounding(
     best_profits: Floats,
     context: _core.Context,
 ) -> None:
-    """Call when the search is over. `best_profits` are the most that a sale of each can earn."""
+    """Widen a finished search's bound where terms cancel.
+
+    `best_profits` has the most that a sale of each product can earn.
+    """
     if not may_cancel(certificate, model.profit_peak, model.weight_size, model.no_purchase):
         return
     offered = certificate.offered
@@ -51,7 +54,7 @@ def allow_for_rounding(
 
 
 def rounding_error(model: Compiled, offered: Mask, profit: float, possible: Mask) -> float:
-    """How far cancelling weights, or cancelling gains and losses, can move a profit."""
+    """Return how far cancelling weights, or cancelling gains and losses, can move a profit."""
     weights, error = model.weights(offered), 0.0
     total = model.no_purchase + float(weights.sum())
 

@@ -1,5 +1,6 @@
 """The result of a solve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -108,7 +109,7 @@ class Solution(Versioned, Tabular):
         """How far the bound is above the expected profit, as a share of it."""
         return relative_gap(self.expected_profit, self.upper_bound)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Mapping[str, object]:
         model, own, offered = compiled(typical(self._model)), demand(self._model), self.offered
         columns: dict[str, Any] = {
             "product": self.products,
@@ -158,7 +159,7 @@ class PricedSolution(Solution):
 
     @cached_property  # type: ignore[misc]
     def _model(self) -> Model:
-        """Building a large model takes as long as the solve, so it waits until it is needed."""
+        """The model at the new prices, built on first use as that takes as long as a solve."""
         today, factor, _, column, _ = Repricing(*self._change)
         if factor is None:
             return self._given
@@ -177,7 +178,7 @@ class PricedSolution(Solution):
     def _with_model(self, model: Any) -> Solution:
         return _priced(vars(self) | {"_given": model})
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: each for key, each in super().__getstate__().items() if key != "_model"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -193,7 +194,7 @@ def solution_of(
     rules: CompiledRules,
     steps: list[tuple[float, float, float]],
 ) -> Solution:
-    """A frozen dataclass's own constructor takes as long as a small model's DP."""
+    """Return the `Solution` of a finished search. It avoids the dataclass's slow constructor."""
     solution = object.__new__(Solution)
     fields = solution.__dict__
     fields["offered"], fields["expected_profit"] = frozen(certificate.offered), certificate.profit
@@ -215,7 +216,7 @@ class Repricing(NamedTuple):
 
 
 def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
-    fields: dict[str, Any] = {
+    fields: dict[str, object] = {
         "price": frozen(price),
         "_given": solution._model,
         "_change": change[:],
@@ -225,14 +226,14 @@ def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedS
     return _priced(vars(solution) | fields)
 
 
-def _priced(fields: dict[str, Any]) -> PricedSolution:
+def _priced(fields: Mapping[str, object]) -> PricedSolution:
     priced = PricedSolution.__new__(PricedSolution)
     vars(priced).update({name: each for name, each in fields.items() if name != "_model"})
     return priced
 
 
 class Prices(NamedTuple):
-    """An entry a product."""
+    """A solution's old and new prices, with an entry for each product."""
 
     old: Floats
     new: Floats
@@ -297,5 +298,5 @@ class Origin:
 
 
 def with_model(solution: Solution, model: Any) -> Solution:
-    """The solution with an equal model in place of its own, or with None while it is sent."""
+    """Return the solution with another copy of its model, or with None to send it without one."""
     return solution._with_model(model)

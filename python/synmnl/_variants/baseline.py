@@ -32,13 +32,13 @@ def solve_ignoring_synergy(solution: Solution, effort: Effort) -> tuple[Mask, fl
 
 
 def _only_limit(rules: Rules) -> int | None:
-    """`max_products`, if it is the only rule."""
+    """Return `max_products` if it is the only rule, and else None."""
     others = rules._replace(max_products=None, current=None)
     return int(rules.max_products) if others == Rules() and rules.max_products is not None else None
 
 
 def _best_few(model: Model, most: int) -> Mask:
-    """Without synergy, the best assortment at a level is just the products that gain the most."""
+    """Return the best assortment of at most `most` products, if synergy is ignored."""
 
     def steps(delta: float) -> list[Step[float]]:
         gain = (model.profit - delta) * model.weight

@@ -26,7 +26,7 @@ def has_few_places(setting: Setting) -> bool:
 
 
 class Contenders(Method):
-    """`ruled` makes the method that does the search."""
+    """Cuts a big catalogue down to its contenders, and has the method `ruled` search those."""
 
     name, margin, is_partial = "bounds", COARSE_MARGIN, True
 
@@ -48,12 +48,12 @@ class Contenders(Method):
             yield step._replace(offered=offered)
 
     def moved(self, model: Compiled) -> Method:
-        """Other numbers would have other contenders."""
+        """Return a method for the whole model, since other numbers would have other contenders."""
         return self._ruled(self.setting._replace(model=model))
 
 
 def _part(setting: Setting) -> tuple[Ints | None, Setting]:
-    """The contenders and their setting, or None and the whole if they are many."""
+    """Return the contenders' positions and problem, or None and the whole if they are many."""
     model, rules, start, budget, _ = setting
     most, form = rules.size_limit, model.kernels.form
     assert most is not None

@@ -20,7 +20,7 @@ _MAX_SEARCH = 2e9
 
 
 class ForestDp(Method):
-    """The "path" or the "tree" DP."""
+    """Answers each level exactly by the O(n) path or tree DP (Lo and Topaloglu, 2019)."""
 
     def __init__(self, setting: Setting, kind: str) -> None:
         self.setting, self.name = setting, kind
@@ -46,7 +46,7 @@ class ForestDp(Method):
 
 
 class Bags(Method):
-    """The bag DP."""
+    """Answers each level exactly by the O(2^t n) DP on a tree decomposition of width t."""
 
     name = "bags"
 
@@ -67,7 +67,7 @@ class Bags(Method):
 
 
 def forest_kind(model: Compiled, context: _core.Context) -> str | None:
-    """Either "path" or "tree", if the graph is one."""
+    """Return "path" or "tree" if the model's graph is one, and else None."""
     if model.kind is not None:
         return model.kind
     rooting = model.layout.rooting(context)
@@ -75,7 +75,7 @@ def forest_kind(model: Compiled, context: _core.Context) -> str | None:
 
 
 def thin_plan(model: Compiled, budget: Budget) -> _core.BagPlan | None:
-    """A plan for the whole graph, if no other method could be much cheaper."""
+    """Return a plan of the bag DP if the graph is so thin that no method could be much cheaper."""
     cache, context = model.layout.cache, budget.context
     if "thin" not in cache:
         graph = model.layout.wiring(context).graph
@@ -90,14 +90,14 @@ def thin_plan(model: Compiled, budget: Budget) -> _core.BagPlan | None:
 
 
 def given_plan(setting: Setting) -> _core.BagPlan | None:
-    """The plan of the user's decomposition, which is checked, if there is one and it fits."""
+    """Check the user's decomposition, and return its plan for the bag DP if that fits in memory."""
     if setting.decomposition is None:
         return None
     return _if_it_fits(_plan_of_bags(setting), setting.budget)
 
 
 def required_plan(setting: Setting) -> _core.BagPlan:
-    """A plan for the whole graph, or TooWideError."""
+    """Return a plan of the bag DP for the whole graph, or raise `TooWideError`."""
     model, _, _, budget, decomposition = setting
     if decomposition is None:
         plan, width = _searched_plan(model, budget.context)

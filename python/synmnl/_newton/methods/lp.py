@@ -14,8 +14,11 @@ _MAX_DIRECT = 1000
 
 
 class SalesLp(Method):
-    """HiGHS can miss what is small beside the other numbers, so its extreme point is not taken on
-    trust: the duals of `challenge` must prove it, and otherwise it supplies a better one."""
+    """Solves a forest by the paper's sales-based linear program, with HiGHS.
+
+    HiGHS can miss what is small beside the other numbers, so its answer is not taken on trust. The
+    duals of a second program, `challenge`, must prove it, or that supplies a better one.
+    """
 
     name = "lp"
     margin = COARSE_MARGIN

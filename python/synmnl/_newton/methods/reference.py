@@ -11,7 +11,7 @@ from synmnl._newton.methods.step import Method, Setting, Step
 
 
 class ModelLists(NamedTuple):
-    """A model and its rules in lists, as the reference takes them."""
+    """A model and its rules as plain Python lists, which is what the reference solver takes."""
 
     numbers: tuple[Any, Any, Any]
     options: dict[str, Any]

@@ -20,7 +20,7 @@ _STAGES = ("bounds", "cut", "lagrange", "blocks", "bags", "branch", "sdp", "milp
 
 
 class Staged(Method):
-    """Lets the solver refine its answer only until it beats δ or shows that nothing does."""
+    """Answers a level with a search of its quadratic, stopped once that beats δ or proves it."""
 
     name = "bounds"
 
@@ -56,8 +56,11 @@ class Staged(Method):
         return self
 
     def _asked(self, delta: float, target: float) -> float:
-        """The target for the solver. Where gains and losses cancel, ties lie within the rounding
-        of the bounds and none could be ruled out, so it is raised, and the proof has a gap."""
+        """Return the value that the search must beat or rule out, which is usually `target`.
+
+        Where gains and losses cancel, no bound could rule out a tie. The value is then raised, and
+        the proof has a gap.
+        """
         model, best = self.setting.model, self._best
         if self.setting.rules.rows is None:
             return target

@@ -20,12 +20,15 @@ COARSE_MARGIN = 2e-10
 
 
 def margin_for(size: int) -> float:
-    """A DP decides by plain sums of up to so many terms, whose errors may all lean one way."""
+    """Return the share by which a level must exceed the best profit, for a DP on `size` products.
+
+    A DP decides by plain sums, whose rounding errors may all lean one way.
+    """
     return MARGIN if size < 2500 else min(4e-16 * size, COARSE_MARGIN)
 
 
 class Step(NamedTuple, Generic[Number]):
-    """An assortment that obeys the rules, at a level δ."""
+    """What a method found at a level δ: a feasible assortment, and a bound on the excess."""
 
     offered: Mask
     revenue: Number
@@ -37,7 +40,7 @@ class Step(NamedTuple, Generic[Number]):
 def step_of(
     offered: Mask, revenue: Number, weight: Number, no_purchase: Number, delta: Number
 ) -> Step[Number]:
-    """The step of an assortment that attains h(δ)."""
+    """Return the step for an assortment that attains h(δ), from its revenue and weight."""
     total = no_purchase + weight * (weight > 0)
     profit = revenue / total
     excess = (profit - delta + ROUNDING * abs(delta)) * total
@@ -46,7 +49,7 @@ def step_of(
 
 
 class Setting(NamedTuple):
-    """What stays the same from level to level."""
+    """What a method is given once for a solve: the model, the rules, a start and the budget."""
 
     model: Compiled
     rules: CompiledRules
@@ -55,17 +58,17 @@ class Setting(NamedTuple):
     decomposition: TreeDecomposition | None = None
 
     def exact_step(self, maximiser: Mask, delta: float) -> Step[float]:
-        """The step of an assortment that attains h(δ)."""
+        """Evaluate an assortment that attains h(δ), and return its step."""
         sales = self.model.sales(maximiser, self.budget.untimed)
         return step_of(maximiser, *sales, self.model.no_purchase, delta)
 
     def bounded_step(self, offered: Mask, excess: float) -> Step[float]:
-        """The step of any assortment, beside an excess that is known in another way."""
+        """Evaluate any assortment, and return its step with an excess known from elsewhere."""
         return self.exact_step(offered, 0.0)._replace(excess=excess)
 
 
 class Method(ABC):
-    """One solve's way to answer its levels. Under rows the levels never fall."""
+    """A way to maximise the quadratic of each level δ. With linear rules, levels never fall."""
 
     name: str  # for `Solution.method`; it may change with each step
     margin = MARGIN
@@ -77,15 +80,19 @@ class Method(ABC):
 
     @abstractmethod
     def steps(self, delta: float) -> Iterable[Step[float]]:
-        """One step, or ever better ones. They may end at any assortment that beats δ, and
-        otherwise end with the least excess that can be shown. This may raise Timeout."""
+        """Yield ever better steps at a level, until one beats δ or the bound can fall no further.
+
+        This may raise Timeout.
+        """
 
     def moved(self, model: Compiled) -> "Method":
-        """The method for new numbers on the same graph. No assortment's value less the target may
-        rise by them, so that what was ruled out stays so."""
+        """Return the method for new numbers on the same graph, as prices need.
+
+        No assortment's excess may rise with the new numbers, so that what was ruled out stays so.
+        """
         return type(self)(self.setting._replace(model=model))
 
     def exactly(self, delta: float) -> Step[float]:
-        """The step of the maximiser. Override this if `steps` may end short of it."""
+        """Return the step of a true maximiser. Override this if `steps` may end short of one."""
         *_, step = self.steps(delta)
         return step

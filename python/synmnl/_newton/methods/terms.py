@@ -8,7 +8,7 @@ from synmnl._quadratic import Quadratic
 
 
 class LevelTerms:
-    """One pair of arrays serves every level, which saves new arrays' page faults."""
+    """Writes a model's quadratic at each level, into arrays that are reused to save page faults."""
 
     def __init__(self, model: Compiled, context: _core.Context) -> None:
         graph = model.layout.wiring(context).graph
@@ -17,6 +17,6 @@ class LevelTerms:
         self._context = context
 
     def at(self, delta: float) -> Quadratic:
-        """It overwrites the quadratic of the last level."""
+        """Return the quadratic at a level δ. It overwrites the one that was returned before."""
         self._network.terms(delta, self._problem.linear, self._problem.pair, self._context)
         return self._problem

@@ -20,7 +20,7 @@ _MIN_RUNS, _LONGEST = 16, 32
 
 @contextmanager
 def stoppable_pool(workers: int) -> Iterator["ThreadPoolExecutor"]:
-    """Threads whose solves stop, as on Ctrl-C, when the block is left. None is waited for."""
+    """Yield a thread pool whose running solves are interrupted when the block is left."""
     from concurrent.futures import ThreadPoolExecutor  # it would add `logging` to every import
 
     stopped = threading.Event()
@@ -45,7 +45,10 @@ def apart(
     budget: Budget,
     keep: Callable[[int, Solution], None],
 ) -> None:
-    """`keep` gets each result, on any thread. After Ctrl-C it also gets the unfinished ones."""
+    """Solve the given scenarios one by one on threads, and pass each result to `keep`.
+
+    `keep` is called on any thread. After Ctrl-C it also gets the unfinished results.
+    """
     length = min(max(len(rows) // _MIN_RUNS, 1), _LONGEST)
     runs = [rows[first : first + length] for first in range(0, len(rows), length)]
     workers = min(budget.context.threads, len(runs))

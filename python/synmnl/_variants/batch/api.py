@@ -1,8 +1,7 @@
 """Solving many scenarios of one graph."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,7 +35,7 @@ class BatchSolution(Versioned, Tabular):
     status: NDArray[np.str_]
     _model: Model
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> Mapping[str, object]:
         return {
             "scenario": np.arange(len(self)),
             "expected_profit": self.expected_profit,

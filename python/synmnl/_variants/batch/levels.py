@@ -10,7 +10,7 @@ from synmnl._newton.methods import Step, margin_for
 
 
 class BatchLevels:
-    """Each scenario's incumbent and bound. One that is done has the level NaN."""
+    """The levels, best assortments and bounds of a batch. A finished scenario's level is NaN."""
 
     is_interrupted = False
 

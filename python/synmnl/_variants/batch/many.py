@@ -95,8 +95,8 @@ def solve_many(
     """
     if isinstance(models, str | bytes) or not isinstance(models, Iterable):
         raise InputError(f"models must be an iterable of models, not {type(models).__name__}")
-    for name in options.keys() - _EFFORT - _RULES:
-        raise TypeError(f"solve_many() got an unexpected keyword argument {name!r}")
+    if unknown := sorted(options.keys() - _EFFORT - _RULES):
+        raise TypeError(f"solve_many() got an unexpected keyword argument {unknown[0]!r}")
     rules = Rules(**{name: options[name] for name in options.keys() & _RULES}).reusable()
     effort = Effort(**{name: options[name] for name in options.keys() & _EFFORT})
     rules.check()
@@ -137,7 +137,7 @@ def solve_jobs(
     count: int | None = None,
     in_order: bool = False,
 ) -> Outcomes:
-    """Yield each job's key with its result, as they finish or else in order."""
+    """Solve jobs on an executor, and yield each one's key with its solution or its error."""
     pending: dict[Future[Solution], Job] = {}
     with ExitStack() as stack:
         own = None
@@ -183,7 +183,7 @@ def _submit(executor: Executor, job: Job, effort: Effort) -> Future[Solution]:
 
 
 def _solved(solver: Optimiser, model: Model, rules: Rules, effort: Effort) -> Solution:
-    """Runs on a worker. The caller has the model, so it need not travel back."""
+    """Solve one job on a worker. The solution leaves its model behind, as the caller has it."""
     return with_model(solver(model, rules, effort), None)
 
 
@@ -226,7 +226,7 @@ def _as_executor(given: Any) -> Executor | None:
 
 
 def _workers(executor: Executor) -> int:
-    """The standard pools and Dask tell their size; any other is taken to be this machine's."""
+    """Return how many workers an executor has, or this machine's cores if it does not say."""
     client: Any = getattr(executor, "_client", None)
     if hasattr(client, "nthreads"):
         return max(int(sum(client.nthreads().values())), cores())

@@ -20,7 +20,10 @@ Best = Callable[[Floats, Fixed | None], Step[Floats]]
 
 
 def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> BatchLevels | None:
-    """None if no kernel suits. A scenario that is not proven needs a solve of its own."""
+    """Solve all scenarios in step, with one kernel call a level. Return None if no kernel suits.
+
+    A scenario that this leaves unproven needs a solve of its own.
+    """
     model, count, fixed = scenarios.shared, scenarios.count, rules.fixed
     is_ruled = rules.rows is not None
     if not (count and 0 < model.size <= _MAX_PRODUCTS) or (is_ruled and rules.size_limit is None):
@@ -59,8 +62,10 @@ def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> Batc
 def _guess(
     scenarios: Scenarios, rules: CompiledRules, budget: Budget, trials: int, gap: float | None
 ) -> float:
-    """Scenarios tend to be alike, so the middle one of a few optima is near them all. This also
-    refuses rules that cannot hold."""
+    """Return the median optimum of a few scenarios, as a first level for them all.
+
+    This also raises the error for rules that cannot hold.
+    """
     try:
         rows = [scenarios.count * (2 * each + 1) // (2 * trials) for each in range(trials)]
         models = [scenarios.model(row) for row in rows]
@@ -81,7 +86,10 @@ class _Forest:
         self._scenarios, self._order, self._context = scenarios, rooting.order, context
 
     def open(self, guess: float) -> tuple[Floats, Floats, Step[Floats]]:
-        """The audit's most turnover, first levels and the step at them, from one read of memory."""
+        """Check every scenario and take its first Newton step, in one pass over memory.
+
+        Returns a bound on each scenario's gains plus losses, the first levels, and the step.
+        """
         scenarios = self._scenarios
         audits, level, offered, sales = _core.open_scenarios(
             *self._numbers, scenarios.drain, scenarios.no_purchase, guess, self._context
