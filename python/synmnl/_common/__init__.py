@@ -29,7 +29,7 @@ from synmnl._common.imports import import_extra, lazy_names
 from synmnl._common.labels import Aligner, Labels, by_product, is_labelled, is_series
 from synmnl._common.machine import cores
 from synmnl._common.pickling import Versioned
-from synmnl._common.rows import ACCEPTED, TOLERANCE, Rows
+from synmnl._common.rows import ACCEPTED, ROW_TOLERANCE, Rows
 from synmnl._common.types import (
     FREE,
     IN,
@@ -47,11 +47,11 @@ from synmnl._common.types import (
 )
 
 __all__ = [
-    "ACCEPTED", "FREE", "IN", "OUT", "TOLERANCE", "Aligner", "Audit", "Audits", "Budget", "Entries",
-    "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError", "InputError",
-    "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "Tabular", "TooWideError",
-    "Versioned", "atomic_path", "boolean_mask", "budget_of", "by_product", "cell_text", "cores",
-    "first_true", "floats", "frozen", "import_extra", "is_blank", "is_labelled", "is_series",
-    "lazy_names", "listed", "load_highs", "new_context", "numbers", "positions", "positive", "real",
-    "run_highs", "solved_by_highs", "some", "warn", "whole",
+    "ACCEPTED", "FREE", "IN", "OUT", "ROW_TOLERANCE", "Aligner", "Audit", "Audits", "Budget",
+    "Entries", "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError",
+    "InputError", "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "Tabular",
+    "TooWideError", "Versioned", "atomic_path", "boolean_mask", "budget_of", "by_product",
+    "cell_text", "cores", "first_true", "floats", "frozen", "import_extra", "is_blank",
+    "is_labelled", "is_series", "lazy_names", "listed", "load_highs", "new_context", "numbers",
+    "positions", "positive", "real", "run_highs", "solved_by_highs", "some", "warn", "whole",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from synmnl._common.arguments import T
 from synmnl._common.types import FREE, IN, Fixed, Floats, Ints, Mask
 
 # A row holds if it is broken by less than this share of its offered terms, which forgives rounding.
-TOLERANCE = 1e-12
+ROW_TOLERANCE = 1e-12
 # Bounds allow for that much, and a check takes a little more: so rounding cannot make it refuse an
 # assortment that the kernels have accepted.
 ACCEPTED = 1.01e-12
@@ -116,7 +116,7 @@ class Rows(NamedTuple):
         free = fixed == FREE
         kept = free[self.index]
         terms = self.value * (fixed == IN)[self.index]
-        used, forgiven = self.sums(terms), TOLERANCE * self.sums(np.abs(terms))
+        used, forgiven = self.sums(terms), ROW_TOLERANCE * self.sums(np.abs(terms))
         return Rows(
             np.concatenate([[0], np.cumsum(kept)])[self.start],
             (np.cumsum(free) - 1)[self.index[kept]],

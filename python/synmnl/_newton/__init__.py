@@ -14,18 +14,11 @@ from synmnl._newton.feasible import feasible_assortment
 from synmnl._newton.guess import first_level
 from synmnl._newton.levels import Levels
 from synmnl._newton.newton import Newton
+from synmnl._newton.origin import Origin
+from synmnl._newton.priced import PricedSolution, with_prices
 from synmnl._newton.progress import Interrupted, OnInterrupt, follow
 from synmnl._newton.rounding import allow_for_rounding, may_cancel, rounding_error
-from synmnl._newton.solution import (
-    Origin,
-    PricedSolution,
-    Prices,
-    Repricing,
-    Solution,
-    solution_of,
-    with_model,
-    with_prices,
-)
+from synmnl._newton.solution import Prices, Repricing, Solution, solution_of, with_model
 from synmnl._newton.verify import confirm
 
 __all__ = [

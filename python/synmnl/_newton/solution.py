@@ -2,25 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import Floats, InputError, Mask, Tabular, Versioned, frozen, new_context
+from synmnl._common import Floats, Mask, Tabular, Versioned, frozen, new_context
 from synmnl._model import (
     UNCONSTRAINED,
     CompiledRules,
-    Demand,
     Mixture,
     Model,
-    Rules,
-    checked_model,
     compiled,
     demand,
-    is_same,
-    model_of,
     segments_of,
     typical,
 )
@@ -79,7 +73,7 @@ class Solution(Versioned, Tabular):
     @property
     def current_profit(self) -> float | None:
         """What `current` earns a customer, at today's prices."""
-        if self._current_profit is not None or (today := Origin(self).today) is None:
+        if self._current_profit is not None or (today := self._today()) is None:
             return self._current_profit
         return self._given_model().expected_profit(today)
 
@@ -90,8 +84,12 @@ class Solution(Versioned, Tabular):
             return None
         return frozen(segments_of(mixture).segment_profits(self.offered, new_context()))
 
+    def _today(self) -> Mask | None:
+        current = self._options.get("current")
+        return None if current is None else self._given_model().mask(current)
+
     def _changed(self, among: Mask) -> list[Any] | None:
-        if (today := Origin(self).today) is None:
+        if (today := self._today()) is None:
             return None
         return demand(self._given_model()).ids.take(np.flatnonzero(among & (today != self.offered)))
 
@@ -138,53 +136,6 @@ class Solution(Versioned, Tabular):
         super().__setstate__({**state, "offered": frozen(state["offered"])})
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PricedSolution(Solution):
-    """A `Solution` with its prices. The bound covers all prices that were allowed.
-
-    Attributes
-    ----------
-    price
-        An entry a product, which is today's price where the product is left out.
-    """
-
-    price: Floats
-    _given: Model  # at today's prices
-    _change: tuple[Any, ...]  # the fields of `Repricing`
-
-    @property
-    def model(self) -> Model:
-        """The catalogue at these prices."""
-        return self._model
-
-    @cached_property  # type: ignore[misc]
-    def _model(self) -> Model:
-        """The model at the new prices, built on first use as that takes as long as a solve."""
-        today, factor, _, column, _ = Repricing(*self._change)
-        if factor is None:
-            return self._given
-        given = compiled(self._given)
-        attributes = None if column is None else given.attributes.replaced(column, self.price)
-        return model_of(given.repriced(self.price - today, factor, new_context(), attributes))
-
-    def _given_model(self) -> Model | Mixture:
-        return self._given
-
-    def _prices(self) -> "Prices":
-        change = Repricing(*self._change)
-        bound = np.array(["", "max", "min"])[change.side * self.offered]
-        return Prices(np.broadcast_to(change.today, self.price.shape), self.price, bound, change)
-
-    def _with_model(self, model: Any) -> Solution:
-        return _priced(vars(self) | {"_given": model})
-
-    def __getstate__(self) -> dict[str, object]:
-        return {key: each for key, each in super().__getstate__().items() if key != "_model"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({**state, "price": frozen(state["price"])})
-
-
 def solution_of(
     certificate: Certificate,
     status: Status,
@@ -215,23 +166,6 @@ class Repricing(NamedTuple):
     demand: tuple[Any, ...] = ()  # the fields of `PriceResponse`, in plain types
 
 
-def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
-    fields: dict[str, object] = {
-        "price": frozen(price),
-        "_given": solution._model,
-        "_change": change[:],
-    }
-    if change.factor is not None:
-        fields["_steps"] = []  # they were taken at other prices
-    return _priced(vars(solution) | fields)
-
-
-def _priced(fields: Mapping[str, object]) -> PricedSolution:
-    priced = PricedSolution.__new__(PricedSolution)
-    vars(priced).update({name: each for name, each in fields.items() if name != "_model"})
-    return priced
-
-
 class Prices(NamedTuple):
     """A solution's old and new prices, with an entry for each product."""
 
@@ -239,62 +173,6 @@ class Prices(NamedTuple):
     new: Floats
     bound: NDArray[np.str_]  # "min" or "max" if it is offered at that bound and could move, or ""
     change: Repricing
-
-
-class Origin:
-    """What a solution remembers of its solve, for the code that explains or reports it."""
-
-    def __init__(self, solution: Solution) -> None:
-        if not isinstance(solution, Solution):
-            raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
-        self._solution = solution
-
-    @property
-    def given(self) -> Model | Mixture:
-        """The model or mixture that the solve was given, before any change of prices."""
-        return self._solution._given_model()
-
-    @property
-    def model(self) -> Model:
-        """The model at the solution's prices. For a mixture, it is the average customer's."""
-        return typical(self._solution._model)
-
-    @property
-    def demand(self) -> Demand:
-        """The inside of the model or mixture at the solution's prices, which values assortments."""
-        return demand(self._solution._model)
-
-    @property
-    def rules(self) -> Rules:
-        return Rules(**self._solution._options)
-
-    @property
-    def today(self) -> Mask | None:
-        """Today's range as a mask, or None if the solve had no `current`."""
-        current = self._solution._options.get("current")
-        return None if current is None else self.given.mask(current)
-
-    @property
-    def prices(self) -> Prices | None:
-        """The old and new prices, or None if the solve set no prices."""
-        return self._solution._prices()
-
-    @property
-    def steps(self) -> list[tuple[float, float, float]]:
-        """The level δ of each Newton step, with the revenue and weight of its assortment."""
-        return self._solution._steps
-
-    def check_model(self, model: Model | Mixture) -> None:
-        """Refuse a model that is not the solution's. An equal one, as pickling makes, will do."""
-        checked_model(typical(model))
-        own = self._solution._model, self.given
-        if model not in own and not any(is_same(model, each) for each in own):
-            raise InputError("solution belongs to another model; solve this one first")
-
-    def matching(self, model: Model) -> Model:
-        """Check that `model` is the solution's and no mixture, and return it at the new prices."""
-        self.check_model(checked_model(model))
-        return self.model
 
 
 def with_model(solution: Solution, model: Any) -> Solution:

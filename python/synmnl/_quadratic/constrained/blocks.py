@@ -14,7 +14,7 @@ from synmnl._common import (
     FREE,
     IN,
     OUT,
-    TOLERANCE,
+    ROW_TOLERANCE,
     Budget,
     Fixed,
     Floats,
@@ -267,6 +267,6 @@ def _linking_rows(links: Rows, usages: list[tuple[Ints, Floats]], first: int) ->
     order = np.argsort(row, kind="stable")
     start = np.searchsorted(row[order], np.arange(links.count + 1))
     # The sums above are rounded, and a row must not lose an assortment to that.
-    room = 0.01 * TOLERANCE * links.sums(np.abs(links.value))
+    room = 0.01 * ROW_TOLERANCE * links.sums(np.abs(links.value))
     lower, upper = links.lower - base - room, links.upper - base + room
     return Rows(start, column[order], value[order], lower, upper)

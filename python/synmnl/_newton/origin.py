@@ -1,0 +1,60 @@
+"""What a solution remembers of its solve."""
+
+from synmnl._common import InputError, Mask
+from synmnl._model import Demand, Mixture, Model, Rules, checked_model, demand, is_same, typical
+from synmnl._newton.solution import Prices, Solution
+
+
+class Origin:
+    """What a solution remembers of its solve, for the code that explains or reports it."""
+
+    def __init__(self, solution: Solution) -> None:
+        if not isinstance(solution, Solution):
+            raise InputError(f"solution must be a synmnl.Solution, not {type(solution).__name__}")
+        self._solution = solution
+
+    @property
+    def given(self) -> Model | Mixture:
+        """The model or mixture that the solve was given, before any change of prices."""
+        return self._solution._given_model()
+
+    @property
+    def model(self) -> Model:
+        """The model at the solution's prices. For a mixture, it is the average customer's."""
+        return typical(self._solution._model)
+
+    @property
+    def demand(self) -> Demand:
+        """The inside of the model or mixture at the solution's prices, which values assortments."""
+        return demand(self._solution._model)
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(**self._solution._options)
+
+    @property
+    def today(self) -> Mask | None:
+        """Today's range as a mask, or None if the solve had no `current`."""
+        return self._solution._today()
+
+    @property
+    def prices(self) -> Prices | None:
+        """The old and new prices, or None if the solve set no prices."""
+        return self._solution._prices()
+
+    @property
+    def steps(self) -> list[tuple[float, float, float]]:
+        """The level δ of each Newton step, with the revenue and weight of its assortment."""
+        return self._solution._steps
+
+    def check_model(self, model: Model | Mixture) -> None:
+        """Refuse a model that is not the solution's. An equal one, as pickling makes, will do."""
+        checked_model(typical(model))
+        own = self._solution._model, self.given
+        if model not in own and not any(is_same(model, each) for each in own):
+            raise InputError("solution belongs to another model; solve this one first")
+
+    def matching(self, model: Model) -> Model:
+        """Check that `model` is the solution's and no mixture, and return it at the new prices."""
+        self.check_model(checked_model(model))
+        return self.model
