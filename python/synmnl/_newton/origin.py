@@ -21,21 +21,21 @@ class Origin:
     @property
     def model(self) -> Model:
         """The model at the solution's prices. For a mixture, it is the average customer's."""
-        return typical(self._solution._model)
+        return typical(self._solution._solved_model())
 
     @property
     def demand(self) -> Demand:
         """The inside of the model or mixture at the solution's prices, which values assortments."""
-        return demand(self._solution._model)
+        return demand(self._solution._solved_model())
 
     @property
     def rules(self) -> Rules:
-        return Rules(**self._solution._options)
+        return self._solution._given_rules()
 
     @property
     def today(self) -> Mask | None:
         """Today's range as a mask, or None if the solve had no `current`."""
-        return self._solution._today()
+        return self._solution._current_range()
 
     @property
     def prices(self) -> Prices | None:
@@ -45,12 +45,12 @@ class Origin:
     @property
     def steps(self) -> list[tuple[float, float, float]]:
         """The level δ of each Newton step, with the revenue and weight of its assortment."""
-        return self._solution._steps
+        return self._solution._newton_steps()
 
     def check_model(self, model: Model | Mixture) -> None:
         """Refuse a model that is not the solution's. An equal one, as pickling makes, will do."""
         checked_model(typical(model))
-        own = self._solution._model, self.given
+        own = self._solution._solved_model(), self.given
         if model not in own and not any(is_same(model, each) for each in own):
             raise InputError("solution belongs to another model; solve this one first")
 

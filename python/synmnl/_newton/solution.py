@@ -13,6 +13,7 @@ from synmnl._model import (
     CompiledRules,
     Mixture,
     Model,
+    Rules,
     compiled,
     demand,
     segments_of,
@@ -73,7 +74,7 @@ class Solution(Versioned, Tabular):
     @property
     def current_profit(self) -> float | None:
         """What `current` earns a customer, at today's prices."""
-        if self._current_profit is not None or (today := self._today()) is None:
+        if self._current_profit is not None or (today := self._current_range()) is None:
             return self._current_profit
         return self._given_model().expected_profit(today)
 
@@ -84,14 +85,23 @@ class Solution(Versioned, Tabular):
             return None
         return frozen(segments_of(mixture).segment_profits(self.offered, new_context()))
 
-    def _today(self) -> Mask | None:
+    def _current_range(self) -> Mask | None:
         current = self._options.get("current")
         return None if current is None else self._given_model().mask(current)
 
     def _changed(self, among: Mask) -> list[Any] | None:
-        if (today := self._today()) is None:
+        if (today := self._current_range()) is None:
             return None
         return demand(self._given_model()).ids.take(np.flatnonzero(among & (today != self.offered)))
+
+    def _given_rules(self) -> Rules:
+        return Rules(**self._options)
+
+    def _newton_steps(self) -> list[tuple[float, float, float]]:
+        return self._steps
+
+    def _solved_model(self) -> Model | Mixture:
+        return self._model
 
     def _given_model(self) -> Model | Mixture:
         return self._model
