@@ -12,8 +12,8 @@ from synmnl._internal import Notice, warn
 from synmnl_retail.cli.options import ChainFlags, LogFlags
 from synmnl_retail.common import FilePath, Floats, Ints
 from synmnl_retail.explain import CAUTION, name_heading
-from synmnl_retail.fit import chain_obstacle, check_market_share, is_chain
-from synmnl_retail.fit.chain import catalogue_from
+from synmnl_retail.fit import Options, chain_obstacle, check_market_share, choose_estimator
+from synmnl_retail.fit.chain import product_traits
 from synmnl_retail.io.catalogue import assemble, choose_sources
 from synmnl_retail.io.logs import ChoiceLog, log_of
 from synmnl_retail.io.logs.reading import (
@@ -121,7 +121,9 @@ def _with_products(parsed: Parsed, table: Table, chain: ChainFlags) -> Inputs:
     demand: dict[str, object] = {"transfer": chain.transfer}
     is_real = ~known.ids.cast(pl.String).str.contains(NO_PURCHASE).to_numpy()
     unseen = np.setdiff1d(np.flatnonzero(is_real), rows)
-    if chain.attributes or chain.like or chain.transfer is not None or is_chain(parsed.records):
+    like: dict[Hashable, Any] = dict(chain.like)
+    asked = Options(attributes=chain.attributes or None, transfer=chain.transfer, like=like or None)
+    if choose_estimator(parsed.records, asked) == "chain":
         new, arguments = _new_products(parsed, table, rows, unseen, chain)
         demand.update(arguments)
         rows, unseen = np.append(rows, new), np.setdiff1d(unseen, new)
@@ -181,7 +183,7 @@ def _new_products(
         at = np.append(rows, new)
         return {name: each[at] for name, each in columns.items()} | {"product": products}
 
-    traits = catalogue_from(known, attributes(unseen[:0]), None).traits
+    traits = product_traits(known, attributes(unseen[:0]), None).traits
     for name in columns:
         if chain.attributes and name not in traits:
             warn(f"{table.name}: {name!r} is not used, as it does not say which products are alike")

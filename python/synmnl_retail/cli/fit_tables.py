@@ -7,7 +7,7 @@ from synmnl._internal import Notice, compiled, warn
 from synmnl_retail.cli.fit_files import Inputs
 from synmnl_retail.common import Floats
 from synmnl_retail.explain import CAUTION
-from synmnl_retail.fit import Fit, demand_of, doubt_prices, limits_of, store_arrays
+from synmnl_retail.fit import Fit, coverage_of, demand_of, store_arrays, warn_of_unseen_prices
 from synmnl_retail.io.catalogue import catalogue_columns
 from synmnl_retail.io.table import Columns, heading_key, polars_frame
 
@@ -17,7 +17,7 @@ _MOST_ROWS = 2_000_000
 
 def fitted_tables(inputs: Inputs, result: Fit) -> dict[str, Columns]:
     """Return the tables to write, by file name. The profit column is left out if unknown."""
-    listed, limits, price = inputs.listed, limits_of(result), inputs.price
+    listed, limits, price = inputs.listed, coverage_of(result), inputs.price
     if price is not None and result.price is not None:
         price = np.where(result.estimated, result.price, price)  # new products keep theirs
     fitted = result.model(listed.profit, market_share=inputs.market_share, price=price)
@@ -71,10 +71,10 @@ def _by_store(
 
 def _price_columns(inputs: Inputs, result: Fit, products: Columns) -> Columns:
     assert result.price is not None
-    price, limits = result.price if inputs.price is None else inputs.price, limits_of(result)
+    price, limits = result.price if inputs.price is None else inputs.price, coverage_of(result)
     assert limits.min_price is not None
     assert limits.max_price is not None
-    doubt_prices(result, np.where(result.estimated, result.price, price))
+    warn_of_unseen_prices(result, np.where(result.estimated, result.price, price))
     bounds = {
         "min_price": np.minimum(limits.min_price, price),
         "max_price": np.maximum(limits.max_price, price),

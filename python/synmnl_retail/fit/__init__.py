@@ -5,7 +5,6 @@ from synmnl_retail.fit.fitting import (
     chain_obstacle,
     choose_estimator,
     fit,
-    is_chain,
     progress_bar,
     with_transfer,
 )
@@ -14,19 +13,20 @@ from synmnl_retail.fit.result import (
     Fit,
     catalogue_of,
     check_market_share,
+    coverage_of,
     demand_of,
-    doubt_prices,
     expected_of,
-    limits_of,
+    forecast_of,
     price_response,
     share_for,
     store_arrays,
+    warn_of_unseen_prices,
 )
 from synmnl_retail.fit.study import LogitStudy, fit_logit
 
 __all__ = [
     "Fit", "LogitStudy", "OnProgress", "Options", "catalogue_of", "chain_obstacle",
-    "check_market_share", "choose_estimator", "demand_of", "doubt_prices", "expected_of", "fit",
-    "fit_chain", "fit_logit", "is_chain", "limits_of", "price_response", "progress_bar",
-    "share_for", "store_arrays", "with_transfer",
+    "check_market_share", "choose_estimator", "coverage_of", "demand_of", "expected_of", "fit",
+    "fit_chain", "fit_logit", "forecast_of", "price_response", "progress_bar", "share_for",
+    "store_arrays", "warn_of_unseen_prices", "with_transfer",
 ]  # fmt: skip

@@ -20,7 +20,7 @@ from synmnl_retail.fit.chain import (
     Regression,
     Regressors,
     TransferPosterior,
-    catalogue_from,
+    product_traits,
     recent_demand,
     with_new_products,
 )
@@ -34,10 +34,12 @@ MAX_CHAIN_PRODUCTS = 4000
 _TRANSFER_SLACK = 0.01
 
 
-def fit_chain(records: Records, options: Options, report: OnProgress) -> Fit:
+def fit_chain(
+    records: Records, options: Options, report: OnProgress, *, quiet: bool = False
+) -> Fit:
     """Fit the chain model to a log: baselines by store, the transfer, and pairs with evidence."""
     options, (offers, ids, _) = options.checked(records), records
-    catalogue = catalogue_from(ids.values, options.attributes, options.like)
+    catalogue = product_traits(ids.values, options.attributes, options.like, quiet=quiet)
     if len(catalogue.products) > MAX_CHAIN_PRODUCTS:
         raise InputError(
             f"with the new ones there are {len(catalogue.products):,} products, and the limit is "

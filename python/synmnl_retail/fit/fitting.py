@@ -133,7 +133,7 @@ def choose_estimator(records: Records, options: Options) -> Literal["chain", "lo
     asked = [k for k in ("attributes", "transfer", "like") if getattr(options, k) is not None]
     if asked and (obstacle := chain_obstacle(records)):
         raise InputError(f"{asked[0]} cannot be used, as {obstacle}")
-    return "chain" if asked or is_chain(records) else "logit"
+    return "chain" if asked or _is_chain(records) else "logit"
 
 
 def with_transfer(
@@ -163,7 +163,7 @@ def _fitted(records: Records, options: Options, report: OnProgress) -> Fit:
     return result
 
 
-def is_chain(records: Records) -> bool:
+def _is_chain(records: Records) -> bool:
     """Return whether a log gets the chain model even if no option asks for it."""
     offers, _, facts = records
     if chain_obstacle(records):

@@ -39,6 +39,7 @@ def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
     if fit.demand is None:
         likelihood, coefficients = _logit(fit, sales, records, known)
         return likelihood.loss(coefficients, sales.whole) / sales.counted
+    _warn_of_new_stores(fit, records)
     weight, _ = _chain_weights(fit, fit.demand, records, known)
     total = sales.no_purchase + np.bincount(
         records.offers.entry_set, weight, len(sales.whole.visits)
@@ -62,6 +63,7 @@ def predicted(fit: Predictor, records: Records) -> dict[str, Sequence[Any] | Flo
     known = known[known >= 0]
     offers, ids, facts = records
     sets = offers.entry_set
+    _warn_of_new_stores(fit, records)
     expected, _ = expected_units(fit, records, known)
     store = offers.store if facts.stores and offers.store is not None else 0 * offers.visits
     cell, size = store[sets] * len(ids) + offers.product, (store.max() + 1) * len(ids)
@@ -91,6 +93,15 @@ def expected_units(fit: Predictor, records: Records, known: Ints) -> tuple[Float
     return likelihood.chances(coefficients) * sales.whole.visits[sets], sales.whole.visits
 
 
+def _warn_of_new_stores(fit: Predictor, records: Records) -> None:
+    if fit.demand is not None and fit.stores:
+        stores = records.facts.stores
+        new = np.flatnonzero(_matched(stores, fit.stores) < 0)
+        what = "stores that the fit lacks, which are taken as average"
+        for message in cautions.listing(new, stores, what):
+            warn(message)
+
+
 def _matched(names: Any, known: Any) -> Ints:
     """Return each name's position in `known`, or -1. Names match as text, so 7 matches "7"."""
     position = {str(each): at for at, each in enumerate(known)}
@@ -118,16 +129,8 @@ def _chain_weights(
     """Return the chain model's weight for each offer in the log, and each set's visitors."""
     offers, _, facts = records
     panel = Panel(offers, len(fit.products), known)
-    if facts.stores and fit.stores:
-        store = _matched(facts.stores, fit.stores)
-        for message in cautions.listing(
-            np.flatnonzero(store < 0),
-            facts.stores,
-            "stores that the fit lacks, which are taken as average",
-        ):
-            warn(message)
-    else:
-        store = np.full(len(panel.blocks), -1)
+    is_named = facts.stores and fit.stores
+    store = _matched(facts.stores, fit.stores) if is_named else np.full(len(panel.blocks), -1)
     # A period of the fitted log has its own level. Any other has that of the recent ones.
     is_comparable = facts.times and facts.period_days == demand.period_days
     time = _matched(facts.times, demand.times) if is_comparable else np.full(panel.times, -1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from synmnl import InputError, Mixture, Model
 from synmnl._internal import Aligner, Ids, Versioned, floats, warn
 from synmnl_retail.common import Entries, Floats, Ints, Mask, share
-from synmnl_retail.fit.chain import ChainDemand, catalogue_from
+from synmnl_retail.fit.chain import ChainDemand, product_traits
 from synmnl_retail.fit.prediction import Predictor, expected_units, log_loss, predicted
 from synmnl_retail.io.logs import ChoiceLog, Records, records_of
 
@@ -249,6 +249,12 @@ def expected_of(fit: Fit, records: Records) -> tuple[Floats, Floats]:
     return expected_units(fit._predictor(), timeless, np.arange(len(records.ids)))
 
 
+def forecast_of(fit: Fit, records: Records) -> Floats:
+    """Return the expected units of each offer in a later log, whose products the fit all has."""
+    known = fit._ids().positions(records.ids.values, "the log")
+    return expected_units(fit._predictor(), records, known)[0]
+
+
 def demand_of(result: Fit) -> ChainDemand | None:
     """Return the chain model that a fit holds, or None if the fit is a single logit."""
     return None if result._demand is None else ChainDemand(**result._demand)
@@ -283,7 +289,7 @@ def store_arrays(
 
     `which` is a store's position, "average" or "all".
     """
-    even = 1.0 if result.conditional else limits_of(result).even_scale
+    even = 1.0 if result.conditional else coverage_of(result).even_scale
     needed = result.conditional and result.transfer is None
     check_market_share(market_share, needed=needed, allowed=even is not None)
     scale = np.ones(len(result.weight)) if price is None else price_response(result, price)
@@ -325,7 +331,7 @@ def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Mod
     """Return a `Model` with zero weights that lists a fit's products, profits and attributes."""
     from synmnl_retail.io.table import ProductIndex, Table, guessing
 
-    ids, columns = catalogue_from(records_of(log).ids.values, attributes, like).products, {}
+    ids, columns = product_traits(records_of(log).ids.values, attributes, like).products, {}
     if attributes is not None:
         table = guessing(Table.from_frame(attributes, "attributes"), "product")
         row = {str(each): at for at, each in enumerate(ProductIndex(table).ids)}
@@ -365,13 +371,13 @@ class LogCoverage(NamedTuple):
     even_scale: float | None = None
 
 
-def limits_of(result: Fit) -> LogCoverage:
+def coverage_of(result: Fit) -> LogCoverage:
     return LogCoverage(**result._limits)
 
 
-def doubt_prices(result: Fit, price: Floats) -> None:
+def warn_of_unseen_prices(result: Fit, price: Floats) -> None:
     """Warn if a product's price is outside the range of its prices in the fitted log."""
-    least, most, _, _ = limits_of(result)
+    least, most, _, _ = coverage_of(result)
     assert least is not None
     assert most is not None
     if (is_outside := (price < least) | (price > most)).any():

@@ -16,11 +16,11 @@ from synmnl_retail.fit import (
     chain_obstacle,
     check_market_share,
     choose_estimator,
-    doubt_prices,
     progress_bar,
+    warn_of_unseen_prices,
 )
 from synmnl_retail.io.logs import ChoiceLog, records_of
-from synmnl_retail.review.brief import Layout, Shop, anywhere, discontinued
+from synmnl_retail.review.brief import RangeRequest, Shop, anywhere, discontinued
 from synmnl_retail.review.result import Findings, Review, is_beaten
 from synmnl_retail.rules import rule_words
 
@@ -88,9 +88,9 @@ def review(
     """
     import_extra("scipy", "fit")
     options = Options(candidates=candidates, cannibalisation=cannibalisation, seed=seed)
-    return reviewed(
+    return run_review(
         Shop(log, catalogue_of(log, profit, attributes, like), market_share),
-        Layout(ranges, nested, capacity, usage, proposal),
+        RangeRequest(ranges, nested, capacity, usage, proposal),
         options._replace(attributes=attributes, transfer=transfer, like=like),
         Rules(include, exclude, min_products, max_products, constraints, current, max_changes),
         Effort(time_limit, gap, threads, memory_limit),
@@ -98,8 +98,13 @@ def review(
     )
 
 
-def reviewed(
-    shop: Shop, layout: Layout, options: Options, rules: Rules, effort: Effort, progress: bool
+def run_review(
+    shop: Shop,
+    request: RangeRequest,
+    options: Options,
+    rules: Rules,
+    effort: Effort,
+    progress: bool,
 ) -> Review:
     """Run a review with its arguments grouped, for both `review` and the command line."""
     from synmnl_retail.review import doubts  # these load SciPy
@@ -121,19 +126,19 @@ def reviewed(
     if is_logged and records.facts.latest is None:
         raise InputError("this log does not know its last period, so give current")
     own = (rules._replace(current=()) if is_logged else rules).compiled_for(listed)
-    rules, layout = own.given, layout.checked(shop, rules)
+    rules, request = own.given, request.checked(shop, rules)
     with progress_bar(progress) as report:
         estimate = (estimate_chain if estimator == "chain" else estimate_logit)(
             shop, options, report
         )
         today = estimate.today(None if is_logged else own.current)
         gone = discontinued(records, len(listed)) & ~anywhere(today)
-        gone &= ~listed.mask([*rules.include, *rules.exclude]) & (layout.proposal is None)
+        gone &= ~listed.mask([*rules.include, *rules.exclude]) & (request.proposal is None)
         rules = rules._replace(
             current=_named(shop, anywhere(today)), exclude=[*rules.exclude, *_named(shop, gone)]
         )
         report("Searching", 0, 1)
-        search = RangeChooser(estimate, today, layout, rules)
+        search = RangeChooser(estimate, today, request, rules)
         search.run(effort)
         new, sales, fit = search.ranges, estimate.sales, estimate.fit
         gain, low, high, survival, was_cut_short = certainty(estimate, search, effort, report)
@@ -145,17 +150,17 @@ def reviewed(
     for message in fit.warnings:
         warn(message)
     if shop.price is not None and fit.price is not None:
-        doubt_prices(fit, np.where(fit.estimated, fit.price, shop.price))
+        warn_of_unseen_prices(fit, np.where(fit.estimated, fit.price, shop.price))
     if gone.any():
         warn(f"left out as discontinued, unless included: {some(_named(shop, gone), 3)}")
     is_change = len(table["product"]) > 0
     blind = list(doubts.blind_spots(estimate, search, records)) if is_change else []
-    is_free = not (own.rows or layout.capacity is not None or layout.proposal is not None)
+    is_free = not (own.rows or request.capacity is not None or request.proposal is not None)
     notes = [doubts.about_today(records), *blind] if is_logged else [*blind]
     if is_change:
         if is_free and np.any(new.sum(axis=1) > today.sum(axis=1)):
             notes.append(FREE_SHELF)
-        notes += doubts.about_sizes(estimate, search, layout)
+        notes += doubts.about_sizes(estimate, search, request)
         notes += doubts.cautions(estimate, search, records)
         if high < search.per_customer(new) - search.per_customer(today):
             hint = "" if options.cannibalisation else ", such as cannibalisation"

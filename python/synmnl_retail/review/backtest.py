@@ -1,14 +1,13 @@
 """How well the same fit forecasts the log's last periods, beside each product's plain average."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from synmnl_retail.common import Floats, Ints
-from synmnl_retail.fit import Fit, Options, demand_of, fit_chain, fit_logit
-from synmnl_retail.io.logs import Records, log_of
+from synmnl_retail.fit import Fit, Options, demand_of, fit_chain, fit_logit, forecast_of
+from synmnl_retail.io.logs import Records
 
 _FEWEST_PERIODS, _QUARTER_DAYS = 16, 91
 # Where a store sells fewer of an average product, a forecast of nothing would have the least error,
@@ -54,25 +53,21 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
         starts=1,
         resamples=0,
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the fit of the whole log has given these warnings
-        if is_chain:
-            past = fit_chain(earlier, options, _quietly)
-        else:
-            past = fit_logit(earlier, options, _quietly).result(_quietly)
-        if later.conditional and not past.conditional and not is_chain:
-            return None
-        ours = past.predict(log_of(later))
+    if is_chain:  # the fit of the whole log has given the warnings
+        past = fit_chain(earlier, options, _quietly, quiet=True)
+    else:
+        past = fit_logit(earlier, options, _quietly).result(_quietly)
+    if later.conditional and not past.conditional and not is_chain:
+        return None
     # A chain's fit is not told how busy a period was unless visitors were counted.
     by_visit = not (is_chain and fit.conditional)
     year = records.during(max(end - 5 * count, 0), end - count)
     (units, exposure), (sold, ahead) = (_totals(each, records, by_visit) for each in (year, later))
-    store = _places(ours["store"], records.facts.stores) if records.facts.stores else 0
-    cell = store * len(records.ids) + _places(ours["product"], records.ids.values)
+    ours = np.bincount(_cells(later, records)[1], forecast_of(past, later), len(sold))
     is_judged = (exposure > 0) & (ahead > 0)
     if not (total := sold[is_judged].sum()):
         return None
-    forecasts = np.bincount(cell, ours["expected"], len(sold)), units * ahead / (exposure + 1e-300)
+    forecasts = ours, units * ahead / (exposure + 1e-300)
     errors = (np.array(forecasts) - sold) * is_judged
     if total < _FEWEST_UNITS * np.count_nonzero(is_judged):
         errors = errors.reshape(2, -1, len(records.ids)).sum(axis=1)
@@ -82,14 +77,20 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
 
 def _totals(part: Records, whole: Records, by_visit: bool) -> tuple[Floats, Floats]:
     """Return the units sold in `part`, and the visits or periods on offer, by store and product."""
-    offers, size, stores = part.offers, len(whole.ids), whole.facts.stores
-    store = _places(part.facts.stores, stores)[offers.store] if stores else 0 * offers.visits
-    product, cells = _places(part.ids.values, whole.ids.values), size * max(len(stores), 1)
-    sold = store[offers.sale_set] * size + product[offers.sale_product]
-    offered = np.repeat(store * size, offers.sizes) + product[offers.product]
+    offers, (sold, offered) = part.offers, _cells(part, whole)
+    cells = len(whole.ids) * max(len(whole.facts.stores), 1)
     visits = np.repeat(offers.visits, offers.sizes) if by_visit else None
     units, exposure = np.bincount(sold, offers.units, cells), np.bincount(offered, visits, cells)
     return units.astype(np.float64), exposure.astype(np.float64)
+
+
+def _cells(part: Records, whole: Records) -> tuple[Ints, Ints]:
+    """Return the place of each sale and each offer of `part` in a table of stores x products."""
+    offers, size, stores = part.offers, len(whole.ids), whole.facts.stores
+    store = _places(part.facts.stores, stores)[offers.store] if stores else 0 * offers.visits
+    product = _places(part.ids.values, whole.ids.values)
+    sold = store[offers.sale_set] * size + product[offers.sale_product]
+    return sold, np.repeat(store * size, offers.sizes) + product[offers.product]
 
 
 def _places(names: Sequence[Any], known: Sequence[Any]) -> Ints:

@@ -23,7 +23,7 @@ class Shop(NamedTuple):
     price: Floats | None = None  # today's, in place of the log's usual ones
 
 
-class Layout(NamedTuple):
+class RangeRequest(NamedTuple):
     """The arguments of `review` that say which stores get which range."""
 
     ranges: int | None = None
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     def is_plan(self) -> bool:
         return self.ranges is not None or self.capacity is not None
 
-    def checked(self, shop: Shop, rules: Rules) -> "Layout":
+    def checked(self, shop: Shop, rules: Rules) -> "RangeRequest":
         """Validate these arguments, and return them with any proposal turned into masks.
 
         The masks are keyed by the store's name, or by None for one that is for all stores.

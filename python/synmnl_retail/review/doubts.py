@@ -10,7 +10,7 @@ from synmnl_retail.explain import labels, percent, unsupported
 from synmnl_retail.fit import chain_obstacle
 from synmnl_retail.fit.chain import Panel
 from synmnl_retail.io.logs import FEW_PERIODS, Records
-from synmnl_retail.review.brief import Layout, anywhere
+from synmnl_retail.review.brief import RangeRequest, anywhere
 from synmnl_retail.review.estimates import ChainEstimate, Estimate
 from synmnl_retail.review.search import RangeChooser
 
@@ -70,15 +70,15 @@ def is_transfer_assumed(estimate: Estimate) -> bool:
     return estimate.posterior is not None and estimate.posterior.is_mostly_prior
 
 
-def about_sizes(estimate: Estimate, search: RangeChooser, layout: Layout) -> Iterator[str]:
+def about_sizes(estimate: Estimate, search: RangeChooser, request: RangeRequest) -> Iterator[str]:
     """Yield a caution if the new ranges change how many products the stores carry.
 
     One range for all may add products to the small stores, which hides what its drops cost.
     """
     today, new, earned = search.today, search.ranges, estimate.sales.earned
     growth = new.sum(axis=1) - today.sum(axis=1)
-    if layout.capacity is not None:
-        if layout.usage is None and layout.ranges is not None and (fewer := np.sum(growth < 0)):
+    if request.capacity is not None:
+        if request.usage is None and request.ranges is not None and (fewer := np.sum(growth < 0)):
             yield f"{fewer:,} of the stores get fewer products than today"
     elif len(today) > 1 and np.any(growth > 0) and 0 < earned(today) > earned(today & new):
         yield (

@@ -16,10 +16,10 @@ from synmnl_retail.fit import (
     LogitStudy,
     OnProgress,
     Options,
+    coverage_of,
     demand_of,
     fit_chain,
     fit_logit,
-    limits_of,
     price_response,
     share_for,
     with_transfer,
@@ -206,7 +206,7 @@ class _Labels(TypedDict):
 
 def _labels(listed: Model, fit: Fit | None) -> _Labels:
     """Return the ids and attributes for a model, with the fit's caution on each product."""
-    cautions = () if fit is None else limits_of(fit).cautions
+    cautions = () if fit is None else coverage_of(fit).cautions
     attributes: dict[str, ArrayLike] = dict(listed.attributes)
     if any(cautions):
         attributes[CAUTION] = cautions

@@ -9,7 +9,7 @@ import numpy as np
 from synmnl import Limit, Mixture, Model, RangePlan, Solution, SynmnlError
 from synmnl._internal import Effort, RangeSearch, Rules, optimise, typical, warn
 from synmnl_retail.common import Floats, Mask, frozen
-from synmnl_retail.review.brief import Layout, anywhere
+from synmnl_retail.review.brief import RangeRequest, anywhere
 from synmnl_retail.review.estimates import Estimate
 
 # Weights this small make a logit's profit a plain sum.
@@ -30,8 +30,10 @@ class RangeChooser:
     solution: Solution
     plan: RangePlan | None = None
 
-    def __init__(self, estimate: Estimate, today: Mask, layout: Layout, rules: Rules) -> None:
-        self.today, self.rules, self._layout, self._estimate = today, rules, layout, estimate
+    def __init__(
+        self, estimate: Estimate, today: Mask, request: RangeRequest, rules: Rules
+    ) -> None:
+        self.today, self.rules, self._request, self._estimate = today, rules, request, estimate
         self._allowed, self._sales = np.ones_like(today), estimate.sales
         if rules.max_changes is not None:  # what is not changed stays in the stores that have it
             included = np.isin(np.array(estimate.fit.products, object), list(rules.include))
@@ -40,19 +42,19 @@ class RangeChooser:
 
     def run(self, effort: Effort) -> None:
         """Find the new ranges, and the `solution` that describes them."""
-        estimate, today, layout, rules = self._estimate, self.today, self._layout, self.rules
+        estimate, today, request, rules = self._estimate, self.today, self._request, self.rules
         model = estimate.model(self._allowed)
         self.model = typical(model)
-        self._usage = layout.usages(self.model)
+        self._usage = request.usages(self.model)
         obeys = rules._replace(max_changes=None).compiled_for(self.model).obeyed_by
-        if layout.proposal is not None:
-            self.ranges = layout.proposed(today, estimate.stores)
+        if request.proposal is not None:
+            self.ranges = request.proposed(today, estimate.stores)
             self._group = np.unique(self.ranges, axis=0, return_inverse=True)[1].ravel()
             self._room = self.ranges @ self._usage
             if not all(map(obeys, self.ranges)):
                 warn("the proposal breaks a rule, and is valued as it is")
             found = self._unsearched(model)
-        elif layout.is_plan:
+        elif request.is_plan:
             self.plan = plan = self._planned(model, estimate, effort)
             self.ranges, self._group = plan.offered[plan.assignment], plan.assignment
             found = self._unsearched(model)
@@ -72,7 +74,7 @@ class RangeChooser:
     @property
     def is_single(self) -> bool:
         """Whether one range for all stores is searched for, and not a plan or a proposal."""
-        return self.plan is None and self._layout.proposal is None
+        return self.plan is None and self._request.proposal is None
 
     @property
     def groups(self) -> int:
@@ -80,7 +82,7 @@ class RangeChooser:
 
     def asked(self) -> list[str]:
         """Return for each product a note if the user fixed the decision, or an empty text."""
-        if self._layout.proposal is not None:
+        if self._request.proposal is not None:
             return ["as you propose"] * len(self.model)
         fixed = [self.model.mask(each) for each in (self.rules.include, self.rules.exclude)]
         return np.select(fixed, ["you included it", "you excluded it"], "").tolist()  # type: ignore[no-any-return]
@@ -101,7 +103,7 @@ class RangeChooser:
         blank = Model(listed.profit, tiny, products=listed.products, attributes=listed.attributes)
         for group in np.unique(self._group):
             stores, rules = self._group == group, self.rules
-            among = slice(None) if counts is not None and self._layout.nested else stores
+            among = slice(None) if counts is not None and self._request.nested else stores
             total = np.sum(score[among] * self._allowed[among], axis=0)
             total /= 1 if counts is None else np.maximum(counts[among].sum(axis=0), 1)
             if (room := self._room[stores].min()) < math.inf:
@@ -111,14 +113,14 @@ class RangeChooser:
             try:
                 best = optimise(blank.replace(profit=total), rules, effort, start)
             except SynmnlError:
-                if self._layout.proposal is None:  # only a proposal can be against the rules
+                if self._request.proposal is None:  # only a proposal can be against the rules
                     raise
             else:
                 ranges[stores] = best.offered & self._allowed[stores]
         return ranges
 
     def _planned(self, model: Model | Mixture, estimate: Estimate, effort: Effort) -> RangePlan:
-        count, nested, capacity, usage, _ = self._layout
+        count, nested, capacity, usage, _ = self._request
         mixture = model if isinstance(model, Mixture) else Mixture({estimate.stores[0]: model})
         if isinstance(capacity, str):
             capacity = self.today @ self._usage

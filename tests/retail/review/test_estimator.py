@@ -1,5 +1,7 @@
 """`fit` and `review` choose the same estimator for a log."""
 
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import synmnl
 from synmnl.datasets import demo
 from synmnl_retail.datasets import demo_sales
-from synmnl_retail.fit import demand_of, share_for
+from synmnl_retail.fit import demand_of, fit_chain, share_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -49,3 +51,19 @@ def test_an_estimated_market_share_gives_a_wider_interval_than_a_known_one(tmp_p
     known = synmnl.review(log, PROFIT, max_products=4, market_share=share)
     assert estimated.solution.expected_profit == pytest.approx(known.solution.expected_profit)
     assert np.ptp(estimated.gain_interval) > np.ptp(known.gain_interval)
+
+
+def test_a_review_leaves_the_warning_filters_alone(tmp_path, monkeypatch):
+    """Even a change that is undone is not safe, as another thread may save it and put it back."""
+    log, before, seen = logged(tmp_path, 2, False), warnings.filters, []
+
+    def watched(*arguments, **options):
+        seen.append(warnings.filters is before and list(before) == contents)
+        return fit_chain(*arguments, **options)
+
+    synmnl.review(log, PROFIT, max_products=4)  # so that SciPy has added its own filters
+    contents = list(before)
+    monkeypatch.setattr("synmnl_retail.review.backtest.fit_chain", watched)
+    synmnl.review(log, PROFIT, max_products=4)
+    assert seen
+    assert all(seen)

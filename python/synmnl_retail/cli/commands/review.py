@@ -69,7 +69,7 @@ def command(
     import_extra("scipy", "fit")
     from synmnl_retail.cli.fit_files import read_inputs
     from synmnl_retail.fit import Options
-    from synmnl_retail.review import Shop, reviewed
+    from synmnl_retail.review import Shop, run_review
 
     prepare_report(results)
     chain = chain._replace(decisions=[each for each in (today.current, ranges.proposal) if each])
@@ -78,7 +78,7 @@ def command(
     rules = today.added_to(_seen(inputs, with_ids(rules, Names.of(listed).id_of)), listed)
     shop = Shop(inputs.log, listed, inputs.market_share, inputs.price)
     options = Options(candidates=inputs.candidates, **fitting, **inputs.demand)
-    review = reviewed(shop, ranges.read(listed, log.reading), options, rules, effort, True)
+    review = run_review(shop, ranges.read(listed, log.reading), options, rules, effort, True)
     notes = tuple(warnings_shown())
     basis = _basis(inputs, review, measure, today.current is None)
     wording = Wording(review, measure, basis, today.customers)

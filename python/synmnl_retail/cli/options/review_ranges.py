@@ -10,7 +10,7 @@ from synmnl_retail.cli.options.products import Names, marked
 from synmnl_retail.cli.options.shared import Reading, bundle
 
 if TYPE_CHECKING:
-    from synmnl_retail.review import Layout
+    from synmnl_retail.review import RangeRequest
 
 
 class ReviewRangeFlags(NamedTuple):
@@ -20,11 +20,11 @@ class ReviewRangeFlags(NamedTuple):
     usage: str | None
     proposal: str | None
 
-    def read(self, listed: Model, reading: Reading) -> "Layout":
-        from synmnl_retail.review import Layout
+    def read(self, listed: Model, reading: Reading) -> "RangeRequest":
+        from synmnl_retail.review import RangeRequest
 
         capacity, proposal = self._capacity(reading), self._proposal(listed, reading)
-        return Layout(self.ranges, self.nested, capacity, self.usage, proposal)
+        return RangeRequest(self.ranges, self.nested, capacity, self.usage, proposal)
 
     def _capacity(self, reading: Reading) -> Any:
         if self.capacity is None or self.capacity == "today":

@@ -1,6 +1,6 @@
 """The demand of a chain: baselines by store, levels by period, the transfer and lifts."""
 
-from synmnl_retail.fit.chain.attributes import ProductTraits, catalogue_from
+from synmnl_retail.fit.chain.attributes import ProductTraits, product_traits
 from synmnl_retail.fit.chain.demand import (
     PRIOR_MEAN,
     ChainDemand,
@@ -16,6 +16,6 @@ from synmnl_retail.fit.chain.regressors import Regressors
 
 __all__ = [
     "MAX_CELLS", "PRIOR_MEAN", "ChainDemand", "Flows", "LiftSearch", "Panel", "ProductTraits",
-    "Regression", "Regressors", "TransferPosterior", "catalogue_from", "lifts_at",
+    "Regression", "Regressors", "TransferPosterior", "lifts_at", "product_traits",
     "recency_weights", "recent_demand", "with_new_products",
 ]  # fmt: skip

@@ -36,10 +36,13 @@ class ProductTraits(NamedTuple):
     price: Floats  # NaN where the attributes have none
 
 
-def catalogue_from(known: Sequence[Any], attributes: Any, like: Any) -> ProductTraits:
+def product_traits(
+    known: Sequence[Any], attributes: Any, like: Any, *, quiet: bool = False
+) -> ProductTraits:
     """Return the products and traits that the log's ids, `attributes` and `like` describe.
 
-    Ids match as text, since two files may type them differently.
+    Ids match as text, since two files may type them differently. Unless `quiet`, it warns of
+    products that `attributes` lacks.
     """
     ids, columns = _columns(attributes)
     if not (like is None or isinstance(like, Mapping)):
@@ -53,7 +56,7 @@ def catalogue_from(known: Sequence[Any], attributes: Any, like: Any) -> ProductT
     row[[position[str(each)] for each in ids]] = np.arange(len(ids))
     if ids and row[: len(known)].max() < 0:
         raise InputError(f"attributes has none of the log's products, such as {known[0]!r}")
-    if ids and (lacking := np.count_nonzero(row[: len(known)] < 0)):
+    if ids and not quiet and (lacking := np.count_nonzero(row[: len(known)] < 0)):
         first = known[int(row.argmin())]
         warn(f"attributes lacks {lacking:,} of the log's products, such as {first!r}")
     models = {}
