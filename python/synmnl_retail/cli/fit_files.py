@@ -121,7 +121,7 @@ def _with_products(parsed: Parsed, table: Table, chain: ChainFlags) -> Inputs:
     demand: dict[str, object] = {"transfer": chain.transfer}
     is_real = ~known.ids.cast(pl.String).str.contains(NO_PURCHASE).to_numpy()
     unseen = np.setdiff1d(np.flatnonzero(is_real), rows)
-    like: dict[Hashable, Any] = dict(chain.like)
+    like: dict[Any, Any] = dict(chain.like)
     asked = Options(attributes=chain.attributes or None, transfer=chain.transfer, like=like or None)
     if choose_estimator(parsed.records, asked) == "chain":
         new, arguments = _new_products(parsed, table, rows, unseen, chain)
