@@ -40,7 +40,7 @@ class Origin:
     @property
     def prices(self) -> Prices | None:
         """The old and new prices, or None if the solve set no prices."""
-        return self._solution._prices()
+        return self._solution._price_changes()
 
     @property
     def steps(self) -> list[tuple[float, float, float]]:

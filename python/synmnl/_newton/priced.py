@@ -44,7 +44,7 @@ class PricedSolution(Solution):
     def _given_model(self) -> Model | Mixture:
         return self._given
 
-    def _prices(self) -> "Prices":
+    def _price_changes(self) -> "Prices":
         change = Repricing(*self._change)
         bound = np.array(["", "max", "min"])[change.side * self.offered]
         return Prices(np.broadcast_to(change.today, self.price.shape), self.price, bound, change)

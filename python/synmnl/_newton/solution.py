@@ -106,7 +106,7 @@ class Solution(Versioned, Tabular):
     def _given_model(self) -> Model | Mixture:
         return self._model
 
-    def _prices(self) -> "Prices | None":
+    def _price_changes(self) -> "Prices | None":
         return None
 
     def _with_model(self, model: Any) -> "Solution":
@@ -126,7 +126,7 @@ class Solution(Versioned, Tabular):
             "probability": own.probabilities(offered)[offered],
             "expected_profit": own.earnings(offered)[offered],
         }
-        if (prices := self._prices()) is not None:
+        if (prices := self._price_changes()) is not None:
             old, new, bound = (each[offered] for each in prices[:3])
             columns |= {"price": new, "old_price": old, "price_bound": bound.tolist()}
         columns = own.attributes.after(columns, offered)
