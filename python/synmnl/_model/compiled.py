@@ -140,8 +140,16 @@ class Compiled:
     def weights(self, offered: Mask) -> Floats:
         """Return each product's weight with its boosts, or 0 if it is not offered."""
         source, target, boost = self.synergies
-        lift = np.bincount(target, boost * offered[source], self.size)
-        return np.where(offered, np.maximum(self.weight + lift, 0), 0.0)
+        lifts = boost * offered[source]
+        weights = self.weight + np.bincount(target, lifts, self.size)
+        if (is_faint := offered & (weights < (1 - _ALMOST_WHOLE) * self.weight)).any():
+            # The lifts' leading digits add up exactly, so that cancelling them loses nothing
+            # (Rump, Ogita and Oishi, "Accurate floating-point summation", 2008).
+            unit = np.ldexp(4.0, np.frexp(self.weight)[1])[target]
+            leading = (unit + lifts) - unit
+            rest = self.weight + np.bincount(target, leading, self.size)
+            weights[is_faint] = (rest + np.bincount(target, lifts - leading, self.size))[is_faint]
+        return np.where(offered, np.maximum(weights, 0), 0.0)
 
     def probabilities(self, offered: Mask) -> Floats:
         weights = self.weights(offered)
@@ -158,10 +166,17 @@ class Compiled:
 
         Other products get 0. Only the `possible` products count, as sources and as targets.
         """
-        source, target, boost = self.synergies
-        losses = -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
+        losses = self._drains(possible)
         losses[losses < _ALMOST_WHOLE * self.weight] = 0
         return losses
+
+    def least_weights(self, possible: Mask) -> Floats:
+        """Return the least weight that the `possible` products can leave each of them with."""
+        return np.maximum(self.weight - self._drains(possible), 0.0)
+
+    def _drains(self, possible: Mask) -> Floats:
+        source, target, boost = self.synergies
+        return -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
 
 
 def effects_of(model: Compiled, offered: Mask) -> Effects:

@@ -27,12 +27,14 @@ def at_synergy(row: int, message: str) -> InputError:
 
 def in_range(profit_size: Any, weight_size: Any, no_purchase: Any) -> Any:
     """Return whether sums of this size can neither overflow nor underflow. It also takes arrays."""
-    scale = weight_size + no_purchase
+    scale, revenue = weight_size + no_purchase, profit_size * weight_size
+    # An expected profit is a revenue over a weight, and can underflow where neither does.
+    is_normal = (revenue > SMALLEST) & (revenue > SMALLEST * scale)
     return (
         (profit_size * scale < LARGEST)
         & (profit_size < LARGEST)
         & (scale < LARGEST)
-        & ((profit_size * weight_size > SMALLEST) | (profit_size == 0) | (weight_size == 0))
+        & (is_normal | (profit_size == 0) | (weight_size == 0))
     )
 
 
@@ -75,7 +77,9 @@ def diagnose(
                 f"{drain[i]}, which would push it below 0",
             )
     sizes = [float(np.abs(values).max(initial=0)) for values in (profit, weight, boost)]
-    tiny = sizes[0] * max(sizes[1:]) < 1e-200 and max(*sizes, no_purchase) < 1e200
+    # Either a revenue or an expected profit may be what underflows.
+    is_faint = sizes[0] * max(sizes[1:]) < 1e-200 * max(1, no_purchase, *sizes[1:])
+    tiny = is_faint and max(*sizes, no_purchase) < 1e200
     advice = (
         f"so {'small that sums would underflow' if tiny else 'large that sums would overflow'}; "
         "rescale the profits, or the weights, boosts and no_purchase together"

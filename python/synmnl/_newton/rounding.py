@@ -7,10 +7,12 @@ import numpy as np
 from synmnl import _core
 from synmnl._common import OUT, Floats, Mask
 from synmnl._model import MAX_CANCELLATION, Compiled, CompiledRules
-from synmnl._newton.certificate import Certificate
+from synmnl._newton.certificate import ROUNDING, Certificate
 
 # The kernels' compensated sums are good to half this share of their terms.
 _DIGIT = 5e-15
+# The smallest double, which is the most that a term loses when it underflows.
+_LEAST = 5e-324
 
 
 def may_cancel(
@@ -48,27 +50,42 @@ def allow_for_rounding(
             certificate.offered = nothing
             certificate.profit = certificate.highest = certificate.bound = 0.0
             return
-    if error := rounding_error(model, offered, certificate.profit, possible):
+    # Only an assortment with a product that earns more than a profit of 0 or more can beat it.
+    leaders = possible & (best_profits > certificate.profit) if certificate.profit >= 0 else None
+    if error := rounding_error(model, offered, certificate.profit, possible, leaders):
         certificate.profit = model.expected_profit(offered, context)
         certificate.widen(error)
 
 
-def rounding_error(model: Compiled, offered: Mask, profit: float, possible: Mask) -> float:
-    """Return how far cancelling weights, or cancelling gains and losses, can move a profit."""
+def rounding_error(
+    model: Compiled, offered: Mask, profit: float, possible: Mask, leaders: Mask | None = None
+) -> float:
+    """Return how far rounding can move this profit, or hide a better one, where terms cancel.
+
+    Every better assortment offers one of the `leaders`, if they are given.
+    """
     weights, error = model.weights(offered), 0.0
     total = model.no_purchase + float(weights.sum())
+    # An error counts for most in a light assortment, which need not be the one that was found.
+    least = model.no_purchase
 
     # Losses can take the digits of the denominator, or those of a small profit.
     def is_large(weight: float, money: float) -> bool:
         return (
-            weight > MAX_CANCELLATION * total or money / total > MAX_CANCELLATION * abs(profit) > 0
+            weight > MAX_CANCELLATION * least or money / least > MAX_CANCELLATION * abs(profit) > 0
         )
 
     if is_large(model.weight_size, model.weight_size * model.profit_peak):  # spares a pass
         losses = model.losses(possible)
         lost, money = float(losses.sum()), float(losses @ np.abs(model.profit))
+        if lost and leaders is not None:
+            lightest = model.least_weights(possible).min(where=leaders, initial=math.inf)
+            least = min(least + float(lightest), total)
         if is_large(lost, money):
-            error += _DIGIT * (money + abs(profit) * lost) / total
+            error += _DIGIT * (money + abs(profit) * lost) / least
+    underflow = _LEAST / min(least, 1) * (model.size + model.layout.count())
+    if 0 < abs(profit) < underflow / ROUNDING:
+        error += underflow
     earnings = np.abs(model.profit) * weights / total
     # A profit of exactly 0 has no scale but that of its smallest term.
     scale = abs(profit) or float(earnings.min(where=earnings > 0, initial=math.inf))
