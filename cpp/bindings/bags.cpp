@@ -1,6 +1,7 @@
 #include "synmnl/bags.hpp"
 
 #include "arrays.hpp"
+#include "synmnl/counts.hpp"
 #include "synmnl/ordering.hpp"
 
 namespace synmnl::bindings {
@@ -74,11 +75,35 @@ void register_elimination(py::module_& module) {
         "graph"_a, "order"_a, "tail"_a, "max_width"_a, "context"_a);
 }
 
+void register_counts(const py::module_& module) {
+    module.attr("MAX_COUNT_WIDTH") = CountPlan::kMaxWidth;
+    py::class_<CountPlan>(module, "CountPlan")
+        .def(py::init([](const std::shared_ptr<Elimination>& bags, const Floats& usage,
+                         double lower, double upper, Context& context) {
+                 const CountRow row{view(usage, bags->order.size()), lower, upper};
+                 return without_gil([&] { return CountPlan(bags, row, context); });
+             }),
+             "elimination"_a, "usage"_a, "lower"_a, "upper"_a, "context"_a)
+        .def_property_readonly("work", &CountPlan::work)
+        .def_property_readonly("bytes", &CountPlan::bytes)
+        .def(
+            "solve",
+            [](const CountPlan& plan, const Floats& linear, const Floats& pair, Context& context) {
+                const Values terms = view(linear, plan.size());
+                const MaskOutput offered(plan.size());
+                const double bound = without_gil(
+                    [&] { return plan.solve(terms, view(pair), offered.span, context); });
+                return std::tuple(offered.array, bound);
+            },
+            "linear"_a, "pair"_a, "context"_a);
+}
+
 }  // namespace
 
 void register_bags(py::module_& module) {
     register_orderings(module);
     register_elimination(module);
+    register_counts(module);
     module.attr("MAX_WIDTH") = BagPlan::kMaxWidth;
     py::class_<BagPlan>(module, "BagPlan")
         .def(py::init([](const std::shared_ptr<Elimination>& bags, Context& context) {

@@ -247,6 +247,18 @@ class BagPlan:
     @property
     def bytes(self) -> int: ...
 
+MAX_COUNT_WIDTH: int
+
+class CountPlan:
+    def __init__(
+        self, elimination: Elimination, usage: Floats, lower: float, upper: float, context: Context
+    ) -> None: ...
+    @property
+    def work(self) -> float: ...
+    @property
+    def bytes(self) -> float: ...
+    def solve(self, linear: Floats, pair: Floats, context: Context) -> tuple[Mask, float]: ...
+
 class BagTables:
     def __init__(self, plan: BagPlan) -> None: ...
     def solve(
@@ -286,6 +298,18 @@ class Segments:
         context: Context,
     ) -> None: ...
     def profits(self, offered: Mask, context: Context) -> tuple[float, Floats]: ...
+    @staticmethod
+    def profits_once(
+        graph: Graph,
+        lifts: Indices,
+        profit: Floats,
+        weight: Floats,
+        boost: Floats,
+        no_purchase: Floats,
+        share: Floats,
+        offered: Mask,
+        context: Context,
+    ) -> tuple[float, Floats]: ...
     def tangent(self, offered: Mask, context: Context) -> tuple[Floats, Floats]: ...
     def overestimate(
         self, point: Floats, order: Indices, context: Context

@@ -53,6 +53,9 @@ class Tuning:
     probes: int = 8  # the most solves to find the products that the Lagrangian bound fixes
     lagrangian_states: float = 2**24  # a small core with a DP this small gets a Lagrangian bound
     sieve: float = 8  # keeps the products that would fill the rows so many times over
+    # Under one row: the most work for a pass of the DP over counts.
+    count_root: float = 30  # times the square of the size; about what a root of branching takes
+    count_work: tuple[float, float] = 1e9, 1e11  # before blocks, and at last
     # Under rows: primal heuristics.
     heuristics: bool = True
     repair_work: float = 4e6

@@ -16,7 +16,7 @@ _PRECISION = 2e-10
 _AT_ZERO = 1e-10
 # A revenue under this share of its gains and losses is lost in their rounding.
 _BREAK_EVEN = 1e-10
-_STAGES = ("bounds", "cut", "lagrange", "blocks", "bags", "branch", "sdp", "milp")
+_STAGES = ("bounds", "cut", "lagrange", "blocks", "bags", "count", "branch", "sdp", "milp")
 
 
 class Staged(Method):

@@ -19,6 +19,7 @@ from synmnl._quadratic import (
     dominated,
 )
 from synmnl._quadratic.constrained.blocks import Blocks, MasterProblem, rows_make_blocks
+from synmnl._quadratic.constrained.counts import by_count
 from synmnl._quadratic.constrained.decompose import BlockSearch
 from synmnl._quadratic.constrained.relaxations import LagrangianRelaxation, LinearRelaxation
 from synmnl._quadratic.constrained.state import PrimalHeuristics, SearchState, Stage
@@ -61,6 +62,7 @@ def _stages(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
             yield from _small_core(state, heuristics)
         elif state.size <= tuning.max_simplex_size:
             yield from _branch(state, heuristics, tuning.turn / 2)
+        yield from by_count(state, tuning.count_work[0])
         blocks = _blocks(state)
     if blocks is not None:
         yield from BlockSearch(state, heuristics, blocks).run()
@@ -92,8 +94,12 @@ def _presolve(
         yield from _lagrangian_presolve(state, heuristics)
         is_close = state.excess <= tuning.nearly_closed * state.question.precision
         if state.size <= tuning.max_simplex_size / (1 if is_close else 3):
+            if state.size > tuning.core_size:
+                yield from by_count(state, tuning.count_root * state.size**2)
             yield from _short_search(state)
         if state.size > 0.7 * size:
+            work = min(10 * tuning.count_root * state.size**2, tuning.count_work[0])
+            yield from by_count(state, work)
             heuristics.improve(tuning.turn / 8)
             found = state.is_beaten
             yield
@@ -178,6 +184,8 @@ def _finish(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
             yield from _branch(state, heuristics, work * 4**turn)
         if state.is_complete:
             return
+        share = 4**turn / 100 if state.size <= tuning.max_simplex_size else 1
+        yield from by_count(state, min(share, 1) * tuning.count_work[1])
         if state.size > tuning.max_simplex_size:
             break
         if state.semidefinite_leads:
