@@ -58,6 +58,15 @@ def _chain(stores, n, graph="sparse"):
     )
 
 
+def _plain_chain(stores, n, is_dense=False):
+    """With no synergy, or with one between every two products."""
+    rng = np.random.default_rng(0)
+    weight = rng.lognormal(0, 0.7, n) * rng.lognormal(0, 0.5, (stores, n)) / n
+    source, target = np.nonzero(~np.eye(n * is_dense, dtype=bool))
+    boost = rng.uniform(-1, 1, len(source)) * weight[:, target] / n
+    return synmnl.Mixture.from_arrays(rng.lognormal(0, 0.3, n), weight, (source, target, boost))
+
+
 def _ranked(n, graph, count):
     return partial(synmnl.best_assortments, _store(n, graph), count)
 
@@ -110,6 +119,12 @@ def _ranges(*shape, **options):
     return partial(synmnl.plan_ranges, _chain(*shape), 4, **options)
 
 
+def _plain(shape, count=None):
+    """A solve, or a plan of `count` ranges, with 100 places."""
+    call = synmnl.solve if count is None else partial(synmnl.plan_ranges, count=count)
+    return partial(call, _plain_chain(*shape), max_products=100)
+
+
 # Each gives a function of `time_limit`. Where that is for each solve, all run side by side.
 _ALL_CALLS = {
     "`best_assortments`, 1,000 of a sparse 2,000": partial(_ranked, 2_000, "sparse", 1000),
@@ -148,6 +163,12 @@ _ALL_CALLS = {
     "`plan_ranges`, the same, nested": partial(
         _ranges, 500, 5_000, "tree", max_products=500, nested=True
     ),
+    "`plan_ranges`, 5,000 for 5,000 stores of 500": partial(_plain, (5_000, 500), 5_000),
+    "`plan_ranges`, 2,000 for the same": partial(_plain, (5_000, 500), 2_000),
+    "`solve`, 50 stores of a dense 1,000": partial(_plain, (50, 1_000, True)),
+    "`plan_ranges`, 50 stores of a dense 1,000": partial(_plain, (50, 1_000, True), 4),
+    "`solve`, 5,000 stores of 20,000": partial(_plain, (5_000, 20_000)),
+    "`plan_ranges`, 5,000 stores of 20,000": partial(_plain, (5_000, 20_000), 4),
 }
 CALLS = dict(list(_ALL_CALLS.items())[: sized(None, 7)])
 

@@ -10,17 +10,41 @@ BySegment by_segment(const Floats& table, std::size_t segments, std::size_t widt
     return {view(table, is_shared ? width : segments * width).data(), is_shared ? 0 : width};
 }
 
+MixtureNumbers numbers_of(const Graph& graph, const Floats& profit, const Floats& weight,
+                          const Floats& boost, const Floats& no_purchase, const Floats& share) {
+    const std::size_t count = no_purchase.size();
+    const std::size_t synergies = boost.shape(boost.ndim() - 1);
+    return {by_segment(profit, count, graph.size()),
+            by_segment(weight, count, graph.size()),
+            by_segment(boost, count, synergies),
+            view(no_purchase),
+            view(share, count),
+            synergies};
+}
+
+std::span<const Lifts> lifts_of(const Graph& graph, const Array<Index>& rows) {
+    const std::size_t edges = graph.edges().size();
+    return {reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()), edges};
+}
+
 Segments make_segments(const Graph& graph, const Array<Index>& rows, const Floats& profit,
                        const Floats& weight, const Floats& boost, const Floats& no_purchase,
                        const Floats& share, Context& context) {
-    const std::size_t count = no_purchase.size();
-    const std::size_t edges = graph.edges().size();
-    const MixtureNumbers numbers{by_segment(profit, count, graph.size()),
-                                 by_segment(weight, count, graph.size()),
-                                 by_segment(boost, count, boost.shape(boost.ndim() - 1)),
-                                 view(no_purchase), view(share, count)};
-    const std::span lifts(reinterpret_cast<const Lifts*>(view(rows, 2 * edges).data()), edges);
+    const MixtureNumbers numbers = numbers_of(graph, profit, weight, boost, no_purchase, share);
+    const auto lifts = lifts_of(graph, rows);
     return without_gil([&] { return Segments(graph, lifts, numbers, context); });
+}
+
+auto profits_once(const Graph& graph, const Array<Index>& rows, const Floats& profit,
+                  const Floats& weight, const Floats& boost, const Floats& no_purchase,
+                  const Floats& share, const Array<bool>& offered, Context& context) {
+    const MixtureNumbers numbers = numbers_of(graph, profit, weight, boost, no_purchase, share);
+    const auto lifts = lifts_of(graph, rows);
+    const ConstMask mask = mask_view(offered, graph.size());
+    const Output<double> profits(share.size());
+    const double value = without_gil(
+        [&] { return Segments::value_once(graph, lifts, numbers, mask, profits.span, context); });
+    return std::tuple(value, profits.array);
 }
 
 auto segment_profits(const Segments& segments, const Array<bool>& offered, Context& context) {
@@ -86,6 +110,8 @@ void register_mixture(const py::module_& module) {
     py::class_<Segments>(module, "Segments")
         .def(py::init(&make_segments), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
              "no_purchase"_a, "share"_a, "context"_a)
+        .def_static("profits_once", &profits_once, "graph"_a, "lifts"_a, "profit"_a, "weight"_a,
+                    "boost"_a, "no_purchase"_a, "share"_a, "offered"_a, "context"_a)
         .def("profits", &segment_profits, "offered"_a, "context"_a)
         .def("tangent", &segment_tangent, "offered"_a, "context"_a)
         .def("overestimate", &segment_overestimate, "point"_a, "order"_a, "context"_a)
@@ -93,7 +119,7 @@ void register_mixture(const py::module_& module) {
             "restricted",
             [](const Segments& segments, const Array<std::int8_t>& fixed, Context& context) {
                 const Fixed pins = view(fixed, segments.size());
-                return without_gil([&] { return segments.restricted(pins, context); });
+                return without_gil([&] { return segments.restricted(pins, {}, context); });
             },
             "fixed"_a, "context"_a);
     py::class_<HeldBranchAndCut>(module, "BranchAndCut")

@@ -2,7 +2,7 @@
 //
 // Segment g earns R = N(x) / D(x), and the objective is the sum of share_g * R. Both N and D are
 // quadratics on the graph. `overestimate` gives one quadratic that is nowhere below the objective.
-// docs/proof.md derives it.
+// docs/proof.md derives it. Each segment is held in a unit of weight of its own, which R ignores.
 #pragma once
 
 #include <vector>
@@ -24,6 +24,7 @@ struct MixtureNumbers {
     BySegment boost;
     Values no_purchase;
     Values share;
+    std::size_t synergies;  // the length of a row of boosts
 };
 
 // constant + sum linear_i x_i + sum pair_ij x_i x_j
@@ -38,6 +39,11 @@ class Segments {
 public:
     Segments(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
              Context& context);
+
+    // The same as `value`, to the bit, without laying out the numbers of what is not offered.
+    static double value_once(const Graph& graph, std::span<const Lifts> lifts,
+                             const MixtureNumbers& numbers, ConstMask offered,
+                             std::span<double> profits, Context& context);
 
     [[nodiscard]] std::size_t size() const { return size_; }
     [[nodiscard]] std::size_t count() const { return count_; }
@@ -55,22 +61,31 @@ public:
     // With `is_mixed`, a segment takes the bound of single products where that is lower.
     Overestimate overestimate(Values point, Indices order, bool is_mixed, Context& context) const;
 
-    // The mixture on the free products, with edges in the same order.
-    [[nodiscard]] Segments restricted(Fixed fixed, Context& context) const;
+    // The mixture on the free products, with edges in the same order. `absorbers` is empty, or has
+    // for each edge -1 or a free end that takes its term, as if the other end were always in.
+    [[nodiscard]] Segments restricted(Fixed fixed, Indices absorbers, Context& context) const;
 
-    // Orders two products by their weights, segment by segment.
-    [[nodiscard]] int compare_weights(Index one, Index other) const;
-    // For equal weights: whether a sale of the first earns at least as much in every segment.
-    [[nodiscard]] bool earns_as_much(Index one, Index other) const;
-    [[nodiscard]] double revenue(Index product) const;
+    // An item is a product, or an edge after all products. These help to find twins.
+    // Whether the first has the other's weight and at least its revenue, in every segment.
+    [[nodiscard]] bool can_replace(std::size_t item, std::size_t other) const;
+    // A hash of its weights in up to 64 segments.
+    [[nodiscard]] std::uint64_t fingerprint(std::size_t item) const;
+    [[nodiscard]] double revenue(std::size_t item) const;
 
 private:
     Segments() = default;
 
+    // Writes the bases, and a cell for each of these items of the graph.
+    void lay_out(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
+                 Indices chosen, Context& context);
+    // Lets a task over large blocks stop between two of them.
+    void check(Context& context) const {
+        if (items() > 4096) context.check();
+    }
+
     [[nodiscard]] std::size_t items() const { return size_ + edges_.size(); }
     [[nodiscard]] const Cell* block(std::size_t at) const { return cells_.data() + (at * items()); }
     [[nodiscard]] Cell sums(std::size_t at, Indices chosen) const;
-    [[nodiscard]] std::vector<Index> items_of(ConstMask offered) const;
     // Blocks a task, which depends on the sizes alone so that threads change no sum.
     [[nodiscard]] std::size_t grain() const;
 

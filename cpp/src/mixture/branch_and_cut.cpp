@@ -4,6 +4,7 @@
 #include "node.hpp"
 #include "synmnl/mixture.hpp"
 #include "synmnl/ranges.hpp"
+#include "twins.hpp"
 
 namespace synmnl {
 namespace {
@@ -16,40 +17,6 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // A round takes up to so many nodes, and dives from each for about so much work.
 constexpr std::size_t kDives = 16;
 constexpr double kDiveWork = 4e5;
-
-// Of two products with equal weights, equal usages and no synergy, the one that earns more can
-// always take the other's place. Returns, for each product, the next of its chain or -1.
-std::vector<Index> chains_of(const Segments& segments, const Rows& rows, Fixed fixed) {
-    std::vector<std::uint8_t> is_alone(fixed.size(), 1);
-    for (const Edge edge : segments.edges()) is_alone[edge.low] = is_alone[edge.high] = 0;
-    std::vector<Index> products;
-    for (Index i = 0; std::cmp_less(i, fixed.size()); ++i) {
-        if (fixed[i] == kFree && is_alone[i] != 0) products.push_back(i);
-    }
-    std::vector<Index> after(fixed.size(), -1);
-    const auto compare = [&](Index a, Index b) { return segments.compare_weights(a, b); };
-    ranges::sort(products, [&](Index a, Index b) { return compare(a, b) < 0; });
-    const auto is_twin = [&](Index a, Index b) { return compare(a, b) == 0; };
-    if (std::adjacent_find(products.begin(), products.end(), is_twin) == products.end())
-        return after;
-
-    std::vector<std::vector<std::pair<std::size_t, double>>> usages(fixed.size());
-    for (std::size_t row = 0; row < rows.size(); ++row)
-        rows.each(row, [&](Index i, double usage) { usages[i].emplace_back(row, usage); });
-    std::vector<double> revenue(fixed.size());
-    for (const Index i : products) revenue[i] = segments.revenue(i);
-    ranges::sort(products, [&](Index a, Index b) {
-        if (const int order = compare(a, b); order != 0) return order < 0;
-        if (usages[a] != usages[b]) return usages[a] < usages[b];
-        return revenue[a] != revenue[b] ? revenue[a] > revenue[b] : a < b;
-    });
-    for (std::size_t at = 1; at < products.size(); ++at) {
-        const Index a = products[at - 1];
-        const Index b = products[at];
-        if (is_twin(a, b) && usages[a] == usages[b] && segments.earns_as_much(a, b)) after[a] = b;
-    }
-    return after;
-}
 
 bool is_lower(const Node& a, const Node& b) { return a.bound < b.bound; }
 
@@ -64,9 +31,11 @@ public:
         std::iota(everything.begin(), everything.end(), 0);
         const OwnedRows loose = tightened(rows, context).value_or(OwnedRows{});
         root_ = std::make_shared<mixture::Inheritance>();
-        root_->core =
-            std::make_shared<Core>(Core::of(segments, mixture::view_of(loose), everything,
-                                            chains_of(segments, rows, fixed), fixed, context));
+        const std::vector<Index> after = mixture::chains_of(segments, rows, fixed, context);
+        Segments part =
+            segments.restricted(fixed, mixture::later_ends(segments, after, context), context);
+        root_->core = std::make_shared<Core>(
+            Core::of(std::move(part), mixture::view_of(loose), everything, after, fixed));
         for (const std::int8_t choice : fixed) root_->offered.push_back(choice == kIn ? 1 : 0);
     }
 

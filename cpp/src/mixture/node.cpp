@@ -107,8 +107,9 @@ public:
           from_(*node.from),
           worker_(worker),
           context_(context),
-          core_(Core::of(from_.core->segments, view_of(from_.core->rows), from_.core->product,
-                         from_.core->after, node.fixed, context)),
+          core_(Core::of(from_.core->segments.restricted(node.fixed, {}, context),
+                         view_of(from_.core->rows), from_.core->product, from_.core->after,
+                         node.fixed)),
           size_(core_.product.size()),
           rows_(view_of(core_.rows)),
           fixed_(size_, kFree),
@@ -231,6 +232,7 @@ private:
     void try_rounding(Values point) {
         std::vector<std::uint8_t> own(size_);
         for (std::size_t i = 0; i < size_; ++i) own[i] = point[i] > 1 - 1e-9 ? 1 : 0;
+        core_.follow_chains(own);
         if (own == tried_ && size_ > 0) return;
         tried_ = own;
         worker_.work += static_cast<double>(core_.segments.cells());
@@ -321,9 +323,8 @@ private:
 
 }  // namespace
 
-Core Core::of(const Segments& segments, const Rows& rows, Indices product, Indices after,
-              Fixed fixed, Context& context) {
-    Core core{segments.restricted(fixed, context), {}, {}, {}, {}};
+Core Core::of(Segments part, const Rows& rows, Indices product, Indices after, Fixed fixed) {
+    Core core{std::move(part), {}, {}, {}, {}};
     std::vector<Index> place(fixed.size(), -1);
     for (std::size_t i = 0; i < fixed.size(); ++i) {
         if (fixed[i] != kFree) continue;
@@ -339,6 +340,15 @@ Core Core::of(const Segments& segments, const Rows& rows, Indices product, Indic
     }
     restrict_rows(rows, fixed, place, core);
     return core;
+}
+
+void Core::follow_chains(Mask offered) const {
+    for (Index first = 0; std::cmp_less(first, offered.size()); ++first) {
+        if (before[first] >= 0 || after[first] < 0) continue;
+        int count = 0;
+        for (Index i = first; i >= 0; i = after[i]) count += offered[i];
+        for (Index i = first; i >= 0; i = after[i]) offered[i] = count-- > 0 ? 1 : 0;
+    }
 }
 
 bool Core::fix(Choices& fixed, Index product, std::int8_t choice) const {

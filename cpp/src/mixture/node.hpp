@@ -16,7 +16,7 @@ inline Rows view_of(const OwnedRows& rows) {
 
 // The problem on the products that are free somewhere in the search.
 struct Core {
-    Segments segments;
+    Segments segments;  // exact only for assortments that follow the chains
     OwnedRows rows;
     std::vector<Index> product;  // each one's position in the catalogue
     // Some optimum offers a product only if it offers the one before it in its chain. -1 ends one.
@@ -24,8 +24,11 @@ struct Core {
     std::vector<Index> after;
     bool is_infeasible = false;
 
-    [[nodiscard]] static Core of(const Segments& segments, const Rows& rows, Indices product,
-                                 Indices after, Fixed fixed, Context& context);
+    // `part` is on the products that `fixed` leaves free, and the other arguments on them all.
+    [[nodiscard]] static Core of(Segments part, const Rows& rows, Indices product, Indices after,
+                                 Fixed fixed);
+    // Replaces the offered products of each chain by as many from its start.
+    void follow_chains(Mask offered) const;
     // Fixes a product and what its chain then implies. Returns false if that clashes.
     bool fix(Choices& fixed, Index product, std::int8_t choice) const;
 };

@@ -1,7 +1,10 @@
 #include "synmnl/segments.hpp"
 
+#include <bit>
 #include <cmath>
+#include <numeric>
 
+#include "runtime/random.hpp"
 #include "vector/kernels.hpp"
 
 namespace synmnl {
@@ -40,41 +43,96 @@ double total(const double* lanes) { return (lanes[0] + lanes[1]) + (lanes[2] + l
 
 std::size_t tasks_of(std::size_t count, std::size_t grain) { return (count + grain - 1) / grain; }
 
+double largest(Values values) {
+    double most = 0;
+    for (const double each : values) most = std::max(most, std::abs(each));
+    return most;
+}
+
+// The bounds divide profits by weights, which must neither underflow nor overflow. So this returns
+// a power of two that brings an extreme no_purchase to about 1, as far as the sums stay finite.
+double scale_of(double no_purchase, Values profit, Values weight, Values boost) {
+    const int exponent = std::ilogb(no_purchase);
+    if (std::abs(exponent) < 32) return 1;
+    const double heaviest = std::max({largest(weight), largest(boost), no_purchase});
+    const int room = 900 - std::ilogb(heaviest) - std::ilogb(std::max(largest(profit), 1.0));
+    return std::ldexp(1, std::min(-exponent, std::clamp(room, 0, 1000)));
+}
+
+std::vector<Index> items_of(std::span<const Edge> edges, ConstMask offered) {
+    std::vector<Index> chosen;
+    for (std::size_t i = 0; i < offered.size(); ++i) {
+        if (offered[i] != 0) chosen.push_back(static_cast<Index>(i));
+    }
+    for (std::size_t edge = 0; edge < edges.size(); ++edge) {
+        if (offered[edges[edge].low] != 0 && offered[edges[edge].high] != 0)
+            chosen.push_back(static_cast<Index>(offered.size() + edge));
+    }
+    return chosen;
+}
+
 }  // namespace
 
 Segments::Segments(const Graph& graph, std::span<const Lifts> lifts, const MixtureNumbers& numbers,
                    Context& context)
     : size_(graph.size()),
       count_(numbers.share.size()),
-      edges_(graph.edges().begin(), graph.edges().end()),
-      bases_(tasks_of(count_, kCellLanes)),
-      cells_(bases_.size() * items()) {
+      edges_(graph.edges().begin(), graph.edges().end()) {
     Index degree = 0;
     for (std::size_t i = 0; i < size_; ++i) degree = std::max(degree, graph.degree(i));
     rounding_ = kDigit * static_cast<double>(count_ + (2 * static_cast<std::size_t>(degree)) + 128);
+    std::vector<Index> everything(items());
+    std::iota(everything.begin(), everything.end(), 0);
+    lay_out(graph, lifts, numbers, everything, context);
+}
+
+double Segments::value_once(const Graph& graph, std::span<const Lifts> lifts,
+                            const MixtureNumbers& numbers, ConstMask offered,
+                            std::span<double> profits, Context& context) {
+    // Each item that counts becomes a product of a mixture with no edges.
+    const std::vector<Index> chosen = items_of(graph.edges(), offered);
+    Segments part;
+    part.size_ = chosen.size();
+    part.count_ = numbers.share.size();
+    part.lay_out(graph, lifts, numbers, chosen, context);
+    return part.value(std::vector<std::uint8_t>(chosen.size(), 1), profits, context);
+}
+
+void Segments::lay_out(const Graph& graph, std::span<const Lifts> lifts,
+                       const MixtureNumbers& numbers, Indices chosen, Context& context) {
+    const std::size_t size = graph.size();
+    bases_.resize(tasks_of(count_, kCellLanes));
+    cells_ = Buffer<Cell>(bases_.size() * chosen.size());
     context.for_ranges(bases_.size(), grain(), grain(), [&](std::size_t begin, std::size_t end) {
         for (std::size_t segment = begin * kCellLanes; segment < end * kCellLanes; ++segment) {
+            check(context);
             const std::size_t lane = segment % kCellLanes;
             const std::size_t own = std::min(segment, count_ - 1);
             const auto row = [&](BySegment table) { return table.values + (own * table.stride); };
             const double* profit = row(numbers.profit);
             const double* weight = row(numbers.weight);
-            const auto boost = [&](Index at) { return at < 0 ? 0.0 : row(numbers.boost)[at]; };
+            const double scale = scale_of(numbers.no_purchase[own], {profit, size}, {weight, size},
+                                          {row(numbers.boost), numbers.synergies});
+            const auto boost = [&](Index at) {
+                return at < 0 ? 0.0 : scale * row(numbers.boost)[at];
+            };
             BlockBase& base = bases_[segment / kCellLanes];
-            base.no_purchase[lane] = numbers.no_purchase[own];
-            base.sum.weight[lane] = base.size.weight[lane] = numbers.no_purchase[own];
+            base.no_purchase[lane] = scale * numbers.no_purchase[own];
+            base.sum.weight[lane] = base.size.weight[lane] = base.no_purchase[lane];
             base.share[lane] = segment < count_ ? numbers.share[own] : 0.0;
             Cell* cell = &cells_[segment / kCellLanes * items()];
-            for (std::size_t i = 0; i < size_; ++i, ++cell) {
-                cell->weight[lane] = weight[i];
-                cell->revenue[lane] = profit[i] * weight[i];
-            }
-            for (std::size_t edge = 0; edge < edges_.size(); ++edge, ++cell) {
-                const double low = boost(lifts[edge].low);
-                const double high = boost(lifts[edge].high);
-                cell->weight[lane] = low + high;
-                cell->revenue[lane] =
-                    (profit[edges_[edge].low] * low) + (profit[edges_[edge].high] * high);
+            for (const Index item : chosen) {
+                if (std::cmp_less(item, size)) {
+                    cell->weight[lane] = scale * weight[item];
+                    cell->revenue[lane] = profit[item] * cell->weight[lane];
+                } else {
+                    const Edge ends = graph.edges()[item - size];
+                    const double low = boost(lifts[item - size].low);
+                    const double high = boost(lifts[item - size].high);
+                    cell->weight[lane] = low + high;
+                    cell->revenue[lane] = (profit[ends.low] * low) + (profit[ends.high] * high);
+                }
+                ++cell;
             }
         }
     });
@@ -82,18 +140,6 @@ Segments::Segments(const Graph& graph, std::span<const Lifts> lifts, const Mixtu
 
 std::size_t Segments::grain() const {
     return std::max(tasks_of(bases_.size(), 16), tasks_of(16384, items() + 1));
-}
-
-std::vector<Index> Segments::items_of(ConstMask offered) const {
-    std::vector<Index> chosen;
-    for (std::size_t i = 0; i < size_; ++i) {
-        if (offered[i] != 0) chosen.push_back(static_cast<Index>(i));
-    }
-    for (std::size_t edge = 0; edge < edges_.size(); ++edge) {
-        if (offered[edges_[edge].low] != 0 && offered[edges_[edge].high] != 0)
-            chosen.push_back(static_cast<Index>(size_ + edge));
-    }
-    return chosen;
 }
 
 Cell Segments::sums(std::size_t at, Indices chosen) const {
@@ -111,10 +157,11 @@ Cell Segments::sums(std::size_t at, Indices chosen) const {
 }
 
 double Segments::value(ConstMask offered, std::span<double> profits, Context& context) const {
-    const std::vector<Index> chosen = items_of(offered);
+    const std::vector<Index> chosen = items_of(edges_, offered);
     std::vector<double> parts(bases_.size() * kCellLanes);
     context.for_ranges(bases_.size(), grain(), 4 * grain(), [&](std::size_t at, std::size_t end) {
         for (; at < end; ++at) {
+            check(context);
             const Cell sum = sums(at, chosen);
             for (std::size_t lane = 0; lane < kCellLanes; ++lane)
                 parts[(at * kCellLanes) + lane] = sum.revenue[lane] / sum.weight[lane];
@@ -129,11 +176,12 @@ double Segments::value(ConstMask offered, std::span<double> profits, Context& co
 }
 
 Overestimate Segments::tangent(ConstMask offered, Context& context) const {
-    const std::vector<Index> chosen = items_of(offered);
+    const std::vector<Index> chosen = items_of(edges_, offered);
     std::vector<std::vector<double>> parts(tasks_of(bases_.size(), grain()));
     context.for_ranges(bases_.size(), grain(), 2 * grain(), [&](std::size_t at, std::size_t end) {
         std::vector<double>& terms = parts[at / grain()] = std::vector<double>(items());
         for (; at < end; ++at) {
+            check(context);
             const Cell sum = sums(at, chosen);
             Cell factor{};
             for (std::size_t lane = 0; lane < kCellLanes; ++lane) {
@@ -178,6 +226,7 @@ Overestimate Segments::overestimate(Values point, Indices order, bool is_mixed,
         const SegmentSums sums{own, own + kCellLanes, own + (kCellLanes * (1 + (3 * size_)))};
         Buffer<double> scratch((kSegmentRows * kCellLanes * size_) + 1);
         for (; at < end; ++at) {
+            check(context);
             context.kernels().overestimate_block(
                 {&bases_[at], block(at), size_, edges_.size(),
                  reinterpret_cast<const Index*>(edges_.data()), point.data(), emphasis.data(),
@@ -206,7 +255,7 @@ Overestimate Segments::overestimate(Values point, Indices order, bool is_mixed,
     return found;
 }
 
-Segments Segments::restricted(Fixed fixed, Context& context) const {
+Segments Segments::restricted(Fixed fixed, Indices absorbers, Context& context) const {
     struct Move {
         Index from;
         Index to;
@@ -215,7 +264,7 @@ Segments Segments::restricted(Fixed fixed, Context& context) const {
     std::vector<Index> place(size_, -1);
     std::vector<Index> kept;
     std::vector<Index> taken;
-    std::vector<Move> merged;  // edges with one end in, and the other end's place
+    std::vector<Move> merged;  // edges that join a product's own term, and its place
     for (Index i = 0; std::cmp_less(i, size_); ++i) {
         if (fixed[i] == kIn) taken.push_back(i);
         if (fixed[i] != kFree) continue;
@@ -226,7 +275,9 @@ Segments Segments::restricted(Fixed fixed, Context& context) const {
         const auto [low, high] = edges_[edge];
         const auto item = static_cast<Index>(size_ + edge);
         if (fixed[low] == kOut || fixed[high] == kOut) continue;
-        if (fixed[low] == kFree && fixed[high] == kFree) {
+        if (!absorbers.empty() && absorbers[edge] >= 0) {
+            merged.push_back({item, place[absorbers[edge]]});
+        } else if (fixed[low] == kFree && fixed[high] == kFree) {
             part.edges_.push_back({place[low], place[high]});
             kept.push_back(item);
         } else if (fixed[low] == fixed[high]) {
@@ -242,6 +293,7 @@ Segments Segments::restricted(Fixed fixed, Context& context) const {
     const std::size_t step = part.grain();
     context.for_ranges(bases_.size(), step, 2 * step, [&](std::size_t at, std::size_t end) {
         for (; at < end; ++at) {
+            check(context);
             const Cell* from = block(at);
             Cell* to = part.cells_.data() + (at * kept.size());
             BlockBase base = bases_[at];
@@ -261,28 +313,31 @@ Segments Segments::restricted(Fixed fixed, Context& context) const {
     return part;
 }
 
-int Segments::compare_weights(Index one, Index other) const {
-    for (std::size_t segment = 0; segment < count_; ++segment) {
-        const Cell* cells = block(segment / kCellLanes);
-        const double first = cells[one].weight[segment % kCellLanes];
-        const double second = cells[other].weight[segment % kCellLanes];
-        if (first != second) return first < second ? -1 : 1;
-    }
-    return 0;
-}
-
-bool Segments::earns_as_much(Index one, Index other) const {
-    for (std::size_t segment = 0; segment < count_; ++segment) {
-        const Cell* cells = block(segment / kCellLanes);
-        if (cells[one].revenue[segment % kCellLanes] < cells[other].revenue[segment % kCellLanes])
-            return false;
+bool Segments::can_replace(std::size_t item, std::size_t other) const {
+    for (std::size_t at = 0; at < bases_.size(); ++at) {
+        const Cell& own = block(at)[item];
+        const Cell& rival = block(at)[other];
+        for (std::size_t lane = 0; lane < kCellLanes; ++lane) {
+            if (own.weight[lane] != rival.weight[lane] || own.revenue[lane] < rival.revenue[lane])
+                return false;
+        }
     }
     return true;
 }
 
-double Segments::revenue(Index product) const {
+std::uint64_t Segments::fingerprint(std::size_t item) const {
+    std::uint64_t hash = 0;
+    for (std::size_t at = 0; at < bases_.size(); at += tasks_of(bases_.size(), 16)) {
+        // Adding 0 turns -0 into 0.
+        for (const double weight : block(at)[item].weight)
+            hash = scramble(hash + std::bit_cast<std::uint64_t>(weight + 0.0) + 1);
+    }
+    return hash;
+}
+
+double Segments::revenue(std::size_t item) const {
     double sum = 0;
-    for (std::size_t at = 0; at < bases_.size(); ++at) sum += total(block(at)[product].revenue);
+    for (std::size_t at = 0; at < bases_.size(); ++at) sum += total(block(at)[item].revenue);
     return sum;
 }
 

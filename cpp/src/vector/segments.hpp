@@ -119,7 +119,9 @@ private:
             distance += view_.emphasis[i] * size_of(own.revenue - (ratio_ * own.weight));
             weight += view_.emphasis[i] * size_of(own.weight);
         }
-        spread_ = above(weight > 0 ? distance / weight : weight, (1e-6 * size_of(ratio_)) + 1e-200);
+        // The second term keeps the slope from underflowing, whatever D is.
+        const Narrow least_spread = (1e-6 * size_of(ratio_)) + (1e-280 * (1 + most_));
+        spread_ = above(weight > 0 ? distance / weight : weight, least_spread);
         kappa_ = ratio_ + spread_;
         slope_ = spread_ / point_.weight;
         root_ = 1 / square_root(slope_);

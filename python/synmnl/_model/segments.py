@@ -24,16 +24,38 @@ class Numbers(NamedTuple):
     customers: Floats
 
 
+def _sizes(numbers: Numbers) -> Floats:
+    """Return two rows of sums of |values| by segment: of weights and boosts, and of losses."""
+    sizes = np.empty((2, len(numbers.no_purchase)))
+    with np.errstate(all="ignore"):
+        sizes[0] = np.abs(numbers.weight).sum(-1) + np.abs(numbers.boost).sum(-1)
+        sizes[1] = -np.minimum(numbers.boost, 0).sum(-1)
+    return sizes
+
+
 class CompiledMixture:
     """The inside of a mixture: its segments' numbers on one graph. It is immutable."""
 
+    _kernel: _core.Segments | None = None
+
     def __init__(
-        self, numbers: Numbers, layout: Layout, ids: Ids, attributes: Attributes, names: Ids
+        self,
+        numbers: Numbers,
+        layout: Layout,
+        ids: Ids,
+        attributes: Attributes,
+        names: Ids,
+        sizes: Floats | None = None,
     ) -> None:
+        """Hold the numbers. Pass `sizes`, as `_sizes` returns them, if they are known."""
         self.numbers, self.layout, self.ids, self.attributes = numbers, layout, ids, attributes
         self.names, self.size, self.count = names, layout.size, len(names)
         scaled = numbers.customers / numbers.customers.max()
         self.share: Floats = scaled / scaled.sum()
+        self.sizes = _sizes(numbers) if sizes is None else sizes
+        self.weight_size, self.losses = self.sizes
+        # Whether each segment has negative boosts so large that its sums may lose digits.
+        self.may_cancel: Mask = self.losses / faults.MAX_CANCELLATION > numbers.no_purchase
 
     def checked(self) -> "CompiledMixture":
         """Return this mixture if every segment is a valid model, or raise and name the fault."""
@@ -51,12 +73,6 @@ class CompiledMixture:
             except InputError as error:
                 raise InputError(f"{self.names.name(at)}: {error}") from None
         return self
-
-    @cached_property
-    def weight_size(self) -> Floats:
-        """Each segment's sum of the absolute values of its weights and boosts."""
-        sizes = np.abs(self.numbers.weight).sum(-1) + np.abs(self.numbers.boost).sum(-1)
-        return np.broadcast_to(sizes, self.count)
 
     @property
     def drains(self) -> Floats:
@@ -81,7 +97,8 @@ class CompiledMixture:
         profit, weight, boost = (t[chosen] if t.ndim == 2 else t for t in self.numbers[:3])
         no_purchase, customers = (each[chosen] for each in self.numbers[3:])
         own = Numbers(profit, weight, boost, no_purchase, customers + (not customers.any()))
-        return CompiledMixture(own, self.layout, self.ids, self.attributes, Ids(range(len(chosen))))
+        names, sizes = Ids(range(len(chosen))), self.sizes[:, chosen]
+        return CompiledMixture(own, self.layout, self.ids, self.attributes, names, sizes)
 
     def ceilings(self, possible: Mask | bool = True) -> Floats:
         """Return a bound on each segment's expected profit, from its most profitable product."""
@@ -89,18 +106,19 @@ class CompiledMixture:
         most: Floats = faults.most_turnover(top, self.weight_size, self.numbers.no_purchase)
         return most * (1 + 1e-12)
 
-    @cached_property
-    def kernel(self) -> _core.Segments:
-        return self.new_kernel(new_context())
-
-    def new_kernel(self, context: _core.Context) -> _core.Segments:
-        return _core.Segments(*self.layout.wiring(context), *self.numbers[:4], self.share, context)
+    def kernel(self, context: _core.Context) -> _core.Segments:
+        """Return the numbers as a search needs them. The first call may raise Timeout."""
+        if self._kernel is None:
+            wiring = self.layout.wiring(context)
+            self._kernel = _core.Segments(*wiring, *self.numbers[:4], self.share, context)
+        return self._kernel
 
     @cached_property
     def typical(self) -> Compiled:
         """The average customer's model. It describes products, but cannot value assortments."""
         profit, weight, boost, no_purchase, _ = self.numbers
-        outside = float(self.share @ no_purchase)
+        # The cap keeps the weights finite where segments are in very different units.
+        outside = min(float(self.share @ no_purchase), 1e9 * float(no_purchase.min()))
         scale = self.share * (outside / no_purchase)
         weight, boost = (
             frozen(scale @ each if each.ndim == 2 else scale.sum() * each)
@@ -113,14 +131,15 @@ class CompiledMixture:
     def mask(self, offered: Entries, name: str = "offered") -> Mask:
         return self.typical.mask(offered, name)
 
-    @cached_property
-    def may_cancel(self) -> Mask:
-        """Whether each segment has negative boosts so large that its sums may lose digits."""
-        losses = -np.minimum(self.numbers.boost, 0).sum(-1)
-        return losses > faults.MAX_CANCELLATION * self.numbers.no_purchase  # type: ignore[no-any-return]
+    def profits(self, offered: Mask, context: _core.Context) -> tuple[float, Floats]:
+        """Return the mixture's expected profit and each segment's, as the kernels sum them."""
+        if self._kernel is not None:
+            return self._kernel.profits(offered, context)
+        numbers = *self.layout.wiring(context), *self.numbers[:4], self.share
+        return _core.Segments.profits_once(*numbers, offered, context)
 
     def segment_profits(self, offered: Mask, context: _core.Context) -> Floats:
-        profits = self.kernel.profits(offered, context)[1]
+        profits = self.profits(offered, context)[1]
         for at in np.flatnonzero(self.may_cancel).tolist():
             profits[at] = self.segment(at).expected_profit(offered, context)
         return profits
@@ -128,7 +147,7 @@ class CompiledMixture:
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         if self.may_cancel.any():
             return float(np.sum(self.share * self.segment_profits(offered, context)))
-        return self.kernel.profits(offered, context)[0]
+        return self.profits(offered, context)[0]
 
     def probabilities(self, offered: Mask) -> Floats:
         return np.sum([share * each.probabilities(offered) for share, each in self.segments()], 0)  # type: ignore[no-any-return]

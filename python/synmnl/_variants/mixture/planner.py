@@ -134,12 +134,9 @@ def _stacked(
     shift = chain.size * np.arange(count)[:, None]
     layout = Layout(count * chain.size, *((ends + shift).ravel() for ends in chain.layout.ends()))
     numbers = Numbers(np.tile(profit, count), spread(weight), spread(boost), no_purchase, customers)
-    own = CompiledMixture(numbers, layout, Ids(range(layout.size)), NO_ATTRIBUTES, chain.names)
-    # The added zeros change neither figure. The large kernel is built here, under the time limit.
-    own.weight_size, own.may_cancel = chain.weight_size, chain.may_cancel
-    own.kernel = own.new_kernel(budget.context)
     budget.context.poll()
-    return own
+    ids = Ids(range(layout.size))
+    return CompiledMixture(numbers, layout, ids, NO_ATTRIBUTES, chain.names, chain.sizes)
 
 
 # New starts end after this much counted work, or after so many in a row that gain nothing.
@@ -148,14 +145,26 @@ _WORK, _FAILURES = 1e9, 60
 _OWN_GAP = 1e-4
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
+    ranges: Mask  # a row each
+    assignment: Ints  # each store's row
+    profit: float
+
+
+class _Trial(NamedTuple):
     ranges: Mask
     profits: Floats  # ranges × stores
     profit: float
 
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.ranges, self.profits.argmax(axis=0), self.profit)
+
 
 class Planner:
     """Searches for the best plan with any number of ranges. `first` must fit every store."""
+
+    best: Plan  # that of the latest certificate, since valuing every range again could take long
 
     def __init__(self, clusters: Clusters, first: Mask, nested: bool, seed: int) -> None:
         self._clusters, self._first, self._nested = clusters, first, nested
@@ -165,11 +174,17 @@ class Planner:
         self._own_profit = clusters.profits(first)
         self._own_bound = clusters.chain.ceilings()
         self._own_gap = math.inf
+        self._first_plan = Plan(first[None], np.zeros_like(self._everyone), self.own_profit)
 
-    def certificate(self, ranges: Mask | None, gap: float) -> Certificate:
-        """Return a certificate for a plan with these ranges, a row each, or else with `first`."""
-        ranges = self._first[None] if ranges is None else ranges
-        return Certificate(ranges, self._plan(ranges).profit, gap, self.bound)
+    def certificate(self, plan: Plan | None, gap: float) -> Certificate:
+        """Return a certificate for this plan, or else for the one that gives all stores `first`."""
+        self.best = plan or self._first_plan
+        return Certificate(self.best.ranges, self.best.profit, gap, self.bound)
+
+    def _offer(self, certificate: Certificate, plan: Plan) -> None:
+        certificate.offer(plan.ranges, plan.profit)
+        if certificate.offered is plan.ranges:
+            self.best = plan
 
     @property
     def bound(self) -> float:
@@ -198,7 +213,7 @@ class Planner:
             try:
                 yield from self.solve_stores(certificate, min(certificate.gap, _OWN_GAP / 2))
             finally:
-                certificate.offer(self._own.copy(), self.own_profit)
+                self._offer(certificate, Plan(self._own.copy(), self._everyone, self.own_profit))
             return
         yield from self.solve_stores(certificate)
         yield from self._search(certificate, min(count, stores))
@@ -210,8 +225,9 @@ class Planner:
     def _take(self, certificate: Certificate, shared: Solution | None, count: int) -> None:
         """Offer one range for all stores as a plan, and as each store's own best range."""
         if shared is not None:
-            certificate.offer(shared.offered[None], self._plan(shared.offered[None]).profit)
-            profits = self._clusters.profits(shared.offered)
+            trial = self._trial(shared.offered[None])
+            self._offer(certificate, trial.plan)
+            profits = trial.profits[0]
             self._own[profits > self._own_profit] = shared.offered
             self._own_profit = np.maximum(self._own_profit, profits)
             certificate.tighten(shared.upper_bound if count == 1 else math.inf)
@@ -233,18 +249,18 @@ class Planner:
         self._own_gap = gap
 
     def _search(self, certificate: Certificate, count: int) -> Iterator[None]:
-        best, failures, end = self._plan(certificate.offered), 0, self._clusters.work + _WORK
+        best, failures, end = self._trial(certificate.offered), 0, self._clusters.work + _WORK
         while failures < _FAILURES and not certificate.is_closed():
             failures += 1
-            for plan in self._alternate(*self._start(best, count)):
-                if plan.profit > best.profit + ROUNDING * abs(best.profit):
-                    best, failures = plan, 0
-                    certificate.offer(plan.ranges, plan.profit)
+            for trial in self._alternate(*self._start(best, count)):
+                if trial.profit > best.profit + ROUNDING * abs(best.profit):
+                    best, failures = trial, 0
+                    self._offer(certificate, trial.plan)
                 yield
             if self._clusters.work > end:
                 return
 
-    def _start(self, plan: _Plan, count: int) -> tuple[Mask, Ints]:
+    def _start(self, plan: _Trial, count: int) -> tuple[Mask, Ints]:
         """Perturb a plan: move one store, or swap in the own ranges of badly served stores."""
         rng, assignment, chance = self._rng, plan.profits.argmax(axis=0), self._rng.random()
         if chance < min(2 / len(assignment), 0.5):
@@ -254,8 +270,9 @@ class Planner:
         kept = rng.permutation(len(plan.ranges))[: count - replaced]
         capacity = self._clusters.capacity
         ranges, profits = list(plan.ranges[kept]), list(plan.profits[kept])
+        earned = plan.profits[kept].max(axis=0, initial=-math.inf)
         while len(ranges) < count:
-            earned = np.max(profits, axis=0) if profits else np.full(len(assignment), -math.inf)
+            self._clusters.budget.context.poll()
             if np.isinf(earned).any():
                 regret = (capacity == capacity.min()).astype(np.float64)
             else:
@@ -265,12 +282,13 @@ class Planner:
             # A smaller store that joined would keep the range from ever growing.
             is_barred = (capacity < capacity[store]) & (rng.random() < 0.5)
             profits.append(np.where(is_barred, -math.inf, self._clusters.profits(ranges[-1])))
+            earned = np.maximum(earned, profits[-1])
         sizes = np.sum(ranges, axis=1)
         noise = rng.normal(0, 0.5, count)
         order = np.argsort(sizes + noise if self._nested else sizes, kind="stable")
         return np.array(ranges)[order], np.array(profits)[order].argmax(axis=0)
 
-    def _alternate(self, ranges: Mask, assignment: Ints) -> Iterator[_Plan]:
+    def _alternate(self, ranges: Mask, assignment: Ints) -> Iterator[_Trial]:
         """Alternate new ranges and new assignments, and yield each plan, until none gains."""
         clusters, last = self._clusters, -math.inf
         while True:
@@ -280,13 +298,18 @@ class Planner:
                 ranges = ranges.copy()
                 for at in np.unique(assignment):
                     ranges[at] = clusters.best(np.flatnonzero(assignment == at), ranges[at])
-            yield (plan := self._plan(ranges))
+            yield (plan := self._trial(ranges))
             chosen = plan.profits.argmax(axis=0)
             if plan.profit <= last or np.array_equal(chosen, assignment):
                 return
             assignment, last = chosen, plan.profit
 
-    def _plan(self, ranges: Mask) -> _Plan:
-        profits = np.array([self._clusters.profits(each) for each in ranges])
+    def _trial(self, ranges: Mask) -> _Trial:
+        """Value each range in each store. With several ranges, this may raise Timeout."""
+        profits = np.empty((len(ranges), len(self._share)))
+        for at, offered in enumerate(ranges):
+            if at:
+                self._clusters.budget.context.poll()
+            profits[at] = self._clusters.profits(offered)
         self._clusters.work += ranges.size * (len(self._share) + 100)
-        return _Plan(ranges, profits, float(self._share @ profits.max(axis=0)))
+        return _Trial(ranges, profits, float(self._share @ profits.max(axis=0)))

@@ -30,7 +30,7 @@ from synmnl._model import (
     typical,
 )
 from synmnl._newton import Certificate, Effort, OnInterrupt, Status, follow, relative_gap
-from synmnl._variants.mixture.planner import Clusters, Planner
+from synmnl._variants.mixture.planner import Clusters, Plan, Planner
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,7 +187,7 @@ class RangeSearch:
         assert row is not None
         self._clusters = Clusters(chain, compile_rules(model, given), row, room, budget)
         self._is_nested, self._seed = bool(nested), whole(seed, "seed", 0)
-        self._plans: dict[int, Mask] = {}  # the best ranges found, by their count
+        self._plans: dict[int, Plan] = {}  # the best found, by their count of ranges
 
     @cached_property
     def _planner(self) -> Planner:
@@ -212,7 +212,7 @@ class RangeSearch:
         steps, budget = self._planner.improve(certificate, count), self._clusters.budget
         with OnInterrupt(lambda: self._result(certificate, count, True)):
             follow(steps, certificate, certificate.upper_bound, budget, self._effort.progress)
-        self._plans[count] = certificate.offered
+        self._plans[count] = self._planner.best
         return self._result(certificate, count, False)
 
     def curve(self, seconds: float = 10.0) -> dict[int, float]:
@@ -227,18 +227,18 @@ class RangeSearch:
         certificate = planner.certificate(None, 0.0)
         steps = planner.solve_stores(certificate)
         follow(steps, certificate, certificate.upper_bound, self._clusters.budget, False)
-        plans = self._plans.items()
-        found = {k: planner.certificate(each, 0.0).profit for k, each in plans if k <= stores}
+        found = {k: each.profit for k, each in self._plans.items() if k <= stores}
         return found | {stores: max(planner.own_profit, *found.values())}
 
     def _result(self, certificate: Certificate, count: int, interrupted: bool) -> RangePlan:
+        ranges, assignment, _ = self._planner.best
         # np.unique would make a field of each product, which overruns a time limit.
-        distinct = {each.tobytes(): each for each in certificate.offered}
-        ranges = np.array([distinct[key] for key in sorted(distinct)])
-        ranges = ranges[np.argsort(ranges.sum(axis=1), kind="stable")]
-        profits = np.array([self._clusters.profits(each) for each in ranges])
-        used, assignment = np.unique(profits.argmax(axis=0), return_inverse=True)
-        offered = ranges[np.pad(used, (0, count - len(used)), "edge")]
+        sizes = ranges.sum(axis=1).tolist()
+        keys = {at: (sizes[at], ranges[at].tobytes()) for at in set(assignment.tolist())}
+        distinct = sorted({key: at for at, key in keys.items()}.items())
+        places = {key: place for place, (key, _) in enumerate(distinct)}
+        assignment = np.array([places[keys[at]] for at in assignment.tolist()])
+        offered = ranges[np.pad([at for _, at in distinct], (0, count - len(distinct)), "edge")]
         status = certificate.status(self._clusters.budget.context.seconds_left() <= 0, interrupted)
         figures = certificate.profit, certificate.upper_bound(), status
         return RangePlan(frozen(offered), frozen(assignment), *figures, self._mixture)

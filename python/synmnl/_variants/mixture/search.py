@@ -8,6 +8,8 @@ flips that come early in its order. Where products are many and small, one node 
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -235,7 +237,12 @@ class MixtureSearch:
         """Search a mixture of `count` segments, and yield whenever the certificate may change."""
         (segments, graph, rows, fixed, margin), certificate = self._problem, self._certificate
         memory, tuning = min(self._budget.memory / 4, 2.5e8), Tuning.default
-        planes = _core.BranchAndCut(segments, *rows, fixed, margin, memory, self._budget.context)
+        # It copies the mixture, so it is made only when it is first needed.
+        planes = cache(
+            partial(
+                _core.BranchAndCut, segments, *rows, fixed, margin, memory, self._budget.context
+            )
+        )
         quadratics = QuadraticSearch(self._problem, certificate, self._budget)
         work, nodes, ascended = tuning.planes_work, 1, -math.inf
         cells = count * (graph.size + len(graph.ends) // 2)
@@ -244,9 +251,9 @@ class MixtureSearch:
             waits = self.turns == 1 and _OUTCOME_WORK * graph.size + 10 * cells > work
             rounds = 0 if waits else int(work // tuning.turn) + 1
             for _ in range(rounds):
-                self._cut(planes, min(work, tuning.turn))
+                self._cut(planes(), min(work, tuning.turn))
                 yield
-                if planes.is_complete:
+                if planes().is_complete:
                     return
             if certificate.profit > ascended:
                 yield from quadratics.ascend()
@@ -260,7 +267,7 @@ class MixtureSearch:
                 certificate.tighten(quadratics.bound)
                 if certificate.is_closed():
                     return
-            is_ahead = quadratics.is_open and quadratics.bound < planes.bound
+            is_ahead = quadratics.is_open and quadratics.bound < planes().bound
             work, nodes = (work * 1.3, nodes + 1) if is_ahead else (work * 2 + 1e5, 1)
 
     def _cut(self, planes: _core.BranchAndCut, work: float) -> None:
@@ -277,10 +284,14 @@ class MixtureSearch:
 _MARGIN = 4e-10
 # Where this gap is left after so many turns, the sum of the segments' own optima may be lower.
 _WIDE_GAP, _TURNS = 0.005, 3
+# The seconds that a search which was stopped may still take to leave out ties.
+_GRACE = 0.05
 
 
 class MixtureDriver(Driver):
     max_outcomes: int | None = None  # the most outcomes to wait for, where a proof is not needed
+    _search: MixtureSearch | None = None
+    _is_interrupted = False
 
     def __init__(
         self, mixture: Mixture, rules: CompiledRules, effort: Effort, budget: Budget
@@ -290,30 +301,42 @@ class MixtureDriver(Driver):
 
     @property
     def work(self) -> float:
-        return self._search.work
+        return 0.0 if self._search is None else self._search.work
 
     def check(self) -> None:
         if self.effort.method != "auto" or self.effort.decomposition is not None:
             raise InputError("a mixture takes only method 'auto', and no decomposition")
 
     def begin(self, offered: Mask, is_warm: bool) -> None:
-        inside, rules = self._inside, self.rules
-        fixed = all_free(inside.size) if rules.fixed is None else rules.fixed
-        graph = inside.layout.wiring(self.budget.untimed).graph
-        margin = max(_MARGIN, 0.99 * min(self.gap, 1))
-        self._problem = MixtureProblem(inside.kernel, graph, rules.rows or NO_ROWS, fixed, margin)
-        ceiling = float(inside.share @ inside.ceilings(fixed != OUT))
-        certificate = Certificate(offered, self._value(offered), self.gap, ceiling)
-        self._search = MixtureSearch(self._problem, certificate, self.budget)
-        self.certificate = certificate
+        inside, fixed = self._inside, self.rules.fixed
+        self._fixed = all_free(inside.size) if fixed is None else fixed
+        self._graph = inside.layout.wiring(self.budget.untimed).graph
+        ceiling = float(inside.share @ inside.ceilings(self._fixed != OUT))
+        self.certificate = Certificate(offered, self._value(offered), self.gap, ceiling)
 
     def search(self) -> Iterator[int]:
-        search, certificate, is_split = self._search, self.certificate, False
-        if certificate.is_closed():
-            return
+        try:
+            if not self.certificate.is_closed():
+                yield from self._turns()
+        except KeyboardInterrupt:
+            self._is_interrupted = True
+            raise
+
+    def _turns(self) -> Iterator[int]:
+        certificate, rows, is_split = self.certificate, self.rules.rows or NO_ROWS, False
+        segments, margin = (
+            self._inside.kernel(self.budget.context),
+            max(_MARGIN, 0.99 * min(self.gap, 1)),
+        )
+        problem = MixtureProblem(segments, self._graph, rows, self._fixed, margin)
+        search = self._search = MixtureSearch(problem, certificate, self.budget)
         for _ in islice(search.run(self._inside.count), self.max_outcomes):
             yield search.turns
             if certificate.is_closed():
+                return
+            # Where boosts cancel, rounding alone can keep every node open.
+            is_blurred = search.turns > _TURNS and self._inside.may_cancel.any()
+            if is_blurred and self._is_within_rounding():
                 return
             gap = relative_gap(certificate.profit, certificate.bound)
             is_single = self._inside.count == 1
@@ -335,25 +358,42 @@ class MixtureDriver(Driver):
 
     def conclude(self) -> None:
         certificate, rules, inside = self.certificate, self.rules, self._inside
-        self._drop_ties()
+        with suppress(_core.Timeout):
+            budget = self.budget.lasting(0) if self._is_interrupted else self.budget
+            self._drop_ties(budget.at_least(_GRACE).context)
         if rules.current is not None and rules.obeyed_by(rules.current):
             certificate.offer(rules.current, self._value(rules.current))
         certificate.restate(inside.expected_profit(certificate.offered, self.budget.untimed))
-        # Terms can cancel within a segment, or between segments.
-        peak = np.abs(inside.numbers.profit).max(-1, initial=0.0)
-        gross = inside.share @ most_turnover(peak, inside.weight_size, inside.numbers.no_purchase)
-        if inside.may_cancel.any() or gross > MAX_CANCELLATION * abs(certificate.profit):
-            possible, profit = self._problem.fixed != OUT, certificate.profit
-            errors = (
-                share * rounding_error(each, certificate.offered, profit / share, possible)
-                for share, each in inside.segments()
-            )
-            certificate.widen(sum(errors))
+        certificate.widen(sum(self._rounding_errors()))
 
-    def _drop_ties(self) -> None:
+    def _is_within_rounding(self) -> bool:
+        """Return whether rounding rules out a proof, and the gap is not much wider than it."""
+        profit, bound = self.certificate.profit, self.certificate.bound
+        error = sum(self._rounding_errors())
+        return error > TOLERANCE * abs(profit) and bound - profit < 10 * error
+
+    def _rounding_errors(self) -> Iterator[float]:
+        """Yield an allowance for each segment whose terms may cancel, in it or with the others'."""
+        inside, offered, profit = self._inside, self.certificate.offered, self.certificate.profit
+        profits, no_purchase = inside.numbers.profit, inside.numbers.no_purchase
+        peak = np.maximum(profits.max(-1, initial=0.0), -profits.min(-1, initial=0.0))
+        gross = most_turnover(peak, inside.weight_size, no_purchase) * offered.any()
+        limit = MAX_CANCELLATION * abs(profit) * (no_purchase / (no_purchase + inside.losses))
+        is_doubtful = (inside.may_cancel | (gross > limit)) & (inside.share > 0)
+        for at in np.flatnonzero(is_doubtful).tolist():
+            segment, share, possible = inside.segment(at), inside.share[at], self._fixed != OUT
+            # A segment may earn about the mixture's profit, or alone earn all of it.
+            scales = profit, profit / float(share)
+            yield float(share) * max(
+                rounding_error(segment, offered, own, possible) for own in scales
+            )
+
+    def _drop_ties(self, context: _core.Context) -> None:
         """Leave out each product that adds nothing, where the rules allow."""
-        offered, (segments, graph, *_) = self.certificate.offered, self._problem
-        gains = Quadratic(graph, *segments.tangent(offered, self.budget.untimed)).gains(offered)
+        if not (offered := self.certificate.offered).any():
+            return
+        tangent = self._inside.kernel(context).tangent(offered, context)
+        gains = Quadratic(self._graph, *tangent).gains(offered)
         idle = offered & (np.abs(gains) <= ROUNDING * abs(self.certificate.profit))
         if not idle.any():
             return
@@ -362,12 +402,15 @@ class MixtureDriver(Driver):
             fewer[dropped] = False
             if self.rules.obeyed_by(fewer):
                 self.certificate.offer(fewer, self._value(fewer))
+            context.poll()
 
     def _value(self, offered: Mask) -> float:
-        return self._inside.kernel.profits(offered, self.budget.untimed)[0]
+        return self._inside.profits(offered, self.budget.untimed)[0]
 
     def solution(self, status: Status) -> Solution:
-        name, turns = self._search.name, self._search.turns
+        name, turns = (
+            ("planes", 0) if self._search is None else (self._search.name, self._search.turns)
+        )
         return solution_of(self.certificate, status, name, turns, self._mixture, self.rules, [])
 
     def verify(self, solution: Solution) -> None:

@@ -102,6 +102,16 @@ def test_the_seed_alone_decides_the_plan():
     assert late.expected_profit <= one.expected_profit <= late.upper_bound
 
 
+def test_a_range_for_each_store_is_not_valued_in_every_store(monkeypatch):
+    rng, valued, profits = np.random.default_rng(0), [], Clusters.profits
+    mixture = Mixture.from_arrays(rng.lognormal(0, 0.3, 20), rng.lognormal(-3, 1, (30, 20)))
+    monkeypatch.setattr(Clusters, "profits", lambda *each: valued.append(1) or profits(*each))
+    plan = plan_ranges(mixture, 30, max_products=5)
+    own = [mixture[at].expected_profit(plan.offered[plan.assignment[at]]) for at in range(30)]
+    assert (plan.status, plan.expected_profit) == ("optimal", pytest.approx(np.mean(own)))
+    assert len(valued) < 5 < len(set(plan.assignment))
+
+
 def test_ctrl_c_keeps_the_best_plan(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

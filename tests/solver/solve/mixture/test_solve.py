@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import synmnl
-from cases import assert_optimal, random_rules, row_of
+from cases import Table, assert_optimal, enumerate_all, random_rules, row_of
 from forcing import cut_short, tuned
 from mixtures import random_mixtures
 from synmnl import InfeasibleError, InputError, Mixture, SynmnlError, _core, solve
@@ -64,7 +64,7 @@ def test_an_overestimate_is_nowhere_below_and_touches_its_anchor(isa):
         anchor, largest = rng.integers(len(offered)), abs(inside.numbers.profit).max()
         for point in offered[anchor] * 1.0, rng.random(inside.size):
             order = rng.permutation(inside.size).astype(np.int32)
-            constant, linear, pair, _ = inside.kernel.overestimate(point, order, context)
+            constant, linear, pair, _ = inside.kernel(context).overestimate(point, order, context)
             both = offered[:, ends[::2]] & offered[:, ends[1::2]]
             values = constant + offered @ linear + both @ pair
             sizes = abs(constant) + offered @ abs(linear) + both @ abs(pair)
@@ -108,7 +108,8 @@ def test_both_searches_agree_past_enumeration(buying, loss, seed):
 def test_units_do_not_matter(search):
     mixture = chain(5, 30, loss=0.5)
     best = solve(mixture, max_products=8)
-    for money, size in (1e-100, 1e-100), (1e100, 1e100), (1e-120, 1e120), (1e9, 1e-9):
+    extremes = (1e-160, 1e160), (1e160, 1e-160), (1e-250, 1), (1e270, 1e-280), (1e-270, 1e270)
+    for money, size in (1e-100, 1e-100), (1e100, 1e100), (1e-120, 1e120), (1e9, 1e-9), *extremes:
         models = [
             mixture[name].replace(
                 profit=mixture[name].profit * money,
@@ -128,6 +129,49 @@ def test_profits_that_cancel_between_segments_are_not_called_optimal():
     solution = solve(Mixture.from_arrays(profit, np.ones((2, 2))), include=[0])
     assert (solution.status, solution.products) == ("gap", [0, 1])
     assert 0.5 < solution.upper_bound < 0.5 + 1e-5
+
+
+def colours(rng, n, styles, count, own_boost):
+    """Products of a style are identical, and have synergies with whole styles."""
+    style = rng.integers(styles, size=n)
+    weight = rng.lognormal(0, 0.7, (count, styles))[:, style] * 2 / n
+    lift = rng.uniform(-1, 1, (styles, styles)) / n * (rng.random((styles, styles)) < 2 / styles)
+    np.fill_diagonal(lift, own_boost)
+    source, target = np.nonzero(lift[np.ix_(style, style)] * ~np.eye(n, dtype=bool))
+    synergies = source, target, lift[style[source], style[target]] * weight[:, target]
+    return rng.lognormal(0, 0.2, styles)[style], weight, synergies
+
+
+def test_twins_with_synergies_and_near_twins_equal_enumeration():
+    rng = np.random.default_rng(0)
+    for _ in range(400):
+        n, count = int(rng.integers(3, 11)), int(rng.integers(2, 6))
+        own_boost = rng.choice([-0.95, -0.5, 0, 2], 3) / n
+        profit, weight, (source, target, boost) = colours(rng, n, 3, count, own_boost)
+        # One product may differ from its twins in a single number.
+        for numbers in profit, weight[-1], boost[-1]:
+            if len(numbers) and rng.random() < 0.25:
+                numbers[rng.integers(len(numbers))] *= 1.05
+        mixture = Mixture.from_arrays(profit, weight, (source, target, boost))
+        tables = [enumerate_all(mixture[name]) for name in mixture]
+        table = Table(tables[0].offered, None, None, np.mean([t.profit for t in tables], axis=0))
+        rules, allowed = random_rules(rng, table.offered)
+        if allowed.any():
+            assert_optimal(solve(mixture, **rules), table, allowed)
+
+
+@pytest.mark.parametrize(("n", "styles"), [(40, 8), (120, 12)])
+def test_identical_products_that_compete_do_not_stall(n, styles):
+    mixture = Mixture.from_arrays(*colours(np.random.default_rng(0), n, styles, 5, -0.03))
+    # The limit turns a stall into a failure.
+    assert solve(mixture, max_products=n // 3, time_limit=60).status == "optimal"
+
+
+def test_an_assortment_has_the_same_profit_before_and_after_a_solve():
+    mixture, offered = chain(7, 300, loss=0.5), np.arange(300) % 3 > 0
+    before = mixture.expected_profit(offered)
+    solve(mixture, max_products=2)
+    assert mixture.expected_profit(offered) == before
 
 
 def test_copies_of_one_model_have_its_optimum():
