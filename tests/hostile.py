@@ -18,12 +18,16 @@ import numpy as np
 
 import synmnl
 from cases import SHAPES, STYLES, random_model
-from forcing import SEARCHES, cut_short, forced, semidefinite
+from forcing import SEARCHES, cut_short, forced, semidefinite, tuned
 from synmnl import Conflicts, GroupLimit, Limit, Requires
 
 # A limit holds if it is broken by 1e-12 of the offered usage, give or take a fiftieth. In 1e-14:.
 STRICT, LENIENT = 98, 102
 PROVEN, DIGITS = Fraction(1, 10**9), Fraction(1, 10**12)
+# Boosts that cancel up to 10^5 times the denominator cost some digits, and get no allowance.
+FEWER_DIGITS = Fraction(1, 10**10)
+# The DP over counts goes first, and has to find the optimum as well as prove it.
+COUNTING = SEARCHES["lagrange"] | {"heuristics": False, "line_steps": 0, "probes": 0}
 HAIRS = (0, 0, 0, 1e-15, 1e-13, 1e-12, 3e-12, 1e-10, 1e-8, 1e-6)
 
 
@@ -167,18 +171,110 @@ class Truth:
                 best = self.revenue[s], total
         self.best = best and Fraction(best[0], best[1] * self.money)
 
-    def judge(self, offered, profit, bound, status):
+    def exact(self, subset):
+        return Fraction(self.revenue[subset], (self.outside + self.weight[subset]) * self.money)
+
+    def turnover(self, offered):
+        return Fraction(abs(self.model.profit) @ self.model.purchase_probabilities(offered))
+
+    def judge(self, offered, profit, bound, status, digits=DIGITS):
         subset = sum(1 << i for i in np.flatnonzero(offered).tolist())
         assert subset in self.may, "it breaks the rules"
-        exact = Fraction(self.revenue[subset], (self.outside + self.weight[subset]) * self.money)
-        turnover = Fraction(abs(self.model.profit) @ self.model.purchase_probabilities(offered))
-        assert abs(Fraction(profit) - exact) <= DIGITS * turnover, "its profit is wrong"
+        exact, turnover = self.exact(subset), self.turnover(offered)
+        assert abs(Fraction(profit) - exact) <= digits * turnover, "its profit is wrong"
         if self.best is not None:
-            assert Fraction(bound) >= self.best - DIGITS * abs(self.best), "its bound is false"
+            assert Fraction(bound) >= self.best - digits * abs(self.best), "its bound is false"
             if status == "optimal":
                 assert self.best - exact <= PROVEN * abs(exact), "it is not optimal"
         # Only gains and losses that cancel excuse a gap.
         return status == "optimal" or turnover > 10**5 * abs(exact)
+
+
+class MixedTruth(Truth):
+    """The same for a mixture of segments of equal size."""
+
+    def __init__(self, models, sure, may):
+        self.parts, self.may = [Truth(each, [], may) for each in models], may
+        self.best = max(map(self.exact, sure), default=None)
+
+    def exact(self, subset):
+        return sum(each.exact(subset) for each in self.parts) / len(self.parts)
+
+    def turnover(self, offered):
+        return sum(each.turnover(offered) for each in self.parts) / len(self.parts)
+
+
+def in_units(model, money, size):
+    numbers = {
+        "weight": model.weight,
+        "boost": model.synergies[2],
+        "no_purchase": model.no_purchase,
+    }
+    return model.replace(profit=model.profit * money, **{k: v * size for k, v in numbers.items()})
+
+
+def with_cancelling_boosts(rng, model, sure):
+    """One product gets a huge weight that boosts can cancel, and earns a hair from the optimum."""
+    n, (source, target, boost) = len(model), model.synergies
+    heavy, *takers = rng.permutation(n)[: rng.integers(2, 4)].tolist()
+    profit, weight, lift = model.profit.copy(), model.weight.copy(), np.zeros((n, n))
+    lift[source, target] = boost
+    # Mostly the optimum holds the takers, and the heavy product for its lift.
+    profit[takers] = abs(profit).max() * rng.choice([1, 1, 1, 0.1], len(takers))
+    lift[heavy, takers[0]] += model.no_purchase * rng.random()
+
+    def built(weight, lift):
+        synergies = *np.nonzero(lift), lift[lift != 0]
+        return synmnl.Model(profit, weight, synergies, no_purchase=model.no_purchase)
+
+    others = np.arange(n) != heavy
+    best = Truth(built(weight * others, lift * others), sure, set()).best or 0
+    profit[heavy] = float(best) * (1 + rng.choice([-1, -1, -1, 1]) * 10 ** rng.uniform(-12, -4))
+    lift[takers, heavy] = -model.no_purchase * 10 ** rng.uniform(2, 17) * rng.random(len(takers))
+    losses = -np.minimum(lift[:, heavy], 0)
+    weight[heavy] = math.nextafter(math.fsum([*losses, model.no_purchase * rng.random()]), math.inf)
+    return built(weight, lift)
+
+
+def extreme_trial(seed):
+    """Solve a case with boosts that cancel, or in extreme units, and return as `trial` does."""
+    rng = np.random.default_rng([seed, 12])
+    model, rules, rows, _ = draw(rng)
+    if rng.random() < 0.5:
+        most = int(rng.integers(1, len(model) + 3))
+        rules, rows = {"max_products": most}, [(np.ones(len(model)), None, most)]
+    sure, may = feasible(rows, len(model))
+    cancels = rng.random() < 0.5
+    model = with_cancelling_boosts(rng, model, sure) if cancels else model
+    money = 0 if cancels and rng.random() < 0.7 else rng.uniform(-210, 210)
+    sizes = rng.uniform(max(-210, -210 - money), min(210, 210 - money), 3)
+    models = [in_units(model, 10.0**money, 10.0**size if money else 1) for size in sizes]
+    way = str(rng.choice(["auto", "count", "batch", "prices", "planes", "planes", "quadratics"]))
+    if is_mixed := way in ("planes", "quadratics"):
+        factors = rng.choice([1, 1, 0.3, 7], 3)
+        pairs = zip(models, factors, strict=True)
+        models = [each.replace(no_purchase=each.no_purchase * by) for each, by in pairs]
+    changes = {"count": COUNTING, "quadratics": {"planes_work": 0}}.get(way)
+    model, began = models[0], time.perf_counter()
+    try:
+        with tuned(**changes) if changes else nullcontext():
+            if way == "batch":
+                found = synmnl.solve_batch(model, profit=[model.profit], **rules)
+            elif way == "prices":
+                price = np.clip(abs(model.profit).max(), 1e-30, 1e30)
+                terms = {"price": price, "ladder": [price], "sensitivity": 1 / price}
+                found = synmnl.solve_prices(model, **terms, **rules)
+            else:
+                found = synmnl.solve(synmnl.Mixture(models) if is_mixed else model, **rules)
+    except synmnl.InfeasibleError:
+        assert not sure, "the rules can hold"
+        return "infeasible", time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    result = found.offered, found.expected_profit, found.upper_bound, found.status
+    result = [each[0] for each in result] if way == "batch" else result
+    truth = MixedTruth(models, sure, may) if is_mixed else Truth(model, sure, may)
+    assert truth.judge(*result, FEWER_DIGITS if cancels else DIGITS) or cancels, "it is not proven"
+    return f"{way}, {'cancelling' if cancels else 'units'}", seconds
 
 
 def trial(seed):
@@ -229,7 +325,7 @@ def _trials(seeds):
     ways, faults, slowest = Counter(), [], (0, 0)
     for seed in seeds:
         try:
-            way, seconds = trial(seed)
+            way, seconds = (extreme_trial if seed % 3 == 0 else trial)(seed)
         except Exception as error:
             faults.append(f"seed {seed}: {error!r}")
         else:
@@ -242,9 +338,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, help="by default one for each core")
     given = parser.parse_args()
     seeds = range(given.first, given.first + given.count)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(given.processes) as pool:
         parts = pool.map(_trials, [seeds[at : at + 250] for at in range(0, len(seeds), 250)])
         ways, faults, slowest = zip(*parts, strict=True)
     faults, (seconds, seed) = list(itertools.chain(*faults)), max(slowest)

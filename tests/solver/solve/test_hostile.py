@@ -52,6 +52,44 @@ def test_a_slice_of_the_hostile_cases(first):
     assert {"auto", "infeasible", "cut short", "blocks", "sdp"} <= ways
 
 
+@pytest.mark.parametrize("first", range(0, 400, 200))
+def test_a_slice_of_the_extreme_cases(first):
+    ways = {hostile.extreme_trial(seed)[0] for seed in range(first, first + 200)}
+    routes = "auto", "count", "batch", "prices", "planes", "quadratics"
+    assert {f"{way}, {kind}" for way in routes for kind in ("cancelling", "units")} <= ways
+
+
+@pytest.mark.parametrize("heavy", [1e7, 1e9, 1e12, 1e15])
+def test_a_heavy_runner_up_does_not_hide_an_optimum_that_cancels_its_weight(heavy):
+    model = Model([6.9, 6.43124969, 10.5], [0.7, heavy + 0.3, 0.5], {(0, 1): -heavy, (1, 2): 1.0})
+    best = exact_optimum(model)
+    for found in (
+        solve(model),
+        solve(synmnl.Mixture([model, model])),
+        solve_batch(model),
+        synmnl.solve_prices(model, price=20, ladder=[20], sensitivity=1),
+    ):
+        assert found.upper_bound >= best
+        assert found.status == "gap" or found.expected_profit == near(best)
+
+
+def test_a_weight_that_several_boosts_cancel_keeps_its_digits():
+    model = Model([0, 0, 0, 1], [0, 0, 0, 3e15], {(0, 3): -1e15, (1, 3): 0.3, (2, 3): -2e15})
+    assert model.expected_profit([True] * 4) == near(0.3 / 1.3)
+
+
+def test_a_tiny_no_purchase_weight_leaves_ordinary_losses_proven():
+    model = Model([9, 5, 4], [1, 2, 3], {(0, 1): -2, (1, 2): -3}, no_purchase=1e-9)
+    assert proven("auto", model) == near(exact_optimum(model))
+
+
+def test_expected_profits_that_underflow_are_refused_or_not_proven():
+    with pytest.raises(synmnl.InputError, match="so small that sums would underflow"):
+        Model([3e-160, 4e-160], [1, 1], no_purchase=1e160)
+    model = Model([3e-160, 4e-160, 1], [1e-80, 1e-80, 1e80], no_purchase=1e80)
+    assert solve(model, exclude=[2]).status == solve_batch(model, exclude=[2]).status[0] == "gap"
+
+
 def test_blocks_take_a_row_with_no_free_product():
     assert hostile.trial(148458)[0] == "blind blocks"
 

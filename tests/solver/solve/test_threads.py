@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -134,6 +135,43 @@ def test_solving_works_after_fork():
     child.join(120)
     child.kill()
     assert child.exitcode == 0
+
+
+# The object is freed while the interpreter shuts down, and holds that up until the thread has
+# asked for the GIL: at the end of a short kernel, or in a long one to check for signals.
+DAEMON = """
+import sys, threading, time, types, synmnl
+
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.25)
+
+def work():
+    while True:
+        began.set()
+        synmnl.solve(model, **options)
+
+model, options, began = synmnl.datasets.synthetic({}), {}, threading.Event()
+sys.modules["slow"] = types.ModuleType("slow")
+sys.modules["slow"].slow = Slow()
+threading.Thread(target=work, daemon=True).start()
+began.wait()
+time.sleep(0.3)
+"""
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ("'path', 5000", {}),
+        ("'ktree', 3000, width=21, regime='contested'", {"method": "bags", "threads": 2}),
+    ],
+    ids=["short solves", "a long search"],
+)
+def test_a_program_exits_cleanly_while_a_daemon_thread_solves(shape, options):
+    command = [sys.executable, "-c", DAEMON.format(shape, options)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
