@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from synmnl import _core
-from synmnl._newton import driver
+from synmnl._newton import driver, prepared
 from synmnl._newton.methods import dp
 from synmnl._quadratic.tuning import Tuning
 
@@ -36,6 +36,8 @@ SEMIDEFINITE = (
 def tuned(**changes):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Tuning, "default", replace(Tuning.default, **changes))
+        # Or else the kernel for few places would answer before any stage is reached.
+        patch.setattr(prepared, "MOST_PLACES", -1)
         yield
 
 

@@ -122,5 +122,6 @@ void register_mixture(const py::module_& module);
 void register_bags(py::module_& module);
 void register_text(py::module_& module);
 void register_prices(py::module_& module);
+void register_requests(py::module_& module);
 
 }  // namespace synmnl::bindings

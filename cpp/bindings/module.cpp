@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
     register_bags(module);
     register_text(module);
     register_prices(module);
+    register_requests(module);
 }

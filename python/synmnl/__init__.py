@@ -7,7 +7,7 @@ from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideErro
 from synmnl._model import Conflicts, GroupLimit, Limit, Mixture, Model, Requires
 from synmnl._model.decomposition import TreeDecomposition, decompose
 from synmnl._newton import PricedSolution, Solution
-from synmnl._solve import solve, solve_parametric
+from synmnl._solve import Solver, solve, solve_parametric
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
     "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PricedSolution", "RangePlan",
-    "Requires", "Review", "Solution", "StockPlan", "SynmnlError", "TooWideError",
+    "Requires", "Review", "Solution", "Solver", "StockPlan", "SynmnlError", "TooWideError",
     "TreeDecomposition", "best_assortments", "datasets", "decompose", "explain", "fit", "lp",
     "plan_ranges", "plan_stock", "plot", "read", "read_choices", "reference", "review", "solve",
     "solve_batch", "solve_many", "solve_parametric", "solve_prices", "write",

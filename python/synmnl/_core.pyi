@@ -105,6 +105,66 @@ class Network:
     def reply(self, delta: float, others: Mask, context: Context) -> Mask: ...
     def terms(self, delta: float, linear: Floats, pair: Floats, context: Context) -> None: ...
 
+# The fields of a Step, then its level, whether the search paused, and what may have cancelled.
+Reply: TypeAlias = tuple[tuple[Mask, float, float, float, float], float, bool, float]
+
+class Search:
+    def step(self, level: float, work: float, /) -> Reply: ...
+    def consider(self, offered: Mask, /) -> Reply: ...
+    def ranking(self) -> list[int]: ...
+    def seconds_left(self) -> float: ...
+    def peak(self) -> tuple[float, float]: ...
+    def request(self) -> tuple[Floats, Floats, float, Floats | None, Mask | None]: ...
+
+class Prepared:
+    def open(
+        self,
+        request: tuple[Any, ...],
+        no_purchase: float,
+        margin: float,
+        work: float,
+        seconds: float,
+        /,
+    ) -> tuple[Search, float, Reply] | None: ...
+
+class RequestBatch:
+    def __init__(self, prepared: Prepared, tables: list[Any], no_purchase: Floats, /) -> None: ...
+    def step(
+        self, levels: Floats | None, margin: float, work: float, ranking: Ints, context: Context, /
+    ) -> tuple[Mask, Floats]: ...
+
+def prepare_few_places(
+    profit: Floats,
+    weight: Floats,
+    synergies: tuple[Ints, Ints, Floats],
+    least: int,
+    most: int,
+    groups: tuple[Indices, Indices] | None,
+    fixed: Fixed | None,
+    slots: Floats | None,
+    context: Context,
+    /,
+) -> Prepared: ...
+def prepare_forest(
+    profit: Floats,
+    weight: Floats,
+    order: Indices | None,
+    parent: Indices,
+    to_parent: Floats,
+    to_child: Floats,
+    is_path: bool,
+    context: Context,
+    /,
+) -> Prepared: ...
+def fill_greedily(
+    profit: Floats,
+    weight: Floats,
+    no_purchase: float,
+    rows: tuple[Any, ...] | None,
+    fixed: Fixed | None,
+    start: Mask,
+    /,
+) -> Mask: ...
 def audit_scenarios(
     count: int, profit: Floats, weight: Floats, drain: Floats, context: Context
 ) -> Audits: ...

@@ -1,10 +1,13 @@
 """Solving one model: check, compile, iterate, certify."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from synmnl._common import Budget, Entries, InputError, Mask, real
+from synmnl._common import Budget, Entries, InputError, Mask, Versioned, real
 from synmnl._model import (
     UNCONSTRAINED,
     CompiledRules,
@@ -12,14 +15,13 @@ from synmnl._model import (
     Mixture,
     Model,
     Rules,
-    checked_model,
     compile_rules,
     compiled,
     in_range,
     typical,
 )
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._newton import Driver, Effort, Newton, Solution, Start
+from synmnl._newton import NO_REQUEST, Driver, Effort, Newton, Prepared, Request, Solution, Start
 from synmnl._newton.methods import Setting, check, choose
 
 Optimiser = Callable[[Model, Rules, Effort], Solution]
@@ -44,6 +46,7 @@ def solve(
     memory_limit: float | None = None,
     verify: bool = False,
     progress: bool = False,
+    slots: ArrayLike | None = None,
 ) -> Solution:
     """Find the assortment with the highest expected profit.
 
@@ -82,6 +85,9 @@ def solve(
         Have the reference confirm the result, and raise if it disagrees or cannot.
     progress
         Show the incumbent, bound and gap: live on a terminal, otherwise in the "synmnl" log.
+    slots
+        Positions on a page, best first, as multipliers of the whole weight of the product in each.
+        Products fill the first slots with no holes, and the result's `ranking` has their order.
 
     Raises
     ------
@@ -96,13 +102,25 @@ def solve(
     """
     rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
     effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)
-    return optimise(model, rules, effort, start)
+    return optimise(model, rules, effort, start, slots)
 
 
-def optimise(model: Model | Mixture, rules: Rules, effort: Effort, start: Start = None) -> Solution:
+def optimise(
+    model: Model | Mixture,
+    rules: Rules,
+    effort: Effort,
+    start: Start = None,
+    slots: ArrayLike | None = None,
+) -> Solution:
+    """Do what `solve` does, with its keywords already grouped."""
     budget = effort.budget()  # before the rules are compiled, which can take a while
-    own = compile_rules(checked_model(typical(model)), rules)
-    return driver_for(model, own, effort, budget).run(start)
+    if isinstance(model, Mixture):
+        if slots is not None:
+            raise InputError("slots go with a Model, and not with a Mixture")
+    elif slots is not None or rules.max_products is not None:
+        prepared = Prepared(model, rules, effort, budget, slots)
+        return prepared.solve(NO_REQUEST, start, budget.context.seconds_left())
+    return driver_for(model, compile_rules(typical(model), rules), effort, budget).run(start)
 
 
 def driver_for(
@@ -113,6 +131,83 @@ def driver_for(
 
         return MixtureDriver(model, rules, effort, budget)
     return Newton(model, rules, effort, budget)
+
+
+class Solver(Versioned):
+    """One model and its rules, checked and prepared once, and then solved for many requests.
+
+    The arguments are those of `solve`, and `time_limit` holds for each request. Threads may share a
+    solver, and it works in a forked child.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        slots: ArrayLike | None = None,
+        method: str = "auto",
+        decomposition: TreeDecomposition | None = None,
+        include: Iterable[Hashable] = (),
+        exclude: Iterable[Hashable] = (),
+        min_products: int | None = None,
+        max_products: int | None = None,
+        constraints: Iterable[Constraint] = (),
+        current: Iterable[Hashable] | None = None,
+        max_changes: int | None = None,
+        time_limit: float | None = None,
+        gap: float | None = None,
+        threads: int | None = None,
+        memory_limit: float | None = None,
+        verify: bool = False,
+        progress: bool = False,
+    ) -> None:
+        rules = Rules(
+            include, exclude, min_products, max_products, constraints, current, max_changes
+        )
+        effort = Effort(
+            time_limit, gap, threads, memory_limit, method, decomposition, verify, progress
+        )
+        self._prepared = Prepared(model, rules, effort, effort.budget(), slots)
+        self._seconds = math.inf if time_limit is None else float(time_limit)
+
+    def solve(
+        self,
+        *,
+        profit: Entries | None = None,
+        weight: Entries | None = None,
+        no_purchase: float | None = None,
+        scale: Entries | None = None,
+        available: Entries | None = None,
+        start: Solution | Entries | None = None,
+    ) -> Solution:
+        """Find the best assortment for one request. What is not given stays as in the model.
+
+        Arrays of float32, float64 or bool, at any strides, are quickest. They are copied, so the
+        caller may reuse them. A mapping by id may name only some products.
+
+        Parameters
+        ----------
+        profit, weight, no_purchase
+            New numbers in place of the model's.
+        scale
+            A multiplier, 0 or more, of each product's whole weight, boosts included.
+        available
+            A boolean mask. A product that is not available is not offered, so it lifts nothing.
+        start
+            As in `solve`.
+        """
+        request = tuple.__new__(Request, (profit, weight, no_purchase, scale, available))
+        return self._prepared.solve(request, start, self._seconds)
+
+    def __getstate__(self) -> dict[str, object]:
+        own = self._prepared
+        effort = {key: each for key, each in own.effort._asdict().items() if key != "patience"}
+        return self._stamped(
+            model=own.model, slots=own.slots, **own.rules.given._asdict(), **effort
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Solver(**self._opened(state, "solver"))))
 
 
 def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:

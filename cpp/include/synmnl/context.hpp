@@ -39,6 +39,9 @@ public:
     // For a task of `for_ranges`: the same instruction set on one thread, with nothing to poll.
     [[nodiscard]] Context serial() const;
 
+    // The same threads and instruction set, with a clock that runs for so long from now.
+    [[nodiscard]] Context lasting(double seconds) const;
+
     // Throws Timeout, or whatever `interrupt` throws.
     void poll();
 

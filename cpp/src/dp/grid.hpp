@@ -136,4 +136,36 @@ inline void aim_by_sample(Grid& grid, const PathView& path, const Context& conte
     grid.narrow(path.to_next == nullptr ? 0.15 : 1.5 / std::sqrt(drawn));
 }
 
+// Past this size a forest's grid leaves the cache, and costs more than a step.
+inline constexpr std::size_t kGridMost = 16384;
+
+// Aims the grid at a forest's optimum. Up to kGridMost products, `scratch` has kGridLevels zeros
+// for each and for one more. The products' are zeros again afterwards.
+inline void aim_at_forest(Grid& grid, const ForestView& forest, std::size_t size, double* scratch,
+                          const Context& context) {
+    if (size > kGridWhole)
+        aim_by_sample(grid, {forest.profit, forest.weight, nullptr, nullptr, size}, context);
+    if (size > kGridMost) return;
+    grid.refine(size > kGridWhole ? 2 : 3, [&](const double* levels) {
+        Heights heights;
+        context.kernels().forest_grid(forest, size, levels, scratch, heights.data());
+        return heights;
+    });
+}
+
+// The guess, with the bounds that the last grid proves if its heights were those of the whole
+// model.
+inline Guess proven_by(const Grid& grid, const Audit& audit, double no_purchase) {
+    // Of the sum of the terms' sizes. A chunk can lose 2e-12 of it, and the sum over chunks 2e-11.
+    constexpr double kRounding = 1e-10;
+    Guess guess{grid.guess()};
+    for (std::size_t k = 0; k < kGridLevels; ++k) {
+        const double level = grid.levels()[k];
+        const double terms = (audit.profit_peak + level) * (audit.weight_size + no_purchase);
+        if (level > 0 && level < audit.profit_peak)
+            guess.bounds[guess.count++] = {level, grid.excess(k) + (kRounding * terms)};
+    }
+    return guess;
+}
+
 }  // namespace synmnl

@@ -6,9 +6,6 @@
 namespace synmnl {
 namespace {
 
-// Of the sum of the terms' sizes. A chunk can lose 2e-12 of it, and the sum over chunks 2e-11.
-constexpr double kRounding = 1e-10;
-
 // At least h, but for rounding.
 Heights heights_of(const PathView& path, const double* levels, Context& context) {
     const auto grid = context.kernels().path_grid;
@@ -74,14 +71,7 @@ Guess Path::guess(const Audit& audit, double no_purchase, Context& context) cons
         grid.narrow(grid.doubt() / Grid::kNarrowing);
         grid.take(heights(grid.levels()));
     }
-    Guess guess{grid.guess()};
-    for (std::size_t k = 0; k < kGridLevels; ++k) {
-        const double level = grid.levels()[k];
-        const double terms = (audit.profit_peak + level) * (audit.weight_size + no_purchase);
-        if (level > 0 && level < audit.profit_peak)
-            guess.bounds[guess.count++] = {level, grid.excess(k) + (kRounding * terms)};
-    }
-    return guess;
+    return proven_by(grid, audit, no_purchase);
 }
 
 Sales Path::solve(double delta, Fixed fixed, Mask offered, Context& context) const {

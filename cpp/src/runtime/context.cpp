@@ -84,6 +84,13 @@ Context Context::serial() const {
     return own;
 }
 
+Context Context::lasting(double seconds) const {
+    Context own = *this;
+    own.seconds_ = seconds;
+    own.start_ = own.last_interrupt_ = Clock::now();
+    return own;
+}
+
 void Context::poll() {
     work_ = 0;
     const auto now = Clock::now();

@@ -4,6 +4,7 @@ from synmnl._common.arguments import (
     T,
     boolean_mask,
     first_true,
+    flags,
     floats,
     frozen,
     numbers,
@@ -51,7 +52,7 @@ __all__ = [
     "Entries", "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError",
     "InputError", "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "Tabular",
     "TooWideError", "Versioned", "atomic_path", "boolean_mask", "budget_of", "by_product",
-    "cell_text", "cores", "first_true", "floats", "frozen", "import_extra", "is_blank",
+    "cell_text", "cores", "first_true", "flags", "floats", "frozen", "import_extra", "is_blank",
     "is_labelled", "is_series", "lazy_names", "listed", "load_highs", "new_context", "numbers",
     "positions", "positive", "real", "run_highs", "solved_by_highs", "some", "warn", "whole",
 ]  # fmt: skip

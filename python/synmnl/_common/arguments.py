@@ -26,9 +26,9 @@ def frozen(array: NDArray[T]) -> NDArray[T]:
     return view
 
 
-def first_true(flags: Mask) -> int | None:
-    """Return the position of the first flag that is set, or None if none is."""
-    return int(flags.argmax()) if flags.any() else None
+def first_true(marks: Mask) -> int | None:
+    """Return the position of the first entry that is true, or None if none is."""
+    return int(marks.argmax()) if marks.any() else None
 
 
 def numbers(values: Entries, name: str, copy: bool = False) -> Floats:
@@ -70,11 +70,17 @@ def positions(values: Entries, name: str, length: int | None, copy: bool) -> Int
     return _vector(np.require(array, requirements="A"), name, length)
 
 
-def boolean_mask(offered: Entries, length: int, name: str = "offered") -> Mask:
-    array = _array(offered, name)
-    if array.dtype != np.bool_ and (array.size or length):
+def flags(values: Entries, name: str) -> Mask:
+    """Return an argument as a boolean array of any shape. Numbers are refused: they may be ids."""
+    array = _array(values, name)
+    if array.dtype != np.bool_ and array.size:
         raise InputError(f"{name} must be a boolean mask; model.mask(ids) makes one from ids")
-    return _vector(np.asarray(array, np.bool_, order="C"), name, length)
+    return array.astype(np.bool_, copy=False)
+
+
+def boolean_mask(offered: Entries, length: int, name: str = "offered") -> Mask:
+    """Return an argument as a read-only boolean vector of `length` entries."""
+    return _vector(np.asarray(flags(offered, name), order="C"), name, length)
 
 
 def real(value: Any, name: str, least: float = -math.inf) -> float:
@@ -140,7 +146,7 @@ def _refuse_bulk(values: Any, name: str) -> None:
 
 
 def _array(values: Entries, name: str) -> NDArray[Any]:
-    if isinstance(values, np.ndarray) and np.any(getattr(values, "mask", False)):
+    if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.any(values.mask):
         raise InputError(f"{name} has masked entries")
     try:
         return np.asarray(values)

@@ -86,6 +86,8 @@ class Ids:
 
     def positions(self, ids: Iterable[Hashable], argument: str) -> Ints:
         """Return the position of each id. An unknown id gets an error that names `argument`."""
+        if type(ids) is tuple and not ids:  # the default of most rules
+            return np.empty(0, np.int64)
         if isinstance(ids, str | bytes):
             raise InputError(f"{argument} takes a list of ids: write [{ids!r}]")
         if isinstance(ids, Mapping) and all(isinstance(x, bool | np.bool_) for x in ids.values()):

@@ -26,15 +26,15 @@ from synmnl._model.rules import (
     count_row,
     distance_row,
 )
-from synmnl._model.scenarios import Scenarios
+from synmnl._model.scenarios import Scenarios, bad_scale
 from synmnl._model.segments import CompiledMixture, Numbers
 
 __all__ = [
     "MAX_CANCELLATION", "NO_ATTRIBUTES", "UNCONSTRAINED", "Boosts", "Compiled", "CompiledMixture",
     "CompiledRules", "Conflicts", "Constraint", "Demand", "Effects", "GroupLimit", "Layout",
     "Limit", "Mixture", "Model", "NamedRows", "Numbers", "PathLayout", "Products", "Requires",
-    "Rooting", "Rules", "Scenarios", "TreeLayout", "at_product", "by_segment", "checked_model",
-    "compile_rules", "compiled", "count_row", "demand", "distance_row", "ignoring_synergy",
-    "in_range", "is_same", "mixture_of", "model_of", "most_turnover", "reordered", "segments_of",
-    "typical", "without_synergy",
+    "Rooting", "Rules", "Scenarios", "TreeLayout", "at_product", "bad_scale", "by_segment",
+    "checked_model", "compile_rules", "compiled", "count_row", "demand", "distance_row",
+    "ignoring_synergy", "in_range", "is_same", "mixture_of", "model_of", "most_turnover",
+    "reordered", "segments_of", "typical", "without_synergy",
 ]  # fmt: skip

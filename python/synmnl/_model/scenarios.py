@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _core
-from synmnl._common import Aligner, Audits, Entries, Floats, InputError, is_labelled, numbers
+from synmnl._common import (
+    Aligner,
+    Audits,
+    Entries,
+    Floats,
+    Ids,
+    InputError,
+    flags,
+    is_labelled,
+    numbers,
+)
 from synmnl._model import faults
 from synmnl._model.model import Model, compiled
 
@@ -24,16 +34,32 @@ class Scenarios:
         profit: Entries | None,
         weight: Entries | None,
         no_purchase: ArrayLike | None,
+        scale: Entries | None,
+        available: Entries | None,
     ) -> None:
         self._model = model
         self.shared = compiled(model)
         aligners = Aligner(compiled(model).ids), Aligner()
-        self.profit = _table(profit, model.profit, "profit", *aligners)
-        self.weight = _table(weight, model.weight, "weight", *aligners)
+        self.profit = numbers(_table(profit, model.profit, "profit", *aligners), "profit")
+        self.weight = numbers(_table(weight, model.weight, "weight", *aligners), "weight")
+        self.scale = self.available = None
+        if scale is not None:
+            scale = _table(scale, np.ones(len(model)), "scale", *aligners)
+            # The kernels read these two types at any strides, which spares a copy.
+            is_ready = type(scale) is np.ndarray and scale.dtype in (np.float32, np.float64)
+            self.scale = scale if is_ready else numbers(scale, "scale")
+        if available is not None:
+            available = _table(available, np.ones(len(model), np.bool_), "available", *aligners)
+            self.available = flags(available, "available")
+        self.tables: list[Any] = [self.profit, self.weight, self.scale, self.available]
         no_purchase = aligners[1].entries(no_purchase, "no_purchase")
         outside = numbers(model.no_purchase if no_purchase is None else no_purchase, "no_purchase")
         counts = {}
-        for name, values in ("profit", self.profit), ("weight", self.weight):
+        for name, values in zip(
+            ("profit", "weight", "scale", "available"), self.tables, strict=True
+        ):
+            if values is None:
+                continue
             if values.ndim not in (1, 2) or values.shape[-1] != len(model):
                 raise InputError(
                     f"{name} has shape {values.shape}, but needs (scenarios, {len(model)})"
@@ -67,7 +93,24 @@ class Scenarios:
         except InputError as error:
             raise InputError(f"scenario {row}: {error}") from None
 
+    def at(self, rows: int | slice) -> list[Any]:
+        """Return the profit, weight, scale and availability of some rows. None is not given."""
+        return [each if each is None or each.ndim == 1 else each[rows] for each in self.tables]
+
+    def check_scale(self) -> None:
+        """Refuse the first scale that is negative or not finite."""
+        if (
+            self.scale is None
+            or not self.scale.size
+            or 0 <= self.scale.min() <= self.scale.max() < np.inf
+        ):
+            return
+        table = np.atleast_2d(self.scale)
+        row, at = np.argwhere(~(table >= 0) | np.isinf(table))[0].tolist()
+        raise InputError(f"scenario {row}: {bad_scale(self.shared.ids, at, table[row, at])}")
+
     def audit(self, context: _core.Context) -> Floats:
+        self.check_scale()
         return self.judge(
             _core.audit_scenarios(self.count, self.profit, self.weight, self.drain, context)
         )
@@ -84,7 +127,13 @@ class Scenarios:
         return turnover
 
 
-def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Aligner) -> Floats:
+def bad_scale(ids: Ids, at: int, value: float) -> InputError:
+    """Return the error for a product whose scale is negative or not finite."""
+    problem = f"has scale {value}, but needs a finite number of 0 or more"
+    return faults.at_product(at, f"{ids.name(at)} {problem}")
+
+
+def _table(given: Any, own: Any, name: str, products: Aligner, scenarios: Aligner) -> Any:
     """Return a batch's argument as one vector, or as a matrix with a row for each scenario.
 
     A mapping gives some products one number, or one a scenario, and the others keep their `own`.
@@ -93,7 +142,8 @@ def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Ali
         return own
     if isinstance(given, Mapping):
         columns = [scenarios.entries(each, name) for each in products.entries(given, name, own)]
-        arrays = [numbers(each, name) for each in columns]
+        convert = flags if own.dtype == np.bool_ else numbers
+        arrays = [convert(each, name) for each in columns]
         if len({each.shape for each in arrays} - {()}) > 1:
             raise InputError(f"{name} must give each product one number, or one a scenario")
         return np.stack(np.broadcast_arrays(*arrays), axis=-1) if arrays else own
@@ -103,4 +153,4 @@ def _table(given: Any, own: Floats, name: str, products: Aligner, scenarios: Ali
         given = products.entries(given, name)
     else:
         given = products.columns(scenarios.rows(given, f"the rows of {name}"), name)
-    return numbers(given, name)
+    return given

@@ -13,6 +13,7 @@ from synmnl._common import (
     Ints,
     first_true,
     floats,
+    frozen,
     is_series,
     positions,
     warn,
@@ -20,6 +21,7 @@ from synmnl._common import (
 
 Columns = tuple[Ints, Ints, Floats]
 
+_NONE = frozen(np.empty(0, np.int64)), frozen(np.empty(0, np.int64)), frozen(np.empty(0))
 _FORMS = (
     "synergies must be three columns of positions, (source, target, boost), or a mapping by id, "
     "{(source, target): boost}"
@@ -28,12 +30,14 @@ _FROM_TRIPLES = "For triples, write {(source, target): boost for source, target,
 
 
 def synergy_columns(synergies: Any, ids: Ids, copy: bool) -> Columns:
+    if synergies is None:
+        return _NONE
     if is_by_pair(synergies):
         return _from_pairs(synergies, ids, "synergies")
     if hasattr(synergies, "columns"):
         raise InputError(f"{_FORMS}. Model.from_frames takes a table")
     try:
-        source, target, boost = ((), (), ()) if synergies is None else synergies
+        source, target, boost = synergies
     except (TypeError, ValueError):
         raise InputError(f"{_FORMS}. {_FROM_TRIPLES}") from None
     if type(source) is not np.ndarray or type(target) is not np.ndarray:

@@ -15,16 +15,18 @@ from synmnl._newton.guess import first_level
 from synmnl._newton.levels import Levels
 from synmnl._newton.newton import Newton
 from synmnl._newton.origin import Origin
+from synmnl._newton.prepared import NO_REQUEST, Prepared
 from synmnl._newton.priced import PricedSolution, with_prices
 from synmnl._newton.progress import Interrupted, OnInterrupt, follow
+from synmnl._newton.request import Request
 from synmnl._newton.rounding import allow_for_rounding, may_cancel, rounding_error
 from synmnl._newton.solution import Prices, Repricing, Solution, solution_of, with_model
 from synmnl._newton.verify import confirm
 
 __all__ = [
-    "ROUNDING", "TOLERANCE", "Certificate", "Driver", "Effort", "Interrupted", "Levels", "Newton",
-    "OnInterrupt", "Origin", "PricedSolution", "Prices", "Repricing", "Solution", "Start", "Status",
-    "allow_for_rounding", "confirm", "converge", "feasible_assortment", "first_level", "follow",
-    "may_cancel", "relative_gap", "rounding_error", "solution_of", "with_model", "with_prices",
-    "within",
+    "NO_REQUEST", "ROUNDING", "TOLERANCE", "Certificate", "Driver", "Effort", "Interrupted",
+    "Levels", "Newton", "OnInterrupt", "Origin", "Prepared", "PricedSolution", "Prices",
+    "Repricing", "Request", "Solution", "Start", "Status", "allow_for_rounding", "confirm",
+    "converge", "feasible_assortment", "first_level", "follow", "may_cancel", "relative_gap",
+    "rounding_error", "solution_of", "with_model", "with_prices", "within",
 ]  # fmt: skip

@@ -8,7 +8,7 @@ from synmnl._common import Budget, Entries, Mask, SynmnlError, budget_of, real
 from synmnl._model import UNCONSTRAINED, CompiledRules, Model, compiled
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._newton.certificate import Certificate, Status
-from synmnl._newton.feasible import feasible_assortment
+from synmnl._newton.feasible import feasible_assortment, greedy
 from synmnl._newton.methods import check
 from synmnl._newton.progress import OnInterrupt, follow
 from synmnl._newton.solution import Solution
@@ -92,7 +92,8 @@ class Driver(ABC):
                 first = feasible_assortment(
                     self.demand, self.rules, self.budget, self.effort.patience
                 )
-                self.begin(first, False)
+                is_timed = self.budget.context is not self.budget.untimed
+                self.begin(greedy(self.demand, self.rules, first) if is_timed else first, False)
             else:
                 self.begin(offered, True)
             follow(

@@ -6,7 +6,18 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from synmnl._common import FREE, IN, Budget, Fixed, InfeasibleError, Mask, Rows, SynmnlError
+from synmnl import _core
+from synmnl._common import (
+    FREE,
+    IN,
+    Budget,
+    Fixed,
+    InfeasibleError,
+    Mask,
+    Rows,
+    SynmnlError,
+    new_context,
+)
 from synmnl._model import Compiled, CompiledRules
 from synmnl._quadratic import Outcome, all_free
 
@@ -38,6 +49,17 @@ def feasible_assortment(
     raise SynmnlError(
         "no assortment that obeys the rules was found within time_limit, and there may be none"
     )
+
+
+def greedy(model: Compiled, rules: CompiledRules, start: Mask) -> Mask:
+    """Return a feasible `start` with products added greedily, unless synergies make that worse."""
+    filled = _core.fill_greedily(
+        model.profit, model.weight, model.no_purchase, rules.rows, rules.fixed, start
+    )
+    context = new_context()
+    before = model.expected_profit(start, context) if start.any() else 0.0
+    is_better = model.expected_profit(filled, context) > before
+    return filled if is_better and rules.obeyed_by(filled) else start
 
 
 def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:

@@ -16,6 +16,7 @@ class Levels:
 
     def __init__(self, model: Compiled, rules: CompiledRules, certificate: Certificate) -> None:
         self.model, self.certificate, self._rules = model, certificate, rules
+        self.no_purchase = model.no_purchase
         self._slopes: dict[float, float] = {}  # each level's slope bound
 
     def first_level(self, guess: float | None) -> float:
@@ -53,14 +54,19 @@ class Levels:
 
     def ceiling(self) -> float:
         """Return a bound on the optimum that follows from the highest profit of any product."""
-        model, fixed = self.model, self._rules.fixed
-        top = float(model.profit.max(where=True if fixed is None else fixed != OUT, initial=0.0))
-        bound = float(most_turnover(top, model.weight_size, model.no_purchase)) * (1 + 1e-12)
+        top, weight_size = self._peak()
+        bound = float(most_turnover(top, weight_size, self.no_purchase)) * (1 + 1e-12)
         for level, slope_bound in self._slopes.items():
             if 0 < level < top:
                 # To earn over the level takes weight, so the denominator is above no_purchase.
                 bound = min(bound, level + (slope_bound - level) * (1 - level / top * (1 - 1e-12)))
         return bound
+
+    def _peak(self) -> tuple[float, float]:
+        """Return the highest profit that may be offered, and a bound on any assortment's weight."""
+        model, fixed = self.model, self._rules.fixed
+        top = float(model.profit.max(where=True if fixed is None else fixed != OUT, initial=0.0))
+        return top, model.weight_size
 
     def _bound_from(self, level: float, excess: float) -> float:
         """Return the bound on the optimum that a bound on the excess at one level gives.
@@ -75,7 +81,7 @@ class Levels:
                 return level
             return min(level, _chord(*self._too_low, level, -excess))
         # Far below the optimum the two terms cancel, so the second is rounded up.
-        bound = level + excess / self.model.no_purchase * (1 + ROUNDING)
+        bound = level + excess / self.no_purchase * (1 + ROUNDING)
         self._slopes[level] = bound
         if self._too_high is None or self._too_high[0] <= level:
             return bound

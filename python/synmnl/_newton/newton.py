@@ -28,7 +28,8 @@ class Newton(Driver):
         self.setting = Setting(model, rules, offered, self.budget, self.effort.decomposition)
         self._is_warm = is_warm
         self._steps: dict[float, tuple[float, float, float]] = {}  # the last at each level
-        self.levels = self.first_levels(rules is UNCONSTRAINED and not is_warm)
+        is_timed = self.budget.context is not self.budget.untimed  # and so has a greedy start
+        self.levels = self.first_levels(rules is UNCONSTRAINED and not (is_warm or is_timed))
         self.certificate = self.levels.certificate
 
     def first_levels(self, is_empty: bool) -> Levels:

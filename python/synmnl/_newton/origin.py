@@ -50,7 +50,9 @@ class Origin:
     def check_model(self, model: Model | Mixture) -> None:
         """Refuse a model that is not the solution's. An equal one, as pickling makes, will do."""
         checked_model(typical(model))
-        own = self._solution._solved_model(), self.given
+        if self._solution.ranking is not None:
+            raise InputError("a solution with slots cannot be explained or drawn: it has an order")
+        own = self._solution._solved_model(), self._solution._asked_model()
         if model not in own and not any(is_same(model, each) for each in own):
             raise InputError("solution belongs to another model; solve this one first")
 

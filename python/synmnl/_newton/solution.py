@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import Floats, Mask, Tabular, Versioned, frozen, new_context
+from synmnl._common import Floats, Ids, Mask, Tabular, Versioned, frozen, new_context
 from synmnl._model import (
     UNCONSTRAINED,
     CompiledRules,
@@ -55,11 +55,20 @@ class Solution(Versioned, Tabular):
     _steps: list[tuple[float, float, float]]  # δ, revenue and weight
     # Where the stores' ranges differ today, `current` is their union and cannot give this.
     _current_profit: float | None = field(default=None, kw_only=True)
+    # With slots, the products' positions in their order. `_model` has the slots' multipliers.
+    _ranking: list[int] | None = field(default=None, kw_only=True)
 
     @property
     def products(self) -> list[Any]:
         """The ids of the offered products."""
-        return demand(self._given_model()).ids.take(np.flatnonzero(self.offered))
+        return self._ids().take(np.flatnonzero(self.offered))
+
+    @property
+    def ranking(self) -> list[Any] | None:
+        """The offered ids in the order of the slots. None if the solve had no `slots`."""
+        return (
+            None if self._ranking is None else self._ids().take(np.array(self._ranking, np.int64))
+        )
 
     @property
     def added(self) -> list[Any] | None:
@@ -92,7 +101,10 @@ class Solution(Versioned, Tabular):
     def _changed(self, among: Mask) -> list[Any] | None:
         if (today := self._current_range()) is None:
             return None
-        return demand(self._given_model()).ids.take(np.flatnonzero(among & (today != self.offered)))
+        return self._ids().take(np.flatnonzero(among & (today != self.offered)))
+
+    def _ids(self) -> Ids:
+        return demand(self._given_model()).ids
 
     def _given_rules(self) -> Rules:
         return Rules(**self._options)
@@ -102,6 +114,10 @@ class Solution(Versioned, Tabular):
 
     def _solved_model(self) -> Model | Mixture:
         return self._model
+
+    def _asked_model(self) -> Model | Mixture:
+        """Return the model that the user passed, before any new prices or a request's numbers."""
+        return self._given_model()
 
     def _given_model(self) -> Model | Mixture:
         return self._model
@@ -129,6 +145,8 @@ class Solution(Versioned, Tabular):
         if (prices := self._price_changes()) is not None:
             old, new, bound = (each[offered] for each in prices[:3])
             columns |= {"price": new, "old_price": old, "price_bound": bound.tolist()}
+        if self._ranking is not None:
+            columns["slot"] = np.argsort(self._ranking)
         columns = own.attributes.after(columns, offered)
         if prices is not None and np.array_equal(columns.get("price_given", ()), columns["price"]):
             del columns["price_given"]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from synmnl._common import InfeasibleError, SynmnlError, TooWideError
+from synmnl._common import Floats, InfeasibleError, SynmnlError, TooWideError
 from synmnl._model import Compiled, CompiledRules
 from synmnl._newton.certificate import TOLERANCE
 from synmnl._newton.methods import ModelLists
@@ -21,20 +21,50 @@ def confirm(
 
     `repriced` gives the catalogue at the solution's prices, or at the best for a level.
     """
-    offered, profit, upper_bound = solution.offered, solution.expected_profit, solution.upper_bound
     lists = ModelLists.of(model, rules) if repriced is None else repriced(None)
+
+    def rival(level: float) -> float:
+        at_level = lists if repriced is None else repriced(level)
+        return at_level.expected_profit(at_level.maximiser(level), model.no_purchase)
+
+    own = lists.expected_profit(solution.offered.tolist(), model.no_purchase)
+    _compare(model, rules, solution, own, rival)
+
+
+def confirm_slots(model: Compiled, rules: CompiledRules, solution: Solution, slots: Floats) -> None:
+    """Raise unless the reference confirms a solution with slots, as `confirm` does without."""
+    from synmnl.reference._slots import better_ranking, ranked_profit
+
+    lists = ModelLists.of(model, rules)
+    numbers = *lists.numbers, slots.tolist()
+
+    def rival(level: float) -> float:
+        found = better_ranking(*numbers, model.no_purchase, level, **lists.options)
+        return level if found is None else ranked_profit(*numbers, found, model.no_purchase)
+
+    ranking = model.ids.positions(solution.ranking or (), "ranking").tolist()
+    _compare(model, rules, solution, ranked_profit(*numbers, ranking, model.no_purchase), rival)
+
+
+def _compare(
+    model: Compiled,
+    rules: CompiledRules,
+    solution: Solution,
+    own: float,
+    rival_at: Callable[[float], float],
+) -> None:
+    """Judge a solution by the reference's value of it, and by the most it finds above a level."""
+    offered, profit, upper_bound = solution.offered, solution.expected_profit, solution.upper_bound
     # Where gains and losses cancel, rounding is relative to their sizes.
     turnover = float(np.abs(model.profit) @ model.probabilities(offered))
     allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
     if not rules.obeyed_by(offered):
         raise SynmnlError("verification failed: the assortment breaks the rules")
-    own = lists.expected_profit(offered.tolist(), model.no_purchase)
     if abs(own - profit) > allowance:
         raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
     level = max(upper_bound, profit + allowance)
-    lists = lists if repriced is None else repriced(level)
     try:
-        rival = lists.expected_profit(lists.maximiser(level), model.no_purchase)
+        rival = rival_at(level)
     except (TooWideError, InfeasibleError) as error:
         raise type(error)(
             f"the reference cannot confirm this result, so it is not verified: {error}"

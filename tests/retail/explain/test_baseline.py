@@ -28,5 +28,5 @@ def test_it_is_best_without_synergy_and_priced_with_it(monkeypatch, many):
 
 @pytest.mark.parametrize("seconds", [-1, 1e-9])
 def test_there_is_none_when_time_runs_out(seconds):
-    solution = synmnl.solve(synmnl.datasets.demo(), max_products=3)
+    solution = synmnl.solve(synmnl.datasets.demo(), constraints=[synmnl.Limit("space", at_most=9)])
     assert baseline(solution, Effort(seconds)) is None

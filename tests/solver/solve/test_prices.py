@@ -427,8 +427,8 @@ def test_rules_that_need_a_price_wait_for_it_as_for_a_first_assortment(patience)
     given, effort = PriceArguments(10, **terms), Effort(time_limit=0, patience=patience)
     if patience:
         found = optimise_prices(given, model, Rules(include=[7]), effort)
-        assert found.products == [7]
-        assert found.price[7] in terms["ladder"][7]
+        assert 7 in found.products
+        assert all(found.price[each] in terms["ladder"][each] for each in found.products)
     else:
         with pytest.raises(SynmnlError, match="no assortment that obeys the rules was priced"):
             optimise_prices(given, model, Rules(include=[7]), effort)

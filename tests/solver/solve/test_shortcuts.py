@@ -118,6 +118,7 @@ def test_a_small_plain_solve_is_the_full_one_in_few_steps(isa, graph):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_contenders_hold_an_optimum(shape, monkeypatch):
+    monkeypatch.setattr("synmnl._newton.prepared.MOST_PLACES", -1)
     monkeypatch.setattr(contenders, "_LEAST", 0)
     monkeypatch.setattr(contenders, "_MOST_SHARE", 1)
     sizes, part = [], contenders._part

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,10 +18,10 @@ from matplotlib.figure import Figure
 import synmnl
 from synmnl import best_assortments, solve, solve_batch, solve_many
 from synmnl._common import machine
-from synmnl._newton import Newton
+from synmnl._newton import Newton, Prepared, prepared
 from synmnl._quadratic import program
-from synmnl._variants.batch import many
-from synmnl._variants.batch.levels import BatchLevels
+from synmnl._variants.batch import many, together
+from synmnl._variants.batch.together import BatchLevels
 from synmnl.datasets import demo, synthetic
 
 SHOP = demo()
@@ -37,6 +38,8 @@ def interrupt(monkeypatch, call, after, owner=Newton, name="search"):
 
     with monkeypatch.context() as patch:
         patch.setattr(owner, name, method)
+        if owner is Newton:  # which a solve reaches only if no kernel has been prepared for it
+            patch.setattr(Prepared, "_prepare", lambda *_: None)
         with pytest.raises(KeyboardInterrupt) as stop:
             call()
     return stop.value
@@ -90,6 +93,28 @@ def test_scenarios_that_step_together_keep_their_best_so_far(monkeypatch):
         assert batch.expected_profit[row] == pytest.approx(each.expected_profit(batch.offered[row]))
         assert 0 < batch.expected_profit[row] <= batch.upper_bound[row]
         assert batch.upper_bound[row] >= solve(each).expected_profit * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("options", [{"max_products": 6}, {"slots": 0.9 ** np.arange(6)}])
+def test_a_request_keeps_its_best_so_far(monkeypatch, options):
+    model = synthetic("sparse", 120, degree=12, seed=1)
+    model = model.replace(boost=model.synergies[2] * 30, no_purchase=100.0)
+    best = solve(model, **options).expected_profit
+    monkeypatch.setattr(prepared, "MOST_WORK", 100)
+    call = synmnl.Solver(model, **options).solve
+    kept = interrupt(monkeypatch, call, 0, prepared._Run, "record").solution
+    assert kept.status == "interrupted"
+    assert 0.5 * best < kept.expected_profit <= best * (1 + 1e-12) < kept.upper_bound
+
+
+def test_a_batch_of_requests_keeps_its_finished_blocks(monkeypatch):
+    monkeypatch.setattr(together, "_BLOCK", 1)
+    options = {"no_purchase": np.arange(1, 13), "max_products": 3, "threads": 1}
+    call = partial(solve_batch, SHOP, **options)
+    batch = interrupt(monkeypatch, call, 1, together, "_solve_block").solution
+    assert batch.status.tolist() == ["optimal"] * 8 + ["interrupted"] * 4
+    assert batch.expected_profit[:8].tolist() == call().expected_profit[:8].tolist()
+    assert np.all(batch.upper_bound[8:] == np.inf)
 
 
 def test_a_plan_with_stock_keeps_its_best_mix(monkeypatch):

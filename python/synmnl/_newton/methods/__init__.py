@@ -3,10 +3,19 @@
 from synmnl._newton.methods.choose import METHODS, check, choose
 from synmnl._newton.methods.dp import ForestDp, thin_plan
 from synmnl._newton.methods.reference import ModelLists
-from synmnl._newton.methods.step import MARGIN, Method, Number, Setting, Step, margin_for, step_of
+from synmnl._newton.methods.step import (
+    COARSE_MARGIN,
+    MARGIN,
+    Method,
+    Number,
+    Setting,
+    Step,
+    margin_for,
+    step_of,
+)
 from synmnl._newton.methods.terms import LevelTerms
 
 __all__ = [
-    "MARGIN", "METHODS", "ForestDp", "LevelTerms", "Method", "ModelLists", "Number", "Setting",
-    "Step", "check", "choose", "margin_for", "step_of", "thin_plan",
+    "COARSE_MARGIN", "MARGIN", "METHODS", "ForestDp", "LevelTerms", "Method", "ModelLists",
+    "Number", "Setting", "Step", "check", "choose", "margin_for", "step_of", "thin_plan",
 ]  # fmt: skip

@@ -1,15 +1,15 @@
 """Scenarios that each get a solve of their own, shared among threads."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from synmnl import _core
-from synmnl._common import Budget, cores
-from synmnl._model import Rules, Scenarios
-from synmnl._newton import Effort, Interrupted, Solution
-from synmnl._solve import optimise
+from synmnl._common import Budget, InfeasibleError, InputError, cores
+from synmnl._model import Scenarios
+from synmnl._newton import Interrupted, Prepared, Request, Solution
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -40,8 +40,7 @@ def stoppable_pool(workers: int) -> Iterator["ThreadPoolExecutor"]:
 def apart(
     scenarios: Scenarios,
     rows: list[int],
-    rules: Rules,
-    effort: Effort,
+    prepared: Prepared,
     budget: Budget,
     keep: Callable[[int, Solution], None],
 ) -> None:
@@ -54,14 +53,25 @@ def apart(
     workers = min(budget.context.threads, len(runs))
     # Memory is shared by the cores and not the threads, so that those cannot change a method.
     memory = budget.memory / min(cores(), len(runs))
-    effort = effort._replace(threads=budget.context.threads // workers, memory_limit=memory)
+    effort = prepared.effort._replace(
+        threads=budget.context.threads // workers, memory_limit=memory
+    )
+    own = Prepared(prepared.model, prepared.rules.given, effort, effort.budget(), prepared.slots)
+    seconds = math.inf if effort.time_limit is None else effort.time_limit
 
     def solve(run: list[int]) -> None:
         last = None
         for row in run:
             _core.check_signals()
+            profit, weight, scale, available = scenarios.at(row)
+            request = Request(profit, weight, scenarios.no_purchase[row].item(), scale, available)
             try:
-                last = optimise(scenarios.model(row), rules, effort, last)
+                last = own.solve(request, last, seconds)
+            except (InputError, InfeasibleError) as error:
+                # Rules that clash are no fault of one scenario, unless it lacks some products.
+                if available is None and isinstance(error, InfeasibleError):
+                    raise
+                raise type(error)(f"scenario {row}: {error}") from None
             except Interrupted as stop:
                 if stop.solution is not None:
                     keep(row, stop.solution)

@@ -6,25 +6,80 @@ from collections.abc import Callable
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import IN, Budget, Fixed, Floats, InputError, Mask, cores
+from synmnl._common import IN, Budget, Fixed, Floats, InputError, Ints, Mask, cores
 from synmnl._model import MAX_CANCELLATION, CompiledRules, Rooting, Scenarios, reordered
-from synmnl._newton import Effort, converge
-from synmnl._newton.methods import Step, step_of, thin_plan
+from synmnl._newton import ROUNDING, TOLERANCE, Effort, Prepared, converge, within
+from synmnl._newton.methods import Step, margin_for, step_of, thin_plan
 from synmnl._solve import optimise
-from synmnl._variants.batch.levels import BatchLevels
+
+
+class BatchLevels:
+    """The levels, best assortments and bounds of a batch. A finished scenario's level is NaN."""
+
+    is_interrupted = False
+    ranking: Ints | None = None
+
+    def __init__(self, offered: Mask, profit: Floats, no_purchase: Floats) -> None:
+        self.offered = offered
+        self.profit = profit
+        self.upper_bound = np.full(len(profit), math.inf)
+        self._no_purchase = no_purchase
+        self._highest = profit
+        self.margin = margin_for(offered.shape[1])
+
+    def first_level(self, guess: float | None) -> Floats:
+        level = self._just_above() if guess is None else np.maximum(self._just_above(), guess)
+        return np.where(self.is_proven(), math.nan, level)
+
+    def next_level(self, last: Floats) -> Floats | None:
+        level = self._just_above()
+        # Only a step above the optimum leaves out what ties there.
+        done = self.is_proven() & (last >= self._highest)
+        done |= (level == last) | np.isnan(last) | np.isnan(level)
+        return None if done.all() else np.where(done, math.nan, level)
+
+    def _just_above(self) -> Floats:
+        return self._highest + self.margin * np.abs(self._highest)
+
+    def is_proven(self) -> Mask:
+        is_proven: Mask = within(TOLERANCE / 2, self._highest, self.upper_bound)
+        return is_proven
+
+    def record(self, level: Floats, step: Step[Floats]) -> None:
+        better = step.profit >= self._highest - ROUNDING * np.abs(self._highest)
+        better &= ~np.isnan(level)
+        # Copy whichever rows are fewer.
+        if np.count_nonzero(better) > len(better) // 2:
+            step.offered[~better] = self.offered[~better]
+            self.offered = step.offered
+        else:
+            self.offered[better] = step.offered[better]
+        self.profit = np.where(better, step.profit, self.profit)
+        self._highest = np.maximum(self._highest, self.profit)
+        bound = level + np.maximum(step.excess, 0.0) / self._no_purchase * (1 + ROUNDING)
+        self.upper_bound = np.maximum(np.fmin(self.upper_bound, bound), self._highest)
+
 
 # Past this size the scratch leaves the cache, and a single solve spends its time in the kernels.
 _MAX_PRODUCTS = 50_000
+# A block of requests has about so many products in all, which bounds the memory of its searches.
+_BLOCK = 2**20
 
 Best = Callable[[Floats, Fixed | None], Step[Floats]]
 
 
-def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> BatchLevels | None:
+def together(scenarios: Scenarios, prepared: Prepared, budget: Budget) -> BatchLevels | None:
     """Solve all scenarios in step, with one kernel call a level. Return None if no kernel suits.
 
     A scenario that this leaves unproven needs a solve of its own.
     """
+    rules = prepared.rules
     model, count, fixed = scenarios.shared, scenarios.count, rules.fixed
+    is_personal = scenarios.scale is not None or scenarios.available is not None
+    if prepared.kernel is not None and (is_personal or prepared.name == "few"):
+        return _as_requests(scenarios, prepared, budget.context)
+    if is_personal:
+        return None
     is_ruled = rules.rows is not None
     if not (count and 0 < model.size <= _MAX_PRODUCTS) or (is_ruled and rules.size_limit is None):
         return None
@@ -56,6 +111,53 @@ def together(scenarios: Scenarios, rules: CompiledRules, budget: Budget) -> Batc
         doubtful[doubtful] = levels.offered[doubtful].any(axis=1)
     doubtful |= cancelled > MAX_CANCELLATION
     levels.upper_bound[doubtful] = math.inf
+    return levels
+
+
+def _as_requests(scenarios: Scenarios, prepared: Prepared, context: _core.Context) -> BatchLevels:
+    """Solve the scenarios as `Solver` would, a block of them at a time."""
+    count, size = scenarios.count, scenarios.shared.size
+    found = BatchLevels(
+        np.zeros((count, size), np.bool_), np.full(count, np.nan), scenarios.no_purchase
+    )
+    ranking = np.full((count, 0 if prepared.slots is None else len(prepared.slots)), -1)
+    found.ranking = None if prepared.slots is None else ranking
+    length = max(_BLOCK // max(size, 1), 8 * context.threads)
+    try:
+        for rows in (slice(first, first + length) for first in range(0, count, length)):
+            own = ranking[rows].copy()
+            block = _solve_block(scenarios, rows, prepared, own, context)
+            found.offered[rows], ranking[rows] = block.offered, own
+            found.profit[rows], found.upper_bound[rows] = block.profit, block.upper_bound
+    except KeyboardInterrupt:
+        found.is_interrupted = True
+    return found
+
+
+def _solve_block(
+    scenarios: Scenarios, rows: slice, prepared: Prepared, ranking: Ints, context: _core.Context
+) -> BatchLevels:
+    assert prepared.kernel is not None
+    no_purchase = scenarios.no_purchase[rows].copy()
+    batch = _core.RequestBatch(prepared.kernel, scenarios.at(rows), no_purchase)
+    cancelled = np.zeros(len(no_purchase))
+
+    def step_at(given: Floats | None) -> tuple[Floats, Step[Floats]]:
+        offered, figures = batch.step(given, prepared.margin, prepared.work, ranking, context)
+        level, revenue, weight, excess, size = figures.reshape(-1, 5).T
+        np.fmax(cancelled, size, out=cancelled)
+        profit = revenue / (no_purchase + np.maximum(weight, 0))
+        shape = len(level), scenarios.shared.size
+        return level, Step(offered.reshape(shape), revenue, weight, profit, excess)
+
+    level, step = step_at(None)
+    levels = BatchLevels(step.offered, step.profit, no_purchase)
+    levels.margin = prepared.margin
+    levels.record(level, step)
+    if not np.all(levels.is_proven() | np.isnan(level)):
+        converge(lambda delta: [step_at(delta)[1]], levels)
+    # Where rounding may have had a say, a single solve looks closer.
+    levels.upper_bound[~(cancelled <= MAX_CANCELLATION * np.abs(levels.profit))] = math.inf
     return levels
 
 
