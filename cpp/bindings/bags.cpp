@@ -75,8 +75,7 @@ void register_elimination(py::module_& module) {
         "graph"_a, "order"_a, "tail"_a, "max_width"_a, "context"_a);
 }
 
-void register_counts(const py::module_& module) {
-    module.attr("MAX_COUNT_WIDTH") = CountPlan::kMaxWidth;
+void register_counts(py::module_& module) {
     py::class_<CountPlan>(module, "CountPlan")
         .def(py::init([](const std::shared_ptr<Elimination>& bags, const Floats& usage,
                          double lower, double upper, Context& context) {
@@ -96,6 +95,14 @@ void register_counts(const py::module_& module) {
                 return std::tuple(offered.array, bound);
             },
             "linear"_a, "pair"_a, "context"_a);
+    module.def(
+        "plan_counts",
+        [](const Graph& graph, const Floats& usage, double lower, double upper, double work,
+           double memory, Context& context) {
+            const CountRow row{view(usage, graph.size()), lower, upper};
+            return without_gil([&] { return plan_counts(graph, row, work, memory, context); });
+        },
+        "graph"_a, "usage"_a, "lower"_a, "upper"_a, "work"_a, "memory"_a, "context"_a);
 }
 
 }  // namespace

@@ -307,8 +307,6 @@ class BagPlan:
     @property
     def bytes(self) -> int: ...
 
-MAX_COUNT_WIDTH: int
-
 class CountPlan:
     def __init__(
         self, elimination: Elimination, usage: Floats, lower: float, upper: float, context: Context
@@ -318,6 +316,16 @@ class CountPlan:
     @property
     def bytes(self) -> float: ...
     def solve(self, linear: Floats, pair: Floats, context: Context) -> tuple[Mask, float]: ...
+
+def plan_counts(
+    graph: Graph,
+    usage: Floats,
+    lower: float,
+    upper: float,
+    work: float,
+    memory: float,
+    context: Context,
+) -> CountPlan | None: ...
 
 class BagTables:
     def __init__(self, plan: BagPlan) -> None: ...

@@ -69,4 +69,9 @@ private:
     double bytes_ = 0;
 };
 
+// The cheapest plan of a few quick orders of elimination, if one fits in the work and the bytes.
+// There is none unless every usage is a whole number.
+std::optional<CountPlan> plan_counts(const Graph& graph, const CountRow& row, double work,
+                                     double bytes, Context& context);
+
 }  // namespace synmnl

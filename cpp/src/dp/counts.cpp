@@ -3,6 +3,8 @@
 #include <bit>
 #include <cmath>
 
+#include "synmnl/ordering.hpp"
+
 namespace synmnl {
 namespace {
 
@@ -293,6 +295,33 @@ double CountPlan::solve(Values linear, Values pair, Mask offered, Context& conte
     if (!(bytes_ < 1e18)) throw std::bad_alloc();
     std::fill(offered.begin(), offered.end(), 0);
     return least_ > most_ ? -kInfinity : Pass(*this, linear, pair, context).run(offered);
+}
+
+std::optional<CountPlan> plan_counts(const Graph& graph, const CountRow& row, double work,
+                                     double bytes, Context& context) {
+    std::optional<CountPlan> best;
+    const auto size = static_cast<double>(graph.size());
+    const auto is_whole = [](double usage) { return usage == std::floor(usage); };
+    if (size == 0 || !(work >= size) || !std::all_of(row.usage.begin(), row.usage.end(), is_whole))
+        return best;
+    const Index max_width = std::min(std::ilogb(work / size), CountPlan::kMaxWidth);
+    // Returns whether no other order could be narrower and fit.
+    const auto settles = [&](const Ordering& found) {
+        if (found.lower_bound > max_width) return true;
+        if (found.tail != 0) return false;
+        auto bags = eliminate(graph, found.order, 0, max_width, context);
+        if (!bags) return false;
+        const bool is_narrowest = bags->width <= found.lower_bound;
+        CountPlan plan(std::make_shared<Elimination>(std::move(*bags)), row, context);
+        if (plan.work() > work || plan.bytes() > bytes) return false;
+        work = plan.work();
+        best = std::move(plan);
+        return is_narrowest;
+    };
+    // Peeling suits trees, a sweep suits grids, and min-degree suits the rest.
+    if (!settles(peel(graph, context)) && !settles(sweep(graph, context)))
+        settles(greedy(graph, false, 0, 0, context));
+    return best;
 }
 
 }  // namespace synmnl

@@ -105,7 +105,6 @@ void Segments::lay_out(const Graph& graph, std::span<const Lifts> lifts,
     cells_ = Buffer<Cell>(bases_.size() * chosen.size());
     context.for_ranges(bases_.size(), grain(), grain(), [&](std::size_t begin, std::size_t end) {
         for (std::size_t segment = begin * kCellLanes; segment < end * kCellLanes; ++segment) {
-            check(context);
             const std::size_t lane = segment % kCellLanes;
             const std::size_t own = std::min(segment, count_ - 1);
             const auto row = [&](BySegment table) { return table.values + (own * table.stride); };
@@ -132,7 +131,7 @@ void Segments::lay_out(const Graph& graph, std::span<const Lifts> lifts,
                     cell->weight[lane] = low + high;
                     cell->revenue[lane] = (profit[ends.low] * low) + (profit[ends.high] * high);
                 }
-                ++cell;
+                if ((++cell - cells_.data()) % 65536 == 0) context.check();
             }
         }
     });

@@ -166,17 +166,10 @@ class Compiled:
 
         Other products get 0. Only the `possible` products count, as sources and as targets.
         """
-        losses = self._drains(possible)
+        source, target, boost = self.synergies
+        losses = -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
         losses[losses < _ALMOST_WHOLE * self.weight] = 0
         return losses
-
-    def least_weights(self, possible: Mask) -> Floats:
-        """Return the least weight that the `possible` products can leave each of them with."""
-        return np.maximum(self.weight - self._drains(possible), 0.0)
-
-    def _drains(self, possible: Mask) -> Floats:
-        source, target, boost = self.synergies
-        return -faults.drains(self.size, target, boost * (possible[source] & possible[target]))
 
 
 def effects_of(model: Compiled, offered: Mask) -> Effects:

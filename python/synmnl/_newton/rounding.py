@@ -79,8 +79,9 @@ def rounding_error(
         losses = model.losses(possible)
         lost, money = float(losses.sum()), float(losses @ np.abs(model.profit))
         if lost and leaders is not None:
-            lightest = model.least_weights(possible).min(where=leaders, initial=math.inf)
-            least = min(least + float(lightest), total)
+            # A product whose losses do not count keeps at least 1% of its weight.
+            kept = np.where(losses > 0, model.weight - losses, model.weight / 100).clip(min=0)
+            least = min(least + float(kept.min(where=leaders, initial=math.inf)), total)
         if is_large(lost, money):
             error += _DIGIT * (money + abs(profit) * lost) / least
     underflow = _LEAST / min(least, 1) * (model.size + model.layout.count())

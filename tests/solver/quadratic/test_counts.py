@@ -16,7 +16,7 @@ from synmnl._common import new_context
 def plan_for(edges, order, usage, lower=-math.inf, upper=math.inf):
     context = new_context()
     graph = _core.wire(len(usage), *np.ascontiguousarray(edges.T), context)[0]
-    bags = _core.eliminate(graph, order.astype(np.int32), 0, _core.MAX_COUNT_WIDTH, context)
+    bags = _core.eliminate(graph, order.astype(np.int32), 0, 10, context)
     return graph, _core.CountPlan(bags, usage * 1.0, lower, upper, context)
 
 

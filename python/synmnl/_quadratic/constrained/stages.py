@@ -19,7 +19,6 @@ from synmnl._quadratic import (
     dominated,
 )
 from synmnl._quadratic.constrained.blocks import Blocks, MasterProblem, rows_make_blocks
-from synmnl._quadratic.constrained.counts import by_count
 from synmnl._quadratic.constrained.decompose import BlockSearch
 from synmnl._quadratic.constrained.relaxations import LagrangianRelaxation, LinearRelaxation
 from synmnl._quadratic.constrained.state import PrimalHeuristics, SearchState, Stage
@@ -62,7 +61,7 @@ def _stages(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
             yield from _small_core(state, heuristics)
         elif state.size <= tuning.max_simplex_size:
             yield from _branch(state, heuristics, tuning.turn / 2)
-        yield from by_count(state, tuning.count_work[0])
+        yield from _by_count(state, tuning.count_work[0])
         blocks = _blocks(state)
     if blocks is not None:
         yield from BlockSearch(state, heuristics, blocks).run()
@@ -74,6 +73,18 @@ def _short_search(state: SearchState) -> Stage:
     while state.tuning.short_search and version != state.version:
         version = state.version
         state.take(search.run(state.question, state.tuning.short_search, state.budget))
+        yield
+
+
+def _by_count(state: SearchState, work: float) -> Stage:
+    """Under one row, answer each question by the DP of `counts.hpp` if a pass fits in `work`."""
+    context, version = state.budget.context, 0
+    while version != state.version and (rows := state.tightened().rows).count == 1:
+        version, (graph, linear, pair) = state.version, state.question.problem
+        row = rows.charges(np.ones(1), state.size), rows.lower[0], rows.upper[0]
+        if (plan := _core.plan_counts(graph, *row, work, state.budget.memory, context)) is None:
+            return
+        state.take(Outcome(*plan.solve(linear, pair, context), frozenset(["count"])))
         yield
 
 
@@ -95,11 +106,11 @@ def _presolve(
         is_close = state.excess <= tuning.nearly_closed * state.question.precision
         if state.size <= tuning.max_simplex_size / (1 if is_close else 3):
             if state.size > tuning.core_size:
-                yield from by_count(state, tuning.count_root * state.size**2)
+                yield from _by_count(state, tuning.count_root * state.size**2)
             yield from _short_search(state)
         if state.size > 0.7 * size:
             work = min(10 * tuning.count_root * state.size**2, tuning.count_work[0])
-            yield from by_count(state, work)
+            yield from _by_count(state, work)
             heuristics.improve(tuning.turn / 8)
             found = state.is_beaten
             yield
@@ -185,7 +196,7 @@ def _finish(state: SearchState, heuristics: PrimalHeuristics) -> Stage:
         if state.is_complete:
             return
         share = 4**turn / 100 if state.size <= tuning.max_simplex_size else 1
-        yield from by_count(state, min(share, 1) * tuning.count_work[1])
+        yield from _by_count(state, min(share, 1) * tuning.count_work[1])
         if state.size > tuning.max_simplex_size:
             break
         if state.semidefinite_leads:

@@ -78,6 +78,7 @@ class Clusters:
         return np.where(fits, self.chain.segment_profits(offered, self.budget.untimed), -math.inf)
 
     def solve(self, stores: Ints, start: Mask, gap: float, is_rough: bool = True) -> Solution:
+        self.budget.context.poll()
         rules = self.rules_within(self.capacity[stores].min())
         return self._run(self.chain.among(stores), rules, start, gap, is_rough)
 
@@ -156,10 +157,6 @@ class _Trial(NamedTuple):
     profits: Floats  # ranges × stores
     profit: float
 
-    @property
-    def plan(self) -> Plan:
-        return Plan(self.ranges, self.profits.argmax(axis=0), self.profit)
-
 
 class Planner:
     """Searches for the best plan with any number of ranges. `first` must fit every store."""
@@ -226,7 +223,7 @@ class Planner:
         """Offer one range for all stores as a plan, and as each store's own best range."""
         if shared is not None:
             trial = self._trial(shared.offered[None])
-            self._offer(certificate, trial.plan)
+            self._offer(certificate, Plan(trial.ranges, self._first_plan.assignment, trial.profit))
             profits = trial.profits[0]
             self._own[profits > self._own_profit] = shared.offered
             self._own_profit = np.maximum(self._own_profit, profits)
@@ -255,7 +252,7 @@ class Planner:
             for trial in self._alternate(*self._start(best, count)):
                 if trial.profit > best.profit + ROUNDING * abs(best.profit):
                     best, failures = trial, 0
-                    self._offer(certificate, trial.plan)
+                    self._offer(certificate, Plan(best.ranges, best.profits.argmax(0), best.profit))
                 yield
             if self._clusters.work > end:
                 return

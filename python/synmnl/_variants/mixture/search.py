@@ -7,6 +7,7 @@ flips that come early in its order. Where products are many and small, one node 
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -291,7 +292,6 @@ _GRACE = 0.05
 class MixtureDriver(Driver):
     max_outcomes: int | None = None  # the most outcomes to wait for, where a proof is not needed
     _search: MixtureSearch | None = None
-    _is_interrupted = False
 
     def __init__(
         self, mixture: Mixture, rules: CompiledRules, effort: Effort, budget: Budget
@@ -315,29 +315,22 @@ class MixtureDriver(Driver):
         self.certificate = Certificate(offered, self._value(offered), self.gap, ceiling)
 
     def search(self) -> Iterator[int]:
-        try:
-            if not self.certificate.is_closed():
-                yield from self._turns()
-        except KeyboardInterrupt:
-            self._is_interrupted = True
-            raise
-
-    def _turns(self) -> Iterator[int]:
         certificate, rows, is_split = self.certificate, self.rules.rows or NO_ROWS, False
-        segments, margin = (
-            self._inside.kernel(self.budget.context),
-            max(_MARGIN, 0.99 * min(self.gap, 1)),
-        )
+        if certificate.is_closed():
+            return
+        segments = self._inside.kernel(self.budget.context)
+        margin = max(_MARGIN, 0.99 * min(self.gap, 1))
         problem = MixtureProblem(segments, self._graph, rows, self._fixed, margin)
         search = self._search = MixtureSearch(problem, certificate, self.budget)
         for _ in islice(search.run(self._inside.count), self.max_outcomes):
             yield search.turns
             if certificate.is_closed():
                 return
-            # Where boosts cancel, rounding alone can keep every node open.
-            is_blurred = search.turns > _TURNS and self._inside.may_cancel.any()
-            if is_blurred and self._is_within_rounding():
-                return
+            if search.turns > _TURNS and self._inside.may_cancel.any():
+                # Where rounding rules out a proof, it can also keep every node open.
+                error, profit = sum(self._rounding_errors()), certificate.profit
+                if error > max(TOLERANCE * abs(profit), (certificate.bound - profit) / 10):
+                    return
             gap = relative_gap(certificate.profit, certificate.bound)
             is_single = self._inside.count == 1
             if not is_split and (is_single or (search.turns > _TURNS and gap > _WIDE_GAP)):
@@ -358,35 +351,28 @@ class MixtureDriver(Driver):
 
     def conclude(self) -> None:
         certificate, rules, inside = self.certificate, self.rules, self._inside
+        is_interrupted = isinstance(sys.exc_info()[1], KeyboardInterrupt)
+        budget = self.budget.lasting(0) if is_interrupted else self.budget
         with suppress(_core.Timeout):
-            budget = self.budget.lasting(0) if self._is_interrupted else self.budget
             self._drop_ties(budget.at_least(_GRACE).context)
         if rules.current is not None and rules.obeyed_by(rules.current):
             certificate.offer(rules.current, self._value(rules.current))
         certificate.restate(inside.expected_profit(certificate.offered, self.budget.untimed))
         certificate.widen(sum(self._rounding_errors()))
 
-    def _is_within_rounding(self) -> bool:
-        """Return whether rounding rules out a proof, and the gap is not much wider than it."""
-        profit, bound = self.certificate.profit, self.certificate.bound
-        error = sum(self._rounding_errors())
-        return error > TOLERANCE * abs(profit) and bound - profit < 10 * error
-
     def _rounding_errors(self) -> Iterator[float]:
         """Yield an allowance for each segment whose terms may cancel, in it or with the others'."""
         inside, offered, profit = self._inside, self.certificate.offered, self.certificate.profit
-        profits, no_purchase = inside.numbers.profit, inside.numbers.no_purchase
+        (profits, _, _, no_purchase, _), possible = inside.numbers, self._fixed != OUT
         peak = np.maximum(profits.max(-1, initial=0.0), -profits.min(-1, initial=0.0))
         gross = most_turnover(peak, inside.weight_size, no_purchase) * offered.any()
         limit = MAX_CANCELLATION * abs(profit) * (no_purchase / (no_purchase + inside.losses))
         is_doubtful = (inside.may_cancel | (gross > limit)) & (inside.share > 0)
         for at in np.flatnonzero(is_doubtful).tolist():
-            segment, share, possible = inside.segment(at), inside.share[at], self._fixed != OUT
+            error = partial(rounding_error, inside.segment(at), offered, possible=possible)
             # A segment may earn about the mixture's profit, or alone earn all of it.
-            scales = profit, profit / float(share)
-            yield float(share) * max(
-                rounding_error(segment, offered, own, possible) for own in scales
-            )
+            share = float(inside.share[at])
+            yield share * max(error(profit), error(profit / share))
 
     def _drop_ties(self, context: _core.Context) -> None:
         """Leave out each product that adds nothing, where the rules allow."""
