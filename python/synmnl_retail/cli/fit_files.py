@@ -14,7 +14,7 @@ from synmnl_retail.common import FilePath, Floats, Ints
 from synmnl_retail.explain import CAUTION, name_heading
 from synmnl_retail.fit import Options, chain_obstacle, check_market_share, choose_estimator
 from synmnl_retail.fit.chain import product_traits
-from synmnl_retail.io.catalogue import assemble, choose_sources
+from synmnl_retail.io.catalogue import assemble, choose_sources, lacks_costs
 from synmnl_retail.io.logs import ChoiceLog, log_of
 from synmnl_retail.io.logs.reading import (
     NO_PURCHASE,
@@ -149,9 +149,27 @@ def _with_products(parsed: Parsed, table: Table, chain: ChainFlags) -> Inputs:
         stored=None if table.stored is None else reweighted(table.stored),
         unread={name: cells for name, cells in table.unread.items() if name not in old},
     )
+    has_profit = True
+    if lacks_costs(table) and guessing(table, "price").has("price"):
+        table, has_profit = _with_stand_in_costs(parsed, guessing(table, "price"), rows)
     table, sources = choose_sources(table, None)
     listed = assemble(table.take(rows), None, sources, no_purchase=1.0, build=Model)
-    return Inputs(log_of(parsed.records), listed, True, demand, price, left_out)
+    return Inputs(log_of(parsed.records), listed, has_profit, demand, price, left_out)
+
+
+def _with_stand_in_costs(parsed: Parsed, table: Table, rows: Ints) -> tuple[Table, bool]:
+    """Add the log's costs to a table of prices, or else profits of 0. Return True for costs."""
+    price, cost = np.zeros((2, len(table)))
+    price[rows], usual = table.take(rows).numbers("price"), parsed.usual("cost")
+    # A review of revenue looks for the prices under this very heading.
+    table = table.without("price").with_column(pl.Series("price", price))
+    table = replace(table, names={**table.names, "price": "price"}, whole=None)
+    if usual is not None and len(usual) == len(rows) and np.mean(usual > price[rows]) <= 0.5:
+        cost[rows] = usual
+        table.note("it has no costs, so each product's usual cost in the log is taken")
+        return table.with_column(pl.Series("cost", cost)), True
+    table.warn("it has prices but no costs, so it gives no profits. Add a column 'cost'")
+    return table.with_column(pl.Series("profit", cost)), False
 
 
 def _new_products(

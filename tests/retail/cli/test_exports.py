@@ -80,3 +80,18 @@ def test_the_log_and_the_catalogue_may_differ_in_their_headings(cli, heading, fl
     Path("list.csv").write_text(f"{heading},profit\nb,2\na,3\n")
     cli("fit", "log.csv", "--products", "list.csv", "--market-share", "50%", "--no-synergy", *flags)
     assert cli.json("solve", "fitted/products.csv")["expected_profit"] == pytest.approx(1.375, 0.01)
+
+
+def test_a_table_of_prices_without_costs_serves_a_fit_and_a_review(cli):
+    rows = "".join(f"{week},a,{30 + week},1\n{week},b,10,0.5\n" for week in range(1, 9))
+    Path("log.csv").write_text("week,product,units,zq\n" + rows)
+    Path("list.csv").write_text("SKU,Unit price,brand\nb,2,x\na,3,y\n")
+    files = "log.csv", "--products", "list.csv", "--market-share", "50%", "--no-synergy"
+    assert "prices but no costs" in cli("fit", *files).stderr
+    assert "needs costs" in cli.refusal("solve", "fitted/products.csv")
+    solved = cli.json("solve", "fitted/products.csv", "--column", "profit=price")
+    assert solved["expected_profit"] == pytest.approx((3 * 34.5 + 2 * 10) / 89, 0.01)
+    assert "this review is of revenue" in cli("review", *files).stderr
+    cli("fit", *files, "--column", "log.cost=zq")
+    solved = cli.json("solve", "fitted/products.csv")
+    assert solved["expected_profit"] == pytest.approx((2 * 34.5 + 1.5 * 10) / 89, 0.01)

@@ -9,9 +9,15 @@ from synmnl_retail.io.catalogue.frames import (
     ids_in,
     matrix_headings,
 )
-from synmnl_retail.io.catalogue.sources import PRODUCT_COLUMNS, SYNERGY_COLUMNS, choose_sources
+from synmnl_retail.io.catalogue.sources import (
+    PRODUCT_COLUMNS,
+    SYNERGY_COLUMNS,
+    choose_sources,
+    costs_advice,
+    lacks_costs,
+)
 
 __all__ = [
     "PRODUCT_COLUMNS", "ROLES", "SYNERGY_COLUMNS", "assemble", "catalogue", "catalogue_columns",
-    "choose_sources", "from_matrix", "ids_in", "matrix_headings",
+    "choose_sources", "costs_advice", "from_matrix", "ids_in", "lacks_costs", "matrix_headings",
 ]  # fmt: skip

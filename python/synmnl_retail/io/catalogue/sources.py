@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl import InputError
-from synmnl_retail.common import Floats, share
+from synmnl_retail.common import Floats, share, shell_quote
 from synmnl_retail.io.table import (
     TOTAL,
     Missing,
@@ -18,11 +17,16 @@ from synmnl_retail.io.table import (
     grows_with,
     guessing,
     heading_key,
+    says,
     usual_groups,
+    word_groups,
+    words,
 )
 
 # Weights that are further than this from the sales, in total variation, look like something else.
 _UNLIKE = 0.25
+# A total may be this far from the sum of its rows, relatively.
+_ROUNDING = 5e-3
 MARKET_SHARE = (
     "market_share=, the share of customers who buy (command line: --market-share 30%, with yours)"
 )
@@ -46,7 +50,7 @@ def about_weights(table: Table) -> None:
                 table.warn(
                     f"{heading!r} does not follow the sales. {what}, and not its "
                     f"mass in kilograms. {remedy}. If the weights are right, name their column "
-                    f"(--column weight={shlex.quote(heading or '')})"
+                    f"(--column weight={shell_quote(heading or '')})"
                 )
 
 
@@ -66,7 +70,7 @@ def about_money(table: Table, profit: str, has_sales: bool) -> None:
         if has_sales and rivals and column not in table.names:
             raise table.error(
                 f"it may hold totals, as there is {rivals[0]!r} too. Name the one for one sale "
-                f"in columns= (command line: --column {column}={shlex.quote(rivals[0])})",
+                f"in columns= (command line: --column {column}={shell_quote(rivals[0])})",
                 column=column,
             )
     if profit == "cost" and has_sales:
@@ -105,8 +109,11 @@ def about_totals(table: Table, units: Floats) -> None:
     is_called = ids.str.contains(rf"(?i)\b(?:{TOTAL})\b").to_numpy()
     so_far, start = np.cumsum(np.where(is_called, 0, units)), 0.0
     for row in np.flatnonzero(is_called).tolist():
-        if units[row] > 0 and np.isclose(units[row], [so_far[-1], so_far[row] - start]).any():
+        sums = [so_far[-1], so_far[row] - start]
+        if units[row] > 0 and np.isclose(units[row], sums, rtol=_ROUNDING).any():
             raise table.error(f"{ids[row]!r} looks like a row of totals. Delete it", row)
+        if units[row] > so_far[-1] and len(units) > 3:
+            table.warn(f"{ids[row]!r} sells more than all the others, and may be a total", row)
         start = so_far[row]
 
 
@@ -139,6 +146,12 @@ def choose_sources(
     profit, weight = _profit_column(products), _weight_column(products, market_share)
     named = [each for each in products.names if each not in SYNERGY_COLUMNS]
     lacks = {each: Missing(each) for each in ("product", *named) if not products.has(each)}
+    if "product" in lacks and not products.candidates("product"):
+        likely = [
+            each for group in word_groups("product", products.cells.columns) for each in group
+        ]
+        likely = [each for each in likely if products.cells[each].is_unique().all()]
+        lacks["product"] = Missing("product", likely=likely)
     lacks |= {each.column: each for each in (profit, weight) if isinstance(each, Missing)}
     problems = [products.missing(*lacks.values())] if lacks else []
     if synergies is not None and (absent := [c for c in SYNERGY_COLUMNS if not synergies.has(c)]):
@@ -188,7 +201,27 @@ def _profit_column(table: Table) -> str | Missing:
         return Missing("cost")
     if table.has("cost") and table.candidates("price"):
         return Missing("price")
+    if lacks_costs(table):
+        return Missing("profit", " (or 'price' and 'cost')", costs_advice(table))
     return Missing("profit", " (or 'price' and 'cost')")
+
+
+def lacks_costs(table: Table) -> bool:
+    """Return whether a table of products has nothing that could be a cost, a margin or a profit."""
+    columns = "profit", "cost", "margin_percent"
+    hints = "profit|margin|cost|markup|contribution"
+    return not (
+        any(x in table.names or table.has(x) or table.candidates(x) for x in columns)
+        or any(re.search(hints, words(each)) or says("cost", each) for each in table.headings)
+    ) and any(says(x, each) for x in ("price", "revenue", "units") for each in table.headings)
+
+
+def costs_advice(table: Table) -> str:
+    """Return what a user can do about a table of products that has no costs."""
+    advice = "The table needs costs: add them, or name their column with --column cost=HEADING"
+    if price := guessing(table, "price").first("price"):
+        advice += f". To seek the most revenue instead, give --column profit={shell_quote(price)}"
+    return advice
 
 
 def _weight_column(table: Table, market_share: float | None) -> str | Missing:
@@ -246,7 +279,7 @@ def _margin_unit(table: Table, column: str) -> tuple[Table, float | None]:
     # It may be a share if no value is over 100, or, in a table with no price, over 1.
     is_priced = priced.has("price") or bool(table.candidates("price"))
     if np.all(values <= (100 if is_priced else 1)) and not table.currency(column):
-        quoted = shlex.quote(heading)
+        quoted = shell_quote(heading)
         raise table.error(
             f"{heading!r} could be money or a share of the price. Name it as 'profit' or as "
             f"'margin_percent' in columns= (command line: --column profit={quoted} or "

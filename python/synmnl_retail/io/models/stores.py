@@ -10,10 +10,10 @@ import polars as pl
 
 from synmnl import InputError, Model
 from synmnl_retail.common import FilePath, Ints
-from synmnl_retail.io.catalogue import assemble, choose_sources
+from synmnl_retail.io.catalogue import assemble, choose_sources, costs_advice, lacks_costs
 from synmnl_retail.io.formats import without_totals
 from synmnl_retail.io.models.files import read_both
-from synmnl_retail.io.table import Account, ProductIndex, Table, account_of, guessing
+from synmnl_retail.io.table import Account, ProductIndex, Table, account_of, guessing, word_groups
 
 _Build = Callable[[Table, Table | None], Model]
 _NO_ROWS = np.empty(0, np.int64)
@@ -121,13 +121,16 @@ _ANY_SHARE = 0.5
 
 
 def catalogue_account(source: Table, market_share: float | None, by: str | None) -> Account:
-    """Summarise how a catalogue is read. It raises as `read` does, but allows missing weights."""
+    """Summarise how a catalogue is read. It raises as `read` does, but needs no weight or cost."""
     table, share = guessing(source, "units"), market_share
     if not (table.has("weight") or table.has("utility")):
         if table.is_guessed("units") or "units" in table.names:
             share = _ANY_SHARE if share is None else share
         else:
             table = table.with_column(pl.Series("weight", np.zeros(len(table))))
+    if lacks_costs(table) and table.has("product"):
+        table.warn(f"it gives no profits. {costs_advice(table)}")
+        table = guessing(table.with_column(pl.Series("profit", np.zeros(len(table)))), "price")
     table, sources = choose_sources(table, None, share)
     build = partial(assemble, sources=sources, no_purchase=None, build=Model)
     models = [build(table, None)] if by is None else [x for _, x in Stores(table, None, by, build)]
@@ -137,6 +140,8 @@ def catalogue_account(source: Table, market_share: float | None, by: str | None)
     used = ["product", "price"] if is_priced else ["product"]
     used += [sources.profit, sources.weight, "no_purchase"]
     roles = {role: [str(table.find(role))] for role in used if table.has(role)}
+    revenue = [name for group in word_groups("revenue", source.cells.columns) for name in group]
+    revenue = [name for name in revenue if name != table.first("units")]
     named = [f"{role}={name}" for role, (name,) in roles.items() if name in source.cells]
     flags = [part for each in named for part in ("--column", each)]
     flags += [] if market_share is None else ["--market-share", f"{market_share}"]
@@ -147,7 +152,13 @@ def catalogue_account(source: Table, market_share: float | None, by: str | None)
     if sources.weight == "units":
         totals["units"] = float((units := table.numbers("units")).sum())
         with suppress(InputError):  # there may be no price
-            totals["revenue"] = round(float(units @ guessing(table, "price").numbers("price")), 6)
+            if revenue and not guessing(table, "price").has("price"):
+                totals["revenue"] = round(float(table.numbers(revenue[0]).sum()), 6)
+                roles["revenue"] = revenue[:1]
+            else:
+                totals["revenue"] = round(
+                    float(units @ guessing(table, "price").numbers("price")), 6
+                )
     layouts = {"units": "products with their sales", "utility": "products with utilities"}
     has_weights = sources.weight == "weight" and source.has("weight")
     return account_of(

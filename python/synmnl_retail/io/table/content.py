@@ -19,12 +19,14 @@ _RUNS, _RUN_ROWS = 20, 1000
 class Sample:
     """Up to 20,000 rows of a table, in evenly spaced runs. Methods take names in `table.cells`."""
 
-    def __init__(self, table: Table) -> None:
-        if len(table) > _RUNS * _RUN_ROWS:
+    def __init__(self, table: Table, *, most_rows: int = _RUNS * _RUN_ROWS) -> None:
+        if len(table) > most_rows:
             first = np.linspace(0, len(table) - _RUN_ROWS, _RUNS, dtype=np.int64)
             table = table.take((first[:, None] + np.arange(_RUN_ROWS)).ravel())
         self.table = table
         self._texts: dict[str, pl.Series] = {}
+        self._numbers: dict[str, Floats] = {}
+        self._hashed: dict[tuple[str, ...], pl.Series] = {}
 
     def text(self, name: str) -> pl.Series:
         """Return a column as trimmed text, with null for an empty cell."""
@@ -43,8 +45,11 @@ class Sample:
 
     def numbers(self, name: str) -> Floats:
         """Return a column as floats, with NaN where a cell is not a number."""
-        numerals = Numerals(self.text(name))
-        return numerals.read(self.table.decimal or numerals.mark or ".").to_numpy()
+        if name not in self._numbers:
+            numerals = Numerals(self.text(name))
+            mark = self.table.decimal or numerals.mark or "."
+            self._numbers[name] = numerals.read(mark).to_numpy()
+        return self._numbers[name]
 
     def is_numeric(self, name: str) -> bool:
         """Return whether more than half of a column's filled cells are numbers."""
@@ -70,8 +75,10 @@ class Sample:
         return self.count(name, *others) == self.count(*others)
 
     def _hashes(self, names: tuple[str, ...]) -> pl.Series:
-        keys = {str(k): self.text(name) for k, name in enumerate(names)}
-        return pl.DataFrame(keys).hash_rows() if keys else pl.zeros(len(self.table), eager=True)
+        if names not in self._hashed:
+            keys = {str(k): self.text(name) for k, name in enumerate(names)}
+            self._hashed[names] = pl.DataFrame(keys or {"": np.zeros(len(self.table))}).hash_rows()
+        return self._hashed[names]
 
 
 def grows_with(amounts: Floats, units: Floats, group: Ints) -> bool | None:

@@ -1,7 +1,6 @@
 """Matching a table's headings to our names for columns, and errors that name row and column."""
 
 import re
-import shlex
 import tomllib
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -14,7 +13,7 @@ import polars as pl
 
 from synmnl import InputError
 from synmnl._internal import Notice, warn
-from synmnl_retail.common import Ints, Mask
+from synmnl_retail.common import Ints, Mask, shell_quote
 
 _WORDS = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text(encoding="utf-8"))
 CURRENCY_CODES: str = _WORDS["cells"]["currency_code"]
@@ -149,6 +148,10 @@ class NamedColumns:
         Our name for a column -> the user's heading, where they differ.
     guessed
         Our name for a column -> the heading that we guessed for it.
+    try_flag
+        Reads the table again with `--column ROLE=VALUE`, and returns what goes wrong, or None.
+    is_trial
+        True while such a flag is being tried. Warnings and notices are then not issued.
     """
 
     name: str
@@ -157,6 +160,8 @@ class NamedColumns:
     rows: range | Ints
     names: Mapping[str, str] = field(default_factory=dict)
     guessed: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    try_flag: Callable[[str, str], str | None] = field(default=lambda *_: None, kw_only=True)
+    is_trial: bool = field(default=False, kw_only=True)
 
     def __len__(self) -> int:
         return self.cells.height
@@ -178,10 +183,12 @@ class NamedColumns:
             raise self.error(problem(row := int(wrong.argmax())), row, column)
 
     def warn(self, problem: str, position: int | None = None, column: str | None = None) -> None:
-        warn(str(self.error(problem, position, column)))
+        if not self.is_trial:
+            warn(str(self.error(problem, position, column)))
 
     def note(self, text: str) -> None:
-        warn(f"{self.name}: {text}", Notice)
+        if not self.is_trial:
+            warn(f"{self.name}: {text}", Notice)
 
     def tell(self, used: Iterable[str], *more: str) -> None:
         """Issue a notice of the headings that were guessed for the `used` columns, if any were."""
@@ -248,7 +255,7 @@ class NamedColumns:
             if len(found := likely or self.candidates(column)) > 1:
                 sentences.append(f"{column.capitalize()} could be {' or '.join(map(repr, found))}")
             pairs.append(f"{column!r}: {repr(found[0]) if found else '...'}")
-            flags.append(f"--column {column}={shlex.quote((*found, '...')[0])}")
+            flags.append(f"--column {column}={shell_quote((*found, '...')[0])}")
         if pairs:
             mapping = f"columns={{{', '.join(pairs)}}}"
             sentences.append(f"Name yours with {mapping} (command line: {' '.join(flags)})")

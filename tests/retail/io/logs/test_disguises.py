@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import random
+import re
 import warnings
 from collections import Counter
 
@@ -32,6 +33,10 @@ EXTRAS = {
     "Stock qty": lambda row, rng: rng.randrange(50),
     "Zex": lambda row, rng: round(rng.random(), 3),
     "Notes": lambda row, rng: "",
+    # Rivals for the revenue, the units and the product.
+    "Carriage value": lambda row, rng: round(rng.uniform(0.1, 0.6), 2),
+    "Points": lambda row, rng: 3 + row.get("receipt", len(row["product"])) % 9,
+    "Name": lambda row, rng: f"Ann {'ABCDEFG'[row['receipt'] % 7]}" if "receipt" in row else "",
 }
 
 
@@ -64,6 +69,16 @@ def laid_out(layout):
     return [dict(zip(keys, (*key, SOLD[key]), strict=True)) for key in sorted(SOLD)]
 
 
+def on_first_lines(rows):
+    """Lines that are no sales become orders of two lines, and only first lines have a status."""
+    orders = [row for row in rows if row["void"] == "Closed"]
+    for k, row in enumerate(row for row in rows if row["void"] != "Closed"):
+        orders += [row | {"receipt": 900 + k, "product": each} for each in ("tea", "jam")]
+    firsts = [k == 0 or row["receipt"] != orders[k - 1]["receipt"] for k, row in enumerate(orders)]
+    firsts[firsts.index(True, 9)] = False  # one odd order has no status
+    return [row if x else row | {"void": ""} for row, x in zip(orders, firsts, strict=True)]
+
+
 def with_junk(rows, layout, rng):
     """The rows with some that are no sales, and what a message about those would name."""
     if layout == "till" and rng.random() < 0.5:
@@ -71,6 +86,10 @@ def with_junk(rows, layout, rng):
         rows = [row | {"void": sale} for row in rows]
         for k in rng.sample(range(len(rows)), 4):
             rows.insert(k, rows[k] | {"units": 7, "void": void})
+        if sale == "Closed":
+            rows.insert(20, rows[20] | {"units": 5, "void": "Quote"})
+        if sale == "Closed" and rng.random() < 0.5:
+            rows = on_first_lines(rows)
     if layout == "till" and rng.random() < 0.3:
         rows.insert(9, rows[9] | {"product": rng.choice(["NONE", "Shipping", ""]), "units": 1})
     if layout == "totals" and rng.random() < 0.6:
@@ -78,8 +97,10 @@ def with_junk(rows, layout, rng):
         sums = Counter()
         for row in rows:
             sums[row["store"], row["date"]] += row["units"]
+        off = rng.choice([[0], [0], [0] * 7 + [9]])  # near misses
         rows += [
-            {"store": s, "date": d, "product": label, "units": n} for (s, d), n in sums.items()
+            {"store": s, "date": d, "product": label, "units": n + off[k % len(off)]}
+            for k, ((s, d), n) in enumerate(sums.items())
         ]
         rows.sort(key=lambda row: (row["store"], row["date"]))
     return rows
@@ -90,6 +111,8 @@ def disguised(seed):
     rng = random.Random(seed)
     layout = rng.choice(["till", "till", "a row a sale", "totals", "across", "wide"])
     rows, form = laid_out(layout), rng.choice(DATES)
+    if layout == "totals" and rng.random() < 0.3:  # the number that a price is for
+        rows = [row | {"Qty": 1 + (k % 30 == 0)} for k, row in enumerate(rows)]
     if layout in ("till", "totals"):
         for name in rng.sample(list(EXTRAS), rng.randint(0, 3)):
             rows = [row | {name: EXTRAS[name](row, rng)} for row in rows]
@@ -114,24 +137,41 @@ def disguised(seed):
     flags = {row.get("void") for row in rows}
     odd = [x for x in header if x[0] == "Z" and x != "Zex"]
     # A status of 1 or V may mean anything.
-    odd += [header[keys.index("void")]] if flags & {"1", "yes", "V"} else []
+    odd += [header[keys.index("void")]] if flags & {"1", "yes", "V", "Quote"} else []
     odd += [header[keys.index("product")]] if any(x.get("product") == "" for x in rows) else []
+    odd += ["Qty"] if "Qty" in keys else []
+    if layout == "totals":  # a total that is off may be named by its label
+        odd += {row["product"] for row in rows} - {*PRICES, ""}
     return text.getvalue(), odd
 
 
-def outcome(file, odd, period=None):
+def outcomes_of(file, odd, period=None, columns=None):
+    """Yield the outcome of a reading, and then that of following each flag that it suggests."""
+    columns = columns or {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            records = records_of(read_choices(file, period=period))
+            records = records_of(read_choices(file, period=period, columns=columns))
         except InputError as error:
             records = str(error)
-    if isinstance(records, str):
-        if period is None and "If these are till lines" in records:
-            return outcome(file, odd, "day")
+    said = " ".join(str(each.message) for each in caught if each.category is not Notice)
+    if not isinstance(records, str):
+        assert is_true(records) or any(repr(each) in said for each in odd), (columns, said)
+        yield "true" if is_true(records) else "warned"
+    elif period is None and "If these are till lines" in records:
+        yield from outcomes_of(file, odd, "day", columns)
+    else:
         # An error about absent columns lists all the headings, which names no culprit.
         advice = records.split("' among ")[-1].split(". ", 1)[-1]
-        assert any(each in advice for each in odd), records
-        return "refused"
+        assert any(each in advice or repr(each) in said for each in odd), (columns, records)
+        said += records
+        yield "refused"
+    for role, given in re.findall(r"columns=\{'(\w+)': '(.+?)'\}", said):
+        if columns.get(role) != given:
+            for outcome in outcomes_of(file, odd, period, columns | {role: given}):
+                yield f"{outcome.removesuffix(' with a flag')} with a flag"
+
+
+def is_true(records):
     offers, facts, sold = records.offers, records.facts, Counter()
     for period, product, units in zip(
         offers.sale_set, offers.sale_product, offers.units, strict=True
@@ -139,11 +179,7 @@ def outcome(file, odd, period=None):
         store = facts.stores[offers.store[period]] if facts.stores else None
         day = datetime.date.fromisoformat(facts.times[offers.time[period]])
         sold[store, day, records.ids.values[product]] += units
-    if sold == SOLD:
-        return "true"
-    said = " ".join(str(each.message) for each in caught if each.category is not Notice)
-    assert any(repr(each) in said for each in odd), said
-    return "warned"
+    return sold == SOLD
 
 
 def test_the_totals_are_true_or_the_culprit_is_named(save):
@@ -151,8 +187,10 @@ def test_the_totals_are_true_or_the_culprit_is_named(save):
     for seed in range(100):
         text, odd = disguised(seed)
         try:
-            outcomes[outcome(save(text, "log.csv"), odd)] += 1
+            found = outcomes_of(save(text, "log.csv"), odd)
+            outcomes.update(found if seed < 50 else [next(found)])  # flags take long
         except AssertionError as error:
             pytest.fail(f"seed {seed}: {error}\n{text[:400]}")
     assert outcomes["true"] > 50
-    assert len(outcomes) == 3
+    assert min(outcomes["warned"], outcomes["refused"]) > 0
+    assert outcomes["true with a flag"] > 10

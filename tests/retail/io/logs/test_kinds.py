@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import json
 import warnings
 
 import pandas as pd
@@ -41,26 +40,6 @@ def till(head=HEAD, row=ROW, *more):
         return row.format(r=r, d=d, date=date, s=s, p=p, u=u, price=price, **fields)
 
     return "\n".join([head, *(line(*each) for each in LINES), *more]) + "\n"
-
-
-@pytest.fixture
-def check(save):
-    """The account of a text, with what was warned of. Its flags must repeat it."""
-
-    def run(file, *flags):
-        with warnings.catch_warnings(action="always"):
-            result = runner().invoke(main, ["check", str(file), "--json", *flags])
-        assert result.exit_code in (0, 2), result.exception
-        said = [x for x in result.stderr.splitlines() if not x.startswith("Note:")]
-        return json.loads(result.stdout or "{}") | {"said": "\n".join(said)}
-
-    def check(text, *flags):
-        account = run(file := save(text, "log.csv"), *flags)
-        if "flags" in account:
-            assert run(file, *account["flags"]) | {"said": ""} == account | {"said": ""}
-        return account
-
-    return check
 
 
 def holds(account, said="", **fields):

@@ -86,7 +86,7 @@ def test_totals_without_visitors_count_only_buyers(read):
         (TOTALS + "y,1,c,1,1\n", "store y, week 1 sells 2 units to 1 visitors"),
         (TOTALS + "x,1,c,0,9\n", "row 5: store x, week 1 has 9 visitors here and 2 above"),
         (TOTALS + "z,1,c,1,-9\n", "row 5, column 'visitors': -9 is not a whole number"),
-        (TOTALS + "z,1,c,0.5,9\n", "row 5, column 'units'"),
+        (TOTALS + "z,1,c,1e13,9\n", "row 5, column 'units'"),
     ],
 )
 def test_bad_logs_name_the_row_and_the_visit(read, text, message):

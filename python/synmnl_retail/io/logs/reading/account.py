@@ -18,9 +18,9 @@ from synmnl_retail.io.logs.reading.columns import (
 )
 from synmnl_retail.io.logs.reading.layouts import periods_across
 from synmnl_retail.io.logs.reading.long import Parsed
-from synmnl_retail.io.logs.reading.marks import marks_of
+from synmnl_retail.io.logs.reading.marks import is_additive, marks_of, settled_marks, with_mark
 from synmnl_retail.io.logs.reading.roles import with_periods
-from synmnl_retail.io.table import Account, Table, account_of, recognised
+from synmnl_retail.io.table import Account, Table, account_of, recognised, says
 
 _LAYOUTS = {"till": "till lines", "totals": "totals", "visits": "single visits"}
 # A log may have these without using them.
@@ -30,17 +30,24 @@ _OPTIONAL = ("store", *TIMES, "date", "offered", "visitors")
 def is_log(table: Table) -> bool:
     """Return whether a table is a sales log, as opposed to a catalogue with a row per product."""
     own = recognised(table, ["product", "profit", "weight"])
-    if not names_of(own, "profit", "margin_percent", "cost", "weight", "utility"):
-        return True
+    has_profits = names_of(own, "profit", "margin_percent", "cost", "weight", "utility")
     if table.names.keys() - {*ROLES}:
-        return False
+        return not (has_profits or own.has("product"))
     table = with_named_roles(table, Request())
     if periods_across(table) or names_of(table, "week", "period", "chosen", "visit", "receipt"):
         return True
     table = with_periods(table)
-    is_listed = own.has("product") and own.raw("product").is_unique().all()
-    is_dated_sales = table.has("units") and not table.is_guessed("date") and not own.has("weight")
     is_timed = names_of(table, "date", "receipt", "week", "period", "chosen")
+    if not has_profits and (is_timed or not len(table)):
+        return True
+    names = names_of(own, "product") or [x for x in own.cells.columns if says("product", x)]
+    is_listed = bool(names) and own.cells[names[0]].drop_nulls().is_unique().all()
+    if not has_profits:
+        has_amounts = any(
+            says(x, name) for x in ("price", "units", "revenue") for name in own.headings
+        )
+        return not (is_listed and has_amounts)
+    is_dated_sales = table.has("units") and not table.is_guessed("date") and not own.has("weight")
     return bool(is_timed) and (is_dated_sales or not is_listed)
 
 
@@ -112,7 +119,9 @@ def _flags(parsed: Parsed, asked: Request, idle: list[str]) -> list[str]:
     table, source, flags = parsed.layout.judged, parsed.source, []
     for role in ROLES:
         heading = table.names.get(role) or table.guessed.get(role, NO_HEADING)
-        if role in idle and role in ("offered", "visitors"):
+        if role in MARKS and marks_of(table, role):
+            heading = (with_mark if is_additive(table, role) else settled_marks)(table, role)
+        elif role in idle and role in ("offered", "visitors"):
             heading = ""
         elif heading == NO_HEADING:
             heading = "" if source.names.get(role) == "" else NO_HEADING

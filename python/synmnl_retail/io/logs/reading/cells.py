@@ -45,29 +45,43 @@ def flags(table: Table, column: str, blank: int | None = None) -> Ints:
 
 
 def quantities(table: Table, column: str, blank: float | None = None) -> Floats:
-    """Read a column of counts, in which both 1,285 and 1.285 mean more than a thousand."""
+    """Read a column of counts or weights, in which 1,285 and 1.285 may be over a thousand."""
     table = table if blank is None else table.blanked(column, _MISSING)
+    mark = decimal_mark(table, column)[0]
+    return (replace(table, decimal=mark) if mark else table).numbers(column, blank=blank)
+
+
+def decimal_mark(table: Table, column: str) -> tuple[str | None, bool]:
+    """Return the decimal mark for quantities that all look like 1.285, and whether it is sure.
+
+    For any other column, return the mark that the user gave, or None.
+    """
     raw = table.raw(column)
-    if table.decimal is None and raw.dtype == pl.String:
-        marked = raw.filter(raw.str.contains_any([".", ","])).str.strip_chars()
-        for group, mark in (",", "."), (r"\.", ","):
-            is_grouped = marked.str.contains(rf"^-?[1-9]\d{{0,2}}({group}\d{{3}})+$").all()
-            if is_grouped and len(marked) and not _shows_decimals(table, column, mark):
-                return replace(table, decimal=mark).numbers(column, blank=blank)
-    return table.numbers(column, blank=blank)
+    if table.decimal is not None or raw.dtype != pl.String:
+        return table.decimal, True
+    marked = raw.filter(raw.str.contains_any([".", ","])).str.strip_chars()
+    for sign, other in (",.", ".,") if len(marked) else ():
+        if not marked.str.contains(rf"^-?[1-9]\d{{0,2}}([{sign}]\d{{3}})+$").all():
+            continue
+        if _is_padded(table, column):
+            has_units = column == "visitors" and table.has("units")
+            if not has_units or _is_padded(table, "units") or sign in table.marks_shown:
+                return None, True
+        # Counts in thousands have some in hundreds beside them, and weights have a mark in all.
+        is_large = raw.str.contains(r"^\s*-?\d{3,}\s*$|[.,].*[.,]").any()
+        if column == "visitors" or is_large or 2 * len(marked) < raw.count():
+            return other, True
+        if len(table.marks_shown) == 1:
+            return table.marks_shown[0], True
+        is_usual_group = sign == ("." if table.doubt_point else ",")
+        return (other, True) if is_usual_group else (sign, False)
+    return None, True
 
 
-def _shows_decimals(table: Table, column: str, mark: str) -> bool:
-    """Return whether the column pads every count with three decimals, so that 12.000 is 12."""
-
-    def is_padded(role: str) -> bool:
-        text = table.raw(role).cast(pl.String).str.strip_chars().replace("", None)
-        return text.str.contains(r"^-?\d+[.,]000$").all()
-
-    if not is_padded(column):
-        return False
-    has_units = column == "visitors" and table.has("units")
-    return not has_units or is_padded("units") or bool(set(table.marks_shown) - {mark})
+def _is_padded(table: Table, column: str) -> bool:
+    """Return whether every cell ends in three zeros after a mark, so that 12.000 may be 12."""
+    text = table.raw(column).cast(pl.String).str.strip_chars().replace("", None)
+    return text.str.contains(r"^-?\d+[.,]000$").all()
 
 
 def units(table: Table) -> Floats:
@@ -95,7 +109,11 @@ def has_amounts(table: Table, column: str) -> bool:
 def amounts(table: Table, column: str) -> Floats:
     """Return each row's price, cost or other amount, or NaN. A price may be revenue / units."""
     if table.has(column) or not has_amounts(table, column):
-        return table.blanked(column, _MISSING).numbers(column, blank=np.nan)
+        money = table.blanked(column, _MISSING).numbers(column, blank=np.nan)
+        if column == "price" and table.has("price_per"):
+            per = quantities(table, "price_per", 1.0)
+            money = np.round(money / np.where(per > 0, per, 1), 10)
+        return money
     total, sold = amounts(table, LINE_TOTALS[column]), units(table)
     # Rounding keeps 0.3 / 3 equal to 0.1.
     return np.round(total / np.where(sold > 0, sold, np.nan), 10)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from synmnl import InputError
+from synmnl_retail.common import shell_quote
 from synmnl_retail.io.formats import TableFile, without_empty_rows
 from synmnl_retail.io.table import Table, heading_key
 
@@ -19,8 +20,8 @@ COLUMNS = (
 # For a price or a cost, the role of a column that has it for all the units of its row.
 LINE_TOTALS = {"price": "revenue", "cost": "total_cost"}
 # These mark rows by their labels, in any number of columns.
-MARKS = ("void", "return")
-ROLES = (*COLUMNS, "name", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
+MARKS = ("void", "return", "no_choice")
+ROLES = (*COLUMNS, "name", "price_per", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
 NO_HEADING = "\0"  # given as the heading of a role that has no column
 _SHELVES = ("inferred", "listed", "between", "always")
 
@@ -114,3 +115,8 @@ def columns_of(table: Table, role: str) -> list[str]:
     if (name := table.first(role)) is None:
         return []
     return [name, *filter(None, (column(table, each) for each in name.split("+") if "+" in name))]
+
+
+def flag_for(role: str, given: str) -> str:
+    """Return the words that tell a user how to give a role, in Python and on the command line."""
+    return f"columns={{{role!r}: {given!r}}} (command line: --column {role}={shell_quote(given)})"

@@ -1,24 +1,41 @@
 """Warnings about unused columns of a log that may matter, and about near-identical labels."""
 
 import html
+import itertools
 import re
-import shlex
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl._internal import some
-from synmnl_retail.io.logs.reading import dates
-from synmnl_retail.io.logs.reading.columns import TIMES, names_of, unused
-from synmnl_retail.io.logs.reading.marks import marks_of
+from synmnl_retail.common import shell_quote
+from synmnl_retail.io.logs.reading import cells, dates
+from synmnl_retail.io.logs.reading.columns import MARKS, TIMES, flag_for, names_of, unused
+from synmnl_retail.io.logs.reading.evidence import (
+    MANY_ROWS,
+    by_day,
+    counts,
+    divisors,
+    heading_hints,
+    product_objection,
+)
+from synmnl_retail.io.logs.reading.filler import NO_PURCHASE
+from synmnl_retail.io.logs.reading.marks import (
+    NO_CHOICE,
+    Mark,
+    follows_sign,
+    is_additive,
+    marks_of,
+    settled_marks,
+    with_mark,
+)
 from synmnl_retail.io.table import Sample, Table, is_label, says, word_groups, words
 
 _FEW_LABELS, _FEW_STATUSES = 12, 4
 _RECEIPTS_A_STORE = 20
-_MOST_UNITS = 1000
-_MANY_ROWS = 50
 _CALENDAR = (*TIMES, "date", "month", "day", "clock")
 # A terminal's colours, control characters, and the usual tags alone, as <M> may be a size.
 _MARKUP = re.compile(
@@ -30,29 +47,74 @@ _SPACE = re.compile(r"(?<!\d) | (?!\d)")  # a space that is not between two digi
 class _Doubt(NamedTuple):
     name: str
     role: str
-    given: str  # the value of --column that would give it the role
+    given: str  # the value of --column that would give it the role, or "" if none would
     outcome: str
 
 
-def about_unused(table: Table, is_till: bool) -> None:
+def about_unused(table: Table, kind: str) -> None:
+    """Warn, once for each role, of the unused columns that could fill it and pass a trial."""
     sample = Sample(table)
     flags = {mark.name for mark in marks_of(table, "void") if not mark.labels}
     free = [name for name in unused(table) if name not in flags and sample.text(name).count()]
-    doubts = _about_lines(sample, free) if is_till else _about_totals(sample, free)
-    told = set()
-    for name, role, given, outcome in (
-        *_about_units(sample),
-        *doubts,
-        *_about_products(sample, free),
-    ):
-        if role not in table.names and name not in told:
+    if kind == "visits":
+        doubts = list(_about_visits(sample, free))
+    else:
+        doubts = [*_about_counts(sample), *_about_products(sample, free)]
+        doubts += _about_lines(sample, free) if kind == "till" else _about_totals(sample, free)
+    told, by_role = set(), defaultdict(list)
+    for doubt in doubts:
+        name, role = doubt.name, doubt.role
+        is_open = is_additive(table, role) if role in MARKS else role not in table.names
+        if is_open and name not in told and not (doubt.given and table.try_flag(role, doubt.given)):
             told.add(name)
-            unsay = f"product={table.first(role)}" if role == "product" else f"{role}="
-            table.warn(
-                f"{name!r} is not used as {role}, {outcome}. If it should be, give "
-                f"columns={{{role!r}: {given!r}}} (command line: --column "
-                f"{role}={shlex.quote(given)}), and if not, --column {shlex.quote(unsay)}"
-            )
+            by_role[role].append(doubt)
+    for role, rivals in by_role.items():
+        doubt, *more = sorted(rivals, key=lambda each: not heading_hints(role, each.name))
+        present = settled_marks(table, role) if role in MARKS else table.first(role) or ""
+        advice = f"If it should be, give {flag_for(role, doubt.given)}, and if not,"
+        if more:
+            others = some([repr(each.name) for each in more], 8)
+            is_same = all(sample.follows(each.name, doubt.name) for each in more)
+            if not (is_same or role in MARKS or heading_hints(role, doubt.name)):
+                advice = f"If one should be, name it in columns= (--column {role}=...), and if not,"
+            advice = f"Nor is {others}. {advice.replace('If it', 'If the first')}"
+        table.warn(
+            f"{doubt.name!r} is not used as {role}, {doubt.outcome}. "
+            f"{advice if doubt.given else 'If that is right, give'} "
+            f"--column {shell_quote(f'{role}={present}')}"
+        )
+
+
+def _about_counts(sample: Sample) -> Iterator[_Doubt]:
+    """Yield the unused columns that could be the units, or the number that a price is for."""
+    table = sample.table
+    if not table.has("units"):
+        for name in counts(sample):
+            yield _Doubt(name, "units", name, "so each line counts as one unit")
+    elif table.has("price") and not table.has("price_per"):
+        for name in divisors(sample)[0]:
+            yield _Doubt(name, "price_per", name, "so each price is taken for that of one unit")
+
+
+def _about_visits(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
+    """Yield a product that is in every visit and unlike the rest, and so may be no purchase."""
+    table, product = sample.table, str(sample.table.first("product"))
+    labels, visits = sample.labels(product)[:_FEW_LABELS], sample.count(*names_of(table, "visit"))
+    rows = {label: (sample.text(product) == label).fill_null(False).to_numpy() for label in labels}
+    always = [label for label in labels if rows[label].sum() > 0.95 * visits]
+    has_leavers = cells.flags(table, "chosen", blank=0).sum() < 0.95 * visits
+    if has_leavers or table.has("no_choice") or any(re.search(NO_PURCHASE, x) for x in labels):
+        return
+    numeric = [name for name in (*free, *names_of(table, "price")) if sample.is_numeric(name)]
+    for label in (each for each in always if re.search(NO_CHOICE, words(each))):
+        yield _Doubt(product, "no_choice", f"{product}={label}", f"so {label!r} is a product")
+    for label, name in itertools.product(always, numeric):
+        is_set = np.nan_to_num(sample.numbers(name)) != 0
+        is_free = name not in free and np.array_equal(is_set, ~rows[label])
+        if is_free or (len(always) == 1 < len(labels) - 1 and np.array_equal(is_set, rows[label])):
+            outcome = f"so {label!r}, which every visit has and it sets apart, is a product"
+            yield _Doubt(name, "no_choice", f"{product}={label}", outcome)
+            return
 
 
 def about_spellings(table: Table, role: str, labels: Iterable[object]) -> None:
@@ -75,55 +137,13 @@ def _plain(label: str) -> str:
     return key.casefold() if len(key) > 2 and key.isalpha() else key
 
 
-def counts(sample: Sample) -> list[str]:
-    """Return the columns that could be the units sold: small whole numbers that are not ids."""
-    table = sample.table
-    keys = [*names_of(table, "product", "store"), *names_of(table, "date", *TIMES)[:1]]
-    daily = _by_day(sample)
-
-    def is_count(name: str) -> bool:
-        numbers = sample.whole_numbers(name)
-        if says("other", name) or not np.any(numbers != 1) or np.median(numbers) > _MOST_UNITS:
-            return False
-        if len(table) < _MANY_ROWS:  # too few to show what a column follows
-            return not any(
-                says(role, name) for role in ("receipt", "store", *TIMES, "month", "day")
-            )
-        is_index = np.all(np.diff(numbers) >= 0) or any(daily.follows(name, key) for key in keys)
-        return not is_index or sample.count(name) == 1
-
-    return list(filter(is_count, [*unused(table), *names_of(table, "revenue")]))
-
-
-def _by_day(sample: Sample) -> Sample:
-    """Return the sample with the times of day removed from its column of dates."""
-    days = [dates.day_labels(sample.text(name)) for name in names_of(sample.table, "date")]
-    return Sample(sample.table.with_column(days[0])) if days else sample
-
-
-def _about_units(sample: Sample) -> Iterator[_Doubt]:
-    """Yield the unused columns of counts, if the log has no units or its units never vary."""
-    table = sample.table
-    if not table.has("units"):
-        yield from (
-            _Doubt(x, "units", x, "so each line counts as one unit") for x in counts(sample)
-        )
-    elif table.is_guessed("units") and sample.count(*names_of(table, "units")) == 1 < len(table):
-        outcome = f"though {table.find('units')!r} never varies"
-        yield from (
-            _Doubt(x, "units", x, outcome)
-            for x in counts(sample)
-            if sample.count(x) > 1 and x in unused(table)
-        )
-
-
 def _about_lines(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     table = sample.table
     sells = sample.numbers(*names_of(table, "units")) > 0 if table.has("units") else True
     for name in free:
         if says("void", name) and sample.is_numeric(name):
             if np.any(np.nan_to_num(sample.numbers(name)) * sells):
-                yield _Doubt(name, "void", name, "so nothing is taken off the units for it")
+                yield _Doubt(name, "void", "", "so nothing is taken off the units for it")
         elif _splits_lines(sample, name):
             yield from _about_labels(sample, name)
 
@@ -131,7 +151,7 @@ def _about_lines(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
 def _splits_lines(sample: Sample, name: str) -> bool:
     """Return whether an unused column varies within a day, and may be a store or a status."""
     table, labels = sample.table, sample.labels(name)
-    if sample.count(name) < 2 or all(is_label("sale", each) for each in labels):
+    if sample.count(name) < 2 or all(_is_sale(each, labels) for each in labels):
         return False
     if _is_status(name):
         return True
@@ -146,7 +166,7 @@ def _splits_lines(sample: Sample, name: str) -> bool:
         or (not sample.is_numeric(name) and dates.look_like_dates(sample.text(name)))
         or sample.follows(name, product)
         or (sample.count(product) > 2 and sample.count(name, product) < 1.1 * sample.count(name))
-        or _by_day(sample).follows(name, *times)
+        or by_day(sample).follows(name, *times)
     )
 
 
@@ -163,8 +183,14 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
     # A receipt is from one store.
     is_shared = np.count_nonzero(np.diff(sample.codes(name))[~opens]) <= len(table) / 100
     is_status = is_flag or (_is_status(name) and count <= _FEW_LABELS)
-    # Most lines are sales.
-    is_skewed = len(table) < _MANY_ROWS or np.bincount(sample.codes(name)).max() > 0.7 * len(table)
+    # Most lines are sales, so one label of a status is far the commonest.
+    is_skewed = len(table) < MANY_ROWS or np.bincount(sample.codes(name)).max() > 0.7 * len(table)
+    if follows_sign(sample, name):  # it gives the type of a movement, so only the sales matter
+        sells = sample.text(name).filter(sample.numbers(*names_of(table, "units")) > 0)
+        labels = [each for each in labels if (sells == each).any()]
+        is_status, is_skewed, is_few = len(labels) > 1, True, False
+    elif any(reason.startswith(repr(name)) for reason in table.left_out):
+        is_status, is_skewed, is_few = True, True, False
     is_store = is_few and not (table.has("store") or _is_status(name) or (is_flag and is_skewed))
     if (
         is_store
@@ -175,10 +201,17 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
     elif (is_status or (is_text and is_few and count <= _FEW_STATUSES)) and (
         is_skewed or _is_status(name)
     ):
-        known = ("sale", "return", "void")
-        if unknown := [x for x in labels if not any(is_label(kind, x) for kind in known)]:
+        unknown = [x for x in labels if not (is_label("return", x) or is_label("void", x))]
+        if unknown := [x for x in unknown if not _is_sale(x, labels)]:
             label = unknown[-1]  # the rarest
-            yield _Doubt(name, "void", f"{name}={label}", f"so its {label!r} lines count as sales")
+            given = with_mark(table, "void", Mark(name, [label]))
+            yield _Doubt(name, "void", given, f"so its {label!r} lines count as sales")
+
+
+def _is_sale(label: str, labels: list[str]) -> bool:
+    """Return whether a label means a sale. Beside "Sale", a "Purchase" is one from a supplier."""
+    is_bought = words(label) == "purchase" and {"sale", "sales"} & set(map(words, labels))
+    return is_label("sale", label) and not is_bought
 
 
 def _is_status(name: str) -> bool:
@@ -212,6 +245,6 @@ def _about_products(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     for name in word_groups("product", free)[0] + word_groups("variant", free)[0]:
         is_finer = sample.count(name, product) > 1.1 * sample.count(product)
         comes_back = 2 * sample.count(name) <= len(sample.table)
-        if is_finer and comes_back and not says("other", name):
+        if is_finer and comes_back and not (says("other", name) or product_objection(sample, name)):
             outcome = f"though it varies within one {product!r}"
             yield _Doubt(name, "product", f"{product}+{name}", outcome)

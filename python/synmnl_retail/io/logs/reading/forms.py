@@ -10,13 +10,13 @@ import polars as pl
 from synmnl import InputError
 from synmnl._internal import Ids, warn
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs.checks import FEW_PERIODS, MAX_COUNT, not_offered, too_many_units
+from synmnl_retail.io.logs.checks import FEW_PERIODS, not_offered, too_many_units
 from synmnl_retail.io.logs.offers import totals
 from synmnl_retail.io.logs.reading import cells, dates, misfits
 from synmnl_retail.io.logs.reading.cells import is_ascii, numbered
-from synmnl_retail.io.logs.reading.columns import TIMES, Request, names_of, unused
+from synmnl_retail.io.logs.reading.columns import TIMES, Request, columns_of, names_of, unused
 from synmnl_retail.io.logs.reading.rows import Sets, regrouped
-from synmnl_retail.io.table import Sample, Table, says
+from synmnl_retail.io.table import IS_ERROR, IS_MISSING, Sample, Table, matching, says
 
 
 class Groups:
@@ -126,7 +126,6 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
             raise misfits.unknown_layout(table, "units")
         advice = "" if table.has("visitors") or not has_time else _TILL
         _refuse_repeats(groups, product, ids, advice)
-        cells.check_whole(table, "units", units, -MAX_COUNT)
         return _summed("totals", groups, asked, product, ids, units, sold)
     day = dates.days(table, "date") if table.has("date") else None
     groups = Groups(table, keys if day is None else list(filter(table.has, ("store", "date"))), day)
@@ -136,6 +135,8 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
 def _refuse_repeats(groups: Groups, product: Ints, ids: Ids, advice: str = "") -> None:
     if len(repeats := groups.repeats(product)):
         advice = misfits.telling_apart(groups.table) + advice
+        if advice and groups.table.is_trial and not groups.table.has("chosen"):
+            raise misfits.incomplete("further key")
         groups.refuse(repeats, lambda row: f"lists {ids.name(product[row])} twice{advice}")
 
 
@@ -172,6 +173,11 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
         raise table.error("single visits list what was offered, so shelf does not apply")
     if not table.has("visit"):
         raise misfits.unknown_layout(table, "visit")
+    for name in columns_of(table, "visit"):
+        is_missing = matching(table.cells[name], f"{IS_MISSING}|{IS_ERROR}")
+        if is_missing.any():
+            cell = table.cells[name][row := int(is_missing.argmax())]
+            raise table.error(f"{cell!r} stands for a missing value", row, name)
     groups = Groups(table, ["visit"])
     units = cells.flags(table, "chosen", blank=0).astype(np.float64)
     offered = _optional(groups, "offered", lambda: _offered(groups, product, ids, units))
@@ -237,7 +243,8 @@ def _optional(groups: Groups, column: str, read: Callable[[], T]) -> T | None:
     except InputError as error:
         if not groups.table.is_guessed(column):
             raise
-        warn(f"{groups.table.find(column)!r} is not used as {column}, since {error}")
+        if not groups.table.is_trial:
+            warn(f"{groups.table.find(column)!r} is not used as {column}, since {error}")
         return None
 
 

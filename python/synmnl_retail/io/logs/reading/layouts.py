@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from synmnl import InputError
+from synmnl._internal import some
 from synmnl_retail.common import Floats
 from synmnl_retail.io.logs.reading import cells, dates, filler, marks, misfits, roles
 from synmnl_retail.io.logs.reading.columns import (
@@ -25,6 +26,7 @@ from synmnl_retail.io.logs.reading.columns import (
 from synmnl_retail.io.logs.reading.filler import NO_PURCHASE
 from synmnl_retail.io.logs.reading.forms import Groups
 from synmnl_retail.io.table import (
+    HAS_TOTAL,
     IS_TOTAL,
     Sample,
     Table,
@@ -86,7 +88,16 @@ def _visits(table: Table, asked: Request) -> Reshaped | None:
     by_number = {re.sub(r"\D", "", key): key for key in listed}
     if not picked.keys() & listed.keys() and "" not in by_number and len(by_number) == len(listed):
         picked = {by_number.get(re.sub(r"\D", "", key), key): x for key, x in picked.items()}
-    if not picked.keys() & listed.keys():
+    if picked.keys() & listed.keys():
+        # PriceDiff, beside PriceA and PriceB, is no product.
+        spaced = {
+            heading_key(each) for stem in stems for each in _family(table, stem, joined=False)
+        }
+        listed = {k: x for k, x in listed.items() if k in picked or k in spaced or len(k) < 3}
+    elif names := _by_position(table, list(picked.values()), list(listed.values())):
+        chosen = chosen.replace(names)
+        picked = {heading_key(each): each for each in names.values() if each}
+    else:
         return None
     for key in picked.keys() - listed.keys():
         if key == "0":  # how numbered choices say that none was made
@@ -104,6 +115,25 @@ def _visits(table: Table, asked: Request) -> Reshaped | None:
     return Reshaped(table, long.with_column(pl.Series("visit", long.rows)), "wide visits", spread)
 
 
+def _by_position(table: Table, choices: list[str], products: list[str]) -> dict[str, str]:
+    """Map choices given as 1 to n, or 0 to n - 1, to the products in the order of their columns."""
+    if len(products) < 2 or not choices or not all(re.fullmatch(r"\d+(\.0+)?", x) for x in choices):
+        return {}
+    numbers = {int(float(each)) for each in choices}
+    is_long = table.has("visit") and not table.raw("visit").is_unique().all()
+    # In a long table, a choice of 0 or 1 is a flag.
+    is_flag = max(numbers) < 2 and (len(products) > 2 or roles.with_name(table).has("name"))
+    if is_long or is_flag or max(numbers) > len(products) + (0 not in numbers):
+        return {}
+    first = 0 if 0 in numbers and len(products) not in numbers else 1
+    names = dict(enumerate(products, first))
+    order = some([f"{k} is {names.get(k, 'no purchase')!r}" for k in sorted(numbers)], 6)
+    table.warn(
+        f"its numbers are taken to follow the order of the columns: {order}", column="chosen"
+    )
+    return {each: names.get(int(float(each)), "") for each in choices}
+
+
 def _totals(table: Table, asked: Request) -> Reshaped | None:
     free = set(unused(table))
     families = ({k: v for k, v in _family(table, stem).items() if v in free} for stem in _UNITS)
@@ -119,12 +149,22 @@ def _totals(table: Table, asked: Request) -> Reshaped | None:
             ignored.append(heading)
         else:
             units[product] = cells.quantities(own, "value", np.nan)
-            cells.check_whole(own, "value", np.abs(np.nan_to_num(units[product])))
+    # Fractions in a few columns are no weighed goods, but something else such as a temperature.
+    fractional = [key for key, sold in units.items() if np.any(np.nan_to_num(sold) % 1)]
+    for key, sold in units.items():
+        sold = np.abs(np.nan_to_num(sold))
+        sold = sold.round() if 2 * len(fractional) > len(units) else sold
+        cells.check_whole(_named(table, sales[key]), "value", sold)
     whole = np.nansum(list(units.values()), axis=0)
-    sums = [key for key, sold in units.items() if np.all(2 * sold == whole) and len(set(sold)) > 2]
-    for product in sums if len(units) > 2 else ():
-        ignored.append(sales[product])  # the sum of the others
-        del units[product]
+    for product, sold in list(units.items()) if len(units) > 2 else ():
+        error, is_called = np.abs(2 * sold - whole), re.search(HAS_TOTAL, product)
+        is_near = np.mean(error <= np.minimum(np.sqrt(len(units)), sold / 50)) >= 0.75
+        is_sum = np.all(error < 1e-6) and len(set(sold)) > 2
+        if is_sum or (is_near and (is_called or len(set(sold)) > 5)):
+            ignored.append(sales[product])
+            del units[product]
+        elif (is_near and len(set(sold)) > 2) or (is_called and np.all(2.1 * sold >= whole)):
+            table.warn(f"{sales[product]!r} is read as a product, but may be a sum of others")
     if len(units) < 2:
         return None
     rest = f", but not {', '.join(map(repr, ignored))}" if ignored else ""
@@ -203,16 +243,24 @@ def _long(
                 long[key] = table.ids(key).gather(row)
     table.tell(["chosen", *shared])
     rows = np.asarray(table.rows)[row]
-    return Table(table.name, list(long), pl.DataFrame(long), rows, left_out=table.left_out), spread
+    result = Table(table.name, list(long), pl.DataFrame(long), rows, left_out=table.left_out)
+    return replace(result, is_trial=table.is_trial), spread
 
 
-def _family(table: Table, stem: str) -> dict[str, str]:
-    """Map each product to its column for `stem`, such as price.tea, tea price or price1."""
-    spelt = r"[\s_-]*".join(map(re.escape, heading_key(stem)))
-    forms = rf"{spelt}(?:{_SEPARATOR}|(?=\d+$))(.+)|(.+?){_SEPARATOR}{spelt}"
-    pattern = re.compile(forms, re.IGNORECASE)
-    matches = filter(None, map(pattern.fullmatch, table.headings))
-    return {match[1] or match[2]: match[0] for match in matches}
+def _family(table: Table, stem: str, *, joined: bool = True) -> dict[str, str]:
+    """Map each product to its column for `stem`, such as price.tea, tea price or price1.
+
+    With `joined`, a table that has none of those may have PriceA or TeaPrice.
+    """
+    spelt = "(?i:" + r"[\s_-]*".join(map(re.escape, heading_key(stem))) + ")"
+    forms = [rf"{spelt}(?:{_SEPARATOR}|(?=\d+$))(.+)|(.+?){_SEPARATOR}{spelt}"]
+    if joined:
+        forms.append(rf"{spelt}((?<=[a-z])[A-Z].*|[A-Za-z])|(.*[a-z\d]|[A-Z])(?=[A-Z]){spelt}")
+    for form, fewest in zip(forms, (1, 2), strict=False):
+        matches = filter(None, map(re.compile(form).fullmatch, table.headings))
+        if len(family := {match[1] or match[2]: match[0] for match in matches}) >= fewest:
+            return family
+    return {}
 
 
 def _named(table: Table, heading: str) -> Table:
@@ -289,7 +337,9 @@ def reshape(source: Table, asked: Request) -> Reshaped:
         raise table.error("the log has no rows")
     layout = None if periods else _unpivot_products(table, asked)
     if layout is None:
-        table = _cleaned(roles.with_sales(table))
+        judged = roles.with_sales(table)
+        has_more = names_of(judged, "visit", "receipt") != names_of(table, "visit", "receipt")
+        table = _cleaned(filler.without_period_totals(judged) if has_more else judged)
         name = "dates across the top" if periods else ""
         layout = Reshaped(table, table, name, dict.fromkeys(periods, "units"))
     for reason, rows in layout.long.left_out.items():
@@ -301,9 +351,11 @@ def reshape(source: Table, asked: Request) -> Reshaped:
 def _cleaned(table: Table) -> Table:
     if not table.has("product"):
         raise misfits.unknown_layout(table, "product")
-    table = filler.tidied(filler.without_period_totals(table))
+    table = roles.with_receipts_filled(table)
+    table = marks.with_no_choice(roles.with_rivals_judged(table, "product"))
+    table = filler.tidied(roles.with_rivals_judged(table, "units"))
     if not table.has("chosen") or "units" in table.names:
-        table = roles.with_line_totals(marks.without_voids(table))
+        table = roles.with_line_totals(roles.with_divisor(marks.without_voids(table)))
     if not len(table):
         raise table.error(f"no row is left, as {' or '.join(table.left_out)}")
     misfits.check_products(table)

@@ -1,26 +1,35 @@
 """Turning a log's table into its records, with a notice of each thing that was assumed."""
 
-import re
-import shlex
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from synmnl import InputError
 from synmnl._internal import Ids, Notice, warn
-from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.common import Floats, Ints, Mask, shell_quote
 from synmnl_retail.io.logs.checks import MAX_COUNT
 from synmnl_retail.io.logs.offers import Facts, Records, totals
-from synmnl_retail.io.logs.reading import cells, dates, doubts
+from synmnl_retail.io.logs.reading import cells, dates, doubts, evidence
 from synmnl_retail.io.logs.reading.columns import TIMES, Request
 from synmnl_retail.io.logs.reading.filler import NO_PURCHASE
 from synmnl_retail.io.logs.reading.forms import LongForm, form_of
 from synmnl_retail.io.logs.reading.layouts import Reshaped, reshape
-from synmnl_retail.io.logs.reading.rows import LogRows, Sets, added_up, carried, offers_of
+from synmnl_retail.io.logs.reading.marks import marked_rows, marks_of
+from synmnl_retail.io.logs.reading.misfits import Incomplete
+from synmnl_retail.io.logs.reading.rows import (
+    LogRows,
+    Sets,
+    added_up,
+    carried,
+    offers_of,
+    set_products,
+)
 from synmnl_retail.io.logs.reading.shelf import SHELF_RULES, Shelf, records_zeros
 from synmnl_retail.io.logs.usual import usual_values
-from synmnl_retail.io.table import Table, says
+from synmnl_retail.io.table import Sample, Table, says
 
 
 class Parsed(NamedTuple):
@@ -57,17 +66,56 @@ class Parsed(NamedTuple):
         return usual
 
 
-def parse(source: Table, asked: Request) -> Parsed:
+class _Grouped(NamedTuple):
+    layout: Reshaped
+    product: Ints  # of each row
+    first: Ints  # each product's first row
+    ids: Ids
+    is_real: Mask  # for each product; False if it stands for buying nothing
+    form: LongForm
+
+
+def _grouped(source: Table, asked: Request) -> _Grouped:
+    """Reshape a log, number its products, and group its rows into visits or periods."""
     layout = reshape(source, asked)
     table = layout.long
     product, first = cells.numbered([table.ids("product")])
     ids = Ids(tuple(table.take(first).ids("product").to_list()))
     is_real = ~table.take(first).text("product").str.contains(NO_PURCHASE).to_numpy()
+    for mark in marks_of(table, "no_choice"):
+        rows = marked_rows(table, mark)
+        is_mixed = rows != rows[first][product]
+        table.refuse(is_mixed, lambda _: "only some of its rows are marked as no choice", "product")
+        is_real &= ~rows[first]
     form = form_of(table, asked, product, ids, is_real[product])
+    return _Grouped(layout, product, first, ids, is_real, form)
+
+
+def _problem_with(source: Table, asked: Request, role: str, given: str) -> str | None:
+    """Read a sample of the log with `--column role=given`. Return what goes wrong, or None."""
+    trial = replace(Sample(source).table, names={**source.names, role: given}, is_trial=True)
+    try:
+        read = _grouped(trial, asked)
+    except Incomplete as error:
+        # Visits are found by their products, so a product that leaves none is wrong.
+        is_own = error.role in (role, "product") or (role, error.role) == ("product", "visit")
+        return str(error) if is_own else None
+    except InputError as error:
+        return str(error).removeprefix(source.name).lstrip(":, ")
+    if 2 * len(read.layout.long) < len(trial) and role == "void":
+        return "most rows would be left out"
+    return evidence.implausibility(Sample(read.layout.long), role)
+
+
+def parse(source: Table, asked: Request) -> Parsed:
+    """Read a log's table, with a warning or a notice for each thing that had to be guessed."""
+    trying = replace(source, try_flag=partial(_problem_with, source, asked))
+    layout, product, first, ids, is_real, form = _grouped(trying, asked)
+    table = layout.long
     table.tell(["product", *form.used, *(() if asked.price is None else ("price", "revenue"))])
-    if form.kind != "visits" and layout.judged is table:
-        doubts.about_unused(table, form.kind == "till")
-    values = _values(table, asked, form, product)
+    if layout.judged is table:
+        doubts.about_unused(table, form.kind)
+    values = _values(table, asked, form, product, is_real[product])
     rows = LogRows(form.set, product, form.units, form.offered, values)
     sets = form.sets
     if not is_real.all():
@@ -86,6 +134,10 @@ def parse(source: Table, asked: Request) -> Parsed:
         if not is_real.all() and sets.visitors is None:
             leavers = totals(form.set, np.maximum(form.units, 0) * (product < 0), sets.size)
             sets = sets._replace(visitors=totals(rows.set, rows.units, sets.size) + leavers)
+        elif sets.visitors is not None:  # rounding may have added a unit
+            sets = sets._replace(
+                visitors=np.maximum(sets.visitors, totals(rows.set, rows.units, sets.size))
+            )
     rows = _completed(table, rows.take(rows.offered), sets, asked, ids)
     offers = offers_of(rows, sets, single=form.kind == "visits")
     facts = Facts(
@@ -116,7 +168,7 @@ def _with_last_period(facts: Facts, table: Table, form: LongForm, time: Ints) ->
     return facts._replace(last_period=label, guessed_order=not is_sure)
 
 
-def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floats:
+def _values(table: Table, asked: Request, form: LongForm, product: Ints, is_real: Mask) -> Floats:
     """Return a matrix with each row's price and features, NaN where they are unknown."""
     names = {"price": asked.price} if asked.price is not None else {}
     names |= {f"feature {name}": name for name in asked.features}
@@ -138,9 +190,8 @@ def _values(table: Table, asked: Request, form: LongForm, product: Ints) -> Floa
             wrong, problem = values[:, k] < 0, "a price cannot be below 0"
         else:
             wrong, problem = np.isnan(values[:, k]) & (form.units > 0), "the cell is empty"
-        rows = np.flatnonzero(wrong & form.offered)
-        if len(rows) and not re.search(NO_PURCHASE, table.take(rows[:1]).text("product")[0]):
-            raise table.error(problem, int(rows[0]), column)
+        if (wrong := wrong & form.offered & is_real).any():
+            raise table.error(problem, int(wrong.argmax()), column)
     return values
 
 
@@ -165,12 +216,12 @@ def _doubt_price(table: Table, product: Ints, form: LongForm) -> None:
             warn(
                 f"{table.name}: the prices in {name!r} vary but are not used, so a promotion may "
                 f"pass for a synergy. Give price={name!r} "
-                f"(command line: --price {shlex.quote(name)})"
+                f"(command line: --price {shell_quote(name)})"
             )
 
 
 def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: int) -> LogRows:
-    """Return a row for each period and product, net of returns and rounded to whole units."""
+    """Return a row for each period and product, with its units net of returns."""
     returns = np.flatnonzero(form.units < 0)
     if form.kind == "till" or asked.period is not None:
         rows = added_up(rows, products, priced=asked.price is not None)
@@ -178,13 +229,28 @@ def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: 
         what = "they are taken off that period's sales, down to no sale"
         what = what if form.kind == "till" else "they are read as no sale"
         problem = f"units below 0 are returns ({len(returns):,} in all): {what}"
-        kind = Notice if form.kind == "till" else UserWarning
+        is_few = -2 * form.units[returns].sum() < form.units.sum()
+        problem += "" if is_few else ". So many may be sales or deliveries in a ledger of stock"
+        kind = Notice if form.kind == "till" and is_few else UserWarning
         warn(str(table.error(problem, int(returns[0]))), kind)
-    if np.any(rows.units % 1):
-        warn(f"{table.name}: units are not all whole, so each period's sum is rounded")
     if rows.units.max() > MAX_COUNT:
         raise table.error(f"a period's units add up to more than {MAX_COUNT:,}")
-    return rows._replace(units=np.maximum(rows.units, 0).round())
+    return rows._replace(units=np.maximum(rows.units, 0))
+
+
+def _rounded(table: Table, rows: LogRows) -> LogRows:
+    """Round the units, carrying each remainder to the product's next row to keep its total."""
+    whole = np.floor(rows.units)
+    parted = np.flatnonzero(rows.units != whole)
+    if not len(parted):
+        return rows
+    problem = "units are not all whole, so each period's sum is rounded, and a unit is one choice"
+    if table.has("units") and not cells.decimal_mark(table, "units")[1]:
+        problem += ". If 1.285 or 1,285 is over a thousand here, give decimal= (--decimal)"
+    warn(f"{table.name}: {problem}")
+    parted = parted[np.lexsort((rows.set[parted], rows.product[parted]))]
+    whole[parted] += np.diff(np.floor(np.cumsum((rows.units - whole)[parted]) + 0.5), prepend=0)
+    return rows._replace(units=whole)
 
 
 def _on_shelf(
@@ -196,6 +262,7 @@ def _on_shelf(
     """
     rows, is_till = _net(table, lines, asked, form, products), form.kind == "till"
     is_stated = "offered" in form.used or (not is_till and records_zeros(rows.units))
+    rows = _rounded(table, rows)
     rule = asked.shelf or ("listed" if is_stated else "inferred")
     assumed = f"assumed that {SHELF_RULES[rule]}"
     if is_till:
@@ -216,7 +283,7 @@ def _on_shelf(
         return shelf.between(), shelf.latest()
     sales = rows.units
     if is_till:
-        cell = np.unique(lines.set * products + lines.product, return_inverse=True)[1]
+        cell = set_products(lines, products)[1]
         sales = np.minimum(sales, np.bincount(cell, lines.units > 0))
     filled = shelf.inferred(sales)
     if not is_till and (zeros := len(filled.set) - len(rows.set)):

@@ -1,6 +1,8 @@
-"""Lines that a flag or a label marks as no sale, or as a return.
+"""Rows that a flag or a label marks as no sale, as a return, or as choosing nothing.
 
-The roles `void` and `return` hold parts such as `Void?`, for a flag, and `Status=Failed,Voided`.
+The roles `void`, `return` and `no_choice` hold parts such as `Void?`, for a flag, and
+`Status=Failed,Voided`. Those that the user gives add to those that are found, unless the value is
+empty or starts with `only:`.
 """
 
 import re
@@ -13,9 +15,11 @@ from synmnl import InputError
 from synmnl._internal import some
 from synmnl_retail.common import Mask
 from synmnl_retail.io.logs.reading import cells, dates
-from synmnl_retail.io.logs.reading.columns import MARKS, NO_HEADING, column, names_of, parts, unused
-from synmnl_retail.io.table import Sample, Table, is_label, says, words
+from synmnl_retail.io.logs.reading.columns import NO_HEADING, column, names_of, parts, unused
+from synmnl_retail.io.table import Sample, Table, is_label, matching, says, words
 
+_ONLY = "only:"
+NO_CHOICE = r"(\b|^is|^asc)(no ?(choice|purchase|buy)|none|neither|outside|opt ?out)\b"
 _MOST_STATUSES = 20
 _BITS = {"", "0", "1", "0.0", "1.0", "-1"}
 
@@ -32,36 +36,142 @@ class Mark(NamedTuple):
 
 
 def marks_of(table: Table, role: str) -> list[Mark]:
-    given = table.names.get(role) or table.guessed.get(role, NO_HEADING)
+    """Return the marks that were found for a role, and those that the user gave."""
     marks = []
-    for part in parts(table, given) if given != NO_HEADING else ():
-        heading, _, labels = (part, "", "") if column(table, part) else part.rpartition("=")
-        if (name := column(table, heading)) is None:
-            raise table.error(f"no column {heading or part!r} among {table.shown_headings}")
-        marks.append(Mark(name, labels.split(",") if labels else []))
-    return marks
+    for given in table.guessed.get(role, NO_HEADING), table.names.get(role, NO_HEADING):
+        for part in parts(table, given.removeprefix(_ONLY)) if given != NO_HEADING else ():
+            heading, _, labels = (part, "", "") if column(table, part) else part.rpartition("=")
+            if (name := column(table, heading)) is None:
+                raise table.error(f"no column {heading or part!r} among {table.shown_headings}")
+            marks.append(Mark(name, labels.split(",") if labels else []))
+    return _merged(marks)
+
+
+def _merged(marks: list[Mark]) -> list[Mark]:
+    """Return one mark for each column. Labels are more exact than a flag, and replace it."""
+    labels: dict[str, dict[str, str]] = {}
+    for mark in marks:
+        labels.setdefault(mark.name, {}).update({_key(each): each for each in mark.labels})
+    return [Mark(name, list(each.values())) for name, each in labels.items()]
+
+
+def is_additive(table: Table, role: str) -> bool:
+    """Return whether marks may be found for a role, beyond any that the user gave."""
+    given = table.names.get(role, "")
+    return given != NO_HEADING and not given.startswith(_ONLY)
+
+
+def with_mark(table: Table, role: str, *more: Mark) -> str:
+    """Return the value of `--column ROLE=` that gives the table's present marks and `more`."""
+    return "+".join(map(str, _merged([*marks_of(table, role), *more])))
+
+
+def settled_marks(table: Table, role: str) -> str:
+    """Return the value of `--column ROLE=` that keeps the present marks and allows no others."""
+    return _ONLY + with_mark(table, role) if marks_of(table, role) else ""
+
+
+def with_no_choice(table: Table) -> Table:
+    """Find a flag such as `no_choice` on rows that are no product, and give those rows an id."""
+    for name in unused(table) if is_additive(table, "no_choice") and table.has("visit") else ():
+        if re.search(NO_CHOICE, words(name)) and Sample(table).count(name) == 2:
+            rows, ids = marked_rows(table, Mark(name, [])), table.raw("product")
+            # The same heading may be on a flag for whole visits, which marks real products too.
+            if rows.any() and not ids.filter(~rows).is_in(ids.filter(rows).implode()).any():
+                table = table.guess("no_choice", name)
+    for mark in marks_of(table, "no_choice"):
+        blank, ids = (
+            pl.Series(marked_rows(table, mark) & table.blanks("product")),
+            table.raw("product"),
+        )
+        if blank.any():
+            spare = ids.min() - 1 if ids.dtype.is_numeric() else "no purchase"  # type: ignore[operator]
+            table = table.with_column(
+                (ids if ids.dtype.is_numeric() else ids.cast(str)).set(blank, spare)
+            )
+    return table
 
 
 def without_voids(table: Table) -> Table:
     """Drop the lines that are no sales, such as voids, and make the units of returns negative."""
-    for name in names_of(table, "units"):
-        sold = Sample(table).numbers(name)
-        if np.sum(sold < 0) > 4 * np.sum(sold > 0) + 2:  # as in a ledger of stock
-            table.warn("most are below 0, so those are read as sales", column="units")
-            table = table.with_column(pl.Series(name, -cells.units(table)))
-    for role, marks in zip(MARKS, _found(table), strict=True):
-        if role not in table.names and marks:
+    if table.has("units") and _is_ledger(Sample(table)):
+        table = _from_ledger(table)
+    for role, marks in zip(("void", "return"), _found(table), strict=True):
+        if is_additive(table, role) and marks:
             table = table.guess(role, "+".join(map(str, marks)))
     for mark in marks_of(table, "void"):
         what = f"is {some(list(map(repr, mark.labels)), 4)}" if mark.labels else "marks them"
-        table = table.drop_rows(_rows(table, mark), f"{mark.name!r} {what}")
+        table = table.drop_rows(marked_rows(table, mark, warn=True), f"{mark.name!r} {what}")
     for mark in marks_of(table, "return"):
-        rows, units = _rows(table, mark), cells.units(table)
+        rows, units = marked_rows(table, mark), cells.units(table)
         name = table.first("units") or "1 a line"
         table = table.with_column(pl.Series(name, np.where(rows, -np.abs(units), units)))
         table = table if table.has("units") else table.guess("units", name)
         table.note(f"took the {rows.sum():,} lines of {str(mark)!r} for returns")
     return table
+
+
+def _is_ledger(sample: Sample) -> bool:
+    """Return whether the units are below 0 on most rows, or on most of those called a sale."""
+    sold = sample.numbers(*names_of(sample.table, "units"))
+    for name in unused(sample.table) if np.any(sold < 0) else ():
+        called = sold[matching(sample.text(name), r"(?i)^(sales?|sold)$")]
+        if np.sum(called < 0) > 4 * np.sum(called > 0) + 2:
+            return True
+    return bool(np.sum(sold < 0) > np.sum(sold > 0) + 2)
+
+
+def _from_ledger(table: Table) -> Table:
+    """Turn a ledger of stock, in which sales are below 0, into sales and returns.
+
+    What comes in is split by the column that best gives its type. A type is a delivery, and is left
+    out, if it is not called a return and its amounts are too large for returns.
+    """
+    table.warn("those below 0 are read as sales, as in a ledger of stock", column="units")
+    sold = -cells.units(table)
+    table = table.with_column(pl.Series(table.raw("units").name, sold))
+    sample, kinds = Sample(table), np.zeros(len(table), np.int64)
+    types = [name for name in unused(table) if follows_sign(sample, name)]
+    reason = "they are deliveries"
+    if types:
+        name = max(types, key=sample.count)
+        kinds, reason = cells.numbered([table.cells[name]])[0], f"{name!r} shows them as deliveries"
+    is_return = np.zeros(len(table), np.bool_)
+    called = [
+        Mark(x, [y])
+        for x in types
+        for y in sample.labels(x)
+        if any(is_label("return", word) for word in words(y).split())
+    ]
+    for mark in *marks_of(table, "return"), *called:
+        is_return |= marked_rows(table, mark)
+    is_delivery, sales = np.zeros(len(table), np.bool_), sold[sold > 0]
+    for kind in np.unique(kinds[sold < 0]):
+        rows = (kinds == kind) & (sold < 0) & ~is_return
+        if (
+            -sold[rows].sum() > sales.sum() / 4
+            or -sold[rows].sum() > 2.5 * sales.mean() * rows.sum()
+        ):
+            is_delivery |= rows if types else rows & (-sold > np.quantile(sales, 0.9))
+    if is_delivery.any():
+        problem = (
+            f"large amounts that come in are taken for deliveries ({is_delivery.sum():,} rows)"
+        )
+        advice = "If they are returns, mark them so with --column return=COLUMN=LABEL"
+        table.warn(f"{problem}. {advice}", int(is_delivery.argmax()), "units")
+    return table.drop_rows(is_delivery, reason)
+
+
+def follows_sign(sample: Sample, name: str) -> bool:
+    """Return whether a column has few labels, and they tell units above 0 from those below."""
+    if not (sample.table.has("units") and 1 < sample.count(name) <= _MOST_STATUSES):
+        return False
+    signs = np.sign(np.nan_to_num(sample.numbers(*names_of(sample.table, "units"))))
+    rows = np.bincount(sample.codes(name), np.abs(signs))
+    mixed = (rows - np.abs(np.bincount(sample.codes(name), signs))).sum() / 2
+    return bool(
+        mixed < 0.1 * min(np.sum(signs < 0), np.sum(signs > 0)) and 2 * len(rows) < rows.sum()
+    )
 
 
 def _found(table: Table) -> tuple[list[Mark], list[Mark]]:
@@ -102,14 +212,15 @@ def _selling(table: Table, name: str, labels: list[str]) -> list[str]:
 
 def _sells(table: Table, mark: Mark) -> bool:
     """Return whether any marked line has units above 0. If none has, they undo other lines."""
-    rows = np.flatnonzero(_rows(table, mark))
+    rows = np.flatnonzero(marked_rows(table, mark))
     try:
         return bool(np.any(cells.units(table.take(rows)) > 0))
     except InputError:
         return True
 
 
-def _rows(table: Table, mark: Mark) -> Mask:
+def marked_rows(table: Table, mark: Mark, *, warn: bool = False) -> Mask:
+    """Return the rows that have a mark, or that continue an order whose first line has it."""
     text = table.cells[mark.name].cast(pl.String).str.strip_chars().replace("", None)
     labels, wanted = text.unique().drop_nulls().to_list(), set(map(_key, mark.labels))
     if wanted:
@@ -118,13 +229,25 @@ def _rows(table: Table, mark: Mark) -> Mask:
         marked = [x for x in labels if not (is_label("false", x) or is_label("sale", x))]
         marked += [each for each in labels if each in ("*", "✓", "✔")]
     rows = text.is_in(marked).fill_null(False).to_numpy()
-    # Some exports give an order's status, or the time when it was cancelled, on its first line.
-    if text.has_nulls() and (keys := names_of(table, "receipt", "date")):
-        opens = table.cells[keys[0]].ne_missing(table.cells[keys[0]].shift()).to_numpy()
-        filled = text.is_not_null().to_numpy()
-        if np.array_equal(filled, opens) or (dates.look_like_dates(text) and opens[filled].all()):
-            return np.asarray(rows[opens][opens.cumsum() - 1])
-    return rows
+    if not (text.has_nulls() and rows.any() and (keys := names_of(table, "receipt", "date"))):
+        return rows
+    opens = table.cells[keys[0]].ne_missing(table.cells[keys[0]].shift()).to_numpy()
+    filled = text.is_not_null().to_numpy()
+    starts = opens | filled
+    whole: Mask = rows[starts][starts.cumsum() - 1]
+    if np.array_equal(whole, rows):
+        return rows
+    # Exports give each order's status, or the time when it was cancelled, on its first line only.
+    is_status = filled[opens].mean() > 0.6 and filled[~opens].mean() < 0.6
+    is_on_first = opens[filled].mean() >= 0.8
+    is_sure = (is_status or dates.look_like_dates(text)) and opens[filled].all()
+    # A mark on single lines would fall on the first of so many orders by chance once in 20 times.
+    sizes = np.bincount(opens.cumsum())[opens.cumsum()[rows]]
+    is_whole = is_sure or is_status or (is_on_first and np.log(sizes).sum() > np.log(20))
+    if warn and not is_sure and (is_whole or (is_on_first and says("status", mark.name))):
+        how = "their whole orders" if is_whole else "their own lines, and not for their orders"
+        table.warn(f"marks on first lines are taken to hold for {how}", column=mark.name)
+    return whole if is_whole else rows
 
 
 def _key(label: str) -> str:

@@ -1,16 +1,19 @@
 """Errors for a table that cannot be read as a log, with what it seems to be and what may help."""
 
 import re
-import shlex
 from collections import Counter
 
+import numpy as np
+
 from synmnl import InputError
+from synmnl_retail.common import shell_quote
 from synmnl_retail.io.logs.reading import dates
-from synmnl_retail.io.logs.reading.columns import TIMES, names_of, unused
-from synmnl_retail.io.logs.reading.doubts import counts
-from synmnl_retail.io.table import Missing, Sample, Table, says, words
+from synmnl_retail.io.logs.reading.columns import TIMES, flag_for, names_of, unused
+from synmnl_retail.io.logs.reading.evidence import counts, heading_hints, product_candidates
+from synmnl_retail.io.table import Missing, Sample, Table, says
 
 _LIST = r"\s*[,;|]\s*"
+_CATALOGUE = "a catalogue, with a row a product"
 _INSTEAD = {
     "chosen": " (or 'units', for totals or till lines)",
     "units": " (or 'chosen', for single visits)",
@@ -18,28 +21,56 @@ _INSTEAD = {
 }
 
 
+class Incomplete(InputError):
+    """Ends the trial of a flag at a missing role, which may be another one than the flag's."""
+
+    role: str
+
+
 def unknown_layout(table: Table, role: str) -> InputError:
-    """Return the error for a log that has no column for `role`, naming likely columns."""
-    sample, free = Sample(table), unused(table)
-    keys = names_of(table, "store", "date", *TIMES)
+    """Return the error for a log with no column for `role`. It has a flag if one passes a trial."""
+    if table.is_trial:
+        return incomplete(role)
+    sample, free = Sample(table), unused(table)[:100]
+    is_sure, own, instead = True, role, _INSTEAD.get(role, "")
+    if role == "product":
+        likely, is_sure = product_candidates(sample)
+        if not table.has("units") and sum(map(sample.is_numeric, free)) > 2:
+            # With a column for each product, it is the store that the table lacks.
+            stores = [x for x in likely[:4] if not table.try_flag("store", x)]
+            likely, own = (stores, "store") if stores else (likely, role)
+        if names := table.candidates("product"):
+            instead = f" (no id in {names[0]!r} comes back, as a product's would)"
+            instead = instead if sample.text(names[0]).count() else f" ({names[0]!r} is empty)"
+    elif role == "units":
+        likely = counts(sample)
+        likely.sort(key=lambda name: not heading_hints(role, name))
+        is_sure = any(heading_hints(role, name) for name in likely)
+    elif role == "chosen":
+        likely = [name for name in free if sample.count(name) <= 2 and sample.is_numeric(name)]
+    else:
+        likely = [x for x in free if role == "period" and dates.look_like_dates(sample.text(x))]
+        own = "date" if likely else role
+    problems = {name: table.try_flag(own, name) for name in likely[:4]}
+    passed = [name for name in problems if problems[name] is None]
+    advice = f"Name yours with columns={{{own!r}: ...}} (command line: --column {own}=...)"
+    if passed and (is_sure or len(passed) == 1):
+        advice = f"Name yours with {flag_for(own, passed[0])}"
+    if len(passed) > 1:
+        advice = f"{own.capitalize()} could be {' or '.join(map(repr, passed))}. {advice}"
+    elif problems and not passed:
+        advice = f"{likely[0]!r} was tried as {own}, and failed ({problems[likely[0]]}). {advice}"
+    seems = _layout(sample, free)
+    if seems == _CATALOGUE and not passed:
+        return table.error(f"no column 'period' or 'date', so it is no log. It seems to be {seems}")
+    error = table.missing(Missing(role, instead, advice))
+    return InputError(f"{error}. The table seems to be {seems}")
 
-    def may_be(name: str) -> bool:
-        if role == "product":
-            is_id = not sample.is_numeric(name) or sample.count(name, *keys) == len(sample.table)
-            is_id = is_id or words(name).endswith(" id")
-            is_id = is_id and sample.count(name) < len(sample.table)
-            return is_id and not sample.follows(name, *names_of(table, "store"))
-        if role == "chosen":
-            return sample.count(name) <= 2 and sample.is_numeric(name)
-        return role == "period" and dates.look_like_dates(sample.text(name))
 
-    likely = counts(sample) if role == "units" else list(filter(may_be, free[:100]))
-    likely.sort(key=lambda name: not any(says(role, word) for word in words(name).split()))
-    instead = _INSTEAD.get(role, "")
-    if role == "product" and (names := table.candidates("product")):
-        instead = f" (no id in {names[0]!r} comes back, as a product's would)"
-    error = table.missing(Missing(role, instead, likely=likely[:4]))
-    return InputError(f"{error}. The table seems to be {_layout(sample, free[:100])}")
+def incomplete(role: str) -> Incomplete:
+    error = Incomplete(f"the log would have no {role}")
+    error.role = role
+    return error
 
 
 def _layout(sample: Sample, free: list[str]) -> str:
@@ -57,7 +88,7 @@ def _layout(sample: Sample, free: list[str]) -> str:
                 "products with a column for each period or store, under headings that are no dates"
             )
         is_list = sample.count(*names_of(table, "product", "store")) == len(table)
-        return "a catalogue, with a row a product" if is_list else "till lines with no date"
+        return _CATALOGUE if is_list else "till lines with no date"
     if table.has("product"):
         return "totals with a column for each store" if is_wide else "totals with no units"
     if (alike > 1 and not numeric) or (is_wide and table.has("receipt")):
@@ -76,13 +107,15 @@ def telling_apart(table: Table) -> str:
     names = [
         name for name in unused(table) if sample.count(name, *keys) == rows > sample.count(name)
     ]
-    if not names:
-        return ""
-    name = min(names, key=sample.count)
-    role = "visit" if table.has("chosen") else "product" if table.has("store") else "store"
-    role = "year" if says("year", name) else "product" if says("variant", name) else role
-    key = shlex.quote("+".join([*names_of(table, role), name]))
-    return f". {name!r} tells them apart: if it names the {role}, give --column {role}={key}"
+    for name in sorted(names, key=sample.count)[:4]:
+        role = "visit" if table.has("chosen") else "product" if table.has("store") else "store"
+        role = "year" if says("year", name) else "product" if says("variant", name) else role
+        key = "+".join([*names_of(table, role), name])
+        is_amount = np.any(np.nan_to_num(sample.numbers(name)) % 1) or says("amount", name)
+        if not is_amount and table.try_flag(role, key) is None:
+            flag = f"--column {role}={shell_quote(key)}"
+            return f". {name!r} tells them apart: if it names the {role}, give {flag}"
+    return ""
 
 
 def check_products(table: Table) -> None:

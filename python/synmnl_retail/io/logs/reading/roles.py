@@ -5,23 +5,28 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import polars as pl
 
-from synmnl_retail.io.logs.reading import dates
+from synmnl_retail.common import shell_quote
+from synmnl_retail.io.logs.reading import dates, evidence
 from synmnl_retail.io.logs.reading.columns import (
     LINE_TOTALS,
     NO_HEADING,
     TIMES,
+    flag_for,
     joined,
     names_of,
     unused,
 )
-from synmnl_retail.io.logs.reading.doubts import counts
+from synmnl_retail.io.logs.reading.evidence import MOST
 from synmnl_retail.io.table import (
+    HAS_TOTAL,
     Missing,
     Sample,
     Table,
     grows_with,
     heading_key,
+    is_filled,
     is_revenue,
     matching,
     says,
@@ -32,6 +37,7 @@ from synmnl_retail.io.table import (
 # With this many rows, ids that never come back are no products.
 _MANY_ROWS = 20
 _MOST_KEY_PARTS = 30
+_MOST_TRIALS = 4
 _YMD = r"^20\d{6}$"
 
 
@@ -78,15 +84,59 @@ def with_sales(table: Table) -> Table:
     return table
 
 
+def with_rivals_judged(table: Table, role: str) -> Table:
+    """Compare the "product" or "units" column with its rivals, and replace or doubt it."""
+    found = None if role in table.names else evidence.contest(Sample(table), role)
+    if found is None:
+        return table
+    name, sample = table.first(role), Sample(table)
+    problem = f"{name!r} {found.objection}"
+    passed = [each for each in found.rivals[:_MOST_TRIALS] if not table.try_flag(role, each)]
+    if found.is_settled and table.is_guessed(role) and passed[:1] == found.rivals[:1]:
+        table.warn(f"{problem}, so {passed[0]!r} is taken for the {role} in its place")
+        table = table.guess(role, passed[0])
+        return _with_visit(table) if table.has("chosen") and role == "product" else table
+    confirm = f"--column {shell_quote(f'{role}={name}')}"
+    if passed:
+        advice = f"If {passed[0]!r} holds the {role}, give {flag_for(role, passed[0])}"
+        table.warn(f"{problem}, but is taken for the {role}. {advice}, and if not, {confirm}")
+    elif table.is_guessed(role) and not sample.is_numeric(found.rivals[0]):
+        advice = f"{found.rivals[0]!r} varies within it. If it is right, give {confirm}"
+        table.warn(f"{problem}, but is taken for the {role}, though {advice}")
+    return table
+
+
+def with_divisor(table: Table) -> Table:
+    """Guess the column that says how many units each price is for, as in "2 for 1.92"."""
+    if "price_per" in table.names or not (table.has("price") and table.has("units")):
+        return table
+    names, is_sure = evidence.divisors(Sample(table))
+    if not is_sure:
+        return table
+    problem = f"it is higher where {names[0]!r} is, so it is taken for the price of that many units"
+    confirm = f"To confirm that, give {flag_for('price_per', names[0])}"
+    table.warn(f"{problem}. {confirm}. An empty heading there keeps the prices", column="price")
+    return table.guess("price_per", names[0])
+
+
 def with_name(table: Table) -> Table:
+    """Guess the column that describes the product: text that is mostly the same for each id."""
+    sample, ids = Sample(table), names_of(table, "product")
+    if ids:
+        sample = Sample(sample.table.take(np.flatnonzero(sample.text(ids[0]).is_not_null())))
+
+    def describes(name: str) -> bool:
+        is_steady = not ids or sample.count(name, *ids) <= 2 * sample.count(*ids)
+        return is_steady and not sample.is_numeric(name)
+
     groups = _groups(table, "product_name") + word_groups("product", unused(table))[1:]
-    names = (name for group in groups for name in group if not Sample(table).is_numeric(name))
-    name = next(names, None)
+    name = next((name for group in groups for name in group if describes(name)), None)
     return table if name is None or "name" in table.names else table.guess("name", name)
 
 
 def with_line_totals(table: Table) -> Table:
     """Decide from the numbers whether each price or cost column is per unit or per line."""
+    table = _with_fitting_revenue(table)
     if not (table.has("units") and table.has("product")):
         return table
     for each, total in LINE_TOTALS.items():
@@ -97,8 +147,8 @@ def with_line_totals(table: Table) -> Table:
         elif name is not None and _is_total(table, name, says(total, name)):
             problem = (
                 f"it moves in step with {table.find('units')!r}, so it is taken for a line's total "
-                f"and divided by that. If it is the {each} of one unit, give "
-                f"columns={{{total!r}: ''}} (command line: --column {total}=)"
+                f"and divided by that. To confirm that, give {flag_for(total, name)}. An empty "
+                f"heading there keeps it as the {each} of one unit"
             )
             table.warn(problem, column=each)
             is_open, table = each not in table.names, _moved(table, each, total)
@@ -111,12 +161,43 @@ def with_line_totals(table: Table) -> Table:
     return table
 
 
+def _with_fitting_revenue(table: Table) -> Table:
+    """Keep as the revenue only a column that is near the price times the units."""
+    if "revenue" in table.names or not (table.has("price") and table.has("revenue")):
+        return table
+    sample, (price, first) = Sample(table), names_of(table, "price", "revenue")
+    units = sample.numbers(*names_of(table, "units")) if table.has("units") else None
+    if units is not None and table.has("price_per"):
+        units = units / np.fmax(sample.numbers(*names_of(table, "price_per")), 1)
+
+    def fits(name: str) -> bool:
+        revenue, each = sample.numbers(name), sample.numbers(price)
+        # Without a column of units, a line may still be for several.
+        sold = (
+            np.fmax(np.round(revenue / np.where(each > 0, each, 1)), 1) if units is None else units
+        )
+        # A discount may take half the price, and a "price" may itself be the line's total.
+        near = (evidence.agreement(revenue, x, 0.3) for x in (each * sold, each))
+        is_cut = np.abs(np.abs(each * sold) - 1.5 * np.abs(revenue)) <= 0.5 * np.abs(revenue)
+        return max(*near, float(is_cut.mean())) >= MOST or bool(np.isnan(revenue * each).all())
+
+    others = [name for group in _groups(table, "revenue", loosely=True) for name in group]
+    better = next((x for x in (first, *others) if sample.is_numeric(x) and fits(x)), None)
+    if better is None:
+        problem = f"{first!r} is far from {price!r} times the units, so it is not used as revenue"
+        if any(word_groups("revenue", [first])[:2]):
+            table.warn(f"{problem}. One of the three may have another meaning")
+        else:
+            table.note(problem)
+    return table.guess("revenue", better or NO_HEADING)
+
+
 def _fits_total(table: Table, name: str, each: str) -> bool:
     """Return whether a column is a total for each line, and not, say, for the whole order."""
     sample = Sample(table)
     total, units = sample.numbers(name), sample.numbers(*names_of(table, "units"))
     fits = np.isfinite(total)
-    for price in map(sample.numbers, names_of(table, each)):
+    for price in map(sample.numbers, names_of(table, each) if each == "cost" else ()):
         fits &= ~(np.abs(np.abs(total) - np.abs(price * units)) > 0.3 * np.abs(total))
     return bool(fits[units > 0].sum() >= 0.8 * np.sum(units > 0) and _is_total(table, name, True))
 
@@ -276,7 +357,7 @@ def _with_units(table: Table) -> Table:
     """Take a column of counts as the units, whatever its heading, if the revenue grows with it."""
     sample, product = Sample(table), names_of(table, "product")
     for money in names_of(table, "revenue", "price") if product else ():
-        for name in counts(sample):
+        for name in evidence.counts(sample):
             units = sample.numbers(name)
             # Two amounts of money move in step too, but they are seldom 1.
             is_count = name != money and np.any(units == 1)
@@ -285,6 +366,36 @@ def _with_units(table: Table) -> Table:
     # Text under a usual heading gets its error when it is read.
     usual = [n for group in _groups(table, "units") for n in group if not sample.is_numeric(n)]
     return table.guess("units", usual[0]) if usual else table
+
+
+def with_receipts_filled(table: Table) -> Table:
+    """Fill in the receipt on the lines that continue an order, where only its first has a date.
+
+    The receipt may have any heading, if it is filled just where the date is and never repeats.
+    """
+    if (
+        not (table.has("date") and len(table))
+        or (is_head := is_filled(table.raw("date"))).all()
+        or not is_head[0]
+    ):
+        return table
+    products = table.raw("product")
+    continues = (~is_head & is_filled(products)).to_numpy() & ~matching(products, HAS_TOTAL)
+    is_daily = table.raw("date").filter(is_head).is_unique().all()
+    for name in names_of(table, "receipt") or ([] if "receipt" in table.names else unused(table)):
+        if table.cells[name].dtype.is_nested() or table.cells[name].dtype == pl.Object:
+            continue
+        ids = table.cells[name].zip_with(is_filled(table.cells[name]), table.cells[name].clear(1))
+        is_blank = continues & ids.is_null().to_numpy()
+        is_receipt = not is_daily and ids.count() == ids.drop_nulls().n_unique() >= MOST * int(
+            is_head.sum()
+        )
+        if is_blank.sum() > max(MOST * continues.sum(), 1) and (is_receipt or table.has("receipt")):
+            filled = ids.fill_null(strategy="forward").zip_with(pl.Series(is_blank), ids)
+            table.note(f"took {is_blank.sum():,} blank cells of {name!r} to repeat the cell above")
+            table = table if table.has("receipt") else table.guess("receipt", name)
+            return table.with_column(filled)
+    return table
 
 
 def _with_visit(table: Table) -> Table:

@@ -32,9 +32,18 @@ class LogRows(NamedTuple):
         return LogRows._make(each[kept] for each in self)
 
 
+def set_products(rows: LogRows, products: int) -> tuple[Ints, Ints]:
+    """Return the distinct values of set * products + product, and each row's place among them."""
+    key = rows.set * products + rows.product
+    if key.max(initial=0) > 4 * len(key):
+        return np.unique(key, return_inverse=True)
+    occurs = np.bincount(key) > 0  # much faster than sorting
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[key]
+
+
 def added_up(rows: LogRows, products: int, *, priced: bool) -> LogRows:
     """Merge the rows of each set and product: total units, median price and mean features."""
-    key, cell = np.unique(rows.set * products + rows.product, return_inverse=True)
+    key, cell = set_products(rows, products)
     values = np.where((rows.offered & (rows.units >= 0))[:, None], rows.values, np.nan)
     merged = np.full((len(key), values.shape[1]), np.nan)
     for k, column in enumerate(values.T):
