@@ -8,6 +8,7 @@ from bench.results import Results
 
 PAGES = {
     "performance.md": [
+        "requests",
         "thin",
         "wide",
         "hard",

@@ -209,15 +209,17 @@ HeldPrepared few_places_of(const Floats& profit, const Floats& weight,
             count > 0 ? SIZE_MAX : size};
 }
 
-HeldPrepared forest_requests_of(const Floats& profit, const Floats& weight,
+HeldPrepared forest_requests_of(const Floats& profit, const Floats& weight, double no_purchase,
                                 const std::optional<Array<Index>>& order,
                                 const Array<Index>& parent, const Floats& to_parent,
                                 const Floats& to_child, bool is_path, const Context& context) {
     const std::size_t size = parent.size();
     const RootedForest forest{order ? view(*order, size) : Indices{}, view(parent),
                               view(to_parent, size), view(to_child, size), is_path};
+    Context own = context.lasting(HUGE_VAL);
     return {py::make_tuple(profit, weight, order, parent, to_parent, to_child),
-            prepare_forest(view(profit, size), view(weight, size), forest), context, size};
+            prepare_forest(view(profit, size), view(weight, size), no_purchase, forest, own), own,
+            size};
 }
 
 Array<bool> greedy_of(const Floats& profit, const Floats& weight, double no_purchase,

@@ -148,6 +148,7 @@ def prepare_few_places(
 def prepare_forest(
     profit: Floats,
     weight: Floats,
+    no_purchase: float,
     order: Indices | None,
     parent: Indices,
     to_parent: Floats,

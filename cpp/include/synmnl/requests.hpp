@@ -114,6 +114,7 @@ struct RootedForest {
 };
 
 // For a path or tree with no rules. The arrays must outlive the result, and that its searches.
-std::unique_ptr<Prepared> prepare_forest(Values profit, Values weight, const RootedForest& forest);
+std::unique_ptr<Prepared> prepare_forest(Values profit, Values weight, double no_purchase,
+                                         const RootedForest& forest, Context& context);
 
 }  // namespace synmnl::requests

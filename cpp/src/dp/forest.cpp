@@ -17,6 +17,8 @@ constexpr std::size_t kSegment = 16 * kBlock;
 // The head's sums fit the last-level cache. Before them is one for the roots to add to.
 constexpr std::size_t kHead = kSegment;
 constexpr std::size_t kBeforeSums = 8;
+// Past this size a grid's scratch leaves the cache, and the grid costs more than a step.
+constexpr std::size_t kGridMost = 16384;
 
 // Twice the negative part, with no branch.
 double loss(double boost) { return boost - std::abs(boost); }
@@ -231,8 +233,16 @@ Sales Forest::sales(ConstMask offered, Context& context) const {
 Guess Forest::guess(const Audit& audit, double no_purchase, Context& context) const {
     if (size() == 0) return {};
     Grid grid(audit, size(), no_purchase);
-    Buffer<double> scratch(size() <= kGridMost ? (size() + 1) * kGridLevels : 0, 0);
-    aim_at_forest(grid, view(), size(), scratch.data(), context);
+    if (size() > kGridWhole)
+        aim_by_sample(grid, {profit_.data(), weight_.data(), nullptr, nullptr, size()}, context);
+    if (size() <= kGridMost) {
+        Buffer<double> scratch((size() + 1) * kGridLevels, 0);
+        grid.refine(size() > kGridWhole ? 2 : 3, [&](const double* levels) {
+            Heights heights;
+            context.kernels().forest_grid(view(), size(), levels, scratch.data(), heights.data());
+            return heights;
+        });
+    }
     return {grid.guess()};
 }
 

@@ -24,6 +24,7 @@ public:
                        (audit.weight_size / (no_purchase + audit.weight_size));
         // The audit's last digits depend on the instruction set, and the levels should not.
         scale = std::bit_cast<double>(std::bit_cast<std::uint64_t>(scale) >> 44U << 44U);
+        guess_ = scale;
         levels_ = {0.5 * scale, 0.8 * scale, 1.15 * scale, 1.7 * scale};
     }
 
@@ -35,6 +36,20 @@ public:
     [[nodiscard]] double doubt() const { return (high_ - low_) / guess_; }
     [[nodiscard]] double step() const { return (levels_[2] - levels_[1]) / guess_; }
     [[nodiscard]] bool is_precise() const { return !(doubt() > 1e-13); }
+
+    // Whether a chord from the guess to the grid is likely to prove it. The more products change
+    // between two levels, the smoother is h, and the better its interpolation.
+    [[nodiscard]] bool is_near_enough(std::size_t size, double most_gap = 1e-9) const {
+        const double error = doubt() / std::sqrt(1 + (static_cast<double>(size) * step()));
+        return !(error * doubt() / step() > most_gap);
+    }
+
+    // Before any heights are taken: that rough estimate, and a way to correct it by a known factor.
+    [[nodiscard]] double estimate() const { return guess_; }
+    void correct(double factor, double step) {
+        guess_ *= factor;
+        narrow(step);
+    }
 
     void take(const Heights& heights) {
         std::size_t below = 0;
@@ -134,23 +149,6 @@ inline void aim_by_sample(Grid& grid, const PathView& path, const Context& conte
     });
     // About twice the error of such a sample; more where it lacked the synergies.
     grid.narrow(path.to_next == nullptr ? 0.15 : 1.5 / std::sqrt(drawn));
-}
-
-// Past this size a forest's grid leaves the cache, and costs more than a step.
-inline constexpr std::size_t kGridMost = 16384;
-
-// Aims the grid at a forest's optimum. Up to kGridMost products, `scratch` has kGridLevels zeros
-// for each and for one more. The products' are zeros again afterwards.
-inline void aim_at_forest(Grid& grid, const ForestView& forest, std::size_t size, double* scratch,
-                          const Context& context) {
-    if (size > kGridWhole)
-        aim_by_sample(grid, {forest.profit, forest.weight, nullptr, nullptr, size}, context);
-    if (size > kGridMost) return;
-    grid.refine(size > kGridWhole ? 2 : 3, [&](const double* levels) {
-        Heights heights;
-        context.kernels().forest_grid(forest, size, levels, scratch, heights.data());
-        return heights;
-    });
 }
 
 // The guess, with the bounds that the last grid proves if its heights were those of the whole

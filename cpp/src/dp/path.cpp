@@ -32,13 +32,6 @@ Heights heights_of(const PathView& path, const double* levels, Context& context)
     return heights;
 }
 
-// Whether a chord from the guess to the grid is likely to prove it. The more products change
-// between two levels, the smoother is h, and the better its interpolation.
-bool is_near_enough(const Grid& grid, std::size_t size) {
-    const double error = grid.doubt() / std::sqrt(1 + (static_cast<double>(size) * grid.step()));
-    return !(error * grid.doubt() / grid.step() > 1e-9);
-}
-
 }  // namespace
 
 Audit Path::audit(Context& context) const {
@@ -67,7 +60,7 @@ Guess Path::guess(const Audit& audit, double no_purchase, Context& context) cons
     }
     aim_by_sample(grid, view, context);
     grid.take(heights(grid.levels()));
-    if (!is_near_enough(grid, view.size)) {
+    if (!grid.is_near_enough(view.size)) {
         grid.narrow(grid.doubt() / Grid::kNarrowing);
         grid.take(heights(grid.levels()));
     }

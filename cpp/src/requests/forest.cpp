@@ -14,6 +14,10 @@ namespace {
 constexpr double kRounding = 1e-13;
 // Weights this many times the no-purchase weight could cancel, and leave its digits behind.
 constexpr double kMostWeight = 1e5;
+constexpr double kChordError = 1e-10;
+constexpr double kMostOvershoot = 0.01;  // of the grid's spacing
+constexpr double kFirstSpacing = 0.04;
+constexpr int kMostGrids = 5;
 
 // A request's numbers in the forest's order, with its scale applied. A product that is not
 // available has no weight and lifts nothing. It is then a tie, which the DPs leave out.
@@ -90,16 +94,24 @@ private:
 
 class ForestSearch final : public Search {
 public:
-    ForestSearch(const RootedForest& forest, Numbers given)
+    ForestSearch(const RootedForest& forest, Numbers given, double correction)
         : Search(std::move(given)),
           shape_(&forest),
+          correction_(correction),
           scaled_(forest, numbers()),
           offered_(forest.parent.size()) {}
 
-    Step first_step(double margin, double work, Context& context) override {
+    // A step takes under a millisecond, so neither looks at the clock.
+    Step first_step(double margin, double work, Context& timed) override {
+        Context context = timed.serial();
         const Guess guess = shape_->is_path
                                 ? path().guess(numbers().audit, numbers().no_purchase, context)
                                 : guess_on_tree(context);
+        // The closer the grid's levels, the further above the optimum a chord still proves it.
+        if (guess.count > 1) {
+            const double spacing = (guess.bounds[1].level / guess.bounds[0].level) - 1;
+            margin = std::max(margin, std::min(kChordError / spacing, kMostOvershoot * spacing));
+        }
         Step first = step(guess.level * (1 + margin), work, context);
         // The excess is convex, so it is below 0 where the chord from a lower level crosses 0.
         for (std::size_t k = guess.count; k-- > 0 && first.excess < 0;) {
@@ -112,7 +124,8 @@ public:
         return first;
     }
 
-    Step step(double level, double /*work*/, Context& context) override {
+    Step step(double level, double /*work*/, Context& timed) override {
+        Context context = timed.serial();
         Step step{level, shape_->is_path ? path().solve(level, {}, offered_, context)
                                          : solve_on_tree(level, context)};
         is_empty_ = step.sales.weight == 0 && step.sales.revenue == 0;
@@ -160,10 +173,17 @@ private:
             shape_->parent.begin(), shape_->parent.end(), parent_profit_.begin(),
             [profit = scaled_.profit.data()](Index parent) { return profit[std::max(parent, 0)]; });
         Grid grid(numbers().audit, size, numbers().no_purchase);
-        const Sums sums(kBeforeSums + (std::min(size, kGridMost) * kGridLevels));
-        aim_at_forest(grid, tree(), size, sums.data() + kBeforeSums - kGridLevels, context);
-        return size > kGridMost ? Guess{grid.guess()}
-                                : proven_by(grid, numbers().audit, numbers().no_purchase);
+        grid.correct(correction_, kFirstSpacing);
+        const Sums sums(kBeforeSums + (size * kGridLevels));
+        for (int round = 0; round < kMostGrids; ++round) {
+            if (round > 0) grid.narrow(grid.doubt() / Grid::kNarrowing);
+            Heights heights;
+            context.kernels().forest_grid(tree(), size, grid.levels(),
+                                          sums.data() + kBeforeSums - kGridLevels, heights.data());
+            grid.take(heights);
+            if (grid.is_precise() || grid.is_near_enough(size, kChordError / 4)) break;
+        }
+        return proven_by(grid, numbers().audit, numbers().no_purchase);
     }
 
     Sales solve_on_tree(double level, Context& context) {
@@ -179,6 +199,7 @@ private:
     }
 
     const RootedForest* shape_;
+    double correction_;
     Scaled scaled_;
     Buffer<double> parent_profit_;
     bool is_empty_ = true;
@@ -200,23 +221,36 @@ public:
         }
     }
 
+    // Requests resemble the model, so a rough estimate of their optimum errs by a similar factor.
+    void calibrate(double no_purchase, Context& context) {
+        const auto search = start({{}, {}, {}, {}, no_purchase});
+        if (!search || forest_.is_path) return;
+        const double optimum = search->first_step(0, 0, context).profit(no_purchase);
+        if (optimum > 0)
+            correction_ = optimum / Grid(search->numbers().audit, size(), no_purchase).estimate();
+    }
+
     [[nodiscard]] std::size_t size() const override { return forest_.parent.size(); }
 
     [[nodiscard]] std::unique_ptr<Search> start(const Request& request) const override {
         Numbers numbers(baseline_, request, 1);
         if (!numbers.is_valid()) return nullptr;
-        return std::make_unique<ForestSearch>(forest_, std::move(numbers));
+        return std::make_unique<ForestSearch>(forest_, std::move(numbers), correction_);
     }
 
 private:
     Baseline baseline_;
     RootedForest forest_;
+    double correction_ = 1;
 };
 
 }  // namespace
 
-std::unique_ptr<Prepared> prepare_forest(Values profit, Values weight, const RootedForest& forest) {
-    return std::make_unique<PreparedForest>(profit, weight, forest);
+std::unique_ptr<Prepared> prepare_forest(Values profit, Values weight, double no_purchase,
+                                         const RootedForest& forest, Context& context) {
+    auto prepared = std::make_unique<PreparedForest>(profit, weight, forest);
+    prepared->calibrate(no_purchase, context);
+    return prepared;
 }
 
 }  // namespace synmnl::requests

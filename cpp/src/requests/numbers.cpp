@@ -23,7 +23,9 @@ Buffer<To> copy_of(const Column& column, std::size_t size) {
         }
     };
     // With a constant stride, the compiler uses vectors.
-    if (column.stride == sizeof(From)) {
+    if (column.stride == sizeof(From) && std::is_same_v<From, To>) {
+        std::memcpy(copy.data(), column.data, size * sizeof(To));
+    } else if (column.stride == sizeof(From)) {
         read(sizeof(From));
     } else {
         read(column.stride);
@@ -36,33 +38,44 @@ Buffer<double> floats_of(const Column& column, std::size_t size) {
                              : copy_of<double, double>(column, size);
 }
 
-Two load(const double* values, std::size_t i, std::size_t size) {
-    if (i + 1 == size) return Two{values[i], 0};
-    Two two;
-    std::memcpy(&two, values + i, sizeof two);
-    return two;
-}
+// Sums over every other product, so that two of these do not wait for each other.
+struct Sums {
+    Two profit_size{};
+    Two weight_size{};
+    Two profit_peak{};
+    Two shortfall{};  // above 0 if a weight or a scale can be negative
+
+    void add(Two profit, Two weight, Two scale, Two gained, Two lost) {
+        profit_size += larger(-profit, profit);
+        profit_peak = larger(profit_peak, larger(-profit, profit));
+        weight_size += scale * (weight + lost + gained);
+        shortfall = larger(shortfall, larger(lost - (weight * (1 + kOverdraft)), -scale));
+    }
+
+    [[nodiscard]] Audit audit() const {
+        return {profit_size[0] + profit_size[1], weight_size[0] + weight_size[1],
+                shortfall[0] > 0 || shortfall[1] > 0, std::max(profit_peak[0], profit_peak[1])};
+    }
+};
 
 // NaN and infinity reach the sums.
 Audit audit_of(const Baseline& baseline, const Numbers& numbers) {
     const std::size_t size = numbers.profit.size();
-    const double* scales = numbers.scale.size() == 0 ? nullptr : numbers.scale.data();
-    Two profit_size{};
-    Two weight_size{};
-    Two profit_peak{};
-    Two shortfall{};
-    for (std::size_t i = 0; i < size; i += 2) {
-        const Two profit = load(numbers.profit.data(), i, size);
-        const Two weight = load(numbers.weight.data(), i, size);
-        const Two lost = load(baseline.lost.data(), i, size);
-        const Two scale = scales == nullptr ? Two{1, 1} : load(scales, i, size);
-        profit_size += larger(profit, -profit);
-        profit_peak = larger(profit_peak, larger(profit, -profit));
-        weight_size += scale * (weight + lost + load(baseline.gained.data(), i, size));
-        shortfall = larger(shortfall, larger(lost - (weight * (1 + kOverdraft)), -scale));
+    const auto add = [&, scale = numbers.scale.data()](Sums& sums, const auto& load) {
+        sums.add(load(numbers.profit.data()), load(numbers.weight.data()),
+                 scale == nullptr ? Two{1, 1} : load(scale), load(baseline.gained.data()),
+                 load(baseline.lost.data()));
+    };
+    Sums first;
+    Sums second;
+    std::size_t i = 0;
+    for (; i + 4 <= size; i += 4) {
+        add(first, [=](const double* values) { return Two{values[i], values[i + 1]}; });
+        add(second, [=](const double* values) { return Two{values[i + 2], values[i + 3]}; });
     }
-    return {profit_size[0] + profit_size[1], weight_size[0] + weight_size[1],
-            shortfall[0] > 0 || shortfall[1] > 0, std::max(profit_peak[0], profit_peak[1])};
+    for (; i < size; ++i) add(first, [=](const double* values) { return Two{values[i], 0}; });
+    Audit audit = first.audit();
+    return audit += second.audit();
 }
 
 }  // namespace

@@ -20,6 +20,7 @@ from synmnl._common import Budget, Floats, Ids, InfeasibleError, InputError, Mas
 from synmnl._model import (
     MAX_CANCELLATION,
     UNCONSTRAINED,
+    Compiled,
     CompiledRules,
     Model,
     Rules,
@@ -66,15 +67,13 @@ class Prepared:
     ) -> None:
         if slots is not None:
             self.slots = checked_slots(slots)
-            most = math.inf if rules.max_products is None else rules.max_products
-            most = most if most == math.inf else whole(most, "max_products", 0)
-            rules = rules._replace(max_products=int(min(most, len(self.slots))))
+            most = len(self.slots)
+            if rules.max_products is not None:
+                most = min(most, whole(rules.max_products, "max_products", 0))
+            rules = rules._replace(max_products=most)
         self.model, self.inside, self.effort = model, compiled(model), effort
-        self.rules, self._budget, self._gap = (
-            compile_rules(model, rules),
-            budget,
-            effort.allowed_gap(),
-        )
+        self.rules = compile_rules(model, rules)
+        self._budget, self._gap = budget, effort.allowed_gap()
         check(effort.method, effort.decomposition, self.rules)
         if effort.method == "auto" and effort.decomposition is None:
             self._prepare(budget.untimed)
@@ -92,10 +91,10 @@ class Prepared:
             if 0 < model.size <= _MOST_IN_FOREST and (tree := model.layout.rooting(context)):
                 self.name, self.margin = "path" if tree.is_path else "tree", margin_for(model.size)
                 forest = tree.order, tree.parent, *model.kernels.rooted_boosts(tree), tree.is_path
-                self.kernel = _core.prepare_forest(model.profit, model.weight, *forest, context)
-        elif (places := places_of(rules, model.size)) and (
-            slots is not None or _are_few(places.most, rules)
-        ):
+                self.kernel = _core.prepare_forest(*model.products[:3], *forest, context)
+        elif (places := places_of(rules, model.size)) is not None:
+            if slots is None and (places.most > MOST_PLACES or rules.rows is None):
+                return
             # The first level is as far above the guess as later ones will be above the incumbent.
             self.name, self.margin = "few", max(COARSE_MARGIN, 0.99 * min(self._gap, 1))
             share = _FEW_DOZEN / max(places.most, _FEW_DOZEN) + model.size / _LARGE
@@ -118,9 +117,10 @@ class Prepared:
                 return self._in_general(request, start, seconds)
         run = _Run(self, *opened)
         # Most requests are proven by their first step.
-        if not (self._is_plain and start is None and run.certificate.is_closed()):
-            with OnInterrupt(lambda: run.solution(request, run.conclude(True))):
-                run.go_on(start)
+        if self._is_plain and start is None and run.is_proven():
+            return run.solution(request, run.certificate.status())
+        with OnInterrupt(lambda: run.solution(request, run.conclude(True))):
+            run.go_on(start)
         if self.slots is None and run.needs_general_search():
             left = max(run.search.seconds_left(), 0.0)
             return self._in_general(Request(*run.search.request()), run.certificate.offered, left)
@@ -145,7 +145,7 @@ class Prepared:
         scaled(model, np.full(len(model), self.slots[0]))  # raises, naming the product
         raise InputError("the profits times the weights are so large that sums would overflow")
 
-    def _check_feasible(self, model: Any, rules: CompiledRules) -> None:
+    def _check_feasible(self, model: Compiled, rules: CompiledRules) -> None:
         try:
             feasible_assortment(model, rules, self._budget.lasting(self.effort.patience))
         except InfeasibleError as error:
@@ -159,8 +159,6 @@ class Prepared:
             confirm_slots(compiled(model), rules, solution, self.slots)
 
 
-def _are_few(most: int, rules: CompiledRules) -> bool:
-    return most <= MOST_PLACES and rules.rows is not None
 
 
 class _Run(Levels):
@@ -217,6 +215,9 @@ class _Run(Levels):
 
     def _has_cancelled(self) -> bool:
         return self._cancelled > MAX_CANCELLATION * abs(self.certificate.profit)
+
+    def is_proven(self) -> bool:
+        return self.certificate.is_closed() and not self._has_cancelled()
 
     def needs_general_search(self) -> bool:
         """Return whether the kernel gave up with time left, or rounding needs a closer look."""
