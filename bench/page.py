@@ -1,4 +1,4 @@
-"""The generated parts of docs/performance.md and docs/accuracy.md."""
+"""The generated parts of the manual."""
 
 import importlib
 from pathlib import Path
@@ -8,7 +8,6 @@ from bench.results import Results
 
 PAGES = {
     "performance.md": [
-        "requests",
         "thin",
         "wide",
         "hard",
@@ -26,6 +25,7 @@ PAGES = {
         "cores",
         "stopping",
     ],
+    "pipelines.md": ["requests"],
     "accuracy.md": ["fit", "review"],
 }
 SECTIONS = [name for names in PAGES.values() for name in names]

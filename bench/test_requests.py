@@ -187,4 +187,4 @@ def report(rows):
         + ", ".join(f"{ratios(n)} at {figure(n)} products" for n in sizes)
         + "."
     )
-    return Section("The best few products for a request", blocks, targets)
+    return Section("How long a request takes", blocks, targets)

@@ -5,7 +5,6 @@ tree with no rules. Newton's loop runs on them here. Whatever they do not take, 
 within their share of work, goes to the general driver as a model of its own.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import cached_property
@@ -91,16 +90,20 @@ class Prepared:
             if 0 < model.size <= _MOST_IN_FOREST and (tree := model.layout.rooting(context)):
                 self.name, self.margin = "path" if tree.is_path else "tree", margin_for(model.size)
                 forest = tree.order, tree.parent, *model.kernels.rooted_boosts(tree), tree.is_path
-                self.kernel = _core.prepare_forest(*model.products[:3], *forest, context)
+                numbers = model.profit, model.weight, model.no_purchase
+                self.kernel = _core.prepare_forest(*numbers, *forest, context)
         elif (places := places_of(rules, model.size)) is not None:
             if slots is None and (places.most > MOST_PLACES or rules.rows is None):
                 return
+            synergies = model.synergies
+            if slots is None and places.most > _FEW_DOZEN and np.any(synergies[2] < 0):
+                return  # its bound is weak where many places go to products that compete
             # The first level is as far above the guess as later ones will be above the incumbent.
             self.name, self.margin = "few", max(COARSE_MARGIN, 0.99 * min(self._gap, 1))
             share = _FEW_DOZEN / max(places.most, _FEW_DOZEN) + model.size / _LARGE
             self.work = MOST_WORK * share
             self.kernel = _core.prepare_few_places(
-                model.profit, model.weight, model.synergies, *places, rules.fixed,
+                model.profit, model.weight, synergies, *places, rules.fixed,
                 None if slots is None else slots[: places.most], context,
             )  # fmt: skip
 
@@ -157,8 +160,6 @@ class Prepared:
             confirm(compiled(model), rules, solution)
         else:
             confirm_slots(compiled(model), rules, solution, self.slots)
-
-
 
 
 class _Run(Levels):

@@ -4,12 +4,14 @@ import os
 import signal
 import sys
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 import synmnl
 from cases import SHAPES, enumerate_all, family, random_models, random_pins, row_of
+from forcing import tuned
 from synmnl import InputError, Model, solve_batch
 from synmnl._variants.batch import api as batch_module
 from synmnl._variants.batch.apart import apart
@@ -122,7 +124,8 @@ def test_scenarios_under_a_size_limit_equal_enumeration(isa, shape, monkeypatch)
         if not (allowed := allowed & (masks.sum(axis=1) <= most)).any():
             continue
         profit = model.profit * rng.integers(-1, 4, (8, len(model)))
-        batch = solve_batch(model, profit=profit, max_products=most, **pins)
+        with tuned() if len(model) % 2 else nullcontext():  # either kernel for a size limit
+            batch = solve_batch(model, profit=profit, max_products=most, **pins)
         for row, offered in zip(profit, batch.offered, strict=True):
             profits = enumerate_all(model.replace(profit=row)).profit
             assert allowed[row_of(offered)]
