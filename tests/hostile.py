@@ -236,6 +236,15 @@ def with_cancelling_boosts(rng, model, sure):
     return built(weight, lift)
 
 
+def cancels_much(model, profit, rules):
+    """Whether boosts cancel so much weight or money that docs/proof.md allows a gap."""
+    source, target, boost = model.synergies
+    counts = ~np.isin([source, target], rules.get("exclude", [])).any(axis=0)
+    losses = -np.bincount(target, boost.clip(max=0) * counts, len(model))
+    losses = losses * (losses >= 0.99 * model.weight) / model.no_purchase
+    return losses.sum() > 1e5 or losses @ abs(model.profit) > 1e5 * abs(profit) > 0
+
+
 def extreme_trial(seed):
     """Solve a case with boosts that cancel, or in extreme units, and return as `trial` does."""
     rng = np.random.default_rng([seed, 12])
@@ -250,6 +259,8 @@ def extreme_trial(seed):
     sizes = rng.uniform(max(-210, -210 - money), min(210, 210 - money), 3)
     models = [in_units(model, 10.0**money, 10.0**size if money else 1) for size in sizes]
     way = str(rng.choice(["auto", "count", "batch", "prices", "planes", "planes", "quadratics"]))
+    if way == "quadratics" and len(model) > 7:
+        way = "planes"  # without them, boosts that cancel can leave every assortment to be tried
     if is_mixed := way in ("planes", "quadratics"):
         factors = rng.choice([1, 1, 0.3, 7], 3)
         pairs = zip(models, factors, strict=True)
@@ -273,7 +284,11 @@ def extreme_trial(seed):
     result = found.offered, found.expected_profit, found.upper_bound, found.status
     result = [each[0] for each in result] if way == "batch" else result
     truth = MixedTruth(models, sure, may) if is_mixed else Truth(model, sure, may)
-    assert truth.judge(*result, FEWER_DIGITS if cancels else DIGITS) or cancels, "it is not proven"
+    is_excused = any(
+        cancels_much(each, result[1], rules) for each in models[: 3 if is_mixed else 1]
+    )
+    is_proven = truth.judge(*result, FEWER_DIGITS if cancels else DIGITS)
+    assert is_proven or is_excused, "it is not proven"
     return f"{way}, {'cancelling' if cancels else 'units'}", seconds
 
 
