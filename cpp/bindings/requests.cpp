@@ -63,6 +63,13 @@ std::optional<Table> table_of(const py::handle& given, bool is_mask, std::size_t
                  is_matrix ? array.strides(0) : 0};
 }
 
+// Near the smallest doubles, a profit has lost its digits even if nothing cancelled.
+double cancelled(const Search& search, const Step& step) {
+    const double size = std::abs(step.sales.revenue);
+    const double total = search.numbers().no_purchase + step.sales.weight;
+    return size > 0 && size < 1e-295 * std::max(total, 1.0) ? HUGE_VAL : search.cancelled();
+}
+
 // The fields of a Step of Python's, then the level, whether it paused, and what may have cancelled.
 py::tuple fields_of(const Search& search, const Step& step) {
     const MaskOutput offered(search.numbers().profit.size());
@@ -71,7 +78,7 @@ py::tuple fields_of(const Search& search, const Step& step) {
         ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
     return py::make_tuple(py::make_tuple(offered.array, step.sales.revenue, step.sales.weight,
                                          step.profit(search.numbers().no_purchase), step.excess),
-                          step.level, step.is_paused, search.cancelled());
+                          step.level, step.is_paused, cancelled(search, step));
 }
 
 // Takes the fields of Python's Request, and the no-purchase weight for one that has none. Returns
@@ -149,7 +156,7 @@ public:
             }
             if (!step.is_paused) {
                 figures[row] = {step.level, step.sales.revenue, step.sales.weight, step.excess,
-                                search->cancelled()};
+                                cancelled(*search, step)};
             }
             // Freeing it at once keeps the next row's memory in the cache.
             const double profit = step.profit(search->numbers().no_purchase);

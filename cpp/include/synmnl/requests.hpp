@@ -43,7 +43,7 @@ public:
     Numbers(const Baseline& baseline, const Request& request, double top_slot);
 
     // Whether no number is NaN or negative that must not be, and no sum can overflow or underflow.
-    [[nodiscard]] bool is_valid() const;
+    [[nodiscard]] bool is_valid() const { return is_valid_; }
 
     Values profit;
     Values weight;
@@ -55,6 +55,7 @@ public:
 private:
     Buffer<double> profit_;
     Buffer<double> weight_;
+    bool is_valid_;
 };
 
 // What a search knows after working at a level. Its assortment is the one that `fill` then gives.

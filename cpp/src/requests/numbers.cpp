@@ -78,6 +78,14 @@ Audit audit_of(const Baseline& baseline, const Numbers& numbers) {
     return audit += second.audit();
 }
 
+// The same test as a model must pass. NaN fails it.
+bool in_range(const Audit& audit, double no_purchase) {
+    const double total = audit.weight_size + no_purchase;
+    const bool is_normal = audit.profit_size * audit.weight_size > kSmallest * std::max(total, 1.0);
+    return audit.profit_size * total < kLargest && audit.profit_size < kLargest &&
+           total < kLargest && (is_normal || audit.profit_size == 0 || audit.weight_size == 0);
+}
+
 }  // namespace
 
 Numbers::Numbers(const Baseline& baseline, const Request& request, double top_slot)
@@ -91,15 +99,9 @@ Numbers::Numbers(const Baseline& baseline, const Request& request, double top_sl
     if (request.profit.data != nullptr) profit = profit_;
     if (request.weight.data != nullptr) weight = weight_;
     audit = audit_of(baseline, *this);
+    is_valid_ = !audit.overdrawn && no_purchase > 0 && in_range(audit, no_purchase);
     audit.weight_size *= top_slot;
-}
-
-bool Numbers::is_valid() const {
-    const double total = audit.weight_size + no_purchase;
-    const bool is_tiny = audit.profit_size * audit.weight_size <= kSmallest &&
-                         audit.profit_size > 0 && audit.weight_size > 0;
-    return !audit.overdrawn && no_purchase > 0 && audit.profit_size * total < kLargest &&
-           audit.profit_size < kLargest && total < kLargest && !is_tiny;
+    is_valid_ = is_valid_ && in_range(audit, no_purchase);
 }
 
 }  // namespace synmnl::requests

@@ -89,9 +89,11 @@ class Prepared:
         if rules is UNCONSTRAINED:
             if 0 < model.size <= _MOST_IN_FOREST and (tree := model.layout.rooting(context)):
                 self.name, self.margin = "path" if tree.is_path else "tree", margin_for(model.size)
-                forest = tree.order, tree.parent, *model.kernels.rooted_boosts(tree), tree.is_path
-                numbers = model.profit, model.weight, model.no_purchase
-                self.kernel = _core.prepare_forest(*numbers, *forest, context)
+                to_parent, to_child = model.kernels.rooted_boosts(tree)
+                self.kernel = _core.prepare_forest(
+                    model.profit, model.weight, model.no_purchase,
+                    tree.order, tree.parent, to_parent, to_child, tree.is_path, context,
+                )  # fmt: skip
         elif (places := places_of(rules, model.size)) is not None:
             if slots is None and (places.most > MOST_PLACES or rules.rows is None):
                 return
@@ -146,7 +148,9 @@ class Prepared:
             return Newton(model, rules, self.effort, budget).run(start)
         self._check_feasible(compiled(model), rules)
         scaled(model, np.full(len(model), self.slots[0]))  # raises, naming the product
-        raise InputError("the profits times the weights are so large that sums would overflow")
+        raise InputError(
+            "with these slots, sums of profit times weight would overflow or underflow"
+        )
 
     def _check_feasible(self, model: Compiled, rules: CompiledRules) -> None:
         try:
