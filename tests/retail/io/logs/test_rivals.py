@@ -521,3 +521,32 @@ def test_the_number_of_a_line_is_not_doubted_as_units(check):
     rows = lines()
     body = [(*x[:3], sum(y[0] == x[0] for y in rows[: k + 1])) for k, x in enumerate(rows)]
     assert doubts(check(text_of("receipt,date,product,zq", body))) == ""
+
+
+@pytest.mark.parametrize(
+    "quantity", [lambda k, name: 1 + (k % 9 == 0), lambda k, name: ord(name[0])]
+)
+def test_a_deal_or_a_size_gives_way_to_large_counts(check, quantity):
+    rows = [(*x, quantity(k, x[2])) for k, x in enumerate(weekly(low=900, high=5000))]
+    assert check(text_of("store,week,sku,zq,Quantity", rows))["units"] == sold(rows)
+
+
+def test_a_price_for_two_that_is_the_price_of_one_is_named(check):
+    rows = [(*x, 1 + (k % 5 == 0), PRICES[x[2]]) for k, x in enumerate(weekly())]
+    account = check(text := text_of("store,week,sku,units,price qty,price", rows))
+    revenue = sum(u * p / n for *_, u, n, p in rows)
+    assert check(text, *suggested(account))["revenue"] == pytest.approx(revenue)
+
+
+@pytest.mark.parametrize("head", ["Duty amount,Item total", "Wrapping price,Amount"])
+def test_a_charge_gives_way_to_the_amount_that_follows_the_units(check, head):
+    rows = [(*x, 1 + k * 7 % 11 / 4, round(x[3] * PRICES[x[2]], 2)) for k, x in enumerate(lines())]
+    account = check(text_of(f"receipt,date,product,qty,{head}", rows))
+    assert account["revenue"] == pytest.approx(sum(row[-1] for row in rows))
+
+
+def test_a_best_seller_may_be_called_total(check):
+    rng, most = random.Random(0), {"Colgate Total": 150, "b": 60, "c": 40, "d": 40}
+    rows = [("N", k, p, rng.randint(n // 2, n)) for k in range(12) for p, n in most.items()]
+    account = check(text_of("store,week,product,units", rows))
+    assert (account["units"], doubts(account)) == (sold(rows), "")

@@ -46,7 +46,8 @@ def is_log(table: Table) -> bool:
         has_amounts = any(
             says(x, name) for x in ("price", "units", "revenue") for name in own.headings
         )
-        return not (is_listed and has_amounts)
+        is_wide = not own.has("price") and sum(says("price", name) for name in own.headings) > 1
+        return is_wide or not (is_listed and has_amounts)
     is_dated_sales = table.has("units") and not table.is_guessed("date") and not own.has("weight")
     return bool(is_timed) and (is_dated_sales or not is_listed)
 

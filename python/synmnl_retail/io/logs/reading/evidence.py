@@ -65,6 +65,14 @@ def by_day(sample: Sample) -> Sample:
     return Sample(sample.table.with_column(days[0])) if days else sample
 
 
+def is_summed(sample: Sample) -> bool:
+    """Return whether a log has no receipts, and one row for each product, store and period."""
+    keys, times = names_of(sample.table, "product", "store"), names_of(sample.table, "date", *TIMES)
+    if sample.table.has("receipt") or not times:
+        return False
+    return by_day(sample).count(*keys, *times) == len(sample.table)
+
+
 def counts(sample: Sample) -> list[str]:
     """Return the columns that could be the units sold: small whole numbers that are not ids."""
     table = sample.table
@@ -74,7 +82,7 @@ def counts(sample: Sample) -> list[str]:
         if any(says(role, name) for role in ("other", "void", "status")):
             return False
         numbers = sample.whole_numbers(name)
-        if not np.any(numbers != 1) or np.median(numbers) > _MOST_UNITS:
+        if not np.any(numbers != 1) or (np.median(numbers) > _MOST_UNITS and not is_summed(sample)):
             return False
         if product_objection(sample, name) == IS_POSITION:
             return False
@@ -100,6 +108,9 @@ def _contest_units(sample: Sample, name: str) -> Contest | None:
     table, units = sample.table, sample.numbers(name)
     ones = np.sum(units == 1) / max(np.sum(units > 0), 1)
     money = [sample.numbers(each) for each in names_of(table, "price", "revenue")]
+    product = names_of(table, "product")
+    is_fixed = sample.follows(name, *product) and len(table) >= 5 * sample.count(*product)
+    ones = 1.0 if is_fixed else ones  # the size of a pack says as little as a 1 does
     if ones < 0.5 and len(money) < 2:
         return None
     rivals = [each for each in counts(sample) if each in unused(table) and sample.count(each) > 2]
@@ -120,27 +131,29 @@ def _contest_units(sample: Sample, name: str) -> Contest | None:
         several = np.where(units > 1, money[0] * units, np.nan)
         if any(agreement(sample.numbers(x), several) > MOST for x in unused(table)[:_MOST_COLUMNS]):
             return None
-    objection = "never varies" if ones == 1 else f"is 1 in {ones:.0%} of the rows that sell"
-    rivals = [x for x in rivals if np.nanmean(sample.numbers(x)) > np.nanmean(units)]
+    objection = f"is 1 in {ones:.0%} of the rows that sell"
+    objection = "never varies within a product" if is_fixed else objection
+    rivals = [x for x in rivals if is_fixed or np.nanmean(sample.numbers(x)) > np.nanmean(units)]
     rivals.sort(key=lambda each: not heading_hints("units", each))
-    product = sample.codes(*names_of(table, "product"))
     if table.has("revenue"):
-        revenue = money[-1]
-        better = [x for x in rivals if grows_with(revenue, sample.numbers(x), product)]
-        if grows_with(revenue, units, product) or (ones == 1 and not better):
+        revenue, group = money[-1], sample.codes(*product)
+        better = [x for x in rivals if grows_with(revenue, sample.numbers(x), group)]
+        if grows_with(revenue, units, group) or (ones == 1 and not better):
             return None
         if better:
             return Contest(f"{objection}, and does not move with the revenue", better, True)
-    items, times = names_of(table, "product", "store"), names_of(table, "date", *TIMES)
-    daily = by_day(sample)
-    if table.has("receipt") or not times or daily.count(*items, *times) < len(table):
+    if not is_summed(sample):
         # Most till lines are for one unit. A rival must at least vary within a receipt.
         together = same_occasion(sample, name)
         rivals = [x for x in rivals if _share_same(sample, x, together) < MOST]
         return Contest(objection, rivals, False) if ones >= 0.9 and rivals else None
+    items, times = names_of(table, "product", "store"), names_of(table, "date", *TIMES)
+    # A count that all the products of a period share is rather its visitors.
+    period = *names_of(table, "store"), *times
+    rivals = [x for x in rivals if sample.count(*product) == 1 or not sample.follows(x, *period)]
     # Totals that are mostly 1 must often be 0 too. For Poisson counts, this sum stays under 1.25.
-    filled = np.sum(units > 0) / (sample.count(*items) * daily.count(*times))
-    is_sure = ones + filled > 1.4
+    filled = np.sum(units > 0) / (sample.count(*items) * by_day(sample).count(*times))
+    is_sure = bool(ones + filled > 1.4)
     is_alone = len(rivals) == 1 or any(heading_hints("units", each) for each in rivals[:1])
     rivals = rivals if is_sure or ones >= 0.9 else []
     is_settled = is_sure and is_alone and sample.count(*items) > 1 and sample.count(*rivals[:1]) > 5
@@ -177,6 +190,8 @@ def divisors(sample: Sample) -> tuple[list[str], bool]:
             if rows.sum() >= 4 and not says("other", name):
                 return [name], True
             likely.append(name)
+        elif heading_hints("price", name) or words(name) in ("qty", "quantity"):
+            likely += [name] if np.nanmin(sample.numbers(name)) == 1 and per.max() <= 12 else []
     return likely, False
 
 
@@ -275,10 +290,10 @@ def product_candidates(sample: Sample) -> tuple[list[str], bool]:
 
 def _sets_price(sample: Sample, name: str) -> bool:
     """Return whether knowing a row's label in this column tells most of what its price is."""
-    return _price_explained(sample, name) > MOST
+    return price_explained(sample, name) > MOST
 
 
-def _price_explained(sample: Sample, name: str) -> float:
+def price_explained(sample: Sample, name: str) -> float:
     """Return the adjusted R² of the log price on a column's labels, or NaN if it is unknown."""
     prices = names_of(sample.table, "price")
     price = sample.numbers(prices[0]) if prices else np.zeros(len(sample.table))
@@ -293,7 +308,7 @@ def _price_explained(sample: Sample, name: str) -> float:
 def _contest_product(sample: Sample, name: str) -> Contest | None:
     table, objection = sample.table, product_objection(sample, name)
     is_vague = table.is_guessed("product") and words(name) in ("id", "name", "description", "title")
-    if objection is None and is_vague and _price_explained(sample, name) < 0.3:
+    if objection is None and is_vague and price_explained(sample, name) < 0.3:
         objection = _IGNORES_PRICE
     if objection is None:
         return None

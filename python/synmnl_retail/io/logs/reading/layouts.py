@@ -353,7 +353,8 @@ def _cleaned(table: Table) -> Table:
         raise misfits.unknown_layout(table, "product")
     table = roles.with_receipts_filled(table)
     table = marks.with_no_choice(roles.with_rivals_judged(table, "product"))
-    table = filler.tidied(roles.with_rivals_judged(table, "units"))
+    table = table if table.has("chosen") else roles.with_rivals_judged(table, "units")
+    table = filler.tidied(table)
     if not table.has("chosen") or "units" in table.names:
         table = roles.with_line_totals(roles.with_divisor(marks.without_voids(table)))
     if not len(table):

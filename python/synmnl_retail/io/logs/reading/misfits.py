@@ -43,7 +43,10 @@ def unknown_layout(table: Table, role: str) -> InputError:
             instead = f" (no id in {names[0]!r} comes back, as a product's would)"
             instead = instead if sample.text(names[0]).count() else f" ({names[0]!r} is empty)"
     elif role == "units":
-        likely = counts(sample)
+        amounts = [x for x in free if sample.is_numeric(x) and not says("other", x)]
+        likely = counts(sample) or [
+            x for x in amounts if np.any(np.nan_to_num(sample.numbers(x)) % 1)
+        ]
         likely.sort(key=lambda name: not heading_hints(role, name))
         is_sure = any(heading_hints(role, name) for name in likely)
     elif role == "chosen":

@@ -163,8 +163,14 @@ def with_line_totals(table: Table) -> Table:
 
 def _with_fitting_revenue(table: Table) -> Table:
     """Keep as the revenue only a column that is near the price times the units."""
-    if "revenue" in table.names or not (table.has("price") and table.has("revenue")):
+    if "revenue" in table.names or not table.has("revenue"):
         return table
+    names = names_of(table, "revenue") + [
+        x for group in _groups(table, "revenue", True) for x in group
+    ]
+    totals = (x for x in names if table.has("units") and _is_total(table, x, False))
+    if not table.has("price"):
+        return table.guess("revenue", next(totals, names[0])) if len(set(names)) > 1 else table
     sample, (price, first) = Sample(table), names_of(table, "price", "revenue")
     units = sample.numbers(*names_of(table, "units")) if table.has("units") else None
     if units is not None and table.has("price_per"):
@@ -181,10 +187,13 @@ def _with_fitting_revenue(table: Table) -> Table:
         is_cut = np.abs(np.abs(each * sold) - 1.5 * np.abs(revenue)) <= 0.5 * np.abs(revenue)
         return max(*near, float(is_cut.mean())) >= MOST or bool(np.isnan(revenue * each).all())
 
-    others = [name for group in _groups(table, "revenue", loosely=True) for name in group]
-    better = next((x for x in (first, *others) if sample.is_numeric(x) and fits(x)), None)
+    better = next((x for x in names if sample.is_numeric(x) and fits(x)), None)
     if better is None:
         problem = f"{first!r} is far from {price!r} times the units, so it is not used as revenue"
+        is_erratic = evidence.price_explained(sample, *names_of(table, "product")) < 0.3
+        if is_erratic and table.is_guessed("price") and first in totals:
+            table.warn(f"{price!r} fits neither the product nor {first!r}, so it is not the price")
+            return table.guess("price", NO_HEADING)
         if any(word_groups("revenue", [first])[:2]):
             table.warn(f"{problem}. One of the three may have another meaning")
         else:

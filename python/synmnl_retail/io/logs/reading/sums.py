@@ -124,6 +124,8 @@ def _by_content(table: Table, role: str) -> tuple[list[str], list[str], list[str
         is_plain_total = role == "store" or re.search(IS_TOTAL, name or "")
         is_large = role == "store" and sold[rows].mean() > plain.sum() / max(np.sum(plain > 0), 1)
         is_suspect = is_large or (has_several and share > 0)
+        # A best seller may be called Colgate Total, but it seldom outsells the rest every time.
+        covers &= bool(is_plain_total or tracks or np.all(sold[rows] >= rest[rows] - slack[rows]))
         if has_several and odds > np.log(_SURE_IF_CALLED if is_called else _SURE):
             (sure if share == 1 else near).append(name)
         elif is_called and covers and has_several and len(rows) > 1 and (is_plain_total or tracks):
