@@ -163,11 +163,12 @@ def with_line_totals(table: Table) -> Table:
 
 def _with_fitting_revenue(table: Table) -> Table:
     """Keep as the revenue only a column that is near the price times the units."""
-    if "revenue" in table.names or not table.has("revenue"):
+    if not table.has("revenue"):
         return table
     names = names_of(table, "revenue") + [
         x for group in _groups(table, "revenue", True) for x in group
     ]
+    names = names[:1] if "revenue" in table.names else names
     totals = (x for x in names if table.has("units") and _is_total(table, x, False))
     if not table.has("price"):
         return table.guess("revenue", next(totals, names[0])) if len(set(names)) > 1 else table
@@ -194,6 +195,8 @@ def _with_fitting_revenue(table: Table) -> Table:
         if is_erratic and table.is_guessed("price") and first in totals:
             table.warn(f"{price!r} fits neither the product nor {first!r}, so it is not the price")
             return table.guess("price", NO_HEADING)
+        if "revenue" in table.names:
+            return table
         if any(word_groups("revenue", [first])[:2]):
             table.warn(f"{problem}. One of the three may have another meaning")
         else:
