@@ -460,12 +460,13 @@ def test_a_flag_for_the_choice_is_no_position(save):
 
 def test_only_a_column_that_can_be_the_product_is_suggested(check):
     rows = [
-        (f"{d} 9:{k % 60:02}", f"T{r}", ["Bar", "EC"][r % 2], u, p, "")
+        (f"{d} 9:{k % 60:02}", f"T{r}", ["Bar", "Karte"][r % 2], u, p, "")
         for k, (r, d, p, u) in enumerate(lines())
     ]
     text = text_of("Datum,za,zb,Menge,zc,Sku", rows)
     assert suggested(check(text)) == ["--column", "product=zc"]
-    assert check(text, "--column", "product=zc")["units"] == sold(rows)
+    account = check(text, "--column", "product=zc")
+    assert (account["units"], doubts(account)) == (sold(rows), "")
 
 
 def test_no_flag_is_offered_where_two_columns_are_as_likely(check):

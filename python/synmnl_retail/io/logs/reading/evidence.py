@@ -49,6 +49,10 @@ def implausibility(sample: Sample, role: str) -> str | None:
     """Return why the column that a flag has given a role is implausible there, or None."""
     if (name := sample.table.first(role)) is None:
         return None
+    if role == "store" and (times := names_of(sample.table, "date", *TIMES)):
+        daily = by_day(sample)
+        if daily.count(*times) > 2 and daily.count(name, *times) == daily.count(name):
+            return "no store would be open in two periods"
     if role == "store" and sample.table.has("receipt"):
         # A receipt is from one store, though two stores may use one number.
         together = same_occasion(sample, name)

@@ -165,10 +165,9 @@ def _with_fitting_revenue(table: Table) -> Table:
     """Keep as the revenue only a column that is near the price times the units."""
     if not table.has("revenue"):
         return table
-    names = names_of(table, "revenue") + [
-        x for group in _groups(table, "revenue", True) for x in group
-    ]
-    names = names[:1] if "revenue" in table.names else names
+    names = names_of(table, "revenue")
+    if "revenue" not in table.names:
+        names += [name for group in _groups(table, "revenue", loosely=True) for name in group]
     totals = (x for x in names if table.has("units") and _is_total(table, x, False))
     if not table.has("price"):
         return table.guess("revenue", next(totals, names[0])) if len(set(names)) > 1 else table
@@ -180,9 +179,8 @@ def _with_fitting_revenue(table: Table) -> Table:
     def fits(name: str) -> bool:
         revenue, each = sample.numbers(name), sample.numbers(price)
         # Without a column of units, a line may still be for several.
-        sold = (
-            np.fmax(np.round(revenue / np.where(each > 0, each, 1)), 1) if units is None else units
-        )
+        several = np.fmax(np.round(revenue / np.where(each > 0, each, 1)), 1)
+        sold = several if units is None else units
         # A discount may take half the price, and a "price" may itself be the line's total.
         near = (evidence.agreement(revenue, x, 0.3) for x in (each * sold, each))
         is_cut = np.abs(np.abs(each * sold) - 1.5 * np.abs(revenue)) <= 0.5 * np.abs(revenue)
