@@ -31,6 +31,7 @@ def check_the_solver():
         results = [
             synmnl.solve(shop, **checked),
             synmnl.solve(shop, **rules, **checked),
+            synmnl.Solver(shop, slots=[1, 0.5], **checked).solve(available={"pod-machine": False}),
             synmnl.solve(chain, **rules, **checked),
             synmnl.solve_prices(shop, **prices, **rules, **checked),
             synmnl.plan_ranges(chain, 2, progress=True),

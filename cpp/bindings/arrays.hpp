@@ -98,7 +98,7 @@ template <class Work>
 auto without_gil(const Work& work) {
     struct Released {
         PyThreadState* state = PyEval_SaveThread();
-        ~Released() noexcept(false) {
+        ~Released() {
             take_gil([this] { PyEval_RestoreThread(state); });
         }
     } const released;

@@ -74,8 +74,7 @@ double cancelled(const Search& search, const Step& step) {
 py::tuple fields_of(const Search& search, const Step& step) {
     const MaskOutput offered(search.numbers().profit.size());
     search.fill(offered.span);
-    py::detail::array_proxy(offered.array.ptr())->flags &=
-        ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
+    offered.array.attr("setflags")(false);
     return py::make_tuple(py::make_tuple(offered.array, step.sales.revenue, step.sales.weight,
                                          step.profit(search.numbers().no_purchase), step.excess),
                           step.level, step.is_paused, cancelled(search, step));
@@ -87,12 +86,14 @@ py::object open_request(const py::handle& self, const py::tuple& given, double n
                         double margin, double work, double seconds) {
     const auto& catalogue = self.cast<const HeldPrepared&>();
     const std::size_t size = catalogue.prepared->size();
-    const std::array tables{table_of(given[0], false, size), table_of(given[1], false, size),
-                            table_of(given[3], false, size), table_of(given[4], true, size)};
+    const auto profit = table_of(given[0], false, size);
+    const auto weight = table_of(given[1], false, size);
     const py::object outside = given[2];
+    const auto scale = table_of(given[3], false, size);
+    const auto available = table_of(given[4], true, size);
     const bool is_plain = outside.is_none() || py::isinstance<py::float_>(outside);
-    if (!is_plain || !tables[0] || !tables[1] || !tables[2] || !tables[3]) return py::none();
-    const Request request{tables[0]->first, tables[1]->first, tables[2]->first, tables[3]->first,
+    if (!is_plain || !profit || !weight || !scale || !available) return py::none();
+    const Request request{profit->first, weight->first, scale->first, available->first,
                           outside.is_none() ? no_purchase : outside.cast<double>()};
     Running running{py::reinterpret_borrow<py::object>(self), nullptr,
                     catalogue.context.lasting(seconds), catalogue.bulk};
@@ -101,8 +102,8 @@ py::object open_request(const py::handle& self, const py::tuple& given, double n
         return running.search ? running.search->first_step(margin, work, running.context) : Step{};
     });
     if (!running.search) return py::none();
-    py::tuple fields = fields_of(*running.search, step);
-    return py::make_tuple(std::move(running), request.no_purchase, std::move(fields));
+    const py::tuple fields = fields_of(*running.search, step);
+    return py::make_tuple(std::move(running), request.no_purchase, fields);
 }
 
 template <class T, class Item>

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <numeric>
-#include <optional>
 
 #include "requests/tree.hpp"
 #include "synmnl/ranges.hpp"
@@ -49,7 +48,8 @@ public:
     Step step(double level, double work, Context& context) override try {
         if (!serves(level)) renew(level, 0, kAboveLevel, context);
         if (best_.profit > level) return report(level, kInfinity, false);
-        if (!tree_) tree_.emplace(core_, whole_->places, numbers().no_purchase);
+        if (!tree_)
+            tree_ = std::make_unique<SearchTree>(core_, whole_->places, numbers().no_purchase);
         const auto outcome = tree_->run(level, best_, work_, work, context);
         if (outcome == SearchTree::Outcome::kImproved) adopt(tree_->found(), level);
         return report(level, tree_->excess(), outcome == SearchTree::Outcome::kPaused);
@@ -146,7 +146,7 @@ private:
     Core core_;
     double low_ = kInfinity;  // the levels that the core serves
     double high_ = -kInfinity;
-    std::optional<SearchTree> tree_;
+    std::unique_ptr<SearchTree> tree_;
     double work_ = 0;
 };
 

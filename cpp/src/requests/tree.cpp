@@ -219,7 +219,8 @@ void SearchTree::draw_chords() {
         linear = std::max(at_least - (slope * least), at_most - (slope * most)) + (slope * own) +
                  (rounding_ * slots.front() * size);
     }
-    work_ += static_cast<double>((live_products_ * (4 + (knots_.size() / 2))) + (2 * live_pairs_));
+    const std::size_t per_product = 4 + (knots_.size() / 2);
+    work_ += static_cast<double>((live_products_ * per_product) + (2 * live_pairs_));
 }
 
 // Writes the node as a quadratic in its free products.
