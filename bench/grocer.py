@@ -4,8 +4,10 @@ import numpy as np
 import polars as pl
 
 import synmnl
+from synmnl_retail.fit import demand_of
 
 CATEGORIES = "pizza", "pretzels"
+ALL_CATEGORIES = *CATEGORIES, "cereal", "mouthwash"
 CELL = ["store", "product"]
 
 
@@ -52,6 +54,34 @@ class Category:
             result = self.fit(year.filter(pl.col("product") != product), synergy=False)
             tables.append(result.predict(logged(year)).filter(product=product))
         return error(pl.concat(tables))
+
+    def new_listings(self, ends=range(26, 144, 13)):
+        """A row for each product that a store first listed in the quarter after a fit's last week.
+
+        It has the `units` until 26 weeks after the fit, those `expected` given the product's sales
+        in the other stores, and the `share` of them that a review would have counted.
+        """
+        first = self.sales.with_columns(week=self._week).group_by(CELL).agg(pl.min("week"))
+        tables = []
+        for end in ends:
+            fit = self.fit(self.weeks(1, end), synergy=False)
+            demand = demand_of(fit)
+            store, product = np.nonzero(~demand.stocked & demand.stocked.any(axis=0))
+            lacked = {
+                "store": np.array(fit.stores)[store],
+                "product": np.array(fit.products)[product],
+            }
+            new = first.filter(pl.col("week").is_between(end + 1, end + 13))
+            new = new.join(pl.DataFrame(lacked), CELL, "semi")
+            later = fit.predict(logged(self.weeks(end + 1, end + 26)))
+            old = later.join(first.filter(pl.col("week") <= end), CELL, "semi")
+            trend = old.group_by("product").agg(trend=pl.sum("units") / pl.sum("expected"))
+            tables.append(
+                later.join(new, CELL, "semi")
+                .join(trend, "product")
+                .with_columns(pl.col("expected") * pl.col("trend"), share=demand.listing[0])
+            )
+        return pl.concat(tables)
 
     def planted(self, transfer, seed):
         """A fit of two years in which each store lacks three products for 8 to 26 weeks.

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 
 import synmnl
 from bench import instances
-from bench.grocer import CATEGORIES, Category, logged
+from bench.grocer import ALL_CATEGORIES, CATEGORIES, Category, logged
 from bench.harness import isolated, sized, taking_turns
 from bench.logs import chain_log, shop_log
 from bench.markdown import Section, at_least, at_most, duration, table, where
@@ -164,17 +163,25 @@ def test_speed(size, record):
     record(kind="speed", size=size, seconds=run.seconds, memory=run.peak, gap=run.value)
 
 
-@pytest.mark.parametrize("name", sized(["pretzels", "pizza", "yogurt_till"], ["pizza"]))
+@pytest.mark.parametrize("name", sized([*ALL_CATEGORIES, "soup_till", "yogurt_till"], ["pizza"]))
 def test_the_command_on_real_sales(name, data, record):
     files = data / f"chain/{name}.parquet", data / f"chain/{name.split('_')[0]}_products.csv"
     command = [sys.executable, "-m", "synmnl", "review", files[0], "--products", files[1], "--json"]
-    start = time.perf_counter()
     result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    seconds = time.perf_counter() - start
     gain = np.array([result["gain"], *result["gain_interval"]]) / result["current_profit"]
     assert gain[1] <= gain[0] <= gain[2]
     found = {each: result[each] for each in ("verdict", "backtest")}
-    record(kind="real", name=name.split("_")[0], seconds=seconds, gain=gain.tolist(), **found)
+    drops = sum(each["stores_losing"] for each in result["changes"])
+    record(kind="real", name=name.split("_")[0], gain=gain.tolist(), drops=drops, **found)
+
+
+@pytest.mark.parametrize("name", sized(ALL_CATEGORIES, CATEGORIES[:1]))
+def test_real_new_listings(name, data, record):
+    table = Category(data, name).new_listings(range(26, 144, 13) if sized(1, 0) else [104])
+    sold, expected = table["units"].sum(), table["expected"]
+    assert len(table)
+    ratios = {"fit": sold / expected.sum(), "review": sold / (expected * table["share"]).sum()}
+    record(kind="listings", name=name, count=len(table), **ratios)
 
 
 @pytest.mark.parametrize("name", sized(CATEGORIES, CATEGORIES[:1]))
@@ -212,7 +219,7 @@ def test_ten_best(data, record):
     record(kind="ten", **seconds)
 
 
-def on_real_sales(real, three):
+def on_real_sales(real, three, listings):
     if not real:
         return []
     ours, slowest = (np.array([row[who] for row in three]) for who in ("ours", "slowest"))
@@ -220,16 +227,26 @@ def on_real_sales(real, three):
         "These are `synmnl review` with no rules on dunnhumby's real sales, at assumed costs. "
         "Nobody has tried the advice in a store.",
         table(
-            ["Category", "Verdict", "Gain", "Backtest (plain average)", "Time"],
+            ["Category", "Verdict", "Gain", "Listings dropped", "Backtest (best average)"],
             [
                 (
                     row["name"],
                     row["verdict"].split(",")[0].removeprefix("the log "),
                     "{:+.1%} ({:+.1%} to {:+.1%})".format(*row["gain"]),
+                    row["drops"],
                     "{:.1%} ({:.1%})".format(*row["backtest"]),
-                    duration(row["seconds"]),
                 )
                 for row in real
+            ],
+        ),
+        "Below are the products that those stores really listed for the first time. Each is "
+        "estimated from a fit that ends up to a quarter earlier, followed until half a year after "
+        "it, and adjusted for the product's trend in other stores.",
+        table(
+            ["Category", "Listings", "Real over estimated sales", "After the review's discount"],
+            [
+                (row["name"], row["count"], f"{row['fit']:.2f}", f"{row['review']:.2f}")
+                for row in listings
             ],
         ),
         f"Asked {len(three)} times to cut three pizzas or pretzels, it chose products that held "
@@ -272,7 +289,7 @@ def report(rows):
         f"quarter's fastest sellers, and {cut['richest']:.1%} more than keeping its highest cash "
         "profits.",
     ]
-    blocks += on_real_sales(where(rows, kind="real"), where(rows, kind="three"))
+    blocks += on_real_sales(*(where(rows, kind=each) for each in ("real", "three", "listings")))
     held, false = 100 * whole["held"] / whole["count"], 100 * whole["false"] / whole["none"]
     targets = [
         at_least("Intervals that hold the true gain", held, 85, "%"),

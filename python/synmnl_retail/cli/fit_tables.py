@@ -58,7 +58,7 @@ def _by_store(
     own = {
         "weight": weight.ravel(),
         "customers": customers[store],
-        "today": demand.today.ravel().astype(np.int64),
+        "today": demand.ranges.ravel().astype(np.int64),
     }
     columns = _replaced(frame[product].to_dict(), {"store": names[store], **own})
     store, pair = np.divmod(np.arange(boost.size), max(len(source), 1))

@@ -8,6 +8,7 @@ from synmnl_retail.fit.fitting import (
     progress_bar,
     with_transfer,
 )
+from synmnl_retail.fit.life import Life, life_of
 from synmnl_retail.fit.options import OnProgress, Options
 from synmnl_retail.fit.result import (
     Fit,
@@ -25,8 +26,8 @@ from synmnl_retail.fit.result import (
 from synmnl_retail.fit.study import LogitStudy, fit_logit
 
 __all__ = [
-    "Fit", "LogitStudy", "OnProgress", "Options", "catalogue_of", "chain_obstacle",
+    "Fit", "Life", "LogitStudy", "OnProgress", "Options", "catalogue_of", "chain_obstacle",
     "check_market_share", "choose_estimator", "coverage_of", "demand_of", "expected_of", "fit",
-    "fit_chain", "fit_logit", "forecast_of", "price_response", "progress_bar", "share_for",
-    "store_arrays", "warn_of_unseen_prices", "with_transfer",
+    "fit_chain", "fit_logit", "forecast_of", "life_of", "price_response", "progress_bar",
+    "share_for", "store_arrays", "warn_of_unseen_prices", "with_transfer",
 ]  # fmt: skip

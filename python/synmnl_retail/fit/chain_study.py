@@ -25,6 +25,7 @@ from synmnl_retail.fit.chain import (
     with_new_products,
 )
 from synmnl_retail.fit.discovery import listed_pairs
+from synmnl_retail.fit.life import life_of
 from synmnl_retail.fit.options import OnProgress, Options
 from synmnl_retail.fit.result import NOMINAL_SHARE, Fit, LogCoverage
 from synmnl_retail.io.logs import FEW_PERIODS, Records
@@ -45,7 +46,10 @@ def fit_chain(
             f"with the new ones there are {len(catalogue.products):,} products, and the limit is "
             f"{MAX_CHAIN_PRODUCTS:,}: split them by category"
         )
-    allowed = _allowed_pairs(options, ids)
+    # Products that leave the stores together would seem to lift each other.
+    allowed, life = _allowed_pairs(options, ids), life_of(records, len(ids))
+    is_leaving = (life.fading | life.gone) & life.was_common
+    allowed &= ~(is_leaving | is_leaving[:, None])
     report("Fitting", 0, 3)
     panel = Panel(offers, len(ids))
     if not panel.purchases.any():

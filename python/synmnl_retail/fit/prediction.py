@@ -9,7 +9,7 @@ from synmnl import InputError
 from synmnl._internal import warn
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import cautions
-from synmnl_retail.fit.chain import ChainDemand, Panel
+from synmnl_retail.fit.chain import ChainDemand, Panel, season_after
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.io.logs import Records, totals
@@ -131,10 +131,13 @@ def _chain_weights(
     panel = Panel(offers, len(fit.products), known)
     is_named = facts.stores and fit.stores
     store = _matched(facts.stores, fit.stores) if is_named else np.full(len(panel.blocks), -1)
-    # A period of the fitted log has its own level. Any other has that of the recent ones.
+    # A period of the fitted log has its own level. Any other has the recent one, in season.
     is_comparable = facts.times and facts.period_days == demand.period_days
     time = _matched(facts.times, demand.times) if is_comparable else np.full(panel.times, -1)
-    history = np.vstack([demand.history, np.ones(panel.products)])
+    history = np.vstack([demand.history, np.ones(panel.products)])[time]
+    if demand.waves is not None and demand.period_days and facts.times:
+        calendar = demand.times, facts.times, panel.times, demand.period_days
+        history[time < 0] = season_after(demand.waves, *calendar)[time < 0]
     flows, average = demand.flows(), demand.average()
     weight = np.empty(panel.offered.shape)
     for at, rows in zip(store.tolist(), panel.blocks, strict=True):
@@ -142,7 +145,7 @@ def _chain_weights(
         if at >= 0 and not offered[:, demand.stocked[at]].any():  # they are additions to its range
             offered = offered | demand.today[at]
         weight[rows] = (flows if at >= 0 else average).weights(offered, at)
-        weight[rows] *= history[time[panel.time[rows]]]
+        weight[rows] *= history[panel.time[rows]]
     entries = panel.entries(weight) * np.exp(_utilities(fit, records, known).sum(axis=1))
     if not (fit.conditional or records.conditional):
         return entries, offers.visits.astype(np.float64)

@@ -109,8 +109,8 @@ class Fit(Versioned):
 
         The columns are store, product, units and expected. The log gives the ranges, prices,
         features and visitors, so it must hold each store's whole range, or else only products
-        that the store never had, which are then added to today's. `backend` is "polars",
-        "pandas" or "pyarrow".
+        that the store never had, which are then added to today's. Seasons follow its dates.
+        `backend` is "polars", "pandas" or "pyarrow".
         """
         from synmnl_retail.io.table import make_frame
 
@@ -302,7 +302,7 @@ def store_arrays(
         synergies = source, target, (boost * scale[target])[None]
         return (result.weight * scale)[None], synergies, np.ones(1)
     demand = demand if market_share is None else demand.at_share(market_share)
-    flows = demand.average() if which == "average" else demand.flows(most_boosts)
+    flows = demand.average() if which == "average" else demand.flows(demand.links(most_boosts))
     if abs(flows.transfer - demand.transfer) > 0.05 and market_share is not None:
         warn(
             f"at a market share of {market_share:.0%} the model cannot hold a transfer of "

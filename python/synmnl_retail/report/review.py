@@ -101,6 +101,7 @@ def _products(wording: Wording, model: Model, amounts: dict[str, Floats]) -> dic
         {
             "id": model.products[product],
             "name": name,
+            "stage": found.stages[product] if found.stages else "",
             "kinds": ("changed " if is_changed[product] else "")
             + ("offered" if stores[product] else "out"),
             "cells": [

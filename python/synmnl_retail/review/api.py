@@ -9,19 +9,21 @@ from numpy.typing import ArrayLike
 from synmnl import InputError
 from synmnl._internal import Constraint, Effort, Rules, compiled, import_extra, some, warn
 from synmnl_retail.common import Entries, Mask
-from synmnl_retail.explain import labels
 from synmnl_retail.fit import (
     Options,
     catalogue_of,
     chain_obstacle,
     check_market_share,
     choose_estimator,
+    life_of,
     progress_bar,
     warn_of_unseen_prices,
 )
+from synmnl_retail.fit.chain import store_sizes
 from synmnl_retail.io.logs import ChoiceLog, records_of
-from synmnl_retail.review.brief import RangeRequest, Shop, anywhere, discontinued
-from synmnl_retail.review.result import Findings, Review, is_beaten
+from synmnl_retail.review.brief import RangeRequest, Shop, anywhere
+from synmnl_retail.review.evidence import is_beaten
+from synmnl_retail.review.result import Findings, Review
 from synmnl_retail.rules import rule_words
 
 FREE_SHELF = "no rule limits the shelf, so adding a product is taken to be free"
@@ -38,7 +40,7 @@ def review(
     nested: bool = False,
     capacity: Entries | str | None = None,
     usage: Entries | str | None = None,
-    proposal: Iterable[Hashable] | Mapping[Any, Iterable[Hashable]] | None = None,
+    proposal: Any = None,
     current: Iterable[Hashable] | None = None,
     market_share: float | None = None,
     seed: int = 0,
@@ -74,9 +76,10 @@ def review(
         As in `plan_ranges`, or "today" for each store's present size. Without `ranges`, each store
         then gets its own range.
     proposal
-        Ids for all stores, or a mapping from stores to ids, to value in place of a search.
+        Ids for all stores, or a mapping from stores to ids, to value in place of a search. Or a
+        frame of product, change ("add" or "drop") and optionally store.
     current
-        Ids of the products on sale today; by default each store's in the log's last period.
+        Ids of the products on sale today; by default what each store was last seen to have.
     market_share
         The share of all visitors who bought, for a log without no-purchases.
     seed
@@ -108,9 +111,14 @@ def run_review(
 ) -> Review:
     """Run a review with its arguments grouped, for both `review` and the command line."""
     from synmnl_retail.review import doubts  # these load SciPy
-    from synmnl_retail.review.backtest import backtest, held_out
+    from synmnl_retail.review.backtest import backtest
     from synmnl_retail.review.changes import changes
-    from synmnl_retail.review.estimates import LogitEstimate, estimate_chain, estimate_logit
+    from synmnl_retail.review.estimates import (
+        ChainEstimate,
+        LogitEstimate,
+        estimate_chain,
+        estimate_logit,
+    )
     from synmnl_retail.review.interval import certainty
     from synmnl_retail.review.search import RangeChooser
 
@@ -132,19 +140,20 @@ def run_review(
             shop, options, report
         )
         today = estimate.today(None if is_logged else own.current)
-        gone = discontinued(records, len(listed)) & ~anywhere(today)
+        life = life_of(records, len(listed))
+        gone = life.gone & ~anywhere(today)
         gone &= ~listed.mask([*rules.include, *rules.exclude]) & (request.proposal is None)
         rules = rules._replace(
             current=_named(shop, anywhere(today)), exclude=[*rules.exclude, *_named(shop, gone)]
         )
         report("Searching", 0, 1)
-        search = RangeChooser(estimate, today, request, rules)
+        search = RangeChooser(estimate, today, life, request, rules)
         search.run(effort)
         new, sales, fit = search.ranges, estimate.sales, estimate.fit
         gain, low, high, survival, was_cut_short = certainty(estimate, search, effort, report)
         report("Checking the last periods", 0, 1)
-        errors = backtest(records, fit, options)
-        table, transfers = changes(estimate, search)
+        tested = backtest(records, fit, options)
+        table, transfers = changes(estimate, search, life.words)
         before, after = sales.units(today), sales.units(new)
         fastest = search.best_by_score(before, effort, today) & anywhere(today)
     for message in fit.warnings:
@@ -153,6 +162,7 @@ def run_review(
         warn_of_unseen_prices(fit, np.where(fit.estimated, fit.price, shop.price))
     if gone.any():
         warn(f"left out as discontinued, unless included: {some(_named(shop, gone), 3)}")
+    errors = None if tested is None else (tested.error, tested.rival_error)
     is_change = len(table["product"]) > 0
     blind = list(doubts.blind_spots(estimate, search, records)) if is_change else []
     is_free = not (own.rows or request.capacity is not None or request.proposal is not None)
@@ -171,9 +181,7 @@ def run_review(
             notes.append("time ran out on some draws, so the changes look surer than they are")
     if rules.max_changes is not None and np.any(today != today[0]):
         notes.append("under a limit on changes, no product is moved between stores")
-    if gone.any():
-        names = some(labels(listed, np.flatnonzero(gone)), 3)
-        notes.append(f"these left every store months ago, and count as discontinued: {names}")
+    notes += doubts.about_products(estimate, search, life)
     if isinstance(estimate, LogitEstimate):  # every resample agrees on what the log never shows
         survival = np.where((estimate.study.plain.absence == 0) & ~new[0], np.nan, survival)
     findings = Findings(
@@ -188,13 +196,20 @@ def run_review(
         changes=table,
         transfers=transfers,
         fastest=search.per_customer(fastest) - search.per_customer(today),
-        held_out=held_out(records),
+        held_out=tested.periods if tested else 0,
         is_blind=bool(blind),
         is_free=is_free,
         rules=tuple(rule_words(own.given)),
         is_transfer_assumed=doubts.is_transfer_assumed(estimate),
+        cautions=tuple(filter(None, notes)),
+        held_back=int(np.count_nonzero(search.held_back.any(axis=0))),
+        stages=tuple(life.words),
+        sizes=store_sizes(records) if len(fit.stores) > 1 else None,
+        has_seasons=isinstance(estimate, ChainEstimate) and estimate.demand.waves is not None,
+        windows=tested.windows if tested else 0,
+        rival=tested.rival if tested else "",
     )
-    interval, caution = (min(low, 0.0) if blind else low, high), "; ".join(filter(None, notes))
+    interval, caution = (min(low, 0.0) if blind else low, high), "; ".join(findings.cautions)
     extras = search.plan, errors, findings._asdict()
     return Review(fit, search.solution, gain, interval, caution, survival, *extras)
 

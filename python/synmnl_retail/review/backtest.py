@@ -1,41 +1,53 @@
-"""How well the same fit forecasts the log's last periods, beside each product's plain average."""
+"""How well the same fit forecasts the log's last periods, beside plain averages."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import Fit, Options, demand_of, fit_chain, fit_logit, forecast_of
+from synmnl_retail.fit.chain import MONTH, QUARTER, YEAR, periods_in
 from synmnl_retail.io.logs import Records
 
-_FEWEST_PERIODS, _QUARTER_DAYS = 16, 91
+_FEWEST_PERIODS, _FEWEST_MONTHS, _MOST_WINDOWS = 16, 6, 3
+_RIVALS = "a plain average", "the last quarter's average", "the same periods a year before"
 # Where a store sells fewer of an average product, a forecast of nothing would have the least error,
 # so the stores are judged together.
 _FEWEST_UNITS = 1
 
 
-def held_out(records: Records) -> int:
-    """Return how many final periods a backtest holds out: a quarter of the log, up to 13 weeks.
+class Backtest(NamedTuple):
+    """Forecast errors: the absolute errors by store and product, as a share of the units sold."""
 
-    It is 0 for a log that is too short.
+    error: float
+    rival_error: float
+    rival: str  # the plain forecast that did best
+    windows: int
+    periods: int  # in each window
+
+
+def backtest(records: Records, fit: Fit, options: Options) -> Backtest | None:
+    """Forecast each of the last few windows from a fit of the periods before it.
+
+    A window is a quarter of the log, up to 13 weeks, and together they are at most half of it. The
+    result is None if the log does not allow the test.
     """
     time, days = records.offers.time, records.facts.period_days or 7
-    if time is None or (periods := int(time.max()) + 1) < _FEWEST_PERIODS:
-        return 0
-    return max(min(periods // 4, round(_QUARTER_DAYS / days)), 1)
-
-
-def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float] | None:
-    """Refit without the last periods, and return the forecast errors of the fit and of an average.
-
-    Each is the absolute error by store and product, as a share of the units sold. The result is
-    None if the log does not allow the test.
-    """
-    if not (count := held_out(records)):
+    end = 0 if time is None else int(time.max()) + 1
+    if end < (_FEWEST_MONTHS if days >= MONTH else _FEWEST_PERIODS):
         return None
-    assert records.offers.time is not None
-    end = int(records.offers.time.max()) + 1
+    count = min(end // 4, periods_in(QUARTER, days))
+    ends = range(end, end - count * min(end // 2 // count, _MOST_WINDOWS), -count)
+    tried = (_window(records, fit, options, each, count) for each in ends)
+    if not (found := [each for each in tried if each is not None]):
+        return None
+    sold, own, *plain = np.sum(found, axis=0).tolist()
+    return Backtest(own / sold, min(plain) / sold, _RIVALS[np.argmin(plain)], len(found), count)
+
+
+def _window(records: Records, fit: Fit, options: Options, end: int, count: int) -> Floats | None:
+    """Return the units of the `count` periods before `end`, and each forecast's absolute error."""
     earlier, later = records.during(0, end - count), records.during(end - count, end)
     known = set(earlier.ids.values)
     later = later.with_products(np.array([each in known for each in later.ids.values], np.bool_))
@@ -61,18 +73,25 @@ def backtest(records: Records, fit: Fit, options: Options) -> tuple[float, float
         return None
     # A chain's fit is not told how busy a period was unless visitors were counted.
     by_visit = not (is_chain and fit.conditional)
-    year = records.during(max(end - 5 * count, 0), end - count)
-    (units, exposure), (sold, ahead) = (_totals(each, records, by_visit) for each in (year, later))
-    ours = np.bincount(_cells(later, records)[1], forecast_of(past, later), len(sold))
-    is_judged = (exposure > 0) & (ahead > 0)
+    sold, ahead = _totals(later, records, by_visit)
+    start, days = end - count, records.facts.period_days
+    year = periods_in(YEAR, days)
+    spans = [(max(start - year, 0), start), (max(start - periods_in(QUARTER, days), 0), start)]
+    spans.append((start - year, end - year) if start >= year else spans[0])
+    forecasts: list[Any] = [
+        np.bincount(_cells(later, records)[1], forecast_of(past, later), len(sold))
+    ]
+    sums = [_totals(records.during(*each), records, by_visit) for each in spans]
+    average = sums[0][0] / np.maximum(sums[0][1], 1e-300)
+    for units, exposure in sums:
+        forecasts.append(ahead * np.divide(units, exposure, out=average.copy(), where=exposure > 0))
+    is_judged = (sums[0][1] > 0) & (ahead > 0)
     if not (total := sold[is_judged].sum()):
         return None
-    forecasts = ours, units * ahead / (exposure + 1e-300)
     errors = (np.array(forecasts) - sold) * is_judged
     if total < _FEWEST_UNITS * np.count_nonzero(is_judged):
-        errors = errors.reshape(2, -1, len(records.ids)).sum(axis=1)
-    own, plain = (np.abs(errors).sum(axis=1) / total).tolist()
-    return own, plain
+        errors = errors.reshape(len(forecasts), -1, len(records.ids)).sum(axis=1)
+    return np.append(total, np.abs(errors).sum(axis=1))
 
 
 def _totals(part: Records, whole: Records, by_visit: bool) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """The inputs of a review: the shop's data, and which stores are to share a range."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,10 +9,7 @@ import numpy as np
 from synmnl import InputError, Limit, Model
 from synmnl._internal import Rules, whole
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.io.logs import ChoiceLog, Records, records_of
-
-# A product that no store has had for this many days is discontinued.
-_GONE = 91
+from synmnl_retail.io.logs import ChoiceLog, records_of
 
 
 class Shop(NamedTuple):
@@ -37,9 +35,10 @@ class RangeRequest(NamedTuple):
         return self.ranges is not None or self.capacity is not None
 
     def checked(self, shop: Shop, rules: Rules) -> "RangeRequest":
-        """Validate these arguments, and return them with any proposal turned into masks.
+        """Validate these arguments, and return them with any proposal turned into pairs of masks.
 
-        The masks are keyed by the store's name, or by None for one that is for all stores.
+        A pair has the products to have and those not to have. It is keyed by the store's name, or
+        by None if it is for all stores.
         """
         if self.nested and self.ranges is None:
             raise InputError("nested needs ranges, the number of ranges")
@@ -54,13 +53,16 @@ class RangeRequest(NamedTuple):
         count = None if self.ranges is None else whole(self.ranges, "ranges", 1)
         if self.proposal is None:
             return self._replace(ranges=count)
-        if not isinstance(self.proposal, Mapping):
-            return self._replace(proposal={None: shop.listed.mask(self.proposal)})
+        if hasattr(self.proposal, "columns") or hasattr(self.proposal, "headings"):
+            given = _proposal_table(self.proposal, shop.listed)
+        else:
+            lists = self.proposal if isinstance(self.proposal, Mapping) else {None: self.proposal}
+            masks = {store: shop.listed.mask(ids) for store, ids in lists.items()}
+            given = {store: (each, ~each) for store, each in masks.items()}
         stores = set(map(str, records_of(shop.log).facts.stores))
-        if unknown := [each for each in self.proposal if str(each) not in stores]:
+        if unknown := [each for each in given if each is not None and str(each) not in stores]:
             raise InputError(f"proposal names store {unknown[0]!r}, which the log lacks")
-        masks = {str(store): shop.listed.mask(ids) for store, ids in self.proposal.items()}
-        return self._replace(proposal=masks)
+        return self._replace(proposal={k if k is None else str(k): x for k, x in given.items()})
 
     def usages(self, listed: Model) -> Floats:
         """Return how much of a store's capacity each product uses."""
@@ -74,24 +76,36 @@ class RangeRequest(NamedTuple):
 
     def proposed(self, today: Mask, stores: Sequence[Any]) -> Mask:
         """Return each store's proposed range, which is today's if the proposal omits the store."""
-        own = zip(map(str, stores), today, strict=True)
-        return np.array([self.proposal.get(name, self.proposal.get(None, x)) for name, x in own])
+        ranges = today.copy()
+        for store, own in zip(map(str, stores), ranges, strict=True):
+            for have, lack in filter(None, map(self.proposal.get, (None, store))):
+                own[have], own[lack] = True, False
+        return ranges
+
+
+def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, Mask]]:
+    """Read a table of product and maybe store: whole ranges, or with `change`, adds and drops."""
+    from synmnl_retail.io.table import Table
+
+    table = source if isinstance(source, Table) else Table.from_frame(source, "proposal")
+    place = {str(each): at for at, each in enumerate(listed.products)}
+    by_store, is_edit = table.has("store"), table.has("change")
+    stores = table.raw("store").cast(str).fill_null("") if by_store else [""] * len(table)
+    words = table.text("change").str.to_lowercase() if is_edit else ["add"] * len(table)
+    found: dict[str | None, Mask] = defaultdict(lambda: np.zeros((2, len(listed)), np.bool_))
+    rows = zip(stores, table.text("product"), words, strict=True)
+    for row, (store, product, word) in enumerate(rows):
+        if product not in place:
+            raise table.error(f"there is no product {product!r}", row, "product")
+        if word not in ("add", "drop"):
+            raise table.error(f"{word!r} is neither add nor drop", row, "change")
+        masks = found[store.strip() or None]
+        masks[int(word == "drop"), place[product]] = True
+        if masks[:, place[product]].all():
+            raise table.error(f"product {product!r} is both added and dropped", row)
+    return {store: (have, lack if is_edit else ~have) for store, (have, lack) in found.items()}
 
 
 def anywhere(ranges: Mask) -> Mask:
     """Return which products are in the range of at least one store."""
     return np.asarray(ranges.any(axis=0))
-
-
-def discontinued(records: Records, size: int) -> Mask:
-    """Return which products no store has offered in the log's last 91 days.
-
-    Periods of unknown length count as weeks. Single visits without dates show nothing as gone.
-    """
-    offers, ids, facts = records
-    gone = np.zeros(size, np.bool_)
-    if offers.time is not None and (facts.summed or facts.period_days):
-        lately = (offers.time.max() - offers.time) * (facts.period_days or 7) < _GONE
-        seen = np.bincount(offers.product[np.repeat(lately, offers.sizes)], minlength=len(ids))
-        gone[: len(ids)] = seen == 0
-    return gone

@@ -17,7 +17,7 @@ _MOST_TRANSFERS = 250_000
 
 
 def changes(
-    estimate: Estimate, search: RangeChooser
+    estimate: Estimate, search: RangeChooser, stages: list[str]
 ) -> tuple[dict[str, NDArray[Any]], tuple[Ints, Ints, Floats]]:
     """Return a table of the products that some store gains or loses, and where their sales move.
 
@@ -61,6 +61,7 @@ def changes(
         "stores_losing": losing[product],
         "units": units[product],
         "transfer": kept,
+        "stage": np.array(stages, np.str_)[product],
     }
     return table, transfers
 

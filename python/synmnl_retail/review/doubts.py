@@ -1,5 +1,6 @@
 """Why a log cannot support a gain, and what else a buyer should know before acting on it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from synmnl._internal import some
 from synmnl_retail.common import Floats, Mask
 from synmnl_retail.explain import labels, percent, unsupported
-from synmnl_retail.fit import chain_obstacle
+from synmnl_retail.fit import Life, chain_obstacle
 from synmnl_retail.fit.chain import Panel
 from synmnl_retail.io.logs import FEW_PERIODS, Records
 from synmnl_retail.review.brief import RangeRequest, anywhere
@@ -97,21 +98,46 @@ def _largest(history: Mask, weight: Floats) -> float:
     return float(np.max((whole != whole[-1]) @ weight))
 
 
-def _untried(estimate: Estimate, today: Mask, new: Mask) -> float:
-    """Return the share of the added units that are in stores that never had the product."""
-    added = estimate.sales.units(new) * ~today
-    return float(np.sum(added * ~estimate.stocked) / max(added.sum(), 1e-300))
+def _about_listings(estimate: ChainEstimate, today: Mask, new: Mask) -> Iterator[str]:
+    """Yield cautions about products that go into stores that have never sold them."""
+    added, (share, _, count, measured) = estimate.sales.units(new) * ~today, estimate.listing
+    if (untried := np.sum(added * estimate.untried) / max(added.sum(), 1e-300)) > _SMALL:
+        record = f"as the log's own new listings ({count:,}) sold {measured:.0%} of theirs"
+        yield (
+            f"{untried:.0%} of the added sales are in stores that never had the product, so try "
+            f"them first. They count at {share:.0%} of their estimates, "
+            + (record if count else "which is an assumption")
+        )
+    if unknown := np.count_nonzero(new & estimate.unknown):
+        yield f"{unknown:,} additions count for nothing, as the store may have them and sell none"
+
+
+def about_products(estimate: Estimate, search: RangeChooser, life: Life) -> Iterator[str]:
+    """Yield what the review did about products that are unseen, new, fading or gone."""
+    today, is_added = search.today, anywhere(search.ranges & ~search.today)
+    if estimate.unknown.sum() > _SMALL * today.sum():
+        yield (
+            "stores may have products that they never sold: the typical one counts as having "
+            f"{np.median(today.sum(axis=1)):,.0f}, and may have "
+            f"{np.median((today | estimate.unknown).sum(axis=1)):,.0f}"
+        )
+    stages = {
+        "are added, though they are fading or gone": (life.fading | life.gone) & is_added,
+        "are new, so their first sales may not last": life.new & is_added & anywhere(today),
+        "are fading, and go into no more stores": life.fading & ~is_added,
+        "left every store, and count as discontinued": life.gone & ~anywhere(today) & ~is_added,
+    }
+    for what, products in stages.items():
+        if products.any():
+            yield f"these {what}: {some(labels(search.model, np.flatnonzero(products)), 3)}"
 
 
 def cautions(estimate: Estimate, search: RangeChooser, records: Records) -> Iterator[str]:
     """Yield cautions about changes that rest on little data. Some may be empty texts."""
     today, new = search.today, search.ranges
-    yield unsupported(search.model, anywhere(new), anywhere(today))
-    if (share := _untried(estimate, today, new)) > 0.5 and len(today) > 1:
-        yield (
-            f"{share:.0%} of the added sales are estimates for stores that never had the product, "
-            "so try them in a few stores first"
-        )
+    yield from re.split("; (?=the log )", unsupported(search.model, anywhere(new), anywhere(today)))
+    if isinstance(estimate, ChainEstimate):
+        yield from _about_listings(estimate, today, new)
     periods = records.offers.periods()
     if periods is not None and (count := int(periods.max()) + 1) < FEW_PERIODS:
         yield f"with only {count} periods, the interval leaves out the swings between them"

@@ -24,7 +24,7 @@ from synmnl_retail.fit import (
     share_for,
     with_transfer,
 )
-from synmnl_retail.fit.chain import ChainDemand, TransferPosterior, recency_weights
+from synmnl_retail.fit.chain import ChainDemand, ListingRecord, TransferPosterior, recency_weights
 from synmnl_retail.io.logs import records_of
 from synmnl_retail.review.brief import Shop
 from synmnl_retail.review.sales import SalesModel
@@ -32,6 +32,8 @@ from synmnl_retail.review.sales import SalesModel
 DRAWS = 100
 CHANCES = (np.arange(DRAWS) + 0.5) / DRAWS
 _KNOTS = 7
+# The share of its weight that a product keeps in a store that is only assumed to offer it.
+_UNSOLD = 1e-6
 
 
 class Draw(NamedTuple):
@@ -49,15 +51,31 @@ def estimate_chain(shop: Shop, options: Options, report: OnProgress) -> "ChainEs
     weight = demand.weight * demand.promotion
     if shop.price is not None and fit.price is not None:
         weight *= price_response(fit, np.where(fit.estimated, fit.price, shop.price))
-    demand = demand._replace(weight=weight)
-    demand = demand if shop.market_share is None else demand.at_share(shop.market_share)
-    estimate = ChainEstimate(shop, fit, demand, options.seed)
+    is_untried = ~demand.stocked
+    # The user's word on what a new product will sell is taken as it is.
+    is_untried[:, np.isin(list(map(str, fit.products)), list(map(str, options.like or ())))] = False
+    weight *= np.where(is_untried, ListingRecord(*demand.listing or ()).share, 1)
+    estimate = ChainEstimate(shop, fit, demand._replace(weight=weight), is_untried, options.seed)
     if abs((reached := estimate.sales.flows.transfer) - demand.transfer) > 0.05:
         warn(
             f"the review's model cannot hold a transfer of {demand.transfer:.0%}, and has "
             f"{reached:.0%}"
         )
     return estimate
+
+
+def _as_seen(demand: ChainDemand) -> ChainDemand:
+    """Return the demand with each product's sales moved to the stores that are seen to have it.
+
+    A store that is only assumed to offer a product has sold none, so listing it there earns nothing
+    that the log can show.
+    """
+    listed, assumed = demand.ranges, demand.today & ~demand.ranges
+    reach = demand.customers * demand.is_open / (1 + np.sum(demand.weight * demand.today, axis=1))
+    seen, unseen = (reach @ (demand.weight * each) for each in (listed, assumed))
+    scale = 1 + np.divide(unseen, seen, out=np.zeros_like(seen), where=seen > 0)
+    weight = demand.weight * np.select([listed, assumed], [scale, _UNSOLD], 1.0)
+    return demand._replace(weight=weight, today=listed)
 
 
 def estimate_logit(shop: Shop, options: Options, report: OnProgress) -> "LogitEstimate":
@@ -72,16 +90,34 @@ def estimate_logit(shop: Shop, options: Options, report: OnProgress) -> "LogitEs
 class ChainEstimate:
     """A chain's fitted demand as a review uses it, for the stores that still trade."""
 
-    def __init__(self, shop: Shop, fit: Fit, demand: ChainDemand, seed: int) -> None:
-        self.fit, self.demand, self.posterior = fit, demand, TransferPosterior(*demand.belief)
-        self._listed, self._rng = shop.listed, np.random.default_rng(seed)
+    def __init__(
+        self, shop: Shop, fit: Fit, demand: ChainDemand, is_untried: Mask, seed: int
+    ) -> None:
+        """`is_untried` marks the weights that were cut to what new listings are known to sell."""
+        self.fit, self.posterior = fit, TransferPosterior(*demand.belief)
+        self._listed, self._share, self._seed = shop.listed, shop.market_share, seed
         self.records, self.open = records_of(shop.log), np.flatnonzero(demand.is_open)
         self.stores: Sequence[Any] = [(fit.stores or ("all",))[each] for each in self.open]
-        self.stocked: Mask = demand.stocked[self.open]
+        self._is_untried, self.listing = is_untried, ListingRecord(*demand.listing or ())
+        self.untried: Mask = is_untried[self.open]
+        # Where the log cannot tell whether a store has a product, and where it has had it.
+        self.unknown: Mask = (demand.today & ~demand.ranges)[self.open]
+        self.stocked: Mask = demand.stocked[self.open] & ~self.unknown
+        demand, self._links = _as_seen(demand), demand.links()
+        self.demand = demand if self._share is None else demand.at_share(self._share)
 
     @cached_property
     def sales(self) -> SalesModel:
         return self._sales(self.demand)
+
+    @cached_property
+    def proven_sales(self) -> SalesModel:
+        """The demand without a transfer that is only assumed. Counted visitors still substitute."""
+        if not self.posterior.is_mostly_prior:
+            return self.sales
+        if self._share is not None:
+            return self.at_transfer(0.0)
+        return self._sales(self.demand, min(self.sales.flows.rate, 0.0))
 
     def today(self, current: Mask | None) -> Mask:
         """Return each open store's range today, from the log unless `current` is given.
@@ -93,9 +129,9 @@ class ChainEstimate:
         today: Mask = current & (self.stocked | ~self.stocked.any(axis=0))
         return today
 
-    def model(self, allowed: Mask) -> Model | Mixture:
-        """Return the model to optimise. A product has no weight where it is not `allowed`."""
-        weight, (source, target, boost) = self.sales.flows.arrays()
+    def model(self, sales: SalesModel, allowed: Mask) -> Model | Mixture:
+        """Return a demand as a model. A product has no weight where it is not `allowed`."""
+        weight, (source, target, boost) = sales.flows.arrays()
         if not allowed.all():
             weight *= allowed
             boost *= allowed[:, source] & allowed[:, target]
@@ -108,18 +144,27 @@ class ChainEstimate:
         )
 
     def draws(self) -> Iterator[Draw]:
+        """Yield the same draws at every call, in a random order."""
+        rng = np.random.default_rng(self._seed)
+        for rate in rng.permutation(self._rates):
+            demand, error = self.demand.drawn(rng), self.listing.error
+            listing = np.exp(error * rng.standard_normal() - error**2 / 2)
+            weight = demand.weight * np.where(self._is_untried, listing, 1)
+            yield Draw(self._sales(demand._replace(weight=weight), rate))
+
+    @cached_property
+    def _rates(self) -> Floats:
         # The transfer matters most, so its draws are evenly spread. Finding a rate is slow.
         transfers = np.array(list(map(self.posterior.quantile, CHANCES)))
         knots = np.unique(np.linspace(transfers[0], transfers[-1], _KNOTS))
-        rates = [self.at_transfer(each).flows.rate for each in knots]
-        for rate in self._rng.permutation(np.interp(transfers, knots, rates)):
-            yield Draw(self._sales(self.demand.drawn(self._rng), rate))
+        at_knots = [self.at_transfer(each).flows.rate for each in knots]
+        return np.asarray(np.interp(transfers, knots, at_knots))
 
     def at_transfer(self, transfer: float) -> SalesModel:
         return self._sales(self.demand._replace(transfer=transfer))
 
     def _sales(self, demand: ChainDemand, rate: float | None = None) -> SalesModel:
-        flows = demand.flows(rate=rate)
+        flows = demand.flows(self._links, rate)
         flows = flows._replace(baseline=flows.baseline[self.open], outflow=flows.outflow[self.open])
         return SalesModel(flows, demand.customers[self.open], self._listed.profit)
 
@@ -139,10 +184,17 @@ class LogitEstimate:
         if posterior is not None:
             self._share = share_for(fit.weight, fit.transfer or 0.0)
         self.stocked: Mask = np.ones((1, len(fit.weight)), np.bool_)
+        self.unknown = ~self.stocked
 
     @cached_property
     def sales(self) -> SalesModel:
         return SalesModel.of_model(self._model, self._customers(self._share))
+
+    @cached_property
+    def proven_sales(self) -> SalesModel:
+        """The demand without a transfer that is only assumed."""
+        is_assumed = self.posterior is not None and self.posterior.is_mostly_prior
+        return self.at_transfer(0.0) if is_assumed else self.sales
 
     def at_transfer(self, transfer: float) -> SalesModel:
         share = share_for(self.fit.weight, transfer)
@@ -170,10 +222,22 @@ class LogitEstimate:
             raise InputError("this log does not know its last period, so give current")
         return latest[None]
 
-    def model(self, allowed: Mask) -> Model | Mixture:
-        return self._model
+    def model(self, sales: SalesModel, allowed: Mask) -> Model | Mixture:
+        """Return `sales` or `proven_sales` as a model, with no weight where not `allowed`."""
+        own = self._model if sales is self.sales else self._at_share(share_for(self.fit.weight, 0))
+        source, target, boost = own.synergies
+        boost = boost * allowed[0, source] * allowed[0, target]
+        return own if allowed.all() else own.replace(weight=own.weight * allowed[0], boost=boost)
 
     def draws(self) -> Iterator[Draw]:
+        """Yield the same draws at every call, in a random order."""
+        return (self._draws[at] for at in np.random.default_rng(0).permutation(DRAWS))
+
+    @cached_property
+    def _draws(self) -> list[Draw]:
+        return list(self._refits())
+
+    def _refits(self) -> Iterator[Draw]:
         study, selection, own = self.study, self.study.selection, self._model
         likelihood, labels = selection.likelihood, _labels(own, None)
 

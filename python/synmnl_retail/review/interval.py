@@ -44,13 +44,13 @@ def certainty(
         time_limit=None if effort.time_limit is None else effort.time_limit / turns,
     )
     gains, optimism, agreed, was_cut_short = [], [], np.zeros(len(sales.profit)), False
-    now = sales.earned(today)
+    now, rules = sales.earned(today), search.settled_rules()
     for done, (drawn, model) in enumerate(estimate.draws()):
         report("Valuing the changes", done, DRAWS)
         then = drawn.earned(today)
         gains.append(drawn.earned(new) - then)
         if corrects_bias and model is not None:
-            found = optimise(model, search.rules, effort, solution.offered)
+            found = optimise(model, rules, effort, solution.offered)
             best, was_cut_short = found.offered[None], was_cut_short or found.status == "time_limit"
             optimism.append(drawn.earned(best) - then - (sales.earned(best) - now))
         elif done < turns:
@@ -61,7 +61,7 @@ def certainty(
     values, customers = np.array(gains), float(sales.customers.sum())
     if optimism:
         values += sales.earned(new) - now - np.mean(optimism) - values.mean()
-    residuals = Residuals(estimate.fit, estimate.records)
+    residuals = Residuals(estimate.fit, estimate.records, estimate.posterior is not None)
     beside = side_effects(estimate.fit, residuals, sales, estimate.open, today, new, CHANCES)
     # Side effects are linear, so they could take more than there is.
     values = np.maximum(values[:, None] + beside, sales.profit.min(initial=0) * customers - now)

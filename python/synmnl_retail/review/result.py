@@ -11,6 +11,7 @@ from synmnl._internal import Origin, Tabular, Versioned, compiled
 from synmnl_retail.common import Floats, Ints, Mask, figure
 from synmnl_retail.explain import Changes, change_columns, changes_of, names
 from synmnl_retail.fit import Fit
+from synmnl_retail.review.evidence import Standing, is_beaten, saying, standing_of
 
 Column: TypeAlias = list[Any] | NDArray[Any]
 
@@ -29,11 +30,18 @@ class Findings(NamedTuple):
     changes: dict[str, NDArray[Any]]  # a column for each heading, with a row a changed product
     transfers: tuple[Ints, Ints, Floats]
     fastest: float  # the gain a customer from keeping the fastest sellers, in the model
-    held_out: int  # the periods of the backtest
+    held_out: int  # the periods in each window of the backtest
     is_blind: bool  # whether the gain rests on what the log cannot compare
     is_free: bool  # whether no rule limits the shelf
     rules: tuple[str, ...]
     is_transfer_assumed: bool = False
+    cautions: tuple[str, ...] = ()
+    held_back: int = 0  # how many products the search would have changed, on too little evidence
+    stages: tuple[str, ...] = ()  # of each product: "new", "fading", "gone" or ""
+    sizes: dict[str, list[Any]] | None = None  # see `store_sizes`
+    has_seasons: bool = False  # whether amounts are a year's mean, and not today's rate
+    windows: int = 1  # of the backtest
+    rival: str = "a plain average"  # the best plain forecast in it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,26 +51,28 @@ class Review(Versioned, Tabular):
     `to_frame` gives a row for each change. The columns are product, change ("add", "drop", or
     "extend" or "reduce" for more or fewer stores), worth, swap, reason, survives (the share of the
     draws that make the same change), stores_gaining, stores_losing, units (a period, in those
-    stores) and transfer (the share of them that goes to the others, or comes from them).
+    stores), transfer (the share of them that goes to the others, or comes from them) and stage
+    ("new", "fading", "gone" or empty).
 
     Attributes
     ----------
     fit
         The fit of the log.
     solution
-        The best range under the fitted model, with `added`, `dropped` and `current_profit`. Where
-        the stores' ranges differ, it offers the products that any of them has.
+        The advised range, with `added`, `dropped` and `current_profit`. Where the stores' ranges
+        differ, it offers the products that any of them has. It is "optimal" only if the search was
+        of the fitted model and no change was held back.
     gain
         The estimated gain a customer over today's ranges. It is never above the model's own figure.
     gain_interval
         A 90% interval for the true gain of that range. If it holds 0, no gain is shown.
     caution
-        Where the log cannot support the gain, or an empty text. Show it beside the figure.
+        The `cautions` as one text, which may be empty.
     plan
         The ranges and each store's, if `ranges` or `capacity` was given.
     backtest
-        The errors of the fit and of a plain average in forecasting the log's last periods, as
-        shares of the units sold. None if the log is short.
+        The errors of the fit and of the best plain average in forecasting the log's last periods,
+        as shares of the units sold. None if the log is short.
     """
 
     __module__ = "synmnl"  # for pickles to name
@@ -76,6 +86,12 @@ class Review(Versioned, Tabular):
     plan: RangePlan | None = None
     backtest: tuple[float, float] | None = None
     _findings: dict[str, Any] | None = None  # the fields of `Findings`; None before version 4
+
+    @property
+    def cautions(self) -> list[str]:
+        """What to know before acting, the gravest first. Show them beside the figure."""
+        listed = (self._findings or {}).get("cautions") or filter(None, [self.caution])
+        return list(listed)
 
     def transfers(self, *, backend: str = "polars") -> Any:
         """Return a table of where dropped products' sales go: product, taker and share.
@@ -110,25 +126,22 @@ def findings_of(review: Review) -> Findings:
     return Findings(**review._findings)
 
 
-def is_beaten(backtest: tuple[float, float] | None) -> bool:
-    """Return whether a plain average forecast better than the fit, to the digits that are shown."""
-    return backtest is not None and round(backtest[0], 3) > round(backtest[1], 3)
+def standing(review: Review) -> Standing | None:
+    """Return what the log shows of the review's changes, or None if there are none."""
+    found = findings_of(review)
+    is_same = np.array_equal(found.today, found.new)
+    return None if is_same else standing_of(review.gain_interval, found.is_blind)
 
 
 def verdict(review: Review) -> str:
     """Return one sentence that says whether the log supports the review's changes."""
-    (low, high), found = review.gain_interval, findings_of(review)
-    if np.array_equal(found.today, found.new):
+    if (shown := standing(review)) is None:
         if review.solution.method == "proposal":
             return "the proposal changes nothing"
         is_done = review.solution.status in ("optimal", "gap")
         text = "no change is advised" if is_done else "the search stopped before it found a change"
-    elif found.is_blind or low <= 0 <= high:
-        text = "the log cannot tell whether these changes gain"
     else:
-        text = (
-            "the log supports a gain" if low > 0 else "the log says that these changes lose money"
-        )
+        text = saying(shown)
     if is_beaten(review.backtest):
         text += ", but the model forecasts worse than a plain average"
     return text

@@ -47,9 +47,11 @@ class ResidualSums(NamedTuple):
 class Residuals:
     """The differences between actual and fitted sales. A logit's log counts as one store."""
 
-    def __init__(self, fit: Fit, records: Records) -> None:
+    def __init__(self, fit: Fit, records: Records, has_transfer: bool = False) -> None:
+        """`has_transfer` says that the draws vary the transfer, as a chain's always do."""
         self._fit, self._records, offers = fit, records, records.offers
         self.is_chain = demand_of(fit) is not None
+        self.has_transfer = has_transfer or self.is_chain
         pooled = 0 * offers.visits
         self._store = offers.store if self.is_chain and offers.store is not None else pooled
         self._listed = self._by_set(np.ones(len(offers.product)))
@@ -143,10 +145,13 @@ def side_effects(
     lift = boost / (fit.weight + np.bincount(taker, np.maximum(boost, 0), len(size)))[taker]
     proven = np.sum((lift / source[giver]) ** 2 / target[taker]) / len(size) ** 2
     many_buy = sales.units(today).sum() >= _MANY_BUY * sales.customers.sum()
-    is_shop = not residuals.is_chain or (len(today) < _FEW_STORES and many_buy)
+    # A market share that only stands in for a logit's transfer is no sign that many buy.
+    is_shop = (
+        len(today) < _FEW_STORES and many_buy if residuals.is_chain else not residuals.has_transfer
+    )
     own = ((_IN_A_SHOP if is_shop else _IN_A_CHAIN) / count) ** 2
     pair = own * count + _UNPROVEN**2 * proven
-    shared = 0.0 if residuals.is_chain else own  # a chain's transfer is that part
+    shared = 0.0 if residuals.has_transfer else own  # the transfer is that part
 
     # The gain is linear in b / source, with the slopes moved.T @ value.
     moved = np.vstack([new - usual, usual - today]) * source

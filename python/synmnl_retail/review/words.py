@@ -6,15 +6,21 @@ import numpy as np
 
 from synmnl._internal import Origin
 from synmnl_retail.common import Mask, figure
-from synmnl_retail.explain import cautions, how_often, labels, money, names, percent
+from synmnl_retail.explain import cautions, counted, how_often, labels, money, names, percent
 from synmnl_retail.review.api import FREE_SHELF
-from synmnl_retail.review.result import Column, Review, change_rows, findings_of, verdict
+from synmnl_retail.review.result import Column, Review, change_rows, findings_of, standing, verdict
 
 _TITLES = {
     "add": "Add",
     "extend": "Put in more stores",
     "reduce": "Take out of some stores",
     "drop": "Drop",
+}
+_TRIALS = {
+    "add": "Try adding",
+    "extend": "Try in more stores",
+    "reduce": "Try in fewer stores",
+    "drop": "Try dropping",
 }
 _STOPPED = {"gap": "not proven best", "time_limit": "out of time", "interrupted": "interrupted"}
 
@@ -42,6 +48,20 @@ class Wording(NamedTuple):
         is_stretched = findings_of(self.review).is_blind and self.review.gain_interval[0] == 0
         return ", but a loss cannot be ruled out" if is_stretched else ""
 
+    @property
+    def is_unsure(self) -> bool:
+        """Whether the log cannot tell, so that the changes are trials and no gain is shown."""
+        return standing(self.review) == "unsure"
+
+    @property
+    def year(self) -> str:
+        """The gain in a year and what that rests on, or an empty text if amounts are not weekly."""
+        if self.span[1] != "a week":
+            return ""
+        has_seasons = findings_of(self.review).has_seasons
+        basis = "allowing for seasons" if has_seasons else "which is only today's rate times 52"
+        return f"{self.amount(self.review.gain * 52)} a year, {basis}"
+
     def amount(self, per_customer: float, sign: str = "+") -> str:
         return money(per_customer * findings_of(self.review).customers * self.span[0], sign)
 
@@ -58,13 +78,14 @@ class Wording(NamedTuple):
         assert solution.current_profit is not None
         lines = {"Verdict": verdict(review)}
         if len(found.changes["product"]):
-            gain = f"{self.with_share(review.gain)} of {self.measure} {when}"
-            if when == "a week":
-                gain += f", or {self.amount(review.gain * 52)} a year"
-            if low <= 0 < review.gain:
-                gain += ", which the log does not support"
-            lines["Estimated gain"] = gain
-            lines["90% interval"] = f"{self.with_share(low)} to {self.with_share(high)}{self.floor}"
+            interval = f"{self.with_share(low)} to {self.with_share(high)}"
+            if self.is_unsure:
+                lines["What to do"] = "try the changes on a small scale, and measure the result"
+                interval += f" of {self.measure} {when}"
+            else:
+                gain = f"{self.with_share(review.gain)} of {self.measure} {when}"
+                lines["Estimated gain"] = ", or ".join(filter(None, [gain, self.year]))
+            lines["90% interval"] = interval + self.floor
         free = FREE_SHELF if found.is_free and FREE_SHELF not in review.caution else ""
         lines |= {"But": review.caution, "Shelf": free, "Rests on": self.basis}
         lines["Today"] = (
@@ -81,32 +102,40 @@ class Wording(NamedTuple):
             interval = f" (90% interval {least:.0%} to {most:.0%})" if least < most else ""
             lines["Transfer"] = f"{transfer:.0%} of a dropped product's sales stay{interval}"
         own = solution.expected_profit - solution.current_profit
-        lines["Fastest sellers"] = (
-            f"keeping those would give {self.with_share(found.fastest)} in the model, and the new "
-            f"range gives {self.with_share(own)}"
-        )
+        if standing(review) in ("gain", "loss"):
+            lines["Fastest sellers"] = (
+                f"keeping those would give {self.with_share(found.fastest)} in the model, and the "
+                f"new range gives {self.with_share(own)}"
+            )
         if review.backtest is not None:
             ours, plain = review.backtest
             lines["Backtest"] = (
-                f"the last {found.held_out} periods were forecast with an error of {ours:.1%}, "
-                f"against {plain:.1%} for a plain average"
+                f"{counted(found.windows, 'forecast')} of {counted(found.held_out, 'period')} had "
+                f"an error of {ours:.1%}, against {plain:.1%} for {found.rival}"
             )
         lines["Search"] = self._search()
         return {label: line for label, line in lines.items() if line}
 
     def _search(self) -> str:
-        solution = self.review.solution
+        solution, found = self.review.solution, findings_of(self.review)
         if solution.method == "proposal":
             return "none, as the range is your proposal"
         if solution.status == "optimal":
             return "proven best for the fitted model"
         bound = f": the best may earn {percent(solution.gap)} more" if solution.gap < np.inf else ""
-        return _STOPPED[solution.status] + bound
+        parts = [_STOPPED[solution.status] + bound]
+        if found.is_transfer_assumed:
+            parts.append("it does not count on the assumed transfer")
+        if found.held_back:
+            parts.append(
+                f"weak evidence holds back changes to {counted(found.held_back, 'product')}"
+            )
+        return "; ".join(parts)
 
     def lists(self, most: int) -> dict[str, tuple[str, int, list[dict[str, Any]]]]:
         """Return for each kind of change that occurs its title, its count and its first rows."""
         table, lists = change_rows(self.review), {}
-        for kind, title in _TITLES.items():
+        for kind, title in (_TRIALS if self.is_unsure else _TITLES).items():
             if len(among := np.flatnonzero(table["change"] == kind)) and most:
                 lists[kind] = title, len(among), [self._row(table, at) for at in among[:most]]
         return lists
@@ -131,6 +160,7 @@ class Wording(NamedTuple):
             "swap": labels(model, swap)[0] if swap[0] >= 0 else "",
             "survives": how_often(table["survives"][at]),
             "reason": table["reason"][at],
+            "stage": table["stage"][at] if "stage" in table else "",
             "caution": cautions(model, product, table["change"][at] in ("add", "extend"))[0],
         }
 

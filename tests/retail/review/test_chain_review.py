@@ -6,6 +6,7 @@ import pickle
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from bench.logs import chain_log
 import synmnl
 from running import runner
 from synmnl_retail.cli import main
+from synmnl_retail.fit import demand_of
 from synmnl_retail.review import findings_of, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -71,7 +73,10 @@ def test_the_estimate_is_in_the_interval_and_not_above_the_models(cut):
 
 def test_transfers_are_what_the_stores_models_say(cut):
     product, offered = cut.solution.dropped[0], cut.solution.offered
-    mixture, at = cut.fit.mixture(dict(enumerate(PROFIT))), cut.fit.products.index(product)
+    demand = demand_of(cut.fit)  # the review discounts what a store never had
+    weight = demand.weight * np.where(demand.stocked, 1, demand.listing[0])
+    fit = replace(cut.fit, _demand=demand._replace(weight=weight)._asdict())
+    mixture, at = fit.mixture(dict(enumerate(PROFIT))), fit.products.index(product)
     moved = sum(
         size
         * (
@@ -185,15 +190,18 @@ def test_the_backtest_of_sparse_sales_judges_the_stores_together():
     """Store by store, a forecast of nothing would win."""
     thin = chain_log(0, stores=60, weeks=40, products=30, sales=0.001, regional=0, changes=0)
     review = synmnl.review(synmnl.ChoiceLog.from_frame(thin.sales), np.ones(30), max_changes=0)
-    year, last = (thin.sales.filter((pl.col("week") >= 30) == each) for each in (False, True))
-    plain, sold = (np.bincount(each["product"], each["units"]) for each in (year, last))
-    assert review.backtest[1] == pytest.approx(np.abs(plain / 3 - sold).sum() / sold.sum())
+    sold = np.zeros((4, 30))
+    week, product, units = thin.sales["week", "product", "units"].to_numpy().T
+    np.add.at(sold, (week // 10, product), units)
+    errors = [np.abs(sold[:window].mean(axis=0) - sold[window]).sum() for window in (2, 3)]
+    assert review.backtest[1] == pytest.approx(sum(errors) / sold[2:].sum())
 
 
 def test_no_draw_loses_more_than_todays_profit():
     rows = [(s, week, 3 * s + k, 50) for s in range(3) for week in range(3) for k in range(3)]
     frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
-    review = synmnl.review(synmnl.ChoiceLog.from_frame(frame), np.ones(9), market_share=0.2)
+    log = synmnl.ChoiceLog.from_frame(frame)
+    review = synmnl.review(log, np.ones(9), market_share=0.2, proposal=range(9))
     assert review.gain_interval[0] == pytest.approx(-review.solution.current_profit)
 
 

@@ -10,6 +10,7 @@ import synmnl
 from synmnl.datasets import demo
 from synmnl_retail.datasets import demo_sales
 from synmnl_retail.fit import demand_of, fit_chain, share_for
+from synmnl_retail.review import side_effects
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -44,11 +45,13 @@ def test_a_review_rests_on_the_same_fit(tmp_path, stores, counted, options, shar
         assert within.transfer == alone.transfer
 
 
-def test_an_estimated_market_share_gives_a_wider_interval_than_a_known_one(tmp_path):
-    log = logged(tmp_path, 1, False)
-    estimated = synmnl.review(log, PROFIT, max_products=4)
+def test_an_estimated_market_share_gives_a_wider_interval_than_a_known_one(tmp_path, monkeypatch):
+    # A known share also brings a shop's larger side effects, which are not compared here.
+    monkeypatch.setattr(side_effects, "_IN_A_SHOP", side_effects._IN_A_CHAIN)
+    log, proposal = logged(tmp_path, 1, False), SHOP.products[:4]
+    estimated = synmnl.review(log, PROFIT, proposal=proposal)
     share = share_for(estimated.fit.weight, estimated.fit.transfer)
-    known = synmnl.review(log, PROFIT, max_products=4, market_share=share)
+    known = synmnl.review(log, PROFIT, proposal=proposal, market_share=share)
     assert estimated.solution.expected_profit == pytest.approx(known.solution.expected_profit)
     assert np.ptp(estimated.gain_interval) > np.ptp(known.gain_interval)
 

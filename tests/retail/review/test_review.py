@@ -136,9 +136,9 @@ def test_a_range_that_never_varied_cannot_tell_however_long_the_log(run):
     weeks = np.tile(SHOP.mask(TODAY), (52, 1))
     simulate(SHOP, 10**7, offered=weeks).to_frame().write_csv("fixed.csv")
     arguments = "review", "fixed.csv", "--products", "products.csv"
-    verdict, gain, _, caution, *_ = run(*arguments).stdout.splitlines()
+    verdict, advice, _, caution, *_ = run(*arguments).stdout.splitlines()
     assert "cannot tell" in verdict
-    assert "does not support" in gain
+    assert "try the changes on a small scale" in advice
     assert "never shows a product dropped" in caution
     result = json.loads(run(*arguments, "--json").stdout)
     assert result["gain_interval"][0] < 0
@@ -163,7 +163,10 @@ def test_a_product_hardly_seen_is_named_beside_the_gain(run):
     rare = frame.filter(is_rare, pl.col("week") > 42)[:2].with_columns(units=pl.lit(3, pl.Int64))
     pl.concat([rare, frame.filter(~is_rare)]).drop("price").write_csv("log.csv")
     text = run("review", "log.csv", "--products", "products.csv").stdout
-    assert "hardly seen these sell: hand-grinder" in text.splitlines()[3]
+    assert (
+        "hardly seen these sell: hand-grinder"
+        in text.partition("\nBut")[2].partition("\nRests on")[0]
+    )
 
 
 def test_a_log_without_money_asks_for_the_products(run):
@@ -230,4 +233,5 @@ def test_a_last_period_that_looks_incomplete_is_said():
 def test_a_search_with_no_time_does_not_advise_against_change(run):
     weekly(0).write_csv("log.csv")
     flags = "--products products.csv --max-changes 2 --time-limit 0"
-    assert "the search stopped" in run("review", "log.csv", *flags.split()).stdout
+    text = run("review", "log.csv", *flags.split()).stdout
+    assert ("out of time" in text, "no change is advised" in text) == (True, False)

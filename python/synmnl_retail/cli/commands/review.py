@@ -64,7 +64,7 @@ def command(
     """Say what to add, what to drop, what that gains, and how sure it is.
 
     LOG is a sales log, as for `synmnl fit`, and --products has the profits. Today is what each
-    store has in the log's last period, unless --current is given.
+    store was last seen to have, unless --current is given.
     """
     import_extra("scipy", "fit")
     from synmnl_retail.cli.fit_files import read_inputs
@@ -146,6 +146,7 @@ def _record(review: Review, measure: str, customers: float | None) -> dict[str, 
         "gain": review.gain,
         "gain_interval": review.gain_interval,
         "caution": review.caution or None,
+        "cautions": review.cautions,
         "measure": measure,
         "verdict": verdict(review),
         "period_customers": found.customers,
@@ -157,7 +158,12 @@ def _record(review: Review, measure: str, customers: float | None) -> dict[str, 
 
 
 def _print(wording: Wording) -> None:
-    print_figures(wording.figures())
+    lines: dict[str, str] = {}
+    for label, text in wording.figures().items():
+        several = [f"- {each}" for each in wording.review.cautions] if label == "But" else [text]
+        # Labels must differ, and those of further lines are to look empty.
+        lines |= {" " * k or label: each for k, each in enumerate(several)}
+    print_figures(lines)
     lists, is_chain = wording.lists(_MOST_CHANGES), len(findings_of(wording.review).stores) > 1
     for kind, (title, count, rows) in lists.items():
         is_gained = kind in ("add", "extend")
@@ -167,6 +173,7 @@ def _print(wording: Wording) -> None:
             Column(title, cells["id"], is_text=True),
             Column("Name", cells["name"], is_text=True, is_optional=True),
             *([Column("Stores", cells["stores"], is_optional=True)] if is_chain else []),
+            Column("Stage", cells["stage"], is_text=True, is_optional=True),
             Column("Units", cells["units"]),
             Column("New" if is_gained else "Lost", [f"{1 - each:.0%}" for each in cells["kept"]]),
             Column("Worth", cells["worth"]),

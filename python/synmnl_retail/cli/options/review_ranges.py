@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from synmnl import InputError, Model
-from synmnl_retail.cli.options.products import Names, marked
+from synmnl_retail.cli.options.products import marked
 from synmnl_retail.cli.options.shared import Reading, bundle
 
 if TYPE_CHECKING:
@@ -46,16 +46,7 @@ class ReviewRangeFlags(NamedTuple):
             return None
         if not Path(self.proposal).is_file():
             return marked(listed, self.proposal, "--proposal")
-        table = reading.open(self.proposal).table(("product",), {}, usual=True)
-        if table.has("change"):
-            raise InputError(f"{table.name} lists changes, but a proposal lists whole ranges")
-        ids = list(map(Names.of(listed).id_of, table.text("product")))
-        if not table.has("store"):
-            return ids
-        ranges: dict[str, list[Any]] = {}
-        for store, product in zip(table.text("store"), ids, strict=True):
-            ranges.setdefault(store, []).append(product)
-        return ranges
+        return reading.open(self.proposal).table(("product",), {}, usual=True)
 
 
 review_range_options = bundle(
@@ -75,6 +66,7 @@ review_range_options = bundle(
     click.option(
         "--proposal",
         metavar="COLUMN|FILE",
-        help="Value your own range: a column of yes and no, or a table of product and maybe store.",
+        help="Value your own range: a column of yes and no, or a table of product and maybe store. "
+        "With a column change, the table lists what to add and drop.",
     ),
 )

@@ -14,6 +14,7 @@ _MOST_FACTORS = 4
 _SPREAD = 0.3
 # The prior variance of products' log levels, and how many products that prior is worth.
 _LEVEL_VARIANCE, _GUESS_WORTH = 2.0, 2.0
+_MOST_STEP, _MOST_TASTE = 2.0, 15.0  # in log units
 _FEWEST_STORES, _UNSEEN_ERROR = 8, 0.5
 
 
@@ -45,7 +46,7 @@ class Baselines:
             self._level = np.log((sold + 0.5) / (exposure.sum(axis=0) + 0.5 / rate))
         for _ in range(rounds):
             doubt = self._round(self._level, units, exposure)
-        prior, shape = np.exp(self._level + self._scores @ self._loadings.T), 1 / self._own
+        prior, shape = np.exp(self._level + self._tastes()), 1 / self._own
         for _ in range(3):  # rescale, since fitting logs underestimates slow sellers
             mean = prior * (units + shape) / (exposure * prior + shape)
             prior *= (sold + 0.5) / (np.sum(exposure * mean, axis=0) + 0.5)
@@ -54,10 +55,14 @@ class Baselines:
         self.error = np.sqrt(1 / (units + shape) + borrowed**2 * doubt)
         self.product_error = np.sqrt(self._doubt[:, 0, 0])
 
+    def _tastes(self) -> Floats:
+        taste: Floats = np.clip(self._scores @ self._loadings.T, -_MOST_TASTE, _MOST_TASTE)
+        return taste
+
     def _round(self, level: Floats, units: Floats, exposure: Floats) -> Floats:
         """Run one variational update. Return the variance of each cell's prior, in log units."""
         loadings, fixed, shape = self._loadings, self._fixed, 1 / self._own
-        taste = self._scores @ loadings.T
+        taste = self._tastes()
         expected = exposure * np.exp(level + taste)
         own = np.log((units + shape) / (expected + shape))
         weight = shape * expected / (expected + shape)
@@ -68,6 +73,7 @@ class Baselines:
         spread = np.linalg.inv(np.tensordot(weight, squares, 1) + np.diag(1 / self._variance))
         scores = np.einsum("skl,sl->sk", spread, (target - weight * level) @ loadings)
         doubt: Floats = np.tensordot(spread, squares, ((1, 2), (1, 2)))
+        scores = np.clip(scores, self._scores - _MOST_STEP, self._scores + _MOST_STEP)
         seen = np.sum(scores**2 + np.einsum("skk->sk", spread), axis=0)[:fixed]
         self._variance[:fixed] = (seen + _SPREAD**2) / (len(scores) + 1)
 
@@ -81,8 +87,9 @@ class Baselines:
         slope = (target - weight * (scores[:, :fixed] @ loadings[:, :fixed].T)).T @ terms
         slope[:, 0] += precision[0] * level.mean()
         solved = np.einsum("ikl,il->ik", self._doubt, slope)
-        level += np.clip(solved[:, 0] - level, -2, 2)
-        loadings[:, fixed:], self._scores = solved[:, 1:], scores
+        level += np.clip(solved[:, 0] - level, -_MOST_STEP, _MOST_STEP)
+        loadings[:, fixed:] += np.clip(solved[:, 1:] - loadings[:, fixed:], -_SPREAD, _SPREAD)
+        self._scores = scores
 
         # MacKay's (1992) update of a variance, taken half way, as the full step can oscillate.
         left = np.maximum(1 - weight * (doubt + self._doubt[:, 0, 0]), 0.3)

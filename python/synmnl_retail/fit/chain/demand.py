@@ -155,7 +155,7 @@ class ChainDemand(NamedTuple):
 
     # At today's range, usual prices and features of 0. For an absent product, its weight if added.
     weight: Floats
-    today: Mask  # each store's range
+    today: Mask  # what each store is taken to offer
     customers: Floats  # a period, lately
     transfer: float
     belief: tuple[float, float]  # the fields of `TransferPosterior`
@@ -173,19 +173,30 @@ class ChainDemand(NamedTuple):
     times: tuple[str, ...]
     period_days: float | None
     half_life: float  # in periods
+    listed: Mask | None = None  # the part of `today` that was seen, and not just assumed
+    waves: Floats | None = None  # for `season_at`. With them, `weight` is a whole year's mean
+    listing: tuple[float, float, int, float] | None = None  # the fields of `ListingRecord`
 
-    def flows(self, most_boosts: int | None = None, rate: float | None = None) -> Flows:
-        """Return the `Flows` that reproduce `weight` and `transfer` at today's ranges.
+    @property
+    def ranges(self) -> Mask:
+        """Each store's range today. A fit from an earlier release has only the assumed one."""
+        return self.today if self.listed is None else self.listed
 
-        A given substitution `rate` replaces the one that `transfer` implies.
-        """
+    def links(self, most_boosts: int | None = None) -> Floats:
+        """Return the similarity of each two products, thinned out if there are too many pairs."""
         stores, products = self.weight.shape
         table = likeness(
             [agreement(each) for each in self.traits.values()], self.strength, products
         )
         takers = max(min(MAX_LINKS, (most_boosts or MAX_BOOSTS) // stores) // products, 8)
-        table = _thinned(table, takers) if takers < products - 1 else table
-        today, table = 1.0 * self.today, table.astype(np.float64)
+        return (_thinned(table, takers) if takers < products - 1 else table).astype(np.float64)
+
+    def flows(self, links: Floats | None = None, rate: float | None = None) -> Flows:
+        """Return the `Flows` that reproduce `weight` and `transfer` at today's ranges.
+
+        A given substitution `rate` replaces the one that `transfer` implies.
+        """
+        today, table = 1.0 * self.today, self.links() if links is None else links
         lift = lifts_at(today, *self.pairs)
         retention = Retention(self.weight, lift, today, table, self.customers)
         rate = retention.rate(self.transfer) if rate is None else rate

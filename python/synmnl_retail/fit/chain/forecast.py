@@ -1,7 +1,7 @@
 """Forecasting a chain's demand from the fit of all periods, with more weight on recent ones."""
 
 from math import hypot
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from synmnl_retail.common import Floats, Mask
 from synmnl_retail.fit.chain.attributes import ProductTraits, analogues
 from synmnl_retail.fit.chain.baselines import unseen_share
 from synmnl_retail.fit.chain.demand import LEAST_FACTOR, ChainDemand
-from synmnl_retail.fit.chain.panel import Cells
+from synmnl_retail.fit.chain.listings import listing_record, within_experience
+from synmnl_retail.fit.chain.panel import YEAR, Cells
 from synmnl_retail.fit.chain.regression import Regression
 from synmnl_retail.fit.chain.regressors import Regressors
-from synmnl_retail.io.logs import FEW_PERIODS, Facts
+from synmnl_retail.fit.chain.seasons import days_of, fit_seasons, season_at, trends
+from synmnl_retail.io.logs import Facts
 
 _BLOCKS = 26
 _SHAPE = 10  # how many sales a prior is worth
@@ -26,6 +28,8 @@ _NEVER_OFFERED = 1e-4
 _HISTORY_PRIOR = 10
 # The transfer also rests on the estimates for absent products, which adds about this error to it.
 _SHARES_ERROR = 0.01
+# The prior odds that a category has seasons, and that any of its products has one of its own.
+_CATEGORY_ODDS, _PRODUCT_ODDS = 1.0, 0.05
 
 
 def recency_weights(times: int, period_days: float | None) -> Floats:
@@ -100,23 +104,39 @@ def recent_demand(
 
     `evidence` is the z-score of each fitted pair.
     """
-    panel, retention, recency = fit.panel, fit.retention(), Recency(fit, facts.period_days)
+    panel, retention = fit.panel, fit.retention()
     factor, stocked = fit.factor, panel.by_store(panel.offered) > 0
     inherited = np.log(np.maximum(factor - fit.lifts(fit.today), LEAST_FACTOR))
     unseen = np.exp(inherited * unseen_share(np.log(fit.baselines.mean), inherited, stocked))
+    listing = listing_record(fit, unseen, facts.period_days)
+    day = days_of(facts.times, panel.times, facts.period_days)
+    seasons = _seasons(fit, day if facts.period_days else 0 * day)
+    for rows in panel.blocks:
+        fit.exposure[rows] *= seasons.own[panel.time[rows]]
+    recency = Recency(fit, facts.period_days)
     units, exposure = recency.sums()
     fit.baselines.update(units, exposure / unseen, 20)
     baseline = fit.baselines.mean / unseen * np.where(stocked.any(axis=0), 1, _NEVER_OFFERED)
 
     recent, traded, usual = recency.by_time[panel.time], panel.trading(), regressors.to_usual(fit)
-    level = np.average(fit.level[fit.level_of], weights=recent * panel.visitors)
-    customers = np.bincount(panel.store, recent * panel.visitors) / (traded @ recency.by_time)
-    history, is_live = _history(fit, baseline)
+    level = np.average(fit.level[fit.level_of] / seasons.level, weights=recent * panel.visitors)
+    came = recent * panel.visitors * traded[panel.store, panel.time]
+    customers = np.bincount(panel.store, came).astype(np.float64)
+    customers /= np.maximum(traded @ (recency.by_time * seasons.visitors), 1e-300)
+    customers = np.maximum(customers, 1e-9)
+    # A store that has run down or grown for several periods is expected to stay so.
+    store_level = np.array([np.median(fit.store_level[rows][-3:]) for rows in panel.blocks])
+    sold, expected = fit.by_time(baseline)
+    trend, is_live = trends(day, sold, expected, fit.dispersion), expected > 0
+    by_time, prior = np.ones(panel.times), _HISTORY_PRIOR * fit.dispersion
+    by_time[panel.time] = fit.level[fit.level_of]
+    history = by_time[:, None] * seasons.own * (sold + prior) / (expected + prior)
+    weight = baseline * factor * level * trend * store_level[:, None]
     order = np.argsort(-evidence, kind="stable")
     demand = ChainDemand(
-        weight=baseline * factor * level * usual,
+        weight=within_experience(weight, customers, fit.sold > 0) * usual,
         today=fit.today,
-        customers=np.maximum(customers, 1e-9),
+        customers=customers,
         transfer=fit.belief.quantile(0.5),
         belief=(float(fit.belief.mean), float(fit.belief.error)),
         pairs=(fit.source[order], fit.target[order], fit.lift[order]),
@@ -126,13 +146,16 @@ def recent_demand(
         error=fit.baselines.error,
         product_error=fit.baselines.product_error,
         stocked=stocked,
-        is_open=traded[:, -FEW_PERIODS:].sum(axis=1) > 0,
+        is_open=panel.still_open(facts.period_days),
         absent_for=np.where(is_live.any(axis=0), is_live[::-1].argmax(axis=0), 1.0 * panel.times),
         promotion=_promotion(fit, recent) / usual,
-        history=history / level,
+        history=history / (level * trend),
         times=facts.times,
         period_days=facts.period_days,
         half_life=recency.half_life,
+        listed=panel.listed(facts),
+        waves=seasons.waves,
+        listing=(*listing,),
     )
     mean, error = demand.belief
     if not error:
@@ -159,6 +182,8 @@ def with_new_products(demand: ChainDemand, catalogue: ProductTraits, has_sold: M
     return demand._replace(
         weight=padded(demand.weight, np.exp(logs @ weights.T + factor)),
         today=padded(demand.today, False),
+        listed=padded(demand.listed, False),
+        waves=None if demand.waves is None else np.c_[demand.waves, demand.waves @ weights.T],
         traits=catalogue.traits,
         error=padded(demand.error, _NEW_ERROR),
         product_error=padded(demand.product_error, error),
@@ -169,18 +194,33 @@ def with_new_products(demand: ChainDemand, catalogue: ProductTraits, has_sold: M
     )
 
 
-def _history(fit: Regression, baseline: Floats) -> tuple[Floats, Mask]:
-    """Return, by time and product, sales relative to the baselines and whether any store had it."""
-    panel = fit.panel
-    sold, expected = np.tile(_HISTORY_PRIOR * fit.dispersion, (2, panel.times, 1))
-    is_live, level = np.zeros(sold.shape, np.bool_), np.ones(panel.times)
+class _Seasons(NamedTuple):
+    """The seasons of a log, as factors that are 1 where it shows none."""
+
+    waves: Floats | None  # of each product's weight. None for a log of a year or less
+    level: Floats  # of the whole category, for each row
+    own: Floats  # of each product beyond that, by time
+    visitors: Floats  # by time
+
+
+def _seasons(fit: Regression, day: Floats) -> _Seasons:
+    panel, (units, expected) = fit.panel, fit.by_time(fit.within)
+    level = np.ones(panel.times)
+    if np.ptp(day) < YEAR:
+        return _Seasons(None, level[panel.time], np.ones_like(units), level)
     level[panel.time] = fit.level[fit.level_of]
-    for store, rows in enumerate(panel.blocks):
-        time = panel.time[rows]
-        sold[time] += panel.units[rows]
-        expected[time] += fit.exposure[rows] * baseline[store]
-        is_live[time] |= panel.offered[rows]
-    return level[:, None] * sold / expected, is_live
+    sold, due = units.sum(axis=1), expected.sum(axis=1)
+    usual = np.bincount(panel.store, panel.visitors) / np.bincount(panel.store)
+    came, typical = (np.bincount(panel.time, each) for each in (panel.visitors, usual[panel.store]))
+    noise = np.array([np.median(fit.dispersion), 1])
+    shared = fit_seasons(day, np.c_[sold, came], np.c_[due / level, typical], noise, _CATEGORY_ODDS)
+    expected *= (sold / np.maximum(due, 1e-30))[:, None]
+    odds = _PRODUCT_ODDS / panel.products
+    waves = shared[:, :1] + fit_seasons(day, units, expected, fit.dispersion, odds)
+    category, visitors = season_at(shared, day).T
+    by_level = np.bincount(fit.level_of, category[panel.time]) / np.bincount(fit.level_of).clip(1)
+    own = season_at(waves, day) / category[:, None]
+    return _Seasons(waves, by_level[fit.level_of], own, visitors)
 
 
 def _promotion(fit: Regression, recent: Floats) -> Floats:

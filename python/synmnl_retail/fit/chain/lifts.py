@@ -16,6 +16,9 @@ _NEW_PER_TARGET = 3
 # Limits on work: the cells of the shortlist's series, of those in memory, and periods x pairs².
 _SHORTLIST_CELLS, _CHUNK_CELLS, _FIT_WORK = 10_000_000, 1_000_000, 2e10
 _MOST_PAIRS = 2000
+# Unless its source came or went so many times in one store, a lift must show by so many standard
+# errors without the store that supports it most.
+_SEVERAL_CHANGES, _ELSEWHERE = 3, 1.0
 
 
 class LiftSearch:
@@ -135,7 +138,7 @@ class LiftSearch:
         order = np.argsort(-errors[source, target], kind="stable")
         order = order[: max(_SHORTLIST_CELLS // (len(panel.blocks) * panel.times), 100)]
         source, target = source[order], target[order]
-        score, information, ratio, freedom = self._compare(source, target)
+        score, information, ratio, freedom = self._compare(source, target, is_new=True)
         # The signed root of the Poisson deviance does not overrate a few unexpected sales.
         size = np.abs(self._net(score / information, source, target))
         deviance = 2 * information * ((1 + size) * np.log1p(size) - size)
@@ -149,8 +152,11 @@ class LiftSearch:
         lift = np.clip(score / information, -0.3, 0.5)
         return source[order], target[order], lift[order], evidence[order]
 
-    def _compare(self, source: Ints, target: Ints) -> Floats:
-        """Return four rows: each pair's score, information, overdispersion and its freedom."""
+    def _compare(self, source: Ints, target: Ints, *, is_new: bool = False) -> Floats:
+        """Return four rows: each pair's score, information, overdispersion and its freedom.
+
+        A new pair whose evidence is one spell in one store gets a noise that rules it out.
+        """
         regression, panel = self._regression, self._regression.panel
         found = np.empty((4, len(source)))
         if len(source) and not len(self._drift):
@@ -173,5 +179,23 @@ class LiftSearch:
             squares = regression.swing * np.sum(expected**2, axis=0)
             lumps = regression.dispersion[target[part]] - squares / whole.sum(axis=0)
             noise = np.maximum(np.maximum(ratio, lumps) / rest, 1)
+            if is_new and self._penalty is None:
+                spread = whole * mean * (1 - mean) * rest * noise
+                noise[~self._is_repeated(offered, contrast * (units - expected), spread)] = 1e12
             found[:, part] = score, information, noise, freedom
         return found
+
+    def _is_repeated(self, offered: Mask, scores: Cells, variance: Floats) -> Mask:
+        """Return which pairs have evidence from several stores, or from several spells in one.
+
+        `offered` and `scores` are periods x pairs, and `variance` is that of each store's score.
+        """
+        panel = self._regression.panel
+        by_store = panel.by_store(scores)
+        by_store *= np.sign(by_store.sum(axis=0))
+        changes = np.array([np.diff(offered[rows], axis=0).sum(axis=0) for rows in panel.blocks])
+        best = by_store.argmax(axis=0), np.arange(by_store.shape[1])
+        others, noise = (each.sum(axis=0) - each[best] for each in (by_store, variance))
+        is_shared = others > _ELSEWHERE * np.sqrt(np.maximum(noise, 1e-6))
+        is_repeated: Mask = is_shared | (changes[best] >= _SEVERAL_CHANGES)
+        return is_repeated

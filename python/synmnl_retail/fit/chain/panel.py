@@ -7,11 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl_retail.common import Floats, Ints, Mask
-from synmnl_retail.io.logs import BASKET, FEW_PERIODS, UNLIKELY_SALES, Offers, starts
+from synmnl_retail.io.logs import (
+    BASKET,
+    FEW_PERIODS,
+    UNLIKELY_SALES,
+    Facts,
+    Offers,
+    Records,
+    starts,
+)
 
 # Single precision halves the memory and the time, and is far finer than the noise of sales.
 Cells: TypeAlias = NDArray[Any]
 MAX_CELLS = 100_000_000
+MONTH, QUARTER, YEAR = 28, 91, 365.25  # in days
+# A store's period is exceptional if its sales are off by this factor and so many standard errors,
+# where it usually sells so many units.
+_ODD_FACTOR, _ODD_ERRORS, _ODD_UNITS = 1.5, 4, 10
+_BULK = 20
+
+
+def periods_in(days: float, period_days: float | None) -> int:
+    """Return how many periods last so many days, at least 1. Those of unknown length are weeks."""
+    return max(round(days / (period_days or 7)), 1)
 
 
 class Panel:
@@ -60,13 +78,26 @@ class Panel:
         return np.array([cells[rows].sum(axis=0, dtype=np.float64) for rows in self.blocks])
 
     def today(self) -> Mask:
-        """Return each store's latest range, skipping periods that look incomplete."""
+        """Return what each store last offered, skipping periods that look incomplete."""
         latest = []
         for rows in self.blocks:
             recent = self.offered[rows][-FEW_PERIODS:]
             sizes = recent.sum(axis=1)
             latest.append(recent[np.flatnonzero(2 * sizes >= np.median(sizes))[-1]])
         return np.array(latest)
+
+    def listed(self, facts: Facts) -> Mask:
+        """Return each store's range today.
+
+        A slow seller is assumed to be on offer in most stores, to estimate its rate. Unless the log
+        states what was offered, it is in a store's range only if it sold there within a year.
+        """
+        if facts.stated:
+            return self.today()
+        year = periods_in(YEAR, facts.period_days)
+        lately = (self.units[x][self.time[x] > self.time[x][-1] - year] for x in self.blocks)
+        listed: Mask = self.today() & np.array([each.any(axis=0) for each in lately])
+        return listed
 
     def trading(self) -> Mask:
         """Return whether each store was open at each time.
@@ -75,11 +106,73 @@ class Panel:
         """
         traded = np.zeros((len(self.blocks), self.times), np.bool_)
         for store, rows in enumerate(self.blocks):
-            time = np.unique(self.time[rows])
+            sold = self.purchases[rows]
+            if not len(time := np.unique(self.time[rows][sold > 0])):
+                traded[store, self.time[rows]] = True
+                continue
             gaps = np.diff(time, prepend=-1, append=self.times) - 1
-            rate = max(-np.log1p((1 - len(time)) / self.times), self.purchases[rows].min() - BASKET)
+            # Sales in a few scattered periods may all be one bulk buyer's.
+            basket = BASKET if 2 * (len(time) - 1) > np.ptp(time) else _BULK
+            rate = max(-np.log1p((1 - len(time)) / self.times), sold[sold > 0].min() - basket)
             traded[store] = (gaps * rate < UNLIKELY_SALES)[
                 np.searchsorted(time, np.arange(self.times))
             ]
             traded[store, time] = True
         return traded
+
+    def still_open(self, period_days: float | None) -> Mask:
+        """Return which stores traded in the last two weeks, and sold in the last quarter."""
+        last = int(self.time[self.purchases > 0].max(initial=0))
+        lately = self.time > last - max(periods_in(QUARTER, period_days), 3)
+        has_sold = np.bincount(self.store, self.purchases * lately) > 0
+        first = max(last - max(periods_in(14, period_days), 2), 0)
+        return has_sold & self.trading()[:, first:].any(axis=1)
+
+    def odd_periods(self) -> Floats:
+        """Return a factor on each row: 1, unless the whole store did exceptionally well or badly.
+
+        That is what the other stores' sales, chance and the store's range cannot explain, whether
+        an absent product's sales are all lost or all stay. A free effect for every row would leave
+        no evidence of the transfer.
+        """
+        if len(self.blocks) < 3:
+            return np.ones(len(self.store))
+        all_lost = np.empty(len(self.store))
+        for rows in self.blocks:
+            offered, visitors = self.offered[rows], self.visitors[rows]
+            rate = self.units[rows].sum(axis=0) / np.maximum(visitors @ offered, 1e-9)
+            all_lost[rows] = visitors * (offered @ rate)
+        share = np.bincount(self.store, self.purchases) / (
+            np.bincount(self.store, self.visitors) + 1e-9
+        )
+        ends = []
+        for usual in all_lost, self.visitors * share[self.store]:
+            ratio = np.log((self.purchases + 0.5) / (usual + 0.5))
+            for group in self.store, self.time, self.store:  # Tukey's (1977) median polish
+                ratio -= _medians(ratio, group)[group]
+            ends.append(ratio)
+        excess = np.median([*ends, 0 * all_lost], axis=0)
+        usual = (self.purchases + 0.5) / np.exp(excess)
+        error = np.sqrt(np.median(ends[0] ** 2) / 0.455 + 1 / usual)
+        is_odd = np.abs(excess) > np.maximum(np.log(_ODD_FACTOR), _ODD_ERRORS * error)
+        factor: Floats = np.exp(excess * (is_odd & (usual >= _ODD_UNITS)))
+        return factor
+
+
+def store_sizes(records: Records) -> dict[str, list[Any]]:
+    """Return a table of how many products each store is assumed to offer, has sold, and lists."""
+    panel, stores = Panel(records.offers, len(records.ids)), records.facts.stores or ("all",)
+    is_open = panel.still_open(records.facts.period_days)[:, None]
+    ranges = {
+        "assumed": panel.today() & is_open,
+        "sold": panel.by_store(panel.units) > 0,
+        "today": panel.listed(records.facts) & is_open,
+    }
+    return {"store": list(stores)} | {name: x.sum(axis=1).tolist() for name, x in ranges.items()}
+
+
+def _medians(values: Floats, group: Ints) -> Floats:
+    """Return the median of each group's values, which is the upper one if there are two."""
+    counts = np.bincount(group)
+    middle: Floats = values[np.lexsort((values, group))][starts(counts)[:-1] + counts // 2]
+    return middle

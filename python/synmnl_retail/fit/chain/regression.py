@@ -1,15 +1,16 @@
 """Fitting the parameters that all stores share, by Fisher scoring on changes within stores.
 
-A product's weight is its store's baseline, times the period's level, times exp(effects . x), times
-1 + what it inherits + its lifts. Visitors choose by the logit. Each pass solves for a store's
-baselines and takes them out of the slopes, so that no difference between stores is evidence.
+A product's weight is its store's baseline, times the period's level in the chain and in the store,
+times exp(effects . x), times 1 + what it inherits + its lifts. Visitors choose by the logit. Each
+pass solves for a store's baselines and takes them out of the slopes, so that no difference between
+stores is evidence.
 """
 
 from contextlib import suppress
 
 import numpy as np
 
-from synmnl_retail.common import Floats, Ints
+from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.chain.attributes import Traits, agreement, likeness, tastes
 from synmnl_retail.fit.chain.baselines import Baselines
 from synmnl_retail.fit.chain.demand import (
@@ -33,7 +34,7 @@ _QUARTER = 13
 _STRENGTH, _ALL_STRENGTHS, _STRENGTH_ERROR, _STRONGEST = 0.7, 2.0, 0.7, 3.0
 # Ridge penalties in units of one sale, which keep an effect and a lift finite.
 _RIDGE, _LIFT_RIDGE = 1e-2, 1e-2
-_MOST_LEVELS = 800
+_MOST_LEVELS, _MOST_LIFT = 800, 1000.0
 
 
 class Regression:
@@ -51,6 +52,7 @@ class Regression:
         self._traffic = np.bincount(panel.store, panel.visitors).astype(np.float64)
         self.level_of = panel.time // max(_QUARTER * (stores == 1), -(-panel.times // _MOST_LEVELS))
         self.level = np.ones(self.level_of.max() + 1)
+        self.store_level = panel.odd_periods()  # of each row
         self.effects, self.known = np.zeros(len(x)), np.ones(len(x), np.bool_)
         self.own_price = np.zeros(products * own_price)  # beside the shared effect
         self._agreements = [agreement(each) for each in traits.values()]
@@ -92,6 +94,19 @@ class Regression:
         within = self.within[:, columns].astype(np.float32)
         units: Cells = self.exposure.take(columns, 1) * within[self.panel.store]
         return units
+
+    def by_time(self, baseline: Floats, cells: Mask | None = None) -> tuple[Floats, Floats]:
+        """Return units, and those expected at these baselines, as tables of times x products.
+
+        `cells` marks the stores and products that count, which by default are all.
+        """
+        panel = self.panel
+        units, expected = np.zeros((2, panel.times, panel.products))
+        for store, rows in enumerate(panel.blocks):
+            counts = True if cells is None else cells[store]
+            units[panel.time[rows]] += panel.units[rows] * counts
+            expected[panel.time[rows]] += self.exposure[rows] * (baseline[store] * counts)
+        return units, expected
 
     def lifts(self, offered: Cells) -> Cells:
         """Return the total lift that each product gets from those offered, for each row."""
@@ -174,7 +189,8 @@ class Regression:
         weight = factor * panel.offered[rows]
         if self._x:
             weight *= self.response(rows)
-        level, visitors = self.level[self.level_of[rows]], panel.visitors[rows]
+        level = self.level[self.level_of[rows]] * self.store_level[rows]
+        visitors = panel.visitors[rows]
         idle, within = max(self._traffic[store] - sold.sum(), 0.5), self.within[store]
         for _ in range(_MAX_PASSES):
             leaving = visitors / (1 + level * (weight @ within.astype(np.float32)))
@@ -182,7 +198,7 @@ class Regression:
             last, within = within, sold / np.maximum(exposure, 1e-20)
             if np.abs(within - last).sum() <= 1e-5 * within.sum():
                 break
-            within *= leaving.sum() / idle
+            within *= np.clip(leaving.sum() / idle, 0.1, 10)
         self.within[store] = within
         np.multiply(weight, (leaving * level)[:, None].astype(np.float32), out=self.exposure[rows])
         expected: Cells = self.exposure[rows] * within.astype(np.float32)
@@ -223,6 +239,8 @@ class Regression:
         step = inverse @ slope - follow * (rate - self.rate)
         step[at] = rate - self.rate
         step /= max(1, np.abs(step[:at]).max(initial=0))
+        if not (np.isfinite(step).all() and np.isfinite(level_step).all()):
+            return False  # the parameters stay, and the fit warns that it did not converge
 
         variance = np.diag(inverse).copy()
         variance[at] = 1 / (left + noise[at] / PRIOR_ERROR**2)
@@ -240,7 +258,8 @@ class Regression:
         self.effects, self.rate = effects, rate
         self.own_price = np.clip(own_price, old[3] - 1, old[3] + 1)
         self.strength = np.clip(apart + self._usual_strength, 0, _STRONGEST).round(9)
-        self.lift = np.minimum(lift, 3 * np.abs(old[4]) + 3)
+        # A lift's factor on its target may at most halve or double in a step.
+        self.lift = np.clip(lift, (old[4] - 1) / 2, np.minimum(2 * old[4] + 1.5, _MOST_LIFT))
         self._bound_lifts()
         apart = self.strength - self._usual_strength
         step = np.concatenate([effects, [rate], apart, self.own_price, self.lift]) - point

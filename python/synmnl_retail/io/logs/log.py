@@ -112,7 +112,8 @@ class ChoiceLog(Versioned):
                 raise InputError(f"period {row} {too_many_units(sold[row], visits[row])}")
         offers = offers._replace(visits=visits, store=nobody, time=np.arange(shape[0]))
         log = cls.__new__(cls)
-        log._store(Records(offers, ids, Facts(latest=offers.last_range(shape[1]), summed=True)))
+        facts = Facts(latest=offers.last_range(shape[1]), summed=True, stated=True)
+        log._store(Records(offers, ids, facts))
         return log
 
     @classmethod

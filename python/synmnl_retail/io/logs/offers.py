@@ -148,6 +148,7 @@ class Facts(NamedTuple):
     stores: tuple[Any, ...] = ()  # the stores' names, if the log is summed and has them
     times: tuple[str, ...] = ()  # the periods' names, if the log is summed and has them
     period_days: float | None = None  # the usual length of a period, if it is known
+    stated: bool = False  # whether the log says what each store offered, sold or not
 
 
 class Records(NamedTuple):

@@ -82,3 +82,12 @@ def test_stores_and_periods_keep_their_names():
     facts = records_of(pickle.loads(pickle.dumps(ChoiceLog.from_frame(frame, period="week")))).facts
     assert (facts.stores, facts.period_days) == (("York", "Ely"), 7)
     assert facts.times == ("2026-03-02", "2026-03-09")
+
+
+def test_runs_of_zeros_follow_the_same_rule_as_missing_rows():
+    sold = sales(0.1, 6, 6)
+    sold[:, 30:, 2] = sold[:5, :, 3] = 0
+    store, week, product = np.indices(sold.shape).reshape(3, -1)
+    grid = pl.DataFrame({"store": store, "week": week, "product": product, "units": sold.ravel()})
+    assert np.array_equal(shelf(grid, shelf="inferred"), shelf(export(sold)))
+    assert shelf(grid, shelf="listed").all()

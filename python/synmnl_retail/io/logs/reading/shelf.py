@@ -64,6 +64,12 @@ class Shelf:
         np.minimum.at(self._first, self._item[sold], self._place[sold])
         np.maximum.at(self._last, self._item[sold], self._place[sold])
 
+    @property
+    def is_grid(self) -> bool:
+        """Whether several stores all have rows for every product, so that a row shows no range."""
+        stores = len(self._bounds) - 1
+        return stores > 1 and len(self._item_store) == stores * self._products
+
     def is_between(self) -> Mask:
         """Return a mask of the rows from a product's first sale in their store to its last."""
         return (self._place >= self._first[self._item]) & (self._place <= self._last[self._item])
@@ -75,10 +81,11 @@ class Shelf:
     def always(self) -> LogRows:
         return self._filled(self._whole_stores(self._item_store, self._item_product))
 
-    def inferred(self, sales: Floats) -> LogRows:
-        """Return the rows, with zeros added wherever selling nothing is plausible at that rate.
+    def inferred(self, sales: Floats, *, fills: bool = True) -> LogRows:
+        """Return the rows, with zeros just where selling nothing is plausible at that rate.
 
-        `sales` counts each row's purchases: its till lines, or else its units.
+        `sales` counts each row's purchases: its till lines, or else its units. The log's own zeros
+        are judged like missing rows, which are left missing unless it `fills`.
         """
         sold = np.flatnonzero(sales > 0)
         if not len(sold):
@@ -103,9 +110,17 @@ class Shelf:
         is_missed = by_time @ live * np.pad(rate, (0, self._products - len(rate))) < UNLIKELY_SALES
         is_missed[store, product] = False
         missed = self._whole_stores(*np.nonzero(is_missed & live.any(axis=0)))
-        if missed.size.sum() <= _MAX_UNSOLD:
+        if is_whole := missed.size.sum() <= _MAX_UNSOLD:
             spans = _Spans._make(map(np.concatenate, zip(spans, missed, strict=True)))
-        return self._filled(spans, live)
+        rows, keys = self._rows, self._keys(spans, live)
+        # A product that never sold has no rate by which to judge its zeros.
+        is_judged = (live.sum(axis=0) > 0)[rows.product] & (
+            is_whole | (self._last[self._item] >= 0)
+        )
+        is_unlikely = (rows.units == 0) & rows.offered & is_judged
+        zeros = np.flatnonzero(is_unlikely)
+        is_unlikely[zeros] = ~np.isin(rows.set[zeros] * self._products + rows.product[zeros], keys)
+        return _with_zeros(rows.take(~is_unlikely), keys if fills else keys[:0], self._products)
 
     def latest(self) -> Mask:
         """Return a mask of the products whose final gap in sales is no longer than earlier ones."""
@@ -134,21 +149,27 @@ class Shelf:
         live[runs(spans.first, spans.size), np.repeat(spans.product, spans.size)] = True
         return live
 
-    def _filled(self, spans: _Spans, live: Mask | None = None) -> LogRows:
-        """Return the rows, plus a row of 0 units for each period of the spans that has none."""
+    def _filled(self, spans: _Spans) -> LogRows:
+        return _with_zeros(self._rows, self._keys(spans), self._products)
+
+    def _keys(self, spans: _Spans, live: Mask | None = None) -> Ints:
+        """Return the periods of the spans, each as its set times the products plus its product."""
         if spans.size.sum() > MAX_FILLED:
             raise InputError(
                 f"the shelf would have {spans.size.sum():,} rows, and the limit is "
                 f"{MAX_FILLED:,}: add the log up by week, or split it by category"
             )
-        rows, products = self._rows, self._products
         place, product = runs(spans.first, spans.size), np.repeat(spans.product, spans.size)
-        key = self._order[place] * products + product
-        key = key if live is None else key[live[self._time[place], product]]
-        key = key[~np.isin(key, rows.set * products + rows.product)]
-        unknown = np.full((len(key), rows.values.shape[1]), np.nan)
-        new = key // products, key % products, np.zeros(len(key)), key >= 0, unknown
-        return LogRows._make(map(np.concatenate, zip(rows, new, strict=True)))
+        key = self._order[place] * self._products + product
+        return key if live is None else key[live[self._time[place], product]]
+
+
+def _with_zeros(rows: LogRows, key: Ints, products: int) -> LogRows:
+    """Return the rows, plus a row of 0 units for each of these keys that has none."""
+    key = key[~np.isin(key, rows.set * products + rows.product)]
+    unknown = np.full((len(key), rows.values.shape[1]), np.nan)
+    new = key // products, key % products, np.zeros(len(key)), key >= 0, unknown
+    return LogRows._make(map(np.concatenate, zip(rows, new, strict=True)))
 
 
 def _plausible(
