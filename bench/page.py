@@ -13,6 +13,7 @@ PAGES = {
         "hard",
         "biqmac",
         "rules",
+        "similar",
         "shelves",
         "mixtures",
         "prices",
