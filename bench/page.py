@@ -17,6 +17,7 @@ PAGES = {
         "shelves",
         "mixtures",
         "prices",
+        "price_rules",
         "stock",
         "batch",
         "memory",

@@ -39,7 +39,7 @@ FIELDS = {
         "changes 0": CHANGE,
     },
     "price q.csv s.csv": {
-        "": f"{SOLVED} ignoring_synergy prices range_gain price_gain",
+        "": f"{SOLVED} ignoring_synergy prices revenue units range_gain price_gain",
         "prices 0": "product old_price price price_bound",
     },
     "review log.csv --products q.csv --customers 9": {

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "arrays.hpp"
+#include "synmnl/price_list.hpp"
 #include "synmnl/rungs.hpp"
 
 namespace synmnl::bindings {
@@ -80,10 +81,97 @@ void register_rungs(py::module_& module) {
         "demand"_a, "rungs"_a, "delta"_a, "most"_a, "cap"_a, "context"_a);
 }
 
+using Positions = Array<std::int64_t>;
+// Today's prices, and the tables of prices, their ranks and their factors.
+using LadderArrays = std::tuple<Floats, Floats, Positions, Floats>;
+// Profit, weight, boost, no-purchase weight and share, and then the synergies' ends.
+using SegmentArrays = std::tuple<Floats, Floats, Floats, Floats, Floats, Positions, Positions>;
+using ShelfArrays = std::tuple<Positions, Positions, Floats, Floats, Floats>;
+// The fields of PriceProblem from line_start to most.
+using TieArrays = std::tuple<Positions, Positions, Positions, Positions, Floats, Floats, Floats>;
+
+// The search, with the Python objects whose memory it reads.
+struct HeldPriceSearch {
+    py::tuple owners;
+    std::size_t size;
+    std::unique_ptr<PriceSearch> search;
+};
+
+HeldPriceSearch make_price_search(const LadderArrays& ladders, const SegmentArrays& segments,
+                                  const Array<std::int8_t>& fixed, const ShelfArrays& shelf,
+                                  const TieArrays& ties, std::array<double, 2> floors, double gap,
+                                  double memory, bool has_trials, Context& context) {
+    const auto& [today, price, rank, factor] = ladders;
+    const auto& [profit, weight, boost, no_purchase, share, source, target] = segments;
+    const auto& [start, index, value, lower, upper] = shelf;
+    const auto& [line_start, line_member, cheaper, dearer, ratio, usage, most] = ties;
+    const auto count = static_cast<std::size_t>(share.size());
+    const auto size = static_cast<std::size_t>(today.size());
+    const auto width = static_cast<std::size_t>(price.shape(1));
+    const PriceProblem problem{
+        .segments = count,
+        .size = size,
+        .width = width,
+        .today = view(today),
+        .price = view(price, size * width),
+        .rank = view(rank, size * width),
+        .factor = view(factor, count * size * width),
+        .profit = view(profit, count * size),
+        .weight = view(weight, count * size),
+        .boost = view(boost, count * source.size()),
+        .no_purchase = view(no_purchase, count),
+        .share = view(share),
+        .source = view(source),
+        .target = view(target, source.size()),
+        .fixed = view(fixed, size),
+        .shelf = {view(start, lower.size() + 1), view(index), view(value, index.size()),
+                  view(lower), view(upper, lower.size())},
+        .line_start = view(line_start),
+        .line_member = view(line_member),
+        .cheaper = view(cheaper, ratio.size()),
+        .dearer = view(dearer, ratio.size()),
+        .ratio = view(ratio),
+        .usage = view(usage, most.size() * size * width),
+        .most = view(most),
+        .floors = floors};
+    return {py::make_tuple(ladders, segments, fixed, shelf, ties), size, without_gil([&] {
+                return std::make_unique<PriceSearch>(problem, gap, memory, has_trials, context);
+            })};
+}
+
+void register_price_search(py::module_& module) {
+    py::class_<HeldPriceSearch>(module, "PriceSearch")
+        .def(py::init(&make_price_search), "ladders"_a, "segments"_a, "fixed"_a, "shelf"_a,
+             "ties"_a, "floors"_a, "gap"_a, "memory"_a, "has_trials"_a, "context"_a)
+        .def(
+            "offer",
+            [](HeldPriceSearch& held, const Positions& rungs) {
+                const auto list = view(rungs, held.size);
+                held.search->offer({list.begin(), list.end()});
+            },
+            "rungs"_a)
+        .def(
+            "advance",
+            [](HeldPriceSearch& held, Context& context) {
+                return without_gil([&] { return held.search->advance(context); });
+            },
+            "context"_a)
+        .def("best",
+             [](const HeldPriceSearch& held) -> std::optional<Positions> {
+                 const auto& best = held.search->best();
+                 if (!best) return {};
+                 const std::vector<std::int64_t> rungs(best->begin(), best->end());
+                 return Positions(std::ssize(rungs), rungs.data());
+             })
+        .def("bound", [](const HeldPriceSearch& held) { return held.search->bound(); })
+        .def("nodes", [](const HeldPriceSearch& held) { return held.search->nodes(); });
+}
+
 }  // namespace
 
 void register_prices(py::module_& module) {
     register_rungs(module);
+    register_price_search(module);
     module.def(
         "extremes",
         [](const Floats& values, Context& context) {

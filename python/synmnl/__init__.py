@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING
 
 from synmnl import _common
 from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideError
-from synmnl._model import Conflicts, GroupLimit, Limit, Mixture, Model, Requires
+from synmnl._model import (
+    Conflicts,
+    GroupLimit,
+    Limit,
+    Mixture,
+    Model,
+    PriceIndex,
+    PriceRatio,
+    Requires,
+    SamePrice,
+)
 from synmnl._model.decomposition import TreeDecomposition, decompose
 from synmnl._newton import PricedSolution, Solution
 from synmnl._solve import Solver, solve, solve_parametric
@@ -26,11 +36,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
-    "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PricedSolution", "RangePlan",
-    "Requires", "Review", "Solution", "Solver", "StockPlan", "SynmnlError", "TooWideError",
-    "TreeDecomposition", "best_assortments", "datasets", "decompose", "explain", "fit", "lp",
-    "plan_ranges", "plan_stock", "plot", "read", "read_choices", "reference", "review", "solve",
-    "solve_batch", "solve_many", "solve_parametric", "solve_prices", "write",
+    "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PriceIndex", "PriceRatio",
+    "PricedSolution", "RangePlan", "Requires", "Review", "SamePrice", "Solution", "Solver",
+    "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments", "datasets",
+    "decompose", "explain", "fit", "lp", "plan_ranges", "plan_stock", "plot", "read",
+    "read_choices", "reference", "review", "solve", "solve_batch", "solve_many", "solve_parametric",
+    "solve_prices", "write",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name these by their public path, and the modules stay free to move.

@@ -354,6 +354,26 @@ def solve_priced_path(
     context: Context,
 ) -> tuple[bool, Mask, float, float]: ...
 
+class PriceSearch:
+    def __init__(
+        self,
+        ladders: tuple[Any, ...],
+        segments: tuple[Any, ...],
+        fixed: Fixed,
+        shelf: tuple[Any, ...],
+        ties: tuple[Any, ...],
+        floors: list[float],
+        gap: float,
+        memory: float,
+        has_trials: bool,
+        context: Context,
+    ) -> None: ...
+    def offer(self, rungs: Ints) -> None: ...
+    def advance(self, context: Context) -> bool: ...
+    def best(self) -> Ints | None: ...
+    def bound(self) -> float: ...
+    def nodes(self) -> int: ...
+
 class Segments:
     def __init__(
         self,

@@ -18,6 +18,16 @@ from synmnl._model.mixture import (
     typical,
 )
 from synmnl._model.model import Model, checked_model, compiled, model_of, without_synergy
+from synmnl._model.price_rules import (
+    Line,
+    PriceIndex,
+    PriceRatio,
+    PriceRules,
+    Ratio,
+    SamePrice,
+    split_rules,
+)
+from synmnl._model.repriced import at_prices
 from synmnl._model.rules import (
     UNCONSTRAINED,
     CompiledRules,
@@ -32,9 +42,10 @@ from synmnl._model.segments import CompiledMixture, Numbers
 __all__ = [
     "MAX_CANCELLATION", "NO_ATTRIBUTES", "UNCONSTRAINED", "Boosts", "Compiled", "CompiledMixture",
     "CompiledRules", "Conflicts", "Constraint", "Demand", "Effects", "GroupLimit", "Layout",
-    "Limit", "Mixture", "Model", "NamedRows", "Numbers", "PathLayout", "Products", "Requires",
-    "Rooting", "Rules", "Scenarios", "TreeLayout", "at_product", "bad_scale", "by_segment",
+    "Limit", "Line", "Mixture", "Model", "NamedRows", "Numbers", "PathLayout", "PriceIndex",
+    "PriceRatio", "PriceRules", "Products", "Ratio", "Requires", "Rooting", "Rules", "SamePrice",
+    "Scenarios", "TreeLayout", "at_prices", "at_product", "bad_scale", "by_segment",
     "checked_model", "compile_rules", "compiled", "count_row", "demand", "distance_row",
     "ignoring_synergy", "in_range", "is_same", "mixture_of", "model_of", "most_turnover",
-    "reordered", "segments_of", "typical", "without_synergy",
+    "reordered", "segments_of", "split_rules", "typical", "without_synergy",
 ]  # fmt: skip

@@ -13,6 +13,7 @@ from synmnl._common import (
     Entries,
     Floats,
     InputError,
+    Ints,
     Labels,
     Rows,
     Versioned,
@@ -147,8 +148,33 @@ class Limit(ByProduct):
         return NamedRows(row, lambda _: repr(self), [_title(self.usage, "a total")])
 
 
+class Grouped(ByProduct):
+    """A rule on groups of products, which its field `groups` gives."""
+
+    _FIELD = "groups"
+
+    def _keep_groups(self, given: Any) -> None:
+        if isinstance(given, Mapping):
+            self._keep(dict(zip(given, listed(given.values(), "groups"), strict=True)), None)
+        elif not isinstance(given, str):
+            self._keep(np.fromiter(listed(given, "groups"), object), labels_of(given))
+
+    def _group_members(self, model: Compiled) -> tuple[list[Any], Ints, Ints]:
+        """Return the groups' labels, where each starts among the members, and the members."""
+        column = self._column(model, None).tolist()
+        try:
+            labels = [label for label in dict.fromkeys(column) if not is_blank(label)]
+        except TypeError as error:
+            raise InputError(f"{self!r} needs groups such as text or integers: {error}") from None
+        row_of = {label: row for row, label in enumerate(labels)}
+        row = np.fromiter(map(row_of.get, column, [-1] * len(column)), np.int64, len(column))
+        index = np.argsort(row, kind="stable")[np.count_nonzero(row < 0) :]
+        start = np.concatenate([[0], np.cumsum(np.bincount(row[index], minlength=len(labels)))])
+        return labels, start, index
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupLimit(ByProduct):
+class GroupLimit(Grouped):
     """Keep the number of offered products in each group, such as a category, within a range.
 
     Parameters
@@ -159,8 +185,6 @@ class GroupLimit(ByProduct):
     at_most, at_least
         One number for every group, or a mapping for some groups; at least one is needed.
     """
-
-    _FIELD = "groups"
 
     groups: Any
     _: KW_ONLY
@@ -177,25 +201,14 @@ class GroupLimit(ByProduct):
                 )
             else:
                 _side(side, name, 0)
-        if isinstance(self.groups, Mapping):
-            groups = listed(self.groups.values(), "groups")
-            self._keep(dict(zip(self.groups, groups, strict=True)), None)
-        elif not isinstance(self.groups, str):
-            self._keep(np.fromiter(listed(self.groups, "groups"), object), labels_of(self.groups))
+        self._keep_groups(self.groups)
 
     def __repr__(self) -> str:
         return _described(self, self.groups)
 
     def _as_rows(self, model: Compiled) -> NamedRows:
-        column = self._column(model, None).tolist()
-        try:
-            labels = [label for label in dict.fromkeys(column) if not is_blank(label)]
-        except TypeError as error:
-            raise InputError(f"{self!r} needs groups such as text or integers: {error}") from None
+        labels, start, index = self._group_members(model)
         row_of = {label: row for row, label in enumerate(labels)}
-        row = np.fromiter(map(row_of.get, column, [-1] * len(column)), np.int64, len(column))
-        index = np.argsort(row, kind="stable")[np.count_nonzero(row < 0) :]
-        start = np.concatenate([[0], np.cumsum(np.bincount(row[index], minlength=len(labels)))])
         lower = self._sides(self.at_least, row_of, -math.inf)
         upper = self._sides(self.at_most, row_of, math.inf)
         rows = Rows(start, index, np.ones(len(index)), lower, upper)

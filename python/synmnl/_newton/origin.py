@@ -1,7 +1,22 @@
 """What a solution remembers of its solve."""
 
+from typing import Any
+
+import numpy as np
+
 from synmnl._common import InputError, Mask
-from synmnl._model import Demand, Mixture, Model, Rules, checked_model, demand, is_same, typical
+from synmnl._model import (
+    Demand,
+    Mixture,
+    Model,
+    PriceRules,
+    Rules,
+    checked_model,
+    demand,
+    is_same,
+    typical,
+)
+from synmnl._newton.priced import PricedSolution
 from synmnl._newton.solution import Prices, Solution
 
 
@@ -30,7 +45,37 @@ class Origin:
 
     @property
     def rules(self) -> Rules:
+        """The rules on the range, without those on prices."""
         return self._solution._given_rules()
+
+    @property
+    def price_rules(self) -> PriceRules:
+        """The rules that tied the prices together, if any."""
+        if isinstance(self._solution, PricedSolution):
+            return PriceRules(*self._solution._price_rules)
+        return PriceRules()
+
+    @property
+    def price_arguments(self) -> dict[str, Any]:
+        """The keywords of `solve_prices` that allow the same prices again, if any could move.
+
+        The key "endings" has the fields of the `Endings` that stood for the ladder, or None.
+        """
+        if (prices := self.prices) is None or not prices.change.demand:
+            return {}
+        *columns, ladder, response, endings = prices.change.demand
+        price, fall, lowest, highest = (
+            np.broadcast_to(each, (*each.shape[:-1], len(prices.new))) for each in columns
+        )
+        return {
+            "price": price,
+            "sensitivity": fall if response is None else None,
+            "min_price": lowest,
+            "max_price": highest,
+            "ladder": ladder,
+            "response": response,
+            "endings": endings,
+        }
 
     @property
     def today(self) -> Mask | None:

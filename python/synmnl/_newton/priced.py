@@ -1,14 +1,14 @@
 """The result of a solve that also chose prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from synmnl._common import Floats, frozen, new_context
-from synmnl._model import Mixture, Model, compiled, model_of
+from synmnl._model import Mixture, Model, PriceRules, at_prices, demand, segments_of
 from synmnl._newton.solution import Prices, Repricing, Solution
 
 
@@ -23,23 +23,39 @@ class PricedSolution(Solution):
     """
 
     price: Floats
-    _given: Model  # at today's prices
+    _given: Model | Mixture  # at today's prices
     _change: tuple[Any, ...]  # the fields of `Repricing`
+    _price_rules: tuple[Any, ...] = field(default=(), kw_only=True)  # those of `PriceRules`
 
     @property
-    def model(self) -> Model:
-        """The catalogue at these prices."""
+    def model(self) -> Any:
+        """The `Model` or `Mixture` at these prices."""
         return self._model
 
+    @property
+    def revenue(self) -> float:
+        """The expected revenue per customer."""
+        return float(demand(self._model).probabilities(self.offered) @ self.price)
+
+    @property
+    def units(self) -> float:
+        """The expected units sold per customer, which is the share of customers who buy."""
+        return float(demand(self._model).probabilities(self.offered).sum())
+
+    @property
+    def by_segment(self) -> Floats | None:
+        """Each segment's expected profit at these prices. None for a model."""
+        if not isinstance(self._given, Mixture):
+            return None
+        return frozen(segments_of(self.model).segment_profits(self.offered, new_context()))
+
     @cached_property  # type: ignore[misc]
-    def _model(self) -> Model:
+    def _model(self) -> Model | Mixture:
         """The model at the new prices, built on first use as that takes as long as a solve."""
         today, factor, _, column, _ = Repricing(*self._change)
         if factor is None:
             return self._given
-        given = compiled(self._given)
-        attributes = None if column is None else given.attributes.replaced(column, self.price)
-        return model_of(given.repriced(self.price - today, factor, new_context(), attributes))
+        return at_prices(self._given, today, self.price, factor, column)
 
     def _given_model(self) -> Model | Mixture:
         return self._given
@@ -59,12 +75,16 @@ class PricedSolution(Solution):
         super().__setstate__({**state, "price": frozen(state["price"])})
 
 
-def with_prices(solution: Solution, price: Floats, change: Repricing) -> PricedSolution:
+def with_prices(
+    solution: Solution, price: Floats, change: Repricing, rules: PriceRules | None = None
+) -> PricedSolution:
     fields: dict[str, object] = {
         "price": frozen(price),
         "_given": solution._model,
         "_change": change[:],
     }
+    if rules is not None:
+        fields["_price_rules"] = rules[:]
     if change.factor is not None:
         fields["_steps"] = []  # they were taken at other prices
     return _priced(vars(solution) | fields)

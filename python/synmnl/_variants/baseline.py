@@ -3,7 +3,7 @@
 import numpy as np
 
 from synmnl._common import Mask
-from synmnl._model import UNCONSTRAINED, Model, Rules, compiled, ignoring_synergy, typical
+from synmnl._model import UNCONSTRAINED, Model, Rules, compiled, ignoring_synergy
 from synmnl._newton import Certificate, Effort, Levels, Origin, Solution, converge
 from synmnl._newton.methods import Step, step_of
 from synmnl._solve import optimise
@@ -16,12 +16,15 @@ _MANY = 50_000
 def solve_ignoring_synergy(solution: Solution, effort: Effort) -> tuple[Mask, float] | None:
     """Solve a solution's model without its synergies, under the same rules, and for prices too.
 
-    Returns that assortment and what it earns with the synergies, or None if time ran out.
+    Returns that assortment and what it earns with the synergies, or None if time ran out, or if
+    a floor on revenue or units cannot be met without them.
     """
     origin = Origin(solution)
     given, rules, prices = origin.given, origin.rules, origin.prices
     if prices is not None and prices.change.factor is not None:
-        blind, profit = prices_ignoring_synergy(typical(given), rules, effort, prices)
+        if (found := prices_ignoring_synergy(solution, effort)) is None:
+            return None
+        blind, profit = found
     elif isinstance(given, Model) and len(given) >= _MANY and (most := _only_limit(rules)):
         offered = _best_few(given, most)
         return offered, given.expected_profit(offered)

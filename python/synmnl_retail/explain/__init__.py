@@ -23,6 +23,7 @@ from synmnl_retail.explain.explanation import (
     main_partners,
 )
 from synmnl_retail.explain.listing import Column, Listing, product_columns, rows_of
+from synmnl_retail.explain.pricing import Sales, rule_costs, sales_today, trade_off
 from synmnl_retail.explain.summary import PlanSummary, Summary, fields_of
 from synmnl_retail.explain.words import (
     aligned,
@@ -41,9 +42,10 @@ from synmnl_retail.explain.words import (
 
 __all__ = [
     "CAUTION", "ESTIMATED", "HARDLY_SEEN", "NEVER_DROPPED", "SELDOM_DROPPED", "Changes", "Column",
-    "Explanation", "Listing", "PlanSummary", "Summary", "aligned", "baseline", "buyers", "buying",
-    "cautions", "change_columns", "changes_of", "counted", "decision", "doubt_buyers", "explain",
-    "explained", "explained_model", "explanation_columns", "fields_of", "how_often", "labels",
-    "largest", "main_partners", "money", "name_heading", "names", "percent", "product_columns",
-    "rows_of", "split_of", "to_digits", "unsupported", "with_share",
+    "Explanation", "Listing", "PlanSummary", "Sales", "Summary", "aligned", "baseline", "buyers",
+    "buying", "cautions", "change_columns", "changes_of", "counted", "decision", "doubt_buyers",
+    "explain", "explained", "explained_model", "explanation_columns", "fields_of", "how_often",
+    "labels", "largest", "main_partners", "money", "name_heading", "names", "percent",
+    "product_columns", "rows_of", "rule_costs", "sales_today", "split_of", "to_digits", "trade_off",
+    "unsupported", "with_share",
 ]  # fmt: skip

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from synmnl import RangePlan, Solution
+from synmnl import PricedSolution, RangePlan, Solution
 from synmnl._internal import Origin, range_summaries, some
 from synmnl_retail.common import Ints, figure
 from synmnl_retail.explain.changes import Changes, change_columns, changes_of
 from synmnl_retail.explain.comparison import Baseline, GainSplit
 from synmnl_retail.explain.doubts import buyers, buying, implausible, unsupported
 from synmnl_retail.explain.listing import Column, Listing, product_columns, rows_of
+from synmnl_retail.explain.pricing import sales_today
 from synmnl_retail.explain.words import (
     aligned,
     counted,
@@ -85,6 +86,8 @@ class Summary:
         if (split := self.split) is not None:
             lines["  from the range"] = with_share(split.range_gain, split.today)
             lines["  from the prices"] = with_share(split.price_gain, split.today)
+        if isinstance(solution, PricedSolution):
+            lines |= self.sales_figures(solution)
         if self.baseline is not None:
             label = "Gain" if today is None else "Synergy"
             lines[label] = _synergy_gain(profit, self.baseline.expected_profit)
@@ -95,6 +98,17 @@ class Summary:
         lines["Buying"] = buying(self.buying)
         lines |= _status_figures(solution, verified=self.verified)
         lines["Method"] = f"{solution.method}, {counted(solution.iterations, 'Newton step')}"
+        if self.origin.price_rules.names():
+            lines["Method"] = "branch and bound"
+        return lines
+
+    def sales_figures(self, solution: PricedSolution) -> dict[str, str]:
+        """Return the revenue and the units at the new prices, each with its change from today."""
+        today, lines = sales_today(solution), {}
+        for name in "revenue", "units":
+            new, old = getattr(solution, name), getattr(today, name)
+            change = f", {percent(new / old - 1, '+')} on today" if old > 0 else ""
+            lines[name.capitalize()] = _per_customer(figure(new), new, self.customers) + change
         return lines
 
     def record(self, *, compared: bool = True) -> dict[str, object]:
@@ -106,6 +120,7 @@ class Summary:
             fields |= fields_of(solution, "added", "dropped", "current_profit")
             fields["changes"] = rows_of(change_columns(self.origin.model, self.changes))
         if prices is not None:
+            fields |= fields_of(solution, "revenue", "units")
             old, new, bound = (each[solution.offered] for each in prices[:3])
             columns = {"product": solution.products, "old_price": old, "price": new}
             fields["prices"] = rows_of(

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synmnl import InputError, Model, Solution
+from synmnl import InputError, Model, PricedSolution, Solution
 from synmnl._internal import Origin, compiled, typical, whole
-from synmnl_retail.explain import largest
+from synmnl_retail.explain import Sales, largest, sales_today
 from synmnl_retail.plot.solves import Solves, curve, draw_curve, limits_below, may_offer_nothing
-from synmnl_retail.plot.style import BLUE, GREY, INK, axes, finish_chart
+from synmnl_retail.plot.style import BLUE, GREY, INK, ORANGE, axes, finish_chart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,6 +101,26 @@ def change_curve(
     ax.yaxis.set_major_formatter("{x:,.10g}")
     whom = "per customer" if customers is None else f"for {customers:,.10g} customers"
     finish_chart(ax, "changes allowed", f"gain {whom}")
+
+
+def trade_off_curve(
+    solution: PricedSolution, points: list[Sales], *, ax: "Axes", customers: float | None
+) -> None:
+    """Draw the profit of `points` against their revenue, and mark today and the solution."""
+    scale, today = customers or 1.0, sales_today(solution)
+    profit, revenue, _ = scale * np.array(points).T
+    ax.plot(revenue, profit, "o-", color=BLUE, markersize=4, label="best for their revenue")
+    if (floor := Origin(solution).price_rules.min_revenue) is not None:
+        least = scale * floor * today.revenue
+        ax.axvline(least, color=GREY, linestyle="--", linewidth=1, label="floor on revenue")
+    ax.plot(scale * today.revenue, scale * today.profit, "s", color=ORANGE, label="today")
+    own = scale * solution.revenue, scale * solution.expected_profit
+    ax.plot(*own, "*", color=INK, markersize=12, label="these prices")
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter("{x:,.10g}")
+    ax.locator_params(axis="x", nbins=6)
+    whom = "per customer" if customers is None else f"for {customers:,.10g} customers"
+    finish_chart(ax, f"revenue {whom}", f"profit {whom}")
 
 
 def range_curve(best: dict[int, float], count: int, profit: float, by: str, *, ax: "Axes") -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl import Solution, plot
+from synmnl import PricedSolution, Solution, plot
 from synmnl._internal import Effort, Origin, compiled
 from synmnl_retail.common import FilePath, Ints, Mask
 from synmnl_retail.explain import (
@@ -23,10 +23,12 @@ from synmnl_retail.explain import (
     main_partners,
     names,
     rows_of,
+    rule_costs,
+    trade_off,
 )
 from synmnl_retail.explain import baseline as baseline_of
 from synmnl_retail.io.table import Columns, polars_frame
-from synmnl_retail.plot import change_curve, graph_size
+from synmnl_retail.plot import change_curve, graph_size, trade_off_curve
 from synmnl_retail.report import totals
 from synmnl_retail.report.rendering import chart, csv_address, render
 from synmnl_retail.rules import rule_words
@@ -58,6 +60,9 @@ def write_report(summary: Summary, file: FilePath, *, time_limit: float = 5.0) -
     baseline = summary.baseline or baseline_of(solution, Effort(time_limit))
     explanation = explained(solution, baseline)
     listed = listed_products(explanation, today)
+    rules = summary.origin.rules
+    if is_fixed := _is_range_fixed(solution):
+        rules = rules._replace(include=(), exclude=())
     render(
         "page.html",
         file,
@@ -65,10 +70,12 @@ def write_report(summary: Summary, file: FilePath, *, time_limit: float = 5.0) -
         model=model,
         solution=solution,
         explanation=explanation,
-        rules=list(rule_words(summary.origin.rules)),
+        is_fixed=is_fixed,
+        rules=list(rule_words(rules)),
         changes=summary.change_listings(_MOST_LISTED),
         cautions=_cautions(summary),
         prices=None if summary.origin.prices is None else summary.price_listing(_MOST_LISTED),
+        rule_costs=rule_costs(solution, time_limit) if isinstance(solution, PricedSolution) else [],
         categories=totals.by_category(solution),
         uses=totals.uses(solution),
         most_rows=totals.MOST_ROWS,
@@ -83,6 +90,13 @@ def write_report(summary: Summary, file: FilePath, *, time_limit: float = 5.0) -
     )
 
 
+def _is_range_fixed(solution: Solution) -> bool:
+    """Return whether a solve set only prices, as every product was included or excluded."""
+    origin = Origin(solution)
+    pinned = {*origin.rules.include, *origin.rules.exclude}
+    return origin.prices is not None and len(pinned) == len(solution.offered)
+
+
 def _cautions(summary: Summary) -> dict[str, list[str]]:
     """Return the fit's caution on each product in the lists "Add" and "Drop"."""
     if (changes := summary.changes) is None:
@@ -93,18 +107,24 @@ def _cautions(summary: Summary) -> dict[str, list[str]]:
 
 
 def _pictures(solution: Solution, customers: float | None, time_limit: float) -> dict[str, str]:
-    """Draw the page's three pictures, and return the data URL of each by name."""
+    """Draw the page's pictures, and return the data URL of each by name."""
     model = Origin(solution).model
     graph = partial(plot.synergy_graph, model, solution)
     newton = partial(plot.newton_steps, model, solution, time_limit=time_limit)
     curve: Callable[..., object] = partial(plot.size_curve, model, solution)
     if solution.added is not None:
         curve = partial(change_curve, solution, customers=customers)
-    return {
+    pictures = {
         "graph": chart(graph, graph_size(model)),
-        "curve": chart(partial(curve, time_limit=time_limit)),
         "newton": chart(newton),
     }
+    if not _is_range_fixed(solution):
+        pictures["curve"] = chart(partial(curve, time_limit=time_limit))
+    if isinstance(solution, PricedSolution) and (points := trade_off(solution, time_limit)):
+        pictures["trade_off"] = chart(
+            partial(trade_off_curve, solution, points, customers=customers)
+        )
+    return pictures
 
 
 def listed_products(explanation: Explanation, today: Mask | None) -> Ints:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from synmnl import Conflicts, GroupLimit, InputError, Limit, Model, Requires
+from synmnl import Conflicts, GroupLimit, InputError, Limit, Model, PriceRatio, Requires, SamePrice
 from synmnl._internal import Rules, cell_text, compiled
 
 # The rules that name two products, as `product` and `other`.
-_PAIRS = (Requires, Conflicts)
+_PAIRS = (Requires, Conflicts, PriceRatio)
 
 
 def with_ids(rules: Rules, id_of: Callable[[Any], Hashable]) -> Rules:
@@ -35,6 +35,8 @@ def check_names(rules: Rules, known: Callable[[str, list[Any], str], set[Any]]) 
             products += [rule.product, rule.other]
         elif isinstance(rule, Limit) and isinstance(rule.usage, str):
             named.append((rule.usage, [], repr(rule)))
+        elif isinstance(rule, SamePrice) and isinstance(rule.groups, str):
+            named.append((rule.groups, [], repr(rule)))
         elif isinstance(rule, GroupLimit) and isinstance(rule.groups, str):
             groups = list(rule.at_most) if isinstance(rule.at_most, Mapping) else []
             named.append((rule.groups, groups, repr(rule)))

@@ -1,9 +1,10 @@
 """Rules in the words that a buyer would use."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-from synmnl import Conflicts, GroupLimit, Limit, Requires
+from synmnl import Conflicts, GroupLimit, Limit, PriceIndex, PriceRatio, Requires, SamePrice
 from synmnl._internal import Constraint, Rules, some
 from synmnl_retail.common import figure
 
@@ -19,7 +20,7 @@ def rule_words(rules: Rules) -> Iterator[str]:
     for products, words in (rules.include, "must offer"), (rules.exclude, "must leave out"):
         if products:
             yield f"{words} {some(products)}"
-    yield from map(_constraint_words, rules.constraints[:_MAX_WORDED])
+    yield from map(constraint_words, rules.constraints[:_MAX_WORDED])
     if len(rules.constraints) > _MAX_WORDED:
         yield f"and {len(rules.constraints) - _MAX_WORDED:,} more"
 
@@ -35,7 +36,8 @@ def range_words(lower: float | None, upper: float | None) -> str:
     return f"at least {least}" if least else ""
 
 
-def _constraint_words(rule: Constraint) -> str:
+def constraint_words(rule: Constraint, label: Callable[[Any], str] = str) -> str:
+    """Return a short phrase for one of the rules in `constraints`. `label` words an id."""
     match rule:
         case Limit():
             what = rule.usage if isinstance(rule.usage, str) else "a total"
@@ -49,4 +51,12 @@ def _constraint_words(rule: Constraint) -> str:
             return f"{rule.product} only with {rule.other}"
         case Conflicts():
             return f"never both {rule.product} and {rule.other}"
+        case SamePrice():
+            return f"one price for each {rule.groups if isinstance(rule.groups, str) else 'group'}"
+        case PriceRatio():
+            per = "" if rule.per is None else f", by {rule.per}"
+            times = range_words(rule.at_least, rule.at_most)
+            return f"{label(rule.product)} priced {times} times {label(rule.other)}{per}"
+        case PriceIndex():
+            return f"price index {range_words(rule.at_least, rule.at_most)}"
     return repr(rule)

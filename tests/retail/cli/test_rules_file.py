@@ -47,8 +47,8 @@ def test_flags_add_to_lists_and_replace_counts(cli, shop, encoding):
 @pytest.mark.parametrize(
     ("text", "problem"),
     [
-        ("max_products = 3", "version = 1"),
-        ("version = 2\nnew_kind = 1", "later release"),
+        ("max_products = 3", "version = 2"),
+        ("version = 3\nnew_kind = 1", "later release"),
         ("version = true", "version must be a whole number"),
         (V + "max_product = 3", "unknown key 'max_product'"),
         (V + "max_products = 2.5", "max_products must be a whole number"),

@@ -1,27 +1,23 @@
-"""`solve_prices`: Newton's iteration in which each level δ has its own best prices."""
+"""Prices that no rule ties together: Newton's iteration, with the best prices for each level δ."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from synmnl import _core
-from synmnl._common import OUT, Budget, Entries, Floats, Ints, Mask, SynmnlError, some, warn
+from synmnl._common import OUT, Budget, Floats, Ints, Mask, SynmnlError, some, warn
 from synmnl._model import (
     UNCONSTRAINED,
     CompiledRules,
-    Constraint,
     Model,
     Rules,
-    checked_model,
     compile_rules,
     compiled,
     without_synergy,
 )
-from synmnl._model.decomposition import TreeDecomposition
 from synmnl._newton import (
     Certificate,
     Effort,
@@ -29,8 +25,6 @@ from synmnl._newton import (
     Levels,
     Newton,
     Origin,
-    PricedSolution,
-    Prices,
     Repricing,
     Solution,
     Start,
@@ -261,23 +255,6 @@ class PricedNewton(Newton):
         confirm(compiled(Origin(solution).model), rules, solution, catalogue)
 
 
-def prices_ignoring_synergy(
-    model: Model, rules: Rules, effort: Effort, prices: Prices
-) -> tuple[Solution, float]:
-    """Solve as if there were no synergy, and return that solution and what it really earns."""
-    budget, blind = effort.budget(), without_synergy(model)
-    try:
-        pricing = Pricing(compiled(blind), PriceResponse.of(prices.change.demand), budget)
-        found = PricedNewton(blind, compile_rules(blind, rules), effort, budget, pricing).run()
-    except _core.Timeout:
-        raise SynmnlError(UNPRICED) from None
-    new = Origin(found).prices
-    assert new is not None
-    assert new.change.factor is not None
-    real = compiled(model).repriced(new.new - new.old, new.change.factor, budget.untimed)
-    return found, real.expected_profit(found.offered, budget.untimed)
-
-
 def _ceiling(model: Model, pricing: Pricing, setting: Setting) -> float:
     """Bound the profit by what could be earned with no rules, and every boost always on."""
     demand = pricing.demand
@@ -299,67 +276,6 @@ def _converged(setting: Setting, demand: PriceResponse, gap: float) -> PricedLev
     levels = PricedLevels(pricing, setting, True, gap, lambda: math.inf)
     converge(Priced(setting, setting.model.layout.kind, levels).steps, levels)
     return levels
-
-
-def solve_prices(
-    model: Model,
-    *,
-    price: Entries,
-    sensitivity: Entries | None = None,
-    min_price: Entries | None = None,
-    max_price: Entries | None = None,
-    ladder: Any = None,
-    response: Any = None,
-    method: str = "auto",
-    decomposition: TreeDecomposition | None = None,
-    include: Iterable[Hashable] = (),
-    exclude: Iterable[Hashable] = (),
-    min_products: int | None = None,
-    max_products: int | None = None,
-    constraints: Iterable[Constraint] = (),
-    current: Iterable[Hashable] | None = None,
-    max_changes: int | None = None,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    start: Solution | Entries | None = None,
-    threads: int | None = None,
-    memory_limit: float | None = None,
-    verify: bool = False,
-    progress: bool = False,
-) -> PricedSolution:
-    """Find the assortment and the prices with the highest expected profit.
-
-    A price multiplies its product's whole weight, boosts included. No rule can tie two prices
-    together. Each of the first four options is a number, an entry a product, or the name of an
-    attribute. The options that are not described here are those of `solve`.
-
-    Parameters
-    ----------
-    model
-        The catalogue at today's prices.
-    price
-        Today's prices. A product's cost is its price less its profit.
-    sensitivity
-        A weight is multiplied by exp(-sensitivity * rise in price).
-    min_price, max_price
-        The bounds, with NaN for none. Equal bounds hold a price still.
-    ladder
-        The prices to choose from: one list for all, or a row a product with NaN to pad. The
-        bounds still apply.
-    response
-        Each rung's multiplier of the weight, in place of `sensitivity`.
-
-    Raises
-    ------
-    InputError
-        Naming the product, as when its sensitivity is 0 or less and its price has no upper bound.
-    """
-    rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
-    effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)
-    given = PriceArguments(price, sensitivity, min_price, max_price, ladder, response)
-    solution = optimise_prices(given, checked_model(model), rules, effort, start)
-    assert isinstance(solution, PricedSolution)
-    return solution
 
 
 def optimise_prices(
@@ -422,5 +338,5 @@ def _warn_of_turns(model: Model, solution: Solution, turned: Mask) -> None:
         if names := compiled(model).ids.take(np.flatnonzero(turned & among)):
             warn(
                 f"the price of {some(names)} is {moved} only because no {other} price with such an "
-                "ending is within the bounds"
+                "ending is within the bounds. --keep-price allows today's price too"
             )

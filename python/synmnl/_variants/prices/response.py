@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Aligner, Budget, Floats, InputError, Ints, Mask, floats, numbers
+from synmnl._common import (
+    ROW_TOLERANCE,
+    Aligner,
+    Budget,
+    Floats,
+    InputError,
+    Ints,
+    Mask,
+    floats,
+    numbers,
+)
 from synmnl._model import Compiled, at_product
 
 # The entries of a block, which fit the cache and take a few milliseconds.
@@ -55,6 +65,7 @@ class PriceArguments(NamedTuple):
     max_price: Any = None
     ladder: Any = None
     response: Any = None
+    keeps_today: bool = False  # whether today's price is added to each ladder
 
 
 class PriceResponse(NamedTuple):
@@ -76,10 +87,6 @@ class PriceResponse(NamedTuple):
         """Return a plain tuple with copied columns, which a solution can keep and pickle."""
         rest = (each.copy() for each in self[1:4])
         return today, *rest, self.ladder, self.response, self.endings and self.endings[:]
-
-    @classmethod
-    def of(cls, stored: tuple[Any, ...]) -> "PriceResponse":
-        return cls._make((*stored[:-1], stored[-1] and Endings(*stored[-1])))
 
     def take(self, products: Ints | slice) -> "PriceResponse":
         return PriceResponse._make(
@@ -153,7 +160,7 @@ def checked_response(model: Compiled, given: PriceArguments, budget: Budget) -> 
         demand = _check_sensitivity(demand, check, has_rungs)
     if isinstance(ladder, Endings):
         return demand._replace(endings=ladder)
-    return demand if ladder is None else _with_ladder(demand, check, ladder, response)
+    return demand if ladder is None else _with_ladder(demand, check, given)
 
 
 def todays_price(model: Compiled, given: PriceArguments, budget: Budget) -> Floats:
@@ -182,8 +189,9 @@ def _check_sensitivity(demand: PriceResponse, check: "_Checker", has_rungs: bool
 
 
 def _with_ladder(
-    demand: PriceResponse, check: "_Checker", ladder: Any, response: Any
+    demand: PriceResponse, check: "_Checker", arguments: PriceArguments
 ) -> PriceResponse:
+    ladder, response = arguments.ladder, arguments.response
     if not check.size:
         return demand
     rungs = check.table(ladder, "ladder")
@@ -194,6 +202,11 @@ def _with_ladder(
         )
     is_vast = rows_with(rungs, lambda each: np.abs(each) > LARGEST, check.clock)
     check.refuse(is_vast, "has a rung that is no finite price")
+    if arguments.keeps_today:
+        today = demand.price[:, None]
+        has_today = np.isclose(rungs, today, ROW_TOLERANCE, 0).any(axis=1, keepdims=True)
+        rungs = _beside(rungs, np.where(has_today, np.nan, today))
+        factors = None if factors is None else _beside(factors, np.ones((1, 1)))
     given = demand._replace(ladder=rungs)
     is_shared = len(rungs) == len(given.lowest) == len(given.highest) == 1
     rows = slice(1 if is_shared else None)

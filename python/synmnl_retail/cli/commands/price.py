@@ -1,7 +1,7 @@
 """`synmnl price`: the best prices and assortment together."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,32 +9,30 @@ import click
 import numpy as np
 
 from synmnl import InputError, Model, Solution, solve_prices
-from synmnl._internal import Effort, Endings, Notice, Rules, compiled, some, warn
+from synmnl._internal import Effort, Rules, compiled, some, warn
 from synmnl_retail.cli.commands.solve import solve_files
 from synmnl_retail.cli.options import (
+    AllowedPrices,
     CatalogueFiles,
+    PriceRuleFlags,
     Sectioned,
     Today,
+    allowed_price_options,
     catalogue_options,
-    repeatable,
+    price_rule_options,
     today_options,
 )
 from synmnl_retail.cli.solving import Solving, Task, solving_options
-from synmnl_retail.common import Floats
+from synmnl_retail.rules import price_keywords
 
 # Columns that the reader of catalogues does not know.
 _OWN = ("sensitivity", "min_price", "max_price")
 
 
 @click.command("price", cls=Sectioned, short_help="Choose prices together with the assortment.")
-@click.option(
-    "--max-price-change", metavar="PERCENT", help="Move no price by more than this, as in 10%."
-)
-@repeatable(
-    "--ending",
-    "Allow only prices that end so, as in .99, or 9 for 19, 29 and so on. Repeat for more.",
-    metavar="DIGITS",
-)
+@click.option("--keep-range", is_flag=True, help="Set prices only, and add or drop no product.")
+@allowed_price_options
+@price_rule_options
 @today_options
 @solving_options
 @catalogue_options
@@ -42,29 +40,30 @@ def command(
     catalogue: CatalogueFiles,
     today: Today,
     solving: Solving,
-    max_price_change: str | None,
-    ending: Sequence[str],
+    allowed: AllowedPrices,
+    price_rules: PriceRuleFlags,
+    keep_range: bool,
 ) -> None:
     """Find the prices and the assortment with the highest expected profit.
 
     The files are those of `synmnl solve`. PRODUCTS also has today's price, and a sensitivity: the
     weight falls by exp(-sensitivity x rise in price). It may have min_price and max_price.
-    `synmnl fit --price` writes all four. No rule ties two prices together.
+    `synmnl fit --price` writes all four. Rules on prices need --ending or --price-step.
     """
     from synmnl_retail.io.catalogue import ROLES
     from synmnl_retail.io.table import names_for
 
-    share = None if max_price_change is None else _share(max_price_change)
-    ladder = Endings(*zip(*map(_ending, ending), strict=True)) if ending else None
+    solving = solving._replace(rules=price_rules.added_to(solving.rules, catalogue.reading))
+    allowed.check(solving.rules)
     headings = names_for(catalogue.reading.columns, "products", ROLES)
     others = {k: v for k, v in catalogue.reading.columns.items() if k.split(".")[-1] not in _OWN}
     catalogue = catalogue._replace(reading=catalogue.reading._replace(columns=others))
-    task = Task(today, partial(_solver, headings, share, ladder))
+    task = Task(today, partial(_solver, headings, allowed, keep_range))
     solve_files(catalogue, task, solving)
 
 
 def _solver(
-    headings: dict[str, str], share: float | None, ladder: Endings | None, model: Model
+    headings: dict[str, str], allowed: AllowedPrices, keeps_range: bool, model: Model
 ) -> Callable[[Model, Rules, Effort], Solution]:
     """Find the model's price columns, and return the function that solves for its prices."""
     from synmnl_retail.io.table import heading_key
@@ -81,39 +80,40 @@ def _solver(
             warn(
                 f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
             )
-    return partial(_solve_prices, found, share, ladder)
+    return partial(_solve_prices, found, allowed, keeps_range)
 
 
 def _solve_prices(
     headings: dict[str, str | None],
-    share: float | None,
-    ladder: Endings | None,
+    allowed: AllowedPrices,
+    keeps_range: bool,
     model: Model,
     rules: Rules,
     effort: Effort,
 ) -> Solution:
-    options: dict[str, Any] = headings | rules._asdict() | effort._asdict()
+    if keeps_range:
+        rules = _with_todays_range(rules, model)
+    options: dict[str, Any] = headings | price_keywords(rules) | effort._asdict()
     del options["patience"]
-    if share is not None:
-        options["min_price"], options["max_price"] = _bounds(model, headings, share)
-    return solve_prices(model, ladder=ladder, **options)
-
-
-def _bounds(model: Model, headings: dict[str, str | None], share: float) -> tuple[Floats, Floats]:
-    """Return the products' own bounds, narrowed so that no price moves by more than `share`."""
     price, lowest, highest = (
         compiled(model).attribute_numbers(heading, name)
         if (heading := headings[name])
         else np.full(len(model), np.nan)
         for name in ("price", "min_price", "max_price")
     )
-    least, most = price - share * np.abs(price), price + share * np.abs(price)
-    if len(stuck := np.flatnonzero((lowest > most) | (highest < least))):
-        raise InputError(
-            f"{compiled(model).ids.name(stuck[0])} cannot get from its price {price[stuck[0]]:g} "
-            f"to within its min_price and max_price by {100 * share:g}%"
-        )
-    return np.fmax(lowest, least), np.fmin(highest, most)
+    options |= allowed.keywords(compiled(model).ids, price, (lowest, highest), rules)
+    return solve_prices(model, **options)
+
+
+def _with_todays_range(rules: Rules, model: Model) -> Rules:
+    """Pin each product that --include and --exclude do not name to where it is today."""
+    today = set(model.products if rules.current is None else rules.current)
+    named = {*rules.include, *rules.exclude}
+    others = [each for each in model.products if each not in named]
+    return rules._replace(
+        include=[*rules.include, *(each for each in others if each in today)],
+        exclude=[*rules.exclude, *(each for each in others if each not in today)],
+    )
 
 
 def _heading(model: Model, name: str, given: str | None) -> str | None:
@@ -131,28 +131,3 @@ def _heading(model: Model, name: str, given: str | None) -> str | None:
     if given:
         raise InputError(f"the products have no column {given!r} for the {name}")
     return None
-
-
-def _share(text: str) -> float:
-    if not re.fullmatch(r"(\d+\.?\d*|\.\d+) ?%?", text):
-        raise InputError(f"--max-price-change takes a percentage, as in 10%, not {text!r}")
-    percent = float(text.rstrip("% "))
-    if 0 < percent < 1 and not text.endswith("%"):
-        raise InputError(
-            f"--max-price-change {text} could mean two things: write {percent:g}% or "
-            f"{100 * percent:g}%"
-        )
-    return percent / 100
-
-
-def _ending(text: str) -> tuple[float, float]:
-    """Parse an --ending into its value and the step between such prices: .99 gives (0.99, 1)."""
-    match = re.fullmatch(r"(\d{0,9})(?:[.,](\d{1,6}))?", text)
-    if not text or match is None:
-        raise InputError(f"--ending takes the last digits of a price, as in .99 or 9, not {text!r}")
-    units, cents = match[1], match[2]
-    if cents and units == "0":
-        units = ""
-    if not cents and len(units) == 2:
-        warn(f"--ending {text} allows {text}, 1{text} and so on; for cents, write .{text}", Notice)
-    return float(f"{units}.{cents or 0}"), 10.0 ** len(units)

@@ -10,6 +10,12 @@ from synmnl_retail.cli.options.logs import (
     fitting_options,
     log_options,
 )
+from synmnl_retail.cli.options.prices import (
+    AllowedPrices,
+    PriceRuleFlags,
+    allowed_price_options,
+    price_rule_options,
+)
 from synmnl_retail.cli.options.products import Names, Today
 from synmnl_retail.cli.options.review_ranges import ReviewRangeFlags, review_range_options
 from synmnl_retail.cli.options.shared import (
@@ -30,9 +36,10 @@ from synmnl_retail.cli.options.shared import (
 )
 
 __all__ = [
-    "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "CatalogueFiles", "ChainFlags", "Decorator",
-    "FitFlags", "LogFlags", "Names", "OutputFolder", "RangeFlags", "Reading", "ReviewRangeFlags",
-    "Sectioned", "Share", "Today", "bundle", "catalogue_options", "chain_options",
-    "fitting_options", "json_option", "log_options", "range_options", "reading_options",
-    "repeatable", "review_range_options", "rule_options", "solver_options", "today_options",
+    "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "AllowedPrices", "CatalogueFiles", "ChainFlags",
+    "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags", "RangeFlags",
+    "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today", "allowed_price_options", "bundle",
+    "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
+    "price_rule_options", "range_options", "reading_options", "repeatable", "review_range_options",
+    "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

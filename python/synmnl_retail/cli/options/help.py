@@ -6,7 +6,9 @@ import click
 _SECTIONS = {
     "Today's range": "current max-changes customers proposal",
     "The log": "products price feature period shelf",
-    "Prices": "max-price-change ending",
+    "Prices": "max-price-change ending price-step keep-price keep-range",
+    "Rules on prices": "same-price price-ratio price-ratios price-index max-repriced min-revenue "
+    "min-units",
     "Results": "output report json",
     "Rules": "include exclude min-products max-products min-total max-total min-per max-per "
     "requires conflicts rules",

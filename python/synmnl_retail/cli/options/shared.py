@@ -14,7 +14,7 @@ from synmnl._internal import METHODS, Effort, Rules, whole
 from synmnl_retail.cli.options.files import INPUT_FILE
 from synmnl_retail.cli.options.products import Today
 from synmnl_retail.common import FilePath, share
-from synmnl_retail.rules import read_rules
+from synmnl_retail.rules import read_rules, ties_prices
 
 Callback = Callable[..., Any]
 Decorator = Callable[[Callback], Callback]
@@ -173,6 +173,8 @@ def _rules(
     rules_file: Path | None,
 ) -> Rules:
     rules = Rules() if rules_file is None else read_rules(rules_file)
+    if ties_prices(rules) and "same_price" not in click.get_current_context().params:
+        raise InputError(f"{rules_file} has a rule on prices, and this command sets no prices")
     constraints = [
         *(Limit(column, at_least=amount) for column, amount in min_total),
         *(Limit(column, at_most=amount) for column, amount in max_total),
