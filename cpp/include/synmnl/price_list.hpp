@@ -58,7 +58,7 @@ using PriceList = std::vector<Index>;
 class PriceSearch {
 public:
     // The search ends once nothing can earn the share `gap` more than the best list. Open nodes
-    // take about `memory` bytes at most. Without `has_trials`, only the proof finds lists.
+    // take at most a few times `memory` bytes. Without `has_trials`, only the proof finds lists.
     PriceSearch(const PriceProblem& problem, double gap, double memory, bool has_trials,
                 Context& context);
     PriceSearch(const PriceSearch&) = delete;

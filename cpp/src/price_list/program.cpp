@@ -10,7 +10,7 @@ void Presolve::measure(const Program& whole, const Bits& kept) {
         const Block& block = whole.blocks[at];
         if (block.row < whole.soft) continue;
         Span span{kInfinity, -kInfinity};
-        const double* value = &whole.values[block.offset];
+        const double* value = whole.values.data() + block.offset;
         for (Index column = whole.first[block.group]; column < whole.first[block.group + 1];
              ++column, ++value) {
             if (kept[column] != 0)

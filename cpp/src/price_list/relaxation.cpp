@@ -174,9 +174,9 @@ double Relaxation::write(Program& program, const Segments& segments, double cuto
         error += program.multiplier[row] * scale * own;
         program.room[row] = scale * terms_.back();
         for (Index group = 0; group < program.groups(); ++group) {
-            double* value = &program.values[program.blocks_of(group)[row].offset];
+            std::size_t place = program.blocks_of(group)[row].offset;
             for (Index at = program.first[group]; at < program.first[group + 1]; ++at)
-                *value++ = -scale * terms_[at];
+                program.values[place++] = -scale * terms_[at];
         }
     }
     return error;

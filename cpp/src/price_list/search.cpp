@@ -41,6 +41,10 @@ struct Branch {
         return static_cast<double>(500 + parent->program.bytes() +
                                    (40 * parent->segments.ranges.size()));
     }
+    void drop(Index origin) {
+        const std::vector<Index>& all = parent->program.origin;
+        kept[std::lower_bound(all.begin(), all.end(), origin) - all.begin()] = 0;
+    }
     bool operator<(const Branch& other) const { return bound < other.bound; }
 };
 
@@ -199,6 +203,7 @@ bool PriceSearch::Tree::relax(Node& node, double& bound, bool is_trial) {
         const double least = excess;
         if (program.rows() > program.soft + 8 || is_mixture) {
             excess = centred(program);
+            if (excess <= 0) return false;
             drop_columns(excess);
         }
         is_loose_ = error > excess / 2;
@@ -256,15 +261,22 @@ void PriceSearch::Tree::step(std::vector<Branch>& stack, bool is_trial) {
         stack.pop_back();
         return;
     }
-    branch.parent = std::make_shared<const Node>(node_);
-    branch.kept = kept_;
     const Program& program = node_.program;
+    // A deep stack is short of memory, so its branches stay with the parent that they have.
+    if (static_cast<double>(stack.size()) * branch.bytes() <= memory_) {
+        branch.parent = std::make_shared<const Node>(node_);
+        branch.kept = kept_;
+    } else {
+        for (std::size_t at = 0; at < kept_.size(); ++at) {
+            if (kept_[at] == 0) branch.drop(program.origin[at]);
+        }
+    }
     const Split split = split_of(program, is_loose_);
     if (split.group < 0) return;
     // The branch that stays on the stack is the side that the relaxation takes more of.
     Branch other = branch;
     for (Index at = program.first[split.group]; at < program.first[split.group + 1]; ++at)
-        ((at < split.column) == (split.below > 0.5) ? other : branch).kept[at] = 0;
+        ((at < split.column) == (split.below > 0.5) ? other : branch).drop(program.origin[at]);
     if (is_trial || heap_bytes_ > memory_) {
         stack.insert(stack.end() - 1, std::move(other));
     } else {

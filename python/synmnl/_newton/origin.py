@@ -44,6 +44,11 @@ class Origin:
         return demand(self._solution._solved_model())
 
     @property
+    def given_demand(self) -> Demand:
+        """The inside of the model or mixture before any change of prices."""
+        return demand(self.given)
+
+    @property
     def rules(self) -> Rules:
         """The rules on the range, without those on prices."""
         return self._solution._given_rules()

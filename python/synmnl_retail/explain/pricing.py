@@ -7,6 +7,7 @@ import numpy as np
 
 from synmnl import (
     InputError,
+    Mixture,
     Model,
     PricedSolution,
     PriceIndex,
@@ -38,11 +39,8 @@ def sales_today(solution: PricedSolution) -> Sales:
     origin = Origin(solution)
     assert origin.prices is not None
     today = np.ones_like(solution.offered) if origin.today is None else origin.today
-    model = compiled(typical(origin.given))
-    bought = model.probabilities(today)
-    return Sales(
-        float(bought @ model.profit), float(bought @ origin.prices.old), float(bought.sum())
-    )
+    bought, earned = origin.given_demand.probabilities(today), origin.given_demand.earnings(today)
+    return Sales(float(earned.sum()), float(bought @ origin.prices.old), float(bought.sum()))
 
 
 class _Repricer:
@@ -53,15 +51,15 @@ class _Repricer:
         ties, options = origin.price_rules, origin.price_arguments
         if endings := options.pop("endings", None):
             options["ladder"] = Endings(*endings)
-        self.model, self.can_move = typical(origin.given), bool(options)
+        self._can_move = bool(options)
         self.constraints = [*origin.rules.constraints, *ties.constraints]
         rules = origin.rules._asdict() | ties._asdict() | {"constraints": self.constraints}
         self._options: dict[str, Any] = options | rules | {"start": solution}
         self._seconds, self._deadline = time_limit / 3, time.monotonic() + time_limit
 
-    def best(self, model: Model, **changes: Any) -> PricedSolution | None:
+    def best(self, model: Model | Mixture, **changes: Any) -> PricedSolution | None:
         """Return the best found with these keywords changed, or None if time ran out first."""
-        if not self.can_move or (left := self._deadline - time.monotonic()) <= 0:
+        if not self._can_move or (left := self._deadline - time.monotonic()) <= 0:
             return None
         try:
             return solve_prices(
@@ -97,7 +95,7 @@ def rule_costs(solution: PricedSolution, time_limit: float) -> list[RuleCost]:
         tests.append((words, reached, {"constraints": kept}))
 
     def label(product: Any) -> str:
-        return labels(again.model, compiled(again.model).ids.positions([product], "a ratio"))[0]
+        return labels(origin.model, origin.demand.ids.positions([product], "a ratio"))[0]
 
     ratios = [rule for rule in ties.constraints if isinstance(rule, PriceRatio)]
     for rule in ties.constraints:
@@ -117,7 +115,7 @@ def rule_costs(solution: PricedSolution, time_limit: float) -> list[RuleCost]:
             )
     costs = []
     for words, reached, changes in tests:
-        free = again.best(again.model, **changes)
+        free = again.best(origin.given, **changes)
         is_exact = free is not None and free.status == solution.status == "optimal"
         gain = 0.0 if free is None else free.expected_profit - solution.upper_bound
         costs.append(
@@ -132,7 +130,8 @@ def _reached(rule: object, solution: PricedSolution) -> str:
     model, price = compiled(typical(origin.given)), solution.price
     if isinstance(rule, PriceIndex):
         today = np.ones_like(solution.offered) if origin.today is None else origin.today
-        return f"{model.probabilities(today) @ price / sales_today(solution).revenue:.3f}"
+        basket = origin.given_demand.probabilities(today) @ price
+        return f"{basket / sales_today(solution).revenue:.3f}"
     if not isinstance(rule, PriceRatio):
         return ""
     ends = model.ids.positions([rule.product, rule.other], repr(rule))
@@ -145,15 +144,17 @@ def _reached(rule: object, solution: PricedSolution) -> str:
 
 
 def trade_off(solution: PricedSolution, time_limit: float) -> list[Sales]:
-    """Return price lists from the best profit to the best revenue, with no floor on revenue.
+    """Return a model's price lists from best profit to best revenue, with no floor on revenue.
 
     Each maximises revenue less a share of the cost, so none with as much revenue earns more.
     """
-    again, prices = _Repricer(solution, time_limit), Origin(solution).prices
+    again, origin = _Repricer(solution, time_limit), Origin(solution)
+    given, prices = origin.given, origin.prices
     assert prices is not None
-    cost, points = prices.old - again.model.profit, []
+    assert isinstance(given, Model)
+    cost, points = prices.old - given.profit, []
     for share in _COST_SHARES:
-        model = again.model.replace(profit=prices.old - share * cost)
+        model = given.replace(profit=prices.old - share * cost)
         if (best := again.best(model, min_revenue=None, gap=1e-4)) is not None:
             bought = compiled(best.model).probabilities(best.offered)
             points.append(Sales(float(bought @ (best.price - cost)), best.revenue, best.units))

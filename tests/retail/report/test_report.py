@@ -145,11 +145,11 @@ def test_the_page_has_the_headline_figures_and_needs_no_other_file(tmp_path):
 def test_what_is_not_proven_or_not_known_is_said(tmp_path):
     model = demo()
     page = page_of(
-        solve(model, min_products=2, max_products=3, time_limit=0), tmp_path, time_limit=0
+        solve(model, max_products=3, method="milp", time_limit=0), tmp_path, time_limit=0
     )
     assert text_of(page, "status") == "Not proven"
     assert text_of(page, "gain") == "Not known"
-    assert "Rules: 2 to 3 products." in page
+    assert "Rules: at most 3 products." in page
 
 
 def test_a_long_table_is_cut_and_says_so(tmp_path, monkeypatch):

@@ -197,6 +197,8 @@ def test_any_mix_of_rules_equals_enumeration(segments, monkeypatch):
             with pytest.raises(InfeasibleError):
                 solve_prices(case.catalogue(), **case.options)
             continue
+        if seed % 4 == 1:  # then the search goes depth first, and keeps no node
+            case.options["memory_limit"] = 0
         solution = solve_prices(case.catalogue(), **case.options, verify=case.size < 5)
         best = case.check(solution)
         assert solution.status == "optimal", seed
