@@ -44,9 +44,9 @@ FIELDS = {
     },
     "review log.csv --products q.csv --customers 9": {
         "": f"expected_profit upper_bound status method products {CHANGED} "
-        "gain gain_interval caution measure total_gain verdict period_customers "
+        "gain gain_interval caution cautions measure total_gain verdict period_customers "
         "fastest_sellers_gain backtest ranges",
-        "changes 0": f"{CHANGE} survives stores_gaining stores_losing units transfer",
+        "changes 0": f"{CHANGE} survives stores_gaining stores_losing units transfer stage",
     },
     "check log.csv": {
         "": "file kind layout roles unused rows rows_left_out left_out flags products stores "
