@@ -72,7 +72,7 @@ public:
           relaxation_(problem_, formulation_, work_),
           cutoff_(relaxation_.peak() > 0 ? -2 * relaxation_.peak() : -1) {}
 
-    void offer(const PriceList& list);
+    void offer(const PriceList& list, bool wins_ties);
     bool advance(Context& context);
     [[nodiscard]] double bound() const;
 
@@ -125,11 +125,11 @@ private:
     std::vector<double> importance_;
 };
 
-void PriceSearch::Tree::offer(const PriceList& list) {
+void PriceSearch::Tree::offer(const PriceList& list, bool wins_ties) {
     const std::optional<Earnings> earnings = evaluate(problem_, list);
     if (!earnings) return;
     highest_ = std::max(highest_, earnings->profit + earnings->error);
-    if (earnings->profit <= profit_) return;
+    if (earnings->profit < profit_ || (earnings->profit == profit_ && !wins_ties)) return;
     best = list;
     profit_ = earnings->profit;
     cutoff_ = std::max(cutoff_, profit_ + (gap_ * std::abs(profit_)));
@@ -147,7 +147,7 @@ void PriceSearch::Tree::offer_relaxed(const Node& node) {
     }
     for (const Chosen* each = node.chosen.get(); each != nullptr; each = each->above.get())
         columns.insert(columns.end(), each->columns.begin(), each->columns.end());
-    offer(formulation_.list_of(columns));
+    offer(formulation_.list_of(columns), false);
     work_.spend(20 * problem_.segments * (problem_.size + problem_.source.size()));
 }
 
@@ -405,7 +405,7 @@ PriceSearch::PriceSearch(const PriceProblem& problem, double gap, double memory,
     : tree_(std::make_unique<Tree>(problem, gap, memory, has_trials, context)) {}
 PriceSearch::~PriceSearch() = default;
 
-void PriceSearch::offer(const PriceList& list) { tree_->offer(list); }
+void PriceSearch::offer(const PriceList& list) { tree_->offer(list, true); }
 bool PriceSearch::advance(Context& context) { return tree_->advance(context); }
 const std::optional<PriceList>& PriceSearch::best() const { return tree_->best; }
 double PriceSearch::bound() const { return tree_->bound(); }

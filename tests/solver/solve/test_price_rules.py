@@ -296,6 +296,12 @@ def test_prices_that_differ_only_by_rounding_are_the_same():
     assert solve_prices(SHOP, **TERMS | terms, constraints=rules, include=[*"abc"]).offered.all()
 
 
+def test_a_product_that_sells_nothing_keeps_its_price_unless_a_rule_moves_it():
+    terms = {"price": 2, "sensitivity": 1, "ladder": [1, 2, 3], "include": range(3)}
+    solution = solve_prices(Model([1] * 3, [1, 0, 0]), **terms, constraints=[SamePrice([0, 0, 1])])
+    assert solution.price.tolist() == [3, 3, 2]
+
+
 def test_todays_price_joins_a_ladder_of_responses_unless_it_is_out_of_bounds():
     terms = {"price": 2.5, "ladder": [2, 3], "response": [1.1, 0.01], "include": [*"abc"]}
     assert solve_prices(SHOP, **terms, max_repriced=3, verify=True).price.tolist() == [2.5] * 3

@@ -46,6 +46,8 @@ from synmnl._variants.prices.problem import PriceProblem
 from synmnl._variants.prices.response import Endings, PriceArguments
 
 _UNPRICED = "no price list that obeys the rules was found within time_limit, and there may be none"
+# Each try at one idle product's price takes a pass over the catalogue.
+_MOST_IDLE = 20
 
 
 def optimise_tied_prices(
@@ -104,8 +106,8 @@ class TiedPrices(Driver):
         try:
             # The kernel aims just within the gap, so that rounding cannot leave the result outside.
             search = self._search = problem.search(0.999 * self.gap, patient)
-            search.offer(ladders.nearest(ladders.today, problem.today))
             search.offer(ladders.nearest(self._start if is_warm else ladders.today, offered))
+            search.offer(ladders.nearest(ladders.today, problem.today))
             while search.best() is None and search.advance(patient.context):
                 self._turns += 1
         except _core.Timeout:
@@ -121,10 +123,24 @@ class TiedPrices(Driver):
         while is_open and not self.certificate.is_closed():
             is_open = self._search.advance(self.budget.context)
             self._turns += 1
-            self.conclude()
+            self._collect()
             yield self._turns
 
     def conclude(self) -> None:
+        """Give products that sell nothing today's price again, where the rules allow it."""
+        self._collect()
+        ladders, rungs = self._problem.ladders, self._rungs
+        sells = demand(self._problem.catalogue).probabilities(rungs >= 0) > 0
+        home = ladders.nearest(ladders.today, rungs >= 0)
+        idle = np.flatnonzero(~sells & (home != rungs))
+        for products in [idle, *idle[:_MOST_IDLE, None]] if len(idle) else ():
+            tried = self._rungs.copy()
+            tried[products] = home[products]
+            self._search.offer(tried)
+            self._collect()
+
+    def _collect(self) -> None:
+        """Give the certificate the kernel's bound, and its best list as the model values it."""
         rungs, certificate = self._search.best(), self.certificate
         if rungs is not None and not np.array_equal(rungs, self._seen):
             profit, offered = self._profit(rungs), rungs >= 0
