@@ -115,11 +115,11 @@ def _about_listings(estimate: ChainEstimate, today: Mask, new: Mask) -> Iterator
 def about_products(estimate: Estimate, search: RangeChooser, life: Life) -> Iterator[str]:
     """Yield what the review did about products that are unseen, new, fading or gone."""
     today, is_added = search.today, anywhere(search.ranges & ~search.today)
-    if estimate.unknown.sum() > _SMALL * today.sum():
+    seen, most = (np.median(each.sum(axis=1)) for each in (today, today | estimate.unknown))
+    if most > (1 + _SMALL) * seen:
         yield (
             "stores may have products that they never sold: the typical one counts as having "
-            f"{np.median(today.sum(axis=1)):,.0f}, and may have "
-            f"{np.median((today | estimate.unknown).sum(axis=1)):,.0f}"
+            f"{seen:,.0f}, and may have {most:,.0f}"
         )
     stages = {
         "are added, though they are fading or gone": (life.fading | life.gone) & is_added,

@@ -59,6 +59,22 @@ def test_a_store_has_only_what_it_was_seen_to_sell_and_today_earns_what_was_sold
     assert found.units[0][slow].sum() == pytest.approx(mean[0, :, 5:].sum(), rel=0.15)
 
 
+@pytest.mark.parametrize(("products", "today"), [(2, 1), (4, 2)])
+def test_zeros_list_a_product_unless_every_store_has_rows_for_all(products, today, tmp_path):
+    """Store 0 has rows for a slow seller that it never sold."""
+    rows = [
+        (s, week, k, (week % 4 == 0) * s if k == 1 else 20)
+        for s in range(3)
+        for week in range(12)
+        for k in range(products if s else 2)
+    ]
+    frame = pl.DataFrame(rows, ["store", "week", "product", "units"], orient="row")
+    frame.write_csv(file := tmp_path / "log.csv")
+    result = json.loads(runner().invoke(main, ["check", str(file), "--json"]).stdout)
+    assert result["ranges"][0] == {"store": "0", "assumed": 2, "sold": 1, "today": today}
+    assert re.search(rf"\n0 +2 +1 +{today}", runner().invoke(main, ["check", str(file)]).stdout)
+
+
 def test_dead_and_dying_products_and_a_small_closed_store_are_left_alone():
     mean, week = (
         steady(52, 12, np.r_[8, 8, 12, 9, np.geomspace(0.3, 15, 8)]),

@@ -217,7 +217,9 @@ def test_today_is_the_last_period_however_it_is_written(name, order):
     assert (review.solution.products, review.caution) == (["tea"], "")
 
 
-@pytest.mark.parametrize(("name", "order"), [(dated("W%V-%g"), 1), (dated("%V"), -1)])
+@pytest.mark.parametrize(
+    ("name", "order"), [(lambda week: f"wave {7 * week % 40}", 1), (dated("%V"), -1)]
+)
 def test_an_order_of_periods_that_is_a_guess_is_said(name, order):
     log = logged(40, name, order)
     assert "order of the periods is a guess" in synmnl.review(log, [1, 1], max_changes=0).caution

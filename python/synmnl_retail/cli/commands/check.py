@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,13 +15,15 @@ from synmnl_retail.cli.options import (
     reading_options,
     repeatable,
 )
-from synmnl_retail.cli.output import print_figures, print_json
+from synmnl_retail.cli.output import print_figures, print_json, print_table
 from synmnl_retail.common import shell_quote
+from synmnl_retail.explain import Column, Listing, rows_of
 
 if TYPE_CHECKING:
     from synmnl_retail.io.table import Account
 
 _TABLES = ("log", "products", "synergies", "candidates")
+_MOST_STORES = 30
 
 
 @click.command("check", cls=Sectioned, short_help="Show how a sales log or a catalogue is read.")
@@ -50,6 +52,8 @@ def command(
     Hold the totals against your own report. The flags at the end repeat this reading in the other
     commands.
     """
+    from synmnl_retail.fit import chain_obstacle
+    from synmnl_retail.fit.chain import store_sizes
     from synmnl_retail.io.catalogue import PRODUCT_COLUMNS
     from synmnl_retail.io.logs.reading import (
         Request,
@@ -63,10 +67,13 @@ def command(
     from synmnl_retail.io.table import names_for
 
     asked, columns = request(price, feature, period, shelf), reading.columns
-    source = reading.open(file)
+    source, sizes = reading.open(file), None
     table = log_table(source, names_for(columns, "log", _TABLES))
     if by is None and (asked != Request() or is_log(table)):
-        account = log_account(parse(table, asked), asked)
+        parsed = parse(table, asked)
+        account, records = log_account(parsed, asked), parsed.records
+        if len(records.facts.stores) > 1 and not chain_obstacle(records):
+            sizes = store_sizes(records)
     else:
         table = source.table(PRODUCT_COLUMNS, names_for(columns, "products", _TABLES), usual=True)
         account = catalogue_account(table, market_share, by)
@@ -75,9 +82,20 @@ def command(
         for value in [given] if isinstance(given, str) else given or ():
             account.flags.extend([f"--{option}", value])
     if as_json:
-        print_json(account._asdict())
+        print_json(account._asdict() | ({"ranges": rows_of(sizes)} if sizes else {}))
     else:
         print_figures(_figures(account))
+        if sizes:
+            print_table(_ranges(sizes), "--json has them all")
+
+
+def _ranges(sizes: dict[str, list[Any]]) -> Listing:
+    """Return the table of each store's products, with the most that are only assumed first."""
+    rows = sorted(zip(*sizes.values(), strict=True), key=lambda row: row[3] - row[1])
+    headings = "Store", "Products assumed on offer", "Ever sold", "In today's range"
+    cells = zip(headings, zip(*rows[:_MOST_STORES], strict=True), strict=True)
+    columns = [Column(heading, each, is_text=heading == "Store") for heading, each in cells]
+    return Listing(columns, max(len(rows) - _MOST_STORES, 0))
 
 
 def _figures(account: "Account") -> dict[str, str]:

@@ -1,5 +1,6 @@
 """A log as dense tables of periods by products, in order of store and time."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -128,30 +129,36 @@ class Panel:
         first = max(last - max(periods_in(14, period_days), 2), 0)
         return has_sold & self.trading()[:, first:].any(axis=1)
 
-    def odd_periods(self) -> Floats:
+    def odd_periods(self, response: Callable[[slice], Cells]) -> Floats:
         """Return a factor on each row: 1, unless the whole store did exceptionally well or badly.
 
-        That is what the other stores' sales, chance and the store's range cannot explain, whether
-        an absent product's sales are all lost or all stay. A free effect for every row would leave
-        no evidence of the transfer.
+        That is what the other stores' sales, chance, any one product and the store's range cannot
+        explain, whether an absent product's sales are all lost or all stay. A free effect for every
+        row would leave no evidence of the transfer. `response` gives rows' effects of prices.
         """
         if len(self.blocks) < 3:
             return np.ones(len(self.store))
-        all_lost = np.empty(len(self.store))
+        all_lost, all_stay, top_sold, top_due = np.empty((4, len(self.store)))
         for rows in self.blocks:
-            offered, visitors = self.offered[rows], self.visitors[rows]
-            rate = self.units[rows].sum(axis=0) / np.maximum(visitors @ offered, 1e-9)
-            all_lost[rows] = visitors * (offered @ rate)
-        share = np.bincount(self.store, self.purchases) / (
-            np.bincount(self.store, self.visitors) + 1e-9
-        )
+            offered = self.offered[rows] * self.visitors[rows, None]
+            exposure = offered * response(rows)
+            rate = self.units[rows].sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-9)
+            all_lost[rows] = exposure @ rate
+            top = (
+                np.arange(len(exposure)),
+                np.abs(self.units[rows] - exposure * rate).argmax(axis=1),
+            )
+            top_sold[rows], top_due[rows] = self.units[rows][top], exposure[top] * rate[top[1]]
+            all_stay[rows] = all_lost[rows] * self.visitors[rows] / np.maximum(offered @ rate, 1e-9)
+            all_stay[rows] *= self.purchases[rows].sum() / max(all_stay[rows].sum(), 1e-9)
         ends = []
-        for usual in all_lost, self.visitors * share[self.store]:
-            ratio = np.log((self.purchases + 0.5) / (usual + 0.5))
+        without_top = self.purchases - top_sold, all_lost - top_due
+        for sold, usual in (self.purchases, all_lost), (self.purchases, all_stay), without_top:
+            ratio = np.log((sold + 0.5) / (usual + 0.5))
             for group in self.store, self.time, self.store:  # Tukey's (1977) median polish
                 ratio -= _medians(ratio, group)[group]
             ends.append(ratio)
-        excess = np.median([*ends, 0 * all_lost], axis=0)
+        excess = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))  # the least of them
         usual = (self.purchases + 0.5) / np.exp(excess)
         error = np.sqrt(np.median(ends[0] ** 2) / 0.455 + 1 / usual)
         is_odd = np.abs(excess) > np.maximum(np.log(_ODD_FACTOR), _ODD_ERRORS * error)

@@ -27,6 +27,7 @@ from synmnl_retail.fit.chain.sums import ScoreSums
 from synmnl_retail.fit.covariates import independent_columns
 
 _MAX_PASSES, _ROUGH_PASSES = 30, 4
+_PRICE_PASSES = 2  # after which the effects are known well enough to find a store's odd periods
 _LAST_STEP = 0.2  # a step of at most this many standard errors ends the iteration
 # One store cannot tell a period's level from its range, so it has a level for each so many periods.
 _QUARTER = 13
@@ -52,7 +53,7 @@ class Regression:
         self._traffic = np.bincount(panel.store, panel.visitors).astype(np.float64)
         self.level_of = panel.time // max(_QUARTER * (stores == 1), -(-panel.times // _MOST_LEVELS))
         self.level = np.ones(self.level_of.max() + 1)
-        self.store_level = panel.odd_periods()  # of each row
+        self.store_level = np.ones(len(panel.store))  # of each row
         self.effects, self.known = np.zeros(len(x)), np.ones(len(x), np.bool_)
         self.own_price = np.zeros(products * own_price)  # beside the shared effect
         self._agreements = [agreement(each) for each in traits.values()]
@@ -79,14 +80,17 @@ class Regression:
         self.maximise(_ROUGH_PASSES)
 
     def maximise(self, passes: int = _MAX_PASSES) -> None:
+        first = _PRICE_PASSES if self._x else 0
         for _ in range(passes):
+            if self._passes == first:
+                self.store_level = self.panel.odd_periods(self.response)
             table = likeness(self._agreements, self.strength, self.panel.products)
             sums, self.factor = self._pass(table), self._factor(table)
             self._measure_noise(*sums.squares)
             exposure = self.panel.by_store(self.exposure)
             self.baselines.update(self.sold / self.dispersion, exposure / self.dispersion, 3)
             self._passes += 1
-            self.converged = self._step(sums, table) and self._passes > 1
+            self.converged = self._step(sums, table) and self._passes > first + 1
             if self.converged:
                 return
 

@@ -90,4 +90,6 @@ def test_runs_of_zeros_follow_the_same_rule_as_missing_rows():
     store, week, product = np.indices(sold.shape).reshape(3, -1)
     grid = pl.DataFrame({"store": store, "week": week, "product": product, "units": sold.ravel()})
     assert np.array_equal(shelf(grid, shelf="inferred"), shelf(export(sold)))
+    with pytest.warns(UserWarning, match="--shelf inferred"):
+        assert shelf(grid).all()
     assert shelf(grid, shelf="listed").all()

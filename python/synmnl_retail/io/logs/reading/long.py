@@ -10,7 +10,7 @@ import numpy as np
 from synmnl import InputError
 from synmnl._internal import Ids, Notice, warn
 from synmnl_retail.common import Floats, Ints, Mask, shell_quote
-from synmnl_retail.io.logs.checks import MAX_COUNT
+from synmnl_retail.io.logs.checks import FEW_PERIODS, MAX_COUNT
 from synmnl_retail.io.logs.offers import Facts, Records, totals
 from synmnl_retail.io.logs.reading import cells, dates, doubts, evidence
 from synmnl_retail.io.logs.reading.columns import TIMES, Request
@@ -30,6 +30,9 @@ from synmnl_retail.io.logs.reading.rows import (
 from synmnl_retail.io.logs.reading.shelf import SHELF_RULES, Shelf, records_zeros
 from synmnl_retail.io.logs.usual import usual_values
 from synmnl_retail.io.table import Sample, Table, says
+
+# Unlikely zeros in a smaller share of a log's rows are not worth a warning.
+_FEW_ZEROS = 0.01
 
 
 class Parsed(NamedTuple):
@@ -128,9 +131,9 @@ def parse(source: Table, asked: Request) -> Parsed:
         raise table.error("the log has no products")
     if asked.price is None:
         _doubt_price(table, product, form)
-    latest = None
+    latest, stated = None, True
     if form.kind != "visits":
-        rows, latest = _on_shelf(table, rows, asked, form, len(ids))
+        rows, latest, stated = _on_shelf(table, rows, asked, form, len(ids))
         if not is_real.all() and sets.visitors is None:
             leavers = totals(form.set, np.maximum(form.units, 0) * (product < 0), sets.size)
             sets = sets._replace(visitors=totals(rows.set, rows.units, sets.size) + leavers)
@@ -146,6 +149,7 @@ def parse(source: Table, asked: Request) -> Parsed:
         latest=offers.last_range(len(ids)) if latest is None else latest,
         guessed_share=not is_real.all() or table.is_guessed("visitors"),
         till=form.kind == "till",
+        stated=stated,
     )
     time = form.set if sets.time is None else sets.time[form.set]
     facts = _with_calendar(_with_last_period(facts, table, form, time), table, form, asked)
@@ -255,15 +259,16 @@ def _rounded(table: Table, rows: LogRows) -> LogRows:
 
 def _on_shelf(
     table: Table, lines: LogRows, asked: Request, form: LongForm, products: int
-) -> tuple[LogRows, Mask | None]:
+) -> tuple[LogRows, Mask | None, bool]:
     """Net the rows, and add a row of 0 units wherever the shelf rule says a product was offered.
 
-    Also returns a mask of the latest range under the rule "between", and otherwise None.
+    Also returns a mask of the latest range under the rule "between", and otherwise None, and
+    whether a row shows that its store has the product.
     """
     rows, is_till = _net(table, lines, asked, form, products), form.kind == "till"
-    is_stated = "offered" in form.used or (not is_till and records_zeros(rows.units))
+    has_zeros = not (asked.shelf or is_till) and records_zeros(rows.units)
     rows = _rounded(table, rows)
-    rule = asked.shelf or ("listed" if is_stated else "inferred")
+    rule = asked.shelf or ("listed" if "offered" in form.used else "inferred")
     assumed = f"assumed that {SHELF_RULES[rule]}"
     if is_till:
         period = asked.period or ("day" if "date" in form.used else "period")
@@ -273,22 +278,32 @@ def _on_shelf(
             Notice,
         )
     if rule == "listed":
-        return rows, None
+        return rows, None, True
     shelf = Shelf(rows, form.sets, products)
     if rule == "always":
-        return shelf.always(), None
+        return shelf.always(), None, True
     if rule == "between":
         if is_till:  # a return does not put a product on the shelf
             shelf = Shelf(rows.take(shelf.is_between()), form.sets, products)
-        return shelf.between(), shelf.latest()
+        return shelf.between(), shelf.latest(), True
     sales = rows.units
     if is_till:
         cell = set_products(lines, products)[1]
         sales = np.minimum(sales, np.bincount(cell, lines.units > 0))
-    filled = shelf.inferred(sales)
-    if not is_till and (zeros := len(filled.set) - len(rows.set)):
-        warn(f"{table.name}: filled in {zeros:,} zeros, and {assumed} (see --shelf)", Notice)
-    return filled, None
+    filled, off = shelf.inferred(sales, fills=not has_zeros)
+    if has_zeros:  # they may show a strong effect of prices or of other products, so they stay
+        if off >= max(FEW_PERIODS, _FEW_ZEROS * len(rows.set)):
+            warn(
+                f"{table.name}: {off:,} rows of 0 units count as on offer, though chance cannot "
+                "explain their runs. If they were off the shelf, give shelf='inferred' (command "
+                "line: --shelf inferred)"
+            )
+        return rows, None, not shelf.is_grid
+    zeros = len(filled.set) - len(rows.set) + off
+    if not is_till and (zeros or off):
+        done = f"filled in {zeros:,} zeros" + (f", took out {off:,}" if off else "")
+        warn(f"{table.name}: {done}, and {assumed} (see --shelf)", Notice)
+    return filled, None, False
 
 
 def _completed(table: Table, rows: LogRows, sets: Sets, asked: Request, ids: Ids) -> LogRows:

@@ -15,7 +15,7 @@ MAX_FILLED = 200_000_000
 _MAX_UNSOLD = 20_000_000
 # A log that records its zeros has at least this many for each sale of one unit.
 _ZEROS_PER_ONE = 0.05
-_ROUNDS = 3
+_ROUNDS, _GRID = 3, 0.9
 
 SHELF_RULES = {
     "inferred": "each product was on offer unless it went unsold for longer than its rate of sale "
@@ -66,9 +66,9 @@ class Shelf:
 
     @property
     def is_grid(self) -> bool:
-        """Whether several stores all have rows for every product, so that a row shows no range."""
+        """Whether stores have rows for nearly every product, so that a row shows no range."""
         stores = len(self._bounds) - 1
-        return stores > 1 and len(self._item_store) == stores * self._products
+        return stores > 1 and len(self._item_store) >= _GRID * stores * self._products
 
     def is_between(self) -> Mask:
         """Return a mask of the rows from a product's first sale in their store to its last."""
@@ -81,15 +81,16 @@ class Shelf:
     def always(self) -> LogRows:
         return self._filled(self._whole_stores(self._item_store, self._item_product))
 
-    def inferred(self, sales: Floats, *, fills: bool = True) -> LogRows:
+    def inferred(self, sales: Floats, *, fills: bool = True) -> tuple[LogRows, int]:
         """Return the rows, with zeros just where selling nothing is plausible at that rate.
 
         `sales` counts each row's purchases: its till lines, or else its units. The log's own zeros
-        are judged like missing rows, which are left missing unless it `fills`.
+        are judged like missing rows, which are left missing unless it `fills`. The second result
+        is how many of them were taken out.
         """
         sold = np.flatnonzero(sales > 0)
         if not len(sold):
-            return self._rows
+            return self._rows, 0
         sold = sold[np.argsort(self._item[sold] * len(self._order) + self._place[sold])]
         place, product, sales = self._place[sold], self._rows.product[sold], sales[sold]
         sales = sales / _packs(product, sales.astype(np.int64))[product]
@@ -120,7 +121,8 @@ class Shelf:
         is_unlikely = (rows.units == 0) & rows.offered & is_judged
         zeros = np.flatnonzero(is_unlikely)
         is_unlikely[zeros] = ~np.isin(rows.set[zeros] * self._products + rows.product[zeros], keys)
-        return _with_zeros(rows.take(~is_unlikely), keys if fills else keys[:0], self._products)
+        rows = _with_zeros(rows.take(~is_unlikely), keys if fills else keys[:0], self._products)
+        return rows, int(is_unlikely.sum())
 
     def latest(self) -> Mask:
         """Return a mask of the products whose final gap in sales is no longer than earlier ones."""
