@@ -1,4 +1,5 @@
 // Requests come as they are, since a conversion by NumPy would take as long as a small solve.
+#include <bit>
 #include <cmath>
 
 #include "arrays.hpp"
@@ -54,7 +55,9 @@ std::optional<Table> table_of(const py::handle& given, bool is_mask, std::size_t
     const auto array = py::reinterpret_borrow<py::array>(given);
     const py::dtype type = array.dtype();
     const auto last = array.ndim() - 1;
-    const bool is_float = (type.char_() == 'd' || type.char_() == 'f') && type.byteorder() == '=';
+    constexpr char kOwnOrder = std::endian::native == std::endian::little ? '<' : '>';
+    const bool is_native = type.byteorder() == '=' || type.byteorder() == kOwnOrder;
+    const bool is_float = (type.char_() == 'd' || type.char_() == 'f') && is_native;
     const bool is_matrix = rows && last == 1 && std::cmp_equal(array.shape(0), *rows);
     if (!(is_mask ? type.char_() == '?' : is_float) || !(last == 0 || is_matrix) ||
         std::cmp_not_equal(array.shape(last), size))

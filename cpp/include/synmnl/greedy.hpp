@@ -15,7 +15,7 @@ struct Limits {
     Values upper;
 };
 
-// Adds products to `offered`, which obeys the rules and goes on doing so. They are taken by their
+// Adds products to `offered`, and breaks no limit that held. They are taken by their
 // gain for each unit of room that they use, while they raise the expected profit.
 void fill_greedily(Values profit, Values weight, double no_purchase, const Limits& limits,
                    Fixed fixed, Mask offered);

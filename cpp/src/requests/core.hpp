@@ -31,11 +31,12 @@ struct Whole {
     Buffer<std::uint32_t> first_into;  // each product's first entry there
 };
 
-// Weights and boosts have the request's scale applied.
+// A product's scale multiplies its weight only once the boosts are added, since those may cancel.
 struct Core {
     struct Product {
         double profit;
         double weight;
+        double scale;
         double lost;  // the sum of its negative boosts, in size
         Index original;
         Index group;

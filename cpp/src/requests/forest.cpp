@@ -174,7 +174,7 @@ private:
             [profit = scaled_.profit.data()](Index parent) { return profit[std::max(parent, 0)]; });
         Grid grid(numbers().audit, size, numbers().no_purchase);
         grid.correct(correction_, kFirstSpacing);
-        const Sums sums(kBeforeSums + (size * kGridLevels));
+        Sums sums(kBeforeSums + (size * kGridLevels));
         for (int round = 0; round < kMostGrids; ++round) {
             if (round > 0) grid.narrow(grid.doubt() / Grid::kNarrowing);
             Heights heights;
@@ -189,7 +189,7 @@ private:
     Sales solve_on_tree(double level, Context& context) {
         const std::size_t size = offered_.size();
         const VectorKernels& kernels = context.kernels();
-        const Sums sums(kBeforeSums + size);
+        Sums sums(kBeforeSums + size);
         kernels.climb_head(tree(), level, nullptr, size, sums.data() + kBeforeSums,
                            offered_.data());
         kernels.descend_head(shape_->parent.data(), size, offered_.data());

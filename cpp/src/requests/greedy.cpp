@@ -103,7 +103,8 @@ public:
         for (const Index i : products) {
             const bool fits = ranges::all_of(usage[place[i]], [&](const auto& entry) {
                 const double after = used[entry.first] + entry.second;
-                return limits_.lower[entry.first] <= after && after <= limits_.upper[entry.first];
+                return entry.second > 0 ? after <= limits_.upper[entry.first]
+                                        : after >= limits_.lower[entry.first];
             });
             if (!fits || all_.profit[i] * sales.weight <= sales.revenue) continue;
             for (const auto& [row, value] : usage[place[i]]) used[row] += value;

@@ -53,7 +53,7 @@ public:
           is_in_(core.products.size()) {
         adds_.reserve(core.products.size());
         for (const auto& each : core.products)
-            adds_.push_back({each.profit * each.weight, each.weight});
+            adds_.push_back({each.profit * (each.weight * each.scale), each.weight * each.scale});
     }
 
     [[nodiscard]] Sales sales() const { return sales_; }
@@ -71,7 +71,9 @@ public:
         if (const Index group = core_->products[product].group; group >= 0) room_[group] -= sign;
         sales_ += {sign * adds_[product].revenue, sign * adds_[product].weight};
         for (const Index e : core_->pairs_of(product)) {
-            const auto& [low, high, to_low, to_high] = core_->pairs[e];
+            const auto& [low, high, low_boost, high_boost] = core_->pairs[e];
+            const double to_low = low_boost * core_->products[low].scale;
+            const double to_high = high_boost * core_->products[high].scale;
             const double revenue =
                 (core_->products[low].profit * to_low) + (core_->products[high].profit * to_high);
             adds_[low ^ high ^ product] += {sign * revenue, sign * (to_low + to_high)};
@@ -100,8 +102,8 @@ Ranked evaluate(const Core& core, Indices chosen, Values slots, double no_purcha
             const auto& [low, high, to_low, to_high] = core.pairs[e];
             if (is_in[low ^ high ^ i] != 0) weight.add(i == low ? to_low : to_high);
         }
-        ranked.entries.push_back(
-            {core.products[i].original, core.products[i].profit, std::max(weight.value(), 0.0)});
+        ranked.entries.push_back({core.products[i].original, core.products[i].profit,
+                                  std::max(weight.value(), 0.0) * core.products[i].scale});
     }
     if (slots.empty()) {
         add_up(ranked, slots, no_purchase);

@@ -10,6 +10,8 @@ namespace synmnl::requests {
 namespace {
 
 constexpr Two kTiny{1e-290, 1e-290};
+constexpr std::size_t kInOrder = 100'000;
+constexpr std::size_t kBlock = 64;
 constexpr int kMostGuesses = 30;
 // With synergies the guess is rough anyway, so it ends at a step that gains under this share.
 constexpr double kRoughGain = 0.3;
@@ -67,14 +69,28 @@ void Narrower::select(double floor, const Score& score) {
     selection_.restart(places.most, places.room, floor);
     for (const Index i : whole_->pinned) selection_.offer({kInfinity, i, whole_->group(i)});
     double bar = selection_.bar();
-    for (std::size_t i = 0, size = whole_->size(); i < size; ++i) {
-        const double own = score(i);
-        if (own <= bar) [[likely]]
-            continue;
-        if (!is_possible(i) || (!places.fixed.empty() && places.fixed[i] == kIn)) continue;
-        selection_.offer({own, static_cast<Index>(i), whole_->group(i)});
-        bar = selection_.bar();
+    const auto visit = [&](std::size_t begin, std::size_t end) {
+        for (std::size_t i = begin; i < end; ++i) {
+            const double own = score(i);
+            if (own <= bar) [[likely]]
+                continue;
+            if (!is_possible(i) || (!places.fixed.empty() && places.fixed[i] == kIn)) continue;
+            selection_.offer({own, static_cast<Index>(i), whole_->group(i)});
+            bar = selection_.bar();
+        }
+    };
+    const std::size_t size = whole_->size();
+    if (size * places.most <= kInOrder) {
+        visit(0, size);
+        return;
     }
+    // Where scores rise with the position, every product would enter in turn. So the blocks are
+    // taken in a scattered order.
+    const std::size_t blocks = ((size - 1) / kBlock) + 1;
+    auto stride = static_cast<std::size_t>(0.618 * static_cast<double>(blocks));
+    while (std::gcd(stride, blocks) != 1) ++stride;
+    for (std::size_t k = 0, block = 0; k < blocks; ++k, block = (block + stride) % blocks)
+        visit(block * kBlock, std::min(size, (block + 1) * kBlock));
 }
 
 double Narrower::guess(std::vector<Index>& chosen) {
@@ -112,7 +128,7 @@ void Narrower::narrow(double low, double high, std::vector<Index>& kept, Context
 
     // Each pair of numbers is the most that can be gained at these levels, and the most lost. First
     // comes that for a unit of each product's weight, which is kept from underflowing to nothing.
-    const Scratch<Two, Narrower> scratch(2 * size);
+    Scratch<Two, Narrower> scratch(2 * size);
     Two* per_weight = scratch.data();
     Two* lent = per_weight + size;
     for (std::size_t i = 0; i < size; ++i) {
@@ -176,15 +192,14 @@ Core Narrower::core_of(std::vector<Index> kept) const {
     core.products.reserve(kept.size());
     for (const Index i : kept) {
         const bool is_pinned = !whole_->places.fixed.empty() && whole_->places.fixed[i] == kIn;
-        core.products.push_back({numbers_->profit[i], numbers_->weight[i] * scale_[i],
-                                 whole_->baseline.lost[i] * scale_[i], i, whole_->group(i),
-                                 is_pinned});
+        core.products.push_back({numbers_->profit[i], numbers_->weight[i], scale_[i],
+                                 whole_->baseline.lost[i], i, whole_->group(i), is_pinned});
     }
     const auto size = static_cast<Index>(kept.size());
     core.first_pair.assign(size + 2, 0);
     if (whole_->by_target.size() == 0) return core;
 
-    const Scratch<Index, Core> scratch(whole_->size());
+    Scratch<Index, Core> scratch(whole_->size());
     Index* place = scratch.data();
     std::fill_n(place, whole_->size(), -1);
     for (Index k = 0; k < size; ++k) place[kept[k]] = k;
@@ -200,7 +215,7 @@ Core Narrower::core_of(std::vector<Index> kept) const {
         for (auto at = whole_->first_into[original]; at < whole_->first_into[original + 1]; ++at) {
             const Index source = place[whole_->by_target[at].source];
             if (source < 0) continue;
-            const double boost = whole_->by_target[at].boost * scale_[original];
+            const double boost = whole_->by_target[at].boost;
             if (source > target) {
                 next.push_back(
                     std::exchange(waiting[source], static_cast<Index>(core.pairs.size())));

@@ -10,20 +10,27 @@ namespace synmnl::requests {
 template <class Item, class Use>
 class Scratch {
 public:
-    explicit Scratch(std::size_t size) {
-        thread_local Buffer<Item> kept;
-        Buffer<Item>& memory = size * sizeof(Item) <= kMostKept ? kept : own_;
-        if (memory.size() < size) memory = Buffer<Item>(size, Item{});
-        data_ = memory.data();
+    // It is taken away while in use, since a signal's handler may solve on the same thread.
+    explicit Scratch(std::size_t size) : memory_(std::move(kept())) {
+        if (memory_.size() < size) memory_ = Buffer<Item>(size, Item{});
+    }
+    Scratch(const Scratch&) = delete;
+    Scratch& operator=(const Scratch&) = delete;
+    ~Scratch() {
+        if (memory_.size() * sizeof(Item) <= kMostKept) kept() = std::move(memory_);
     }
 
-    [[nodiscard]] Item* data() const { return data_; }
+    [[nodiscard]] Item* data() { return memory_.data(); }
 
 private:
     static constexpr std::size_t kMostKept = std::size_t{2} << 20U;
 
-    Buffer<Item> own_;
-    Item* data_;
+    static Buffer<Item>& kept() {
+        thread_local Buffer<Item> memory;
+        return memory;
+    }
+
+    Buffer<Item> memory_;
 };
 
 }  // namespace synmnl::requests

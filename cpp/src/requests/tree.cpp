@@ -46,17 +46,20 @@ SearchTree::SearchTree(const Core& core, const Places& places, double no_purchas
 void SearchTree::move_to(double level, const Ranked& best) {
     level_ = level;
     cutoff_ = -raised(-no_purchase_ * level);
-    const auto margin = [&](Index product) { return core_->products[product].profit - level; };
+    const auto contribution_of = [&](Index product, double weight) {
+        const auto& own = core_->products[product];
+        return raised((own.profit - level) * (weight * own.scale));
+    };
     for (const Index i : order_) {
         const auto& product = core_->products[i];
         // Negative boosts may overdraw a weight by a rounding, and it then counts as 0.
         const double weight =
-            margin(i) > 0 ? std::max(product.weight, product.lost) : product.weight;
-        products_[i].own = raised(margin(i) * weight);
+            product.profit > level ? std::max(product.weight, product.lost) : product.weight;
+        products_[i].own = contribution_of(i, weight);
     }
     for (Pair& pair : pairs_) {
-        pair.to_low = raised(margin(pair.low) * core_->pairs[pair.original].to_low);
-        pair.to_high = raised(margin(pair.high) * core_->pairs[pair.original].to_high);
+        pair.to_low = contribution_of(pair.low, core_->pairs[pair.original].to_low);
+        pair.to_high = contribution_of(pair.high, core_->pairs[pair.original].to_high);
     }
     // The bound for slots is tight where each knot lies between two sorted contributions.
     const auto contribution = [&](std::size_t place) {
@@ -127,6 +130,7 @@ SearchTree::Verdict SearchTree::visit() {
         const double before = std::exchange(most, bound());
         if (before - most < kWorthwhile * (most - cutoff_)) break;
     }
+    if (most > cutoff_ && is_dense()) most = std::min(most, bound_by_best_partners(most));
     if (most <= cutoff_) return Verdict::kClosed;
     node_excess_ = std::min(node_excess_, raised(most - cutoff_));
     if (candidate_beats_level()) return Verdict::kImproved;
@@ -199,18 +203,29 @@ void SearchTree::draw_chords() {
     const Values slots = places_->slots;
     for (std::size_t p = 0; p < knots_.size(); ++p)
         constant_ += raised(static_cast<double>(p + 1) * (slots[p] - slots[p + 1]) * knots_[p]);
-    for (const Index i : live()) products_[i].least = products_[i].most = products_[i].own;
+    for (const Index i : live())
+        products_[i] = {products_[i].own, 1, 0, products_[i].own, products_[i].own};
     const auto widen = [&](Product& product, double term, Index source) {
-        const bool is_certain = state_[source] == kIn;
-        product.least -= raised(is_certain || term < 0 ? -term : 0);
-        product.most += raised(is_certain || term > 0 ? term : 0);
+        if (state_[source] == kIn) {
+            product.least -= raised(-term);
+            product.most += raised(term);
+        } else {
+            const Two sizes = larger(Two{term, -term}, Two{});
+            product.all_swings += sizes;
+            product.top_swing = larger(product.top_swing, sizes);
+        }
     };
     for (const Pair& pair : live_pairs()) {
         widen(products_[pair.low], pair.to_low, pair.high);
         widen(products_[pair.high], pair.to_high, pair.low);
     }
     for (const Index i : live()) {
-        auto& [own, slope, linear, least, most] = products_[i];
+        auto& [own, slope, linear, least, most, all_swings, top_swing] = products_[i];
+        // No more partners can join a product than there are places left.
+        const auto partners =
+            static_cast<double>(places_->most - count_ - (state_[i] == kIn ? 0 : 1));
+        most += raised(std::min(all_swings[0], partners * top_swing[0]));
+        least -= raised(std::min(all_swings[1], partners * top_swing[1]));
         const double at_least = worth_in_slot(least);
         const double at_most = worth_in_slot(most);
         slope = most > least ? (at_most - at_least) / (most - least) : 0;
@@ -295,6 +310,38 @@ double SearchTree::bound() {
         scores[term.low] -= term.part * (1 - rounding_);
         scores[term.high] -= term.part * (1 - rounding_);
     }
+    work_ += static_cast<double>(gains_.size() + losses_.size());
+    return sum_with_best_scores(sum);
+}
+
+// Whether the free products have many more gains, on average, than they could have partners.
+bool SearchTree::is_dense() const {
+    return gains_.size() > (live_products_ - count_) * (places_->most - count_);
+}
+
+// Gives each end half of a gain, but counts only as many of a product's gains as there are other
+// places. The scores are left at whichever is lower, this bound or the `other` of `bound`.
+double SearchTree::bound_by_best_partners(double other) {
+    halves_.resize(products_.size());
+    for (const Index i : live()) halves_[i].clear();
+    for (const Term& term : gains_) {
+        halves_[term.low].push_back(0.5 * term.size);
+        halves_[term.high].push_back(0.5 * term.size);
+    }
+    for (const Index i : live()) {
+        std::vector<double>& own = halves_[i];
+        const auto last = own.begin() + static_cast<std::ptrdiff_t>(
+                                            std::min(own.size(), places_->most - count_ - 1));
+        std::nth_element(own.begin(), last, own.end(), std::greater<>());
+        scores_[i] = std::accumulate(own.begin(), last, products_[i].linear);
+    }
+    work_ += static_cast<double>(10 * gains_.size());
+    const double most = sum_with_best_scores(constant_);
+    return most < other ? most : bound();
+}
+
+double SearchTree::sum_with_best_scores(double sum) {
+    const double* scores = scores_.data();
     const std::size_t needed = places_->least - std::min(places_->least, count_);
     selection_.restart(places_->most - count_, room_, needed > 0 ? -kInfinity : 0);
     for (const Index i : live()) {
@@ -302,7 +349,7 @@ double SearchTree::bound() {
             selection_.offer({scores[i], i, core_->products[i].group});
     }
     selection_.trim(needed);
-    work_ += static_cast<double>((4 * live_products_) + gains_.size() + losses_.size());
+    work_ += static_cast<double>(4 * live_products_);
     if (selection_.entries().size() < needed) return -kInfinity;
     for (const auto& entry : selection_.entries()) sum += entry.score;
     return sum;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "requests/core.hpp"
+#include "requests/two.hpp"
 
 namespace synmnl::requests {
 
@@ -30,6 +31,9 @@ private:
         double linear = 0;  // what it adds to the products that are in
         double least = 0;   // the range of its contribution
         double most = 0;
+        Two all_swings{};  // the sums of the gains, and of the losses, that free partners may bring
+                           // it
+        Two top_swing{};   // the largest of each
     };
     // What a pair adds to the contribution of each of its ends.
     struct Pair {
@@ -71,6 +75,9 @@ private:
     void build_terms();
     void level_scores();
     double bound();
+    [[nodiscard]] bool is_dense() const;
+    double bound_by_best_partners(double other);
+    double sum_with_best_scores(double sum);
     bool candidate_beats_level();
     std::size_t fix_by_scores(double bound);
 
@@ -102,6 +109,7 @@ private:
     std::vector<Term> losses_;
     std::vector<double> scores_;
     std::vector<double> doubts_;
+    std::vector<std::vector<double>> halves_;
     Selection selection_;
     std::vector<std::uint8_t> is_selected_;
     std::vector<Index> candidate_;

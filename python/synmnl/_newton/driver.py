@@ -88,14 +88,12 @@ class Driver(ABC):
     def run(self, start: Start = None) -> Solution:
         with OnInterrupt(self._best_so_far):
             offered = None if start is None else self._if_feasible(start)
+            is_warm, patience = offered is not None, self.effort.patience
             if offered is None:
-                first = feasible_assortment(
-                    self.demand, self.rules, self.budget, self.effort.patience
-                )
-                is_timed = self.budget.context is not self.budget.untimed
-                self.begin(greedy(self.demand, self.rules, first) if is_timed else first, False)
-            else:
-                self.begin(offered, True)
+                offered = feasible_assortment(self.demand, self.rules, self.budget, patience)
+            if self.budget.context is not self.budget.untimed:
+                offered = greedy(self.demand, self.rules, offered)
+            self.begin(offered, is_warm)
             follow(
                 self.search(), self.certificate, self.upper_bound, self.budget, self.effort.progress
             )

@@ -52,14 +52,16 @@ def feasible_assortment(
 
 
 def greedy(model: Compiled, rules: CompiledRules, start: Mask) -> Mask:
-    """Return a feasible `start` with products added greedily, unless synergies make that worse."""
-    filled = _core.fill_greedily(
-        model.profit, model.weight, model.no_purchase, rules.rows, rules.fixed, start
-    )
-    context = new_context()
-    before = model.expected_profit(start, context) if start.any() else 0.0
-    is_better = model.expected_profit(filled, context) > before
-    return filled if is_better and rules.obeyed_by(filled) else start
+    """Return a greedy assortment that obeys the rules, or the feasible `start` if it is better."""
+    numbers = model.profit, model.weight, model.no_purchase
+    included = np.zeros_like(start) if rules.fixed is None else rules.fixed == IN
+    for base in included, start:
+        filled = _core.fill_greedily(*numbers, rules.rows, rules.fixed, base)
+        if rules.obeyed_by(filled):
+            context = new_context()
+            before = model.expected_profit(start, context) if start.any() else 0.0
+            return filled if model.expected_profit(filled, context) > before else start
+    return start
 
 
 def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:

@@ -6,7 +6,7 @@ within their share of work, goes to the general driver as a model of its own.
 """
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from itertools import count, repeat
 from typing import Any, SupportsIndex
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _core
-from synmnl._common import Budget, Floats, Ids, InfeasibleError, InputError, Mask, whole
+from synmnl._common import Budget, Floats, InfeasibleError, InputError, Mask, whole
 from synmnl._model import (
     MAX_CANCELLATION,
     UNCONSTRAINED,
@@ -74,6 +74,8 @@ class Prepared:
         self.rules = compile_rules(model, rules)
         self._budget, self._gap = budget, effort.allowed_gap()
         check(effort.method, effort.decomposition, self.rules)
+        if self.slots is not None and rules.current is not None:
+            raise InputError("slots do not go with current, since today's range has no order")
         if effort.method == "auto" and effort.decomposition is None:
             self._prepare(budget.untimed)
         if self.slots is not None and self.kernel is None:
@@ -130,6 +132,8 @@ class Prepared:
             left = max(run.search.seconds_left(), 0.0)
             return self._in_general(Request(*run.search.request()), run.certificate.offered, left)
         solution = run.solution(request, run.conclude(False))
+        if self.rules.current is not None:
+            solution = self._with_today(solution, Request(*run.search.request()))
         if self.effort.verify:
             with OnInterrupt(lambda: run.solution(request, run.conclude(True))):
                 self._verify(Request(*run.search.request()), solution)
@@ -145,12 +149,24 @@ class Prepared:
         budget = self._budget.lasting(seconds)
         model, rules = self._applied(request)
         if self.slots is None:
-            return Newton(model, rules, self.effort, budget).run(start)
+            solution = Newton(model, rules, self.effort, budget).run(start)
+            if model is not self.model:
+                solution = replace(solution, _unchanged=self.model)
+            return self._with_today(solution, request)
         self._check_feasible(compiled(model), rules)
         scaled(model, np.full(len(model), self.slots[0]))  # raises, naming the product
         raise InputError(
             "with these slots, sums of profit times weight would overflow or underflow"
         )
+
+    def _with_today(self, solution: Solution, request: Request) -> Solution:
+        """Return the solution with a `current_profit` that counts only the available products."""
+        if self.rules.current is None or request.available is None:
+            return solution
+        earned = request.model_from(self.model).expected_profit(
+            self.rules.current & request.available
+        )
+        return replace(solution, _current_profit=earned)
 
     def _check_feasible(self, model: Compiled, rules: CompiledRules) -> None:
         try:
@@ -257,7 +273,7 @@ class _Run(Levels):
         own["offered"], own["expected_profit"] = certificate.offered, certificate.profit
         own["upper_bound"], own["status"] = certificate.upper_bound(), status
         own["method"], own["iterations"], own["_steps"] = prepared.name, len(steps), steps
-        own["_prepared"], own["_search"] = prepared, self.search
+        own["_prepared"], own["_search"], own["_unchanged"] = prepared, self.search, prepared.model
         if prepared.slots is not None:
             own["_ranking"] = self.search.ranking()
         return solution
@@ -283,12 +299,6 @@ class _Answer(Solution):
         prepared = self._prepared
         request = Request(*self._search.request())
         return request.rules_from(prepared.model, prepared.rules.given)._asdict()
-
-    def _ids(self) -> Ids:
-        return self._prepared.inside.ids
-
-    def _asked_model(self) -> Model:
-        return self._prepared.model
 
     def _plain(self) -> Solution:
         return Solution(**{each.name: getattr(self, each.name) for each in fields(Solution)})

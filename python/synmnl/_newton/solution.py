@@ -57,6 +57,8 @@ class Solution(Versioned, Tabular):
     _current_profit: float | None = field(default=None, kw_only=True)
     # With slots, the products' positions in their order. `_model` has the slots' multipliers.
     _ranking: list[int] | None = field(default=None, kw_only=True)
+    # For a request or slots, the model that the user passed. `_model` has the request's numbers.
+    _unchanged: Model | None = field(default=None, kw_only=True)
 
     @property
     def products(self) -> list[Any]:
@@ -104,7 +106,10 @@ class Solution(Versioned, Tabular):
         return self._ids().take(np.flatnonzero(among & (today != self.offered)))
 
     def _ids(self) -> Ids:
-        return demand(self._given_model()).ids
+        return demand(self._asked_model()).ids
+
+    def _asked_model(self) -> Model | Mixture:
+        return self._given_model() if self._unchanged is None else self._unchanged
 
     def _given_rules(self) -> Rules:
         return Rules(**self._options)
@@ -114,10 +119,6 @@ class Solution(Versioned, Tabular):
 
     def _solved_model(self) -> Model | Mixture:
         return self._model
-
-    def _asked_model(self) -> Model | Mixture:
-        """Return the model that the user passed, before any new prices or a request's numbers."""
-        return self._given_model()
 
     def _given_model(self) -> Model | Mixture:
         return self._model

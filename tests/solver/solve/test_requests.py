@@ -237,6 +237,9 @@ def test_slots_report_true_bounds_as_they_go_and_stop_at_a_gap(monkeypatch, capl
         {"max_products": 200},
         {"slots": [1, 0.5, 0.4]},
         {"constraints": [synmnl.Limit(1 + np.arange(3000) % 5, at_most=300)]},
+        {"max_products": 300, "start": np.arange(3000) == 5},
+        {"max_products": 300, "current": range(300)},
+        {"min_products": 300, "max_products": 300},
         {"min_products": 20, "max_products": 100, "exclude": [3]},
     ],
     ids=lambda rules: "+".join(rules),
@@ -274,7 +277,12 @@ def test_any_strides_and_types_give_one_answer_which_outlives_the_arrays(options
     table, stock = rng.lognormal(size=(60, 3)).astype(np.float32), rng.random((60, 2)) < 0.8
     scale, available = table[::-1, 1], stock[:, 1]
     found = solver.solve(scale=scale, available=available)
-    for same in scale.tolist(), scale.astype(">f8"), dict(enumerate(scale.tolist())):
+    for same in (
+        scale.tolist(),
+        scale.astype(">f8"),
+        scale.astype(np.dtype("f8").newbyteorder("<")),
+        dict(enumerate(scale.tolist())),
+    ):
         other = solver.solve(scale=same, available=available.tolist())
         assert (other.products, other.expected_profit) == (found.products, found.expected_profit)
     table[:], stock[:] = 0, False
@@ -319,7 +327,7 @@ def test_a_bad_request_is_named(options, request_, message):
         ({"slots": 3}, "use max_products"),
         ({"slots": [1], "method": "milp"}, "slots go only with"),
         ({"slots": [1], "constraints": [synmnl.Requires(0, 1)]}, "slots go only with"),
-        ({"slots": [1], "current": [0], "max_changes": 1}, "slots go only with"),
+        ({"slots": [1], "current": [0], "max_changes": 1}, "slots do not go with current"),
     ],
 )
 def test_slots_refuse_what_they_cannot_do(options, message):
@@ -342,18 +350,53 @@ def test_what_cannot_be_asked_of_slots_or_a_request_is_named():
 def test_todays_range_and_a_start_stay_if_they_tie():
     model = Model(np.ones(6), np.ones(6))
     assert solve(model, max_products=2, current=[3, 5]).products == [3, 5]
-    assert solve(model, slots=[1, 1], current=[3, 5]).added == []
     start = model.mask([2, 4])
     assert Solver(model, max_products=2).solve(start=start).products == [2, 4]
     assert not Solver(model, max_products=2).solve(start=start, available={4: False}).offered[4]
 
 
-def test_a_request_can_be_explained():
+@pytest.mark.parametrize("rules", [{"max_products": 3}, {"exclude": ["cafetiere"]}])
+def test_a_request_and_its_copies_can_be_explained(rules):
     shop = datasets.demo()
-    found = Solver(shop, max_products=3).solve(scale={"pod-machine": 0.1, "moka-pot": 3})
-    assert synmnl.explain(shop, found).probability @ shop.profit == pytest.approx(
-        found.expected_profit
+    found = Solver(shop, **rules).solve(scale={"pod-machine": 0.1, "moka-pot": 3})
+    for each in found, pickle.loads(pickle.dumps(found)), replace(found, status="gap"):
+        earned = synmnl.explain(shop, each).probability @ shop.profit
+        assert (each.products, earned) == (found.products, pytest.approx(found.expected_profit))
+
+
+@pytest.mark.parametrize("rules", [{"max_products": 2}, {}])
+def test_today_earns_nothing_on_what_is_not_available(rules):
+    model = Model([10, 8, 6], [1, 1, 1], {(0, 1): 0.5}, no_purchase=2)
+    found = Solver(model, current=[0, 1], **rules).solve(available={0: False})
+    assert (found.current_profit, found.dropped) == (pytest.approx(8 / 3), [0])
+
+
+@pytest.mark.parametrize("options", [{"max_products": 3}, {"slots": [1, 1, 1]}])
+@pytest.mark.parametrize("scale", [0.1, 0.7, 1 / 3])
+@pytest.mark.parametrize("rival", [1.0001, 0.9999])
+def test_a_scale_keeps_the_digits_of_a_weight_that_boosts_cancel(options, scale, rival):
+    model = Model([2, 0, 0, 2], [3e12 + 1, 0, 0, rival], ([1, 2], [0, 0], [-1e12, -2e12]))
+    found = Solver(model, include=[1, 2], **options).solve(scale=[scale, 1, 1, scale])
+    weight = scale * max(rival, 1)
+    assert (found.status, found.offered[3]) == ("optimal", rival > 1)
+    assert found.expected_profit == pytest.approx(2 * weight / (1 + weight), rel=1e-14)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_dense_graphs_with_few_slots_equal_enumeration(seed):
+    rng, (source, target) = np.random.default_rng(seed), np.nonzero(~np.eye(12, dtype=bool))
+    boost = rng.uniform(*[(0, 1), (0.5, 0.6), (-0.05, 0.5)][seed % 3], len(source))
+    model = Model(
+        rng.uniform(1, 2, 12), rng.uniform(1, 2, 12), (source, target, boost), no_purchase=30
     )
+    slots = np.sort(rng.random(3 + seed % 2))[::-1] if seed % 5 else np.ones(4)
+    multiplier = np.append(slots, 0)[rankings(12, len(slots))]
+    check(lambda: Solver(model, slots=slots), model, {}, multiplier, np.True_, slots)
+
+
+def test_a_large_catalogue_in_rising_order_is_solved():
+    model = Model(np.arange(3000.0), np.full(3000, 1e-4))
+    assert solve(model, max_products=200).products == [*range(2800, 3000)]
 
 
 def served(solver, seed):

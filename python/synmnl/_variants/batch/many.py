@@ -77,10 +77,10 @@ def solve_many(
     return_errors
         Give a model's exception in place of its solution, and go on with the others.
     **options
-        Those of `solve`, for every model, except `current`, `max_changes`, `decomposition`, `start`
-        and `progress`. `time_limit` holds for each solve. `threads` and `memory_limit` are totals.
-        With an executor they are for each solve: by default 1 thread, and a worker's share of the
-        memory.
+        Those of `solve`, for every model, except `current`, `max_changes`, `decomposition`,
+        `start`, `slots` and `progress`. `time_limit` holds for each solve. `threads` and
+        `memory_limit` are totals. With an executor they are for each solve: by default 1 thread,
+        and a worker's share of the memory.
 
     Returns
     -------
