@@ -218,7 +218,8 @@ def test_today_is_the_last_period_however_it_is_written(name, order):
 
 
 @pytest.mark.parametrize(
-    ("name", "order"), [(lambda week: f"wave {7 * week % 40}", 1), (dated("%V"), -1)]
+    ("name", "order"),
+    [(lambda week: "abcdefgh"[week % 8] + "vwxyz"[week // 8], 1), (dated("%V"), -1)],
 )
 def test_an_order_of_periods_that_is_a_guess_is_said(name, order):
     log = logged(40, name, order)
