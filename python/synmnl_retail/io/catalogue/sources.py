@@ -147,10 +147,8 @@ def choose_sources(
     named = [each for each in products.names if each not in SYNERGY_COLUMNS]
     lacks = {each: Missing(each) for each in ("product", *named) if not products.has(each)}
     if "product" in lacks and not products.candidates("product"):
-        likely = [
-            each for group in word_groups("product", products.cells.columns) for each in group
-        ]
-        likely = [each for each in likely if products.cells[each].is_unique().all()]
+        groups = word_groups("product", products.cells.columns)
+        likely = [x for group in groups for x in group if products.cells[x].is_unique().all()]
         lacks["product"] = Missing("product", likely=likely)
     lacks |= {each.column: each for each in (profit, weight) if isinstance(each, Missing)}
     problems = [products.missing(*lacks.values())] if lacks else []

@@ -152,13 +152,12 @@ def catalogue_account(source: Table, market_share: float | None, by: str | None)
     if sources.weight == "units":
         totals["units"] = float((units := table.numbers("units")).sum())
         with suppress(InputError):  # there may be no price
-            if revenue and not guessing(table, "price").has("price"):
+            priced = guessing(table, "price")
+            if revenue and not priced.has("price"):
                 totals["revenue"] = round(float(table.numbers(revenue[0]).sum()), 6)
                 roles["revenue"] = revenue[:1]
             else:
-                totals["revenue"] = round(
-                    float(units @ guessing(table, "price").numbers("price")), 6
-                )
+                totals["revenue"] = round(float(units @ priced.numbers("price")), 6)
     layouts = {"units": "products with their sales", "utility": "products with utilities"}
     has_weights = sources.weight == "weight" and source.has("weight")
     return account_of(

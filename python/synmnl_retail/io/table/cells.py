@@ -157,7 +157,13 @@ def is_filled(cells: pl.Series) -> pl.Series:
 
 
 def is_text(text: pl.Series) -> bool:
-    """Return whether a column must stay text: it has words, or codes such as 007 or bar codes."""
+    """Return whether a column must stay text, and not be converted to numbers.
+
+    That is so in three cases. Its first 1,000 non-null cells have some text and no number. Or any
+    cell starts with 0 and another digit (007), or is 12 digits or more (a bar code). Or two cells
+    differ only by zeros that end their decimals (1.1 and 1.10). Otherwise the result is False,
+    even for a column that mixes words with numbers.
+    """
     start = Numerals(text.drop_nulls().head(SAMPLE_CELLS))
     if (
         not any(start.read(mark).count() for mark in DECIMAL_MARKS)

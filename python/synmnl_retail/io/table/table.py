@@ -309,7 +309,12 @@ class Table(NamedColumns):
         return numbers if self.stored is None else numbers.fill_null(self.stored[values.name])
 
     def _mark_for(self, numerals: Numerals, column: str) -> str:
-        """Choose the decimal mark of an ambiguous column from the other columns, or raise."""
+        """Return the decimal mark for a column whose own cells do not show it.
+
+        That is "." if no cell's value depends on the mark, and otherwise the one mark that the
+        other columns show. If they show none it is "." too, unless this column has a comma or
+        `doubt_point` is set. In those two cases, or if they show both, raise an `InputError`.
+        """
         position = numerals.first_ambiguous()
         if position is None:
             return "."

@@ -106,7 +106,8 @@ def _about_visits(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     if has_leavers or table.has("no_choice") or any(re.search(NO_PURCHASE, x) for x in labels):
         return
     numeric = [name for name in (*free, *names_of(table, "price")) if sample.is_numeric(name)]
-    for label in (each for each in always if re.search(NO_CHOICE, words(each))):
+    pattern = rf"{NO_CHOICE}|\b(no|not|n t|nothing)\b" if len(always) == 1 else NO_CHOICE
+    for label in (each for each in always if re.search(pattern, words(each))):
         yield _Doubt(product, "no_choice", f"{product}={label}", f"so {label!r} is a product")
     for label, name in itertools.product(always, numeric):
         is_set = np.nan_to_num(sample.numbers(name)) != 0
@@ -187,16 +188,15 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
     is_skewed = len(table) < MANY_ROWS or np.bincount(sample.codes(name)).max() > 0.7 * len(table)
     if follows_sign(sample, name):  # it gives the type of a movement, so only the sales matter
         sells = sample.text(name).filter(sample.numbers(*names_of(table, "units")) > 0)
-        labels = [each for each in labels if (sells == each).any()]
+        labels = [each for each in labels if each in sells]
         is_status, is_skewed, is_few = len(labels) > 1, True, False
     elif any(reason.startswith(repr(name)) for reason in table.left_out):
         is_status, is_skewed, is_few = True, True, False
     is_store = is_few and not (table.has("store") or _is_status(name) or (is_flag and is_skewed))
-    if (
-        is_store
-        and (is_shared or not is_skewed)
-        and (is_text or (is_shared and len(sample.whole_numbers(name))))
-    ):
+    # Numbers under a plural, such as Covers or Guests, count things and do not name one.
+    is_count = re.search("[^isu]s$", words(name)) and not heading_hints("store", words(name)[:-1])
+    is_code = is_shared and len(sample.whole_numbers(name)) and not is_count
+    if is_store and (is_shared or not is_skewed) and (is_text or is_code):
         yield _Doubt(name, "store", name, f"so the sales of {some(labels, 3)} are pooled")
     elif (is_status or (is_text and is_few and count <= _FEW_STATUSES)) and (
         is_skewed or _is_status(name)
@@ -211,7 +211,8 @@ def _about_labels(sample: Sample, name: str) -> Iterator[_Doubt]:
 def _is_sale(label: str, labels: list[str]) -> bool:
     """Return whether a label means a sale. Beside "Sale", a "Purchase" is one from a supplier."""
     is_bought = words(label) == "purchase" and {"sale", "sales"} & set(map(words, labels))
-    return is_label("sale", label) and not is_bought
+    is_served = is_label("service", label) and sum(is_label("service", x) for x in labels[:20]) > 1
+    return is_served or (is_label("sale", label) and not is_bought)
 
 
 def _is_status(name: str) -> bool:
@@ -220,10 +221,8 @@ def _is_status(name: str) -> bool:
 
 def _about_totals(sample: Sample, free: list[str]) -> Iterator[_Doubt]:
     table = sample.table
-    keys, units = (
-        names_of(table, "store", "date", *TIMES),
-        sample.numbers(*names_of(table, "units")),
-    )
+    keys = names_of(table, "store", "date", *TIMES)
+    units = sample.numbers(*names_of(table, "units"))
     period = sample.codes(*keys)
     sold = np.bincount(period, np.nan_to_num(units))[period]
     for name in free:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.io.logs.reading import dates
+from synmnl_retail.io.logs.reading import cells, dates
 from synmnl_retail.io.logs.reading.columns import TIMES, names_of, unused
 from synmnl_retail.io.table import Sample, grows_with, is_label, says, words
 
@@ -42,6 +42,9 @@ def contest(sample: Sample, role: str) -> Contest | None:
     name = sample.table.first(role)
     if name is None or len(sample.table) < 2:
         return None
+    for visit in names_of(sample.table, "visit"):  # a file may be sorted by something else
+        order = np.argsort(cells.numbered([sample.text(visit)])[0], kind="stable")
+        sample = Sample(sample.table.take(order))
     return (_contest_product if role == "product" else _contest_units)(sample, name)
 
 
@@ -182,6 +185,9 @@ def divisors(sample: Sample) -> tuple[list[str], bool]:
             if agreement(several, price * units / per) > MOST > agreement(several, price * units):
                 return [name], True
             continue
+        if heading_hints("price", name) and {1} < set(per) <= {1, 10, 100, 1000}:
+            likely.append(name)  # small goods are priced by the hundred
+            continue
         is_single, is_several = (per == 1) & (price > 0), (per > 1) & (price > 0)
         singles = np.bincount(product, is_single)
         usual = np.bincount(product, np.where(is_single, price, 0)) / np.maximum(singles, 1)
@@ -220,6 +226,13 @@ def same_occasion(sample: Sample, name: str) -> Mask:
             if is_runs and daily.count(*times) < sample.count(key) == daily.count(key, *times):
                 return together
     return np.zeros(len(table) - 1, np.bool_)
+
+
+def is_per_order(sample: Sample, name: str) -> bool:
+    """Return whether an amount is that of a whole receipt, repeated on each of its lines."""
+    line = names_of(sample.table, "product", "units")
+    is_shared = _share_same(sample, name, same_occasion(sample, name)) > 0.9
+    return is_shared and sample.count(name, *line) > 1.5 * sample.count(*line)
 
 
 def _repeats(sample: Sample, name: str) -> Mask:
@@ -279,22 +292,12 @@ def product_candidates(sample: Sample) -> tuple[list[str], bool]:
         is_id = is_text or is_hinted or numbers.min() >= 100 or words(name).endswith(" id")
         objection = product_objection(sample, name)
         if objection in (None, IS_POSITION) and (is_id or is_key or table.has("chosen")):
-            scores[name] = (
-                not (objection or is_other),
-                is_id,
-                _sets_price(sample, name),
-                is_hinted,
-                is_text,
-            )
+            sets_price = price_explained(sample, name) > MOST
+            scores[name] = not (objection or is_other), is_id, sets_price, is_hinted, is_text
     ranked = sorted(scores, key=lambda name: (scores[name], sample.count(name)), reverse=True)
     # A product's name or its category is no rival to its code.
     equals = [name for name in ranked if scores[name][:4] == scores[ranked[0]][:4]]
     return ranked, all(sample.follows(name, ranked[0]) for name in equals)
-
-
-def _sets_price(sample: Sample, name: str) -> bool:
-    """Return whether knowing a row's label in this column tells most of what its price is."""
-    return price_explained(sample, name) > MOST
 
 
 def price_explained(sample: Sample, name: str) -> float:
@@ -326,7 +329,7 @@ def _contest_product(sample: Sample, name: str) -> Contest | None:
         or (objection == _IS_PERSON and not sample.follows(each, name))
     ]
     if objection == _IGNORES_PRICE:
-        rivals = [each for each in rivals if _sets_price(sample, each)]
+        rivals = [each for each in rivals if price_explained(sample, each) > MOST]
     elif objection == IS_POSITION:
         rivals = [x for x in rivals if not product_objection(sample, x) and _is_id(sample, x)]
     if not rivals:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from synmnl._internal import Ids, warn
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.io.logs.checks import FEW_PERIODS, not_offered, too_many_units
 from synmnl_retail.io.logs.offers import totals
-from synmnl_retail.io.logs.reading import cells, dates, misfits
+from synmnl_retail.io.logs.reading import cells, dates, misfits, strays
 from synmnl_retail.io.logs.reading.cells import is_ascii, numbered
 from synmnl_retail.io.logs.reading.columns import TIMES, Request, columns_of, names_of, unused
 from synmnl_retail.io.logs.reading.rows import Sets, regrouped
@@ -124,20 +125,26 @@ def form_of(table: Table, asked: Request, product: Ints, ids: Ids, sold: Mask) -
     if groups is not None and not _looks_like_lines(table, asked, groups, product, units):
         if not table.has("units"):
             raise misfits.unknown_layout(table, "units")
-        advice = "" if table.has("visitors") or not has_time else _TILL
-        _refuse_repeats(groups, product, ids, advice)
+        if len(repeats := groups.repeats(product)):
+            advice = ""
+            if has_time and not table.has("visitors"):
+                with suppress(InputError):  # the flag is advised only if the log reads with it
+                    trial = replace(table, is_trial=True)
+                    if not table.is_trial:
+                        form_of(trial, asked._replace(period="day"), product, ids, sold)
+                    advice = _TILL
+            _refuse_repeats(groups, repeats, product, ids, advice)
         return _summed("totals", groups, asked, product, ids, units, sold)
     day = dates.days(table, "date") if table.has("date") else None
     groups = Groups(table, keys if day is None else list(filter(table.has, ("store", "date"))), day)
     return _summed("till", groups, asked, product, ids, units, sold)
 
 
-def _refuse_repeats(groups: Groups, product: Ints, ids: Ids, advice: str = "") -> None:
-    if len(repeats := groups.repeats(product)):
-        advice = misfits.telling_apart(groups.table) + advice
-        if advice and groups.table.is_trial and not groups.table.has("chosen"):
-            raise misfits.incomplete("further key")
-        groups.refuse(repeats, lambda row: f"lists {ids.name(product[row])} twice{advice}")
+def _refuse_repeats(groups: Groups, rows: Ints, product: Ints, ids: Ids, advice: str = "") -> None:
+    advice = misfits.telling_apart(groups.table) + advice
+    if advice and groups.table.is_trial and not groups.table.has("chosen"):
+        raise misfits.Incomplete("further key")
+    groups.refuse(rows, lambda row: f"lists {ids.name(product[row])} twice{advice}")
 
 
 def _periods(table: Table, keys: list[str], product: Ints) -> Groups:
@@ -181,12 +188,14 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
     groups = Groups(table, ["visit"])
     units = cells.flags(table, "chosen", blank=0).astype(np.float64)
     offered = _optional(groups, "offered", lambda: _offered(groups, product, ids, units))
-    _refuse_repeats(groups, product, ids)
+    if len(repeats := groups.repeats(product)):
+        _refuse_repeats(groups, repeats, product, ids)
     chosen = np.bincount(groups.number, units)[groups.number]
     groups.refuse(
         np.flatnonzero(chosen * units > 1),
         lambda row: f"has {chosen[row]:.0f} choices, but a visit has at most one",
     )
+    strays.doubt_visits(table, groups.number, groups.first)
     keys = [each for each in ("store", *TIMES, "date") if table.has(each)]
     sets = Sets(len(groups), None, None, None, _importance(groups))
     firsts = table.take(groups.first)

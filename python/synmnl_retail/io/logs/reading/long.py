@@ -1,6 +1,5 @@
 """Turning a log's table into its records, with a notice of each thing that was assumed."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -130,7 +129,7 @@ def parse(source: Table, asked: Request) -> Parsed:
     if not len(ids):
         raise table.error("the log has no products")
     if asked.price is None:
-        _doubt_price(table, product, form)
+        _doubt_price(table, product, ids, form)
     latest, stated = None, True
     if form.kind != "visits":
         rows, latest, stated = _on_shelf(table, rows, asked, form, len(ids))
@@ -207,21 +206,31 @@ def _is_unpriced(price: Floats, form: LongForm) -> Mask:
     return is_blank | (form.units < 0)
 
 
-def _doubt_price(table: Table, product: Ints, form: LongForm) -> None:
+def _doubt_price(table: Table, product: Ints, ids: Ids, form: LongForm) -> None:
+    """Warn of prices that vary but are not used. Advise --price only if the log reads with it."""
     name = table.first("price") or table.first("revenue")
     if name is None or not (table.has("price") or says("price", name)):
         return
-    with suppress(InputError):
+    try:
         price = cells.amounts(table, "price")
-        known = (price > 0) & (product >= 0) & form.offered
-        one = np.zeros(product.max() + 1)
-        one[product[known]] = price[known]
-        if np.any(price[known] != one[product[known]]):
-            warn(
-                f"{table.name}: the prices in {name!r} vary but are not used, so a promotion may "
-                f"pass for a synergy. Give price={name!r} "
-                f"(command line: --price {shell_quote(name)})"
-            )
+    except InputError:
+        return
+    is_offered = (product >= 0) & form.offered
+    known, one = (price > 0) & is_offered, np.zeros(len(ids))
+    one[product[known]] = price[known]
+    if np.all(price[known] == one[product[known]]):
+        return
+    advice = f"Give price={name!r} (command line: --price {shell_quote(name)})"
+    is_usable = is_offered & ~_is_unpriced(price, form)
+    lacks = np.bincount(product[is_usable & (price >= 0)], minlength=len(ids)) == 0
+    if (is_negative := is_usable & (price < 0)).any():
+        advice = f"To use them, mend the one below 0 in row {table.rows[int(is_negative.argmax())]}"
+    elif len(unpriced := product[is_offered & lacks[product]]):
+        advice = f"To use them, give {ids.name(unpriced[0])} a price"
+    table.warn(
+        f"the prices in {name!r} vary but are not used, so a promotion may pass for a synergy. "
+        + advice
+    )
 
 
 def _net(table: Table, rows: LogRows, asked: Request, form: LongForm, products: int) -> LogRows:
@@ -251,7 +260,7 @@ def _rounded(table: Table, rows: LogRows) -> LogRows:
     problem = "units are not all whole, so each period's sum is rounded, and a unit is one choice"
     if table.has("units") and not cells.decimal_mark(table, "units")[1]:
         problem += ". If 1.285 or 1,285 is over a thousand here, give decimal= (--decimal)"
-    warn(f"{table.name}: {problem}")
+    table.warn(problem)
     parted = parted[np.lexsort((rows.set[parted], rows.product[parted]))]
     whole[parted] += np.diff(np.floor(np.cumsum((rows.units - whole)[parted]) + 0.5), prepend=0)
     return rows._replace(units=whole)
@@ -272,10 +281,10 @@ def _on_shelf(
     assumed = f"assumed that {SHELF_RULES[rule]}"
     if is_till:
         period = asked.period or ("day" if "date" in form.used else "period")
-        warn(
-            f"{table.name}: added up {len(table):,} till lines by {period}, into "
-            f"{form.sets.size:,} periods, and {assumed} (see --period and --shelf)",
-            Notice,
+        flags = "--shelf" if period == "period" else "--period and --shelf"
+        table.note(
+            f"added up {len(table):,} till lines by {period}, into {form.sets.size:,} periods, "
+            f"and {assumed} (see {flags})"
         )
     if rule == "listed":
         return rows, None, True

@@ -15,7 +15,7 @@ from synmnl import InputError
 from synmnl._internal import some
 from synmnl_retail.common import Mask
 from synmnl_retail.io.logs.reading import cells, dates
-from synmnl_retail.io.logs.reading.columns import NO_HEADING, column, names_of, parts, unused
+from synmnl_retail.io.logs.reading.columns import NO_HEADING, TIMES, column, names_of, parts, unused
 from synmnl_retail.io.table import Sample, Table, is_label, matching, says, words
 
 _ONLY = "only:"
@@ -80,15 +80,11 @@ def with_no_choice(table: Table) -> Table:
             if rows.any() and not ids.filter(~rows).is_in(ids.filter(rows).implode()).any():
                 table = table.guess("no_choice", name)
     for mark in marks_of(table, "no_choice"):
-        blank, ids = (
-            pl.Series(marked_rows(table, mark) & table.blanks("product")),
-            table.raw("product"),
-        )
-        if blank.any():
+        if (blank := pl.Series(marked_rows(table, mark) & table.blanks("product"))).any():
+            ids = table.raw("product")
+            ids = ids if ids.dtype.is_numeric() else ids.cast(str)
             spare = ids.min() - 1 if ids.dtype.is_numeric() else "no purchase"  # type: ignore[operator]
-            table = table.with_column(
-                (ids if ids.dtype.is_numeric() else ids.cast(str)).set(blank, spare)
-            )
+            table = table.with_column(ids.set(blank, spare))
     return table
 
 
@@ -137,29 +133,24 @@ def _from_ledger(table: Table) -> Table:
         name = max(types, key=sample.count)
         kinds, reason = cells.numbered([table.cells[name]])[0], f"{name!r} shows them as deliveries"
     is_return = np.zeros(len(table), np.bool_)
-    called = [
-        Mark(x, [y])
-        for x in types
-        for y in sample.labels(x)
-        if any(is_label("return", word) for word in words(y).split())
-    ]
+    called = [Mark(x, [y]) for x in types for y in sample.labels(x) if _has_word("return", y)]
     for mark in *marks_of(table, "return"), *called:
         is_return |= marked_rows(table, mark)
     is_delivery, sales = np.zeros(len(table), np.bool_), sold[sold > 0]
     for kind in np.unique(kinds[sold < 0]):
         rows = (kinds == kind) & (sold < 0) & ~is_return
-        if (
-            -sold[rows].sum() > sales.sum() / 4
-            or -sold[rows].sum() > 2.5 * sales.mean() * rows.sum()
-        ):
+        if -sold[rows].sum() > min(sales.sum() / 4, 2.5 * sales.mean() * rows.sum()):
             is_delivery |= rows if types else rows & (-sold > np.quantile(sales, 0.9))
     if is_delivery.any():
-        problem = (
-            f"large amounts that come in are taken for deliveries ({is_delivery.sum():,} rows)"
-        )
+        count = is_delivery.sum()
+        problem = f"large amounts that come in are taken for deliveries ({count:,} rows)"
         advice = "If they are returns, mark them so with --column return=COLUMN=LABEL"
         table.warn(f"{problem}. {advice}", int(is_delivery.argmax()), "units")
     return table.drop_rows(is_delivery, reason)
+
+
+def _has_word(kind: str, label: str) -> bool:
+    return any(is_label(kind, word) for word in words(label).split())
 
 
 def follows_sign(sample: Sample, name: str) -> bool:
@@ -220,7 +211,7 @@ def _sells(table: Table, mark: Mark) -> bool:
 
 
 def marked_rows(table: Table, mark: Mark, *, warn: bool = False) -> Mask:
-    """Return the rows that have a mark, or that continue an order whose first line has it."""
+    """Return the rows that have a mark, or whose order has it on one line for all."""
     text = table.cells[mark.name].cast(pl.String).str.strip_chars().replace("", None)
     labels, wanted = text.unique().drop_nulls().to_list(), set(map(_key, mark.labels))
     if wanted:
@@ -231,22 +222,30 @@ def marked_rows(table: Table, mark: Mark, *, warn: bool = False) -> Mask:
     rows = text.is_in(marked).fill_null(False).to_numpy()
     if not (text.has_nulls() and rows.any() and (keys := names_of(table, "receipt", "date"))):
         return rows
-    opens = table.cells[keys[0]].ne_missing(table.cells[keys[0]].shift()).to_numpy()
-    filled = text.is_not_null().to_numpy()
-    starts = opens | filled
-    whole: Mask = rows[starts][starts.cumsum() - 1]
+    order = table.cells[keys[0]].rle_id().to_numpy().astype(np.int64)
+    opens, closes = np.diff(order, prepend=-1) != 0, np.diff(order, append=-1) != 0
+    if table.has("receipt"):  # the file may be sorted by something else
+        keys = names_of(table, "receipt", "store", "date", *TIMES)
+        order = min(order, cells.numbered([table.cells[x] for x in keys])[0], key=np.max)
+    filled, size = text.is_not_null().to_numpy(), np.bincount(order)
+    lines = pl.DataFrame({"order": order, "mark": text.is_in(marked)})
+    spread = pl.col("mark").forward_fill().backward_fill().over("order").fill_null(False)
+    whole: Mask = lines.select(spread)["mark"].to_numpy()
     if np.array_equal(whole, rows):
         return rows
-    # Exports give each order's status, or the time when it was cancelled, on its first line only.
+    # Exports give each order's status, or the time when it was cancelled, on one of its lines only.
+    is_once = np.mean(np.bincount(order, filled)[size > 1] == 1) > 0.8 and (filled & ~rows).any()
     is_status = filled[opens].mean() > 0.6 and filled[~opens].mean() < 0.6
     is_on_first = opens[filled].mean() >= 0.8
     is_sure = (is_status or dates.look_like_dates(text)) and opens[filled].all()
     # A mark on single lines would fall on the first of so many orders by chance once in 20 times.
-    sizes = np.bincount(opens.cumsum())[opens.cumsum()[rows]]
-    is_whole = is_sure or is_status or (is_on_first and np.log(sizes).sum() > np.log(20))
-    if warn and not is_sure and (is_whole or (is_on_first and says("status", mark.name))):
+    is_unlikely = is_on_first and np.log(size[order[rows]]).sum() > np.log(20)
+    is_whole = is_sure or is_status or is_once or is_unlikely
+    is_at_end = is_on_first or closes[filled].all()
+    if warn and not is_sure and (is_whole or (is_at_end and says("status", mark.name))):
         how = "their whole orders" if is_whole else "their own lines, and not for their orders"
-        table.warn(f"marks on first lines are taken to hold for {how}", column=mark.name)
+        lines = "first" if is_on_first else "single"
+        table.warn(f"marks on {lines} lines are taken to hold for {how}", column=mark.name)
     return whole if is_whole else rows
 
 

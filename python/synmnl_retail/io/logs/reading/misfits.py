@@ -24,13 +24,15 @@ _INSTEAD = {
 class Incomplete(InputError):
     """Ends the trial of a flag at a missing role, which may be another one than the flag's."""
 
-    role: str
+    def __init__(self, role: str) -> None:
+        super().__init__(f"the log would have no {role}")
+        self.role = role
 
 
 def unknown_layout(table: Table, role: str) -> InputError:
     """Return the error for a log with no column for `role`. It has a flag if one passes a trial."""
     if table.is_trial:
-        return incomplete(role)
+        return Incomplete(role)
     sample, free = Sample(table), unused(table)[:100]
     is_sure, own, instead = True, role, _INSTEAD.get(role, "")
     if role == "product":
@@ -68,12 +70,6 @@ def unknown_layout(table: Table, role: str) -> InputError:
         return table.error(f"no column 'period' or 'date', so it is no log. It seems to be {seems}")
     error = table.missing(Missing(role, instead, advice))
     return InputError(f"{error}. The table seems to be {seems}")
-
-
-def incomplete(role: str) -> Incomplete:
-    error = Incomplete(f"the log would have no {role}")
-    error.role = role
-    return error
 
 
 def _layout(sample: Sample, free: list[str]) -> str:

@@ -170,7 +170,12 @@ def _with_fitting_revenue(table: Table) -> Table:
         names += [name for group in _groups(table, "revenue", loosely=True) for name in group]
     totals = (x for x in names if table.has("units") and _is_total(table, x, False))
     if not table.has("price"):
-        return table.guess("revenue", next(totals, names[0])) if len(set(names)) > 1 else table
+        best = next(totals, names[0]) if len(set(names)) > 1 else names[0]
+        is_open = "revenue" not in table.names and table.has("receipt")
+        if is_open and evidence.is_per_order(Sample(table), best):
+            table.warn(f"{best!r} is the same on all lines of a receipt, so it is not the revenue")
+            return table.guess("revenue", NO_HEADING)
+        return table.guess("revenue", best) if len(set(names)) > 1 else table
     sample, (price, first) = Sample(table), names_of(table, "price", "revenue")
     units = sample.numbers(*names_of(table, "units")) if table.has("units") else None
     if units is not None and table.has("price_per"):
@@ -240,7 +245,10 @@ def _groups(table: Table, role: str, loosely: bool = False) -> list[list[str]]:
 
 def _with_role(table: Table, role: str, loosely: bool = True) -> Table:
     """Return the table with the likeliest unused column guessed for a role that has none yet."""
-    if role in table.names or (table.has(role) and (role != "units" or _has_numbers(table))):
+    if role in table.names:
+        return table
+    # A column headed "units" may hold labels such as kg.
+    if table.has(role) and (role != "units" or Sample(table).is_numeric(table.raw(role).name)):
         return table
     groups, sample = _groups(table, role, loosely), Sample(table)
     for rank, group in enumerate(groups):
@@ -249,11 +257,6 @@ def _with_role(table: Table, role: str, loosely: bool = True) -> Table:
         if names := [name for name in group if is_usual or fits(sample, name)]:
             return _one_of(table, role, names)
     return table
-
-
-def _has_numbers(table: Table) -> bool:
-    """Return whether the column headed "units" holds numbers, and not labels such as kg."""
-    return Sample(table).is_numeric(str(table.first("units")))
 
 
 def _one_of(table: Table, role: str, names: list[str]) -> Table:
@@ -287,16 +290,12 @@ def _is_receipt(sample: Sample, name: str) -> bool:
     return _is_label(sample, name) and 50 * sample.count(name) >= len(sample.table) ** 0.75
 
 
-def _is_visitors(sample: Sample, name: str) -> bool:
-    return len(sample.whole_numbers(name)) > 0
-
-
 _FITS: dict[str, Callable[[Sample, str], bool]] = {
     **dict.fromkeys(("store", "month", *TIMES), _is_label),
     "units": _is_units,
     "date": _is_date,
     "receipt": _is_receipt,
-    "visitors": _is_visitors,
+    "visitors": lambda sample, name: len(sample.whole_numbers(name)) > 0,
 }
 
 
@@ -383,13 +382,9 @@ def with_receipts_filled(table: Table) -> Table:
 
     The receipt may have any heading, if it is filled just where the date is and never repeats.
     """
-    if (
-        not (table.has("date") and len(table))
-        or (is_head := is_filled(table.raw("date"))).all()
-        or not is_head[0]
-    ):
+    if not table.has("date") or (is_head := is_filled(table.raw("date"))).all() or not is_head[0]:
         return table
-    products = table.raw("product")
+    products, heads = table.raw("product"), int(is_head.sum())
     continues = (~is_head & is_filled(products)).to_numpy() & ~matching(products, HAS_TOTAL)
     is_daily = table.raw("date").filter(is_head).is_unique().all()
     for name in names_of(table, "receipt") or ([] if "receipt" in table.names else unused(table)):
@@ -397,9 +392,7 @@ def with_receipts_filled(table: Table) -> Table:
             continue
         ids = table.cells[name].zip_with(is_filled(table.cells[name]), table.cells[name].clear(1))
         is_blank = continues & ids.is_null().to_numpy()
-        is_receipt = not is_daily and ids.count() == ids.drop_nulls().n_unique() >= MOST * int(
-            is_head.sum()
-        )
+        is_receipt = not is_daily and ids.count() == ids.drop_nulls().n_unique() >= MOST * heads
         if is_blank.sum() > max(MOST * continues.sum(), 1) and (is_receipt or table.has("receipt")):
             filled = ids.fill_null(strategy="forward").zip_with(pl.Series(is_blank), ids)
             table.note(f"took {is_blank.sum():,} blank cells of {name!r} to repeat the cell above")

@@ -34,11 +34,8 @@ def without_sums(table: Table, role: str) -> Table:
     for _ in range(_LEVELS if table.has("units") and len(table) else 0):
         sure, near, likely = _by_content(table, role)
         if near:
-            problem = f"{some(list(map(repr, near)), 3)} is left out as a total, though it is not "
-            table.warn(
-                f"{problem}always the sum of the other rows. If it is a {role}, rename it",
-                column=role,
-            )
+            problem = "is left out as a total, though it is not always the sum of the other rows"
+            table.warn(f"{_listed(near)} {problem}. If it is a {role}, rename it", column=role)
         if not (sure or near):
             break
         text = table.raw(role).cast(str).str.strip_chars()
@@ -47,13 +44,15 @@ def without_sums(table: Table, role: str) -> Table:
         label = table.raw(role)[row := int(is_called.argmax())]
         table.warn(f"{label!r} is read as data, as it is not the sum of the other rows", row, role)
     elif likely:
-        problem = (
-            f"{some(list(map(repr, likely)), 3)} is read as data, but may be a sum of other rows"
-        )
+        problem = f"{_listed(likely)} is read as data, but may be a sum of other rows"
         given = with_mark(table, "void", Mark(table.raw(role).name, likely[:3]))
         advice = "" if table.try_flag("void", given) else f". If so, give {flag_for('void', given)}"
         table.warn(problem + advice, column=role)
     return table
+
+
+def _listed(labels: list[str]) -> str:
+    return some(list(map(repr, labels)), 3)
 
 
 def _adding_up(table: Table, role: str, alike: Mask) -> Mask:
@@ -66,13 +65,13 @@ def _adding_up(table: Table, role: str, alike: Mask) -> Mask:
         for rows in filter(np.any, (alike, worded, called | blank, called, blank)):
             # Each level of subtotals counts the other rows once more.
             others, is_called = units[~rows].sum() * np.arange(1, _LEVELS + 1), called[rows].all()
+            total = units[rows].sum()
             is_near = is_called or rows.sum() == 1 or not worded[rows].any()
-            is_close = np.isclose(
-                units[rows].sum(), others, _TOLERANCE if is_near else 0, 1e-6
-            ).any()
+            is_exact = np.isclose(total, others, 0, 1e-6).any()
+            is_close = is_exact or (is_near and np.isclose(total, others, _TOLERANCE).any())
             is_odd = 1.5 * rows.sum() <= (~rows).sum() or others[0] > _LIKELY
             if is_close and (is_called or (is_odd and units[rows].max() >= units.max())):
-                if not (is_called or np.isclose(units[rows].sum(), others, 0, 1e-6).any()):
+                if not (is_called or is_exact):
                     problem = "it is left out as a total, as it is near the sum of the other rows"
                     table.warn(problem, int(rows.argmax()), role)
                 return rows
@@ -83,9 +82,7 @@ def _adding_up(table: Table, role: str, alike: Mask) -> Mask:
 
 def _by_content(table: Table, role: str) -> tuple[list[str], list[str], list[str]]:
     """Return the labels that are totals, those that are inexact totals, and those that may be."""
-    keys = names_of(
-        table, *(x for x in (*TIMES, "date", "receipt", "product", "store") if x != role)
-    )
+    keys = names_of(table, *TIMES, "date", "receipt", "store" if role == "product" else "product")
     sample, (label, units) = _whole_groups(table, keys), names_of(table, role, "units")
     mark = cells.decimal_mark(sample.table, "units")[0]  # 1.899 may be over a thousand
     sample = Sample(replace(sample.table, decimal=mark), most_rows=len(table)) if mark else sample
