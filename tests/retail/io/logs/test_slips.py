@@ -145,3 +145,7 @@ def test_a_cancelled_order_spares_one_with_its_number_on_another_day(check):
         seen.add(k)
     account = check(text_of("receipt,date,item,qty,Cancelled at", rows))
     assert account["units"] == sum(x[3] for x in orders() if x[0] % 7)
+
+
+def test_short_visits_are_no_slip_where_the_ids_count_up(check):
+    assert check(text_of("visit,product,chosen", visits([3] * 10 + [2, 1])))["said"] == ""

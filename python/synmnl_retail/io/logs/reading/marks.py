@@ -228,9 +228,9 @@ def marked_rows(table: Table, mark: Mark, *, warn: bool = False) -> Mask:
         keys = names_of(table, "receipt", "store", "date", *TIMES)
         order = min(order, cells.numbered([table.cells[x] for x in keys])[0], key=np.max)
     filled, size = text.is_not_null().to_numpy(), np.bincount(order)
-    lines = pl.DataFrame({"order": order, "mark": text.is_in(marked)})
+    frame = pl.DataFrame({"order": order, "mark": text.is_in(marked)})
     spread = pl.col("mark").forward_fill().backward_fill().over("order").fill_null(False)
-    whole: Mask = lines.select(spread)["mark"].to_numpy()
+    whole: Mask = frame.select(spread)["mark"].to_numpy()
     if np.array_equal(whole, rows):
         return rows
     # Exports give each order's status, or the time when it was cancelled, on one of its lines only.

@@ -26,11 +26,10 @@ def doubt_visits(table: Table, visit: Ints, first: Ints) -> None:
     size = np.bincount(visit)
     if np.sum(size > 1) < _FEWEST:
         return
-    lone = np.flatnonzero(size == 1)
     # A visit of one row is no fault in itself, so each of these needs a second sign.
     suspects = {
         "is written unlike the others, or is out of their order": _misspelt(table, first, size),
-        "has one row, and another visit lacks one": first[lone if _is_split(size) else lone[:0]],
+        "has one row, and another visit lacks one": _split_off(table, first, size),
         "stands apart, where other visits have their rows together": _displaced(visit, size),
     }
     for reason, rows in suspects.items():
@@ -56,22 +55,27 @@ def _misspelt(table: Table, first: Ints, size: Ints) -> Ints:
     ids = table.take(first[near]).text("visit")
     form = ids.str.replace_all(r"\d+", "0")
     is_odd = (form != form.filter(is_usual)[0]).to_numpy()
-    is_odd = is_odd & ~is_odd[is_usual].any()
+    is_odd = is_odd & ~is_odd[is_usual].any()  # the others must have one form
     # With their numbers padded, ids sort as people count.
     key = ids.str.replace_all(r"\d+", "0" * 20 + "$0").str.replace_all(r"0*(\d{20})", "$1")
     usual = key.set(pl.Series(~is_usual), None)
     if usual.drop_nulls().is_sorted():
         is_outside = (key < usual.forward_fill()) | (key > usual.backward_fill())
         is_odd |= is_outside.fill_null(False).to_numpy()
-    return first[near[is_odd]]
+    rows: Ints = first[near[is_odd]]
+    return rows
 
 
-def _is_split(size: Ints) -> bool:
-    """Return whether all visits would be of one size, if each lone row joined another visit."""
-    most = size.max()
-    lone, short = np.sum(size == 1), np.sum(size < most)
-    missing = (most - size[size < most]).sum()
-    return bool(2 * missing == most * short and (most == 2 or short == 2 * lone))
+def _split_off(table: Table, first: Ints, size: Ints) -> Ints:
+    """Return the rows that are visits alone, if they would make all the others of one size."""
+    most, lone = size.max(), np.flatnonzero(size == 1)
+    lacking = np.sum(size == most - 1)
+    fits = len(lone) % 2 == 0 if most == 2 else len(lone) == lacking == np.sum(size < most) / 2
+    if not (fits and 0 < len(lone) <= _few(size)):
+        return first[:0]
+    # Ids that count up in ones have no room for a mistyped one.
+    last = table.take(first).text("visit").str.extract(r"(\d+)$").cast(pl.Int64, strict=False)
+    return first[:0] if (last.diff()[1:] == 1).fill_null(False).all() else first[lone]
 
 
 def _displaced(visit: Ints, size: Ints) -> Ints:
@@ -82,4 +86,5 @@ def _displaced(visit: Ints, size: Ints) -> Ints:
     run, is_single = visit[starts], np.diff(starts, append=len(visit)) == 1
     is_inside = np.r_[False, run[:-2] == run[2:], False] & is_single
     is_apart = is_single & (size[run] > 1)
-    return starts[is_inside if is_inside.any() else is_apart]
+    rows: Ints = starts[is_inside if is_inside.any() else is_apart]
+    return rows
