@@ -85,13 +85,17 @@ class Driver(ABC):
         """Return the best bound known, which a subclass may work out only when asked."""
         return self.certificate.upper_bound()
 
+    def may_run_out(self) -> bool:
+        """Return whether the time limit could pass before the search has found an assortment."""
+        return True
+
     def run(self, start: Start = None) -> Solution:
         with OnInterrupt(self._best_so_far):
             offered = None if start is None else self._if_feasible(start)
             is_warm, patience = offered is not None, self.effort.patience
             if offered is None:
                 offered = feasible_assortment(self.demand, self.rules, self.budget, patience)
-            if self.budget.context is not self.budget.untimed:
+            if self.budget.context is not self.budget.untimed and self.may_run_out():
                 offered = greedy(self.demand, self.rules, offered)
             self.begin(offered, is_warm)
             follow(

@@ -14,6 +14,9 @@ from synmnl._newton.rounding import allow_for_rounding
 from synmnl._newton.solution import Solution, solution_of
 from synmnl._newton.verify import confirm
 
+# Seconds for each product, which is dozens of times what a path's or tree's first step takes.
+_AMPLE = 2e-6
+
 
 class Newton(Driver):
     setting: Setting
@@ -28,7 +31,7 @@ class Newton(Driver):
         self.setting = Setting(model, rules, offered, self.budget, self.effort.decomposition)
         self._is_warm = is_warm
         self._steps: dict[float, tuple[float, float, float]] = {}  # the last at each level
-        is_timed = self.budget.context is not self.budget.untimed  # and so has a greedy start
+        is_timed = self.budget.context is not self.budget.untimed  # and may have a greedy start
         self.levels = self.first_levels(rules is UNCONSTRAINED and not (is_warm or is_timed))
         self.certificate = self.levels.certificate
 
@@ -36,6 +39,11 @@ class Newton(Driver):
         model, rules, offered, _, _ = self.setting
         profit = 0.0 if is_empty else self.setting.exact_step(offered, 0.0).profit
         return Levels(model, rules, Certificate(offered, profit, self.gap))
+
+    def may_run_out(self) -> bool:
+        is_forest = self.rules.rows is None and self.demand.kind is not None
+        is_ample = self.budget.context.seconds_left() > _AMPLE * (self.demand.size + 10_000)
+        return not (is_forest and is_ample and self.effort.method == "auto")
 
     def method(self) -> Method:
         return choose(self.effort.method, self.setting)

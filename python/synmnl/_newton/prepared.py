@@ -100,8 +100,10 @@ class Prepared:
             if slots is None and (places.most > MOST_PLACES or rules.rows is None):
                 return
             synergies = model.synergies
-            if slots is None and places.most > _FEW_DOZEN and np.any(synergies[2] < 0):
-                return  # its bound is weak where many places go to products that compete
+            # It is slow where many places go to groups, or to products that compete.
+            is_many = slots is None and places.most > _FEW_DOZEN
+            if is_many and (places.groups is not None or np.any(synergies[2] < 0)):
+                return
             # The first level is as far above the guess as later ones will be above the incumbent.
             self.name, self.margin = "few", max(COARSE_MARGIN, 0.99 * min(self._gap, 1))
             share = _FEW_DOZEN / max(places.most, _FEW_DOZEN) + model.size / _LARGE

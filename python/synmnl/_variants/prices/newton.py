@@ -183,6 +183,9 @@ class PricedNewton(Newton):
         ceiling = cache(partial(_ceiling, self.model, self.pricing, self.setting))
         return PricedLevels(self.pricing, self.setting, is_empty, self.gap, ceiling)
 
+    def may_run_out(self) -> bool:
+        return True  # a step may read a long ladder for each product
+
     def method(self) -> Method:
         return Priced(self.setting, self.effort.method, self.levels)
 
