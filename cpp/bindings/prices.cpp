@@ -163,8 +163,7 @@ void register_price_search(py::module_& module) {
                  const std::vector<std::int64_t> rungs(best->begin(), best->end());
                  return Positions(std::ssize(rungs), rungs.data());
              })
-        .def("bound", [](const HeldPriceSearch& held) { return held.search->bound(); })
-        .def("nodes", [](const HeldPriceSearch& held) { return held.search->nodes(); });
+        .def("bound", [](const HeldPriceSearch& held) { return held.search->bound(); });
 }
 
 }  // namespace

@@ -74,7 +74,6 @@ public:
     [[nodiscard]] const std::optional<PriceList>& best() const;
     // No list that obeys the rules earns more.
     [[nodiscard]] double bound() const;
-    [[nodiscard]] std::size_t nodes() const;
 
 private:
     class Tree;

@@ -77,7 +77,6 @@ public:
     [[nodiscard]] double bound() const;
 
     std::optional<PriceList> best;
-    std::size_t nodes = 0;
 
 private:
     bool approach(Node& root, Simplex::Scope scope);
@@ -107,6 +106,7 @@ private:
     double highest_ = -kInfinity;  // the most that any evaluated list may earn, given its rounding
     double ceiling_ = relaxation_.peak();  // the bound until the root is open
     bool is_begun_ = false;
+    std::size_t nodes_ = 0;
     std::vector<Branch> dive_;  // taken before the heap, from the back
     std::vector<Branch> heap_;
     double heap_bytes_ = 0;
@@ -208,7 +208,7 @@ bool PriceSearch::Tree::relax(Node& node, double& bound, bool is_trial) {
         }
         is_loose_ = error > excess / 2;
         if (!is_trial) {
-            if (is_mixture || !node.chosen || nodes < 100)
+            if (is_mixture || !node.chosen || nodes_ < 100)
                 relaxation_.narrow(program, simplex_.losses(), excess, node.segments);
             bound = std::min(bound, relaxation_.profit_bound(least, node.segments, cutoff));
         }
@@ -255,7 +255,7 @@ Split PriceSearch::Tree::split_of(const Program& program, bool is_loose) const {
 // Closes or splits the last branch of a stack. If this throws, the branch is still there.
 void PriceSearch::Tree::step(std::vector<Branch>& stack, bool is_trial) {
     Branch& branch = stack.back();
-    ++nodes;
+    ++nodes_;
     if (branch.bound <= cutoff_ || !restrict(*branch.parent, branch.kept, node_) ||
         !relax(node_, branch.bound, is_trial)) {
         stack.pop_back();
@@ -409,6 +409,5 @@ void PriceSearch::offer(const PriceList& list) { tree_->offer(list, true); }
 bool PriceSearch::advance(Context& context) { return tree_->advance(context); }
 const std::optional<PriceList>& PriceSearch::best() const { return tree_->best; }
 double PriceSearch::bound() const { return tree_->bound(); }
-std::size_t PriceSearch::nodes() const { return tree_->nodes; }
 
 }  // namespace synmnl
