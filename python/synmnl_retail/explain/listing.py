@@ -36,7 +36,10 @@ class Listing(NamedTuple):
 
 
 def product_columns(model: Model, products: Ints, heading: str, name: str = "Name") -> list[Column]:
-    """Return the two columns that identify products: their ids, and their names if any."""
+    """Build two columns for display: the ids and the names of the products at these positions.
+
+    `heading` and `name` are their headings. The column of names is optional, as there may be none.
+    """
     ids = Column(heading, compiled(model).ids.take(products), is_text=True)
     return [ids, Column(name, names(model, products), is_text=True, is_optional=True)]
 

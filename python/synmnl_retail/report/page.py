@@ -128,7 +128,10 @@ def _pictures(solution: Solution, customers: float | None, time_limit: float) ->
 
 
 def listed_products(explanation: Explanation, today: Mask | None) -> Ints:
-    """Return the products for the page's table: changed, then offered, then left out."""
+    """Return the positions of the products that the page's table shows, at most `MAX_ROWS`.
+
+    Those that are added or dropped since `today` come first, then offered ones, then the others.
+    """
     usual = _usual_order(explanation)
     if today is None:
         return usual
