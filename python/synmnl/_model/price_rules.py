@@ -89,6 +89,8 @@ def _check_range(rule: PriceRatio | PriceIndex) -> None:
     for name in "at_most", "at_least":
         if (side := getattr(rule, name)) is not None:
             object.__setattr__(rule, name, _multiple(side, name))
+    if rule.at_most is not None and rule.at_least is not None and rule.at_least > rule.at_most:
+        raise InputError(f"{rule!r} has at_least above at_most")
 
 
 def _multiple(value: Any, name: str) -> float:

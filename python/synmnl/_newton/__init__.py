@@ -10,7 +10,7 @@ from synmnl._newton.certificate import (
 )
 from synmnl._newton.dinkelbach import converge
 from synmnl._newton.driver import Driver, Effort, Start
-from synmnl._newton.feasible import feasible_assortment
+from synmnl._newton.feasible import feasible_assortment, irreducible
 from synmnl._newton.guess import first_level
 from synmnl._newton.levels import Levels
 from synmnl._newton.newton import Newton
@@ -27,6 +27,6 @@ __all__ = [
     "NO_REQUEST", "ROUNDING", "TOLERANCE", "Certificate", "Driver", "Effort", "Interrupted",
     "Levels", "Newton", "OnInterrupt", "Origin", "Prepared", "PricedSolution", "Prices",
     "Repricing", "Request", "Solution", "Start", "Status", "allow_for_rounding", "confirm",
-    "converge", "feasible_assortment", "first_level", "follow", "may_cancel", "relative_gap",
-    "rounding_error", "solution_of", "with_model", "with_prices", "within",
+    "converge", "feasible_assortment", "first_level", "follow", "irreducible", "may_cancel",
+    "relative_gap", "rounding_error", "solution_of", "with_model", "with_prices", "within",
 ]  # fmt: skip

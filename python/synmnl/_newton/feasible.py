@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import accumulate, groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from synmnl._common import (
 )
 from synmnl._model import Compiled, CompiledRules
 from synmnl._quadratic import Outcome, all_free
+
+_Rule = TypeVar("_Rule")
 
 _MAX_NAMED, _MAX_ALIKE = 16, 4
 # Seconds for finding which rules clash. After them the message may name more than it needs to.
@@ -105,7 +108,7 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
 
     names: list[str] = []
     # One rule with many rows must not crowd out the others.
-    for _, alike in groupby(_irreducible(list(range(count + len(pinned))), clashes), part_of):
+    for _, alike in groupby(irreducible(list(range(count + len(pinned))), clashes), part_of):
         found = list(alike)
         names += map(name, found[:_MAX_ALIKE])
         if len(found) > _MAX_ALIKE:
@@ -117,9 +120,11 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
     return "these rules cannot all hold: " + "; ".join(names)
 
 
-def _irreducible(rules: list[int], clashes: Callable[[list[int]], bool]) -> list[int]:
-    """Return a small subset of the rules that still clash, by a deletion filter of 100 tries."""
-    tries, run = 100, len(rules)
+def irreducible(
+    rules: list[_Rule], clashes: Callable[[list[_Rule]], bool], tries: int = 100
+) -> list[_Rule]:
+    """Return a small subset of the rules that still clash, by a deletion filter that drops runs."""
+    run = len(rules)
     while run > 1 and tries > 0:
         run, at = (run + 1) // 2, 0
         while at < len(rules) and tries > 0:

@@ -88,6 +88,8 @@ def test_a_table_gives_many_ratios(cli, files):
     for text, message in [
         ("product,other,at_most\na,c,1\nb,c,\n", "row 3: PriceRatio needs at_most"),
         ("product,other,at_most,minimum\na,c,1,0.5\n", "'minimum' is none of"),
+        ("product,other,at_least,at_most\na,c,0.8,0.7\n", "row 2: PriceRatio('a', 'c'"),
+        ("product,other,at_most\n", "no ratios"),
     ]:
         Path("t.csv").write_text(text)
         assert message in cli.refusal("price", "p.csv", *LADDER, "--price-ratios", "t.csv")
@@ -121,11 +123,18 @@ def test_keep_price_spares_a_price_that_its_ending_would_force_down(cli):
         ("--price-step 1e-9 --max-price-change 9% --min-units 1", "narrow the bounds"),
         ("--price-index 1-2", "LEAST:MOST"),
         ("--price-index 102", "write 102%"),
+        ("--price-ratio a c 0.8:0.7", "at_least above at_most"),
+        ("--price-ratio a c 0.8/", "needs a column"),
         ("--max-repriced -1", "max_repriced"),
     ],
 )
 def test_bad_flags_are_named(cli, files, flags, message):
     assert message in cli.refusal("price", "p.csv", *flags.split())
+
+
+def test_index_points_in_a_rules_file_are_refused(cli, files):
+    Path("r.toml").write_text("version = 2\n[[price_index]]\nat_most = 102\n")
+    assert "write 1.02" in cli.refusal("price", "p.csv", *LADDER, "--rules", "r.toml")
 
 
 def test_the_report_says_what_each_rule_costs(cli, files):

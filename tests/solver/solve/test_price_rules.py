@@ -186,6 +186,7 @@ class Case:
 
 
 @pytest.mark.filterwarnings("ignore:the ladders share no price")
+@pytest.mark.filterwarnings("ignore:no prices on the ladders obey")
 @pytest.mark.parametrize("segments", [1, 3])
 def test_any_mix_of_rules_equals_enumeration(segments, monkeypatch):
     clashes = 0
@@ -288,6 +289,29 @@ def test_a_line_with_no_shared_price_warns_if_a_product_can_be_dropped():
     with pytest.warns(UserWarning, match="share no price.*group 'x'"):
         solution = solve_prices(SHOP, **terms, constraints=[SamePrice("line")])
     assert solution.offered[:2].sum() == 1
+
+
+def test_a_ratio_that_forces_a_product_out_warns():
+    terms = TERMS | {"ladder": {"a": [3, 4], "b": [1, 2]}}
+    with pytest.warns(UserWarning, match=r"no prices .* PriceRatio\('a', 'b', at_most=1.4\)"):
+        solution = solve_prices(SHOP, **terms, constraints=[PriceRatio("a", "b", at_most=1.4)])
+    assert solution.offered[:2].sum() == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_a_large_ratio_that_cannot_bind_is_doubted_as_a_percentage():
+    terms = TERMS | {"ladder": {"a": [3, 40], "b": [1, 2]}}
+    with pytest.warns(UserWarning, match="at_most=80.*give 0.8"):
+        solve_prices(SHOP, **terms, constraints=[PriceRatio("a", "b", at_most=80)])
+    for most in 1.5, 20:
+        solve_prices(SHOP, **terms, constraints=[PriceRatio("a", "b", at_most=most)])
+
+
+def test_a_range_that_is_upside_down_is_refused():
+    with pytest.raises(InputError, match="at_least above at_most"):
+        PriceRatio("a", "b", at_least=0.8, at_most=0.7)
+    with pytest.raises(InputError, match="at_least above at_most"):
+        PriceIndex(at_least=1.02, at_most=0.98)
 
 
 def test_prices_that_differ_only_by_rounding_are_the_same():

@@ -35,11 +35,14 @@ from synmnl._model import (
     segments_of,
     typical,
 )
+from synmnl._newton import irreducible
 from synmnl._quadratic import NO_ROWS, all_free
 from synmnl._variants.prices.ladders import Ladders, refuse_entries
 
 # Seconds for finding which rules clash. After them the message may name more than it needs to.
 _PATIENCE = 5.0
+# A ratio this large, if it cannot bind, was probably meant as a percentage.
+_PERCENTAGE = 10
 # Bytes for the open nodes. Beyond them the search goes depth first.
 _OPEN_NODES = 2**29
 # The kernel's heuristic finds most optima at once, so tests of the proof turn it off.
@@ -88,9 +91,7 @@ class PriceProblem:
         self.lines, self.ratios = list(ties.lines(model)), list(ties.ratios(model))
         self._refuse_size()
         self._check_lines()
-        for ratio in self.ratios if np.any(ladders.price < 0) else ():
-            if np.any(ladders.price[[ratio.cheaper, ratio.dearer]] < 0):
-                raise InputError(f"{ratio} needs ladders with no price below 0")
+        self._check_ratios()
         self.clauses: list[Clause] = [*rules.parts, *self.lines, *self.ratios, *self._totals()]
 
     def _refuse_size(self) -> None:
@@ -127,6 +128,32 @@ class PriceProblem:
             f"the ladders share no price under {some(list(map(str, lacking)), 3)}, so those "
             "products cannot all be offered"
         )
+
+    def _check_ratios(self) -> None:
+        """Warn of ratios that force a product out, and of those that look like percentages."""
+        if not self.ratios:
+            return
+        price, is_rung = self.ladders.price, self.ladders.rank >= 0
+        lowest = price.min(axis=1, where=is_rung, initial=np.inf).tolist()
+        highest = price.max(axis=1, where=is_rung, initial=-np.inf).tolist()
+        impossible, idle = [], []
+        for rule, cheaper, dearer, most in self.ratios:
+            if min(lowest[cheaper], lowest[dearer]) < 0:
+                raise InputError(f"{rule!r} needs ladders with no price below 0")
+            pins = self.fixed[cheaper], self.fixed[dearer]
+            # If both are required, the search fails and names the ratio.
+            if lowest[cheaper] > most * highest[dearer] and OUT not in pins and FREE in pins:
+                impossible.append(repr(rule))
+            is_large = rule.at_least is None and (rule.at_most or 0) >= _PERCENTAGE
+            if is_large and highest[cheaper] <= most * lowest[dearer]:
+                idle.append(repr(rule))
+        if impossible:
+            warn(
+                f"no prices on the ladders obey {some(impossible, 3)}, so those products cannot "
+                "both be offered. A ratio is the first product's price over the second's"
+            )
+        if idle:
+            warn(f"all prices on the ladders obey {some(idle, 3)}. For 80%, give 0.8")
 
     def _totals(self) -> Iterator[Total | Floor]:
         """Yield the rules that count from today, each widened so that rounding cannot break it."""
@@ -192,10 +219,12 @@ class PriceProblem:
         return _core.PriceSearch(*tables, floors, gap, memory, HAS_TRIALS, budget.context)
 
     def clash(self, budget: Budget) -> str:
-        """Name rules that cannot all hold, by a deletion filter that drops runs of them."""
+        """Return a message that names a few rules which cannot all hold."""
         budget = budget.lasting(min(budget.context.seconds_left(), _PATIENCE))
 
         def clashes(clauses: list[Clause]) -> bool:
+            if budget.context.seconds_left() <= 0:
+                return False
             own = budget.lasting(min(budget.context.seconds_left(), _PATIENCE / 10))
             try:
                 search = self.search(0.0, own, clauses)
@@ -206,15 +235,7 @@ class PriceProblem:
             return search.best() is None
 
         pins = [Pin(at, self.fixed[at]) for at in np.flatnonzero(self.fixed != FREE).tolist()]
-        kept: list[Clause] = [*self.clauses, *pins]
-        run = len(kept)
-        while run > 1:
-            run, at = (run + 1) // 2, 0
-            while at < len(kept) and budget.context.seconds_left() > 0:
-                if clashes(rest := kept[:at] + kept[at + run :]):
-                    kept = rest
-                else:
-                    at += run
+        kept = irreducible([*self.clauses, *pins], clashes, tries=1000)
         names = list(dict.fromkeys(_name(each) for each in kept if not isinstance(each, Pin)))
         names = [*names[:12], f"{len(names) - 12:,} more"] if len(names) > 13 else names
         for choice, word in (IN, "include"), (OUT, "exclude"):

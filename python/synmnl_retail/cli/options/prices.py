@@ -128,7 +128,9 @@ def _price_rules(
 ) -> PriceRuleFlags:
     constraints: list[Constraint | PriceLimits] = list(map(SamePrice, same_price))
     for product, other, text in price_ratio:
-        limits, _, per = text.partition("/")
+        limits, slash, per = text.partition("/")
+        if slash and not per:
+            raise InputError(f"--price-ratio {text} needs a column after the /, as in {text}ounces")
         constraints.append(
             PriceRatio(product, other, per=per or None, **_range(limits, "--price-ratio"))
         )
@@ -158,6 +160,8 @@ def _read_ratios(file: Path, reading: Reading) -> list[Constraint]:
     known = [table.find(name) for name in ("product", "other", "at_least", "at_most", "per")]
     if unknown := [each for each in table.cells.columns if each not in known]:
         raise table.error(f"{unknown[0]!r} is none of product, other, at_least, at_most and per")
+    if table.cells.is_empty():
+        raise table.error("there are no ratios")
     columns: dict[str, Any] = {name: table.text(name) for name in ("product", "other")}
     for name in filter(table.has, ("at_least", "at_most")):
         columns[name] = [None if np.isnan(x) else x for x in table.numbers(name, blank=np.nan)]
