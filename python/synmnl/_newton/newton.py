@@ -31,8 +31,10 @@ class Newton(Driver):
         self.setting = Setting(model, rules, offered, self.budget, self.effort.decomposition)
         self._is_warm = is_warm
         self._steps: dict[float, tuple[float, float, float]] = {}  # the last at each level
-        is_timed = self.budget.context is not self.budget.untimed  # and may have a greedy start
-        self.levels = self.first_levels(rules is UNCONSTRAINED and not (is_warm or is_timed))
+        is_empty = rules is UNCONSTRAINED and not is_warm
+        if self.budget.context is not self.budget.untimed:  # it may have a greedy start
+            is_empty = is_empty and not offered.any()
+        self.levels = self.first_levels(is_empty)
         self.certificate = self.levels.certificate
 
     def first_levels(self, is_empty: bool) -> Levels:
