@@ -225,6 +225,61 @@ CASES |= {
     "mixed-solution": (lambda: synmnl.solve(mixture(), current=["tea"]), check_mixed_solution),
     "ranges": (lambda: synmnl.plan_ranges(mixture(), 2, capacity=[3, 2]), check_ranges),
 }
+
+
+def check_ranked(solution):
+    """Tea is in the first slot, and the mug lifts it from the second."""
+    assert (solution.ranking, solution.expected_profit) == (["tea", "mug"], near(14.95 / 3.55))
+    assert solution.to_frame()["weight"].to_list() == near([1.5, 0.05])
+
+
+def check_request(solution):
+    """Without the mug, and with tea twice as popular."""
+    assert (solution.products, solution.expected_profit) == (["tea", "coffee"], near(14.8 / 3.8))
+    assert synmnl.explain(shop(), solution).change_allowed.tolist() == [True, False, True]
+
+
+def check_ranked_batch(batch):
+    assert batch.ranking.tolist() == [[0, 1], [0, 2]]
+    assert batch.expected_profit == near([14.95 / 3.55, 7.4 / 2.9])
+
+
+def price_rules():
+    return [
+        synmnl.SamePrice({"tea": "hot", "coffee": "hot"}),
+        synmnl.PriceRatio("mug", "tea", at_most=0.9),
+        synmnl.PriceIndex(at_most=1.2),
+    ]
+
+
+def priced_under(constraints):
+    options = {"price": 12, "ladder": [12, 14], "response": [1, 1], "include": IDS}
+    return synmnl.solve_prices(shop(), **options, constraints=constraints)
+
+
+def check_ruled_prices(solution):
+    """Nobody minds a higher price, but the mug must cost less than the tea."""
+    assert solution.price.tolist() == [14, 12, 14]
+    assert (solution.expected_profit, solution.units) == near((ALL + 4.6 / 4.35, 2.35 / 4.35))
+
+
+SLOTS, NO_MUG = [1, 0.5], {"mug": False}
+LATEST = {
+    "solver": (lambda: synmnl.Solver(shop(), slots=SLOTS), lambda s: check_ranked(s.solve())),
+    "ranked": (lambda: synmnl.solve(shop(), slots=SLOTS), check_ranked),
+    "request": (
+        lambda: synmnl.Solver(shop(), max_products=2).solve(scale={"tea": 2}, available=NO_MUG),
+        check_request,
+    ),
+    "ranked-batch": (
+        lambda: synmnl.solve_batch(shop(), slots=SLOTS, available={"mug": [True, False]}),
+        check_ranked_batch,
+    ),
+    "price-rules": (price_rules, lambda rules: check_ruled_prices(priced_under(rules))),
+    "ruled-prices": (lambda: priced_under(price_rules()), check_ruled_prices),
+}
+SINCE |= dict.fromkeys(LATEST, 5)
+CASES |= LATEST
 each_case = pytest.mark.parametrize("name", CASES)
 
 

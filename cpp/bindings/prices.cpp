@@ -139,7 +139,7 @@ HeldPriceSearch make_price_search(const LadderArrays& ladders, const SegmentArra
             })};
 }
 
-void register_price_search(py::module_& module) {
+void register_price_search(const py::module_& module) {
     py::class_<HeldPriceSearch>(module, "PriceSearch")
         .def(py::init(&make_price_search), "ladders"_a, "segments"_a, "fixed"_a, "shelf"_a,
              "ties"_a, "floors"_a, "gap"_a, "memory"_a, "has_trials"_a, "context"_a)

@@ -7,7 +7,9 @@ from synmnl._common.errors import InputError
 # Version 2 lets a rule hold a mapping by id, or the labels of a series.
 # Version 3 adds periods and prices to logs and fits, and today's range to solutions.
 # Version 4 adds the names of stores and periods to logs, and a chain's demand to fits.
-VERSION = 4
+# Version 5 adds solvers, slots, requests and price rules, and trends, seasons and cautions to fits
+# and reviews.
+VERSION = 5
 
 
 class Versioned:
