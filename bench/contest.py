@@ -10,10 +10,9 @@ import pytest
 import synmnl
 from bench.harness import Job, Run, isolated, one_core
 from bench.instances import Case
-from bench.markdown import Row, Target, at_least, duration, span, table, where
+from bench.markdown import Row, Target, at_least, duration, figure, span, table, where
 from bench.peers.newton import expected_profit
 from synmnl.datasets._families import Instance
-from synmnl_retail.common import figure
 
 ONE, ALL = "synmnl, one core", "synmnl, all cores"
 NUMBA, READ = "Numba DP", "one read"

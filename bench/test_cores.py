@@ -6,8 +6,7 @@ import synmnl
 from bench.contest import proven
 from bench.harness import sized, taking_turns
 from bench.instances import Case
-from bench.markdown import Section, at_least
-from synmnl_retail.common import figure
+from bench.markdown import Section, at_least, figure
 
 CASES = sized(
     [Case("ktree", 100, "contested", 20), Case("grid", 3_200, "contested", 16)],

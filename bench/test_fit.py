@@ -11,9 +11,8 @@ import synmnl
 from bench import grocer
 from bench.harness import in_release, isolated, sized
 from bench.logs import chain_log, shop_log
-from bench.markdown import Section, at_least, at_most, duration, memory, span, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, memory, span, table, where
 from synmnl.datasets import simulate, synthetic
-from synmnl_retail.common import figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

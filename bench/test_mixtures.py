@@ -11,9 +11,8 @@ import pytest
 import synmnl
 from bench.chains import sen, stores
 from bench.harness import isolated, one_core, sized, taking_turns
-from bench.markdown import Section, at_least, at_most, duration, holds, memory, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, holds, memory, table, where
 from bench.peers import highs_mixture
-from synmnl_retail.common import figure
 
 # Each with its optimum, found by other means, and the seconds that it may take.
 CASES = {

@@ -7,9 +7,8 @@ import synmnl
 from bench.contest import proven, same
 from bench.harness import sized, taking_turns
 from bench.instances import REGIMES, Case, rebuilder, retail_model
-from bench.markdown import Section, at_least, at_most, duration, span, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, span, table, where
 from bench.peers import highs_ladder
-from synmnl_retail.common import figure
 
 PATHS = [Case("path", sized(10**6, 3000), regime) for regime in REGIMES]
 LADDERS = [

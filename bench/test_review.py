@@ -14,9 +14,8 @@ from bench import instances
 from bench.grocer import ALL_CATEGORIES, CATEGORIES, Category, logged
 from bench.harness import isolated, sized, taking_turns
 from bench.logs import chain_log, shop_log
-from bench.markdown import Section, at_least, at_most, duration, table, where
+from bench.markdown import Section, at_least, at_most, duration, figure, table, where
 from synmnl.datasets import demo, synthetic
-from synmnl_retail.common import figure
 from synmnl_retail.review import findings_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

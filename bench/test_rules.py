@@ -9,8 +9,7 @@ import synmnl
 from bench import contest, instances
 from bench.contest import ALL, HIGHS, ONE
 from bench.harness import sized, taking_turns
-from bench.markdown import Section, at_least, at_most, duration, span, where
-from synmnl_retail.common import figure
+from bench.markdown import Section, at_least, at_most, duration, figure, span, where
 
 LIMITS = sized([20, 50, 100, 200, 500], [20])
 CAP = 15

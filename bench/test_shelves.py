@@ -10,12 +10,22 @@ import synmnl
 from bench import instances
 from bench.contest import proven, same
 from bench.harness import isolated, sized
-from bench.markdown import Section, at_least, at_most, duration, holds, memory, span, table, where
+from bench.markdown import (
+    Section,
+    at_least,
+    at_most,
+    duration,
+    figure,
+    holds,
+    memory,
+    span,
+    table,
+    where,
+)
 from bench.peers import highs_ruled
 from bench.peers.highs_ruled import Moment
 from bench.peers.newton import expected_profit
 from bench.shelves import Review, as_matrix
-from synmnl_retail.common import figure
 
 SMALL_STORES = [Review(10, 60, kind) for kind in ("bays", "review")]
 LARGE_STORES = [Review(40, 100, kind) for kind in ("bays", "review")]

@@ -10,8 +10,7 @@ from bench import contest
 from bench.contest import ALL, GENERAL, NUMBA, ONE, READ, optimum, proven, same
 from bench.harness import one_core, sized, taking_turns
 from bench.instances import REGIMES, Case
-from bench.markdown import Section, at_least, at_most, duration, span, table, where
-from synmnl_retail.common import figure
+from bench.markdown import Section, at_least, at_most, duration, figure, span, table, where
 
 SIZES = sized([10**2, 10**3, 10**4, 10**5, 10**6, 10**7], [100, 30_000])
 CHAINS = [Case(graph, n, r) for graph in ("path", "tree") for r in REGIMES for n in SIZES]

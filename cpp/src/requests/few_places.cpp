@@ -15,6 +15,8 @@ constexpr double kBelowGuess = 0.05;
 constexpr double kAboveGuess = 0.6;
 constexpr double kAboveLevel = 0.25;
 constexpr double kWithoutSynergy = 1e-6;
+constexpr int kDives = 4;
+constexpr double kDiveWork = 2e5;
 // Profits that differ by this share of them are a tie.
 constexpr double kTie = 1e-13;
 
@@ -41,6 +43,12 @@ public:
             core_ = narrower_.core_of(chosen_);
             adopt(places_of(chosen_));
             return report(level(), kInfinity, true);
+        }
+        // The tree's first few dives mend the local search, which knows little of slots. That
+        // mostly spares the caller a second level.
+        for (int dive = 0; dive < kDives; ++dive) {
+            const Step tried = step(level(), std::min(work, kDiveWork), context);
+            if (best_.profit <= tried.level) break;
         }
         return step(level(), work, context);
     }
