@@ -28,7 +28,7 @@ SEARCHES = {
 SEMIDEFINITE = (
     _LARGE | _NO_BLOCKS | _BLIND | NO_QUICK_DP
     | {"presolve_rounds": 0, "max_simplex_size": 0, "lagrangian_states": 0, "sdp_edges": 0}
-    | {"anneal_sweeps": 0, "probing": False, "max_states": 0}
+    | {"anneal_sweeps": 0, "probing": False, "max_states": 0, "count_root": 0, "count_work": (0, 0)}
 )  # fmt: skip
 
 

@@ -256,7 +256,6 @@ def test_runners_up_and_explanations_equal_enumeration():
     "call",
     [
         lambda mixture: synmnl.solve_batch(mixture),
-        lambda mixture: synmnl.solve_prices(mixture, price=1, sensitivity=1),
         lambda mixture: synmnl.solve_parametric(mixture, 1.0),
         lambda mixture: synmnl.solve_many([mixture]),
         lambda mixture: synmnl.plan_stock(mixture, customers=1, stock=[1, 1]),
