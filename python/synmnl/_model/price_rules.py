@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
-from synmnl._common import ROW_TOLERANCE, InputError, Ints, real, whole
+from synmnl._common import ROW_TOLERANCE, Floats, InputError, Ints, real, whole
 from synmnl._model.compiled import Compiled
 from synmnl._model.constraints import Constraint, Grouped, NamedRows
 from synmnl._model.rules import Rules
@@ -152,7 +152,7 @@ class PriceRules(NamedTuple):
 
     def ratios(self, model: Compiled) -> Iterator[Ratio]:
         """Yield each side of each ratio, widened so that rounding cannot break it."""
-        columns: dict[str, Any] = {}
+        columns: dict[str, Floats] = {}
         for rule in self.constraints:
             if not isinstance(rule, PriceRatio):
                 continue

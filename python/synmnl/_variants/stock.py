@@ -97,7 +97,7 @@ class StockPlan(Versioned, Tabular):
         """How far the bound is above the expected profit, as a share of it."""
         return relative_gap(self.expected_profit, self.upper_bound)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         return {
             "product": compiled(self._model).ids,
             "stock": np.where(np.isinf(self._stock), np.nan, self._stock),

@@ -231,7 +231,7 @@ def _market_share(parsed: Parsed, given: float | None, counts_customers: bool) -
 
 def _from_log(parsed: Parsed) -> tuple[Model, bool]:
     """Build a catalogue from the log's names, prices and costs. Also say if it has profits."""
-    attributes: dict[str, Any] = {}
+    attributes: dict[str, object] = {}
     seen, ids = parsed.seen, parsed.records.ids
     heading = name_heading(name for name in seen.cells.columns if name != seen.find("product"))
     if heading is not None:

@@ -67,7 +67,7 @@ class Explanation(Versioned, Tabular):
         """The profit per customer above that of the assortment chosen by ignoring synergy."""
         return None if self.baseline_profit is None else self.expected_profit - self.baseline_profit
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         return explanation_columns(self)
 
     def partners(self, product: Hashable, *, backend: str = "polars") -> Any:

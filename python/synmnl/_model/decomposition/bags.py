@@ -59,7 +59,7 @@ class TreeDecomposition(Versioned):
     def __repr__(self) -> str:
         return f"TreeDecomposition({len(self._bags.start) - 1:,} bags, width {self.width})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self._stamped(**self._bags._asdict())
 
     def __setstate__(self, state: dict[str, Any]) -> None:

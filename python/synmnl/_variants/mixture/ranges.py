@@ -69,7 +69,7 @@ class RangePlan(Versioned, Tabular):
         """How far the bound is above the expected profit, as a share of it."""
         return relative_gap(self.expected_profit, self.upper_bound)
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, object]:
         chain = segments_of(self._mixture)
         segment, product = np.nonzero(self.offered[self.assignment])
         columns = {"segment": chain.names.take(segment), "range": self.assignment[segment]}

@@ -199,7 +199,7 @@ class ChoiceLog(Versioned):
             f"{len(self._ids):,} products, {len(self._distinct().visits):,} offer sets>"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         facts, offers = self._facts._asdict(), self._offers._asdict()
         return self._stamped(products=self.products, facts=facts, **offers)
 
