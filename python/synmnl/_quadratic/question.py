@@ -151,7 +151,7 @@ class Question(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A question about the free products only, with what maps its outcomes back to the whole."""
+    """A quadratic problem cut down to its undecided products, and the map back to all products."""
 
     question: Question
     fixed: Fixed
@@ -174,6 +174,6 @@ Maximiser = Callable[[Question, Budget], Iterator[Outcome]]
 
 
 def final(outcomes: Iterable[Outcome]) -> Outcome:
-    """Run a maximiser to its end, and return its last outcome."""
+    """Run a search of a quadratic problem to its end, and return its final outcome."""
     *_, last = Outcome(None, math.inf), *outcomes
     return last

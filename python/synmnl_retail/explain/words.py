@@ -44,7 +44,7 @@ def labels(model: Model, positions: Ints) -> list[str]:
 
 
 def aligned(values: Floats, sign: str = "", unit: str = "") -> list[str]:
-    """Format numbers with equal decimals: enough for two digits of the median, and for cents."""
+    """Give all numbers the same decimals: enough to show cents, and two digits of a typical one."""
     sizes = np.abs(values[values != 0])
     typical = float(np.median(sizes)) if len(sizes) else 1.0
     decimals = min(max(1 - math.floor(math.log10(typical)), 2 if typical < 1e4 else 0), 8)

@@ -122,6 +122,6 @@ def _freedom(weights: Cells) -> Floats:
 
 
 def _unbiased(variance: Floats, weights: Cells) -> tuple[Floats, Floats]:
-    """Correct a variance for the degree of freedom used in fitting. Return it and those left."""
+    """Return the variance after Bessel's correction, and its remaining degrees of freedom."""
     freedom = np.maximum(_freedom(weights) - 1, _LEAST_FREEDOM)
     return variance * (1 + 1 / freedom), freedom
