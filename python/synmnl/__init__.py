@@ -21,6 +21,7 @@ from synmnl._solve import Solver, solve, solve_parametric
 
 if TYPE_CHECKING:
     from synmnl import datasets, lp, plot, reference
+    from synmnl._storage import load, save
     from synmnl._variants.batch import BatchSolution, solve_batch, solve_many
     from synmnl._variants.mixture import RangePlan, plan_ranges
     from synmnl._variants.prices import solve_prices
@@ -30,18 +31,18 @@ if TYPE_CHECKING:
     from synmnl_retail.fit import Fit, fit
     from synmnl_retail.io.logs import ChoiceLog, read_choices
     from synmnl_retail.io.models import read, write
-    from synmnl_retail.review import Review, review
+    from synmnl_retail.review import PriceReview, Review, review, review_prices
 
     __version__: str
 
 __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
     "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PriceIndex", "PriceRatio",
-    "PricedSolution", "RangePlan", "Requires", "Review", "SamePrice", "Solution", "Solver",
-    "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments", "datasets",
-    "decompose", "explain", "fit", "lp", "plan_ranges", "plan_stock", "plot", "read",
-    "read_choices", "reference", "review", "solve", "solve_batch", "solve_many", "solve_parametric",
-    "solve_prices", "write",
+    "PriceReview", "PricedSolution", "RangePlan", "Requires", "Review", "SamePrice", "Solution",
+    "Solver", "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments",
+    "datasets", "decompose", "explain", "fit", "load", "lp", "plan_ranges", "plan_stock", "plot",
+    "read", "read_choices", "reference", "review", "review_prices", "save", "solve", "solve_batch",
+    "solve_many", "solve_parametric", "solve_prices", "write",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name these by their public path, and the modules stay free to move.
@@ -55,6 +56,7 @@ if not TYPE_CHECKING:
     __getattr__, __dir__ = _common.lazy_names(
         globals(),
         {
+            "synmnl._storage": ["load", "save"],
             "synmnl._variants.batch": ["BatchSolution", "solve_batch", "solve_many"],
             "synmnl._variants.mixture": ["RangePlan", "plan_ranges"],
             "synmnl._variants.prices": ["solve_prices"],
@@ -64,6 +66,6 @@ if not TYPE_CHECKING:
             "synmnl_retail.fit": ["Fit", "fit"],
             "synmnl_retail.io.logs": ["ChoiceLog", "read_choices"],
             "synmnl_retail.io.models": ["read", "write"],
-            "synmnl_retail.review": ["Review", "review"],
+            "synmnl_retail.review": ["PriceReview", "Review", "review", "review_prices"],
         },
     )
