@@ -1,6 +1,7 @@
 #include "synmnl/bags.hpp"
 
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/counts.hpp"
 #include "synmnl/ordering.hpp"
 
@@ -8,7 +9,8 @@ namespace synmnl::bindings {
 namespace {
 
 template <class Search>
-auto ordering(const Search& search) {
+auto ordering(Context& context, const Search& search) {
+    const Timer timer(context, Stage::kDecompose);
     Ordering found = without_gil(search);
     return std::tuple(give<Index>(std::move(found.order)), found.tail, found.lower_bound);
 }
@@ -17,26 +19,28 @@ void register_orderings(py::module_& module) {
     module.def(
         "peel",
         [](const Graph& graph, Context& context) {
-            return ordering([&] { return peel(graph, context); });
+            return ordering(context, [&] { return peel(graph, context); });
         },
         "graph"_a, "context"_a);
     module.def(
         "sweep",
         [](const Graph& graph, Context& context) {
-            return ordering([&] { return sweep(graph, context); });
+            return ordering(context, [&] { return sweep(graph, context); });
         },
         "graph"_a, "context"_a);
     module.def(
         "greedy",
         [](const Graph& graph, bool by_fill, std::uint64_t seed, double patience,
            Context& context) {
-            return ordering([&] { return greedy(graph, by_fill, seed, patience, context); });
+            return ordering(context,
+                            [&] { return greedy(graph, by_fill, seed, patience, context); });
         },
         "graph"_a, "by_fill"_a, "seed"_a, "patience"_a, "context"_a);
     module.def(
         "check_bags",
         [](const Graph& graph, const Array<std::int64_t>& start, const Array<std::int64_t>& members,
            const Array<std::int64_t>& tree, Context& context) {
+            const Timer timer(context, Stage::kDecompose);
             BagsVerdict verdict = without_gil([&] {
                 return check_bags(graph, {view(start), view(members), view(tree)}, context);
             });
@@ -67,6 +71,7 @@ void register_elimination(py::module_& module) {
         "eliminate",
         [](const Graph& graph, const Array<Index>& order, Index tail, Index max_width,
            Context& context) {
+            const Timer timer(context, Stage::kDecompose);
             auto bags = without_gil([&] {
                 return eliminate(graph, view(order, graph.size()), tail, max_width, context);
             });
@@ -90,6 +95,7 @@ void register_counts(py::module_& module) {
             [](const CountPlan& plan, const Floats& linear, const Floats& pair, Context& context) {
                 const Values terms = view(linear, plan.size());
                 const MaskOutput offered(plan.size());
+                const Timer timer(context, Stage::kCount, plan.width());
                 const double bound = without_gil(
                     [&] { return plan.solve(terms, view(pair), offered.span, context); });
                 return std::tuple(offered.array, bound);
@@ -100,6 +106,7 @@ void register_counts(py::module_& module) {
         [](const Graph& graph, const Floats& usage, double lower, double upper, double work,
            double memory, Context& context) {
             const CountRow row{view(usage, graph.size()), lower, upper};
+            const Timer timer(context, Stage::kCount);
             return without_gil([&] { return plan_counts(graph, row, work, memory, context); });
         },
         "graph"_a, "usage"_a, "lower"_a, "upper"_a, "work"_a, "memory"_a, "context"_a);
@@ -114,6 +121,7 @@ void register_bags(py::module_& module) {
     module.attr("MAX_WIDTH") = BagPlan::kMaxWidth;
     py::class_<BagPlan>(module, "BagPlan")
         .def(py::init([](const std::shared_ptr<Elimination>& bags, Context& context) {
+                 const Timer timer(context, Stage::kDecompose);
                  return without_gil([&] { return std::make_unique<BagPlan>(bags, context); });
              }),
              "elimination"_a, "context"_a)
@@ -124,6 +132,7 @@ void register_bags(py::module_& module) {
             "solve",
             [](BagTables& tables, const Floats& linear, const Floats& pair, const MaybeFixed& fixed,
                Context& context) {
+                const Timer timer(context, Stage::kBags, tables.width());
                 MaskOutput offered(linear.size());
                 without_gil([&] {
                     tables.solve(view(linear), view(pair), view(fixed, offered.span.size()),

@@ -1,4 +1,5 @@
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/branch.hpp"
 #include "synmnl/heuristics.hpp"
 #include "synmnl/ranges.hpp"
@@ -60,12 +61,14 @@ void bound_estimate(const HeldConstrained& held, int sweeps, Floats& share, Floa
     const Constrained& whole = *held.whole;
     const PrimalDual point{writable(share, whole.size()), writable(on_rows, whole.rows().size()),
                            writable(on_edges, whole.problem().pair.size())};
+    const Timer timer(context, Stage::kLagrange);
     without_gil([&] { estimate(whole, sweeps, point, context); });
 }
 
 auto bound_repair(const HeldConstrained& held, const Array<bool>& start, double work,
                   Context& context) {
     const MaskOutput offered = copy_of(start, held.whole->size());
+    const Timer timer(context, Stage::kHeuristics);
     without_gil([&] { repair(*held.whole, offered.span, work, context); });
     return offered.array;
 }
@@ -73,6 +76,7 @@ auto bound_repair(const HeldConstrained& held, const Array<bool>& start, double 
 auto bound_improve(const HeldConstrained& held, const Array<bool>& start, const Floats& flip_cost,
                    double size, std::uint64_t seed, double work, Context& context) {
     const MaskOutput offered = copy_of(start, held.whole->size());
+    const Timer timer(context, Stage::kHeuristics);
     const Values values = view(flip_cost, held.whole->size());
     try {
         size = without_gil(
@@ -84,6 +88,7 @@ auto bound_improve(const HeldConstrained& held, const Array<bool>& start, const 
 }
 
 auto bound_partition(const HeldConstrained& held, std::size_t largest, Context& context) {
+    const Timer timer(context, Stage::kBlocks);
     return give<Index>(without_gil([&] { return partition(*held.whole, largest, context); }));
 }
 
@@ -91,6 +96,7 @@ py::list bound_shortlists(const HeldConstrained& held, const Array<Index>& start
                           const Array<Index>& members, const Array<bool>& hint, std::size_t count,
                           double margin, double work, Context& context) {
     const ConstMask mask = mask_view(hint, held.whole->size());
+    const Timer timer(context, Stage::kBlocks);
     py::list lists;
     for (const Shortlist& list : without_gil([&] {
              return shortlists(*held.whole, view(start), view(members), mask, {count, margin, work},
@@ -103,10 +109,11 @@ py::list bound_shortlists(const HeldConstrained& held, const Array<Index>& start
     return lists;
 }
 
-template <class Search>
+template <class Search, Stage kStage>
 std::optional<Array<bool>> search(Search& solver, const HeldConstrained& held, double threshold,
                                   double work, Context& context) {
     const MaskOutput offered(held.whole->size());
+    const Timer timer(context, kStage);
     const bool found = without_gil(
         [&] { return solver.search(*held.whole, threshold, work, offered.span, context); });
     return found ? std::optional(offered.array) : std::nullopt;
@@ -130,12 +137,14 @@ void register_constrained(py::module_& module) {
              "margin"_a, "work"_a, "context"_a);
     py::class_<BranchAndBound>(module, "BranchAndBound")
         .def(py::init<>())
-        .def("search", &search<BranchAndBound>, "whole"_a, "threshold"_a, "work"_a, "context"_a)
+        .def("search", &search<BranchAndBound, Stage::kBranch>, "whole"_a, "threshold"_a, "work"_a,
+             "context"_a)
         .def_property_readonly("excess", &BranchAndBound::excess);
     py::class_<SemidefiniteSearch>(module, "SemidefiniteSearch")
         .def(py::init<>())
         .def_static("bytes", &SemidefiniteSearch::bytes, "products"_a, "rows"_a)
-        .def("search", &search<SemidefiniteSearch>, "whole"_a, "threshold"_a, "work"_a, "context"_a)
+        .def("search", &search<SemidefiniteSearch, Stage::kSdp>, "whole"_a, "threshold"_a, "work"_a,
+             "context"_a)
         .def_property_readonly("excess", &SemidefiniteSearch::excess)
         .def_property_readonly("work", &SemidefiniteSearch::work);
 }

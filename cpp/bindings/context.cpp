@@ -3,6 +3,7 @@
 #include <cstdlib>
 
 #include "arrays.hpp"
+#include "stages.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -29,7 +30,31 @@ std::string_view forced_set() {
     return forced == nullptr ? "" : forced;
 }
 
+// In the order of `Stage`.
+constexpr std::array<std::string_view, Counters{}.seconds.size()> kStageNames{
+    "start",      "guess", "decompose", "path",   "tree",      "few",   "bounds",
+    "heuristics", "cut",   "lagrange",  "blocks", "bags",      "count", "planes",
+    "branch",     "sdp",   "milp",      "lp",     "reference", "verify"};
+
+bool begin_named_stage(Context& context, std::string_view name) {
+    for (std::size_t stage = 0; stage < kStageNames.size(); ++stage) {
+        if (kStageNames[stage] == name)
+            return begin_stage(context.counters(), static_cast<Stage>(stage));
+    }
+    throw py::value_error("no stage has this name");
+}
+
 }  // namespace
+
+py::tuple counters_fields(const Counters& counters) {
+    py::dict stages;
+    for (std::size_t stage = 0; stage < kStageNames.size(); ++stage) {
+        if (counters.seconds[stage] > 0)
+            stages[py::str(kStageNames[stage])] = counters.seconds[stage];
+    }
+    const auto width = counters.width < 0 ? std::nullopt : std::optional(counters.width);
+    return py::make_tuple(std::move(stages), counters.nodes, width);
+}
 
 void register_context(py::module_& module) {
     py::register_exception<Timeout>(module, "Timeout");
@@ -48,7 +73,12 @@ void register_context(py::module_& module) {
              "threads"_a, "seconds"_a)
         .def_property_readonly("threads", &Context::threads)
         .def("seconds_left", &Context::seconds_left)
-        .def("poll", &Context::poll);
+        .def("poll", &Context::poll)
+        .def("begin_stage", &begin_named_stage)
+        .def("end_stage", [](Context& self) { end_stage(self.counters()); })
+        .def("count_nodes",
+             [](Context& self, std::uint64_t count) { self.counters().nodes += count; })
+        .def("counters", [](Context& self) { return counters_fields(self.counters()); });
 }
 
 }  // namespace synmnl::bindings

@@ -1,6 +1,7 @@
 #include "synmnl/graph.hpp"
 
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/contenders.hpp"
 #include "synmnl/forest.hpp"
 
@@ -58,6 +59,7 @@ void register_graph(py::module_& module) {
             const Catalogue whole{view(profit), view(weight, size), no_purchase, synergies};
             const Fixed pins = view(fixed, size);
             const ConstMask offered = mask_view(start, size);
+            const Timer timer(context, Stage::kBounds);
             Contenders kept =
                 without_gil([&] { return contenders(whole, most, pins, offered, context); });
             return std::tuple(give<std::int64_t>(std::move(kept.products)),

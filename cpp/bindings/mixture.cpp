@@ -1,6 +1,7 @@
 #include "synmnl/mixture.hpp"
 
 #include "arrays.hpp"
+#include "stages.hpp"
 
 namespace synmnl::bindings {
 namespace {
@@ -101,6 +102,7 @@ HeldBranchAndCut make_branch_and_cut(const py::object& owner, const Array<std::i
 double branch_and_cut(HeldBranchAndCut& held, Array<bool>& offered, double work, Context& context) {
     const Mask mask(reinterpret_cast<std::uint8_t*>(offered.mutable_data()),
                     view(offered, held.size).size());
+    const Timer timer(context, Stage::kPlanes);
     return without_gil([&] { return held.search->search(mask, work, context); });
 }
 

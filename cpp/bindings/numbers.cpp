@@ -1,4 +1,5 @@
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/forest.hpp"
 #include "synmnl/network.hpp"
 #include "synmnl/path.hpp"
@@ -56,8 +57,9 @@ py::class_<Held<Kernel>> bind_numbers(py::module_& module, const char* name) {
             "offered"_a, "context"_a);
 }
 
-template <class Kernel>
+template <class Kernel, Stage kStage>
 auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, Context& context) {
+    const Timer timer(context, kStage, 1);
     const Fixed pins = view(fixed, held.size);
     MaskOutput offered(held.size);
     const Sales sales = without_gil(
@@ -67,6 +69,7 @@ auto solve(const Held<Kernel>& held, double delta, const MaybeFixed& fixed, Cont
 
 template <class Kernel>
 auto guess(const Held<Kernel>& held, double no_purchase, Context& context) {
+    const Timer timer(context, Stage::kGuess);
     const Guess found = without_gil(
         held.size, [&] { return held.kernel->guess(held.audit, no_purchase, context); });
     py::tuple bounds(found.count);
@@ -103,6 +106,7 @@ void fill_terms(const Held<Network>& held, double delta, Floats& linear, Floats&
     const std::span products(linear.mutable_data(), view(linear, held.size).size());
     const std::span edges(pair.mutable_data(),
                           view(pair, held.kernel->graph().edges().size()).size());
+    const Timer timer(context, Stage::kBounds);
     without_gil([&] { held.kernel->terms(delta, products, edges, context); });
 }
 
@@ -114,12 +118,12 @@ void register_numbers(py::module_& module) {
         .def(py::init(&make_path), "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
              "context"_a)
         .def("guess", &guess<Path>, "no_purchase"_a, "context"_a)
-        .def("solve", &solve<Path>, "delta"_a, "fixed"_a, "context"_a);
+        .def("solve", &solve<Path, Stage::kPath>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Forest>(module, "Forest")
         .def(py::init(&make_forest), "parent"_a, "profit"_a, "weight"_a, "to_parent"_a,
              "to_child"_a, "context"_a)
         .def("guess", &guess<Forest>, "no_purchase"_a, "context"_a)
-        .def("solve", &solve<Forest>, "delta"_a, "fixed"_a, "context"_a);
+        .def("solve", &solve<Forest, Stage::kTree>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Network>(module, "Network")
         .def(py::init(&make_network), "graph"_a, "lifts"_a, "profit"_a, "weight"_a, "boost"_a,
              "find_overdrafts"_a, "context"_a)

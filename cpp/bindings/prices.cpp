@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/price_list.hpp"
 #include "synmnl/rungs.hpp"
 
@@ -153,6 +154,7 @@ void register_price_search(const py::module_& module) {
         .def(
             "advance",
             [](HeldPriceSearch& held, Context& context) {
+                const Timer timer(context, Stage::kBranch);
                 return without_gil([&] { return held.search->advance(context); });
             },
             "context"_a)
@@ -203,6 +205,7 @@ void register_prices(py::module_& module) {
             const Path path = path_of(demand, numbers);
             const Fixed pins = view(fixed, path.weight.size());
             const MaskOutput offered(path.weight.size());
+            const Timer timer(context, Stage::kPath, 1);
             Sales sales;
             const bool held_up = without_gil([&] {
                 return solve_priced_path(demand, path, {delta, most, {}}, pins, offered.span, sales,

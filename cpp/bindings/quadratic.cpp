@@ -1,6 +1,7 @@
 #include "synmnl/quadratic.hpp"
 
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/ranges.hpp"
 
 namespace synmnl::bindings {
@@ -30,6 +31,7 @@ void register_quadratic(py::module_& module) {
             Output<std::int8_t> fixed(graph.size());
             ranges::fill(fixed.span, kFree);
             ranges::copy(view(given, graph.size()), fixed.span.begin());
+            const Timer timer(context, Stage::kBounds);
             const std::size_t margins = out_margin.size() == 1 ? 1 : graph.size();
             without_gil([&] {
                 decide(problem, view(out_margin, margins), view(in_margin, margins), fixed.span,
@@ -44,6 +46,7 @@ void register_quadratic(py::module_& module) {
         [](const Graph& graph, const Floats& linear, const Floats& pair,
            const Array<std::int8_t>& fixed, Context& context) {
             const Quadratic problem = problem_of(graph, linear, pair);
+            const Timer timer(context, Stage::kBounds);
             Remainder rest =
                 without_gil([&] { return restrict(problem, view(fixed, graph.size()), context); });
             Graph smaller = without_gil(
@@ -59,6 +62,7 @@ void register_quadratic(py::module_& module) {
         [](const Graph& graph, const Floats& linear, const Floats& pair, Context& context) {
             const Quadratic problem = problem_of(graph, linear, pair);
             Output<std::int8_t> fixed(graph.size());
+            const Timer timer(context, Stage::kCut);
             const double bound =
                 without_gil([&] { return roof_dual(problem, fixed.span, context); });
             return std::tuple(bound, fixed.array);
@@ -72,6 +76,7 @@ void register_quadratic(py::module_& module) {
             const Quadratic problem = problem_of(graph, linear, pair);
             MaskOutput offered(graph.size());
             ranges::copy(mask_view(start, graph.size()), offered.span.begin());
+            const Timer timer(context, Stage::kHeuristics);
             without_gil([&] { anneal(problem, sweeps, offered.span, context); });
             return offered.array;
         },

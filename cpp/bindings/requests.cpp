@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "arrays.hpp"
+#include "stages.hpp"
 #include "synmnl/few_places.hpp"
 #include "synmnl/greedy.hpp"
 #include "synmnl/ranges.hpp"
@@ -19,6 +20,7 @@ struct HeldPrepared {
     std::unique_ptr<const Prepared> prepared;
     Context context;
     std::size_t bulk;  // which says whether a search is worth releasing the GIL for
+    Stage stage;
 };
 
 // One request's search, with its own clock.
@@ -27,7 +29,9 @@ struct Running {
     std::unique_ptr<Search> search;
     Context context;
     std::size_t bulk;
+    Stage stage;
 
+    Timer timer() { return {context, stage, stage == Stage::kFew ? -1 : 1}; }
     [[nodiscard]] FewPlacesSearch& few_places() const {
         return dynamic_cast<FewPlacesSearch&>(*search);
     }
@@ -77,7 +81,9 @@ double cancelled(const Search& search, const Step& step) {
 py::tuple fields_of(const Search& search, const Step& step) {
     const MaskOutput offered(search.numbers().profit.size());
     search.fill(offered.span);
-    offered.array.attr("setflags")(false);
+    // As `setflags` does, which would take a twentieth of a small request.
+    py::detail::array_proxy(offered.array.ptr())->flags &=
+        ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
     return py::make_tuple(py::make_tuple(offered.array, step.sales.revenue, step.sales.weight,
                                          step.profit(search.numbers().no_purchase), step.excess),
                           step.level, step.is_paused, cancelled(search, step));
@@ -99,8 +105,9 @@ py::object open_request(const py::handle& self, const py::tuple& given, double n
     const Request request{profit->first, weight->first, scale->first, available->first,
                           outside.is_none() ? no_purchase : outside.cast<double>()};
     Running running{py::reinterpret_borrow<py::object>(self), nullptr,
-                    catalogue.context.lasting(seconds), catalogue.bulk};
+                    catalogue.context.lasting(seconds), catalogue.bulk, catalogue.stage};
     const Step step = without_gil(catalogue.bulk, [&] {
+        const Timer timer = running.timer();
         running.search = catalogue.prepared->start(request);
         return running.search ? running.search->first_step(margin, work, running.context) : Step{};
     });
@@ -217,7 +224,7 @@ HeldPrepared few_places_of(const Floats& profit, const Floats& weight,
     });
     // With synergies, even a small catalogue can take a long search.
     return {py::make_tuple(profit, weight, fixed, groups, slots), std::move(prepared), untimed,
-            count > 0 ? SIZE_MAX : size};
+            count > 0 ? SIZE_MAX : size, Stage::kFew};
 }
 
 HeldPrepared forest_requests_of(const Floats& profit, const Floats& weight, double no_purchase,
@@ -230,7 +237,7 @@ HeldPrepared forest_requests_of(const Floats& profit, const Floats& weight, doub
     Context own = context.lasting(HUGE_VAL);
     return {py::make_tuple(profit, weight, order, parent, to_parent, to_child),
             prepare_forest(view(profit, size), view(weight, size), no_purchase, forest, own), own,
-            size};
+            size, is_path ? Stage::kPath : Stage::kTree};
 }
 
 Array<bool> greedy_of(const Floats& profit, const Floats& weight, double no_purchase,
@@ -256,6 +263,7 @@ void define(py::module_& module) {
         .def("step",
              [](Running& self, double level, double work) {
                  return fields_of(*self.search, without_gil(self.bulk, [&] {
+                     const Timer timer = self.timer();
                      return self.search->step(level, work, self.context);
                  }));
              })
@@ -266,6 +274,9 @@ void define(py::module_& module) {
              })
         .def("ranking", [](const Running& self) { return self.few_places().ranking(); })
         .def("seconds_left", [](const Running& self) { return self.context.seconds_left(); })
+        .def("counters", [](Running& self) { return counters_fields(self.context.counters()); })
+        .def("hand_over",
+             [](Running& self, Context& next) { next.counters() = self.context.counters(); })
         .def("peak",
              [](const Running& self) {
                  const Numbers& numbers = self.search->numbers();

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,18 @@ from synmnl._model import (
     typical,
 )
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._newton import NO_REQUEST, Driver, Effort, Newton, Prepared, Request, Solution, Start
+from synmnl._newton import (
+    NO_REQUEST,
+    Driver,
+    Effort,
+    Newton,
+    Prepared,
+    Progress,
+    Request,
+    Solution,
+    Start,
+    logged,
+)
 from synmnl._newton.methods import Setting, check, choose
 
 Optimiser = Callable[[Model, Rules, Effort], Solution]
@@ -45,7 +57,7 @@ def solve(
     threads: int | None = None,
     memory_limit: float | None = None,
     verify: bool = False,
-    progress: bool = False,
+    progress: Progress = False,
     slots: ArrayLike | None = None,
 ) -> Solution:
     """Find the assortment with the highest expected profit.
@@ -85,6 +97,7 @@ def solve(
         Have the reference confirm the result, and raise if it disagrees or cannot.
     progress
         Show the incumbent, bound and gap: live on a terminal, otherwise in the "synmnl" log.
+        A function is called instead, with (seconds, profit, bound), after each step and at the end.
     slots
         Positions on a page, best first, as multipliers of the whole weight of the product in each.
         Products fill the first slots with no holes, and the result's `ranking` has their order.
@@ -97,8 +110,10 @@ def solve(
         If the rules cannot all hold.
     TooWideError
         If "bags", or the reference, would need tables that are too large.
-    SynmnlError
+    TimeLimitError
         If `time_limit` passes before any assortment that obeys the rules is found.
+    VerificationError
+        If the reference disagrees.
     """
     rules = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
     effort = Effort(time_limit, gap, threads, memory_limit, method, decomposition, verify, progress)
@@ -119,8 +134,12 @@ def optimise(
             raise InputError("slots go with a Model, and not with a Mixture")
     elif slots is not None or rules.max_products is not None:
         prepared = Prepared(model, rules, effort, budget, slots)
-        return prepared.solve(NO_REQUEST, start, budget.context.seconds_left())
-    return driver_for(model, compile_rules(typical(model), rules), effort, budget).run(start)
+        return logged(
+            prepared.solve(NO_REQUEST, start, budget.context.seconds_left(), budget.began)
+        )
+    return logged(
+        driver_for(model, compile_rules(typical(model), rules), effort, budget).run(start)
+    )
 
 
 def driver_for(
@@ -159,7 +178,7 @@ class Solver(Versioned):
         threads: int | None = None,
         memory_limit: float | None = None,
         verify: bool = False,
-        progress: bool = False,
+        progress: Progress = False,
     ) -> None:
         rules = Rules(
             include, exclude, min_products, max_products, constraints, current, max_changes
@@ -197,7 +216,7 @@ class Solver(Versioned):
             As in `solve`.
         """
         request = tuple.__new__(Request, (profit, weight, no_purchase, scale, available))
-        return self._prepared.solve(request, start, self._seconds)
+        return logged(self._prepared.solve(request, start, self._seconds, perf_counter()))
 
     def __getstate__(self) -> dict[str, object]:
         own = self._prepared
@@ -210,18 +229,27 @@ class Solver(Versioned):
         vars(self).update(vars(Solver(**self._opened(state, "solver"))))
 
 
-def solve_parametric(model: Model, delta: float, *, method: str = "auto") -> tuple[float, Mask]:
+def solve_parametric(
+    model: Model,
+    delta: float,
+    *,
+    method: str = "auto",
+    decomposition: TreeDecomposition | None = None,
+    threads: int | None = None,
+) -> tuple[float, Mask]:
     """Return h(δ), the maximum of the sum of (profit - δ) * weight, and a mask that attains it.
 
     `method` is one of those of `solve`, except "lp"; `synmnl.lp` has the linear programs.
+    `decomposition` and `threads` are as in `solve`.
     """
-    check(method, None, UNCONSTRAINED)
+    budget = Effort(threads=threads).budget()
+    check(method, decomposition, UNCONSTRAINED)
     if method == "lp":
         raise InputError("method 'lp' has no level δ; synmnl.lp has the parametric LP")
     delta = real(delta, "delta")
     inside = compiled(model)
     if not in_range(abs(delta) + 1, inside.weight_size, 1.0) and abs(delta) > 1:
         raise InputError(f"delta is {delta}, so large that sums would overflow")
-    setting = Setting(inside, UNCONSTRAINED, np.zeros(inside.size, np.bool_), Budget())
+    setting = Setting(inside, UNCONSTRAINED, np.zeros(inside.size, np.bool_), budget, decomposition)
     step = choose(method, setting).exactly(delta)
     return step.revenue - delta * step.weight, step.offered

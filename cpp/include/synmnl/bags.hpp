@@ -30,6 +30,7 @@ public:
     [[nodiscard]] std::size_t bytes() const {
         return (sizeof(double) * arena_size_) + decision_bytes_;
     }
+    [[nodiscard]] int width() const { return elimination_->width; }
 
 private:
     friend class BagTables;
@@ -46,6 +47,8 @@ class BagTables {
 public:
     // The plan must outlive the tables.
     explicit BagTables(const BagPlan& plan);
+
+    [[nodiscard]] int width() const { return plan_->width(); }
 
     // Fills `offered` with the maximiser of the quadratic, leaving ties out.
     void solve(Values linear, Values pair, Fixed fixed, Mask offered, Context& context);

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <limits>
 #include <stdexcept>
@@ -24,6 +26,15 @@ struct Timeout : std::runtime_error {
 // The instruction sets that this build and this processor have, fastest first.
 std::vector<std::string_view> instruction_sets();
 
+// What has been done with a context. The searches count their nodes; callers keep the rest.
+struct Counters {
+    std::uint64_t nodes = 0;
+    int width = -1;                    // the most that a DP's decomposition has had
+    std::array<double, 20> seconds{};  // by stage
+    int stage = -1;                    // the one that is running, if any
+    std::chrono::steady_clock::time_point since;
+};
+
 // Serves one calling thread at a time.
 class Context {
 public:
@@ -35,6 +46,7 @@ public:
     [[nodiscard]] const VectorKernels& kernels() const { return *kernels_; }
     [[nodiscard]] double seconds_left() const;
     [[nodiscard]] std::size_t threads() const;
+    Counters& counters() { return counters_; }
 
     // For a task of `for_ranges`: the same instruction set on one thread, with nothing to poll.
     [[nodiscard]] Context serial() const;
@@ -114,6 +126,7 @@ private:
     int threads_;
     double seconds_;
     std::size_t work_ = 0;
+    Counters counters_;
     Clock::time_point start_ = Clock::now();
     Clock::time_point last_interrupt_ = start_;
 };

@@ -33,6 +33,7 @@ public:
     [[nodiscard]] double work() const { return work_; }
     [[nodiscard]] double bytes() const { return bytes_; }
     [[nodiscard]] std::size_t size() const { return elimination_->order.size(); }
+    [[nodiscard]] int width() const { return elimination_->width; }
 
     // Fills `offered` with a maximiser of the quadratic under the row, and returns a bound on the
     // maximum that allows for rounding. That is minus infinity if the row cannot hold.

@@ -32,6 +32,7 @@ struct Result {
     Pseudocosts pseudocosts;
     std::vector<Node> open;
     double work = 0;
+    std::size_t visited = 0;
 };
 
 }  // namespace
@@ -65,6 +66,7 @@ struct BranchAndBound::Open {
             result.open = explore(subproblem, std::move(node), each, result.pool,
                                   result.pseudocosts, counter);
             result.work = counter.spent();
+            result.visited = counter.nodes();
         });
         const Pseudocosts earlier = pseudocosts;
         const double before = work;
@@ -72,6 +74,7 @@ struct BranchAndBound::Open {
             Result& result = results[task];
             pseudocosts.merge(result.pseudocosts, earlier);
             work += result.work;
+            context.counters().nodes += result.visited;
             // The search has pruned against its solution, not the threshold, so its node stays.
             if (!result.pool.kept().empty()) {
                 best.offer(subproblem, result.pool.kept().begin()->second);

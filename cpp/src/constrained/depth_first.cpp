@@ -205,6 +205,7 @@ private:
     // Bounds the node that the branch leads to. Returns the branch to take next, if it stays open.
     std::optional<Branch> examine(const std::optional<Branch>& branch, bool is_root) {
         const std::size_t steps = 100 + (5 * (program_->size() + simplex_.state().y.size()));
+        counter_->count_node();
         if (branch && closes(*branch, steps)) return {};
         while (propagate() && !simplex_.cuts_off(cutoff(), steps)) {
             const double bound = simplex_.bound();

@@ -9,6 +9,7 @@ std::vector<Shortlist> shortlists(const Constrained& whole, Indices start, Indic
                                   ConstMask hint, const Listing& listing, Context& context) {
     const Assignment nothing(whole, {});
     std::vector<Shortlist> lists(start.size() - 1);
+    std::vector<std::size_t> visited(lists.size());
     context.for_ranges(lists.size(), 1, 1, [&](std::size_t block, std::size_t) {
         const Indices own = members.subspan(start[block], start[block + 1] - start[block]);
         const Subproblem subproblem = nothing.subproblem(own);
@@ -39,7 +40,9 @@ std::vector<Shortlist> shortlists(const Constrained& whole, Indices start, Indic
             list.values.push_back(value);
             list.offered.insert(list.offered.end(), offered.begin(), offered.end());
         }
+        visited[block] = counter.nodes();
     });
+    for (const std::size_t nodes : visited) context.counters().nodes += nodes;
     return lists;
 }
 

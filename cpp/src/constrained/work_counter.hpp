@@ -17,10 +17,14 @@ public:
     }
     [[nodiscard]] double spent() const { return spent_; }
 
+    void count_node() { ++nodes_; }
+    [[nodiscard]] std::size_t nodes() const { return nodes_; }
+
 private:
     Context* context_;
     double spent_ = 0;
     double next_check_ = 0;
+    std::size_t nodes_ = 0;
 };
 
 }  // namespace synmnl::constrained

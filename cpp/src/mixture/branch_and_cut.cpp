@@ -115,6 +115,7 @@ private:
                 const Node node = std::move(nodes.back());
                 nodes.pop_back();
                 auto children = expand(node, workers[task], count == 1 ? context : alone);
+                ++workers[task].nodes;
                 ranges::move(children, std::back_inserter(nodes));
                 // The first bounds are kept at once, in case the time runs out.
                 if (children.empty() || node.is_root) break;
@@ -124,6 +125,7 @@ private:
         double work = 0;
         for (const Worker& each : workers) {
             work += each.work + 100;
+            context.counters().nodes += each.nodes;
             if (each.found.empty() || each.best <= best_) continue;
             best_ = each.best;
             ranges::copy(each.found, offered.begin());

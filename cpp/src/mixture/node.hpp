@@ -57,6 +57,7 @@ struct Worker {
     double best;
     std::vector<std::uint8_t> found;  // empty unless this worker raised `best`
     double work = 0;
+    std::size_t nodes = 0;
 
     [[nodiscard]] double threshold() const { return best + (margin * std::abs(best)); }
 };

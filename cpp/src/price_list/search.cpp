@@ -386,6 +386,7 @@ bool PriceSearch::Tree::advance(Context& context) {
                 heap_.pop_back();
             }
             step(dive_, false);
+            ++context.counters().nodes;
             continue;
         }
         trial_work_ += work_.spent - before;

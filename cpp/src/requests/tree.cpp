@@ -104,6 +104,7 @@ SearchTree::Outcome SearchTree::run(double level, const Ranked& best, double& wo
         is_at_node_ = true;
         if (work >= most_work) return Outcome::kPaused;
         const Verdict verdict = visit();
+        ++context.counters().nodes;
         const double done = std::exchange(work_, 0);
         work += done;
         if (verdict == Verdict::kImproved) return Outcome::kImproved;

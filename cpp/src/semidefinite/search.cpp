@@ -178,6 +178,8 @@ struct SemidefiniteSearch::Open {
         for (std::size_t at = 0; at < count; ++at) {
             Result& result = results[at];
             work += result.work;
+            // A node may take several visits.
+            if (taken[at]->second.rounds == 0) ++context.counters().nodes;
             if (!result.pool.kept().empty())
                 best.offer(task.problem, result.pool.kept().begin()->second);
             bytes -= taken[at]->second.bytes();

@@ -14,13 +14,16 @@ from synmnl._common.arguments import (
     whole,
 )
 from synmnl._common.atomic import atomic_path
-from synmnl._common.budget import Budget, budget_of, new_context
+from synmnl._common.budget import Budget, budget_of, new_context, stage
 from synmnl._common.errors import (
     InfeasibleError,
     InputError,
     Notice,
     SynmnlError,
+    TimeLimitError,
     TooWideError,
+    VerificationError,
+    reworded,
     warn,
 )
 from synmnl._common.frames import Tabular
@@ -28,7 +31,7 @@ from synmnl._common.highs import load_highs, run_highs, solved_by_highs
 from synmnl._common.ids import Ids, cell_text, is_blank, listed, some
 from synmnl._common.imports import import_extra, lazy_names
 from synmnl._common.labels import Aligner, Labels, by_product, is_labelled, is_series
-from synmnl._common.machine import cores
+from synmnl._common.machine import cores, memory
 from synmnl._common.pickling import Versioned
 from synmnl._common.rows import ACCEPTED, ROW_TOLERANCE, Rows
 from synmnl._common.types import (
@@ -51,8 +54,9 @@ __all__ = [
     "ACCEPTED", "FREE", "IN", "OUT", "ROW_TOLERANCE", "Aligner", "Audit", "Audits", "Budget",
     "Entries", "FilePath", "Fixed", "Floats", "Guess", "Ids", "Indices", "InfeasibleError",
     "InputError", "Ints", "Labels", "Mask", "Notice", "Rows", "SynmnlError", "T", "Tabular",
-    "TooWideError", "Versioned", "atomic_path", "boolean_mask", "budget_of", "by_product",
-    "cell_text", "cores", "first_true", "flags", "floats", "frozen", "import_extra", "is_blank",
-    "is_labelled", "is_series", "lazy_names", "listed", "load_highs", "new_context", "numbers",
-    "positions", "positive", "real", "run_highs", "solved_by_highs", "some", "warn", "whole",
+    "TimeLimitError", "TooWideError", "VerificationError", "Versioned", "atomic_path",
+    "boolean_mask", "budget_of", "by_product", "cell_text", "cores", "first_true", "flags",
+    "floats", "frozen", "import_extra", "is_blank", "is_labelled", "is_series", "lazy_names",
+    "listed", "load_highs", "memory", "new_context", "numbers", "positions", "positive", "real",
+    "reworded", "run_highs", "solved_by_highs", "some", "stage", "warn", "whole",
 ]  # fmt: skip

@@ -3,6 +3,8 @@
 import math
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from synmnl import _core
 from synmnl._common import machine
@@ -23,12 +25,24 @@ def new_context(threads: int = 0, seconds: float = math.inf) -> _core.Context:
         ) from None
 
 
+@contextmanager
+def stage(context: _core.Context, name: str) -> Iterator[None]:
+    """Count a block's time under a stage of `cpp/bindings/stages.hpp`, unless one is running."""
+    is_outermost = context.begin_stage(name)
+    try:
+        yield
+    finally:
+        if is_outermost:
+            context.end_stage()
+
+
 class Budget:
     """The threads, time and memory of one solve."""
 
     def __init__(
         self, threads: int = 0, seconds: float = math.inf, memory: float | None = None
     ) -> None:
+        self.began = time.perf_counter()
         self.context = new_context(threads, seconds)
         # For evaluating an assortment, which must not be lost to the clock once it is found.
         self.untimed = self.context if seconds == math.inf else new_context(threads)
@@ -52,7 +66,7 @@ class Budget:
 
     def at_least(self, seconds: float) -> "Budget":
         """Return a budget with the same deadline, or one `seconds` from now if that is later."""
-        return self.lasting(max(self.context.seconds_left(), seconds))
+        return self if self.context.seconds_left() >= seconds else self.lasting(seconds)
 
 
 def thread_count(threads: int) -> int:

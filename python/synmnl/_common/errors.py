@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 _OURS = ("synmnl.", "synmnl_retail.")
 
@@ -19,7 +21,25 @@ class InputError(SynmnlError, ValueError):
 
 
 class InfeasibleError(SynmnlError):
-    """No assortment obeys all the rules. The message names those that clash."""
+    """No assortment obeys all the rules. The message names those that clash.
+
+    `rules` lists them as (keyword, value), such as ("max_products", 3), ("include", "tea") or
+    ("constraints", the rule itself).
+    """
+
+    rules: Sequence[tuple[str, Any]] = ()
+
+    def __init__(self, *args: object, rules: Sequence[tuple[str, Any]] = ()) -> None:
+        super().__init__(*args)
+        self.rules = list(rules)
+
+
+class TimeLimitError(SynmnlError):
+    """The time limit passed before any result that obeys the rules was found."""
+
+
+class VerificationError(SynmnlError):
+    """The reference disagrees with a result. That is a bug in synmnl."""
 
 
 class TooWideError(SynmnlError):
@@ -32,6 +52,16 @@ class MissingExtraError(SynmnlError, ImportError):
 
 class Notice(UserWarning):
     """A warning that only tells the user how the input was read, and doubts nothing."""
+
+
+_Error = TypeVar("_Error", bound=SynmnlError)
+
+
+def reworded(error: _Error, message: str) -> _Error:
+    """Return an error of the same class and with the same data, but with another message."""
+    other = type(error)(message)
+    vars(other).update(vars(error))
+    return other
 
 
 def warn(message: str, kind: type[UserWarning] = UserWarning) -> None:

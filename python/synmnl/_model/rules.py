@@ -59,6 +59,7 @@ class CompiledRules(NamedTuple):
     given: Rules  # with tuples and lists of ids, which compile to these rules again
     current: Mask | None = None  # today's range
     size_limit: int | None = None  # `max_products`, if that is the only row
+    sources: Sequence[tuple[str, Any]] = ()  # the keyword and the value that gave each part
 
     def obeyed_by(self, offered: Mask) -> bool:
         if self.fixed is not None and not np.all((self.fixed == FREE) | (self.fixed == offered)):
@@ -100,17 +101,25 @@ def compile_rules(model: Model, rules: Rules) -> CompiledRules:
         fixed = np.full(len(model), FREE, np.int8)
         fixed[excluded] = OUT
         if len(both := included[fixed[included] == OUT]):
-            raise InfeasibleError(f"include and exclude both name {ids.name(both[0])}")
+            raise InfeasibleError(
+                f"include and exclude both name {ids.name(both[0])}",
+                rules=[(keyword, ids.values[both[0]]) for keyword in ("include", "exclude")],
+            )
         fixed[included] = IN
 
-    parts = []
+    parts: list[NamedRows] = []
+    sources: list[tuple[str, Any]] = []
+
+    def add_count(row: Rows, keyword: str, count: int) -> None:
+        parts.append(NamedRows(row, lambda _: f"{keyword}={count}"))
+        sources.append((keyword, count))
+
     if min_products is not None and (least := whole(min_products, "min_products", 0)) > 0:
         row = Rows.single(np.ones(len(model)), min(least, len(model) + 1), math.inf)
-        parts.append(NamedRows(row, lambda _: f"min_products={least}"))
+        add_count(row, "min_products", least)
     most = len(model) if max_products is None else whole(max_products, "max_products", 0)
     if most < len(model):
-        row = count_row(len(model), most)
-        parts.append(NamedRows(row, lambda _: f"max_products={most}"))
+        add_count(count_row(len(model), most), "max_products", most)
     given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for rule in given:
         if not isinstance(rule, Constraint):
@@ -118,6 +127,7 @@ def compile_rules(model: Model, rules: Rules) -> CompiledRules:
                 f"constraints takes Limit, GroupLimit, Requires and Conflicts, not {rule!r}"
             )
         parts.append(rule._as_rows(inside))
+        sources.append(("constraints", rule))
 
     pins = [ids.take(each) if len(each) else () for each in (included, excluded)]
     rules = rules._replace(include=pins[0], exclude=pins[1], constraints=given)
@@ -129,12 +139,11 @@ def compile_rules(model: Model, rules: Rules) -> CompiledRules:
         if today is None:
             raise InputError("max_changes needs current, the ids of the products on sale today")
         if (changes := whole(max_changes, "max_changes", 0)) < len(model):
-            row = distance_row(today, -math.inf, changes)
-            parts.append(NamedRows(row, lambda _: f"max_changes={changes}"))
+            add_count(distance_row(today, -math.inf, changes), "max_changes", changes)
     rows = Rows.stacked([part.rows for part in parts]) if parts else None
     alone = most if len(parts) == 1 and most < len(model) else None
     return CompiledRules(
-        fixed, rows if rows and len(rows.lower) else None, parts, rules, today, alone
+        fixed, rows if rows and len(rows.lower) else None, parts, rules, today, alone, sources
     )
 
 

@@ -38,6 +38,7 @@ class Certificate:
     ) -> None:
         self.offered, self.profit, self.gap, self.bound = offered, profit, gap, bound
         self.highest = profit  # which a tie may leave a rounding above `profit`
+        self.trace: list[tuple[float, float, float]] = []  # the clock, profit and bound, by step
 
     def offer(self, offered: Mask, profit: float) -> None:
         """Take an assortment that obeys the rules, if it beats the incumbent or ties with it."""

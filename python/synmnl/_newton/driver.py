@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from synmnl._common import Budget, Entries, Mask, SynmnlError, budget_of, real
+from synmnl._common import Budget, Entries, Mask, SynmnlError, budget_of, real, stage
 from synmnl._model import UNCONSTRAINED, CompiledRules, Model, compiled
 from synmnl._model.decomposition import TreeDecomposition
 from synmnl._newton.certificate import Certificate, Status
 from synmnl._newton.feasible import feasible_assortment, greedy
 from synmnl._newton.methods import check
 from synmnl._newton.progress import OnInterrupt, follow
-from synmnl._newton.solution import Solution
+from synmnl._newton.solution import Solution, recorded
 
 
 class Effort(NamedTuple):
@@ -24,7 +24,7 @@ class Effort(NamedTuple):
     method: str = "auto"
     decomposition: TreeDecomposition | None = None
     verify: bool = False
-    progress: bool = False
+    progress: Any = False
     # Seconds for a first assortment under any time limit, since without one there is no result.
     patience: float = 0.5
 
@@ -96,14 +96,17 @@ class Driver(ABC):
             if offered is None:
                 offered = feasible_assortment(self.demand, self.rules, self.budget, patience)
             if self.budget.context is not self.budget.untimed and self.may_run_out():
-                offered = greedy(self.demand, self.rules, offered)
+                with stage(self.budget.context, "start"):
+                    offered = greedy(self.demand, self.rules, offered)
             self.begin(offered, is_warm)
             follow(
                 self.search(), self.certificate, self.upper_bound, self.budget, self.effort.progress
             )
             solution = self._certified(False)
             if self.effort.verify:
-                self.verify(solution)
+                with stage(self.budget.context, "verify"):
+                    self.verify(solution)
+                recorded(solution, self.budget.began, self.certificate, self.budget.context)
         return solution
 
     def _best_so_far(self) -> Solution | None:
@@ -119,4 +122,5 @@ class Driver(ABC):
         if rules.rows is not None and not rules.obeyed_by(certificate.offered):
             raise SynmnlError("the search ended at an assortment that breaks a rule: this is a bug")
         late = budget.context is not budget.untimed and budget.context.seconds_left() <= 0
-        return self.solution(certificate.status(late, interrupted))
+        solution = self.solution(certificate.status(late, interrupted))
+        return recorded(solution, budget.began, certificate, budget.context)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import accumulate, groupby
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from synmnl._common import (
     InfeasibleError,
     Mask,
     Rows,
-    SynmnlError,
+    TimeLimitError,
     new_context,
+    stage,
 )
 from synmnl._model import Compiled, CompiledRules
 from synmnl._quadratic import Outcome, all_free
@@ -42,14 +43,13 @@ def feasible_assortment(
     if rules.obeyed_by(included):
         return included
     patient = budget.at_least(patience)
-    found, bound, _ = _search(rules.rows, fixed, patient)
+    with stage(budget.context, "start"):
+        found, bound, _ = _search(rules.rows, fixed, patient)
     if found is not None:
         return found
     if bound == -math.inf:
-        raise InfeasibleError(
-            _clash(model, rules, patient.lasting(min(patient.context.seconds_left(), _PATIENCE)))
-        )
-    raise SynmnlError(
+        raise _clash(model, rules, patient.lasting(min(patient.context.seconds_left(), _PATIENCE)))
+    raise TimeLimitError(
         "no assortment that obeys the rules was found within time_limit, and there may be none"
     )
 
@@ -73,8 +73,8 @@ def _search(rows: Rows, fixed: Fixed, budget: Budget) -> Outcome:
     return find_feasible(rows, fixed, budget)
 
 
-def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
-    """Name a set of rules that cannot all hold, and from which none can be dropped."""
+def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> InfeasibleError:
+    """Return the error for a set of rules that cannot all hold, from which none can be dropped."""
     assert rules.rows is not None
     rows = rules.rows
     fixed = all_free(model.size) if rules.fixed is None else rules.fixed
@@ -98,26 +98,30 @@ def _clash(model: Compiled, rules: CompiledRules, budget: Budget) -> str:
     def part_of(rule: int) -> int:
         return int(np.searchsorted(firsts, rule, "right")) - 1
 
+    def pin(rule: int) -> tuple[str, Any]:
+        product = pinned[rule - count]
+        return "include" if fixed[product] == IN else "exclude", model.ids.values[product]
+
     def name(rule: int) -> str:
         if rule >= count:
-            product = pinned[rule - count]
-            return (
-                f"{'include' if fixed[product] == IN else 'exclude'} {model.ids.values[product]!r}"
-            )
+            return "{} {!r}".format(*pin(rule))
         return rules.parts[part_of(rule)].name(rule - firsts[part_of(rule)])
 
     names: list[str] = []
+    given: list[tuple[str, Any]] = []
     # One rule with many rows must not crowd out the others.
-    for _, alike in groupby(irreducible(list(range(count + len(pinned))), clashes), part_of):
+    for part, alike in groupby(irreducible(list(range(count + len(pinned))), clashes), part_of):
         found = list(alike)
+        given += map(pin, found) if found[0] >= count else [rules.sources[part]]
         names += map(name, found[:_MAX_ALIKE])
         if len(found) > _MAX_ALIKE:
             names.append(f"{len(found) - _MAX_ALIKE:,} more like that")
     if len(names) > _MAX_NAMED:
         names[_MAX_NAMED:] = ["and more"]
+    message = "these rules cannot all hold: " + "; ".join(names)
     if len(names) == 1:
-        return f"no assortment of the {model.size} products obeys {names[0]}"
-    return "these rules cannot all hold: " + "; ".join(names)
+        message = f"no assortment of the {model.size} products obeys {names[0]}"
+    return InfeasibleError(message, rules=given)
 
 
 def irreducible(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import FREE, OUT, Ids, Ints
+from synmnl._common import FREE, OUT, Ids, Ints, stage
 from synmnl._model import (
     NO_ATTRIBUTES,
     UNCONSTRAINED,
@@ -59,11 +59,16 @@ def first_level(
     optimum: Callable[[Setting, Ints], float] = _optimum,
 ) -> float | None:
     """Guess a large model's optimum from a start or a sample. Small models get None."""
-    model, rules, _, budget, _ = setting
-    if model.size < MIN_SAMPLED:
+    if setting.model.size < MIN_SAMPLED:
         return None
     if start_profit is not None and start_profit > 0:
         return start_profit * _WARM_OVERSHOOT
+    with stage(setting.budget.context, "guess"):
+        return _sampled_level(setting, optimum)
+
+
+def _sampled_level(setting: Setting, optimum: Callable[[Setting, Ints], float]) -> float:
+    model, rules, _, budget, _ = setting
     drawn, layout, boosts = _subtrees(model, budget.context) or _runs(model)
     no_purchase, ids = model.no_purchase * len(drawn) / model.size, Ids(range(len(drawn)))
     layout.analyse(boosts, ids, budget.context)

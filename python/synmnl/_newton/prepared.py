@@ -6,16 +6,27 @@ within their share of work, goes to the general driver as a model of its own.
 """
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cached_property
 from itertools import count, repeat
+from time import perf_counter
 from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synmnl import _core
-from synmnl._common import Budget, Floats, InfeasibleError, InputError, Mask, whole
+from synmnl._common import (
+    Budget,
+    Floats,
+    InfeasibleError,
+    InputError,
+    Mask,
+    new_context,
+    reworded,
+    stage,
+    whole,
+)
 from synmnl._model import (
     MAX_CANCELLATION,
     UNCONSTRAINED,
@@ -36,7 +47,7 @@ from synmnl._newton.newton import Newton
 from synmnl._newton.places import checked_slots, places_of
 from synmnl._newton.progress import OnInterrupt, follow
 from synmnl._newton.request import Request, scaled
-from synmnl._newton.solution import Solution, solution_of
+from synmnl._newton.solution import Solution, changed, recorded, solution_of
 from synmnl._newton.verify import confirm, confirm_slots
 
 # With more places the general search is quicker. It also takes over after about 10 ms of work, or
@@ -84,7 +95,7 @@ class Prepared:
                 "slots go only with method 'auto' and the rules include, exclude, min_products, "
                 "max_products and at_most for groups that do not overlap"
             )
-        self._is_plain = not (effort.verify or effort.progress or self.rules.current is not None)
+        self._is_plain = effort.progress is False and not effort.verify and rules.current is None
 
     def _prepare(self, context: _core.Context) -> None:
         model, rules, slots = self.inside, self.rules, self.slots
@@ -113,33 +124,47 @@ class Prepared:
                 None if slots is None else slots[: places.most], context,
             )  # fmt: skip
 
-    def solve(self, request: Request, start: Start, seconds: float) -> Solution:
-        """Solve one request within so many seconds."""
+    def solve(self, request: Request, start: Start, seconds: float, began: float) -> Solution:
+        """Solve one request within so many seconds. `began` is its start, by `perf_counter`."""
         kernel = self.kernel
         if kernel is None or (start is not None and self.name != "few"):
-            return self._in_general(request.as_arrays(self.model), start, seconds)
+            return self._in_general(
+                request.as_arrays(self.model), start, self.budget(seconds, began)
+            )
         opened = kernel.open(request, self.inside.no_purchase, self.margin, self.work, seconds)
         if opened is None:  # it is not in plain arrays, or not valid
             request = request.as_arrays(self.model)
             opened = kernel.open(request, self.inside.no_purchase, self.margin, self.work, seconds)
             if opened is None:
-                return self._in_general(request, start, seconds)
-        run = _Run(self, *opened)
+                return self._in_general(request, start, self.budget(seconds, began))
+        run = _Run(self, began, *opened)
         # Most requests are proven by their first step.
         if self._is_plain and start is None and run.is_proven():
             return run.solution(request, run.certificate.status())
         with OnInterrupt(lambda: run.solution(request, run.conclude(True))):
             run.go_on(start)
         if self.slots is None and run.needs_general_search():
-            left = max(run.search.seconds_left(), 0.0)
-            return self._in_general(Request(*run.search.request()), run.certificate.offered, left)
+            budget = self.budget(max(run.search.seconds_left(), 0.0), began)
+            run.search.hand_over(budget.context)
+            return self._in_general(Request(*run.search.request()), run.certificate.offered, budget)
         solution = run.solution(request, run.conclude(False))
         if self.rules.current is not None:
             solution = self._with_today(solution, Request(*run.search.request()))
         if self.effort.verify:
-            with OnInterrupt(lambda: run.solution(request, run.conclude(True))):
+            run.search.hand_over(context := new_context())
+            with (
+                OnInterrupt(lambda: run.solution(request, run.conclude(True))),
+                stage(context, "verify"),
+            ):
                 self._verify(Request(*run.search.request()), solution)
+            recorded(solution, began, run.certificate, context)
         return solution
+
+    def budget(self, seconds: float, began: float) -> Budget:
+        """Return a budget of its own for a request that began earlier, and has `seconds` left."""
+        budget = self._budget.lasting(seconds)
+        budget.began = began
+        return budget
 
     def _applied(self, request: Request) -> tuple[Model, CompiledRules]:
         model = request.model_from(self.model)
@@ -147,13 +172,12 @@ class Prepared:
             return model, self.rules
         return model, compile_rules(model, request.rules_from(model, self.rules.given))
 
-    def _in_general(self, request: Request, start: Start, seconds: float) -> Solution:
-        budget = self._budget.lasting(seconds)
+    def _in_general(self, request: Request, start: Start, budget: Budget) -> Solution:
         model, rules = self._applied(request)
         if self.slots is None:
             solution = Newton(model, rules, self.effort, budget).run(start)
             if model is not self.model:
-                solution = replace(solution, _unchanged=self.model)
+                solution = changed(solution, _unchanged=self.model)
             return self._with_today(solution, request)
         self._check_feasible(compiled(model), rules)
         scaled(model, np.full(len(model), self.slots[0]))  # raises, naming the product
@@ -168,13 +192,13 @@ class Prepared:
         earned = request.model_from(self.model).expected_profit(
             self.rules.current & request.available
         )
-        return replace(solution, _current_profit=earned)
+        return changed(solution, _current_profit=earned)
 
     def _check_feasible(self, model: Compiled, rules: CompiledRules) -> None:
         try:
             feasible_assortment(model, rules, self._budget.lasting(self.effort.patience))
         except InfeasibleError as error:
-            raise InfeasibleError(f"{error} (the number of slots counts as max_products)") from None
+            raise reworded(error, f"{error} (the number of slots counts as max_products)") from None
 
     def _verify(self, request: Request, solution: Solution) -> None:
         model, rules = self._applied(request)
@@ -188,13 +212,18 @@ class _Run(Levels):
     """Newton's iteration for one request, from the first step that the kernel has taken."""
 
     def __init__(
-        self, prepared: Prepared, search: _core.Search, no_purchase: float, first: "_core.Reply"
+        self,
+        prepared: Prepared,
+        began: float,
+        search: _core.Search,
+        no_purchase: float,
+        first: "_core.Reply",
     ) -> None:
         step, level, self._is_paused, self._cancelled = first
         offered, revenue, weight, profit, excess = step
         certificate = Certificate(offered, profit, prepared._gap)
         super().__init__(prepared.inside, prepared.rules, certificate)
-        self._prepared, self.search = prepared, search
+        self._prepared, self._began, self.search = prepared, began, search
         self.no_purchase, self.margin = no_purchase, prepared.margin
         self._steps = {level: (level, revenue, weight)}
         certificate.tighten(self._bound_from(level, excess))
@@ -206,7 +235,7 @@ class _Run(Levels):
             given = start.offered if isinstance(start, Solution) else start
             self._consider(prepared.inside.mask(given, "start"))
         # The kernel pauses when the time is up, but only a budget's clock can end `follow`.
-        budget = prepared._budget.lasting(self.search.seconds_left())
+        budget = prepared.budget(self.search.seconds_left(), self._began)
         follow(self._iterate(), certificate, self.upper_bound, budget, prepared.effort.progress)
         if prepared.rules.current is not None:
             self._consider(prepared.rules.current)  # today's range stays if it ties
@@ -267,9 +296,10 @@ class _Run(Levels):
             certificate.restate(
                 prepared.inside.expected_profit(certificate.offered, prepared._budget.untimed)
             )
-            return solution_of(
+            solution = solution_of(
                 certificate, status, prepared.name, len(steps), model, prepared.rules, steps
             )
+            return recorded(solution, self._began, certificate, self.search.counters())
         solution = object.__new__(_Answer)
         own = solution.__dict__
         own["offered"], own["expected_profit"] = certificate.offered, certificate.profit
@@ -278,6 +308,7 @@ class _Run(Levels):
         own["_prepared"], own["_search"], own["_unchanged"] = prepared, self.search, prepared.model
         if prepared.slots is not None:
             own["_ranking"] = self.search.ranking()
+        own["_record"] = self._began, perf_counter(), certificate.trace, self.search
         return solution
 
 
@@ -303,7 +334,8 @@ class _Answer(Solution):
         return request.rules_from(prepared.model, prepared.rules.given)._asdict()
 
     def _plain(self) -> Solution:
-        return Solution(**{each.name: getattr(self, each.name) for each in fields(Solution)})
+        plain = Solution(**{each.name: getattr(self, each.name) for each in fields(Solution)})
+        return changed(plain, _record=self._record)
 
     def _with_model(self, model: Any) -> Solution:
         return self._plain()._with_model(model)

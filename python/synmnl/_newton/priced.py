@@ -57,6 +57,14 @@ class PricedSolution(Solution):
             return self._given
         return at_prices(self._given, today, self.price, factor, column)
 
+    def _fields(self) -> dict[str, Any]:
+        columns = (each[self.offered] for each in self._price_changes()[:3])
+        prices = [
+            {"product": product, "old_price": old, "price": new, "price_bound": bound or None}
+            for product, old, new, bound in zip(self.products, *columns, strict=True)
+        ]
+        return super()._fields() | {"revenue": self.revenue, "units": self.units, "prices": prices}
+
     def _given_model(self) -> Model | Mixture:
         return self._given
 

@@ -64,7 +64,10 @@ class Request(NamedTuple):
             return rules
         ids = compiled(model).ids
         if (at := first_true(ids.mask(rules.include, "include") & ~self.available)) is not None:
-            raise InfeasibleError(f"include names {ids.name(at)}, which is not available")
+            raise InfeasibleError(
+                f"include names {ids.name(at)}, which is not available",
+                rules=[(keyword, ids.values[at]) for keyword in ("include", "available")],
+            )
         is_out = ids.mask(rules.exclude, "exclude") | ~self.available
         return rules._replace(exclude=ids.take(np.flatnonzero(is_out)))
 

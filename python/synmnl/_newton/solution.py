@@ -1,7 +1,9 @@
 """The result of a solve."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from synmnl._model import (
     typical,
 )
 from synmnl._newton.certificate import Certificate, Status, relative_gap
+from synmnl._newton.statistics import NO_RECORD, Statistics, settled, statistics_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +62,29 @@ class Solution(Versioned, Tabular):
     _ranking: list[int] | None = field(default=None, kw_only=True)
     # For a request or slots, the model that the user passed. `_model` has the request's numbers.
     _unchanged: Model | None = field(default=None, kw_only=True)
+    # This is no field, since it may hold a kernel's object, which `asdict` could not copy.
+    _record = NO_RECORD
+
+    @property
+    def statistics(self) -> Statistics:
+        """How the solve went: its `seconds`, `stages`, `nodes`, `width` and `trace`."""
+        return statistics_of(self._record, self.expected_profit, self.upper_bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result, without its model, in values that are strict JSON.
+
+        What is infinite, or does not apply, is None. An id that JSON has no type for is its text.
+        """
+        record: dict[str, Any] = _as_json(self._fields())
+        return record
+
+    def _fields(self) -> dict[str, Any]:
+        names = (
+            "expected_profit", "upper_bound", "gap", "status", "method", "iterations", "products",
+            "ranking", "added", "dropped", "current_profit", "by_segment",
+        )  # fmt: skip
+        fields = {name: getattr(self, name) for name in names}
+        return fields | {"statistics": self.statistics._asdict()}
 
     @property
     def products(self) -> list[Any]:
@@ -127,7 +153,7 @@ class Solution(Versioned, Tabular):
         return None
 
     def _with_model(self, model: Any) -> "Solution":
-        return replace(self, _model=model)
+        return changed(self, _model=model)
 
     @property
     def gap(self) -> float:
@@ -161,6 +187,9 @@ class Solution(Versioned, Tabular):
             f"by {self.method})"
         )
 
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_record": settled(self._record)}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**state, "offered": frozen(state["offered"])})
 
@@ -183,6 +212,32 @@ def solution_of(
     fields["_options"] = {} if rules is UNCONSTRAINED else rules.given._asdict()
     fields["_model"], fields["_steps"] = model, steps
     return solution
+
+
+def recorded(solution: Solution, began: float, certificate: Certificate, counters: Any) -> Solution:
+    """Give a new solution the `Record` of its solve, which ends now, and return it."""
+    solution.__dict__["_record"] = began, perf_counter(), certificate.trace, counters
+    return solution
+
+
+def changed(solution: Solution, **fields: Any) -> Solution:
+    """Return a copy of a solution with some fields replaced, and with its statistics."""
+    other = object.__new__(type(solution))
+    vars(other).update(vars(solution), **fields)
+    return other
+
+
+def _as_json(value: Any) -> Any:
+    """Return a value, or a container of them, in the types of strict JSON."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _as_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(value if set(map(type, value)) <= {str, int} else map(_as_json, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
 
 
 class Repricing(NamedTuple):

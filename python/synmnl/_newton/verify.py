@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from synmnl._common import Floats, InfeasibleError, SynmnlError, TooWideError
+from synmnl._common import Floats, InfeasibleError, TooWideError, VerificationError, reworded
 from synmnl._model import Compiled, CompiledRules
 from synmnl._newton.certificate import TOLERANCE
 from synmnl._newton.methods import ModelLists
@@ -59,18 +59,20 @@ def _compare(
     turnover = float(np.abs(model.profit) @ model.probabilities(offered))
     allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
     if not rules.obeyed_by(offered):
-        raise SynmnlError("verification failed: the assortment breaks the rules")
+        raise VerificationError("verification failed: the assortment breaks the rules")
     if abs(own - profit) > allowance:
-        raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
+        raise VerificationError(
+            f"verification failed: the assortment earns {own!r}, not {profit!r}"
+        )
     level = max(upper_bound, profit + allowance)
     try:
         rival = rival_at(level)
     except (TooWideError, InfeasibleError) as error:
-        raise type(error)(
-            f"the reference cannot confirm this result, so it is not verified: {error}"
+        raise reworded(
+            error, f"the reference cannot confirm this result, so it is not verified: {error}"
         ) from None
     if rival > level:
-        raise SynmnlError(
+        raise VerificationError(
             f"verification failed: the reference found an assortment that earns {rival!r}, "
             f"above {upper_bound!r}"
         )

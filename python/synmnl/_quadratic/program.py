@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Budget, Mask, Rows, load_highs, run_highs
+from synmnl._common import Budget, Mask, Rows, load_highs, run_highs, stage
 from synmnl._quadratic.branch_and_bound import BranchAndBound
 from synmnl._quadratic.dominance import dominated
 from synmnl._quadratic.question import Outcome, Quadratic, Question
@@ -126,7 +126,8 @@ class _Run:
         if problem.size == 0:
             return Outcome(np.zeros(0, np.bool_), 0.0, _STAGES)
         if self._budget.context.seconds_left() > _LOADING * (problem.size + len(problem.pair)):
-            self._solve(load(problem, safe_rows(tight.rows), self._scale), nodes)
+            with stage(self._budget.context, "milp"):
+                self._solve(load(problem, safe_rows(tight.rows), self._scale), nodes)
         best, bound = self._best, min(self._bound + self._noise, problem.ceiling())
         if best is not None:
             brief = self._budget.at_least(0.05).context
@@ -155,6 +156,7 @@ class _Run:
         for _ in range(self._runs):
             if not run_highs(highs, self._budget.deadline):
                 return
+            self._budget.context.count_nodes(max(highs.getInfo().mip_node_count, 0))
             status = highs.getModelStatus().name
             if status == "kInfeasible":
                 self._bound = -math.inf

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from synmnl._model import (
     distance_row,
     typical,
 )
-from synmnl._newton import Certificate, Effort, Interrupted, Solution
+from synmnl._newton import Certificate, Effort, Interrupted, Solution, changed, logged
 from synmnl._newton.methods import LevelTerms
 from synmnl._quadratic import all_free
 from synmnl._quadratic.constrained import find_feasible
@@ -106,7 +105,7 @@ def _with_bound_of(earlier: Solution, later: Solution, gap: float) -> Solution:
     """Return the later solution with the earlier one's upper bound, and the status that gives."""
     certificate = Certificate(later.offered, later.expected_profit, gap, earlier.upper_bound)
     status = certificate.status(earlier.status == "time_limit", earlier.status == "interrupted")
-    return replace(later, upper_bound=certificate.upper_bound(), status=status)
+    return changed(later, upper_bound=certificate.upper_bound(), status=status)
 
 
 class _Ranking:
@@ -130,7 +129,7 @@ class _Ranking:
             rules = rules._replace(fixed=self._narrowed(start, budget))
         # Without the first there is no result, so it may look for a start for all of the time.
         effort = Effort(gap=gap, patience=max(self._deadline - time.monotonic(), Effort().patience))
-        self.found.append(driver_for(self._model, rules, effort, budget).run(start))
+        self.found.append(logged(driver_for(self._model, rules, effort, budget).run(start)))
         return True
 
     def warn_of_more(self) -> None:

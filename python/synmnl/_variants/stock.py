@@ -24,6 +24,7 @@ from synmnl._common import (
     Rows,
     SynmnlError,
     Tabular,
+    TimeLimitError,
     Versioned,
     by_product,
     floats,
@@ -389,7 +390,12 @@ def _feasible_mix(
     if search.mix.profit > -1e-12:
         return [offered for offered in search.mix.assortments if offered.any()]
     if search.bound >= -TOLERANCE and search.out_of_time():
-        raise SynmnlError("no plan within stock that obeys the rules was found within time_limit")
+        raise TimeLimitError(
+            "no plan within stock that obeys the rules was found within time_limit"
+        )
     short = stocks.products[search.multipliers > 0].tolist()
     names = some([compiled(model).ids.name(at) for at in short], 5)
-    raise InfeasibleError(f"the rules force more sales than there is stock, of {names}")
+    raise InfeasibleError(
+        f"the rules force more sales than there is stock, of {names}",
+        rules=[("stock", model.products[at]) for at in short],
+    )

@@ -28,8 +28,7 @@ def baseline(solution: Solution, effort: Effort) -> Baseline | None:
     try:
         found = solve_ignoring_synergy(solution, effort)
     except SynmnlError as error:
-        # A plain SynmnlError, and no subclass, means that time ran out with no assortment found.
-        if seconds is None or type(error) is not SynmnlError:
+        if type(error).__name__ != "TimeLimitError":
             raise
         return None
     return None if found is None else Baseline(*found)

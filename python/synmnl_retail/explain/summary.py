@@ -114,18 +114,12 @@ class Summary:
     def record(self, *, compared: bool = True) -> dict[str, object]:
         """Return the fields of --json. `compared` adds those of the baseline and the split."""
         solution, prices = self.solution, self.origin.prices
-        fields = fields_of(solution, "expected_profit", "upper_bound", "status", "method")
-        fields |= {"verified": self.verified, "products": solution.products}
-        if self.changes is not None:
-            fields |= fields_of(solution, "added", "dropped", "current_profit")
+        fields = solution.to_dict() | {"verified": self.verified}
+        del fields["ranking"], fields["by_segment"]  # no command has slots, or a mixture here
+        if self.changes is None:
+            del fields["added"], fields["dropped"], fields["current_profit"]
+        else:
             fields["changes"] = rows_of(change_columns(self.origin.model, self.changes))
-        if prices is not None:
-            fields |= fields_of(solution, "revenue", "units")
-            old, new, bound = (each[solution.offered] for each in prices[:3])
-            columns = {"product": solution.products, "old_price": old, "price": new}
-            fields["prices"] = rows_of(
-                columns | {"price_bound": [b or None for b in bound.tolist()]}
-            )
         if compared:
             fields["ignoring_synergy"] = self.baseline.expected_profit if self.baseline else None
         if compared and prices is not None:

@@ -36,6 +36,14 @@ RULES = {
 }
 
 
+def test_json_has_the_statistics(cli, shop):
+    result = cli.json(*shop, "--method", "bags")
+    statistics = result["statistics"]
+    assert (statistics["width"], statistics["nodes"]) == (synmnl.decompose(DEMO).width, 0)
+    assert 0 < statistics["stages"]["bags"] < statistics["seconds"]
+    assert statistics["trace"][-1][1:] == [result["expected_profit"], result["upper_bound"]]
+
+
 @pytest.mark.parametrize("flags", RULES)
 def test_the_optimum_and_the_comparison_equal_enumeration(cli, shop, flags):
     result = cli.json(*shop, *flags.split(), "--verify")
@@ -45,7 +53,8 @@ def test_the_optimum_and_the_comparison_equal_enumeration(cli, shop, flags):
         "upper_bound": pytest.approx(EVERY.profit[best]),
         "ignoring_synergy": pytest.approx(EVERY.profit[blind]),
         "status": "optimal",
-        "method": result["method"],
+        "gap": pytest.approx(0, abs=1e-9),
+        **{name: result[name] for name in ("method", "iterations", "statistics")},
         "verified": True,
         "products": [name for name, offered in HAS.items() if offered[best]],
     }

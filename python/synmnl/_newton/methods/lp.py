@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from synmnl._common import SynmnlError
+from synmnl._common import SynmnlError, stage
 from synmnl._newton.methods.dp import ForestDp
 from synmnl._newton.methods.step import COARSE_MARGIN, Method, Setting, Step
 from synmnl.lp._sales import Sales
@@ -32,12 +32,15 @@ class SalesLp(Method):
         setting, budget = self.setting, self.setting.budget
         if self._direct:
             self._direct = False
-            if (offered := self._sales.extreme_assortment(budget.deadline)) is not None:
+            with stage(budget.context, "lp"):
+                offered = self._sales.extreme_assortment(budget.deadline)
+            if offered is not None:
                 yield (step := setting.bounded_step(offered, math.inf))
                 if step.profit > delta:
                     return
         budget.context.poll()
-        offered, excess, rounding = self._sales.challenge(delta, budget.deadline)
+        with stage(budget.context, "lp"):
+            offered, excess, rounding = self._sales.challenge(delta, budget.deadline)
         bound = (excess + rounding) * setting.model.no_purchase
         yield (step := setting.bounded_step(offered, bound))
         if step.profit > delta or excess + rounding <= COARSE_MARGIN * abs(delta):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._common import IN, OUT
+from synmnl._common import IN, OUT, stage
 from synmnl._model import Compiled, CompiledRules
 from synmnl._newton.methods.step import Method, Setting, Step
 
@@ -51,5 +51,6 @@ class Reference(Method):
         self._lists = ModelLists.of(setting.model, setting.rules)
 
     def steps(self, delta: float) -> tuple[Step[float]]:
-        offered = self._lists.maximiser(delta, self.setting.budget.context.poll)
+        with stage(context := self.setting.budget.context, "reference"):
+            offered = self._lists.maximiser(delta, context.poll)
         return (self.setting.exact_step(np.array(offered, np.bool_), delta),)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from synmnl import _core
-from synmnl._common import Budget, Fixed, Floats, Mask, Rows
+from synmnl._common import Budget, Fixed, Floats, Mask, Rows, stage
 from synmnl._quadratic import NO_ROWS, Quadratic, Question, Tuning, final
 from synmnl._quadratic.unconstrained import quick_bound
 
@@ -175,6 +175,7 @@ class LagrangianRelaxation:
     def _maximise(self, problem: Quadratic, start: Mask) -> tuple[Mask, float]:
         """Return a good assortment and an upper bound, which meet unless the problem is hard."""
         question = Question(problem, NO_ROWS, start, -math.inf, 0.0)
-        offered, bound, _ = final(quick_bound(question, self._budget, self._tuning))
+        with stage(self._budget.context, "lagrange"):
+            offered, bound, _ = final(quick_bound(question, self._budget, self._tuning))
         assert offered is not None
         return offered, bound

@@ -4,10 +4,11 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 from synmnl import _core
-from synmnl._common import Budget, InfeasibleError, InputError, cores
+from synmnl._common import Budget, InfeasibleError, InputError, cores, reworded
 from synmnl._model import Scenarios
 from synmnl._newton import Interrupted, Prepared, Request, Solution
 
@@ -66,12 +67,12 @@ def apart(
             profit, weight, scale, available = scenarios.at(row)
             request = Request(profit, weight, scenarios.no_purchase[row].item(), scale, available)
             try:
-                last = own.solve(request, last, seconds)
+                last = own.solve(request, last, seconds, perf_counter())
             except (InputError, InfeasibleError) as error:
                 # Rules that clash are no fault of one scenario, unless it lacks some products.
                 if available is None and isinstance(error, InfeasibleError):
                     raise
-                raise type(error)(f"scenario {row}: {error}") from None
+                raise reworded(error, f"scenario {row}: {error}") from None
             except Interrupted as stop:
                 if stop.solution is not None:
                     keep(row, stop.solution)

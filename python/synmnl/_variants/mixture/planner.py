@@ -10,7 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl._common import ACCEPTED, Budget, Floats, Ids, InfeasibleError, Ints, Mask, Rows
+from synmnl._common import (
+    ACCEPTED,
+    Budget,
+    Floats,
+    Ids,
+    InfeasibleError,
+    Ints,
+    Mask,
+    Rows,
+    reworded,
+)
 from synmnl._model import (
     NO_ATTRIBUTES,
     CompiledMixture,
@@ -57,8 +67,9 @@ class Clusters:
             return rules
         row = self._usage._replace(upper=np.array([capacity]))
         parts = [*rules.parts, NamedRows(row, lambda _: f"capacity={capacity:g}")]
+        sources = [*rules.sources, ("capacity", float(capacity))]
         rows = Rows.stacked([each.rows for each in parts])
-        return rules._replace(rows=rows, parts=parts, size_limit=None)
+        return rules._replace(rows=rows, parts=parts, sources=sources, size_limit=None)
 
     def fitting_all(self) -> Mask:
         """Return a range that obeys the rules and fits every store, or raise InfeasibleError."""
@@ -69,7 +80,7 @@ class Clusters:
             return feasible_assortment(model, rules, self.budget)
         except InfeasibleError as error:
             name = self.chain.names.name(smallest)
-            raise InfeasibleError(f"no range can fit {name}: {error}") from None
+            raise reworded(error, f"no range can fit {name}: {error}") from None
 
     def profits(self, offered: Mask) -> Floats:
         """Return what each store earns with a range, or minus infinity where it does not fit."""

@@ -29,7 +29,7 @@ from synmnl._model import (
     segments_of,
     typical,
 )
-from synmnl._newton import Certificate, Effort, OnInterrupt, Status, follow, relative_gap
+from synmnl._newton import Certificate, Effort, OnInterrupt, Progress, Status, follow, relative_gap
 from synmnl._variants.mixture.planner import Clusters, Plan, Planner
 
 
@@ -128,7 +128,7 @@ def plan_ranges(
     gap: float | None = None,
     threads: int | None = None,
     memory_limit: float | None = None,
-    progress: bool = False,
+    progress: Progress = False,
 ) -> RangePlan:
     """Choose `count` ranges, and which segment gets which.
 

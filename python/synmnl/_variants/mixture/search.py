@@ -27,8 +27,8 @@ from synmnl._common import (
     InputError,
     Mask,
     Rows,
-    SynmnlError,
     TooWideError,
+    VerificationError,
 )
 from synmnl._model import (
     MAX_CANCELLATION,
@@ -125,6 +125,7 @@ class QuadraticSearch:
         """Close or split the node with the highest bound. It yields after each outcome."""
         if not self._open:
             return
+        self._budget.context.count_nodes(1)
         self._open.sort(key=lambda node: node.bound)
         best, fixed, reorders = self._certificate.offered, self._open[-1].fixed, 0
         if np.all((fixed == FREE) | (fixed == best)):
@@ -412,9 +413,11 @@ class MixtureDriver(Driver):
             turnover += share * float(abs(each.earnings(offered)).sum())
         allowance = TOLERANCE * abs(profit) + 1e-13 * turnover
         if not rules.obeyed_by(offered):
-            raise SynmnlError("verification failed: the assortment breaks the rules")
+            raise VerificationError("verification failed: the assortment breaks the rules")
         if abs((own := mixed_profit(segments, offered.tolist())) - profit) > allowance:
-            raise SynmnlError(f"verification failed: the assortment earns {own!r}, not {profit!r}")
+            raise VerificationError(
+                f"verification failed: the assortment earns {own!r}, not {profit!r}"
+            )
         level = max(solution.upper_bound, profit + allowance)
         try:
             rival = better_than(segments, level, **lists.options)
@@ -423,7 +426,7 @@ class MixtureDriver(Driver):
                 f"the reference cannot confirm this result, so it is not verified: {error}"
             ) from None
         if rival is not None:
-            raise SynmnlError(
+            raise VerificationError(
                 "verification failed: the reference found an assortment that earns "
                 f"{mixed_profit(segments, rival)!r}, above {solution.upper_bound!r}"
             )

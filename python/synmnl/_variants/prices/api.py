@@ -22,7 +22,7 @@ from synmnl._model import (
     typical,
 )
 from synmnl._model.decomposition import TreeDecomposition
-from synmnl._newton import Effort, Origin, PricedSolution, Solution, Start
+from synmnl._newton import Effort, Origin, PricedSolution, Progress, Solution, Start, logged
 from synmnl._variants.prices.newton import optimise_prices
 from synmnl._variants.prices.response import Endings, PriceArguments
 from synmnl._variants.prices.tied import optimise_tied_prices
@@ -55,7 +55,7 @@ def solve_prices(
     threads: int | None = None,
     memory_limit: float | None = None,
     verify: bool = False,
-    progress: bool = False,
+    progress: Progress = False,
 ) -> PricedSolution:
     """Find the assortment and the prices with the highest expected profit.
 
@@ -115,7 +115,7 @@ def _optimise(
     else:
         solution = optimise_prices(given, checked_model(model), rules[0], effort, start)
     assert isinstance(solution, PricedSolution)
-    return solution
+    return logged(solution)
 
 
 def _doubt_limits(rules: Rules, solution: PricedSolution) -> None:

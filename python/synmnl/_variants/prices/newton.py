@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl import _core
-from synmnl._common import OUT, Budget, Floats, Ints, Mask, SynmnlError, some, warn
+from synmnl._common import (
+    OUT,
+    Budget,
+    Floats,
+    Ints,
+    Mask,
+    TimeLimitError,
+    VerificationError,
+    some,
+    warn,
+)
 from synmnl._model import (
     UNCONSTRAINED,
     CompiledRules,
@@ -34,6 +44,7 @@ from synmnl._newton import (
     converge,
     first_level,
     may_cancel,
+    recorded,
     solution_of,
     with_prices,
 )
@@ -247,7 +258,7 @@ class PricedNewton(Newton):
         for at in np.flatnonzero(solution.offered).tolist():
             if not is_allowed(terms[at], chosen[at]):
                 name = model.ids.name(at)
-                raise SynmnlError(
+                raise VerificationError(
                     f"verification failed: {name} may not have the price {chosen[at]!r}"
                 )
 
@@ -292,12 +303,13 @@ def optimise_prices(
         return _search(given, (model, allowed, effort, budget), first, start)
     except _core.Timeout:
         if needs_prices:
-            raise SynmnlError(UNPRICED) from None
+            raise TimeLimitError(UNPRICED) from None
     except KeyboardInterrupt as stop:
         raise stop if isinstance(stop, Interrupted) else Interrupted() from None
     warn("time ran out before the prices to choose from were read once, so nothing is offered")
     certificate = Certificate(nothing, 0.0)
     empty = solution_of(certificate, "time_limit", effort.method, 0, model, allowed, [])
+    recorded(empty, budget.began, certificate, budget.context)
     return _unchanged(empty, todays_price(compiled(model), given, budget))
 
 

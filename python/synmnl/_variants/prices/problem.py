@@ -52,21 +52,15 @@ HAS_TRIALS = True
 class Total(NamedTuple):
     """The offered products' usages, each at its rung, sum to at most `most`."""
 
-    name: str
+    given: tuple[str, Any]  # its keyword and value
     usage: Floats
     most: float
 
-    def __str__(self) -> str:
-        return self.name
-
 
 class Floor(NamedTuple):
-    name: str
+    given: tuple[str, Any]
     of: int  # 0 for revenue and 1 for units
     least: float  # per customer
-
-    def __str__(self) -> str:
-        return self.name
 
 
 class Pin(NamedTuple):
@@ -119,10 +113,12 @@ class PriceProblem:
         if not (lacking := without_price(self.fixed[members] != OUT)):
             return
         if clashing := without_price(self.fixed[members] == IN):
-            products = clashing[0].members[self.fixed[clashing[0].members] == IN]
+            first = clashing[0]
+            ids = self._model.ids.take(first.members[self.fixed[first.members] == IN])
             raise InfeasibleError(
-                f"{clashing[0]} cannot hold: {some(self._model.ids.take(products))} must be "
-                "offered, and their ladders share no price"
+                f"{first} cannot hold: {some(ids)} must be offered, and their ladders share no "
+                "price",
+                rules=[("constraints", first.rule), *(("include", each) for each in ids)],
             )
         warn(
             f"the ladders share no price under {some(list(map(str, lacking)), 3)}, so those "
@@ -161,7 +157,7 @@ class PriceProblem:
         if ties.max_repriced is not None:
             most = min(ties.max_repriced, len(ladders.today))
             moves = np.where(ladders.is_today, 0.0, 1.0)
-            yield Total(f"max_repriced={ties.max_repriced}", moves, most)
+            yield Total(("max_repriced", ties.max_repriced), moves, most)
         indices = [rule for rule in ties.constraints if isinstance(rule, PriceIndex)]
         if not indices and ties.min_revenue is None and ties.min_units is None:
             return
@@ -172,9 +168,9 @@ class PriceProblem:
                 raise InputError(f"{rule!r} needs revenue today, and there is none")
             rise = units[:, None] * (ladders.price - ladders.today[:, None]) / revenue
             if rule.at_most is not None:
-                yield Total(repr(rule), rise, rule.at_most * (1 + ROW_TOLERANCE) - 1)
+                yield Total(("constraints", rule), rise, rule.at_most * (1 + ROW_TOLERANCE) - 1)
             if rule.at_least is not None:
-                yield Total(repr(rule), -rise, 1 - rule.at_least * (1 - ROW_TOLERANCE))
+                yield Total(("constraints", rule), -rise, 1 - rule.at_least * (1 - ROW_TOLERANCE))
         floors = (
             ("min_revenue", ties.min_revenue, revenue),
             ("min_units", ties.min_units, units.sum()),
@@ -182,7 +178,7 @@ class PriceProblem:
         for of, (name, multiple, today) in enumerate(floors):
             if multiple is not None:
                 least = multiple * float(today)
-                yield Floor(f"{name}={multiple!r}", of, least - ROW_TOLERANCE * abs(least))
+                yield Floor((name, multiple), of, least - ROW_TOLERANCE * abs(least))
 
     def search(
         self, gap: float, budget: Budget, clauses: Sequence[Clause] | None = None
@@ -218,8 +214,8 @@ class PriceProblem:
         tables = self.ladders[:4], self.segments, fixed, rows, ties
         return _core.PriceSearch(*tables, floors, gap, memory, HAS_TRIALS, budget.context)
 
-    def clash(self, budget: Budget) -> str:
-        """Return a message that names a few rules which cannot all hold."""
+    def clash(self, budget: Budget) -> InfeasibleError:
+        """Return an error that names a few rules which cannot all hold."""
         budget = budget.lasting(min(budget.context.seconds_left(), _PATIENCE))
 
         def clashes(clauses: list[Clause]) -> bool:
@@ -236,18 +232,31 @@ class PriceProblem:
 
         pins = [Pin(at, self.fixed[at]) for at in np.flatnonzero(self.fixed != FREE).tolist()]
         kept = irreducible([*self.clauses, *pins], clashes, tries=1000)
-        names = list(dict.fromkeys(_name(each) for each in kept if not isinstance(each, Pin)))
+        clauses = [each for each in kept if not isinstance(each, Pin)]
+        given = list(dict.fromkeys(map(self._source, clauses)))
+        names = list(dict.fromkeys(map(_name, clauses)))
         names = [*names[:12], f"{len(names) - 12:,} more"] if len(names) > 13 else names
         for choice, word in (IN, "include"), (OUT, "exclude"):
             pinned = [c.product for c in kept if isinstance(c, Pin) and c.choice == choice]
             if ids := self._model.ids.take(np.array(pinned, np.int64)):
                 names.append(f"{word} {some(list(map(repr, ids)), 4)}")
+                given += [(word, each) for each in ids]
+        message = "on these ladders, these rules cannot all hold: " + "; ".join(names)
         if len(names) == 1:
-            return f"no prices on the ladders obey {names[0]}"
-        return "on these ladders, these rules cannot all hold: " + "; ".join(names)
+            message = f"no prices on the ladders obey {names[0]}"
+        return InfeasibleError(message, rules=given)
+
+    def _source(self, clause: Line | Ratio | Total | Floor | NamedRows) -> tuple[str, Any]:
+        """Return the keyword and the value by which the user gave a clause."""
+        if isinstance(clause, NamedRows):
+            return self.rules.sources[[each is clause for each in self.rules.parts].index(True)]
+        return ("constraints", clause.rule) if isinstance(clause, Line | Ratio) else clause.given
 
 
 def _name(clause: Clause) -> str:
+    if isinstance(clause, Total | Floor):
+        keyword, value = clause.given
+        return repr(value) if keyword == "constraints" else f"{keyword}={value!r}"
     if not isinstance(clause, NamedRows):
         return str(clause)
     return clause.name(0) + (", or for the other groups" if clause.rows.count > 1 else "")

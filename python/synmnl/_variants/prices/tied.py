@@ -10,11 +10,11 @@ from synmnl._common import (
     OUT,
     Budget,
     Floats,
-    InfeasibleError,
     InputError,
     Ints,
     Mask,
-    SynmnlError,
+    TimeLimitError,
+    VerificationError,
 )
 from synmnl._model import (
     Mixture,
@@ -70,7 +70,7 @@ def optimise_tied_prices(
             ladders = checked_ladders(catalogue, given, patient)
             problem = PriceProblem(catalogue, ladders, shelf, ties)
     except _core.Timeout:
-        raise SynmnlError(_UNPRICED) from None
+        raise TimeLimitError(_UNPRICED) from None
     column = given.price if isinstance(given.price, str) else None
     return TiedPrices(problem, effort, budget, column, start).run(start)
 
@@ -112,9 +112,9 @@ class TiedPrices(Driver):
                 self._turns += 1
         except _core.Timeout:
             if not hasattr(self, "_search") or self._search.best() is None:
-                raise SynmnlError(_UNPRICED) from None
+                raise TimeLimitError(_UNPRICED) from None
         if (rungs := self._search.best()) is None:
-            raise InfeasibleError(problem.clash(self.budget.at_least(self.effort.patience)))
+            raise problem.clash(self.budget.at_least(self.effort.patience))
         self._rungs = self._seen = rungs
         self.certificate = Certificate(rungs >= 0, self._profit(rungs), self.gap, search.bound())
 
@@ -202,9 +202,9 @@ class TiedPrices(Driver):
         earned, bound = reference.profit(chosen), solution.upper_bound
         allowance = TOLERANCE * abs(solution.expected_profit) + 1e-13 * reference.turnover(chosen)
         if earned is None:
-            raise SynmnlError("verification failed: the prices break the rules")
+            raise VerificationError("verification failed: the prices break the rules")
         if abs(earned - solution.expected_profit) > allowance:
-            raise SynmnlError(
+            raise VerificationError(
                 f"verification failed: the prices earn {earned!r}, not {solution.expected_profit!r}"
             )
         options = [
@@ -213,7 +213,7 @@ class TiedPrices(Driver):
         ]
         rival = reference.best(options, lambda mask: self.rules.obeyed_by(np.array(mask, np.bool_)))
         if rival > max(bound, earned + allowance):
-            raise SynmnlError(
+            raise VerificationError(
                 f"verification failed: the reference found prices that earn {rival!r}, above "
                 f"{bound!r}"
             )
