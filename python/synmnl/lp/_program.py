@@ -12,6 +12,7 @@ import numpy as np
 from synmnl._common import (
     FilePath,
     Floats,
+    InfeasibleError,
     InputError,
     Ints,
     Rows,
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     import highspy
 
 _TOLERANCE = 1e-9
+# Any tighter, and HiGHS now and then cuts the optimum off.
+_MIP_TOLERANCE = 1e-7
 
 # Column and coefficient, for each row of a block or for all of them.
 Term: TypeAlias = tuple[Ints | int, Floats | float]
@@ -69,12 +72,19 @@ def stacked(blocks: Sequence[Block]) -> Block:
 
 
 def load(
-    cost: Floats, lower: Floats, upper: Floats, rows: Block, *, maximise: bool
+    cost: Floats, lower: Floats, upper: Floats, rows: Block, *, maximise: bool, binaries: int = 0
 ) -> "highspy.Highs":
-    """Hand `stacked` rows to HiGHS, with tolerances far tighter than its own."""
+    """Hand `stacked` rows to HiGHS, with tolerances far tighter than its own.
+
+    The first `binaries` variables are integers.
+    """
     start = np.searchsorted(rows.row, np.arange(len(rows.lower) + 1))
     matrix = Rows(start, rows.column, rows.value, rows.lower, rows.upper)
-    highs = load_highs(cost, lower, upper, matrix, maximise=maximise)
+    integer = np.arange(len(cost)) < binaries
+    highs = load_highs(cost, lower, upper, matrix, maximise=maximise, integer=integer)
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.setOptionValue("mip_abs_gap", 0.0)
+    highs.setOptionValue("mip_feasibility_tolerance", _MIP_TOLERANCE)
     highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
     highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     return highs
@@ -93,7 +103,7 @@ def labels(ids: Sequence[Hashable]) -> list[str]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LinearProgram:
-    """One of the paper's linear programs, as the functions of `synmnl.lp` return it."""
+    """A linear or mixed-integer program, as the functions of `synmnl.lp` return it."""
 
     _cost: Floats
     _lower: Floats
@@ -103,6 +113,7 @@ class LinearProgram:
     # The expected size of each variable.
     _unit: Floats
     _names: Callable[[], list[str]]
+    _binaries: int = 0  # these come first
 
     def __repr__(self) -> str:
         return f"LinearProgram({len(self._cost):,} variables, {len(self._rows.lower):,} rows)"
@@ -122,7 +133,9 @@ class LinearProgram:
             raise InputError(f"cannot write {file}: the name must end in .mps or .lp")
         negated = self._maximise and suffix == ".mps"
         cost, maximise = (-self._cost, False) if negated else (self._cost, self._maximise)
-        highs = load(cost, self._lower, self._upper, self._rows, maximise=maximise)
+        highs = load(
+            cost, self._lower, self._upper, self._rows, maximise=maximise, binaries=self._binaries
+        )
         if highs.getNumNz() != len(self._rows.value):
             raise InputError(f"cannot write {file}: some weights are too small beside no_purchase")
         program = highs.getLp()
@@ -132,6 +145,8 @@ class LinearProgram:
         with atomic_path(file) as scratch:
             if highs.writeModel(str(scratch)).name == "kError":
                 raise InputError(f"cannot write {file}")
+            if suffix == ".lp" and self._binaries:
+                scratch.write_text(_with_whole_headings(scratch.read_text("ascii")), "ascii")
 
     def _extreme_point(self) -> Floats:
         point = self._try_extreme_point(math.inf)
@@ -144,14 +159,37 @@ class LinearProgram:
         rows, unit, count = self._rows, self._unit, len(self._rows.lower)
         value, cost = rows.value * unit[rows.column], self._cost * unit
         size = np.bincount(rows.row, np.abs(value), count) / np.bincount(rows.row, None, count)
+        if self._binaries:  # its rows are scaled already
+            size = np.ones(count)
         scaled = Block(
             rows.row, rows.column, value / size[rows.row], rows.lower / size, rows.upper / size
         )
         lower, upper = self._lower / unit, self._upper / unit
-        highs = load(cost / typical(cost), lower, upper, scaled, maximise=self._maximise)
-        if not solved_by_highs(highs, deadline):
+        highs = load(
+            cost / typical(cost),
+            lower,
+            upper,
+            scaled,
+            maximise=self._maximise,
+            binaries=self._binaries,
+        )
+        if self._binaries:
+            # Presolve can lose the optimum beside a tiny no-purchase weight, so it goes second.
+            highs.setOptionValue("presolve", "off")
+            if not solved_by_highs(highs, deadline):
+                highs.clearSolver()
+                highs.setOptionValue("presolve", "on")
+        if highs.getModelStatus().name != "kOptimal" and not solved_by_highs(highs, deadline):
+            if self._binaries and highs.getModelStatus().name == "kInfeasible":
+                raise InfeasibleError("these rules cannot all hold; solve names those that clash")
             return None
         return unit * np.array(highs.getSolution().col_value, np.float64)
+
+
+def _with_whole_headings(text: str) -> str:
+    """Spell out an LP file's last headings. CBC takes HiGHS's "bin" and "gen" for variables."""
+    text = re.sub(r"^(bin|gen|semi)\n(?! )", "", text, flags=re.MULTILINE)  # empty sections
+    return text.replace("\nbin\n", "\nbinaries\n").replace("\ngen\n", "\ngenerals\n")
 
 
 def parametric_program(model: Model, delta: float) -> LinearProgram:
