@@ -4,15 +4,53 @@ import json
 import lzma
 import time
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 import synmnl
-from bench.chains import sen, stores
 from bench.harness import isolated, one_core, sized, taking_turns
 from bench.markdown import Section, at_least, at_most, duration, figure, holds, memory, table, where
 from bench.peers import highs_mixture
+from bench.shelves import as_matrix
+
+
+class Chain(NamedTuple):
+    """A mixture and its rules as plain arrays, in the order that `highs_mixture.solve` takes."""
+
+    profit: np.ndarray
+    weight: np.ndarray  # segments x products
+    no_purchase: np.ndarray
+    share: np.ndarray
+    synergies: tuple | None  # source, target, and boost as segments x synergies
+    rows: tuple  # rows, lower, upper: lower <= rows @ offered <= upper
+
+    def profits(self, offered):
+        """Each segment's expected profit per customer, worked out without synmnl."""
+        money = self.weight @ (self.profit * offered)
+        total = self.no_purchase + self.weight @ offered
+        if self.synergies is not None:
+            source, target, boost = self.synergies
+            both = offered[source] & offered[target]
+            money, total = money + boost @ (self.profit[target] * both), total + boost @ both
+        return money / total
+
+    def value(self, offered):
+        return float(self.share @ self.profits(offered))
+
+
+def stores(count, n, rules="size", **options):
+    mixture, constraints = synmnl.datasets.stores(count, n, rules=rules, **options)
+    state, (matrix, lower, upper) = mixture.__getstate__(), as_matrix(constraints, n)
+    numbers = (state[name] for name in ("profit", "weight", "no_purchase", "customers"))
+    synergies = (*state["ends"], state["boost"]) if state["boost"].size else None
+    return Chain(*numbers, synergies, (matrix.toarray(), lower, upper))
+
+
+def sen(family, n, segments, no_purchase, most):
+    return stores(segments, n, most, family=family, no_purchase=no_purchase)
+
 
 # Each with its optimum, found by other means, and the seconds that it may take.
 CASES = {
@@ -91,7 +129,7 @@ def test_published_instances(data, record):
 
 @pytest.mark.parametrize("shape", CROWDED, ids=str)
 def test_where_nine_in_ten_buy(timed, record, shape):
-    chain = stores(*shape, loss=0.6, buy=0.9)
+    chain = stores(*shape, loss=0.6, no_purchase=1 / 9)
     best, seconds = timed(partial(solved, chain, time_limit=10), once=True)
     assert chain.value(best.offered) == pytest.approx(best.expected_profit)
     gap = 0 if best.status == "optimal" else best.gap

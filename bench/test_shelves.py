@@ -52,10 +52,11 @@ RETAIL_LIMITS = sized([(200, 3), (150, 3), (250, 3), (200, 2), (200, 4)], [])
 
 def our_job(review, options):
     """From the arrays and the rule objects to the answer."""
-    shelf, constraints = review.shelf(), review.constraints()
+    model, constraints = review.drawn()
+    arrays = model.profit, model.weight, model.synergies
 
     def job():
-        found = synmnl.solve(synmnl.Model(*shelf[:3]), constraints=constraints, **options)
+        found = synmnl.solve(synmnl.Model(*arrays), constraints=constraints, **options)
         return found.offered, found.expected_profit, found.upper_bound, found.status
 
     return job
@@ -96,8 +97,8 @@ def figures(profit, bound):
 
 @pytest.mark.parametrize("review", REVIEWS, ids=lambda each: f"{each}, seed {each.seed}")
 def test_review(record, review):
-    model = review.model()
-    shop, rules = instances.by_edges(model), as_matrix(review.constraints(), len(model))
+    model, constraints = review.drawn()
+    shop, rules = instances.by_edges(model), as_matrix(constraints, len(model))
     long = ours(review, shop, rules, time_limit=LONG_RUN)
     _, best, bound, status = long.value
     mine, last = {}, None
@@ -127,8 +128,8 @@ def test_review(record, review):
 
 
 def test_huge_review(record):
-    model = HUGE.model()
-    shop, rules = instances.by_edges(model), as_matrix(HUGE.constraints(), len(model))
+    model, constraints = HUGE.drawn()
+    shop, rules = instances.by_edges(model), as_matrix(constraints, len(model))
     for name, options in ("gap", {"gap": 0.01, "time_limit": 30}), ("time", {"time_limit": 30}):
         run = ours(HUGE, shop, rules, **options)
         record(huge=name, seconds=run.seconds, peak=run.peak, gap=run.value[2] / run.value[1] - 1)

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 from synmnl._common import lazy_names
 from synmnl.datasets._families import demo, independent_set, synthetic
+from synmnl.datasets._ruled import shelves, stores
 
-__all__ = ["demo", "independent_set", "simulate", "synthetic"]
+__all__ = ["demo", "independent_set", "shelves", "simulate", "stores", "synthetic"]
 
 if TYPE_CHECKING:
     from synmnl_retail.datasets.simulation import simulate

@@ -102,3 +102,50 @@ def test_the_reduction_gives_the_independence_number_of_each_pace_graph(data):
         given = TreeDecomposition([bags[each] for each in sorted(bags)], links)
         solution = solve(datasets.independent_set(n, edges), method="bags", decomposition=given)
         assert solution.expected_profit == pytest.approx(k / (k + 1), rel=1e-12), graph
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "optimum"),
+    [
+        ((20, 200), {"family": "dense", "no_purchase": 5, "rules": 10}, 1.484916970),
+        ((100, 100), {"family": "sparse", "no_purchase": 1, "rules": 10}, 1.006145997),
+        ((20, 100), {"rules": "groups"}, 0.979454000),
+        ((20, 100), {"loss": 0.6}, 0.983125650),
+    ],
+)
+def test_stores_have_the_optima_that_the_benchmarks_know(shape, options, optimum):
+    mixture, constraints = datasets.stores(*shape, **options)
+    assert solve(mixture, constraints=constraints).expected_profit == pytest.approx(optimum, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rules", "count", "checksum"),
+    [
+        ((3, 40), "bays", 3, -191.21548207041616),
+        ((3, 40), "overlap", 10, -168.22223377941407),
+        ((1, 20), "review", 3, 257.6719652642452),
+    ],
+)
+def test_shelves_keep_the_numbers_that_the_benchmarks_use(shape, rules, count, checksum):
+    model, constraints = datasets.shelves(*shape, rules=rules, seed=2)
+    columns = [model.profit, model.weight, *model.synergies, *model.attributes.values()]
+    columns += [getattr(each, "usage", getattr(each, "groups", [])) for each in constraints]
+    total = sum(np.asarray(each, float) @ np.cos(np.arange(len(each))) for each in columns)
+    assert (len(constraints), total) == (count, pytest.approx(checksum, rel=1e-11))
+
+
+@pytest.mark.parametrize(
+    ("draw", "shape", "options", "name"),
+    [
+        (datasets.shelves, (2, 6), {}, "size"),
+        (datasets.shelves, (1, 10**6), {}, "size"),
+        (datasets.shelves, (10**4, 1000), {}, "limit"),
+        (datasets.shelves, (2, 20), {"rules": "space"}, "rules"),
+        (datasets.stores, (10**9, 20), {}, "limit"),
+        (datasets.stores, (2, 20), {"family": "dense", "rules": "bays"}, "rules"),
+        (datasets.stores, (2, 20), {"loss": 1.5}, "loss"),
+    ],
+)
+def test_shelves_and_stores_name_a_bad_argument(draw, shape, options, name):
+    with pytest.raises(InputError, match=name):
+        draw(*shape, **options)
