@@ -1,12 +1,14 @@
-"""Pickles keep opening, with the values that were stored.
+"""Pickles and saved models keep opening, with the values that were stored.
 
 The files in stored/ hold synthetic data. Running this module writes those that are missing for the
 current version; the existing ones are never rewritten.
 """
 
+import datetime
 import io
 import math
 import pickle
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ import pandas as pd
 import pytest
 
 import synmnl
-from synmnl import Conflicts, GroupLimit, Limit, Model, Requires
+from synmnl import Conflicts, GroupLimit, Limit, Model, Requires, _storage
 from synmnl._common import pickling
 
 FOLDER = Path(__file__).parent / "stored"
@@ -323,6 +325,45 @@ def test_a_stored_pickle_opens(name, version):
     check(pickle.loads((FOLDER / f"{name}-v{version}.pickle").read_bytes()))
 
 
+SAVED = ["model", "path", "tree", "mixture"]
+
+
+@pytest.mark.parametrize("name", SAVED)
+@pytest.mark.parametrize("version", range(1, _storage.VERSION + 1))
+def test_a_saved_model_opens(name, version):
+    CASES[name][1](synmnl.load(FOLDER / f"{name}-v{version}.npz"))
+
+
+def typed_ids():
+    ids = ["7", 7, 7.5, b"7", ("a", 1), datetime.date(2020, 1, 2), Decimal("1.10")]
+    cells = np.array([None, math.inf, *ids[2:]], object)
+    return Model(range(7), [1] * 7, products=ids, attributes={"cells": cells})
+
+
+def test_saved_ids_and_cells_keep_their_types():
+    loaded, made = synmnl.load(FOLDER / "typed-v1.npz"), typed_ids()
+    assert repr(loaded.products) == repr(made.products)
+    assert repr(loaded.attributes["cells"]) == repr(made.attributes["cells"])
+
+
+@pytest.mark.parametrize("version", range(1, pickling.VERSION + 1))
+def test_a_solution_from_before_statistics_says_that_it_has_none(version):
+    solution = pickle.loads((FOLDER / f"solution-v{version}.pickle").read_bytes())
+    assert math.isnan(solution.statistics.seconds)
+    assert solution.statistics[1:] == ({}, 0, None, [])
+    assert pickle.loads(pickle.dumps(solution)).to_dict()["statistics"]["seconds"] is None
+
+
+def check_statistics(solution):
+    seconds, stages, nodes, width, trace = solution.statistics
+    assert (stages.keys() >= {"path", "other"}, nodes, width) == (True, 0, 1)
+    assert trace[-1] == (seconds, near(ALL), near(ALL))
+
+
+def test_stored_statistics_open():
+    check_statistics(pickle.loads((FOLDER / "statistics-v5.pickle").read_bytes()))
+
+
 @each_case
 def test_each_class_refuses_a_later_version(name):
     made = CASES[name][0]()
@@ -342,6 +383,11 @@ def test_a_pickle_names_no_private_module(name):
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for name, (make, _) in (CASES | {"labelled": (rules_by_label, None)}).items():
+    makers = {name: make for name, (make, _) in CASES.items()}
+    others = {"labelled": rules_by_label, "statistics": lambda: synmnl.solve(shop())}
+    for name, make in (makers | others).items():
         if not (file := FOLDER / f"{name}-v{pickling.VERSION}.pickle").exists():
             file.write_bytes(pickle.dumps(make(), protocol=4))
+    for name, make in ({name: makers[name] for name in SAVED} | {"typed": typed_ids}).items():
+        if not (file := FOLDER / f"{name}-v{_storage.VERSION}.npz").exists():
+            synmnl.save(make(), file)

@@ -23,7 +23,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
         if not isinstance(columns, Mapping):
             raise InputError("attributes must map each name to a column")
         self._columns: dict[str, Any] = {}
-        self._faults: dict[str, InputError] = {}
+        self.faults: dict[str, InputError] = {}  # why a rule may not use a column
         for name, column in columns.items():
             if isinstance(column, Mapping):
                 blank = math.nan if all(isinstance(x, Real) for x in column.values()) else None
@@ -33,7 +33,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
                 raise InputError(f"attribute {name!r} needs one entry for each of {size} products")
             self._columns[name] = _owned(column)
             if hasattr(column, "fault") and (fault := column.fault()) is not None:
-                self._faults[name] = fault
+                self.faults[name] = fault
         if not all(isinstance(each, np.ndarray) for each in self._columns.values()):
             _WAITING[id(self)] = self
 
@@ -65,7 +65,7 @@ class Attributes(Mapping[str, NDArray[Any]]):
         """Return the same attributes with new values in one column. Nothing is copied."""
         new = Attributes({}, 0, Aligner())
         new._columns = {**self._columns, self._spelt(name, name): frozen(column)}
-        new._faults = self._faults
+        new.faults = self.faults
         _WAITING[id(new)] = new
         return new
 
@@ -75,12 +75,12 @@ class Attributes(Mapping[str, NDArray[Any]]):
         `others` has each segment's attributes, with the positions of its products among these.
         """
         new = Attributes({}, 0, Aligner())
-        new._faults = dict(self._faults)
+        new.faults = dict(self.faults)
         for name, column in self.items():
             if all(name in other and _is_same(other[name], column[at]) for other, at in others):
                 new._columns[name] = column
             else:
-                new._faults[name] = InputError(f"{name!r}, which differs between segments")
+                new.faults[name] = InputError(f"{name!r}, which differs between segments")
         return new
 
     def has(self, name: str) -> bool:
@@ -88,9 +88,9 @@ class Attributes(Mapping[str, NDArray[Any]]):
 
     def find(self, name: str, user: str) -> NDArray[Any]:
         """Return a column by name, forgiving case and spacing. An error names `user`."""
-        name = name if name in self._faults else self._spelt(name, user)
-        if name in self._faults:
-            raise InputError(f"{user} cannot use {self._faults[name]}")
+        name = name if name in self.faults else self._spelt(name, user)
+        if name in self.faults:
+            raise InputError(f"{user} cannot use {self.faults[name]}")
         return self[name]
 
     def _spelt(self, name: str, user: str) -> str:
