@@ -22,7 +22,7 @@ SOLVER_LAYERS = [
     "_newton",
     "_variants _variants.mixture",
     "_solve",
-    "_variants.batch _variants.prices _variants.ranked _variants.stock",
+    "_variants.batch _variants.prices _variants.ranked _variants.stock _storage",
     "_variants.baseline",
     "_internal datasets plot __init__ __main__",
 ]

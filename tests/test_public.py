@@ -19,9 +19,9 @@ PINNED = (Path(__file__).parent / "public.txt").read_text(encoding="utf-8").spli
 SUBMODULES = [synmnl.datasets, synmnl.lp, synmnl.plot, synmnl.reference]
 # Only the library makes these, so their constructors are not public.
 RESULTS = {"BatchSolution", "Explanation", "Fit", "LinearProgram", "Solution", "StockPlan"}
-RESULTS |= {"PricedSolution", "RangePlan", "Review"}
+RESULTS |= {"PricedSolution", "PriceReview", "RangePlan", "Review"}
 
-SOLVED = "expected_profit upper_bound status method verified products"
+SOLVED = "expected_profit upper_bound status method verified products gap iterations statistics"
 CHANGED = "added dropped current_profit changes"
 CHANGE = "product change worth swap reason"
 EXPLAINED = "status expected_profit upper_bound ignoring_synergy gain"
@@ -33,7 +33,10 @@ ROW = (
 # The fields of each run's object, and of those at a path within it. Store and stock are the file's.
 FIELDS = {
     "demo": {"": f"{SOLVED} ignoring_synergy"},
-    "solve p.csv s.csv": {"": f"{SOLVED} ignoring_synergy"},
+    "solve p.csv s.csv": {
+        "": f"{SOLVED} ignoring_synergy",
+        "statistics": "seconds stages nodes width trace",
+    },
     "solve q.csv s.csv --current listed --customers 9": {
         "": f"{SOLVED} ignoring_synergy {CHANGED} total_profit",
         "changes 0": CHANGE,

@@ -3,7 +3,14 @@
 from typing import TYPE_CHECKING
 
 from synmnl import _common
-from synmnl._common import InfeasibleError, InputError, SynmnlError, TooWideError
+from synmnl._common import (
+    InfeasibleError,
+    InputError,
+    SynmnlError,
+    TimeLimitError,
+    TooWideError,
+    VerificationError,
+)
 from synmnl._model import (
     Conflicts,
     GroupLimit,
@@ -39,10 +46,11 @@ __all__ = [
     "BatchSolution", "ChoiceLog", "Conflicts", "Explanation", "Fit", "GroupLimit",
     "InfeasibleError", "InputError", "Limit", "Mixture", "Model", "PriceIndex", "PriceRatio",
     "PriceReview", "PricedSolution", "RangePlan", "Requires", "Review", "SamePrice", "Solution",
-    "Solver", "StockPlan", "SynmnlError", "TooWideError", "TreeDecomposition", "best_assortments",
-    "datasets", "decompose", "explain", "fit", "load", "lp", "plan_ranges", "plan_stock", "plot",
-    "read", "read_choices", "reference", "review", "review_prices", "save", "solve", "solve_batch",
-    "solve_many", "solve_parametric", "solve_prices", "write",
+    "Solver", "StockPlan", "SynmnlError", "TimeLimitError", "TooWideError", "TreeDecomposition",
+    "VerificationError", "best_assortments", "datasets", "decompose", "explain", "fit", "load",
+    "lp", "plan_ranges", "plan_stock", "plot", "read", "read_choices", "reference", "review",
+    "review_prices", "save", "solve", "solve_batch", "solve_many", "solve_parametric",
+    "solve_prices", "write",
 ]  # fmt: skip
 
 # Pickles and tracebacks then name these by their public path, and the modules stay free to move.

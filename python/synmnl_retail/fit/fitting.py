@@ -107,6 +107,8 @@ def fit(
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[OnProgress]:
     """Yield a callback that updates a progress bar on a terminal, or does nothing if unwanted."""
+    if callable(wanted):
+        raise InputError("progress takes True or False here, not a function")
     if not wanted:
         yield lambda *_: None
         return

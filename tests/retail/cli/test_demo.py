@@ -16,7 +16,9 @@ def test_it_says_why_the_loss_maker_is_offered(cli):
 
 def test_the_saved_files_solve_to_the_same_result(cli):
     shown = cli.json("demo", "--save", "new/shop")
-    assert cli.json("solve", "new/shop/products.csv", "new/shop/synergies.csv") == shown
+    solved = cli.json("solve", "new/shop/products.csv", "new/shop/synergies.csv")
+    del shown["statistics"], solved["statistics"]  # they hold times
+    assert solved == shown
 
 
 def test_saving_leaves_existing_files_alone(cli):

@@ -132,7 +132,10 @@ def test_a_cluster_gives_the_local_results_and_errors(cli, stores, client):
 
     before, flags = tasks_run(), (*BY, "--min-products", 2, "--max-per", "kind=1")
     remote = cli.json(*flags, "--scheduler", client.scheduler.address, code=2)
-    assert remote == cli.json(*flags, code=2)
+    local = cli.json(*flags, code=2)
+    for store in *remote["stores"].values(), *local["stores"].values():
+        del store["statistics"]  # they hold times
+    assert remote == local
     assert tasks_run() - before == 3
 
 
