@@ -101,3 +101,25 @@ class Category:
         gain = transfer * lost * pl.col("usual") / pl.sum("usual").over("store", "date")
         gained = rng.poisson(sales.select(gain.fill_nan(0)).to_series())
         return self.fit(sales.with_columns(pl.col("units") + gained).filter(~pl.col("off")))
+
+    def planted_prices(self, transfer, seed):
+        """The sales with prices raised at random for four weeks each, at an elasticity of -2.5.
+
+        The share `transfer` of the lost units goes to the others. The real changes are hidden.
+        """
+        sales, rng = (
+            self.sales.with_columns(spell=(self._week - 1) // 4),
+            np.random.default_rng(seed),
+        )
+        spell = sales.select(pl.struct(*CELL, "spell").rank("dense")).to_series().to_numpy()
+        rise = rng.choice([1, 1, 1, 1.1, 1.2, 1.3], spell.max() + 1)[spell]
+        kept = rng.binomial(sales["units"], rise**-2.5)
+        sales = sales.with_columns(lost=pl.col("units") - kept, usual=pl.mean("units").over(CELL))
+        rivals = pl.sum("usual").over("store", "date") - pl.col("usual")
+        sales = sales.with_columns(
+            handed=pl.when(rivals > 0).then(pl.col("lost") / rivals).otherwise(0)
+        )
+        others = (pl.sum("handed").over("store", "date") - pl.col("handed")).clip(0)
+        gained = rng.poisson(sales.select(transfer * pl.col("usual") * others).to_series())
+        price = (pl.median("price").over("product") * rise).round(2)
+        return sales.with_columns(units=kept + gained, price=price).select(self.sales.columns)

@@ -12,7 +12,7 @@ from synmnl_retail.cli.output import BAD_INPUT, INTERRUPTED, complain
 from synmnl_retail.cli.process import plain_warnings
 
 # Each is a module of `commands`, which imports anything heavy only when it runs.
-_COMMANDS = ["demo", "check", "review", "solve", "price", "explain", "plan", "fit"]
+_COMMANDS = ["demo", "check", "review", "reprice", "solve", "price", "explain", "plan", "fit"]
 
 
 class _Commands(click.Group):

@@ -49,18 +49,30 @@ class Inputs(NamedTuple):
     candidates: list[tuple[Hashable, Hashable]] | None = None
 
 
-def read_inputs(flags: LogFlags, chain: ChainFlags, *, counts_customers: bool = False) -> Inputs:
+def read_inputs(
+    flags: LogFlags, chain: ChainFlags, *, counts_customers: bool = False, sets_prices: bool = False
+) -> Inputs:
     """Read and match all the files, so that a mistake in one is found before a long fit.
 
     With `counts_customers`, a log of buyers alone needs a market share even for a chain's fit.
+    With `sets_prices`, the log's prices are used unasked, and the products need only costs.
     """
-    asked = request(flags.price, flags.feature, flags.period, flags.shelf)
-    parsed = parse(_log_table(flags), asked)
+    table, price = _log_table(flags), flags.price
+    if sets_prices and price is None and (price := guessing(table, "price").find("price")) is None:
+        raise InputError(f"{table.name} has no prices. If they have another heading, give --price")
+    asked = request(price, flags.feature, flags.period, flags.shelf)
+    parsed = parse(table, asked)
     warn(log_account(parsed, asked).brief(), Notice)
     market_share = _market_share(parsed, flags.market_share, counts_customers)
     if flags.products is not None:
         table = _table(flags, flags.products, "products", ("product", *_PROFIT_COLUMNS))
-        inputs = _with_products(parsed, table, chain)
+        if sets_prices and not guessing(table, "price").has("price"):
+            # Any price will do, as only the costs are taken from the profits.
+            cost = guessing(table, "cost").numbers("cost")
+            table = table.with_column(pl.Series("price", 2 * cost))
+            inputs = _with_products(parsed, table, chain)._replace(price=None)
+        else:
+            inputs = _with_products(parsed, table, chain)
     elif chain.attributes or chain.like:
         raise InputError("--attribute and --like need the table of --products")
     else:

@@ -1,5 +1,5 @@
 """Synthetic sales logs."""
 
-from synmnl_retail.datasets.demo import demo_chain, demo_sales
+from synmnl_retail.datasets.demo import demo_chain, demo_prices, demo_sales
 
-__all__ = ["demo_chain", "demo_sales"]
+__all__ = ["demo_chain", "demo_prices", "demo_sales"]

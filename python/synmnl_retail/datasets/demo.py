@@ -60,6 +60,23 @@ def demo_chain() -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
     return sales, products | {"price": price, "cost": cost}
 
 
+def demo_prices() -> dict[str, NDArray[Any]]:
+    """Return the synthetic chain's sales in a year when each brand's prices moved by region.
+
+    The elasticity is -3, and 30% of the sales that a rise loses go to other products.
+    """
+    (sales, products), rng = demo_chain(), np.random.default_rng(1)
+    week, store = (np.unique(sales[x], return_inverse=True)[1] for x in ("week", "store"))
+    product, period = sales["product"] - products["product"][0], week * _STORES + store
+    rise = rng.choice([0.9, 1, 1.1], (_WEEKS // 10 + 1, 2, len(_BRANDS)))
+    rise[0] = 1  # the last ten weeks have today's prices
+    rise = rise[(_WEEKS - 1 - week) // 10, 2 * store // _STORES, product // len(_FLAVOURS)]
+    moved = sales["units"] * rise**-3
+    index = np.bincount(period, moved) / np.bincount(period, sales["units"])
+    units = rng.poisson(moved / (1 + 0.3 * (index[period] - 1)))
+    return sales | {"units": units, "price": (products["price"][product] * rise).round(2)}
+
+
 def demo_sales() -> dict[str, NDArray[Any]]:
     """Return a synthetic year of the coffee shop's weekly totals, with new ranges every 4 weeks."""
     model, rng = demo(), np.random.default_rng(0)

@@ -1,6 +1,7 @@
 """Estimating weights and synergies from sales logs. Only fitting and scoring need SciPy."""
 
-from synmnl_retail.fit.chain_study import fit_chain
+from synmnl_retail.fit.cautions import FROM_PROMOTIONS
+from synmnl_retail.fit.chain_study import fit_chain, panel_of
 from synmnl_retail.fit.fitting import (
     chain_obstacle,
     choose_estimator,
@@ -19,6 +20,8 @@ from synmnl_retail.fit.result import (
     expected_of,
     forecast_of,
     price_response,
+    price_transfer_words,
+    pricing_of,
     share_for,
     store_arrays,
     warn_of_unseen_prices,
@@ -26,8 +29,9 @@ from synmnl_retail.fit.result import (
 from synmnl_retail.fit.study import LogitStudy, fit_logit
 
 __all__ = [
-    "Fit", "Life", "LogitStudy", "OnProgress", "Options", "catalogue_of", "chain_obstacle",
-    "check_market_share", "choose_estimator", "coverage_of", "demand_of", "expected_of", "fit",
-    "fit_chain", "fit_logit", "forecast_of", "life_of", "price_response", "progress_bar",
-    "share_for", "store_arrays", "warn_of_unseen_prices", "with_transfer",
+    "FROM_PROMOTIONS", "Fit", "Life", "LogitStudy", "OnProgress", "Options", "catalogue_of",
+    "chain_obstacle", "check_market_share", "choose_estimator", "coverage_of", "demand_of",
+    "expected_of", "fit", "fit_chain", "fit_logit", "forecast_of", "life_of", "panel_of",
+    "price_response", "price_transfer_words", "pricing_of", "progress_bar", "share_for",
+    "store_arrays", "warn_of_unseen_prices", "with_transfer",
 ]  # fmt: skip

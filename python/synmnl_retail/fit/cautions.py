@@ -18,6 +18,10 @@ _EXAMPLES = 3
 _FEW_VISITS, _FEW_SALES = 0.05, 10
 
 NOT_CONVERGED = "the optimiser stopped at its iteration limit, short of the optimum"
+FROM_PROMOTIONS = (
+    "regular prices hardly moved, so the elasticities rest on promotions alone. Shoppers stock up "
+    "on those, and may answer a lasting change less"
+)
 STALLED = (
     "the optimiser stopped early, as no step improved the fit. The log may have no best fit, as "
     "when nothing sold above some price, so do not rely on the estimates"

@@ -1,6 +1,7 @@
 """Fitting the chain model to a log of totals or till lines."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ from synmnl_retail.fit.chain import (
     ChainDemand,
     LiftSearch,
     Panel,
+    PriceRegression,
     ProductTraits,
     Regression,
     Regressors,
     TransferPosterior,
+    price_history,
     product_traits,
     recent_demand,
     with_new_products,
@@ -27,19 +30,24 @@ from synmnl_retail.fit.chain import (
 from synmnl_retail.fit.discovery import listed_pairs
 from synmnl_retail.fit.life import life_of
 from synmnl_retail.fit.options import OnProgress, Options
-from synmnl_retail.fit.result import NOMINAL_SHARE, Fit, LogCoverage
+from synmnl_retail.fit.result import NOMINAL_SHARE, Fit, LogCoverage, demand_of
 from synmnl_retail.io.logs import FEW_PERIODS, Records
 
 MAX_CHAIN_PRODUCTS = 4000
 # A model whose transfer is this near to the one asked for counts as having it.
 _TRANSFER_SLACK = 0.01
+# A log without zeros shows a price only where it has a sale, which this share of offers must have.
+_FEWEST_SEEN = 0.25
 
 
 def fit_chain(
     records: Records, options: Options, report: OnProgress, *, quiet: bool = False
 ) -> Fit:
-    """Fit the chain model to a log: baselines by store, the transfer, and pairs with evidence."""
-    options, (offers, ids, _) = options.checked(records), records
+    """Fit the chain model to a log: baselines by store, the transfer, and pairs with evidence.
+
+    A `quiet` fit is for a range's backtest: it gives no warnings, and has no price transfer.
+    """
+    options, ids = options.checked(records), records.ids
     catalogue = product_traits(ids.values, options.attributes, options.like, quiet=quiet)
     if len(catalogue.products) > MAX_CHAIN_PRODUCTS:
         raise InputError(
@@ -51,13 +59,9 @@ def fit_chain(
     is_leaving = (life.fading | life.gone) & life.was_common
     allowed &= ~(is_leaving | is_leaving[:, None])
     report("Fitting", 0, 3)
-    panel = Panel(offers, len(ids))
+    panel, is_counted = panel_of(records)
     if not panel.purchases.any():
         raise InputError("every purchase in the log has a sampling weight of 0")
-    is_counted = not (records.conditional or offers.has_few_leavers)
-    if not is_counted:
-        units = (np.bincount(panel.store, panel.purchases) + 1e-3) / np.bincount(panel.store)
-        panel.visitors = units[panel.store] / NOMINAL_SHARE
     traits = {name: each[: len(ids)] for name, each in catalogue.traits.items()}
     regressors, own_price = Regressors(records, panel), options.sensitivity == "product"
     fit = Regression(panel, regressors.tables, traits, options.transfer, own_price)
@@ -70,7 +74,38 @@ def fit_chain(
     loss = _held_out_loss(fit, options, is_counted) if len(fit.lift) else plain_loss
     report("Estimating baselines", 2, 3)
     study = ChainStudy(records, catalogue, regressors, fit, search, is_counted)
-    return study.result(options, loss, plain_loss)
+    result = study.result(options, loss, plain_loss)
+    del study, fit, search, regressors  # their tables are large
+    return result if quiet else _with_pricing(result, records, panel, options.seed)
+
+
+def panel_of(records: Records) -> tuple[Panel, bool]:
+    """Return a log's tables, and whether it counts its visitors. If not, they are nominal."""
+    panel = Panel(records.offers, len(records.ids))
+    is_counted = not (records.conditional or records.offers.has_few_leavers)
+    if not is_counted:
+        units = (np.bincount(panel.store, panel.purchases) + 1e-3) / np.bincount(panel.store)
+        panel.visitors = units[panel.store] / NOMINAL_SHARE
+    return panel, is_counted
+
+
+def _with_pricing(fit: Fit, records: Records, panel: Panel, seed: int) -> Fit:
+    """Return the fit with the response to price by product and store, if the log has prices."""
+    demand, (offers, _, facts) = demand_of(fit), records
+    if demand is None or fit.price is None or fit.sensitivity is None:
+        return fit
+    history = price_history(records, panel, demand, fit.price)
+    utility = history.utility(fit.price, fit.sensitivity, np.array([*fit.effects.values()]))
+    regression, doubt = PriceRegression(history, TransferPosterior(*demand.belief)), ""
+    if not facts.stated and (seen := len(offers.units) / len(offers.product)) < _FEWEST_SEEN:
+        doubt = f"most prices are guesses, as the log shows one for only {seen:.1%} of the offers"
+    else:
+        regression.maximise()
+    pricing, warnings = regression.demand(demand, utility, seed), fit.warnings
+    pricing = pricing._replace(doubt=doubt or pricing.doubt)
+    if pricing.is_from_promotions and not pricing.doubt:
+        warnings = cautions.FROM_PROMOTIONS, *warnings
+    return replace(fit, warnings=warnings, _pricing=(*pricing,))
 
 
 def _allowed_pairs(options: Options, ids: Ids) -> Mask:

@@ -9,7 +9,7 @@ from synmnl import InputError
 from synmnl._internal import warn
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import cautions
-from synmnl_retail.fit.chain import ChainDemand, Panel, season_after
+from synmnl_retail.fit.chain import ChainDemand, Panel, PriceDemand, season_after
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.io.logs import Records, totals
@@ -27,6 +27,9 @@ class Predictor(NamedTuple):
     effects: dict[str, float]
     stores: tuple[Any, ...]
     demand: ChainDemand | None
+    pricing: PriceDemand | None = (
+        None  # replaces `sensitivity` and `effects`, if the log could tell
+    )
 
 
 def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
@@ -40,7 +43,8 @@ def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
         likelihood, coefficients = _logit(fit, sales, records, known)
         return likelihood.loss(coefficients, sales.whole) / sales.counted
     _warn_of_new_stores(fit, records)
-    weight, _ = _chain_weights(fit, fit.demand, records, known)
+    weight = _chain_weights(fit, fit.demand, records, known)[0]
+    weight *= np.exp(_utilities(fit, records, known).sum(axis=1))
     total = sales.no_purchase + np.bincount(
         records.offers.entry_set, weight, len(sales.whole.visits)
     )
@@ -48,7 +52,9 @@ def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
     return float(loss - xlogy(sales.whole.units, weight[sales.sale_entries]).sum()) / sales.counted
 
 
-def predicted(fit: Predictor, records: Records) -> dict[str, Sequence[Any] | Floats | Ints]:
+def predicted(
+    fit: Predictor, records: Records, by_period: bool
+) -> dict[str, Sequence[Any] | Floats | Ints]:
     """Return the columns of `Fit.predict`: units sold and expected, by store and product."""
     known = _matched(records.ids.values, fit.products)
     for message in cautions.listing(
@@ -66,14 +72,26 @@ def predicted(fit: Predictor, records: Records) -> dict[str, Sequence[Any] | Flo
     _warn_of_new_stores(fit, records)
     expected, _ = expected_units(fit, records, known)
     store = offers.store if facts.stores and offers.store is not None else 0 * offers.visits
-    cell, size = store[sets] * len(ids) + offers.product, (store.max() + 1) * len(ids)
-    shown = np.flatnonzero(np.bincount(cell, minlength=size))
-    units = totals(store[offers.sale_set] * len(ids) + offers.sale_product, offers.units, size)
+    if by_period and offers.time is None:
+        raise InputError("by_period needs a log with periods or dates")
+    time = offers.time if by_period and offers.time is not None else 0 * store
+    shape = store.max() + 1, time.max() + 1, len(ids)
+    offered, sold = (
+        np.ravel_multi_index((store[at], time[at], product), shape)
+        for at, product in ((sets, offers.product), (offers.sale_set, offers.sale_product))
+    )
+    cells, cell = np.unique(offered, return_inverse=True)
+    stores, times, products = np.unravel_index(cells, shape)
     return {
-        "store": [(facts.stores or (None,))[each] for each in shown // len(ids)],
-        "product": ids.take(shown % len(ids)),
-        "units": units[shown],
-        "expected": np.bincount(cell, expected, size)[shown],
+        "store": [(facts.stores or (None,))[each] for each in stores],
+        **(
+            {"period": np.array(facts.times)[times].tolist() if facts.times else times}
+            if by_period
+            else {}
+        ),
+        "product": ids.take(products),
+        "units": totals(np.searchsorted(cells, sold), offers.units, len(cells)),
+        "expected": np.bincount(cell, expected),
     }
 
 
@@ -85,7 +103,13 @@ def expected_units(fit: Predictor, records: Records, known: Ints) -> tuple[Float
     offers, sets = records.offers, records.offers.entry_set
     if fit.demand is not None:
         weight, visitors = _chain_weights(fit, fit.demand, records, known)
-        return weight * (visitors / (1 + np.bincount(sets, weight, len(visitors))))[sets], visitors
+        usual, units = (
+            each * (visitors / (1 + np.bincount(sets, each, len(visitors))))[sets]
+            for each in (weight, weight * np.exp(_utilities(fit, records, known).sum(axis=1)))
+        )
+        if fit.pricing is not None and not fit.pricing.doubt:
+            units = _at_prices(fit, records, known, usual, units)
+        return units, visitors
     if records.conditional and not fit.conditional:
         raise InputError("the fit is per visitor, so the log needs its visitors too")
     sales = Observations(offers._replace(importance=None), len(known), conditional=fit.conditional)
@@ -123,17 +147,48 @@ def _logit(
     return Likelihood(sales, x, pairs[present]), coefficients
 
 
+def _placed(fit: Predictor, records: Records, known: Ints) -> tuple[Panel, Ints, Ints]:
+    """Return a log's tables, and the position in the fit of each of its stores and times, or -1."""
+    assert fit.demand is not None
+    facts, panel = records.facts, Panel(records.offers, len(fit.products), known)
+    is_named = facts.stores and fit.stores
+    store = _matched(facts.stores, fit.stores) if is_named else np.full(len(panel.blocks), -1)
+    is_comparable = facts.times and facts.period_days == fit.demand.period_days
+    time = _matched(facts.times, fit.demand.times) if is_comparable else np.full(panel.times, -1)
+    return panel, store, time
+
+
+def _at_prices(
+    fit: Predictor, records: Records, known: Ints, usual: Floats, shared: Floats
+) -> Floats:
+    """Return each offer's units at the log's prices and features, from those at the usual ones.
+
+    Where a store never had a product, its weight was borrowed under the sensitivity that all share,
+    so it keeps the `shared` units that this gives.
+    """
+    (offers, _, facts), (panel, store, time) = records, _placed(fit, records, known)
+    pricing, demand = fit.pricing, fit.demand
+    assert offers.values is not None
+    assert pricing is not None
+    assert demand is not None
+    columns = 0, *(1 + facts.features.index(name) for name in fit.effects)
+    values = [panel.dense(offers.values[:, k]) for k in columns]
+    base, units = panel.dense(usual), panel.dense(shared)
+    base *= np.vstack([pricing.history, np.ones(panel.products)])[time[panel.time]]
+    for at, rows in zip(store.tolist(), panel.blocks, strict=True):
+        if at >= 0 or len(demand.stocked) == 1:
+            own = pricing.at_prices(base[rows], at, [x[rows] for x in values], facts.period_days)
+            units[rows] = np.where(demand.stocked[at], own, units[rows])
+    return panel.entries(units)
+
+
 def _chain_weights(
     fit: Predictor, demand: ChainDemand, records: Records, known: Ints
 ) -> tuple[Floats, Floats]:
-    """Return the chain model's weight for each offer in the log, and each set's visitors."""
+    """Return the chain model's weight for each offer at the usual prices, and the visitors."""
     offers, _, facts = records
-    panel = Panel(offers, len(fit.products), known)
-    is_named = facts.stores and fit.stores
-    store = _matched(facts.stores, fit.stores) if is_named else np.full(len(panel.blocks), -1)
+    panel, store, time = _placed(fit, records, known)
     # A period of the fitted log has its own level. Any other has the recent one, in season.
-    is_comparable = facts.times and facts.period_days == demand.period_days
-    time = _matched(facts.times, demand.times) if is_comparable else np.full(panel.times, -1)
     history = np.vstack([demand.history, np.ones(panel.products)])[time]
     if demand.waves is not None and demand.period_days and facts.times:
         calendar = demand.times, facts.times, panel.times, demand.period_days
@@ -146,7 +201,7 @@ def _chain_weights(
             offered = offered | demand.today[at]
         weight[rows] = (flows if at >= 0 else average).weights(offered, at)
         weight[rows] *= history[panel.time[rows]]
-    entries = panel.entries(weight) * np.exp(_utilities(fit, records, known).sum(axis=1))
+    entries = panel.entries(weight)
     if not (fit.conditional or records.conditional):
         return entries, offers.visits.astype(np.float64)
     customers = np.append(demand.customers, demand.customers.mean())[store]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from synmnl import InputError, Mixture, Model
 from synmnl._internal import Aligner, Ids, Versioned, floats, warn
 from synmnl_retail.common import Entries, Floats, Ints, Mask, share
-from synmnl_retail.fit.chain import ChainDemand, product_traits
+from synmnl_retail.fit.chain import ChainDemand, PriceDemand, elasticity_table, product_traits
 from synmnl_retail.fit.prediction import Predictor, expected_units, log_loss, predicted
 from synmnl_retail.io.logs import ChoiceLog, Records, records_of
 
@@ -85,6 +85,17 @@ class Fit(Versioned):
     transfer_interval: tuple[float, float] | None = None
     _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `LogCoverage`
     _demand: dict[str, Any] | None = None  # the fields of `ChainDemand`
+    _pricing: tuple[Any, ...] | None = None  # the fields of `PriceDemand`
+
+    @property
+    def price_transfer(self) -> float | None:
+        """The share of the sales lost to a rise in price that others gain. None without prices."""
+        return self._price_transfers()[0]
+
+    @property
+    def price_transfer_interval(self) -> tuple[float, float] | None:
+        """A 90% interval for `price_transfer`. None where it is only the logit's own."""
+        return self._price_transfers()[1]
 
     @property
     def estimated(self) -> Mask:
@@ -104,17 +115,47 @@ class Fit(Versioned):
         known = self._ids().positions(log.products, "the log")
         return log_loss(self._predictor(), records, known)
 
-    def predict(self, log: ChoiceLog, *, backend: str = "polars") -> Any:
+    def predict(self, log: ChoiceLog, *, by_period: bool = False, backend: str = "polars") -> Any:
         """Return a table of the units sold and expected in a log, by store and product.
 
-        The columns are store, product, units and expected. The log gives the ranges, prices,
-        features and visitors, so it must hold each store's whole range, or else only products
-        that the store never had, which are then added to today's. Seasons follow its dates.
-        `backend` is "polars", "pandas" or "pyarrow".
+        The columns are store, product, units and expected, and with `by_period` also period. The
+        log gives the ranges, prices, features and visitors, so it must hold each store's whole
+        range, or else only products that the store never had, which are then added to today's.
+        Seasons follow its dates. `backend` is "polars", "pandas" or "pyarrow".
         """
         from synmnl_retail.io.table import make_frame
 
-        return make_frame(predicted(self._predictor(), records_of(log)), backend)
+        predictor = self._predictor()._replace(pricing=pricing_of(self))
+        return make_frame(predicted(predictor, records_of(log), by_period), backend)
+
+    def elasticities(self, *, store: Hashable | None = None, backend: str = "polars") -> Any:
+        """Return a table of product, price_of and elasticity, for each two products on offer today.
+
+        An elasticity is the percentage by which the product's units change when the regular price
+        of the other rises by 1%, in one `store` or in all. If every visit bought, it is of shares.
+        """
+        from synmnl_retail.io.table import make_frame
+
+        if self.price is None or self.sensitivity is None:
+            raise InputError("the fit has no prices: read the log with price=")
+        rows = slice(None) if store is None else [self._store_at(store)]
+        if (pricing := pricing_of(self)) and (demand := demand_of(self)):
+            if pricing.doubt:
+                warn(f"the elasticities are not to be relied on: {pricing.doubt}")
+            demand = demand._replace(is_open=demand.is_open | (store is not None))
+            terms = pricing.units(demand)[rows], pricing.elasticity[rows], pricing.share
+        else:
+            _, target, boost = self.synergies
+            weight = self.weight + np.bincount(target, boost, len(self.weight))
+            buying = weight.sum() / (1 + weight.sum())
+            if self.conditional and self._demand is None:
+                buying = 1.0 if self.transfer is None else share_for(weight, self.transfer)
+            terms = weight[None], (self.sensitivity * self.price)[None], buying
+        sells, table = elasticity_table(*terms)
+        product, other = (self._ids().take(sells[x].ravel()) for x in np.indices(table.shape))
+        return make_frame(
+            {"product": product, "price_of": other, "elasticity": table.ravel()}, backend
+        )
 
     def model(
         self,
@@ -139,10 +180,7 @@ class Fit(Versioned):
             The prices at which the weights are to hold, in place of `Fit.price`. A mapping may
             name only those that differ. `profit` must be the profit at these prices.
         """
-        if store is not None and str(store) not in map(str, self.stores):
-            known = f"its stores are such as {self.stores[0]!r}" if self.stores else "it has none"
-            raise InputError(f"the fit lacks store {store!r}: {known}")
-        at = "average" if store is None else [*map(str, self.stores)].index(str(store))
+        at = "average" if store is None else self._store_at(store)
         weight, (source, target, boost), _ = store_arrays(self, market_share, price, at)
         profit = _in_order(profit, self.products)
         return Model(profit, weight[0], (source, target, boost[0]), products=self.products)
@@ -168,6 +206,18 @@ class Fit(Versioned):
             products=self.products,
         )
 
+    def _store_at(self, store: Hashable) -> int:
+        if str(store) not in (names := list(map(str, self.stores))):
+            known = f"its stores are such as {self.stores[0]!r}" if names else "it has none"
+            raise InputError(f"the fit lacks store {store!r}: {known}")
+        return names.index(str(store))
+
+    def _price_transfers(self) -> tuple[float | None, tuple[float, float] | None]:
+        if (pricing := pricing_of(self)) and (demand := demand_of(self)):
+            middle, low, high = pricing.transfers(demand)
+            return middle, (low, high)
+        return self.transfer if self.price is not None and self._demand is None else None, None
+
     def _predictor(self) -> Predictor:
         logit = self.products, self.weight, self.synergies, self.conditional
         effects = self.price, self.sensitivity, self.effects
@@ -177,7 +227,8 @@ class Fit(Versioned):
         return Ids.checked(self.products, len(self.weight))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
+        defaults: dict[str, object] = {"effects": {}, "standard_errors": {}, "_limits": {}}
+        super().__setstate__({**defaults, "_pricing": None, **state})
 
     def __repr__(self) -> str:
         return (
@@ -209,6 +260,8 @@ class Fit(Versioned):
             lines.append(
                 f"Transfer: {self.transfer:.0%} of a dropped product's sales stay ({doubt})"
             )
+        if (pricing := pricing_of(self)) and not pricing.doubt:
+            lines.append(f"Price transfer: {price_transfer_words(self)}")
         if (demand := demand_of(self)) is not None and demand.traits:
             lines.append(f"Attributes used: {', '.join(demand.traits)}")
         return lines
@@ -258,6 +311,19 @@ def forecast_of(fit: Fit, records: Records) -> Floats:
 def demand_of(result: Fit) -> ChainDemand | None:
     """Return the chain model that a fit holds, or None if the fit is a single logit."""
     return None if result._demand is None else ChainDemand(**result._demand)
+
+
+def pricing_of(result: Fit) -> PriceDemand | None:
+    """Return a chain's response to price, or None if the fit has none."""
+    return None if result._pricing is None else PriceDemand(*result._pricing)
+
+
+def price_transfer_words(result: Fit) -> str:
+    low, high = result.price_transfer_interval or (0, 0)
+    return (
+        f"{result.price_transfer:.0%} of the sales lost to a rise in price stay (90% interval "
+        f"{low:.0%} to {high:.0%})"
+    )
 
 
 def price_response(result: Fit, price: Entries) -> Floats:

@@ -1,17 +1,17 @@
-"""The pictures of a review: where dropped products' sales go, and which store has what."""
+"""The pictures of a review: where dropped sales go, which store has what, and elasticities."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synmnl_retail.common import Mask
+from synmnl_retail.common import Floats, Mask
 from synmnl_retail.plot.style import BLUE, GREY, ORANGE, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS, _LABEL_LENGTH = 40, 26
+_MOST_LABELS, _LABEL_LENGTH = 40, 32
 
 
 def transfer_bars(
@@ -51,8 +51,36 @@ def range_map(names: Sequence[str], today: Mask, new: Mask, *, ax: "Axes") -> No
     _finish(ax, 4)
 
 
+def elasticity_ranges(names: Sequence[str], falls: Floats, even: Floats, *, ax: "Axes") -> None:
+    """Draw what a rise in price of 1% takes off each product's units, in percent.
+
+    `falls` has rows for the estimates and their intervals' ends. Below `even`, a rise pays.
+    """
+    rows = np.arange(len(names))
+    ax.hlines(rows, falls[1], falls[2], color="#8db8dd", linewidth=5, label="90% interval")
+    ax.plot(falls[0], rows, "o", color=BLUE, label="estimate")
+    right = 1.15 * max(falls.max(), min(np.max(even, initial=0, where=np.isfinite(even)), 8), 1)
+    ax.plot(
+        np.minimum(even, right),
+        rows,
+        "|",
+        color=ORANGE,
+        ms=11,
+        mew=2.5,
+        label="break-even",
+        clip_on=False,
+    )
+    ax.set_yticks(rows, list(map(_label, names)), fontsize=8)
+    ax.set(xlim=(min(falls.min(), 0), right), ylim=(len(names) - 0.5, -0.5))
+    ax.set_xlabel("Units lost when the price rises by 1%, in %")
+    ax.grid(axis="x", color="#e1e6eb")
+    ax.set_axisbelow(True)
+    _finish(ax, 3)
+
+
 def _label(name: str) -> str:
-    short = name if len(name) <= _LABEL_LENGTH else name[: _LABEL_LENGTH - 1] + "…"
+    # The end is kept, as it may be all that tells two products apart.
+    short = name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 9]}…{name[-8:]}"
     return "".join(each if each.isprintable() else " " for each in short).replace("$", r"\$")
 
 

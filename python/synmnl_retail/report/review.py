@@ -1,4 +1,4 @@
-"""The HTML page about a review of a sales log."""
+"""The HTML pages about a review of a sales log, for its ranges or its prices."""
 
 from functools import partial
 from typing import Any
@@ -8,14 +8,22 @@ import numpy as np
 from synmnl import Model
 from synmnl._internal import Origin, cell_text, compiled, range_summaries
 from synmnl_retail.common import FilePath, Floats, Mask
-from synmnl_retail.explain import aligned, labels, money, names
-from synmnl_retail.plot import change_curve, range_map, transfer_bars
+from synmnl_retail.explain import aligned, money, names
+from synmnl_retail.plot import change_curve, elasticity_ranges, range_map, transfer_bars
 from synmnl_retail.report import totals
 from synmnl_retail.report.page import MAX_ROWS
 from synmnl_retail.report.rendering import chart, csv_address, render
-from synmnl_retail.review import Wording, findings_of, review_columns, store_columns
+from synmnl_retail.review import (
+    PriceWording,
+    Wording,
+    distinct_labels,
+    findings_of,
+    price_columns,
+    review_columns,
+    store_columns,
+)
 
-_MOST_LISTED, _MOST_BARS = 50, 15
+_MOST_LISTED, _MOST_BARS, _MOST_ELASTICITIES = 50, 15, 30
 _GROUPS = *totals.CATEGORIES, "brand", "kind"
 
 
@@ -23,15 +31,15 @@ def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath
     """Write the page. `notes` are the warnings from reading and fitting the log."""
     review, found = wording.review, findings_of(wording.review)
     model, lists = Origin(review.solution).model, wording.lists(_MOST_LISTED)
-    low, high = review.gain_interval
-    start, end = min(low, 0.0), max(high, 0.0)
     amounts = _amounts(wording, model)
     is_shop = len(found.stores) == 1
     downloads = {"changes": review_columns(review)}
     if not is_shop:
         downloads["stores"] = store_columns(review, whole=False)
         downloads["planograms"] = store_columns(review, whole=True)
-    sources, targets = (labels(model, each[:_MOST_LISTED]) for each in review.fit.synergies[:2])
+    sources, targets = (
+        distinct_labels(model, each[:_MOST_LISTED]) for each in review.fit.synergies[:2]
+    )
     render(
         "review.html",
         file,
@@ -41,10 +49,6 @@ def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath
         model=model,
         figures=wording.figures(),
         when=wording.span[1],
-        # Where 0, the interval's ends and the estimate lie along a bar, in percent.
-        marks=[
-            4 + 92 * (each - start) / (end - start or 1) for each in (0, low, review.gain, high)
-        ],
         lists=lists,
         sums={name: (each[0].sum(), each[1].sum()) for name, each in amounts.items()},
         groups=_groups(model, amounts[wording.measure], found.today, found.new),
@@ -56,6 +60,44 @@ def write_review_report(wording: Wording, notes: tuple[str, ...], file: FilePath
         pictures=_pictures(wording, model),
         downloads={name: csv_address(columns) for name, columns in downloads.items()},
         pairs=list(zip(sources, targets, strict=True)),
+        notes=notes,
+    )
+
+
+def write_price_report(wording: PriceWording, notes: tuple[str, ...], file: FilePath) -> None:
+    """Write the page of a review of prices."""
+    review, table = wording.review, wording.table
+    at = wording.order()[:MAX_ROWS]
+    columns = wording.columns(at)
+    rows = [
+        {
+            "id": table["product"][row],
+            "name": table["name"][row] if "name" in table else "",
+            "stage": f"zone {table['zone'][row]}" if wording.has_zones else "",
+            "why": table["reason"][row],
+            "kinds": ("kept", "up", "down")[
+                int(np.sign(table["price"][row] - table["old_price"][row]))
+            ],
+            "cells": [(values[k], texts[k]) for values, texts in columns.values()],
+        }
+        for k, row in enumerate(at.tolist())
+    ]
+    shown = wording.elasticities(_MOST_ELASTICITIES)
+    sums = {name: wording.totals(name) for name in ("units", "revenue", "profit")}
+    render(
+        "reprice.html",
+        file,
+        review=review,
+        wording=wording,
+        figures=wording.figures(),
+        when=wording.span[1],
+        sums=sums,
+        zones=wording.zones(),
+        products={"headings": list(columns), "rows": rows},
+        total=len(table["price"]),
+        picture=shown
+        and chart(partial(elasticity_ranges, *shown), (7.0, 1.1 + 0.24 * len(shown[0]))),
+        download=csv_address(price_columns(review)),
         notes=notes,
     )
 
@@ -119,13 +161,13 @@ def _pictures(wording: Wording, model: Model) -> dict[str, str]:
     share = max(_MOST_BARS // max(len(lists), 1), 1)
     if rows := [row for kind in reversed(lists) for row in lists[kind][2][:share]]:
         main = [row["others"][0][1] if row["others"] else 0.0 for row in rows]
-        shown = [row["name"] or str(row["id"]) for row in rows]
+        shown = [row["label"] for row in rows]
         bars = partial(transfer_bars, shown, main, [row["kept"] for row in rows])
         pictures["transfers"] = chart(bars, (6.0, 0.9 + 0.24 * len(rows)))
     listed = np.flatnonzero(np.any(found.today | found.new, axis=0))
     if len(found.stores) > 1 and len(listed):
         table = partial(
-            range_map, labels(model, listed), found.today[:, listed], found.new[:, listed]
+            range_map, distinct_labels(model, listed), found.today[:, listed], found.new[:, listed]
         )
         pictures["stores"] = chart(table, (6.0, 1.0 + 0.16 * min(len(listed), 40)))
     elif rows and solution.method not in ("proposal", "ranges"):

@@ -1,4 +1,4 @@
-"""How well the same fit forecasts the log's last periods, beside plain averages."""
+"""How well the same fit forecasts the log's last periods: their sales, and what prices did."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,17 @@ import numpy as np
 
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import Fit, Options, demand_of, fit_chain, fit_logit, forecast_of
-from synmnl_retail.fit.chain import MONTH, QUARTER, YEAR, periods_in
+from synmnl_retail.fit.chain import (
+    MONTH,
+    QUARTER,
+    YEAR,
+    Cells,
+    PriceHistory,
+    PriceRegression,
+    TransferPosterior,
+    periods_in,
+    rescaled,
+)
 from synmnl_retail.io.logs import Records
 
 _FEWEST_PERIODS, _FEWEST_MONTHS, _MOST_WINDOWS = 16, 6, 3
@@ -15,6 +25,7 @@ _RIVALS = "a plain average", "the last quarter's average", "the same periods a y
 # Where a store sells fewer of an average product, a forecast of nothing would have the least error,
 # so the stores are judged together.
 _FEWEST_UNITS = 1
+_SLOPE_STEPS, _MOST_SLOPE_ERROR = 8, 0.5
 
 
 class Backtest(NamedTuple):
@@ -30,20 +41,72 @@ class Backtest(NamedTuple):
 def backtest(records: Records, fit: Fit, options: Options) -> Backtest | None:
     """Forecast each of the last few windows from a fit of the periods before it.
 
-    A window is a quarter of the log, up to 13 weeks, and together they are at most half of it. The
-    result is None if the log does not allow the test.
+    The result is None if the log does not allow the test.
     """
     time, days = records.offers.time, records.facts.period_days or 7
-    end = 0 if time is None else int(time.max()) + 1
-    if end < (_FEWEST_MONTHS if days >= MONTH else _FEWEST_PERIODS):
-        return None
-    count = min(end // 4, periods_in(QUARTER, days))
-    ends = range(end, end - count * min(end // 2 // count, _MOST_WINDOWS), -count)
+    ends, count = _windows(0 if time is None else int(time.max()) + 1, days)
     tried = (_window(records, fit, options, each, count) for each in ends)
     if not (found := [each for each in tried if each is not None]):
         return None
     sold, own, *plain = np.sum(found, axis=0).tolist()
     return Backtest(own / sold, min(plain) / sold, _RIVALS[np.argmin(plain)], len(found), count)
+
+
+def price_backtest(
+    history: PriceHistory, transfer: TransferPosterior
+) -> tuple[float, float] | None:
+    """Return the slope of the real response to price on the forecast one, and its standard error.
+
+    Each window is forecast from a fit of the periods before it, and only changes within a store, a
+    product and a window count. The result is None if too few prices changed in them.
+    """
+    ends, count = _windows(history.units.shape[1], history.days)
+    windows = []
+    for end in ends:
+        response = PriceRegression(history.during(slice(end - count)), transfer).maximise().response
+        later = history.during(slice(end - count, end))
+        usual, prices = later.usual, (later.regular, later.discount)
+        whole, featured = (
+            np.log(response.factors(usual, *each, later.features)[0])
+            for each in (prices, (0 * usual, 0 * usual))
+        )
+        windows.append((later.units, usual, np.array([whole - featured, featured])))
+    return response_slope(windows) if windows else None
+
+
+def response_slope(windows: Sequence[tuple[Cells, Cells, Cells]]) -> tuple[float, float] | None:
+    """Regress units on forecast responses by Poisson's likelihood, and return the first slope.
+
+    A window has units, exposure, and the logs of the responses, as stores x periods x products. The
+    standard error is clustered by product and window, or by period if that makes it larger.
+    """
+    slopes = np.ones(len(windows[0][2]))
+    for _ in range(_SLOPE_STEPS):
+        information, by_product, by_period = 1e-6 * np.eye(len(slopes)), [], []
+        for units, exposure, logs in windows:
+            expected = rescaled(exposure * np.exp(np.tensordot(slopes, logs, 1)), units)
+            weight = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-30)
+            apart = logs - np.sum(logs * weight, axis=2, keepdims=True)
+            information += np.einsum("kstn,lstn->kl", apart * expected, apart)
+            scores = np.sum(apart * (units - expected), axis=1)
+            by_product.append(scores.sum(axis=1))
+            by_period.append(scores.sum(axis=2))
+        inverse = np.linalg.inv(information)
+        slopes += np.clip(inverse @ np.hstack(by_product).sum(axis=1), -0.5, 0.5)
+    clustered = (np.sum((inverse[0] @ np.hstack(each)) ** 2) for each in (by_product, by_period))
+    error = float(np.sqrt(max(inverse[0, 0], *clustered)))
+    return (float(slopes[0]), error) if error < _MOST_SLOPE_ERROR else None
+
+
+def _windows(end: int, days: float) -> tuple[range, int]:
+    """Return where each held-out window ends, and its length. A short log has none.
+
+    A window is a quarter of the log, up to 13 weeks, and together they are at most half of it.
+    """
+    if end < (_FEWEST_MONTHS if days >= MONTH else _FEWEST_PERIODS):
+        return range(0), 0
+    count = min(end // 4, periods_in(QUARTER, days))
+    return range(end, end - count * min(end // 2 // count, _MOST_WINDOWS), -count), count
 
 
 def _window(records: Records, fit: Fit, options: Options, end: int, count: int) -> Floats | None:

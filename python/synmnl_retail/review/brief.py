@@ -1,6 +1,6 @@
 """The inputs of a review: the shop's data, and which stores are to share a range."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from synmnl import InputError, Limit, Model
 from synmnl._internal import Rules, whole
-from synmnl_retail.common import Floats, Mask
+from synmnl_retail.common import Floats, Ints, Mask
+from synmnl_retail.explain import names
 from synmnl_retail.io.logs import ChoiceLog, records_of
 
 
@@ -104,6 +105,15 @@ def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, 
         if masks[:, place[product]].all():
             raise table.error(f"product {product!r} is both added and dropped", row)
     return {store: (have, lack if is_edit else ~have) for store, (have, lack) in found.items()}
+
+
+def distinct_labels(model: Model, positions: Ints) -> list[str]:
+    """Return each product's name, with its id if another has that name, or else its id alone."""
+    counts, ids = Counter(names(model, np.arange(len(model)))), model.products
+    return [
+        name if name and counts[name] == 1 else f"{name} {ids[at]}".strip()
+        for at, name in zip(positions.tolist(), names(model, positions), strict=True)
+    ]
 
 
 def anywhere(ranges: Mask) -> Mask:

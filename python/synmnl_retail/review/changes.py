@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from synmnl_retail.common import Floats, Ints
-from synmnl_retail.explain import changes_of, labels
+from synmnl_retail.explain import changes_of
+from synmnl_retail.review.brief import distinct_labels
 from synmnl_retail.review.estimates import ChainEstimate, Estimate
 from synmnl_retail.review.search import RangeChooser
 
@@ -39,7 +40,7 @@ def changes(
     kept, transfers = _transfers(estimate, search, product)
     units = np.sum(sales.units(today) * ~new + sales.units(new) * ~today, axis=0)
     if isinstance(estimate, ChainEstimate):
-        rivals, asked = labels(search.model, swap[product].clip(0)), search.asked()
+        rivals, asked = distinct_labels(search.model, swap[product].clip(0)), search.asked()
         for k, at in enumerate(product):
             if swap[at] < 0:
                 reason[at] = asked[at] or _reason(

@@ -7,11 +7,11 @@ import numpy as np
 
 from synmnl._internal import some
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.explain import labels, percent, unsupported
+from synmnl_retail.explain import percent, unsupported
 from synmnl_retail.fit import Life, chain_obstacle
 from synmnl_retail.fit.chain import Panel
 from synmnl_retail.io.logs import FEW_PERIODS, Records
-from synmnl_retail.review.brief import RangeRequest, anywhere
+from synmnl_retail.review.brief import RangeRequest, anywhere, distinct_labels
 from synmnl_retail.review.estimates import ChainEstimate, Estimate
 from synmnl_retail.review.search import RangeChooser
 
@@ -51,7 +51,7 @@ def _unseen_changes(
     has_company = anywhere(panel.offered[panel.offered.sum(axis=1) > 1])
     is_joined = anywhere((new & ~today)[new.sum(axis=1) > 1])
     if len(alone := np.flatnonzero(is_joined & ~has_company & ~estimate.fit.estimated)):
-        names = some(labels(search.model, alone), 3)
+        names = some(distinct_labels(search.model, alone), 3)
         yield f"the log never shows these beside another product: {names}"
     size = np.maximum(
         np.sum(weight * (today | (today.sum(axis=1, keepdims=True) == 0)), axis=1), 1e-300
@@ -129,7 +129,8 @@ def about_products(estimate: Estimate, search: RangeChooser, life: Life) -> Iter
     }
     for what, products in stages.items():
         if products.any():
-            yield f"these {what}: {some(labels(search.model, np.flatnonzero(products)), 3)}"
+            named = distinct_labels(search.model, np.flatnonzero(products))
+            yield f"these {what}: {some(named, 3)}"
 
 
 def cautions(estimate: Estimate, search: RangeChooser, records: Records) -> Iterator[str]:

@@ -64,7 +64,7 @@ def estimate_chain(shop: Shop, options: Options, report: OnProgress) -> "ChainEs
     return estimate
 
 
-def _as_seen(demand: ChainDemand) -> ChainDemand:
+def as_seen(demand: ChainDemand) -> ChainDemand:
     """Return the demand with each product's sales moved to the stores that are seen to have it.
 
     A store that is only assumed to offer a product has sold none, so listing it there earns nothing
@@ -103,7 +103,7 @@ class ChainEstimate:
         # Where the log cannot tell whether a store has a product, and where it has had it.
         self.unknown: Mask = (demand.today & ~demand.ranges)[self.open]
         self.stocked: Mask = demand.stocked[self.open] & ~self.unknown
-        demand, self._links = _as_seen(demand), demand.links()
+        demand, self._links = as_seen(demand), demand.links()
         self.demand = demand if self._share is None else demand.at_share(self._share)
 
     @cached_property

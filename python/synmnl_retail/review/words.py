@@ -1,13 +1,15 @@
 """A review in a buyer's words and units, for the command and the report."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from synmnl._internal import Origin
 from synmnl_retail.common import Mask, figure
-from synmnl_retail.explain import cautions, counted, how_often, labels, money, names, percent
+from synmnl_retail.explain import cautions, counted, how_often, money, names, percent
 from synmnl_retail.review.api import FREE_SHELF
+from synmnl_retail.review.brief import distinct_labels
+from synmnl_retail.review.evidence import Standing
 from synmnl_retail.review.result import Column, Review, change_rows, findings_of, standing, verdict
 
 _TITLES = {
@@ -25,67 +27,96 @@ _TRIALS = {
 _STOPPED = {"gap": "not proven best", "time_limit": "out of time", "interrupted": "interrupted"}
 
 
-class Wording(NamedTuple):
-    """Formats a review's figures and changes as text for a buyer."""
+class GainWording:
+    """Formats the verdict and the money of a review, whether it is of ranges or of prices."""
 
-    review: Review
-    measure: str = "profit"
-    basis: str = ""  # what the gain rests on
-    customers: float | None = None  # to show money for, in place of a week
+    measure, basis = "profit", ""  # the basis is what the gain rests on
+    year = ""  # the gain in a year
+    has_floor = True  # whether the interval's lower end means anything
 
-    @property
-    def span(self) -> tuple[float, str]:
-        """The time that amounts are shown for: as a number of the log's periods, and in words."""
-        found = findings_of(self.review)
-        if self.customers is not None or not found.has_periods:
-            customers = self.customers or 1000
-            return customers / found.customers, f"for {figure(customers)} customers"
-        return (7 / found.period_days, "a week") if found.period_days else (1.0, "a period")
-
-    @property
-    def floor(self) -> str:
-        """A note that a loss is possible if the interval was widened to 0, or an empty text."""
-        is_stretched = findings_of(self.review).is_blind and self.review.gain_interval[0] == 0
-        return ", but a loss cannot be ruled out" if is_stretched else ""
+    def __init__(
+        self,
+        gains: tuple[float, float, float],
+        today: float,
+        shown: Standing | None,
+        period: tuple[float, float | None],
+    ) -> None:
+        """`gains` are the estimate and its interval, and `period` its customers and days."""
+        self.gains, self.today, self.shown, (self._customers, days) = gains, today, shown, period
+        # The time that amounts are shown for: as a number of the log's periods, and in words.
+        self.span = (7 / days, "a week") if days else (1.0, "a period")
 
     @property
     def is_unsure(self) -> bool:
         """Whether the log cannot tell, so that the changes are trials and no gain is shown."""
-        return standing(self.review) == "unsure"
+        return self.shown == "unsure"
 
     @property
-    def year(self) -> str:
-        """The gain in a year and what that rests on, or an empty text if amounts are not weekly."""
-        if self.span[1] != "a week":
-            return ""
-        has_seasons = findings_of(self.review).has_seasons
-        basis = "allowing for seasons" if has_seasons else "which is only today's rate times 52"
-        return f"{self.amount(self.review.gain * 52)} a year, {basis}"
+    def marks(self) -> list[float]:
+        """Where 0, the interval's lower end, the estimate and its upper end lie on a bar, in %."""
+        gain, low, high = self.gains
+        start, end = min(low, 0.0), max(high, 0.0)
+        return [4 + 92 * (each - start) / (end - start or 1) for each in (0, low, gain, high)]
 
     def amount(self, per_customer: float, sign: str = "+") -> str:
-        return money(per_customer * findings_of(self.review).customers * self.span[0], sign)
+        return money(per_customer * self._customers * self.span[0], sign)
 
     def with_share(self, gain: float) -> str:
-        today = self.review.solution.current_profit or 0.0
-        return self.amount(gain) + (
-            f" ({percent(gain / today, '+')})" if today > 0 and gain else ""
-        )
+        has_share = self.today > 0 and gain
+        return self.amount(gain) + (f" ({percent(gain / self.today, '+')})" if has_share else "")
+
+    def gain_lines(self) -> dict[str, str]:
+        """Return the lines of a summary that give the gain and its interval."""
+        gain, low, high = map(self.with_share, self.gains)
+        what = f"of {self.measure} {self.span[1]}"
+        if self.is_unsure:
+            return {
+                "What to do": "try the changes on a small scale, and measure the result",
+                "90% interval": f"{low} to {high} {what}"
+                if self.has_floor
+                else f"from a loss that the log cannot measure to {high} {what}",
+            }
+        return {
+            "Estimated gain": ", or ".join(filter(None, [f"{gain} {what}", self.year])),
+            "90% interval": f"{low} to {high}",
+        }
+
+
+class Wording(GainWording):
+    """Formats a range review's figures and changes as text for a buyer."""
+
+    def __init__(
+        self,
+        review: Review,
+        measure: str = "profit",
+        basis: str = "",
+        customers: float | None = None,
+    ) -> None:
+        """`customers` is the number to show money for, in place of a week."""
+        found, today = findings_of(review), review.solution.current_profit or 0.0
+        period = found.customers, found.period_days
+        super().__init__((review.gain, *review.gain_interval), today, standing(review), period)
+        self.review, self.measure, self.basis = review, measure, basis
+        if customers is not None or not found.has_periods:
+            customers = customers or 1000
+            self.span = customers / found.customers, f"for {figure(customers)} customers"
+        self.has_floor = not (found.is_blind and review.gain_interval[0] == 0)
+        if self.span[1] == "a week":
+            how = (
+                "allowing for seasons"
+                if found.has_seasons
+                else "which is only today's rate times 52"
+            )
+            self.year = f"{self.amount(review.gain * 52)} a year, {how}"
 
     def figures(self) -> dict[str, str]:
         """Return the summary of the review, as a line of text for each label."""
         review, found, when = self.review, findings_of(self.review), self.span[1]
-        solution, (low, high) = review.solution, review.gain_interval
+        solution = review.solution
         assert solution.current_profit is not None
         lines = {"Verdict": verdict(review)}
         if len(found.changes["product"]):
-            interval = f"{self.with_share(low)} to {self.with_share(high)}"
-            if self.is_unsure:
-                lines["What to do"] = "try the changes on a small scale, and measure the result"
-                interval += f" of {self.measure} {when}"
-            else:
-                gain = f"{self.with_share(review.gain)} of {self.measure} {when}"
-                lines["Estimated gain"] = ", or ".join(filter(None, [gain, self.year]))
-            lines["90% interval"] = interval + self.floor
+            lines |= self.gain_lines()
         free = FREE_SHELF if found.is_free and FREE_SHELF not in review.caution else ""
         lines |= {"But": review.caution, "Shelf": free, "Rests on": self.basis}
         lines["Today"] = (
@@ -105,7 +136,7 @@ class Wording(NamedTuple):
         if standing(review) in ("gain", "loss"):
             lines["Fastest sellers"] = (
                 f"keeping those would give {self.with_share(found.fastest)} in the model, and the "
-                f"new range gives {self.with_share(own)}"
+                f"new range gives {self.with_share(own)}{self.shortfall}"
             )
         if review.backtest is not None:
             ours, plain = review.backtest
@@ -115,6 +146,14 @@ class Wording(NamedTuple):
             )
         lines["Search"] = self._search()
         return {label: line for label, line in lines.items() if line}
+
+    @property
+    def shortfall(self) -> str:
+        """Why the estimated gain is below the model's own, or an empty text if they print alike."""
+        own = self.review.solution.expected_profit - self.today
+        if self.amount(own) == self.amount(self.review.gain):
+            return ""
+        return ". The estimate is lower, as it allows for what the model may have missed"
 
     def _search(self) -> str:
         solution, found = self.review.solution, findings_of(self.review)
@@ -151,13 +190,14 @@ class Wording(NamedTuple):
         return {
             "id": table["product"][at],
             "name": names(model, product)[0],
+            "label": distinct_labels(model, product)[0],
             "stores": " ".join(f"{n:+,}" for n in (gaining, -losing) if n),
             "units": money(units),
             "rate": figure(float(f"{units / (gaining + losing):.2g}")),
             "kept": table["transfer"][at],
-            "others": list(zip(labels(model, other[main]), share[main], strict=True)),
+            "others": list(zip(distinct_labels(model, other[main]), share[main], strict=True)),
             "worth": "not valued" if np.isnan(worth) else self.amount(worth),
-            "swap": labels(model, swap)[0] if swap[0] >= 0 else "",
+            "swap": distinct_labels(model, swap)[0] if swap[0] >= 0 else "",
             "survives": how_often(table["survives"][at]),
             "reason": table["reason"][at],
             "stage": table["stage"][at] if "stage" in table else "",

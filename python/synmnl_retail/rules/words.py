@@ -7,8 +7,14 @@ from typing import Any
 from synmnl import Conflicts, GroupLimit, Limit, PriceIndex, PriceRatio, Requires, SamePrice
 from synmnl._internal import Constraint, Rules, some
 from synmnl_retail.common import figure
+from synmnl_retail.rules.prices import PriceLimits
 
 _MAX_WORDED = 10
+_LIMITS = {
+    "max_repriced": "at most {:,} prices move",
+    "min_revenue": "at least {:.1%} of today's revenue",
+    "min_units": "at least {:.1%} of today's units",
+}
 
 
 def rule_words(rules: Rules) -> Iterator[str]:
@@ -59,4 +65,6 @@ def constraint_words(rule: Constraint, label: Callable[[Any], str] = str) -> str
             return f"{label(rule.product)} priced {times} times {label(rule.other)}{per}"
         case PriceIndex():
             return f"price index {range_words(rule.at_least, rule.at_most)}"
+        case PriceLimits():
+            return "; ".join(_LIMITS[name].format(limit) for name, limit in rule.limits.items())
     return repr(rule)

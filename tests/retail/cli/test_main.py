@@ -16,7 +16,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
         check=True,
     )
     commands = [line.split()[0] for line in run.stdout.split("Commands:\n")[1].splitlines()]
-    assert commands == ["demo", "check", "review", "solve", "price", "explain", "plan", "fit"]
+    assert " ".join(commands) == "demo check review reprice solve price explain plan fit"
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in run.stderr.splitlines()}
     assert "click" in loaded
     assert not loaded & {"polars", "rich", "highspy", "scipy", "matplotlib", "distributed"}

@@ -229,8 +229,8 @@ def test_products_never_offered_together_give_no_interval_that_rules_out_a_loss(
     options = "--products", str(tmp_path / "p.csv"), "--report", str(tmp_path / "r.html")
     said = runner().invoke(main, ["review", str(file), *options], catch_exceptions=False).stdout
     assert "cannot tell" in said
-    assert re.search(r"90% interval +0 to .*, but a loss cannot be ruled out", said)
-    assert "a loss cannot be ruled out" in (tmp_path / "r.html").read_text("utf-8")
+    assert re.search(r"90% interval +from a loss that the log cannot measure to \+", said)
+    assert "a loss that the log cannot measure" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_stores_that_grow_cannot_hide_what_a_drop_costs():

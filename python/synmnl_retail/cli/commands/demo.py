@@ -13,7 +13,14 @@ from synmnl_retail.cli.output import printable
 from synmnl_retail.cli.solving import Results, Task, report_option, solve_one
 from synmnl_retail.common import shell_quote
 
-_FILES = "products.csv", "synergies.csv", "sales.csv", "chain-sales.csv", "chain-products.csv"
+_FILES = (
+    "products.csv",
+    "synergies.csv",
+    "sales.csv",
+    "chain-sales.csv",
+    "chain-products.csv",
+    "chain-prices.csv",
+)
 
 
 @click.command("demo", cls=Sectioned, short_help="Solve a small synthetic shop.")
@@ -23,7 +30,7 @@ _FILES = "products.csv", "synergies.csv", "sales.csv", "chain-sales.csv", "chain
     is_eager=True,
     metavar="FOLDER",
     help="Write the shop there as products.csv and synergies.csv, with a log as sales.csv, and "
-    "a synthetic chain as chain-sales.csv and chain-products.csv.",
+    "a synthetic chain as chain-sales.csv, chain-products.csv and chain-prices.csv.",
 )
 @json_option
 @report_option
@@ -54,10 +61,11 @@ def command(save: Path | None, as_json: bool, report: Path | None) -> None:
         click.echo(f"\nTo review its sales log:  synmnl review {sales} --products {products}")
         click.echo(f"To solve the saved files: synmnl solve {products} {synergies}")
         click.echo(f"To review a chain:        synmnl review {chain[0]} --products {chain[1]}")
+        click.echo(f"To review its prices:     synmnl reprice {chain[2]} --products {chain[1]}")
 
 
 def _save(model: Model, folder: Path) -> list[Path]:
-    from synmnl_retail.datasets import demo_chain, demo_sales
+    from synmnl_retail.datasets import demo_chain, demo_prices, demo_sales
     from synmnl_retail.io.formats import write_table
     from synmnl_retail.io.models import write
 
@@ -70,7 +78,7 @@ def _save(model: Model, folder: Path) -> list[Path]:
     if taken:
         raise InputError(f"{taken[0]} exists already; give --save another folder")
     write(model, *files[:2])
-    for file, table in zip(files[2:], (demo_sales(), *demo_chain()), strict=True):
+    for file, table in zip(files[2:], (demo_sales(), *demo_chain(), demo_prices()), strict=True):
         if file.exists():
             warn(f"{file} exists already, so it is not written")
         else:

@@ -67,6 +67,8 @@ def command(
     click.echo(f"\nWrote {first} and {second}{', for the average store' if is_chain else ''}.")
     if is_chain:
         click.echo(f"For each store: synmnl solve {' '.join(by_store)} --by store")
+    if result.price_transfer_interval is not None:
+        click.echo("To set prices, run synmnl reprice: these tables lack the price transfer.")
     if not inputs.has_profit:
         click.echo("Before solving, add a profit column to the first, or fit with --products.")
 

@@ -23,10 +23,12 @@ from synmnl_retail.cli.options import (
     today_options,
 )
 from synmnl_retail.cli.solving import Solving, Task, solving_options
+from synmnl_retail.explain import CAUTION, percent
 from synmnl_retail.rules import price_keywords
 
 # Columns that the reader of catalogues does not know.
 _OWN = ("sensitivity", "min_price", "max_price")
+_FEW_BUY = 0.1
 
 
 @click.command("price", cls=Sectioned, short_help="Choose prices together with the assortment.")
@@ -80,7 +82,25 @@ def _solver(
             warn(
                 f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
             )
+    _warn_of_no_competition(model)
     return partial(_solve_prices, found, allowed, keeps_range)
+
+
+def _warn_of_no_competition(model: Model) -> None:
+    """Warn if a rise in price hands the others far less than it would in a shop.
+
+    A logit hands on about the share who buy. A chain's fit puts the rest of its transfer into
+    negative boosts, which act only when a product is dropped.
+    """
+    buying = model.purchase_probabilities(np.ones(len(model), np.bool_)).sum()
+    is_of_chain = CAUTION in model.attributes or "min_price" in model.attributes
+    is_of_chain &= 2 * int(np.sum(model.synergies[2] < 0)) > len(model)
+    if len(model) > 1 and (buying < _FEW_BUY or is_of_chain):
+        warn(
+            "products do not compete here as in a shop: the others gain only about "
+            f"{percent(buying)} of the sales that a rise loses, as that many customers buy. "
+            "`synmnl reprice` measures what they gain from a sales log"
+        )
 
 
 def _solve_prices(

@@ -157,13 +157,18 @@ def _record(review: Review, measure: str, customers: float | None) -> dict[str, 
     return fields if customers is None else fields | {"total_gain": customers * review.gain}
 
 
-def _print(wording: Wording) -> None:
+def print_summary(figures: dict[str, str], cautions: list[str]) -> None:
+    """Print a review's figures, with a line for each of its cautions."""
     lines: dict[str, str] = {}
-    for label, text in wording.figures().items():
-        several = [f"- {each}" for each in wording.review.cautions] if label == "But" else [text]
+    for label, text in figures.items():
+        several = [f"- {each}" for each in cautions] if label == "But" else [text]
         # Labels must differ, and those of further lines are to look empty.
         lines |= {" " * k or label: each for k, each in enumerate(several)}
     print_figures(lines)
+
+
+def _print(wording: Wording) -> None:
+    print_summary(wording.figures(), wording.review.cautions)
     lists, is_chain = wording.lists(_MOST_CHANGES), len(findings_of(wording.review).stores) > 1
     for kind, (title, count, rows) in lists.items():
         is_gained = kind in ("add", "extend")

@@ -9,6 +9,7 @@ from synmnl_retail.cli.options.logs import (
     chain_options,
     fitting_options,
     log_options,
+    priced_log_options,
 )
 from synmnl_retail.cli.options.prices import (
     AllowedPrices,
@@ -40,6 +41,6 @@ __all__ = [
     "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags", "RangeFlags",
     "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today", "allowed_price_options", "bundle",
     "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
-    "price_rule_options", "range_options", "reading_options", "repeatable", "review_range_options",
-    "rule_options", "solver_options", "today_options",
+    "price_rule_options", "priced_log_options", "range_options", "reading_options", "repeatable",
+    "review_range_options", "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

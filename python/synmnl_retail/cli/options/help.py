@@ -6,7 +6,7 @@ import click
 _SECTIONS = {
     "Today's range": "current max-changes customers proposal",
     "The log": "products price feature period shelf",
-    "Prices": "max-price-change ending price-step keep-price keep-range",
+    "Prices": "max-price-change ending price-step keep-price keep-range zones",
     "Rules on prices": "same-price price-ratio price-ratios price-index max-repriced min-revenue "
     "min-units",
     "Results": "output report json",

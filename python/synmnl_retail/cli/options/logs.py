@@ -74,17 +74,22 @@ def _fitting(
     }
 
 
-log_options = bundle(
-    "log",
-    LogFlags,
+def _priced_log(
+    log: Path,
+    products: Path | None,
+    price: str | None,
+    feature: Sequence[str],
+    period: str | None,
+    shelf: str | None,
+    reading: Reading,
+) -> LogFlags:
+    return LogFlags(log, products, None, price, feature, period, shelf, None, reading)
+
+
+_LOG_OPTIONS = (
     click.argument("log", type=INPUT_FILE),
     click.option(
         "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
-    ),
-    click.option(
-        "--market-share",
-        type=Share(),
-        help="The share of all visitors who bought, if the log does not count them.",
     ),
     click.option("--price", metavar="COLUMN", help="The log's prices, to fit their effect."),
     repeatable(
@@ -101,10 +106,21 @@ log_options = bundle(
         help="A product was on offer unless its zeros are unlikely (inferred: the default for a "
         "log without zeros), where it is listed, between its first and last sale, or always.",
     ),
+    reading_options,
+)
+priced_log_options = bundle("log", _priced_log, *_LOG_OPTIONS)
+log_options = bundle(
+    "log",
+    LogFlags,
+    *_LOG_OPTIONS,
+    click.option(
+        "--market-share",
+        type=Share(),
+        help="The share of all visitors who bought, if the log does not count them.",
+    ),
     click.option(
         "--candidates", type=INPUT_FILE, help="The pairs that may have a boost: source, target."
     ),
-    reading_options,
 )
 
 fitting_options = bundle(

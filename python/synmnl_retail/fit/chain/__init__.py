@@ -16,17 +16,28 @@ from synmnl_retail.fit.chain.panel import (
     MONTH,
     QUARTER,
     YEAR,
+    Cells,
     Panel,
     periods_in,
     store_sizes,
 )
+from synmnl_retail.fit.chain.price_demand import (
+    PriceDemand,
+    PriceHistory,
+    elasticity_table,
+    is_credible,
+    price_history,
+    units_at,
+)
+from synmnl_retail.fit.chain.price_regression import PriceRegression, rescaled
 from synmnl_retail.fit.chain.regression import Regression
 from synmnl_retail.fit.chain.regressors import Regressors
 from synmnl_retail.fit.chain.seasons import season_after
 
 __all__ = [
-    "MAX_CELLS", "MONTH", "PRIOR_MEAN", "QUARTER", "YEAR", "ChainDemand", "Flows", "LiftSearch",
-    "ListingRecord", "Panel", "ProductTraits", "Regression", "Regressors", "TransferPosterior",
-    "lifts_at", "periods_in", "product_traits", "recency_weights", "recent_demand", "season_after",
-    "store_sizes", "with_new_products",
+    "MAX_CELLS", "MONTH", "PRIOR_MEAN", "QUARTER", "YEAR", "Cells", "ChainDemand", "Flows",
+    "LiftSearch", "ListingRecord", "Panel", "PriceDemand", "PriceHistory", "PriceRegression",
+    "ProductTraits", "Regression", "Regressors", "TransferPosterior", "elasticity_table",
+    "is_credible", "lifts_at", "periods_in", "price_history", "product_traits", "recency_weights",
+    "recent_demand", "rescaled", "season_after", "store_sizes", "units_at", "with_new_products",
 ]  # fmt: skip

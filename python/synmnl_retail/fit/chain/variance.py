@@ -5,6 +5,8 @@ frequency domain, where the residuals show the noise that the contrast meets at 
 a weekly change of range is judged against weekly noise, and a single launch against slow drift.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from synmnl_retail.common import Floats
@@ -67,6 +69,45 @@ def inflation(
     variance = own + common + 1e-30
     doubt = (own / variance) ** 2 / (count + borrowed) + (common / variance) ** 2 / common_count
     return variance, 1 / (doubt + 1e-9)
+
+
+class ContrastVariance(NamedTuple):
+    whole: Floats  # contrasts x products: the variance of a product's sum over all stores
+    by_store: float  # that of a store's sum over all contrasts and products, added up over stores
+    swing: float  # the relative variance of a count beyond Poisson's, without its drift
+
+
+def contrast_variance(contrasts: Cells, units: Cells, expected: Cells) -> ContrastVariance:
+    """Return the variances of sums of contrasts times units (stores x periods x products).
+
+    The products share one spectrum of each store's noise, and one of what all stores have in
+    common. A product's own would hide a drift that its estimate has absorbed.
+    """
+    residual, both = units - expected, expected[:, 1:] * expected[:, :-1]
+    jumps = (residual[:, 1:] * expected[:, :-1] - residual[:, :-1] * expected[:, 1:]) ** 2
+    sizes = np.maximum(expected[:, 1:] + expected[:, :-1], 1e-9)
+    swing = max(
+        float(np.sum(jumps / sizes**2 - both / sizes) / (2 * np.sum((both / sizes) ** 2) + 1e-9)), 0
+    )
+    size = np.sqrt(expected * (1 + swing * expected))
+    noise, loading = (each / np.maximum(size, 1e-9) for each in (residual, expected))
+    own = np.sum(_spectrum(noise, 1) ** 2, axis=(0, 2)) * size.shape[1] / max(np.sum(size > 0), 1)
+    precision = np.sum(loading**2, axis=0)
+    shock = np.sum(loading * noise, axis=0) / np.maximum(precision, 1e-9)
+    weight = precision / (1 + precision * swing)
+    excess = _spectrum(shock * np.sqrt(weight), 0) ** 2
+    excess -= np.outer(own, np.mean(weight / np.maximum(precision, 1e-9), axis=0))
+    common = np.maximum(excess.sum(axis=1), 0) / max(weight.mean(axis=0).sum(), 1e-9)
+    alone = np.einsum("ksfn,f->kn", _spectrum(contrasts * size, 2) ** 2, own)
+    shared = common @ _spectrum(np.sum(contrasts * expected, axis=1), 1) ** 2
+
+    def together(scores: Cells) -> float:
+        """Return the factor by which products that move together raise their sum's variance."""
+        return max(float(np.sum(scores.sum(axis=-1) ** 2) / (np.sum(scores**2) + 1e-30)), 1)
+
+    scores = contrasts * residual
+    lines = np.array([[together(each.sum(axis=0))] for each in scores])
+    return ContrastVariance((alone + shared) * lines, float(alone.sum()) * together(scores), swing)
 
 
 def usual_drift(panel: Panel, exposure: Cells, baseline: Floats) -> Floats:
