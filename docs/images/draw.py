@@ -31,6 +31,14 @@ def keep(file: Path) -> None:
     image.save(HERE / file.name, optimize=True)
 
 
+def study(folder: Path) -> None:
+    """Run the study of paper.md, which needs a quiet machine."""
+    page = (HERE.parent / "paper.md").read_text("utf-8")
+    code = re.findall(r"^## A study$.*?^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[0]
+    run(sys.executable, "-c", f"import synmnl\n{code}", folder=folder)
+    keep(folder / "study.png")
+
+
 def main(folder: Path) -> None:
     tutorial = (HERE.parent / "tutorial.md").read_text("utf-8")
     for command in re.findall(r"^\$ (synmnl (?:demo|review) .*)", tutorial, re.MULTILINE):
@@ -46,6 +54,7 @@ def main(folder: Path) -> None:
     shop = synmnl.datasets.demo()
     synmnl.plot.synergy_graph(shop, synmnl.solve(shop)).figure.savefig(folder / "demo.png")
     keep(folder / "demo.png")
+    study(folder)
 
 
 if __name__ == "__main__":
