@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from synmnl._common import IN, OUT, Floats, Ints, Rows, warn
+from synmnl._common import IN, OUT, Floats, InputError, Ints, Rows, warn
 from synmnl._model import (
     Compiled,
     Constraint,
@@ -31,6 +31,8 @@ _WIDE = 1e5
 _FAINT = 1e-3
 # HiGHS's presolve now and then goes wrong if y0's weight is under this.
 _TINY = 5e-7
+# Solvers read a number this large as infinity.
+_INFINITE = 1e20
 # Solvers drop smaller coefficients, and some complain of them.
 _NEGLIGIBLE = 1e-9
 _DOUBT = ", so a solver's tolerances may change this program's optimum"
@@ -64,7 +66,12 @@ def mixed_integer_program(
     cost, lower, upper = [np.zeros(n)], [1.0 * (pins == IN)], [1.0 * (pins != OUT)]
     parts, first = [], n
     for share, inside in segments:
-        parts.append(part := _Segment(inside, first))
+        with np.errstate(all="ignore"):
+            parts.append(part := _Segment(inside, first))
+        if not (part.spread < _INFINITE and np.all(np.abs(part.cost) < _INFINITE)):
+            raise InputError(
+                "these profits or weights are too large or far apart for other solvers"
+            )
         blocks += part.blocks() + ([] if limits is None else part.times_y0(limits))
         cost.append(share * part.cost)
         lower.append(part.lower)

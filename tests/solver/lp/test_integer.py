@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from cases import STYLES, enumerate_all, random_model, random_rules
-from synmnl import InfeasibleError, Limit, Model, datasets, lp, solve
+from synmnl import InfeasibleError, InputError, Limit, Model, datasets, lp, solve
 
 
 def by_highs(file):
@@ -160,3 +160,11 @@ def test_rules_that_clash_give_an_infeasible_program(rules):
 def test_numbers_beyond_a_solvers_tolerances_get_a_warning(model, rules, cause):
     with pytest.warns(UserWarning, match=cause):
         lp.mixed_integer_program(model, **rules)
+
+
+@pytest.mark.parametrize(
+    "model", [Model([1e25, 1], [1, 1]), Model([1, 2], [1e140, 1e140], no_purchase=1e-200)]
+)
+def test_numbers_that_a_solver_would_read_as_infinite_are_refused(model):
+    with pytest.raises(InputError, match="too large"):
+        lp.mixed_integer_program(model)
