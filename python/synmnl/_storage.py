@@ -18,13 +18,13 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import FilePath, InputError, atomic_path, is_blank, memory
+from synmnl._common import FilePath, InputError, atomic_path, memory
 from synmnl._model import Mixture, Model, demand
 
 VERSION = 1
 
-# `save` does not compress. Another tool may have, but no real numbers shrink by this factor.
-_MOST_EXPANSION = 100
+# `save` does not compress. Another tool may have, but measured numbers shrink far less than this.
+_MOST_EXPANSION = 20
 _ID_LISTS = "products", "names"
 _BUILDERS: dict[str, Callable[..., Model | Mixture]] = {
     "graph": Model,
@@ -128,7 +128,7 @@ def _encoded(value: Any, name: str, arrays: dict[str, Any]) -> Any:
         is_plain = set(map(type, value)) <= {str, int}
         items = list(value) if is_plain else [_encoded(each, name, arrays) for each in value]
         return items if kind is list else {kind.__name__: items}
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and value.dtype.char in "?bhilqBHILQefdSU":
         return _encoded(value.item(), name, arrays)
     if isinstance(value, np.ndarray) and value.dtype.kind in "OT":
         cells = _encoded(value.ravel().tolist(), name, arrays)
@@ -137,8 +137,8 @@ def _encoded(value: Any, name: str, arrays: dict[str, Any]) -> Any:
         member = name if name.isidentifier() and name not in arrays else f"array_{len(arrays)}"
         arrays[member] = value
         return {"array": member}
-    if name.startswith("attributes") and not isinstance(value, np.ndarray) and is_blank(value):
-        return None  # such as pandas' NA
+    if name.startswith("attributes") and kind.__name__ in ("NAType", "NaTType"):
+        return None  # pandas' blanks
     raise InputError(f"cannot save {name}, which holds a {kind.__name__}: make it text first")
 
 

@@ -63,6 +63,7 @@ def described(value):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("error")
 def test_a_model_comes_back_whole(tmp_path, name):
     save(model := CASES[name](), file := tmp_path / "model")
     loaded = load(file)
@@ -93,6 +94,9 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     save(datasets.demo(), file := tmp_path / "model.npz")
     with pytest.raises(InputError, match="products, which holds a complex"):
         save(Model([1], [1], products=[1j]), file)
+    cells = np.fromiter([pd.Series([1, 2])], object)
+    with pytest.raises(InputError, match=r"attributes\['ladder'\], which holds a Series"):
+        save(Model([1], [1], attributes={"ladder": cells}), file)
     with pytest.raises(InputError, match="must be a synmnl"):
         save(file, datasets.demo())
     monkeypatch.setattr(np, "savez", fill_the_disk)
