@@ -106,13 +106,15 @@ def report(rows):
         return figure(min(time(case, who) / time(case, ALL) for case in PEERED))
 
     largest = [case for case in CHAINS if case.n == SIZES[-1]]
+    longest = Case("path", SIZES[-1], "contested")
     blocks = [
         "This is the time to the proven answer without rules, by the number of products.",
         by_size(CHAINS + OTHERS, lambda case: duration(time(case, ALL))),
-        "The fastest peer on paths and trees is a hand-written Numba DP, which checks no input and "
-        "gives no bound. Below is synmnl's time divided by Numba's on one core, and in brackets on "
-        "all cores. **Numba wins where the ratio is bold**, because each call of synmnl has a "
-        "fixed cost in Python, which [a batch](#batches-and-re-solves) avoids.",
+        "The fastest peer is a Numba DP, which checks no input and gives no bound. Below is "
+        "synmnl's time over Numba's on one core, and in brackets on all. **Numba wins where that "
+        "is bold**, by a fixed cost in Python that [a batch](#batches-and-re-solves) avoids. "
+        "Memory limits long paths, which are read to check, to guess and to solve. The longest "
+        f"contested one takes {figure(time(longest, ONE) / time(longest, READ))} times one read.",
         by_size(CHAINS, against_numba),
         "These use `Model.path` and `Model.tree`. From 10,000 products up, giving the synergies as "
         f"three columns takes {as_columns(COLUMNS)} times as long in the order of "
