@@ -49,6 +49,17 @@ class PricedSolution(Solution):
             return None
         return frozen(segments_of(self.model).segment_profits(self.offered, new_context()))
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `Solution.to_dict` does, with `revenue`, `units` and a list of `prices`."""
+        fields, prices = super().to_dict(), self._price_changes()
+        columns = (each[self.offered] for each in (prices.old, prices.new, prices.bound))
+        rows = zip(fields["products"], *(each.tolist() for each in columns), strict=True)
+        fields["prices"] = [
+            {"product": product, "old_price": old, "price": new, "price_bound": bound or None}
+            for product, old, new, bound in rows
+        ]
+        return fields | {"revenue": self.revenue, "units": self.units}
+
     @cached_property  # type: ignore[misc]
     def _model(self) -> Model | Mixture:
         """The model at the new prices, built on first use as that takes as long as a solve."""
@@ -56,14 +67,6 @@ class PricedSolution(Solution):
         if factor is None:
             return self._given
         return at_prices(self._given, today, self.price, factor, column)
-
-    def _fields(self) -> dict[str, Any]:
-        columns = (each[self.offered] for each in self._price_changes()[:3])
-        prices = [
-            {"product": product, "old_price": old, "price": new, "price_bound": bound or None}
-            for product, old, new, bound in zip(self.products, *columns, strict=True)
-        ]
-        return super()._fields() | {"revenue": self.revenue, "units": self.units, "prices": prices}
 
     def _given_model(self) -> Model | Mixture:
         return self._given

@@ -75,16 +75,13 @@ class Solution(Versioned, Tabular):
 
         What is infinite, or does not apply, is None. An id that JSON has no type for is its text.
         """
-        record: dict[str, Any] = _as_json(self._fields())
-        return record
-
-    def _fields(self) -> dict[str, Any]:
         names = (
             "expected_profit", "upper_bound", "gap", "status", "method", "iterations", "products",
             "ranking", "added", "dropped", "current_profit", "by_segment",
         )  # fmt: skip
         fields = {name: getattr(self, name) for name in names}
-        return fields | {"statistics": self.statistics._asdict()}
+        fields["statistics"] = self.statistics._asdict()
+        return {name: _as_json(each) for name, each in fields.items()}
 
     @property
     def products(self) -> list[Any]:

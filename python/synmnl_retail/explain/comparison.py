@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synmnl import Solution, SynmnlError
+from synmnl import Solution, TimeLimitError
 from synmnl._internal import Effort, Origin, optimise, solve_ignoring_synergy
 from synmnl_retail.common import Mask
 
@@ -27,9 +27,7 @@ def baseline(solution: Solution, effort: Effort) -> Baseline | None:
         return None
     try:
         found = solve_ignoring_synergy(solution, effort)
-    except SynmnlError as error:
-        if type(error).__name__ != "TimeLimitError":
-            raise
+    except TimeLimitError:
         return None
     return None if found is None else Baseline(*found)
 

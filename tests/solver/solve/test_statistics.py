@@ -13,8 +13,18 @@ import pytest
 
 import synmnl
 from cases import enumerate_all, random_models, random_rules
-from synmnl import Conflicts, InfeasibleError, Limit, Model, Requires, Solver, datasets, solve
-from synmnl._common import TimeLimitError, VerificationError
+from synmnl import (
+    Conflicts,
+    InfeasibleError,
+    Limit,
+    Model,
+    Requires,
+    Solver,
+    TimeLimitError,
+    VerificationError,
+    datasets,
+    solve,
+)
 from synmnl._newton import prepared, statistics
 from synmnl._newton.methods import ModelLists
 
