@@ -174,7 +174,8 @@ class ChoiceLog(Versioned):
 
     def _distinct(self) -> Offers:
         offers = self._offers
-        if offers.time is None or offers.values is not None or offers.importance is not None:
+        is_merged = offers.time is None and offers.customer is None
+        if is_merged or offers.values is not None or offers.importance is not None:
             return offers
         return offers.bare().merged(len(self._ids))
 
@@ -234,9 +235,10 @@ def read_choices(
 ) -> ChoiceLog:
     """Read a sales log from any kind of file that `read` takes.
 
-    Single visits have the columns ``visit, product, chosen``. Totals have ``product, units``, any
-    of ``store, week, period, date`` and, if counted, ``visitors``. Till lines have ``receipt,
-    product, units, date``. Visits and totals may also be wide, with columns for each product.
+    Single visits have the columns ``visit, product, chosen`` and, if people came more than once,
+    ``customer``. Totals have ``product, units``, any of ``store, week, period, date`` and, if
+    counted, ``visitors``. Till lines have ``receipt, product, units, date``. Visits and totals may
+    also be wide, with columns for each product.
 
     Parameters
     ----------

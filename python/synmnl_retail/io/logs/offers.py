@@ -26,7 +26,8 @@ class Offers(NamedTuple):
     values: Floats | None = None  # a row an entry of `product`: its price, then its features
     importance: Floats | None = None  # each set's sampling weight
     store: Ints | None = None  # from 0. Sets of one store and time are one period
-    time: Ints | None = None  # from 0, in order. Without it the visits are independent
+    time: Ints | None = None  # from 0, in order
+    customer: Ints | None = None  # from 0. Without it or a time, the visits are independent
 
     @property
     def sizes(self) -> Ints:
@@ -88,7 +89,7 @@ class Offers(NamedTuple):
         return in_most(np.repeat(self.store[sets], np.diff(start)), product, products)
 
     def bare(self) -> "Offers":
-        """Return the offer sets and sales without prices, features, weights, stores or times."""
+        """Return the offer sets and sales and nothing else about them."""
         return Offers(*self[:6])
 
     def in_order(self, products: int) -> "Offers":
@@ -97,7 +98,7 @@ class Offers(NamedTuple):
         return self.with_sales(order)
 
     def merged(self, products: int) -> "Offers":
-        """Return a copy in which identical offer sets of one period are added up into one."""
+        """Return a copy in which identical offer sets of one period and customer are added up."""
         leader = self._leaders(products)
         leads = leader == np.arange(len(leader))
         group = (np.cumsum(leads) - 1)[leader]
@@ -108,17 +109,21 @@ class Offers(NamedTuple):
         visits = totals(group, self.visits, len(start) - 1)
         units = totals(sale, self.units, len(key))
         merged = Offers(start, product, visits, key // products, key % products, units)
+        if self.customer is not None:
+            merged = merged._replace(customer=self.customer[leads])
         if self.store is None or self.time is None:
             return merged
         return merged._replace(store=self.store[leads], time=self.time[leads])
 
     def _leaders(self, products: int) -> Ints:
-        """Return, for each offer set, the first set of its period with the same products."""
+        """Return for each offer set the first that has its period, customer and products."""
         sizes = self.sizes
         running = np.zeros(len(self.product) + 1, np.uint64)
         np.cumsum(tags(products)[self.product], out=running[1:])
         hashes, period = np.diff(running[self.start]), self.periods()
         period = np.zeros_like(sizes) if period is None else period
+        if self.customer is not None:
+            period = period * len(sizes) + self.customer
         _, first, group = np.unique(
             hashes + period.astype(np.uint64), return_index=True, return_inverse=True
         )
@@ -203,6 +208,7 @@ class Records(NamedTuple):
             None if old.importance is None else old.importance[sets],
             store,
             old.time[sets] - first,
+            None if old.customer is None else np.unique(old.customer[sets], return_inverse=True)[1],
         )
         facts = facts._replace(
             latest=offers.last_range(len(self.ids)),

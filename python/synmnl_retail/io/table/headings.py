@@ -192,7 +192,8 @@ class NamedColumns:
 
     def tell(self, used: Iterable[str], *more: str) -> None:
         """Issue a notice of the headings that were guessed for the `used` columns, if any were."""
-        notes = [f"{self.guessed[each]!r} as {each}" for each in used if self.is_guessed(each)]
+        guessed = [each for each in used if self.is_guessed(each) and self.guessed[each] != each]
+        notes = [f"{self.guessed[each]!r} as {each}" for each in guessed]
         if notes or more:
             self.note(f"took {', '.join([*notes, *more])}")
 

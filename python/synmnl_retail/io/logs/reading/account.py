@@ -24,7 +24,7 @@ from synmnl_retail.io.table import Account, Table, account_of, recognised, says
 
 _LAYOUTS = {"till": "till lines", "totals": "totals", "visits": "single visits"}
 # A log may have these without using them.
-_OPTIONAL = ("store", *TIMES, "date", "offered", "visitors")
+_OPTIONAL = ("store", *TIMES, "date", "offered", "visitors", "customer")
 
 
 def is_log(table: Table) -> bool:
@@ -122,7 +122,7 @@ def _flags(parsed: Parsed, asked: Request, idle: list[str]) -> list[str]:
         heading = table.names.get(role) or table.guessed.get(role, NO_HEADING)
         if role in MARKS and marks_of(table, role):
             heading = (with_mark if is_additive(table, role) else settled_marks)(table, role)
-        elif role in idle and role in ("offered", "visitors"):
+        elif role in idle and role in ("offered", "visitors", "customer"):
             heading = ""
         elif heading == NO_HEADING:
             heading = "" if source.names.get(role) == "" else NO_HEADING

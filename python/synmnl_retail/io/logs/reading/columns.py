@@ -21,7 +21,7 @@ COLUMNS = (
 LINE_TOTALS = {"price": "revenue", "cost": "total_cost"}
 # These mark rows by their labels, in any number of columns.
 MARKS = ("void", "return", "no_choice")
-ROLES = (*COLUMNS, "name", "price_per", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
+ROLES = (*COLUMNS, "customer", "name", "price_per", *LINE_TOTALS, *LINE_TOTALS.values(), *MARKS)
 NO_HEADING = "\0"  # given as the heading of a role that has no column
 _SHELVES = ("inferred", "listed", "between", "always")
 

@@ -197,7 +197,8 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
     )
     strays.doubt_visits(table, groups.number, groups.first)
     keys = [each for each in ("store", *TIMES, "date") if table.has(each)]
-    sets = Sets(len(groups), None, None, None, _importance(groups))
+    customer = _optional(groups, "customer", lambda: _customers(groups))
+    sets = Sets(len(groups), None, None, None, _importance(groups), customer)
     firsts = table.take(groups.first)
     if asked.period is not None:
         sets = sets._replace(store=stores(firsts, keys), time=_rounded_days(firsts, asked.period))
@@ -210,6 +211,7 @@ def _visits(table: Table, asked: Request, product: Ints, ids: Ids) -> LongForm:
                 sets = sets._replace(store=store, time=time)
     used = ["visit", "chosen", *([] if offered is None else ["offered"]), "sampling_weight"]
     used += [] if sets.time is None else keys
+    used += [] if customer is None else ["customer"]
     offered = units >= 0 if offered is None else offered
     return LongForm("visits", groups.number, units, offered, sets, used)
 
@@ -281,6 +283,24 @@ def _visitors(groups: Groups, product: Ints, units: Floats) -> Ints:
         lambda row: too_many_units(sold[groups.number[row]], int(given[row])),
     )
     return visitors.astype(np.int64)
+
+
+def _customers(groups: Groups) -> Ints | None:
+    """Return each visit's customer, or None if nobody came twice or they are too few to compare.
+
+    A visit that names nobody is by a customer of its own.
+    """
+    table = groups.table
+    is_named = ~(table.blanks("customer") | matching(table.raw("customer"), IS_MISSING))
+    named, visit = np.flatnonzero(is_named), groups.number[is_named]
+    number = numbered([table.take(named).ids("customer")])[0]
+    customer = len(named) + np.arange(len(groups))
+    customer[visit] = number
+    groups.refuse(named[number != customer[visit]], lambda _: "names more than one customer")
+    distinct, customer = np.unique(customer, return_inverse=True)
+    if len(distinct) < min(FEW_PERIODS, len(groups)):
+        table.note(f"the visits count as independent, as under {FEW_PERIODS} customers made them")
+    return customer if FEW_PERIODS <= len(distinct) < len(groups) else None
 
 
 def _importance(groups: Groups) -> Floats | None:

@@ -59,7 +59,7 @@ def _unpivot_products(table: Table, asked: Request) -> Reshaped | None:
     if table.has("product"):
         return None
     if table.has("chosen"):
-        return _visits(table, asked)
+        return _visits(roles.with_customer(table), asked)
     keys = [key for key in _KEYS if table.has(key)]
     if not keys or names_of(table, "units", "receipt") or table.candidates("product"):
         return None
@@ -232,18 +232,23 @@ def _long(
     row = np.repeat(np.arange(len(table)), len(products))
     long: dict[str, Floats | pl.Series] = {name: values.ravel() for name, values in columns.items()}
     long |= {"product": pl.Series([*products.values()] * len(table)), "offered": offered.ravel()}
-    shared = [each for each in (*_KEYS, "visitors", "sampling_weight") if table.has(each)]
+    shared = [
+        each for each in (*_KEYS, "visitors", "sampling_weight", "customer") if table.has(each)
+    ]
     for key in shared:
         if key == "visitors":
             long[key] = cells.quantities(table, key)[row]
         elif key == "sampling_weight":
             long[key] = table.numbers(key)[row]
+        elif key == "customer":
+            long[key] = table.whole_column(key).gather(row)
         else:
             with suppress(InputError):  # totals have had theirs checked, and visits need none
                 long[key] = table.ids(key).gather(row)
     table.tell(["chosen", *shared])
     rows = np.asarray(table.rows)[row]
     result = Table(table.name, list(long), pl.DataFrame(long), rows, left_out=table.left_out)
+    result = result.guess("customer", "customer") if "customer" in long else result
     return replace(result, is_trial=table.is_trial), spread
 
 

@@ -282,8 +282,10 @@ def _on_shelf(
     if is_till:
         period = asked.period or ("day" if "date" in form.used else "period")
         flags = "--shelf" if period == "period" else "--period and --shelf"
+        is_chain = form.sets.store is not None and form.sets.store.any()
+        sums = f"store-{period}s" if is_chain else "periods"
         table.note(
-            f"added up {len(table):,} till lines by {period}, into {form.sets.size:,} periods, "
+            f"added up {len(table):,} till lines by {period}, into {form.sets.size:,} {sums}, "
             f"and {assumed} (see {flags})"
         )
     if rule == "listed":

@@ -13,6 +13,7 @@ from synmnl_retail.io.logs.reading.columns import (
     LINE_TOTALS,
     NO_HEADING,
     TIMES,
+    columns_of,
     flag_for,
     joined,
     names_of,
@@ -31,6 +32,7 @@ from synmnl_retail.io.table import (
     matching,
     says,
     usual_groups,
+    usual_headings,
     word_groups,
 )
 
@@ -73,7 +75,7 @@ def _with_day(table: Table) -> Table:
 def with_sales(table: Table) -> Table:
     """Guess the product, units, receipt and money columns of a table with a row per product."""
     if table.has("chosen") and "units" not in table.names:
-        return _with_visit(_with_product(table))
+        return with_customer(_with_visit(_with_product(table)))
     if not table.has("visitors"):
         table = _with_role(table, "receipt")
     table = _with_role(_with_product(table), "units")
@@ -82,6 +84,16 @@ def with_sales(table: Table) -> Table:
     if not table.has("units") and "units" not in table.names:
         table = _with_units(table)
     return table
+
+
+def with_customer(table: Table) -> Table:
+    """Guess the column that says who made each visit. It may be a part of the visit's key too."""
+    if "customer" in table.names:
+        return table
+    free, usual = {*unused(table), *columns_of(table, "visit")}, usual_headings(["customer"])
+    names = [name for name in table.cells.columns if name in free and heading_key(name) in usual]
+    # Of a household and its members, the wider group is the safer one to count as independent.
+    return table.guess("customer", min(names, key=Sample(table).count)) if names else table
 
 
 def with_rivals_judged(table: Table, role: str) -> Table:
@@ -416,7 +428,8 @@ def _with_visit(table: Table) -> Table:
     is_enough = sample.count(product, *given) == len(sample.table)
     if given and (is_enough or not table.is_guessed("visit")):
         return table
-    free = [*given, *filter(lambda name: _is_label(sample, name), unused(table))][:_MOST_KEY_PARTS]
+    others = [*names_of(table, "customer"), *unused(table)]
+    free = [*given, *filter(lambda name: _is_label(sample, name), others)][:_MOST_KEY_PARTS]
     for size in 1, 2:
         if keys := list(filter(is_visit, combinations(free, size))):
             return _taking_key(table, "visit", list(min(keys, key=lambda k: sample.count(*k))))

@@ -17,6 +17,7 @@ class Sets(NamedTuple):
     time: Ints | None
     visitors: Ints | None = None
     importance: Floats | None = None
+    customer: Ints | None = None
 
 
 class LogRows(NamedTuple):
@@ -103,4 +104,5 @@ def offers_of(rows: LogRows, sets: Sets, *, single: bool) -> Offers:
         sets.importance,
         sets.store,
         sets.time,
+        sets.customer,
     )
