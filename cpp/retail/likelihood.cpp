@@ -181,12 +181,13 @@ Likelihood::Sums Likelihood::sweep(const Parameters& at, double no_purchase, Val
 
 void Likelihood::weigh(const Parameters& at, std::span<double> sets, std::span<double> entries,
                        Context& context) const {
+    const bool is_plain = entries.empty() && log_.features == 0;
     const std::size_t grain = (log_.sets() / parts()) + 1;
     context.for_ranges(log_.sets(), grain, (grain / 2) + 1,
                        [&](std::size_t begin, std::size_t end) {
                            Weights weights;
                            for (std::size_t set = begin; set < end; ++set) {
-                               sets[set] = fill(set, at, weights);
+                               sets[set] = is_plain ? plain_total(set, at) : fill(set, at, weights);
                                if (entries.empty()) continue;
                                std::copy_n(weights.weight.begin(), offered(set).size(),
                                            entries.begin() + log_.start[set]);

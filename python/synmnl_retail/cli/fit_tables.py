@@ -3,11 +3,19 @@
 import numpy as np
 import polars as pl
 
+from synmnl import Model
 from synmnl._internal import Notice, compiled, warn
 from synmnl_retail.cli.fit_files import Inputs
 from synmnl_retail.common import Floats
 from synmnl_retail.explain import CAUTION
-from synmnl_retail.fit import Fit, coverage_of, demand_of, store_arrays, warn_of_unseen_prices
+from synmnl_retail.fit import (
+    Fit,
+    coverage_of,
+    demand_of,
+    net_effect_of,
+    store_arrays,
+    warn_of_unseen_prices,
+)
 from synmnl_retail.io.catalogue import catalogue_columns
 from synmnl_retail.io.table import Columns, heading_key, polars_frame
 
@@ -20,7 +28,8 @@ def fitted_tables(inputs: Inputs, result: Fit) -> dict[str, Columns]:
     listed, limits, price = inputs.listed, coverage_of(result), inputs.price
     if price is not None and result.price is not None:
         price = np.where(result.estimated, result.price, price)  # new products keep theirs
-    fitted = result.model(listed.profit, market_share=inputs.market_share, price=price)
+    weight, (source, target, boost), _ = store_arrays(result, inputs.market_share, price, "average")
+    fitted = Model(listed.profit, weight[0], (source, target, boost[0]), products=result.products)
     products, synergies = catalogue_columns(
         compiled(listed).ids,
         listed.profit,
@@ -42,30 +51,38 @@ def fitted_tables(inputs: Inputs, result: Fit) -> dict[str, Columns]:
     order = np.argsort(pairs)
     stability[order[np.searchsorted(pairs, found, sorter=order)]] = result.stability
     stable = pl.Series(stability, nan_to_null=result.transfer_interval is not None)
-    tables = {"products.csv": products, "synergies.csv": {**synergies, "stability": stable}}
-    return tables | (_by_store(inputs, result, products, price) if len(result.stores) > 1 else {})
+    synergies = {**synergies, "stability": stable}
+    if (net := net_effect_of(result)) is not None:  # a logit's synergies keep their order
+        synergies = {**synergies, "net_effect": net}
+    tables = {"products.csv": products, "synergies.csv": synergies}
+    return tables | (_by_segment(inputs, result, products, price) if segment_kind(result) else {})
 
 
-def _by_store(
+def segment_kind(result: Fit) -> str:
+    """Return "segment" for a fit with classes, "store" for one of several stores, or else ""."""
+    if result.segments > 1:
+        return "segment"
+    return "store" if len(result.stores) > 1 else ""
+
+
+def _by_segment(
     inputs: Inputs, result: Fit, products: Columns, price: Floats | None
 ) -> dict[str, Columns]:
     weight, (source, target, boost), customers = store_arrays(
         result, inputs.market_share, price, most_boosts=_MOST_ROWS
     )
-    demand, names, frame = demand_of(result), pl.Series(result.stores), polars_frame(products)
-    assert demand is not None
+    demand, key, frame = demand_of(result), segment_kind(result), polars_frame(products)
+    names = pl.Series(result.stores if key == "store" else range(1, result.segments + 1))
     store, product = np.divmod(np.arange(weight.size), len(frame))
-    own = {
-        "weight": weight.ravel(),
-        "customers": customers[store],
-        "today": demand.ranges.ravel().astype(np.int64),
-    }
-    columns = _replaced(frame[product].to_dict(), {"store": names[store], **own})
+    own = {"weight": weight.ravel(), "customers": customers[store]}
+    if demand is not None:
+        own["today"] = demand.ranges.ravel().astype(np.int64)
+    columns = _replaced(frame[product].to_dict(), {key: names[store], **own})
     store, pair = np.divmod(np.arange(boost.size), max(len(source), 1))
     ends = {"source": frame["product"][source[pair]], "target": frame["product"][target[pair]]}
     return {
-        "store_products.csv": {"store": columns["store"], **columns},
-        "store_synergies.csv": {"store": names[store], **ends, "boost": boost.ravel()},
+        f"{key}_products.csv": {key: columns[key], **columns},
+        f"{key}_synergies.csv": {key: names[store], **ends, "boost": boost.ravel()},
     }
 
 

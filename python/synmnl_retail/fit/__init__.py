@@ -19,6 +19,7 @@ from synmnl_retail.fit.result import (
     demand_of,
     expected_of,
     forecast_of,
+    net_effect_of,
     price_response,
     price_transfer_words,
     pricing_of,
@@ -31,7 +32,7 @@ from synmnl_retail.fit.study import LogitStudy, fit_logit
 __all__ = [
     "FROM_PROMOTIONS", "Fit", "Life", "LogitStudy", "OnProgress", "Options", "catalogue_of",
     "chain_obstacle", "check_market_share", "choose_estimator", "coverage_of", "demand_of",
-    "expected_of", "fit", "fit_chain", "fit_logit", "forecast_of", "life_of", "panel_of",
-    "price_response", "price_transfer_words", "pricing_of", "progress_bar", "share_for",
+    "expected_of", "fit", "fit_chain", "fit_logit", "forecast_of", "life_of", "net_effect_of",
+    "panel_of", "price_response", "price_transfer_words", "pricing_of", "progress_bar", "share_for",
     "store_arrays", "warn_of_unseen_prices", "with_transfer",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""Anderson acceleration (Walker and Ni, 2011) of a fixed-point iteration that lowers a loss."""
+"""Two ways to speed up a fixed-point iteration that lowers a loss."""
 
 import math
 from collections.abc import Callable
@@ -17,6 +17,8 @@ _HALVINGS = 30
 _UPHILL = 4
 # A rise in the loss up to this is accepted: it is no larger than the penalties on the fit.
 _SLACK = 1e-3
+# The factor by which SQUAREM's longest stride grows after a success, or shrinks after a failure.
+_STRIDE = 4.0
 
 Ending = Literal["converged", "stalled", "limit"]
 
@@ -38,7 +40,8 @@ def fixed_point(
 ) -> tuple[Round, Ending]:
     """Iterate until a step is within the tolerance. Return the last round and why it is last.
 
-    `advance` may move its point to make it valid.
+    This is Anderson acceleration (Walker and Ni, 2011). `advance` may move its point to make it
+    valid.
     """
     history, lowest, shortest, gained = [first], math.inf, math.inf, 0
     for count in range(_MAX_ROUNDS):
@@ -56,6 +59,29 @@ def fixed_point(
             return last, "stalled"
         history = [last, shorter]
     return history[-1], "limit"
+
+
+def squarem(
+    advance: Callable[[Floats], Round], first: Round, tolerance: float, most: float
+) -> tuple[Round, Ending]:
+    """Iterate as `fixed_point` does, by SQUAREM (Varadhan and Roland, 2008), for `most` rounds.
+
+    Anderson's method is drawn to saddle points, such as that where all latent classes are alike.
+    This one only ever goes further the way that the iteration is going.
+    """
+    last, longest = first, _STRIDE
+    for _ in range(math.ceil(min(most, _MAX_ROUNDS) / 3)):
+        if np.abs(last.step).max() <= tolerance:
+            return last, "converged"
+        plain = advance(last.image)
+        bend = plain.step - last.step
+        stride = np.clip(np.sqrt(np.sum(last.step**2) / np.sum(bend**2)), 1, longest)
+        trial = advance(advance(last.point + 2 * stride * last.step + stride**2 * bend).image)
+        if trial.loss <= plain.loss + _SLACK and np.isfinite(trial.image).all():
+            last, longest = trial, max(longest, _STRIDE * stride)
+        else:
+            last, longest = plain, max(stride / _STRIDE, 1)
+    return last, "limit"
 
 
 def _along_step(advance: Callable[[Floats], Round], last: Round) -> Round | None:

@@ -22,6 +22,10 @@ FROM_PROMOTIONS = (
     "regular prices hardly moved, so the elasticities rest on promotions alone. Shoppers stock up "
     "on those, and may answer a lasting change less"
 )
+TASTES = (
+    "the boosts may be no synergy: a few classes of customers with different tastes explain the "
+    "log as well. Give segments='auto' (command line: --segments auto)"
+)
 STALLED = (
     "the optimiser stopped early, as no step improved the fit. The log may have no best fit, as "
     "when nothing sold above some price, so do not rely on the estimates"

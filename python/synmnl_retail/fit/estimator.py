@@ -1,7 +1,7 @@
 """Maximum likelihood for one logit, by majorisation-minimisation (Hunter and Lange, 2004).
 
 Each round makes one pass over the log, which bounds the loss by a sum with a term for each product,
-and then minimises each term: see `cpp/retail/subsets.hpp`.
+and then minimises each term: see `cpp/retail/subsets.hpp`. Latent classes add their bounds.
 """
 
 from typing import NamedTuple
@@ -10,15 +10,20 @@ import numpy as np
 
 from synmnl_retail import _kernels
 from synmnl_retail.common import Floats, Mask
-from synmnl_retail.fit.acceleration import Round, fixed_point
+from synmnl_retail.fit.acceleration import Round, fixed_point, squarem
+from synmnl_retail.fit.classes import Classes, row_sums
 from synmnl_retail.fit.covariates import Covariates
-from synmnl_retail.fit.likelihood import Coefficients, Likelihood, dot
+from synmnl_retail.fit.likelihood import Coefficients, Likelihood, Sweep, dot
 from synmnl_retail.fit.samples import Observations, Sample
 
 # Convergence tolerances, in standard errors. ROUGH is enough for comparing fits.
 ROUGH, FINE = 0.03, 1e-6
 # The penalty on a boost as large as its target's weight. It keeps every boost finite.
 _BOOST_PENALTY = 0.02
+# EM's steps are far shorter than its distance to the optimum, and it is slow to come very close.
+_EM_STEP, _EM_FINEST = 0.1, 3e-4
+# A fit with classes reads about this many offers in all, unless that gives too few rounds.
+_EM_WORK, _EM_FEWEST_ROUNDS = 4e8, 4
 
 
 class Assumptions(NamedTuple):
@@ -35,7 +40,7 @@ class _Bound(NamedTuple):
 
     arguments: tuple[Floats, Floats, Floats, float, bool]
     loss: float  # without the log weights of the products sold
-    moments: Floats
+    swept: Sweep
 
 
 class Estimator:
@@ -44,7 +49,7 @@ class Estimator:
     def __init__(self, likelihood: Likelihood, assumptions: Assumptions, sample: Sample) -> None:
         self.likelihood = likelihood
         self._assumed = assumptions
-        self._visits = sample.visits
+        self._sample = sample
         sales = likelihood.sales
         first = likelihood.kernel.kinds()[0]
         self._units = likelihood.by_kind(sample.units)
@@ -63,15 +68,26 @@ class Estimator:
         scale = self._scale(start, bound)
         products, pairs = len(start.weight), np.count_nonzero(start.active)
 
+        shared, most = products + pairs + start.effects.size, np.inf
+        if start.classes is not None:
+            offers = len(self.likelihood.x) * len(start.classes.share)
+            tolerance = max(_EM_STEP * tolerance, _EM_FINEST)
+            most = max(_EM_WORK / offers * (_EM_FINEST / tolerance) ** 0.5, _EM_FEWEST_ROUNDS)
+
         def packed(estimate: Coefficients) -> Floats:
-            parts = estimate.weight, estimate.boost[start.active], estimate.effects.ravel()
+            parts = [estimate.weight, estimate.boost[start.active], estimate.effects.ravel()]
+            parts += [np.log(each).ravel() for each in estimate.classes or ()]
             return np.concatenate(parts) * scale
 
         def unpacked(point: Floats) -> Coefficients:
             point, boost = point / scale, np.zeros(len(start.boost))
             boost[start.active] = point[products : products + pairs]
-            effects = point[products + pairs :].reshape(start.effects.shape)
-            return Coefficients(point[:products], boost, effects, start.active)
+            effects = point[products + pairs : shared].reshape(start.effects.shape)
+            found = Coefficients(point[:products], boost, effects, start.active)
+            if start.classes is None:
+                return found
+            share, taste = np.split(np.exp(point[shared:]), [len(start.classes.share)])
+            return found._replace(classes=Classes(share / share.sum(), taste.reshape(-1, products)))
 
         def finish(estimate: Coefficients, bound: _Bound) -> Round:
             image = self._minimum(estimate, bound)
@@ -82,8 +98,16 @@ class Estimator:
             return finish(estimate, self._bound(estimate))
 
         with np.errstate(all="ignore"):  # a trial may overflow, and is then turned down
-            last, ending = fixed_point(advance, finish(start, bound), tolerance)
+            if start.classes is None:
+                last, ending = fixed_point(advance, finish(start, bound), tolerance)
+            else:
+                last, ending = squarem(advance, finish(start, bound), tolerance, most)
         best = last.point if ending == "stalled" else last.image
+        # Where two boosts can stand for each other, the fit drifts between them and gains nothing.
+        # EM does so where two classes can.
+        is_drifting = ending == "stalled" or start.classes is not None
+        if is_drifting and np.abs(last.step).max() <= ROUGH:
+            ending = "converged"
         return self._valid(unpacked(best))._replace(loss=last.loss, ending=ending)
 
     def choose(self, estimate: Coefficients, cost: Floats, *, afresh: bool = False) -> Coefficients:
@@ -96,7 +120,7 @@ class Estimator:
             cost,
             self.likelihood.sales.context,
         )
-        return Coefficients(weight, boost, estimate.effects, active)
+        return Coefficients(weight, boost, estimate.effects, active, classes=estimate.classes)
 
     def worth(self, estimate: Coefficients) -> Floats:
         """Return what each pair adds to the log-likelihood, with each set's total weight fixed."""
@@ -107,28 +131,41 @@ class Estimator:
             self.likelihood.sales.context,
         )
 
+    def scaled(self, estimate: Coefficients, factor: Floats) -> Coefficients:
+        """Return the estimate with its boosts scaled, and weights that keep the sales the same."""
+        exposure, pair_exposure = self._bound(estimate).arguments[:2]
+        lost = estimate.boost * (1 - factor) * pair_exposure
+        moved = np.bincount(self.likelihood.target, lost, len(exposure))
+        weight = estimate.weight + moved / np.maximum(exposure, 1e-300)
+        return self._valid(estimate._replace(weight=weight, boost=estimate.boost * factor))
+
     def _bound(self, estimate: Coefficients) -> _Bound:
         likelihood, (effects, negative, typical, prior) = self.likelihood, self._assumed
-        sales = likelihood.sales
-        loss, pull, exposure, pair_exposure, moments = likelihood.kernel.sweep(
-            estimate.parameters, sales.no_purchase, self._visits, sales.context
-        )
+        swept = likelihood.sweep(estimate, self._sample)
         # This is the step of the no-purchase weight, or holds the scale if there is none.
-        scale = self._idle / pull if pull > 0 else 1.0
+        scale = self._idle / swept.pull if swept.pull > 0 else 1.0
+        swept = swept._replace(
+            exposure=swept.exposure * scale, pair_exposure=swept.pair_exposure * scale
+        )
+        loss, exposure, pair_exposure = swept.loss, swept.exposure[0], swept.pair_exposure[0]
+        if (classes := estimate.classes) is not None:
+            loss += classes.penalty
+            exposure = np.sum(classes.taste * swept.exposure, axis=0)
+            pair_exposure = np.sum(
+                classes.taste[:, likelihood.target] * swept.pair_exposure, axis=0
+            )
         cost = prior / typical
-        exposure *= scale
-        pair_exposure *= scale
         if len(pair_exposure):
             lifted = likelihood.target[estimate.active]
             cost[lifted] += 2 * _BOOST_PENALTY / typical[lifted]
             pair_cost = _BOOST_PENALTY / typical[likelihood.target]
-            pair_exposure += pair_cost
+            pair_exposure = pair_exposure + pair_cost
             loss += dot(pair_cost, estimate.boost)
         loss += dot(cost, estimate.weight)
         if effects.count:
             loss += effects.penalty(estimate.effects) - float(np.sum(self._sums * estimate.effects))
         arguments = exposure + cost, pair_exposure, self._units, self._floor, negative
-        return _Bound(arguments, loss, moments)
+        return _Bound(arguments, loss, swept)
 
     def _minimum(self, estimate: Coefficients, bound: _Bound) -> Coefficients:
         """Return the coefficients that minimise the bound, labelled with the loss of `estimate`."""
@@ -137,13 +174,22 @@ class Estimator:
         sold, weight, boost = _kernels.fit_boosts(
             likelihood.kernel, bound.arguments, start, likelihood.sales.context
         )
-        if self._assumed.effects.count and np.isfinite(bound.moments).all():
+        classes = None
+        if (split := bound.swept.split) is not None:
+            lifted = row_sums(likelihood.target, boost * bound.swept.pair_exposure, len(weight))
+            share, taste = split.best_classes(weight * bound.swept.exposure + lifted)
+            if likelihood.sales.conditional:  # a class's scale then means nothing
+                taste /= taste.mean(axis=1, keepdims=True)
+            mean = taste.mean(axis=0)
+            classes = Classes(share, taste / mean)
+            weight, boost = weight * mean, boost * mean[likelihood.target]
+        if self._assumed.effects.count and np.isfinite(bound.swept.moments).all():
             effects, factor = self._assumed.effects.step(
-                effects, bound.moments, self._sums, self._sold
+                effects, bound.swept.moments, self._sums, self._sold
             )
             weight, boost = weight * factor, boost * factor[likelihood.target]
         image = Coefficients(weight, boost, effects, estimate.active, bound.loss - sold)
-        return self._valid(image)
+        return self._valid(image._replace(classes=classes))
 
     def _valid(self, estimate: Coefficients) -> Coefficients:
         """Return the estimate adjusted so that no weight is below the floor in any offer set."""
@@ -163,7 +209,10 @@ class Estimator:
             np.maximum(exposure, 1e-9 * self._idle) / np.sqrt(self._sold + 1),
             pair_exposure / np.sqrt(pair_exposure * weight[estimate.active] + 1),
         ]
-        return np.concatenate([*scales, effects])
+        scales.append(effects)
+        if (split := bound.swept.split) is not None:
+            scales += [np.sqrt(split.members + 1), np.sqrt(split.sold.ravel() + 1)]
+        return np.concatenate(scales)
 
 
 class MnlFit:

@@ -27,6 +27,7 @@ def fit(
     attributes: Any = None,
     transfer: float | None = None,
     like: Mapping[Hashable, Any] | None = None,
+    segments: int | str | None = None,
     synergy: bool = True,
     sensitivity: str = "shared",
     candidates: Iterable[tuple[Hashable, Hashable]] | None = None,
@@ -56,6 +57,9 @@ def fit(
         Fixes the share of a dropped product's sales that the others keep.
     like
         Maps a new product to a known one that it will sell like, or to ``(known, times)``.
+    segments
+        For single visits: the number of latent classes of customers, or "auto" to choose it. A
+        pair then gets a boost only for what differing tastes do not explain.
     synergy
         False fits no pairs.
     sensitivity
@@ -73,7 +77,8 @@ def fit(
     folds
         The number of cross-validation folds.
     starts
-        The number of starting points: plain MNL, then random ones. A chain needs only one.
+        The number of starting points: plain MNL, then random ones. With `segments`, all are
+        random. A chain needs only one.
     resamples
         The number of bootstrap resamples behind `Fit.stability`.
     seed
@@ -96,6 +101,7 @@ def fit(
         attributes=attributes,
         transfer=transfer,
         like=like,
+        segments=segments,
     )
     with progress_bar(progress) as report:
         result = _fitted(records_of(log), options, report)
@@ -130,12 +136,18 @@ def choose_estimator(records: Records, options: Options) -> Literal["chain", "lo
     """Return the estimator that a log gets, in a fit and in a review alike.
 
     The options `attributes`, `transfer` and `like` exist only in the chain model, so they ask for
-    it. That is an error if the log does not suit it.
+    it. That is an error if the log does not suit it. Only the logit has `segments`.
     """
     asked = [k for k in ("attributes", "transfer", "like") if getattr(options, k) is not None]
     if asked and (obstacle := chain_obstacle(records)):
         raise InputError(f"{asked[0]} cannot be used, as {obstacle}")
-    return "chain" if asked or _is_chain(records) else "logit"
+    is_chain = bool(asked) or _is_chain(records)
+    if is_chain and options.segments not in (None, 1):
+        raise InputError(
+            "segments is for single visits (visit, product, chosen). This log gets the chain "
+            "model, in which each store is a segment"
+        )
+    return "chain" if is_chain else "logit"
 
 
 def with_transfer(

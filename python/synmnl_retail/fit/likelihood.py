@@ -1,4 +1,4 @@
-"""The likelihood of a sales log under one logit, as `cpp/retail/likelihood.hpp` defines it."""
+"""The likelihood of a sales log under a logit, as `cpp/retail/likelihood.hpp` defines it."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from synmnl import InputError
 from synmnl_retail import _kernels
 from synmnl_retail.common import Floats, Indices, Ints, Mask
 from synmnl_retail.fit.acceleration import Ending
+from synmnl_retail.fit.classes import Classes, Split, split_customers, split_visits
 from synmnl_retail.fit.samples import Observations, Sample
 
 MAX_PAIR_ENTRIES = 200_000_000
@@ -23,10 +24,22 @@ class Coefficients(NamedTuple):
     active: Mask  # the other pairs have no boost
     loss: float = np.inf
     ending: Ending = "converged"
+    classes: Classes | None = None
 
     @property
     def parameters(self) -> tuple[Floats, Floats, Floats]:
         return self.weight, self.boost, self.effects
+
+
+class Sweep(NamedTuple):
+    """The first sum of the loss and its slopes. The exposures have a row for each class."""
+
+    loss: float
+    pull: float  # the slope in the no-purchase weight
+    exposure: Floats
+    pair_exposure: Floats
+    moments: Floats
+    split: Split | None
 
 
 class Likelihood:
@@ -64,22 +77,91 @@ class Likelihood:
         boost[at], active[at] = estimate.boost[estimate.active], True
         return estimate._replace(boost=boost, active=active)
 
-    def shares(self, estimate: Coefficients, visits: Floats) -> Floats:
+    def by_class(self, estimate: Coefficients) -> list[Coefficients]:
+        """Return the single logit of each latent class, or the estimate itself if it has none."""
+        if estimate.classes is None:
+            return [estimate]
+        weight, boost, effects = estimate.parameters
+        return [
+            Coefficients(weight * taste, boost * taste[self.target], effects, estimate.active)
+            for taste in estimate.classes.taste
+        ]
+
+    def split(self, estimate: Coefficients, sample: Sample, *, by_customer: bool = True) -> Split:
+        """Divide a sample among an estimate's latent classes, which is the E-step of EM."""
+        assert estimate.classes is not None
+        sales = self.sales
+        total = np.array([self.totals(each) for each in self.by_class(estimate)])
+        total += sales.no_purchase
+        total[total == 0] = 1  # such a set offers nothing, and its visits do not count
+        has_customers = by_customer and sales.offers.customer is not None
+        divide = split_customers if has_customers else split_visits
+        return divide(sales, sample, estimate.classes, total)
+
+    def sweep(self, estimate: Coefficients, sample: Sample) -> Sweep:
+        """Pass over the log once for each class, with that class's part of the sample."""
+        sales, split = (
+            self.sales,
+            None if estimate.classes is None else self.split(estimate, sample),
+        )
+        visits = sample.visits[None] if split is None else split.visits
+        found = [
+            self.kernel.sweep(logit.parameters, sales.no_purchase, own, sales.context)
+            for logit, own in zip(self.by_class(estimate), visits, strict=True)
+        ]
+        loss, pull, exposure, pair_exposure, moments = map(np.array, zip(*found, strict=True))
+        first = float(loss[0]) if split is None else split.loss
+        return Sweep(first, float(pull.sum()), exposure, pair_exposure, moments.sum(axis=0), split)
+
+    def parts(self, estimate: Coefficients) -> list[tuple[Coefficients, Floats]]:
+        """Return each class's logit with its visits to each offer set of the whole log."""
+        if estimate.classes is None:
+            return [(estimate, self.sales.whole.visits)]
+        visits = self.split(estimate, self.sales.whole).visits
+        return list(zip(self.by_class(estimate), visits, strict=True))
+
+    def expected(self, estimate: Coefficients) -> Floats:
+        """Return the units expected of each entry, given the likely classes of its visitors."""
+        expected, sizes = np.zeros(len(self.x)), self.sales.offers.sizes
+        for logit, visits in self.parts(estimate):
+            total, weight = self._weigh(logit, True)
+            weight *= np.repeat(self._over(visits, total), sizes)
+            expected += weight
+        return expected
+
+    def hits(self) -> tuple[Ints, Ints]:
+        """Return the target's entry and the pair, for each time that a pair was on offer."""
+        start, hits = self.kernel.hits()
+        entry = np.repeat(self.sales.offers.start[:-1], np.diff(start)) + hits[1::2]
+        return entry, hits[::2].astype(np.int64)
+
+    def totals(self, logit: Coefficients) -> Floats:
+        """Return the weight of all products of each offer set, in a logit without classes."""
+        return self._weigh(logit, False)[0]
+
+    def shares(self, logit: Coefficients, visits: Floats) -> Floats:
         """Return each offer set's visits divided by its total weight, no-purchase included."""
-        return self._over(visits, self._weigh(estimate, False)[0])
+        return self._over(visits, self.totals(logit))
 
     def chances(self, estimate: Coefficients) -> Floats:
-        """Return for each product in each offer set the chance that a visit chooses it."""
+        """Return for each product in each offer set the chance that a new visitor chooses it."""
+        if estimate.classes is not None:
+            chance = np.zeros(len(self.x))
+            for logit, share in zip(self.by_class(estimate), estimate.classes.share, strict=True):
+                chance += share * self.chances(logit)
+            return chance
         total, weight = self._weigh(estimate, True)
         weight *= np.repeat(self._over(np.ones(len(total)), total), self.sales.offers.sizes)
         return weight
 
     def loss(self, estimate: Coefficients, sample: Sample) -> float:
-        """Return the negative log-likelihood of a sample under an estimate."""
+        """Return the negative log-likelihood of a sample, with each visit by a new customer."""
         sales, pairs = self.sales, len(self.pairs)
         loss, _, exposure, pair_exposure, _ = self.kernel.sweep(
             estimate.parameters, sales.no_purchase, sample.visits, sales.context
         )
+        if estimate.classes is not None:
+            loss = self.split(estimate, sample, by_customer=False).loss
         bound = exposure, pair_exposure, self.by_kind(sample.units), 0.0, True
         start = estimate.weight, estimate.boost, np.zeros(pairs, np.bool_)
         loss -= _kernels.fit_boosts(self.kernel, bound, start, sales.context)[0]

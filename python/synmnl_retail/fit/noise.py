@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl_retail import _kernels
-from synmnl_retail.common import Floats
+from synmnl_retail.common import Floats, Mask
+from synmnl_retail.fit.clusters import ClusterNoise
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.io.logs import FEW_PERIODS, starts
@@ -28,6 +29,7 @@ class Noise(NamedTuple):
     product: Floats
     pair: Floats
     freedom: Floats  # of each pair's
+    is_calm: bool = False  # whether periods vary no more than independent visitors would
 
     def evidence(self, worth: Floats) -> Floats:
         """Convert each pair's gain in log-likelihood to a z-score, allowing for overdispersion.
@@ -37,7 +39,7 @@ class Noise(NamedTuple):
         squared = (self.freedom - 0.5) * np.log1p(2 * worth / self.pair / self.freedom)
         return np.sqrt(squared)
 
-    def cost(self, evidence: float) -> Floats:
+    def cost(self, evidence: Floats | float) -> Floats:
         """Return the gain in log-likelihood that each pair needs to reach this z-score."""
         growth = np.expm1(np.minimum(evidence**2 / (self.freedom - 0.5), 300))
         cost: Floats = self.pair * self.freedom * growth / 2
@@ -50,6 +52,7 @@ class NoiseEstimator:
     def __init__(self, sales: Observations) -> None:
         self._sales = sales
         self.drifts: bool | None = None
+        self._clusters = None if sales.cluster is None else ClusterNoise(sales)
         offers, period = sales.offers, sales.period
         if period is None or offers.store is None or offers.time is None:
             return
@@ -79,6 +82,25 @@ class NoiseEstimator:
         A pair that the fit lacks makes sales look as if they drift. So `drifts` is judged again
         only if `on_trial`, when the estimate includes the doubtful pairs too.
         """
+        noise = self._between_periods(likelihood, estimate, on_trial)
+        if self._clusters is None or self._sales.offers.customer is None or not len(noise.pair):
+            return noise
+        pair, freedom = self._clusters.of_pairs(likelihood, estimate)
+        freedom = np.maximum(np.minimum(noise.freedom, freedom), _NONE)
+        return noise._replace(pair=np.maximum(noise.pair, pair), freedom=freedom)
+
+    def of_group(
+        self, likelihood: Likelihood, estimate: Coefficients, group: Mask
+    ) -> tuple[float, float]:
+        """Return the overdispersion of one source's pairs together, and its degrees of freedom."""
+        if self._clusters is None:
+            return self._sales.least_dispersion, _AMPLE
+        dispersion, freedom = self._clusters.of_group(likelihood, estimate, group)
+        return max(dispersion, self._sales.least_dispersion), freedom
+
+    def _between_periods(
+        self, likelihood: Likelihood, estimate: Coefficients, on_trial: bool
+    ) -> Noise:
         sales, pairs = self._sales, len(likelihood.pairs)
         least = sales.least_dispersion
         if sales.period is None:
@@ -137,7 +159,7 @@ class NoiseEstimator:
 
     def _even(self, dispersion: float, freedom: float, pairs: int) -> Noise:
         product = np.full(self._sales.products, dispersion)
-        return Noise(product, np.full(pairs, dispersion), np.full(pairs, freedom))
+        return Noise(product, np.full(pairs, dispersion), np.full(pairs, freedom), True)
 
     def _by_product(self, error: Floats, variance: Floats, lifts: Any) -> tuple[Floats, ...]:
         """Return each product's overdispersion between periods, and its degrees of freedom."""

@@ -10,6 +10,7 @@ from synmnl_retail.io.logs import Records
 
 # Is called with the name of a stage, how many of its steps are done, and how many it has.
 OnProgress: TypeAlias = Callable[[str, int, int], None]
+_MOST_SEGMENTS = 20
 
 
 class Options(NamedTuple):
@@ -28,6 +29,7 @@ class Options(NamedTuple):
     attributes: Any = None
     transfer: float | None = None
     like: Mapping[Hashable, Any] | None = None
+    segments: int | str | None = None
 
     def checked(self, records: Records) -> "Options":
         """Return the options with plain numbers, or raise an error if one does not suit the log."""
@@ -45,6 +47,13 @@ class Options(NamedTuple):
         transfer = None if self.transfer is None else real(self.transfer, "transfer")
         if transfer is not None and not 0 <= transfer <= 1:
             raise InputError(f"transfer must be a share from 0 to 1, not {transfer:g}")
+        segments = self.segments
+        if isinstance(segments, str) and segments != "auto":
+            raise InputError(f"segments must be a number of classes or 'auto', not {segments!r}")
+        if not (segments is None or isinstance(segments, str)):
+            segments = whole(segments, "segments", 1)
+            if segments > _MOST_SEGMENTS:
+                raise InputError(f"segments may be at most {_MOST_SEGMENTS}, not {segments:,}")
         partners, penalty = self.max_partners, self.penalty
         return self._replace(
             max_partners=None if partners is None else whole(partners, "max_partners", 0),
@@ -54,4 +63,5 @@ class Options(NamedTuple):
             resamples=whole(self.resamples, "resamples", 0),
             seed=whole(self.seed, "seed", 0),
             transfer=transfer,
+            segments=segments,
         )

@@ -9,7 +9,6 @@ from scipy.sparse.linalg import splu
 from synmnl_retail.common import Floats, Mask
 from synmnl_retail.fit.covariates import Covariates, independent_columns
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
-from synmnl_retail.io.logs import FEW_PERIODS
 
 # With more parameters, shares are small, and each product's sales are taken as independent.
 _MOST_DENSE = 4200
@@ -28,8 +27,8 @@ def standard_errors(
 ) -> list[Any]:
     """Return the standard error of each column's effect, as an array if it differs by product.
 
-    They are sandwich estimates (Liang and Zeger, 1986), clustered by period or, without enough
-    periods, by offer set. They are never below those of independent visits.
+    They are sandwich estimates (Liang and Zeger, 1986), clustered by customer, by period or else
+    by offer set. They are never below those of independent visits.
     """
     own = effects.shared_price is not None
     sales = likelihood.sales
@@ -37,10 +36,8 @@ def standard_errors(
     free = np.concatenate([effects.moved[:, 0], effects.free[1:]]) if own else effects.free
     reduced = design.reduced[free][:, free] + _ROUNDING * np.diag(design.sizes[free] + 1)
     inverse = np.linalg.inv(reduced)
-    cluster = np.arange(len(sales.whole.visits))
-    if sales.period is not None and sales.periods >= FEW_PERIODS:
-        cluster = sales.period
-    clusters = len(np.unique(cluster[sales.whole.visits > 0]))
+    cluster = np.arange(len(sales.whole.visits)) if sales.cluster is None else sales.cluster
+    clusters = sales.clusters
     scores = design.summed(sales.by_entry(sales.whole.units) - design.expected, cluster)
     direction = design.directions[:, free] @ inverse
     scatter = sum(np.sum((part @ direction) ** 2, axis=0) for part in _blocks(scores))
@@ -65,8 +62,7 @@ class _Design:
         self._set = offers.entry_set
         self.expected = likelihood.chances(estimate) * visits[self._set]
         entries = np.arange(len(self._set))
-        start, hits = likelihood.kernel.hits()
-        pair, entry = hits[::2], np.repeat(offers.start[:-1], np.diff(start)) + hits[1::2]
+        entry, pair = likelihood.hits()
         entry, pair = entry[estimate.active[pair]], pair[estimate.active[pair]]
         base = estimate.weight[offers.product]
         part = base / (base + np.bincount(entry, estimate.boost[pair], len(entries)))

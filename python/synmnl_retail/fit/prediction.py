@@ -10,6 +10,7 @@ from synmnl._internal import warn
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit import cautions
 from synmnl_retail.fit.chain import ChainDemand, Panel, PriceDemand, season_after
+from synmnl_retail.fit.classes import Classes, Segments
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.io.logs import Records, totals
@@ -27,9 +28,9 @@ class Predictor(NamedTuple):
     effects: dict[str, float]
     stores: tuple[Any, ...]
     demand: ChainDemand | None
-    pricing: PriceDemand | None = (
-        None  # replaces `sensitivity` and `effects`, if the log could tell
-    )
+    segments: Segments | None
+    # It replaces `sensitivity` and `effects`, if the log could tell.
+    pricing: PriceDemand | None = None
 
 
 def log_loss(fit: Predictor, records: Records, known: Ints) -> float:
@@ -144,6 +145,9 @@ def _logit(
     x = _utilities(fit, records, known)
     effects = np.ones((len(known), x.shape[1]))
     coefficients = Coefficients(fit.weight[known], boost[present], effects, present >= 0)
+    if fit.segments is not None:
+        classes = Classes(fit.segments.share, fit.segments.taste[:, known])
+        coefficients = coefficients._replace(classes=classes)
     return Likelihood(sales, x, pairs[present]), coefficients
 
 

@@ -11,6 +11,7 @@ from synmnl import InputError, Mixture, Model
 from synmnl._internal import Aligner, Ids, Versioned, floats, warn
 from synmnl_retail.common import Entries, Floats, Ints, Mask, share
 from synmnl_retail.fit.chain import ChainDemand, PriceDemand, elasticity_table, product_traits
+from synmnl_retail.fit.classes import Segments
 from synmnl_retail.fit.prediction import Predictor, expected_units, log_loss, predicted
 from synmnl_retail.io.logs import ChoiceLog, Records, records_of
 
@@ -30,8 +31,8 @@ class Fit(Versioned):
         The log's ids and then those of any new products, in the order that the arrays follow.
     weight
         The base weights, beside a no-purchase weight of 1. In a chain they are the average
-        store's, at today's range. Otherwise a conditional fit has those of a market share of one
-        half.
+        store's, at today's range, and with latent classes the average customer's. A conditional
+        logit has those of a market share of one half.
     synergies
         ``(source, target, boost)`` as `Model` takes them, the best supported first. They are only
         what pairs do beyond the transfer.
@@ -55,7 +56,7 @@ class Fit(Versioned):
         For each feature: a weight is multiplied by exp(effect * feature).
     standard_errors
         Of the sensitivity, under "price", and of each feature's effect. They are clustered by
-        period, and infinite where the log cannot tell.
+        customer or period, and infinite where the log cannot tell.
     stores
         The stores' names; empty for a log without.
     transfer
@@ -86,6 +87,13 @@ class Fit(Versioned):
     _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `LogCoverage`
     _demand: dict[str, Any] | None = None  # the fields of `ChainDemand`
     _pricing: tuple[Any, ...] | None = None  # the fields of `PriceDemand`
+    _segments: dict[str, Floats] | None = None  # the fields of `Segments`
+    _net_effect: Floats | None = None  # of each synergy, in a single logit
+
+    @property
+    def segments(self) -> int:
+        """The number of latent classes of customers; 1 for a fit without, and for a chain."""
+        return 1 if self._segments is None else len(self._segments["share"])
 
     @property
     def price_transfer(self) -> float | None:
@@ -182,6 +190,8 @@ class Fit(Versioned):
         """
         at = "average" if store is None else self._store_at(store)
         weight, (source, target, boost), _ = store_arrays(self, market_share, price, at)
+        if self.segments > 1:
+            warn(f"one model averages the fit's {self.segments} classes, which Fit.mixture keeps")
         profit = _in_order(profit, self.products)
         return Model(profit, weight[0], (source, target, boost[0]), products=self.products)
 
@@ -192,9 +202,9 @@ class Fit(Versioned):
         market_share: float | None = None,
         price: Entries | None = None,
     ) -> Mixture:
-        """Return a `Mixture` with a segment for each store, sized by its recent customers.
+        """Return a `Mixture` with a segment for each store or latent class, by its customers.
 
-        The arguments are those of `model`.
+        The arguments are those of `model`. A `market_share` holds within each class.
         """
         weight, synergies, customers = store_arrays(self, market_share, price)
         return Mixture.from_arrays(
@@ -202,7 +212,7 @@ class Fit(Versioned):
             weight,
             synergies,
             customers=customers,
-            names=self.stores or None,
+            names=(self.stores or None) if self.segments == 1 else None,
             products=self.products,
         )
 
@@ -221,7 +231,7 @@ class Fit(Versioned):
     def _predictor(self) -> Predictor:
         logit = self.products, self.weight, self.synergies, self.conditional
         effects = self.price, self.sensitivity, self.effects
-        return Predictor(*logit, *effects, self.stores, demand_of(self))
+        return Predictor(*logit, *effects, self.stores, demand_of(self), segments_of(self))
 
     def _ids(self) -> Ids:
         return Ids.checked(self.products, len(self.weight))
@@ -254,6 +264,9 @@ class Fit(Versioned):
 
     def _chain_lines(self) -> list[str]:
         lines = [f"Stores: {len(self.stores):,}"] if self.stores else []
+        if (segments := segments_of(self)) is not None:
+            shares = ", ".join(f"{each:.0%}" for each in segments.share)
+            lines.append(f"Classes of customers: {self.segments} ({shares})")
         if self.transfer_interval is not None:
             low, high = self.transfer_interval
             doubt = f"90% interval {low:.0%} to {high:.0%}" if low < high else "as given"
@@ -282,14 +295,17 @@ class Fit(Versioned):
         return lines
 
     def _strongest(self) -> list[str]:
-        rows = [("source", "target", "boost", "base weight", "stability")]
+        rows: list[tuple[str, ...]] = [("source", "target", "boost", "base weight", "stability")]
         shown = (column[:_SHOWN] for column in (*self.synergies, self.stability))
         for source, target, boost, stability in zip(*shown, strict=True):
             names = str(self.products[source]), str(self.products[target])
             found = "-" if np.isnan(stability) else f"{stability:.0%}"
             rows.append((*names, f"{boost:+.3g}", f"{self.weight[target]:.3g}", found))
+        if self._net_effect is not None:
+            net = ["net effect", *(f"{each:+.0%}" for each in self._net_effect)]
+            rows = [(*row, each) for row, each in zip(rows, net, strict=False)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip("<<>>>", widths, strict=True))
+        layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip("<<>>>>", widths, strict=False))
         lines = [layout.format(*row) for row in rows]
         rest = len(self.stability) - _SHOWN
         return [*lines, f"and {rest:,} more"] if rest > 0 else lines
@@ -326,6 +342,16 @@ def price_transfer_words(result: Fit) -> str:
     )
 
 
+def segments_of(result: Fit) -> Segments | None:
+    """Return the latent classes of a fit, or None if it has only one."""
+    return None if result._segments is None else Segments(**result._segments)
+
+
+def net_effect_of(result: Fit) -> Floats | None:
+    """Return how each synergy's source changes its target's share, or None for a chain."""
+    return result._net_effect
+
+
 def price_response(result: Fit, price: Entries) -> Floats:
     """Return the factor on each product's weight if it has this price and not its usual one."""
     if result.price is None or result.sensitivity is None:
@@ -351,7 +377,7 @@ def store_arrays(
     which: int | str = "all",
     most_boosts: int | None = None,
 ) -> tuple[Floats, tuple[Ints, Ints, Floats], Floats]:
-    """Return a fit's weights, synergies and customers, with a row for each store asked for.
+    """Return a fit's weights, synergies and customers, with a row for each store or class.
 
     `which` is a store's position, "average" or "all".
     """
@@ -362,11 +388,13 @@ def store_arrays(
     if (demand := demand_of(result)) is None:
         if market_share is None and result.conditional:
             market_share = share_for(result.weight, result.transfer or 0.0)
+        segments = segments_of(result) if which == "all" else None
+        shares, taste, evens = segments or (np.ones(1), np.ones((1, 1)), np.array([even]))
+        scale = scale * taste
         if market_share is not None and even is not None:
-            scale *= even * market_share / (1 - market_share)
+            scale *= evens[:, None] * market_share / (1 - market_share)
         source, target, boost = result.synergies
-        synergies = source, target, (boost * scale[target])[None]
-        return (result.weight * scale)[None], synergies, np.ones(1)
+        return result.weight * scale, (source, target, boost * scale[:, target]), shares
     demand = demand if market_share is None else demand.at_share(market_share)
     flows = demand.average() if which == "average" else demand.flows(demand.links(most_boosts))
     if abs(flows.transfer - demand.transfer) > 0.05 and market_share is not None:

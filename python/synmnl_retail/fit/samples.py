@@ -43,11 +43,25 @@ class Observations:
         self.whole = self._sample(self._idle, offers.units)
         self.period: Ints | None = offers.periods()
         self.periods = 0 if self.period is None else len(np.unique(self.period[visits > 0]))
+        # The group of each offer set, if sets are not independent but such groups nearly are.
+        self.cluster = offers.customer
+        if offers.customer is not None:
+            self.visits_by_customer = np.bincount(offers.customer, visits)
+        elif self.periods >= FEW_PERIODS:
+            self.cluster = self.period
 
     @cached_property
     def sold(self) -> Floats:
         """The units that each product sold in the whole log."""
         return self.by_product(self.whole.units)
+
+    @cached_property
+    def clusters(self) -> int:
+        """The number of clusters with a visit. Without clusters, each offer set is one."""
+        is_visited = self.whole.visits > 0
+        if self.cluster is None:
+            return int(is_visited.sum())
+        return int(np.count_nonzero(np.bincount(self.cluster, is_visited)))
 
     def by_product(self, by_sale: Floats) -> Floats:
         return np.bincount(self.offers.sale_product, by_sale, self.products).astype(np.float64)
@@ -62,9 +76,9 @@ class Observations:
         return self.offers.sale_entries(self.products)
 
     def folds(self, count: int, rng: "np.random.Generator") -> Iterator[tuple[Sample, Sample]]:
-        """Yield each fold's training and held-out samples, split by period if there are enough."""
-        if self.period is not None and self.periods >= max(FEW_PERIODS, count):
-            fold = (rng.permutation(self.period.max() + 1) % count)[self.period]
+        """Yield each fold's training and held-out samples, split by cluster if there are enough."""
+        if self.cluster is not None and self.clusters >= count:
+            fold = (rng.permutation(self.cluster.max() + 1) % count)[self.cluster]
             for each in range(count):
                 yield self._copied(fold != each), self._copied(fold == each)
             return
@@ -76,16 +90,16 @@ class Observations:
             yield self._sample(whole[0] - idle, whole[1] - units), self._sample(idle, units)
 
     def resample(self, rng: "np.random.Generator") -> Sample:
-        """Return a bootstrap sample of whole periods if there are enough, or else of visits."""
-        if self.period is not None and self.periods >= FEW_PERIODS:
-            count = self.period.max() + 1
+        """Return a bootstrap sample of whole clusters if there are any, or else of visits."""
+        if self.cluster is not None:
+            count = self.cluster.max() + 1
             copies = np.bincount(rng.integers(count, size=count), minlength=count)
-            return self._copied(copies[self.period])
+            return self._copied(copies[self.cluster])
         return self._sample(_redrawn(self._idle, rng), _redrawn(self.offers.units, rng))
 
     def resample_times(self, rng: "np.random.Generator", drifts: bool) -> Sample:
-        """Return a block bootstrap sample (Künsch, 1989), or a plain one for a short log."""
-        if (block := self.blocks(drifts)) is None:
+        """Return a block bootstrap sample (Künsch, 1989), or that of `resample` if none suits."""
+        if (block := self.blocks(drifts)) is None or self.offers.customer is not None:
             return self.resample(rng)
         count = block.max() + 1
         return self._copied(np.bincount(rng.integers(count, size=count), minlength=count)[block])

@@ -7,6 +7,7 @@ import numpy as np
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.discovery import fdr_threshold, threshold_for, within_partner_limit
 from synmnl_retail.fit.estimator import FINE, ROUGH, Estimator, MnlFit
+from synmnl_retail.fit.groups import MOST_MEMBERS, Group, z_score
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood, by_target
 from synmnl_retail.fit.noise import NoiseEstimator
 from synmnl_retail.fit.samples import Sample
@@ -39,6 +40,7 @@ class Candidates:
         self._usable: Mask = (together > 0) & ~always
         self.pairs: Ints = listed[self._usable]
         self.target: Ints = target[self._usable]
+        self.source: Ints = source[self._usable]
         # Whether fitting with all the pairs is cheaper than screening them.
         self.are_few = together[self._usable].sum() < len(sales.offers.product) / 8 + 20_000
         self._kernel = plain.likelihood.kernel
@@ -54,8 +56,9 @@ class Candidates:
         It is the signed root of the deviance of that two-by-two table, for independent sales.
         """
         sales = self._sales
-        shares = likelihood.shares(estimate, sales.whole.visits)
-        inside = self._sums(likelihood, estimate, shares)[self._usable]
+        inside = np.zeros(len(self.pairs))
+        for logit, visits in likelihood.parts(estimate):
+            inside += self._sums(likelihood, logit, likelihood.shares(logit, visits))[self._usable]
         sold = sales.sold[self.target]  # as many as a fit expects
         expected = np.clip(inside, 1e-12 * sold, (1 - 1e-12) * sold)
         deviance = _term(self._sold, expected) + _term(sold - self._sold, sold - expected)
@@ -77,17 +80,24 @@ class Selection:
     """Chooses which candidate pairs of a logit get a boost, by their evidence in the log.
 
     Screening first brings promising pairs "into view", which means into `likelihood`. `threshold`
-    is the z-score that a pair needs.
+    is the z-score that a pair needs, unless its source has passed the test of a group.
     """
 
     def __init__(
-        self, plain: MnlFit, candidates: Candidates, penalty: float | None, max_partners: int | None
+        self,
+        plain: MnlFit,
+        candidates: Candidates,
+        penalty: float | None,
+        max_partners: int | None,
+        start: Coefficients,
     ) -> None:
+        """`start` is the fit without pairs, which may have latent classes."""
         self.plain = plain
-        self.likelihood, self.estimate = plain.likelihood, plain.estimate
+        self.likelihood, self.estimate = plain.likelihood, start
         self.threshold = np.inf
         self._candidates, self._penalty, self._max_partners = candidates, penalty, max_partners
         self._whole = self.estimator(plain.sales.whole)
+        self._groups: list[Group] = []
         self._tests = len(candidates.pairs) * (2 if plain.assumptions.negative else 1)
         self._noise_estimator = NoiseEstimator(plain.sales)
         self.noise = self._noise_estimator.measure(self.likelihood, self.estimate)
@@ -104,6 +114,9 @@ class Selection:
             self.estimate = self._whole.choose(self.estimate, np.zeros(len(candidates.pairs)))
         else:
             self._search()
+        # Good weeks lift all products together, so only a calm log shows what a group does.
+        if penalty is None and self.noise.is_calm and self._admit_groups():
+            self._search()
         self.estimate = self._whole.maximise(self._capped(self._whole, self.estimate), FINE)
 
     @property
@@ -119,6 +132,26 @@ class Selection:
         worth = (estimator or self._whole).worth(estimate)
         return self.noise.evidence(worth * self._correction(estimate))
 
+    def costs(self) -> Floats:
+        """Return for each pair with a boost the gain that it needed, if visits were independent."""
+        has_boost = self.estimate.boost != 0
+        cost: Floats = np.where(has_boost, self._needed(self._groups), 0) ** 2 / 2
+        for group in self._groups:
+            members = group.members(self._whole) & has_boost
+            cost[members] += group.threshold**2 / 2 / max(members.sum(), 1)
+        return cost
+
+    def shrunk(self, estimate: Coefficients, estimator: Estimator | None = None) -> Coefficients:
+        """Return the estimate with each boost times z^2 / (1 + z^2), where z is its evidence.
+
+        That is a ridge for each pair (Hoerl and Kennard, 1970). It offsets the luck of the pairs
+        that were chosen. What a boost loses goes to its target's weight, which keeps its sales.
+        """
+        if self._penalty == 0 or not estimate.boost.any():
+            return estimate
+        estimator = estimator or self._whole
+        return estimator.scaled(estimate, 1 - 1 / (1 + self.evidence(estimate, estimator) ** 2))
+
     def restart(self, rng: "np.random.Generator") -> None:
         """Fit the same pairs from a random point, and keep the better fit."""
         best, target = self.estimate, self.likelihood.target
@@ -130,10 +163,16 @@ class Selection:
         if other.loss < best.loss - 0.5:
             self.estimate = self._whole.maximise(other, FINE)
 
-    def reselect(self, sample: Sample, threshold: float | None = None) -> Coefficients:
+    def refit(self, sample: Sample, tolerance: float) -> Coefficients:
+        """Return the pairs chosen again on a sample, fitted to it and shrunk."""
+        estimator = self.estimator(sample)
+        return self.shrunk(estimator.maximise(self.reselect(sample), tolerance), estimator)
+
+    def reselect(self, sample: Sample) -> Coefficients:
         """Choose and fit the pairs again on a sample, with the same screening and noise."""
         estimator = self.estimator(sample)
-        cost = self.noise.cost(self.threshold if threshold is None else threshold)
+        passed = [each for each in self._groups if each.tried(estimator, self.estimate) is not None]
+        cost = self.noise.cost(self._needed(passed))
         estimate = estimator.choose(
             self.estimate, cost / self._correction(self.estimate), afresh=True
         )
@@ -151,14 +190,55 @@ class Selection:
                 threshold = self.threshold
                 if self._penalty is None:
                     self.threshold = fdr_threshold(self.evidence(self.estimate), self._tests)
-                cost = self.noise.cost(self.threshold)
+                cost = self.noise.cost(self._needed(self._groups))
                 if on_trial:
-                    cost = self.noise.pair * min(self.threshold, _ON_TRIAL) ** 2 / 2
+                    cost = (
+                        self.noise.pair * np.minimum(self._needed(self._groups), _ON_TRIAL) ** 2 / 2
+                    )
                 chosen = self._whole.choose(self.estimate, cost / self._correction(self.estimate))
                 if not np.array_equal(chosen.active, self.estimate.active):
                     self.estimate = self._whole.maximise(chosen)
                 elif not widened and self.threshold >= threshold:
                     break
+
+    def _needed(self, groups: list[Group]) -> Floats:
+        """Return the z-score that each pair in view needs, if these groups have passed."""
+        needed = np.full(len(self.likelihood.pairs), self.threshold)
+        for group in groups:
+            needed[group.members(self._whole)] = min(self.threshold, group.member_threshold)
+        return needed
+
+    def _admit_groups(self) -> bool:
+        """Test the unused pairs of each promising source together. Return whether any passed."""
+        candidates, plain = self._candidates, self.plain
+        source, products = candidates.source, plain.sales.products
+        is_open = ~np.isin(candidates.pairs, self.likelihood.pairs[self.estimate.active])
+        members = np.bincount(source, is_open, products)
+        if not (is_tested := (members > 1) & (members <= MOST_MEMBERS)).any():
+            return False
+        errors = candidates.excess_sales(self.likelihood, self.estimate) * is_open
+        counts = (errors != 0) if plain.assumptions.negative else (errors > 0)
+        # Targets that compete hide each other's lifts, by at most their joint share of the choices.
+        rest = 1 - np.bincount(source, plain.chance[candidates.target] * counts, products)
+        most = np.bincount(source, errors**2 * counts, products) / np.maximum(
+            rest - plain.chance, 0.1
+        )
+        most *= 1 if self.estimate.classes is None else 2  # classes hide them further
+        promise = z_score(most, np.bincount(source, counts, products), np.inf) * is_tested
+        threshold = threshold_for(1, int(is_tested.sum()))
+        for each in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise >= threshold)]:
+            own = is_open & (source == each)
+            in_view = np.isin(candidates.pairs, self.likelihood.pairs)
+            if np.any(own & ~in_view):
+                self._widen(in_view | own)
+            pairs = candidates.pairs[own]
+            noise = self._noise_estimator.of_group(
+                self.likelihood, self.estimate, np.isin(self.likelihood.pairs, pairs)
+            )
+            group = Group(pairs, *noise, threshold)
+            if (found := group.tried(self._whole, self.estimate)) is not None:
+                self.estimate, self._groups = found, [*self._groups, group]
+        return bool(self._groups)
 
     def _screen(self, on_trial: bool) -> bool:
         """Add the most promising other candidates to the likelihood. Return whether any were."""

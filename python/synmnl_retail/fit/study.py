@@ -2,41 +2,42 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from synmnl import InputError
 from synmnl_retail.common import Floats
 from synmnl_retail.fit import cautions
+from synmnl_retail.fit.classes import Segments
 from synmnl_retail.fit.covariates import Effects, factors_of, named_effects
 from synmnl_retail.fit.discovery import listed_pairs
 from synmnl_retail.fit.estimator import ROUGH, Estimator, MnlFit
-from synmnl_retail.fit.likelihood import NO_PAIRS, Coefficients, Likelihood
+from synmnl_retail.fit.likelihood import NO_PAIRS, Coefficients
+from synmnl_retail.fit.net_effects import net_effects
 from synmnl_retail.fit.options import OnProgress, Options
 from synmnl_retail.fit.result import Fit, LogCoverage, logit_transfer
 from synmnl_retail.fit.samples import Observations
+from synmnl_retail.fit.segments import best_selection, tastes_explain
 from synmnl_retail.fit.selection import Candidates, Selection
 from synmnl_retail.io.logs import FEW_PERIODS, Records, usual_values
 
+_QUICK_TO_REFIT = 20_000  # offers
+
 
 def fit_logit(records: Records, options: Options, report: OnProgress) -> "LogitStudy":
-    """Fit one logit to all visits of a log: plain MNL first, then the pairs that have evidence."""
+    """Fit a logit to all visits: plain MNL, any latent classes, and the pairs with evidence."""
     options, (offers, ids, _) = options.checked(records), records
     listed = listed_pairs(options.candidates, ids) if options.synergy else NO_PAIRS
-    report("Fitting", 0, options.starts + 1)
+    report("Fitting", 0, 1)
     sales = Observations(offers, len(ids), conditional=records.conditional)
     if not sales.sold.any():
         raise InputError("every purchase in the log has a sampling weight of 0")
     plain = MnlFit(sales, negative=options.cannibalisation)
     plain.run(own_sensitivity=options.sensitivity == "product")
     candidates = Candidates(plain, listed)
-    report("Fitting", 1, options.starts + 1)
-    selection = Selection(plain, candidates, options.penalty, options.max_partners)
-    selection.run()
     rng = np.random.default_rng(options.seed)
-    for done in range(1, options.starts if selection.estimate.active.any() else 0):
-        report("Fitting", done + 1, options.starts + 1)
-        selection.restart(rng)
+    selection = best_selection(plain, candidates, options, rng, report)
     return LogitStudy(records, options, sales, plain, candidates, selection, rng)
 
 
@@ -55,21 +56,24 @@ class LogitStudy:
     def result(self, report: OnProgress) -> Fit:
         """Cross-validate and resample the fit, and return it as the user's `Fit`."""
         selection, options = self.selection, self.options
-        likelihood, estimate = selection.likelihood, selection.estimate
+        likelihood, estimate = selection.likelihood, self.estimate
         loss, plain_loss = _held_out_losses(selection, options.folds, self.rng, report)
         stability = _stability(selection, options.resamples, self.rng, report)
         found = np.flatnonzero(estimate.boost)
         if len(found):
-            found = found[np.argsort(-selection.evidence(estimate)[found], kind="stable")]
-        even = self.even_scale(likelihood, estimate) if self.records.takes_share else None
-        scale = self.to_usual(estimate) * (even if even and self.sales.conditional else 1.0)
+            found = found[np.argsort(-selection.evidence(selection.estimate)[found], kind="stable")]
+        net = net_effects(likelihood, estimate)[found] if len(found) else np.empty(0)
+        level, even, segments = self._pooled(estimate)
+        scale = self.to_usual(estimate) * level
         source, target = likelihood.source[found], likelihood.target[found]
         effects, sales = self._effects(estimate), self.sales
         selling = np.bincount(sales.offers.sale_product, minlength=sales.products)
         notes = cautions.by_product(
             sales.sold, selling if sales.periods >= FEW_PERIODS else None, self.plain.absence
         )
-        limits = LogCoverage(self._prices[1], self._prices[2], notes, even)
+        limits = LogCoverage(
+            self._prices[1], self._prices[2], notes, even if self.records.takes_share else None
+        )
         penalty = options.penalty if options.synergy else np.inf
         if penalty is None:
             penalty = selection.threshold if len(found) else np.inf
@@ -83,19 +87,43 @@ class LogitStudy:
             penalty=float(penalty),
             cv_log_loss=loss,
             plain_cv_log_loss=plain_loss,
-            warnings=self._warnings(effects.get("sensitivity")),
+            warnings=self._warnings(effects.get("sensitivity"), net),
             price=self._prices[0],
             transfer=None if sales.conditional else logit_transfer(sales.sold, bought),
             stores=self.records.facts.stores if len(self.records.facts.stores) == 1 else (),
             _limits=limits._asdict(),
+            _segments=None if segments is None else segments._asdict(),
+            _net_effect=net,
             **effects,
         )
 
-    def even_scale(self, likelihood: Likelihood, estimate: Coefficients) -> float:
-        """Return the factor on the weights at which half of the visitors would buy."""
-        offers = self.sales.offers
-        total = likelihood.kernel.weigh(estimate.parameters, False, self.sales.context)[0]
-        return float(np.average(1 / total[offers.sale_set], weights=self.sales.whole.units))
+    @cached_property
+    def estimate(self) -> Coefficients:
+        """The fit of the whole log, with its boosts shrunk."""
+        return self.selection.shrunk(self.selection.estimate)
+
+    def even_scales(self, estimate: Coefficients) -> Floats:
+        """Return for each class the factor on its weights at which half of it would buy."""
+        likelihood, sales = self.selection.likelihood, self.sales
+        totals = (likelihood.totals(each) for each in likelihood.by_class(estimate))
+        sold_from, units = sales.offers.sale_set, sales.whole.units
+        return np.array([np.average(1 / each[sold_from], weights=units) for each in totals])
+
+    def _pooled(self, estimate: Coefficients) -> tuple[Floats, float, Segments | None]:
+        """Return the factors to the average customer's weights, their even scale, and any classes.
+
+        A conditional fit has the weights at which half of each class would buy.
+        """
+        even = self.even_scales(estimate)
+        level = even if self.sales.conditional else np.ones(len(even))
+        if estimate.classes is None:
+            return level, float(even[0]), None
+        share, taste = estimate.classes.share, estimate.classes.taste * level[:, None]
+        # The average has the classes' joint sales, at an offer of the usual size.
+        leaving = share / (1 + level / even)
+        average = leaving @ taste / leaving.sum()
+        pooled = float(leaving.sum() / (1 - leaving.sum()))
+        return average, pooled, Segments(share, taste / average, even / level)
 
     def to_usual(self, estimate: Coefficients) -> Floats:
         """Return the factors that convert the weights to the usual prices and features of 0."""
@@ -123,12 +151,36 @@ class LogitStudy:
         from synmnl_retail.fit.precision import standard_errors  # it loads SciPy
 
         errors = standard_errors(self.selection.likelihood, estimate, effects)
+        if estimate.classes is not None and self.options.resamples > 1:
+            errors = self._resampled_errors(errors)
         values = estimate.effects / effects.scale
         if effects.shared_price is None:  # the rows may differ by a rounding
             values[:] = values[0]
         return named_effects(facts, values.T, errors)
 
-    def _warnings(self, sensitivity: Floats | None) -> tuple[str, ...]:
+    def _resampled_errors(self, least: list[Any]) -> list[Any]:
+        """Return the effects' bootstrap standard errors, which allow for doubt about classes."""
+        selection, scale = self.selection, self.plain.effects.scale
+        samples = (self.sales.resample(self.rng) for _ in range(self.options.resamples))
+        refits = [
+            selection.estimator(each).maximise(selection.estimate).effects for each in samples
+        ]
+        spread = (np.std(refits, axis=0, ddof=1) / scale).T
+        return [
+            np.maximum(own, each) if np.ndim(each) else max(float(own[0]), each)
+            for own, each in zip(spread, least, strict=True)
+        ]
+
+    def _may_be_tastes(self, net: Floats) -> bool:
+        """Return whether the fit has one class, and more classes would do as well as its boosts."""
+        if not len(net) or self.options.segments not in (None, 1):
+            return False
+        # Tastes cannot make one product raise another's share, and a large log is slow to refit.
+        if len(self.sales.offers.product) > _QUICK_TO_REFIT and np.median(net) > 0:
+            return False
+        return tastes_explain(self.selection, self.options.seed)
+
+    def _warnings(self, sensitivity: Floats | None, net: Floats) -> tuple[str, ...]:
         (_, ids, facts), effects = self.records, self.plain.effects
         is_own, tested = effects.shared_price is not None, self.options.penalty != 0
         messages = [
@@ -136,7 +188,9 @@ class LogitStudy:
             *cautions.about_pairs(self.plain, self.candidates, ids, tested=tested),
             *cautions.about_effects(effects.free, effects.moved, is_own, facts, ids, sensitivity),
         ]
-        if (ending := self.selection.estimate.ending) != "converged":
+        if self._may_be_tastes(net):
+            messages.append(cautions.TASTES)
+        if (ending := self.estimate.ending) != "converged":
             messages.append(cautions.STALLED if ending == "stalled" else cautions.NOT_CONVERGED)
         return tuple(messages)
 
@@ -153,9 +207,8 @@ def _held_out_losses(
         estimate = estimator.maximise(plain.estimate, 3 * ROUGH)
         own = plain.likelihood.loss(estimate, held)
         plain_loss += own
-        if selection.estimate.active.any():
-            estimate = selection.estimator(sample).maximise(selection.reselect(sample), 3 * ROUGH)
-            own = selection.likelihood.loss(estimate, held)
+        if selection.estimate.active.any() or selection.estimate.classes is not None:
+            own = selection.likelihood.loss(selection.refit(sample, 3 * ROUGH), held)
         loss += own
     return loss / plain.sales.counted, plain_loss / plain.sales.counted
 

@@ -46,6 +46,7 @@ def review(
     seed: int = 0,
     candidates: Iterable[tuple[Hashable, Hashable]] | None = None,
     cannibalisation: bool = False,
+    segments: int | str | None = None,
     include: Iterable[Hashable] = (),
     exclude: Iterable[Hashable] = (),
     min_products: int | None = None,
@@ -60,8 +61,8 @@ def review(
 ) -> Review:
     """Fit a log, find the best range under the rules, and say how sure its gain over today is.
 
-    `attributes`, `transfer`, `like`, `candidates` and `cannibalisation` are those of `fit`. The
-    rules and the options of the search are those of `solve`.
+    `attributes`, `transfer`, `like`, `candidates`, `cannibalisation` and `segments` are those of
+    `fit`. The rules and the options of the search are those of `solve`.
 
     Parameters
     ----------
@@ -94,7 +95,7 @@ def review(
     return run_review(
         Shop(log, catalogue_of(log, profit, attributes, like), market_share),
         RangeRequest(ranges, nested, capacity, usage, proposal),
-        options._replace(attributes=attributes, transfer=transfer, like=like),
+        options._replace(attributes=attributes, transfer=transfer, like=like, segments=segments),
         Rules(include, exclude, min_products, max_products, constraints, current, max_changes),
         Effort(time_limit, gap, threads, memory_limit),
         progress,
@@ -127,6 +128,8 @@ def run_review(
     if isinstance(options.candidates, Iterator):  # the backtest needs them again
         options = options._replace(candidates=list(options.candidates))
     estimator = choose_estimator(records, options)
+    if request.is_plan and options.segments not in (None, 1):
+        raise InputError("segments cannot be used with ranges or capacity: classes share one shelf")
     needed = records.conditional and bool(chain_obstacle(records))
     check_market_share(shop.market_share, needed=needed, allowed=records.takes_share)
     effort.check()

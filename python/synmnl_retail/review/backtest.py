@@ -124,6 +124,7 @@ def _window(records: Records, fit: Fit, options: Options, end: int, count: int) 
     options = options._replace(
         candidates=None if pairs is None else [each for each in pairs if known.issuperset(each)],
         like=None,
+        segments=fit.segments,
         folds=2,
         starts=1,
         resamples=0,

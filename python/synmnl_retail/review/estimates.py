@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from synmnl import InputError, Mixture, Model
 from synmnl._internal import Ids, compiled, warn
-from synmnl_retail.common import Floats, Mask
+from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.explain import CAUTION
 from synmnl_retail.fit import (
     Fit,
@@ -22,6 +22,7 @@ from synmnl_retail.fit import (
     fit_logit,
     price_response,
     share_for,
+    store_arrays,
     with_transfer,
 )
 from synmnl_retail.fit.chain import ChainDemand, ListingRecord, TransferPosterior, recency_weights
@@ -40,7 +41,7 @@ class Draw(NamedTuple):
     """One random draw of the demand from the uncertainty of a fit."""
 
     sales: SalesModel
-    model: Model | None = None  # a logit's refit, searched again to measure the optimiser's curse
+    model: Model | Mixture | None = None  # a logit's refit, for measuring the optimiser's curse
 
 
 def estimate_chain(shop: Shop, options: Options, report: OnProgress) -> "ChainEstimate":
@@ -135,13 +136,8 @@ class ChainEstimate:
         if not allowed.all():
             weight *= allowed
             boost *= allowed[:, source] & allowed[:, target]
-        profit, labels = self._listed.profit, _labels(self._listed, self.fit)
-        if len(weight) == 1:
-            return Model(profit, weight[0], (source, target, boost[0]), **labels)
-        synergies, customers = (source, target, boost), self.sales.customers
-        return Mixture.from_arrays(
-            profit, weight, synergies, customers=customers, names=self.stores, **labels
-        )
+        labels = _labels(self._listed, self.fit)
+        return _model_of(weight, (source, target, boost), self.sales, self.stores, labels)
 
     def draws(self) -> Iterator[Draw]:
         """Yield the same draws at every call, in a random order."""
@@ -188,7 +184,7 @@ class LogitEstimate:
 
     @cached_property
     def sales(self) -> SalesModel:
-        return SalesModel.of_model(self._model, self._customers(self._share))
+        return self._at_share(self._share)
 
     @cached_property
     def proven_sales(self) -> SalesModel:
@@ -197,17 +193,12 @@ class LogitEstimate:
         return self.at_transfer(0.0) if is_assumed else self.sales
 
     def at_transfer(self, transfer: float) -> SalesModel:
-        share = share_for(self.fit.weight, transfer)
-        return SalesModel.of_model(self._at_share(share), self._customers(share))
+        return self._at_share(share_for(self.fit.weight, transfer))
 
-    @cached_property
-    def _model(self) -> Model:
-        return self._at_share(self._share)
-
-    def _at_share(self, share: float | None) -> Model:
-        shop = self._shop
-        own = self.fit.model(shop.listed.profit, market_share=share, price=shop.price)
-        return Model(own.profit, own.weight, own.synergies, **_labels(shop.listed, self.fit))
+    def _at_share(self, share: float | None) -> SalesModel:
+        weight, synergies, classes = store_arrays(self.fit, share, self._shop.price)
+        customers = classes * self._customers(share)
+        return SalesModel.of_logit(weight, synergies, customers, self._shop.listed.profit)
 
     def _customers(self, share: float | None) -> float:
         """Return the visitors in a recent period: as counted, or as this market share implies."""
@@ -223,11 +214,11 @@ class LogitEstimate:
         return latest[None]
 
     def model(self, sales: SalesModel, allowed: Mask) -> Model | Mixture:
-        """Return `sales` or `proven_sales` as a model, with no weight where not `allowed`."""
-        own = self._model if sales is self.sales else self._at_share(share_for(self.fit.weight, 0))
-        source, target, boost = own.synergies
-        boost = boost * allowed[0, source] * allowed[0, target]
-        return own if allowed.all() else own.replace(weight=own.weight * allowed[0], boost=boost)
+        """Return a demand as a model. A product has no weight where it is not `allowed`."""
+        flows, (source, target, lift) = sales.flows, sales.flows.pairs
+        weight = flows.baseline * allowed
+        synergies = source, target, lift * weight[:, target] * allowed[:, source]
+        return _model_of(weight, synergies, sales, None, _labels(self._shop.listed, self.fit))
 
     def draws(self) -> Iterator[Draw]:
         """Yield the same draws at every call, in a random order."""
@@ -238,26 +229,27 @@ class LogitEstimate:
         return list(self._refits())
 
     def _refits(self) -> Iterator[Draw]:
-        study, selection, own = self.study, self.study.selection, self._model
-        likelihood, labels = selection.likelihood, _labels(own, None)
+        study, likelihood, sales = self.study, self.study.selection.likelihood, self.sales
 
-        def level(estimate: Any) -> Floats:
-            even = 1.0 if self._share is None else study.even_scale(likelihood, estimate)
-            return even * study.to_usual(estimate)
+        def weights(estimate: Any) -> Floats:
+            even = 1.0 if self._share is None else study.even_scales(estimate)[:, None]
+            by_class = np.array([each.weight for each in likelihood.by_class(estimate)])
+            return even * by_class * study.to_usual(estimate)
 
-        weight, customers = own.weight, self.sales.customers[0]
         for chance in CHANCES:
             if self.posterior is not None:  # the market share is as uncertain as the transfer
-                share = share_for(self.fit.weight, self.posterior.quantile(chance))
-                weight, customers = self._at_share(share).weight, self._customers(share)
-            factor = weight / selection.estimate.weight / level(selection.estimate)
-            sample = study.sales.resample_times(study.rng, selection.drifts)
-            refit = selection.estimator(sample).maximise(selection.reselect(sample), 0.1)
-            scale, found = factor * level(refit), np.flatnonzero(refit.boost)
+                sales = self.at_transfer(self.posterior.quantile(chance))
+            sample = study.sales.resample_times(study.rng, study.selection.drifts)
+            refit = study.selection.refit(sample, 0.1)
+            weight = sales.flows.baseline * weights(refit) / weights(study.estimate)
+            found = np.flatnonzero(refit.boost)
             source, target = likelihood.source[found], likelihood.target[found]
-            synergies = source, target, refit.boost[found] * scale[target]
-            model = Model(own.profit, refit.weight * scale, synergies, **labels)
-            yield Draw(SalesModel.of_model(model, customers), model)
+            boost = refit.boost[found] / refit.weight[target] * weight[:, target]
+            customers = sales.customers
+            if refit.classes is not None:
+                customers = refit.classes.share * customers.sum()
+            drawn = SalesModel.of_logit(weight, (source, target, boost), customers, sales.profit)
+            yield Draw(drawn, self.model(drawn, self.stocked))
 
 
 Estimate = ChainEstimate | LogitEstimate
@@ -268,9 +260,24 @@ class _Labels(TypedDict):
     attributes: Mapping[str, ArrayLike]
 
 
-def _labels(listed: Model, fit: Fit | None) -> _Labels:
+def _model_of(
+    weight: Floats,
+    synergies: tuple[Ints, Ints, Floats],
+    sales: SalesModel,
+    names: Sequence[Any] | None,
+    labels: _Labels,
+) -> Model | Mixture:
+    """Return a model for one row of weights and boosts, and a mixture for several."""
+    if len(weight) == 1:
+        return Model(sales.profit, weight[0], (*synergies[:2], synergies[2][0]), **labels)
+    return Mixture.from_arrays(
+        sales.profit, weight, synergies, customers=sales.customers, names=names, **labels
+    )
+
+
+def _labels(listed: Model, fit: Fit) -> _Labels:
     """Return the ids and attributes for a model, with the fit's caution on each product."""
-    cautions = () if fit is None else coverage_of(fit).cautions
+    cautions = coverage_of(fit).cautions
     attributes: dict[str, ArrayLike] = dict(listed.attributes)
     if any(cautions):
         attributes[CAUTION] = cautions

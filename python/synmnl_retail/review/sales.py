@@ -5,29 +5,35 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from synmnl import Model
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.chain import Flows, lifts_at
 
 
 class SalesModel(NamedTuple):
-    """Predicts a period's units and profit. Ranges and results are stores x products."""
+    """Predicts a period's units and profit. Ranges and results are stores x products.
+
+    For one store with latent classes, `flows` and `customers` have a row for each class.
+    """
 
     flows: Flows
     customers: Floats
     profit: Floats
 
     @classmethod
-    def of_model(cls, model: Model, customers: float) -> "SalesModel":
-        """Return the sales of one store that follows a `Model`, with so many customers."""
-        source, target, boost = model.synergies
-        weight, size = np.maximum(model.weight, 1e-100)[None], len(model)
-        pairs = source, target, boost / weight[0, target]
-        unlinked: Any = sparse.csr_array((size, size))
-        flows = Flows(weight, 0 * weight, unlinked, pairs, 0.0, 0.0)
-        return cls(flows, np.array([customers]), model.profit)
+    def of_logit(
+        cls, weight: Floats, synergies: tuple[Ints, Ints, Floats], customers: Floats, profit: Floats
+    ) -> "SalesModel":
+        """Return the sales of one store. The weights, boosts and customers are by class."""
+        source, target, boost = synergies
+        weight = np.maximum(weight, 1e-100)
+        pairs = source, target, boost[0] / weight[0, target]
+        unlinked: Any = sparse.csr_array((len(profit), len(profit)))
+        return cls(Flows(weight, 0 * weight, unlinked, pairs, 0.0, 0.0), customers, profit)
 
     def units(self, ranges: Mask) -> Floats:
+        return _by_store(self._units(ranges), ranges)
+
+    def _units(self, ranges: Mask) -> Floats:
         weight = self.flows.weights(ranges) * ranges
         units: Floats = weight * (self.customers / (1 + weight.sum(axis=1)))[:, None]
         return units
@@ -37,9 +43,9 @@ class SalesModel(NamedTuple):
 
     def value(self, ranges: Mask) -> Floats:
         """Return the derivative of the profit in the log of each product's weight."""
-        units = self.units(ranges)
-        value: Floats = units * (self.profit - (units @ self.profit / self.customers)[:, None])
-        return value
+        units = self._units(ranges)
+        value = units * (self.profit - (units @ self.profit / self.customers)[:, None])
+        return _by_store(value, ranges)
 
     def worth(self, ranges: Mask) -> Floats:
         """Return each store's profit with each product less that without it, all else the same."""
@@ -49,8 +55,8 @@ class SalesModel(NamedTuple):
         changed = money + sign * (
             weight * self.profit + self._given_to_others(ranges * self.profit)
         )
-        worth: Floats = sign * (changed / flipped - money / total) * self.customers[:, None]
-        return worth
+        worth = sign * (changed / flipped - money / total) * self.customers[:, None]
+        return _by_store(worth, ranges)
 
     def takers(self, ranges: Mask, cells: Mask, products: Ints) -> Floats:
         """Return for each of `products` the share of its units that each other gains without it.
@@ -89,3 +95,8 @@ class SalesModel(NamedTuple):
     def _lifts(self) -> sparse.csr_array:
         source, target, lift = self.flows.pairs
         return sparse.csr_array((lift, (source, target)), (len(self.profit),) * 2)
+
+
+def _by_store(amounts: Floats, ranges: Mask) -> Floats:
+    """Return the amounts with a row for each store of `ranges`, adding up one store's classes."""
+    return amounts.sum(axis=0, keepdims=True) if len(ranges) == 1 else amounts

@@ -21,6 +21,8 @@ from synmnl_retail.cli.options import (
 from synmnl_retail.cli.output import printable
 from synmnl_retail.common import shell_quote
 
+_TABLES = "products.csv", "synergies.csv"
+
 
 @click.command("fit", cls=Sectioned)
 @click.option(
@@ -29,7 +31,7 @@ from synmnl_retail.common import shell_quote
     type=click.Path(file_okay=False, path_type=Path),
     default="fitted",
     show_default=True,
-    help="The folder for products.csv and synergies.csv, and the same by store.",
+    help="The folder for products.csv and synergies.csv, and the same by store or segment.",
 )
 @log_options
 @chain_options
@@ -47,7 +49,7 @@ def command(
     reads, and for a log with stores two more for `synmnl solve --by store`.
     """
     from synmnl_retail.cli.fit_files import read_inputs
-    from synmnl_retail.cli.fit_tables import fitted_tables
+    from synmnl_retail.cli.fit_tables import fitted_tables, segment_kind
     from synmnl_retail.fit import fit
     from synmnl_retail.io.formats import write_table
 
@@ -61,12 +63,12 @@ def command(
     # The warnings have gone to standard error already.
     for line in str(replace(result, warnings=())).split("\n"):
         click.echo(printable(line))
-    is_chain = len(result.stores) > 1
-    first, second = map(printable, list(files.values())[:2])
-    by_store = [printable(shell_quote(str(each))) for each in list(files.values())[2:]]
-    click.echo(f"\nWrote {first} and {second}{', for the average store' if is_chain else ''}.")
-    if is_chain:
-        click.echo(f"For each store: synmnl solve {' '.join(by_store)} --by store")
+    kind, (first, second) = segment_kind(result), map(printable, list(files.values())[:2])
+    click.echo(f"\nWrote {first} and {second}{f', for the average {kind}' if kind else ''}.")
+    if kind:
+        own = (printable(shell_quote(str(files[f"{kind}_{each}"]))) for each in _TABLES)
+        whom, flags = ("each store", "") if kind == "store" else ("all segments", " --ranges 1")
+        click.echo(f"For {whom}: synmnl solve {' '.join(own)} --by {kind}{flags}")
     if result.price_transfer_interval is not None:
         click.echo("To set prices, run synmnl reprice: these tables lack the price transfer.")
     if not inputs.has_profit:
@@ -80,5 +82,5 @@ def _output_files(folder: Path) -> dict[str, Path]:
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror or error}") from None
     context = click.get_current_context()
-    names = "products.csv", "synergies.csv", "store_products.csv", "store_synergies.csv"
+    names = [kind + each for kind in ("", "store_", "segment_") for each in _TABLES]
     return {name: OUTPUT_TABLE.convert(folder / name, None, context) for name in names}

@@ -37,6 +37,7 @@ class LogFlags(NamedTuple):
 class FitFlags(TypedDict):
     """The arguments of `fit` that `synmnl fit` and `synmnl review` both take as flags."""
 
+    segments: int | str | None
     synergy: bool
     sensitivity: str
     max_partners: int | None
@@ -57,6 +58,7 @@ def _chain(transfer: float | None, attribute: Sequence[str], like: Sequence[str]
 
 
 def _fitting(
+    segments: str | None,
     no_synergy: bool,
     sensitivity: str,
     max_partners: int | None,
@@ -65,6 +67,7 @@ def _fitting(
     seed: int,
 ) -> FitFlags:
     return {
+        "segments": int(segments) if segments is not None and segments.isdecimal() else segments,
         "synergy": not no_synergy,
         "sensitivity": sensitivity,
         "max_partners": max_partners,
@@ -126,6 +129,11 @@ log_options = bundle(
 fitting_options = bundle(
     "fitting",
     _fitting,
+    click.option(
+        "--segments",
+        metavar="N|auto",
+        help="For single visits: fit so many classes of customers with different tastes.",
+    ),
     click.option("--no-synergy", is_flag=True, help="Fit plain MNL."),
     click.option(
         "--sensitivity",
