@@ -51,6 +51,12 @@ FIELDS = {
         "fastest_sellers_gain backtest ranges",
         "changes 0": f"{CHANGE} survives stores_gaining stores_losing units transfer stage",
     },
+    "reprice priced.csv --products q.csv": {
+        "": "verdict current_profit gain gain_interval period_customers caution cautions "
+        "price_transfer price_transfer_interval backtest prices",
+        "prices 0": "zone product old_price price cost elasticity old_units units old_revenue "
+        "revenue old_profit profit chance reason",
+    },
     "check log.csv": {
         "": "file kind layout roles unused rows rows_left_out left_out flags products stores "
         "periods first_period last_period units revenue visitors",
@@ -156,6 +162,7 @@ def test_json_has_the_pinned_fields(command, tmp_path, monkeypatch):
         "product,profit,weight,listed,price,sensitivity\ntea,9,1,1,12,0.2\nmug,-1,0,0,3,1\n"
     )
     Path("log.csv").write_text("week,product,units,visitors\n1,tea,40,100\n1,mug,30,100\n")
+    Path("priced.csv").write_text("week,product,units,price\n1,tea,40,12\n1,mug,30,3\n")
     Path("s.csv").write_text("source,target,boost\nmug,tea,1\n")
     result = runner().invoke(main, [*command.split(), "--json"], catch_exceptions=False)
     for path, fields in FIELDS[command].items():
