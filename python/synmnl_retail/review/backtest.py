@@ -25,6 +25,8 @@ _RIVALS = "a plain average", "the last quarter's average", "the same periods a y
 # Where a store sells fewer of an average product, a forecast of nothing would have the least error,
 # so the stores are judged together.
 _FEWEST_UNITS = 1
+# The backtest of prices takes a sample of a larger chain's stores.
+_MOST_CELLS = 400_000
 _SLOPE_STEPS, _MOST_SLOPE_ERROR = 8, 0.5
 
 
@@ -61,6 +63,7 @@ def price_backtest(
     product and a window count. The result is None if too few prices changed in them.
     """
     ends, count = _windows(history.units.shape[1], history.days)
+    history = history.of_stores(slice(None, None, -(-history.units.size // _MOST_CELLS)))
     windows = []
     for end in ends:
         response = PriceRegression(history.during(slice(end - count)), transfer).maximise().response

@@ -107,9 +107,9 @@ def price_lines(history: PriceHistory, stores: Ints, old: Floats) -> Ints:
 
 def resolution(prices: Floats) -> float:
     """Return the smallest coin that prices are given in: 1 or 0.01, or less for tiny prices."""
-    if np.all(prices == prices.round()) and np.median(prices) >= 50:
+    if (usual := np.median(prices[prices > 0])) >= 50 and np.all(prices == prices.round()):
         return 1.0
-    return float(10 ** min(np.floor(np.log10(np.median(prices))) - 1, -2))
+    return 0.01 if usual >= 0.1 else float(10 ** (np.floor(np.log10(usual)) - 2))
 
 
 def _usual_rungs(old: Floats, bounds: tuple[Floats, Floats], logged: Floats) -> Floats:
@@ -117,7 +117,7 @@ def _usual_rungs(old: Floats, bounds: tuple[Floats, Floats], logged: Floats) -> 
     coin = resolution(logged)
     # Weekly averages blur the endings, and a tenth of all prices would end in 9 by chance.
     has_nines = np.mean(np.round(logged / coin) % 10 == 9) > 0.2
-    steps = coin * np.array([1, 5, 10, 50, 100, 500, 1e3, 1e4, 1e5, 1e6, 1e7])[2 * has_nines :]
+    steps = coin * np.outer(10.0 ** np.arange(15), [1, 5]).ravel()[2 * has_nines :]
     wanted = np.maximum(bounds[1] - bounds[0], 0.2 * old) / _MOST_RUNGS
     step = steps[np.searchsorted(steps, wanted).clip(max=len(steps) - 1)][:, None]
     rungs = (np.floor(bounds[0][:, None] / step) + np.arange(_MOST_RUNGS + 3)) * step

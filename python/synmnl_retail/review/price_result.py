@@ -125,7 +125,9 @@ class PriceWording(GainWording):
     @property
     def level(self) -> float:
         """The rise in what today's units would cost, as a share."""
-        return float(self._rise @ self.table["old_units"] / self.table["old_revenue"].sum())
+        return round(
+            float(self._rise @ self.table["old_units"] / self.table["old_revenue"].sum()), 3
+        )
 
     def totals(self, name: str) -> tuple[float, float]:
         """Return the units, revenue or profit that is shown for today, and for the new prices."""

@@ -12,6 +12,7 @@ from synmnl_retail.review.evidence import mostly_gains
 from synmnl_retail.rules import price_keywords
 
 _ROUNDS = 3
+_STEEPEST = 50  # the elasticity that stands in for a product with no margin to spare
 
 
 class PriceSales(NamedTuple):
@@ -102,7 +103,11 @@ class PriceChooser:
 
     def choose(self, is_doubtful: Mask, has_own_rules: bool) -> PriceChoice:
         """Return the list. A doubtful price moves only if the rules need that."""
-        zone = self._zone
+        zone, margin = self._zone, self._zone.old - self._zone.cost
+        # A doubtful product is searched as if today's price were its best, so that it moves least.
+        spare = margin - (zone.sales.chances() @ margin)[:, None]
+        neutral = 1 / np.maximum(spare, zone.old / _STEEPEST)
+        self._sensitivity = np.where(is_doubtful, neutral, zone.sales.elasticity / zone.old)
         best = self._feasible(is_doubtful) or self._solve(np.zeros_like(is_doubtful))
         for _ in range(_ROUNDS):  # holding one price alters the worth of the other changes
             is_weak = ~np.array(list(map(mostly_gains, zone.worths(best.price).T)))
@@ -143,7 +148,7 @@ class PriceChooser:
         solution = solve_prices(
             mixture,
             price=zone.old,
-            sensitivity=sales.elasticity / zone.old,
+            sensitivity=self._sensitivity,
             ladder=np.where(
                 held[:, None] & ~is_old & is_old.any(axis=1, keepdims=True), np.nan, zone.ladder
             ),

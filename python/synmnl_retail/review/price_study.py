@@ -50,8 +50,10 @@ class PriceStudy:
         self._history = price_history(records, panel_of(records)[0], demand, fit.price)
         self._seen, self._logged = seen_prices(records, fit.price), offers.values[:, 0]
         self._demand = as_seen(demand)
-        self._units = pricing.units(self._demand) * self._demand.today
+        self._units = pricing.units(self._demand) * self._demand.today * ~np.isnan(self._seen[0])
         trading = np.flatnonzero(self._units.sum(axis=1) > 0)
+        if not len(trading):
+            raise InputError("no product on sale today has a price above 0 in the log")
         self._stores = request.stores_by_zone(fit.stores, trading)
         self._period = float(demand.customers[trading].sum()), facts.period_days
         self._backtest, self._doubt, self._rng = None, pricing.doubt, np.random.default_rng(seed)
@@ -218,7 +220,7 @@ class PriceStudy:
             "the rules need this change": (price != old) & self._doubtful(),
             "": np.full(len(old), bool(self._doubt)),
             "its sales did not clearly fall when its price rose": self._doubtful(),
-            "it suits the rules, though alone it may lose": chance < 0.5,
+            "it serves the rules, but may lose alone": chance < 0.5,
             "the evidence for a change is weak": choice.is_held,
             f"as far as {100 * request.change:g}% allows": (is_top | is_bottom) & is_limit,
             "as far as your bound allows": (is_top | is_bottom) & is_given,
@@ -259,6 +261,8 @@ class PriceStudy:
             yield self._doubt
         elif self._pricing.is_from_promotions:
             yield FROM_PROMOTIONS
+        if not self._doubt:
+            yield from self._about_today(zones)
         if (is_losing := table["cost"] > price).any():
             yield f"these sell below cost at the new prices: {named(is_losing)}"
         if self._doubt or np.array_equal(old, price):
@@ -272,7 +276,6 @@ class PriceStudy:
             )
         if (is_inelastic := (table["elasticity"] > -1) & (price > old)).any():
             yield f"these lose so few sales that only the limits stop them: {named(is_inelastic)}"
-        yield from self._about_today(zones)
         recent = history.during(slice(-max(round(YEAR / history.days), 1), None))
         promoted = np.sum(recent.units * (recent.discount < -_APART)) / max(recent.units.sum(), 1)
         if promoted > _MUCH:

@@ -8,6 +8,7 @@ import pytest
 from bench.priced_chains import priced_chain
 
 from synmnl import ChoiceLog, Fit, InputError, fit
+from synmnl_retail.fit.chain import price_regression
 from synmnl_retail.fit.chain.price_demand import regular_prices
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -80,6 +81,14 @@ def test_predictions_by_period_add_up_and_follow_the_prices(fitted):
     assert both["units"].to_list() == both["units_right"].to_list()
     assert len(both) == len(CHAIN.sales)
     assert np.corrcoef(both["units"], both["expected"])[0, 1] > 0.9
+
+
+def test_a_large_chain_is_fitted_on_some_of_its_stores(monkeypatch, fitted):
+    monkeypatch.setattr(price_regression, "_MOST_CELLS", len(CHAIN.sales) // 2)
+    sampled = fit(CHAIN.log, synergy=False)
+    assert matrix(sampled.elasticities()) == pytest.approx(true_matrix(), abs=0.5)
+    expected = (each.predict(CHAIN.log)["expected"].to_numpy() for each in (sampled, fitted))
+    assert next(expected) == pytest.approx(next(expected), rel=0.1)
 
 
 def test_a_short_dip_is_a_promotion_and_a_lasting_step_is_not():

@@ -118,6 +118,16 @@ def test_a_log_that_cannot_tell_keeps_the_prices(change, why):
     assert why in review.cautions[0]
 
 
+def test_a_log_that_cannot_tell_moves_only_what_a_rule_needs():
+    fixed = CHAIN.sales.with_columns(price=pl.last("price").over("product"))
+    rule = PriceRatio(0, 1, at_most=0.97 * CHAIN.price[0] / CHAIN.price[1])
+    review = reviewed(fixed, constraints=[rule], min_price=0, max_price=99)
+    moves = prices(review) / CHAIN.price - 1
+    assert 0.03 <= moves[1] - moves[0] < 0.06
+    assert moves[2:] == pytest.approx(0)
+    assert review.gain_interval[0] <= 0
+
+
 def test_a_response_that_ended_is_caught_by_the_backtest():
     rng = np.random.default_rng(0)
     flat = pl.Series(rng.poisson(CHAIN.base[CHAIN.sales["store"], CHAIN.sales["product"]]))

@@ -5,6 +5,7 @@ discount. Its sales then follow a logit whose share of buyers is fitted, and is 
 visitors: about that share of what one product loses goes to the others.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,12 +44,16 @@ class PriceHistory(NamedTuple):
         units: Cells = self.weight * (self.visitors / (1 + self.weight.sum(axis=2, keepdims=True)))
         return units
 
-    def utility(self, usual_price: Floats, sensitivity: Floats, effects: Floats) -> Cells:
-        """Return what the prices and features add to each log weight in the range's model."""
+    def shared(self, usual_price: Floats, sensitivity: Floats, effects: Floats) -> Cells:
+        """Return the units that the range's model expects, with these effects for all stores."""
         price = np.exp(self.regular + self.discount) * self.reference[:, None]
-        features = np.tensordot(effects, self.features, 1) + effects @ self.centre
-        utility: Cells = features - sensitivity * (price - usual_price)
-        return utility
+        utility = np.tensordot(effects, self.features, 1) + effects @ self.centre
+        utility -= sensitivity * (price - usual_price)
+        return self._replace(weight=self.weight * np.exp(np.clip(utility, -40, 40))).usual
+
+    def of_stores(self, stores: slice) -> "PriceHistory":
+        tables = (each[..., stores, :, :] for each in self[:6])
+        return PriceHistory._make((*tables, self.reference[stores], *self[7:]))
 
     def during(self, times: slice) -> "PriceHistory":
         tables = (each[..., times, :] for each in self[:6])
@@ -69,7 +74,8 @@ def price_history(
 
     def summed(table: Cells) -> Cells:
         cube = np.zeros((stores * shape[1], products), np.float32)
-        cube[row[first], : panel.products] = np.add.reduceat(table, first, dtype=np.float32)
+        table = table if step == 1 else np.add.reduceat(table, first, dtype=np.float32)
+        cube[row[first], : panel.products] = table
         return cube.reshape(shape)
 
     is_priced = panel.dense(is_credible(values[:, 0], usual_price[records.offers.product]))
@@ -153,6 +159,26 @@ class Response(NamedTuple):
         rises = np.diff(index, axis=0)[..., None]
         total = np.maximum(1 + np.tensordot(self.shares.astype(kind), rises, 1), _LEAST_TOTAL)
         return own / total, -rises / total
+
+
+def calibration(
+    history: PriceHistory, response: Response, chain: ChainDemand, shared: Sequence[Floats]
+) -> tuple[Floats, Floats]:
+    """Return the `scale` and `history` of a `PriceDemand`. `shared` is for `PriceHistory.shared`.
+
+    The range's model knows best what sells lately, so the two are made to agree on that.
+    """
+    stores, times, products = history.units.shape
+    recent = 0.5 ** np.minimum(np.arange(times)[::-1] * history.step / chain.half_life, 50)
+    scale, by_time = np.ones((stores, products)), np.zeros((2, times, products))
+    for store in range(stores):
+        own = history.of_stores(slice(store, store + 1))
+        factors = response._replace(store=response.store[[store]]).factors(own.usual, *own[3:6])
+        before, after = own.shared(*shared)[0], (own.usual * factors[0])[0]
+        np.divide(recent @ before, recent @ after, out=scale[store], where=after.any(axis=0))
+        by_time += before, after * scale[store]
+    ratio = np.divide(by_time[0], by_time[1], out=np.ones((times, products)), where=by_time[1] > 0)
+    return scale, ratio.repeat(history.step, axis=0)[: len(chain.history)]
 
 
 class PriceDemand(NamedTuple):

@@ -5,6 +5,7 @@ for the effect of a price. The half years overlap, so that no change falls betwe
 has a level, which is shrunk, since a free one would absorb a promotion that all stores share.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.fit.chain.demand import ChainDemand, TransferPosterior
 from synmnl_retail.fit.chain.panel import QUARTER, Cells, periods_in
-from synmnl_retail.fit.chain.price_demand import PriceDemand, PriceHistory, Response
+from synmnl_retail.fit.chain.price_demand import PriceDemand, PriceHistory, Response, calibration
 from synmnl_retail.fit.chain.variance import contrast_variance
 
 # Assumptions that the log overrules, as means and standard deviations: the category's elasticity,
@@ -25,7 +26,9 @@ _SPREADS, _SPREADS_WORTH = (0.5, 0.4, 0.2), 3
 _LEVEL_ERROR, _FEATURE_ERROR = 0.1, 3.0
 # Beyond so many best sellers, the other products share one estimate. So do stores.
 _MOST_OWN = 250
-_PASSES, _LAST_STEP = 15, 0.2
+# A larger log is fitted on a sample of its stores, and the others are taken as average.
+_MOST_CELLS = 1_100_000
+_PASSES, _LAST_STEP = 15, 0.5
 _DRAWS, _LEAST_NOISE = 200, 0.5
 LEAST_SHARE, MOST_SHARE = 0.001, 0.95
 
@@ -50,6 +53,8 @@ class PriceRegression:
     """
 
     def __init__(self, history: PriceHistory, transfer: TransferPosterior) -> None:
+        self._whole, self._every = history, -(-history.units.size // _MOST_CELLS)
+        history = history.of_stores(slice(None, None, self._every))
         self._history, self._usual, sold = history, history.usual, history.units.sum(axis=1)
         self._product, self._store = _ranks(sold.sum(axis=0)), _ranks(sold.sum(axis=1))
         own, stores = self._product.max() + 1, self._store.max() + 1
@@ -223,8 +228,8 @@ class PriceRegression:
             return "sales rose with the price, as when prices follow demand"
         return "sales did not clearly fall when prices rose" if low <= 0 else ""
 
-    def demand(self, chain: ChainDemand, utility: Cells, seed: int) -> PriceDemand:
-        """Return the estimates. `utility` is what the range's model adds to each log weight."""
+    def demand(self, chain: ChainDemand, shared: Sequence[Floats], seed: int) -> PriceDemand:
+        """Return the estimates. `shared` has the arguments of `PriceHistory.shared`."""
         history, rng = self._history, np.random.default_rng(seed)
         variance, vectors = np.linalg.eigh(self._covariance)
         normal = rng.standard_normal((_DRAWS // 2, len(variance)))
@@ -239,22 +244,18 @@ class PriceRegression:
         chances = (np.argsort(np.argsort(shares[:, 0])) + 0.5) / _DRAWS
         drawn = np.clip(list(map(share.quantile, [0.5, *chances])), LEAST_SHARE, MOST_SHARE)
         response = self.response
-        response = response._replace(shares=np.r_[drawn[0], response.shares[1:].clip(0)])
-
-        # The range's model knows best what sells lately, so the two are made to agree on that.
-        before = history._replace(weight=history.weight * np.exp(np.clip(utility, -40, 40))).usual
-        after = self._usual * response.factors(self._usual, *history[3:6])[0]
-        age = np.arange(before.shape[1])[::-1] * history.step / chain.half_life
-        recent = 0.5 ** np.minimum(age, 50)
-        scale = _ratio(recent @ before, recent @ after)
-        by_time = _ratio(before.sum(axis=0), np.einsum("stn,sn->tn", after, scale))
+        history, parts = self._whole, np.zeros(len(self._whole.units))
+        stores = rng.normal(0, self._error[self._groups[2][0]], (_DRAWS, len(parts)))
+        parts[:: self._every], stores[:, :: self._every] = response.store, store - typical
+        response = response._replace(
+            store=parts, shares=np.r_[drawn[0], response.shares[1:].clip(0)]
+        )
         return PriceDemand(
             (*response,),
-            (own, store - typical, drawn[1:]),
+            (own, stores, drawn[1:]),
             history.reference,
             history.centre,
-            scale,
-            by_time.repeat(history.step, axis=0)[: len(chain.history)],
+            *calibration(history, response, chain, shared),
             doubt=self._doubt(own),
             is_from_promotions=self._regular_precision < _PROMOTED[1] ** -2,
             is_share_assumed=bool(2 * share.error**2 > self._error[-3] ** 2),
@@ -263,11 +264,6 @@ class PriceRegression:
 
 def _ranks(sold: Cells) -> Ints:
     return np.minimum(np.argsort(np.argsort(-sold, kind="stable")), _MOST_OWN)
-
-
-def _ratio(above: Cells, below: Cells) -> Floats:
-    ratio: Floats = np.divide(above, below, out=np.ones(below.shape), where=below > 0)
-    return ratio
 
 
 def rescaled(expected: Cells, units: Cells, trust: Cells | int = 1) -> Cells:
