@@ -196,7 +196,8 @@ def report(rows):
 
     blocks += [
         "On dunnhumby's sales, the first two columns plant rises of up to 30% at an elasticity of "
-        "-2.5, and give the price transfer and mean elasticity found in three draws. The slope is "
+        "-2.5, and give the price transfer and mean elasticity found in three draws. The units "
+        "handed on ignore their taker's price, so with 0.4 the true mean is -2.3. The slope is "
         "that of the real response to price on the forecast one, within stores and products, in "
         "each of the last four quarters after a fit to all before. It should be 1. Most of those "
         "changes are promotions.",

@@ -95,7 +95,7 @@ def _with_pricing(fit: Fit, records: Records, panel: Panel, seed: int) -> Fit:
     if demand is None or fit.price is None or fit.sensitivity is None:
         return fit
     history = price_history(records, panel, demand, fit.price)
-    shared = fit.price, fit.sensitivity, np.array([*fit.effects.values()])
+    shared = fit.sensitivity, np.array([*fit.effects.values()])
     regression, doubt = PriceRegression(history, TransferPosterior(*demand.belief)), ""
     if not facts.stated and (seen := len(offers.units) / len(offers.product)) < _FEWEST_SEEN:
         doubt = f"most prices are guesses, as the log shows one for only {seen:.1%} of the offers"

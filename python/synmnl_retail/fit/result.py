@@ -140,7 +140,8 @@ class Fit(Versioned):
         """Return a table of product, price_of and elasticity, for each two products on offer today.
 
         An elasticity is the percentage by which the product's units change when the regular price
-        of the other rises by 1%, in one `store` or in all. If every visit bought, it is of shares.
+        of the other rises by 1% from `price`, in one `store` or in all. For single visits that
+        all bought, it is of shares.
         """
         from synmnl_retail.io.table import make_frame
 

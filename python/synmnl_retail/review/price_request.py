@@ -94,7 +94,7 @@ def price_lines(history: PriceHistory, stores: Ints, old: Floats) -> Ints:
 
     The log cannot tell what pricing them apart would do.
     """
-    logs = (history.regular + history.discount)[stores] + np.log(history.reference[stores, None])
+    logs = (history.regular + history.discount)[stores] + np.log(history.reference)
     offered, line = history.weight[stores] > 0, np.arange(len(old))
     for at in range(len(old)):
         for other in np.flatnonzero((old[:at] == old[at]) & (line[:at] == np.arange(at))):

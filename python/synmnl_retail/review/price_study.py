@@ -130,7 +130,7 @@ class PriceStudy:
         return f"a price moves by at most {100 * request.change:g}%, and stays within {within}"
 
     def _draws(self) -> Iterator[PriceSales]:
-        """Yield draws of the demand at the stores' own latest prices."""
+        """Yield draws of the demand, with a factor on the units in place of `today`."""
         rng, weight = self._rng, self._demand.weight
         for product, store, share in zip(*self._pricing.draws, strict=True):
             drift = 1 + rng.normal(0, self._drift) + rng.normal(0, _DRIFT, len(product))
@@ -140,11 +140,11 @@ class PriceStudy:
 
     def _zone(self, stores: Ints, draws: list[PriceSales], keeps_lines: bool) -> Zone:
         pricing, request, ids = self._pricing, self._request, compiled(self._listed).ids
-        units, reference = self._units[stores], pricing.reference[stores]
-        order = np.argsort(reference, axis=0, kind="stable")
+        units, latest = self._units[stores], self._history.latest[stores]
+        order = np.argsort(latest, axis=0, kind="stable")
         below = np.cumsum(np.take_along_axis(units, order, 0), axis=0)
         middle = np.take_along_axis(order, np.argmax(2 * below >= below[-1], axis=0)[None], 0)
-        old, coin = np.take_along_axis(reference, middle, 0)[0], resolution(self._logged)
+        old, coin = np.take_along_axis(latest, middle, 0)[0], resolution(self._logged)
         old = np.maximum(np.round(old / coin) * coin, coin).round(12)
         old, is_sold = np.where(np.isnan(request.price), old, request.price), units.any(axis=0)
         cost = np.where(is_sold, request.cost, 0)
@@ -155,7 +155,7 @@ class PriceStudy:
                 f"{ids.name(at)}. Give the cost of one unit, in the log's money"
             )
         elasticity = np.maximum(pricing.elasticity[stores], 0.01)
-        today = units_at(units, elasticity * np.log(reference / old), pricing.share)
+        today = units_at(units, elasticity * np.log(pricing.reference / old), pricing.share)
         rungs = request.rungs(ids, old, request.bounds(ids, old, self._seen), self._logged)
         line = np.arange(len(old))
         if keeps_lines and not self._doubt:
@@ -287,7 +287,7 @@ class PriceStudy:
         """Yield a caution if the stores' latest regular prices are not those taken for today's."""
         apart, total = np.zeros(len(self._listed)), self._units.sum(axis=0)
         for zone, stores in zip(zones, self._stores.values(), strict=True):
-            is_apart = np.abs(np.log(self._pricing.reference[stores] / zone.old)) > _APART
+            is_apart = np.abs(np.log(self._history.latest[stores] / zone.old)) > _APART
             apart += np.sum(self._units[stores] * is_apart, axis=0)
         if len(wrong := np.flatnonzero((2 * apart > total) & np.isfinite(self._request.price))):
             named = some(distinct_labels(self._listed, wrong), 3)

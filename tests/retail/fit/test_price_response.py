@@ -54,7 +54,7 @@ def test_stores_have_their_own_elasticities(fitted):
 
 
 def test_predictions_agree_with_the_elasticities_and_the_transfer(fitted):
-    today = pl.col("product").replace_strict(dict(enumerate(CHAIN.price)))
+    today = pl.col("product").replace_strict(dict(enumerate(fitted.price)))
     week = CHAIN.sales.filter(week=0).with_columns(week=200, price=today, display=0)
 
     def units(times):

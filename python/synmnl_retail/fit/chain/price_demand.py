@@ -33,7 +33,8 @@ class PriceHistory(NamedTuple):
     regular: Cells  # the log of the regular price, less that of `reference`
     discount: Cells  # the log of the price over the regular one
     features: Cells  # a table for each, less its `centre`
-    reference: Floats  # stores x products: the latest regular price
+    latest: Floats  # stores x products: the latest regular price
+    reference: Floats  # each product's usual price
     centre: Floats
     step: int  # the log's periods in each of these
     days: float  # in each of these
@@ -44,16 +45,16 @@ class PriceHistory(NamedTuple):
         units: Cells = self.weight * (self.visitors / (1 + self.weight.sum(axis=2, keepdims=True)))
         return units
 
-    def shared(self, usual_price: Floats, sensitivity: Floats, effects: Floats) -> Cells:
+    def shared(self, sensitivity: Floats, effects: Floats) -> Cells:
         """Return the units that the range's model expects, with these effects for all stores."""
-        price = np.exp(self.regular + self.discount) * self.reference[:, None]
+        price = np.exp(self.regular + self.discount) * self.reference
         utility = np.tensordot(effects, self.features, 1) + effects @ self.centre
-        utility -= sensitivity * (price - usual_price)
+        utility -= sensitivity * (price - self.reference)
         return self._replace(weight=self.weight * np.exp(np.clip(utility, -40, 40))).usual
 
     def of_stores(self, stores: slice) -> "PriceHistory":
         tables = (each[..., stores, :, :] for each in self[:6])
-        return PriceHistory._make((*tables, self.reference[stores], *self[7:]))
+        return PriceHistory._make((*tables, self.latest[stores], *self[7:]))
 
     def during(self, times: slice) -> "PriceHistory":
         tables = (each[..., times, :] for each in self[:6])
@@ -92,14 +93,15 @@ def price_history(
     weight = np.array([flows.weights(x, at) * x for at, x in enumerate(offered)], np.float32)
     regular = regular_prices(price, days * step)
     last = shape[1] - 1 - np.argmax(count[:, ::-1] > 0, axis=1)
-    reference = np.take_along_axis(regular, last[:, None], 1)[:, 0].astype(np.float64)
-    reference = np.where(reference > 0, reference, np.where(usual_price > 0, usual_price, 1))
+    latest = np.take_along_axis(regular, last[:, None], 1)[:, 0]
+    reference = np.where(usual_price > 0, usual_price, 1)
     return PriceHistory(
         summed(panel.units * is_priced),
         weight,
         visitors,
-        *log_prices(price, regular, reference[:, None].astype(np.float32)),
+        *log_prices(price, regular, reference.astype(np.float32)),
         np.array(features, np.float32).reshape(-1, *shape),
+        np.where(latest > 0, latest, reference),
         reference,
         centre,
         step,
@@ -187,7 +189,7 @@ class PriceDemand(NamedTuple):
     response: tuple[Floats, ...]  # the fields of `Response`
     # Draws from the uncertainty of the elasticities, the stores' parts and the regular share.
     draws: tuple[Floats, Floats, Floats]
-    reference: Floats  # stores x products: the latest regular price
+    reference: Floats  # each product's usual price
     centre: Floats  # the usual value of each feature
     scale: Floats  # stores x products: units at those prices and features, over the range model's
     history: Floats  # times x products: a correction to `ChainDemand.history`
@@ -220,12 +222,12 @@ class PriceDemand(NamedTuple):
         response, price, base = Response(*self.response), values[0][None], usual * self.scale[store]
         response = response._replace(store=response.store[[store]])
         features = np.reshape(values[1:], (-1, *price.shape)) - self.centre[:, None, None, None]
-        logs = log_prices(price, regular_prices(price, days), self.reference[store])
+        logs = log_prices(price, regular_prices(price, days), self.reference)
         units: Floats = base * response.factors(base[None], *logs, features)[0][0]
         return units
 
     def units(self, demand: ChainDemand) -> Floats:
-        """Return a period's units in each open store, at its latest regular prices and range."""
+        """Return a period's units in each open store, at the usual prices and today's range."""
         weight = demand.weight * demand.today * demand.is_open[:, None]
         reach = demand.customers / (1 + weight.sum(axis=1))
         units: Floats = weight * self.scale * reach[:, None]
