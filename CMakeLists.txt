@@ -48,9 +48,9 @@ function(add_instruction_set name)
 endfunction()
 
 add_instruction_set(baseline)
-# Clang on Windows lacks the runtime behind __builtin_cpu_supports.
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64"
-   AND NOT WIN32 AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+# GCC on Windows keeps wide vectors on a stack that it aligns to only 16 bytes (GCC bug 54412).
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT (WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU"))
   target_compile_definitions(synmnl_kernels PRIVATE SYNMNL_X86)
   add_instruction_set(avx2 -mavx2 -mbmi2)
   add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mbmi2)

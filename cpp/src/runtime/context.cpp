@@ -2,6 +2,7 @@
 
 #include <array>
 #include <atomic>
+#include <cstdint>
 #include <exception>
 #include <string>
 #include <system_error>
@@ -24,20 +25,47 @@ struct InstructionSet {
     const VectorKernels* kernels;  // null where the processor lacks it
 };
 
-auto known_sets() {
-    return std::array{
 #ifdef SYNMNL_X86
-        InstructionSet{"avx512", __builtin_cpu_supports("avx512f") &&
-                                         __builtin_cpu_supports("avx512dq") &&
-                                         __builtin_cpu_supports("avx512bw") &&
-                                         __builtin_cpu_supports("avx512vl")
-                                     ? &avx512::kKernels
-                                     : nullptr},
-        InstructionSet{"avx2", __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")
-                                   ? &avx2::kKernels
-                                   : nullptr},
+// NOLINTBEGIN(portability-no-assembler)
+struct Registers {
+    std::uint32_t eax, ebx, ecx, edx;
+};
+
+Registers cpuid(std::uint32_t leaf) {
+    Registers out{};
+    __asm__("cpuid"
+            : "=a"(out.eax), "=b"(out.ebx), "=c"(out.ecx), "=d"(out.edx)
+            : "a"(leaf), "c"(0));
+    return out;
+}
+
+// Whether the processor has these features of CPUID's leaf 7, and the system saves these registers
+// (bits of XCR0). __builtin_cpu_supports needs a library that Clang does not link on Windows.
+bool supports(std::uint32_t features, std::uint32_t registers) {
+    constexpr std::uint32_t kXgetbvAndAvx = (1U << 27) | (1U << 28);
+    if (cpuid(0).eax < 7 || (cpuid(1).ecx & kXgetbvAndAvx) != kXgetbvAndAvx) return false;
+    std::uint32_t saved = 0;  // NOLINT(misc-const-correctness)
+    __asm__ volatile("xgetbv" : "=a"(saved) : "c"(0) : "edx");
+    return (saved & registers) == registers && (cpuid(7).ebx & features) == features;
+}
+// NOLINTEND(portability-no-assembler)
+
+constexpr std::uint32_t kAvx2AndBmi2 = (1U << 5) | (1U << 8);
+constexpr std::uint32_t kAvx512 = (1U << 16) | (1U << 17) | (1U << 30) | (1U << 31);  // F DQ BW VL
+constexpr std::uint32_t kYmmRegisters = 0x06;
+constexpr std::uint32_t kZmmRegisters = 0xE6;
+#endif
+
+const auto& known_sets() {
+    // Asked once, since CPUID takes microseconds in a virtual machine.
+    static const std::array sets = {
+#ifdef SYNMNL_X86
+        InstructionSet{"avx512", supports(kAvx2AndBmi2 | kAvx512, kZmmRegisters) ? &avx512::kKernels
+                                                                                 : nullptr},
+        InstructionSet{"avx2", supports(kAvx2AndBmi2, kYmmRegisters) ? &avx2::kKernels : nullptr},
 #endif
         InstructionSet{"baseline", &baseline::kKernels}};
+    return sets;
 }
 
 const VectorKernels* choose(std::string_view name) {
