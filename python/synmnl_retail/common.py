@@ -53,9 +53,11 @@ def shell_quote(word: str) -> str:
     """Quote one word of a suggested command: for cmd.exe on Windows, and POSIX shells elsewhere."""
     if os.name != "nt":
         return shlex.quote(word)
-    if word.count("%") > 1:  # cmd.exe expands %NAME% even in quotes, so escape each % outside them
-        return "^%".join(shell_quote(part) if part else "" for part in word.split("%"))
-    if re.fullmatch(r"[\w@%+=:./\\-]+", word):
-        return word
+    if word.count("%") > 1:  # cmd.exe expands %NAME% even in quotes, but leaves %"NAME"% alone
+        return "%".join(_in_quotes(part) if part else "" for part in word.split("%"))
+    return word if re.fullmatch(r"[\w@%+=:./\\-]+", word) else _in_quotes(word)
+
+
+def _in_quotes(word: str) -> str:
     # Backslashes are doubled before a quote, the closing one included, and so is an inner quote.
     return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'

@@ -44,8 +44,7 @@ def atomic_path(file: FilePath | None) -> Iterator["Path"]:
             _replace_all(waiting)
     except BaseException:
         while len(waiting) > earlier:
-            with suppress(OSError):
-                waiting.pop()[0].unlink()
+            _discard(waiting.pop()[0])
         raise
     finally:
         _WAITING.reset(token)
@@ -86,8 +85,17 @@ def _replace_all(waiting: list[tuple["Path", "Path"]]) -> None:
                 os.replace(destination, source)
         raise
     for backup in backups:
-        with suppress(OSError):
-            backup.unlink()
+        _discard(backup)
+
+
+def _discard(file: "Path") -> None:
+    """Delete a file if that is possible."""
+    with suppress(OSError):
+        try:
+            file.unlink()
+        except PermissionError:  # Windows does not delete a read-only file
+            file.chmod(stat.S_IREAD | stat.S_IWRITE)
+            file.unlink()
 
 
 @contextmanager

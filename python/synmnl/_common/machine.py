@@ -71,7 +71,9 @@ def _left_by_worker() -> float:
         limit, threads = worker.memory_manager.memory_limit, worker.state.nthreads
     except (KeyError, AttributeError, ValueError):
         return math.inf
-    return float((limit - _in_use(1)) / threads) if limit else math.inf
+    import psutil  # Dask requires it
+
+    return float((limit - psutil.Process().memory_info().rss) / threads) if limit else math.inf
 
 
 def _in_use(field: int) -> int:

@@ -1,9 +1,14 @@
 """The process-wide settings that a command makes while it runs. The library makes none."""
 
+import errno
+import io
 import logging
+import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
@@ -12,6 +17,35 @@ from synmnl_retail.cli.output import complain
 
 # Text stays text, for the browser to set in any script. The salt makes the file repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "synmnl"}
+
+
+class _WindowsOutput(io.FileIO):
+    """An output that reports a closed pipe as other systems do. Windows says "invalid argument"."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno == errno.EINVAL:
+                raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
+            raise
+
+
+def set_up_streams() -> None:
+    """Let the standard streams carry any product's name, and fail alike on every system."""
+    if os.name == "nt":
+        # A pipe or a file would get the local code page, which lacks most letters. Python itself
+        # uses UTF-8 there from 3.15 on (PEP 686).
+        encoding = None if os.environ.get("PYTHONIOENCODING") else "utf-8"
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding=encoding, errors=stream.errors)
+        out = sys.__stdout__
+        if out is not None and out is sys.stdout and not out.isatty():
+            raw = _WindowsOutput(out.fileno(), "w", closefd=False)
+            sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), out.encoding)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # the terminal may lack a name's letters
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def hard():
 def ctrl_c(cli):
     """Runs `synmnl` in a process, and interrupts it once its progress says `cue`."""
     if sys.platform == "win32":
-        pytest.skip("needs POSIX signals")
+        pytest.skip("Windows sends Ctrl-C to a whole console, and not to one process")
 
     def run(*arguments, cue):
         with subprocess.Popen(

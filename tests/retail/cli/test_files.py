@@ -94,3 +94,17 @@ def test_an_output_is_made_beside_its_target_with_ordinary_permissions(tmp_path)
     assert (tmp_path / "new").stat().st_mode == plain.stat().st_mode
     assert (private.stat().st_mode & 0o777, private.read_text()) == (0o600, "new")
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows locks such files")
+@pytest.mark.parametrize("lock", ["open", "read-only"])
+def test_a_locked_output_is_named_and_nothing_changes(cli, shop, lock):
+    for name in "out.csv", "page.html":
+        Path(name).write_text("old")
+    before = contents()
+    with open("page.html", "rb") as reader:
+        if lock == "read-only":
+            reader.close()
+            os.chmod("page.html", 0o444)
+        assert "page.html" in cli(*shop, "-o", "out.csv", "--report", "page.html", code=2).stderr
+    assert contents() == before

@@ -45,7 +45,6 @@ def test_a_missing_extra_gives_the_install_command_before_solving(cli, shop, mon
     assert "synmnl[plot]" in cli.refusal(*shop, "--report", "out.html")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX pipes")
 @pytest.mark.parametrize(
     "command",
     [
