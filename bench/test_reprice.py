@@ -185,7 +185,9 @@ def report(rows):
     held = 100 * whole["held"] / whole["count"]
     targets = [
         holds("Intervals that hold the true gain", f"{held:.0f}%", "85 to 97%", 85 <= held <= 97),
-        at_least("True gain over that with no price transfer", whole["true"] / whole["rival"], 1),
+        at_least(
+            "True gain less the rival's", 100 * (whole["true"] - whole["rival"]), 0, " points"
+        ),
     ]
     if not runs:
         return Section("How sure a review of prices is", blocks, targets)

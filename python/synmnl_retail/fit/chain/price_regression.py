@@ -30,7 +30,7 @@ _MOST_OWN = 250
 _MOST_CELLS = 1_100_000
 _PASSES, _LAST_STEP = 15, 0.5
 _DRAWS, _LEAST_NOISE = 200, 0.5
-LEAST_SHARE, MOST_SHARE = 0.001, 0.95
+_LEAST_SHARE, _MOST_SHARE = 0.001, 0.95
 
 
 class _Sums(NamedTuple):
@@ -76,7 +76,7 @@ class PriceRegression:
             _OTHER_SHARES,
         ]
         if np.count_nonzero(sold.any(axis=0)) < 2:  # no other product can take its sales
-            self._mean[-3], self._error[-3:] = 0, LEAST_SHARE
+            self._mean[-3], self._error[-3:] = 0, _LEAST_SHARE
         self._point, self._covariance = self._mean.copy(), np.diag(self._error**2)
         self._drift = np.ones(history.units.shape[1:], np.float32)  # of each product's sales
         self._noise, self._swing, self._regular_precision = np.ones(size), 0.1, 0.0
@@ -84,7 +84,7 @@ class PriceRegression:
     @property
     def response(self) -> Response:
         own, promoted, store, effects, shares = np.split(self._terms @ self._point, self._ends[:-1])
-        shares = np.clip(shares, -0.5, MOST_SHARE)
+        shares = np.clip(shares, -0.5, _MOST_SHARE)
         return Response(
             own[self._product], promoted[self._product], store[self._store], effects, shares
         )
@@ -242,7 +242,7 @@ class PriceRegression:
         own[:, is_pooled] += rng.normal(0, self._error[2], (_DRAWS, is_pooled.sum()))
         share = TransferPosterior(self._point[-3], float(np.sqrt(self._covariance[-3, -3])))
         chances = (np.argsort(np.argsort(shares[:, 0])) + 0.5) / _DRAWS
-        drawn = np.clip(list(map(share.quantile, [0.5, *chances])), LEAST_SHARE, MOST_SHARE)
+        drawn = np.clip(list(map(share.quantile, [0.5, *chances])), _LEAST_SHARE, _MOST_SHARE)
         response = self.response
         history, parts = self._whole, np.zeros(len(self._whole.units))
         stores = rng.normal(0, self._error[self._groups[2][0]], (_DRAWS, len(parts)))
