@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl import InfeasibleError, InputError, Model, SamePrice
+from synmnl import InfeasibleError, InputError, Model, PriceRatio, SamePrice
 from synmnl._internal import Effort, Rules, compiled, some
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.explain import counted, names, percent
 from synmnl_retail.fit import FROM_PROMOTIONS, Fit, OnProgress, demand_of, panel_of, pricing_of
-from synmnl_retail.fit.chain import YEAR, TransferPosterior, price_history, units_at
+from synmnl_retail.fit.chain import YEAR, TransferPosterior, is_credible, price_history, units_at
 from synmnl_retail.io.logs import Records
 from synmnl_retail.review.backtest import price_backtest
 from synmnl_retail.review.brief import distinct_labels
@@ -66,18 +66,12 @@ class PriceStudy:
         self._drift = float(np.sqrt(_DRIFT**2 + max(min((slope - 1) ** 2, 1) - error**2, 0)))
 
     def review(self, rules: Rules, effort: Effort, report: OnProgress) -> PriceReview:
-        draws, zones, choices, tables = (
-            list(islice(self._draws(), _BLIND_DRAWS if self._doubt else None)),
-            [],
-            [],
-            [],
-        )
+        draws = list(islice(self._draws(), _BLIND_DRAWS if self._doubt else None))
+        zones, choices, tables = [], [], []
         if effort.time_limit is not None:
             effort = effort._replace(time_limit=effort.time_limit / len(self._stores))
         # Today's lines could clash with the user's own rules between products.
-        keeps_lines = not any(
-            hasattr(x, "groups") or hasattr(x, "other") for x in rules.constraints
-        )
+        keeps_lines = not any(isinstance(x, SamePrice | PriceRatio) for x in rules.constraints)
         for done, (name, stores) in enumerate(self._stores.items()):
             report("Searching", done, len(self._stores))
             zone = self._zone(stores, draws, keeps_lines)
@@ -97,10 +91,8 @@ class PriceStudy:
         gains = np.sum([zone.gains(choice.price, zone.old) for zone, choice in pairs], axis=0)
         gain = float(np.sum(table["profit"] - table["old_profit"]))
         low, high = np.quantile(gains, (0.05, 0.95)).tolist()
-        interval = (
-            min(low, gain, 0 if self._doubt else gain) / customers,
-            max(high, gain) / customers,
-        )
+        low = min(low, 0.0) if self._doubt else low
+        interval = min(low, gain) / customers, max(high, gain) / customers
         cautions = tuple(self._cautions(table, product, zones))
         words = [self._limits(), *rule_words(rules)]
         if any(len(set(zone.line[zone.is_sold])) < zone.is_sold.sum() for zone in zones):
@@ -147,6 +139,11 @@ class PriceStudy:
         old, coin = np.take_along_axis(latest, middle, 0)[0], resolution(self._logged)
         old = np.maximum(np.round(old / coin) * coin, coin).round(12)
         old, is_sold = np.where(np.isnan(request.price), old, request.price), units.any(axis=0)
+        if len(far := np.flatnonzero(is_sold & ~is_credible(old, pricing.reference))):
+            raise InputError(
+                f"today's price of {ids.name(far[0])}, {old[far[0]]:g}, is far from the log's "
+                f"usual {pricing.reference[far[0]]:g}. Give it for one unit, in the log's money"
+            )
         cost = np.where(is_sold, request.cost, 0)
         if np.count_nonzero(cost > old) > max(is_sold.sum() / 2, 1):
             at = int(np.argmax(cost / old))

@@ -163,6 +163,7 @@ def test_one_shop_one_product_and_a_loss():
         ({"cost": "cost"}, "cost must hold numbers"),
         ({"cost": CHAIN.cost * 100}, "most costs are above their prices"),
         ({"price": {2: 0}}, "the price of .*2 cannot be 0"),
+        ({"price": CHAIN.price * 100}, "far from the log's usual"),
         ({"max_price_change": 10}, "a share below 1"),
         ({"min_price": 3, "max_price": 2}, "min_price is above max_price"),
         ({"ladder": 0.99}, "ladder must be a list"),

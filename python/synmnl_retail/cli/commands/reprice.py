@@ -109,7 +109,7 @@ def _costs(inputs: "Inputs") -> Floats:
     if not inputs.has_profit:
         raise InputError("prices need costs: give --products, a table of product and cost")
     price = inputs.listed.attributes["price"] if inputs.price is None else inputs.price
-    return np.asarray(price - inputs.listed.profit).round(10)
+    return np.asarray(price - inputs.listed.profit).round(12)
 
 
 def _bound(listed: Model, name: str) -> Floats:
