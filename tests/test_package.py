@@ -5,6 +5,9 @@ import sys
 from importlib import resources
 
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
+
+from synmnl import _core
 
 
 def libraries_loaded_by(code):
@@ -28,3 +31,11 @@ def test_help_loads_nothing_but_numpy_and_click():
 @pytest.mark.parametrize("name", ["py.typed", "_core.pyi"])
 def test_type_checkers_find_what_they_need(name):
     assert resources.files("synmnl").joinpath(name).is_file()
+
+
+def test_the_instruction_sets_are_those_that_numpy_finds():
+    needs = {"avx512": "AVX512_SKX", "avx2": "AVX2"}
+    if sys.platform == "darwin":  # it turns AVX-512 on only at its first use
+        del needs["avx512"]
+    found = [name for name, feature in needs.items() if __cpu_features__.get(feature)]
+    assert _core.instruction_sets() == [*found, "baseline"]

@@ -14,7 +14,8 @@ def main() -> None:
         sys.exit(2)
     from synmnl_retail import cli
 
-    cli.main(prog_name="synmnl")
+    # On Windows, Click would expand *, ?, $ and % in every argument, even in a quoted product's id.
+    cli.main(prog_name="synmnl", windows_expand_args=False)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,13 @@
 """The command line, which parses flags, calls the library and prints the result."""
 
 import importlib
-import io
-import sys
 from typing import Any
 
 import click
 
 from synmnl import SynmnlError
 from synmnl_retail.cli.output import BAD_INPUT, INTERRUPTED, complain
-from synmnl_retail.cli.process import plain_warnings
+from synmnl_retail.cli.process import plain_warnings, set_up_streams
 
 # Each is a module of `commands`, which imports anything heavy only when it runs.
 _COMMANDS = ["demo", "check", "review", "reprice", "solve", "price", "explain", "plan", "fit"]
@@ -27,8 +25,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command, with each warning and each foreseen failure as one plain message."""
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # the console may lack a name's letters
+        set_up_streams()
         with plain_warnings():
             try:
                 return super().invoke(ctx)

@@ -1,8 +1,6 @@
 """The semidefinite search: against enumeration, the bag DP and the linear relaxation's search."""
 
 import math
-import signal
-import sys
 
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ import pytest
 import synmnl
 from cases import family
 from forcing import semidefinite, tuned
+from running import ctrl_c_after
 from synmnl import _core
 from synmnl._common import Budget, Rows
 from synmnl._model.decomposition import OrderSearch
@@ -147,17 +146,10 @@ def test_a_gap_stops_it_early_with_a_true_bound():
     assert early.expected_profit <= proven.expected_profit <= early.upper_bound
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
 def test_ctrl_c_stops_it_and_keeps_its_best():
     model = family(families.sparse(300, 30), "contested")
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        signal.setitimer(signal.ITIMER_REAL, 1.5)
-        with pytest.raises(Interrupted) as stop:
-            synmnl.solve(model, threads=2)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+    with ctrl_c_after(1.5), pytest.raises(Interrupted) as stop:
+        synmnl.solve(model, threads=2)
     best = stop.value.solution
     assert best.status == "interrupted"
     assert best.expected_profit == model.expected_profit(best.offered) < best.upper_bound

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import signal
 import sys
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 import synmnl
 from cases import assert_optimal, enumerate_all, family, random_models, random_rules
 from forcing import SEARCHES, forced, tuned
+from running import ctrl_c_after
 from synmnl import Conflicts, GroupLimit, InfeasibleError, Limit, Model, Requires, solve
 from synmnl._newton.progress import Interrupted
 from synmnl.datasets import _families as families
@@ -167,17 +167,10 @@ def test_a_terminal_says_how_near_the_best_is_and_that_ctrl_c_keeps_it(monkeypat
     assert "best 1.5, within 0.00% of the optimum; Ctrl-C keeps it" in screen.getvalue()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
 def test_ctrl_c_stops_the_threads_of_a_search_and_keeps_its_best():
     model = family(families.sparse(200, 30), "contested")
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        signal.setitimer(signal.ITIMER_REAL, 2)
-        with pytest.raises(Interrupted) as stop:
-            solve(model, min_products=60, max_products=60, threads=2)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+    with ctrl_c_after(2), pytest.raises(Interrupted) as stop:
+        solve(model, min_products=60, max_products=60, threads=2)
     best = stop.value.solution
     assert (best.status, best.offered.sum()) == ("interrupted", 60)
     assert best.expected_profit == model.expected_profit(best.offered) < best.upper_bound

@@ -1,8 +1,5 @@
 """Scenario batches, in lanes and one at a time."""
 
-import os
-import signal
-import sys
 import threading
 from contextlib import nullcontext
 
@@ -12,6 +9,7 @@ import pytest
 import synmnl
 from cases import SHAPES, enumerate_all, family, random_models, random_pins, row_of
 from forcing import tuned
+from running import ctrl_c_after
 from synmnl import InputError, Model, solve_batch
 from synmnl._variants.batch import api as batch_module
 from synmnl._variants.batch.apart import apart
@@ -149,16 +147,10 @@ def test_wide_batches_equal_single_solves_on_any_number_of_threads(regime, degre
     assert np.array_equal(one.offered, three.offered)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_the_threads_of_a_batch():
     hard = synmnl.datasets.synthetic("sparse", 600, degree=30, regime="contested")
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve_batch(hard, no_purchase=[1, 2, 3], time_limit=1e4, threads=2)
-    finally:
-        signal.signal(signal.SIGINT, usual)
+    with ctrl_c_after(0.5), pytest.raises(KeyboardInterrupt):
+        solve_batch(hard, no_purchase=[1, 2, 3], time_limit=1e4, threads=2)
     assert not [each for each in threading.enumerate() if each.name.startswith("synmnl_")]
 
 

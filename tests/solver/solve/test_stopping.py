@@ -4,9 +4,7 @@ bench/test_stopping.py measures how soon they stop.
 """
 
 import itertools
-import os
 import signal
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -140,12 +138,11 @@ def test_a_picture_does_not_pass_off_a_solution_of_another_problem(monkeypatch, 
     assert interrupt(monkeypatch, lambda: draw(SHOP, solution, ax=ax), 1).solution is None
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_solve_many_keeps_the_finished_and_stops_its_threads(monkeypatch):
     hard, result = synthetic("sparse", 600, degree=30, regime="contested"), many._result
 
     def collected(*arguments):
-        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
         return result(*arguments)
 
     monkeypatch.setattr(many, "_result", collected)

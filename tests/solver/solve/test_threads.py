@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -14,6 +13,7 @@ import pytest
 
 import synmnl
 from cases import family
+from running import ctrl_c_after
 from synmnl import Model, _core
 from synmnl._common.budget import Budget
 from synmnl._model import compiled
@@ -174,17 +174,10 @@ def test_a_program_exits_cleanly_while_a_daemon_thread_solves(shape, options):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs interval timers")
 def test_a_signal_stops_a_kernel_and_leaves_the_best_so_far():
     model = family(families.ktree(3000, 21), "contested")
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        signal.setitimer(signal.ITIMER_REAL, 0.5)
-        with pytest.raises(Interrupted) as stop:
-            synmnl.solve(model, method="bags", include=[0], threads=2)
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+    with ctrl_c_after(0.5), pytest.raises(Interrupted) as stop:
+        synmnl.solve(model, method="bags", include=[0], threads=2)
     best = stop.value.solution
     assert best.offered[0]
     assert best.status == "interrupted"

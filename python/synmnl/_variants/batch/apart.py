@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from time import perf_counter
 from typing import TYPE_CHECKING
 
@@ -86,4 +86,9 @@ def apart(
         return
     with ExitStack() as last, stoppable_pool(workers) as pool:
         last.callback(pool.shutdown)  # waits, once the solves have been told to stop
-        list(pool.map(solve, runs))
+        for future in [pool.submit(solve, run) for run in runs]:
+            # On Windows, Ctrl-C does not end a wait.
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(0.1)
+            future.result()

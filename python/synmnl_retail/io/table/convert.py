@@ -169,6 +169,9 @@ def _local_times(values: Any) -> pl.Series | None:
     if getattr(getattr(values, "type", None), "tz", None):
         with suppress(ValueError):  # an unknown zone
             return pl.Series(importlib.import_module("pyarrow.compute").local_timestamp(values))
+        # On Windows, pyarrow may lack the database of zones. Polars carries its own.
+        with suppress(TypeError, ValueError, *POLARS_ERRORS):
+            return pl.Series(values).dt.replace_time_zone(None)
     if getattr(kind, "tz", None):
         return pl.Series(np.asarray(getattr(values, "dt", values).tz_localize(None), "M8[us]"))
     if isinstance(values, list | tuple) or str(kind) in ("object", "category"):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from synmnl import InputError, Model, read, solve
+from synmnl_retail.common import shell_quote
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*took")
 
@@ -57,8 +58,16 @@ def test_sales_that_are_named_as_weights_are_still_sales(save):
         ("SKU,Price,Cost,Sales\na,10,4,$900\n", 0.3, "no column 'units'"),
         ("SKU,Price,Cost,Sales\na,10,4,900\nb,200,50,1000\n", 0.3, "no column 'units'"),
         ("SKU,Qty,Unit price,Gross margin\na,100,10,600\n", 0.3, "row 2, .* more than the price"),
-        ("SKU,Qty,Unit profit,Profit\na,100,6,600\n", 0.3, "--column profit='Unit profit'"),
-        ("SKU,Qty,Price,Unit cost,Cost\na,100,9,4,400\n", 0.3, "--column cost='Unit cost'"),
+        (
+            "SKU,Qty,Unit profit,Profit\na,100,6,600\n",
+            0.3,
+            f"--column profit={shell_quote('Unit profit')}",
+        ),
+        (
+            "SKU,Qty,Price,Unit cost,Cost\na,100,9,4,400\n",
+            0.3,
+            f"--column cost={shell_quote('Unit cost')}",
+        ),
         (f"SKU,Qty,Price,Cost\n{LINES}", 0.3, "'Cost': it moves in step with 'Qty'"),
         (f"SKU,Qty,Cost,Price\n{LINES}", 0.3, "'Price': it moves in step with 'Qty'"),
         (SOLD + "Result,,88,1000\npot,Pot,2,7\n", 0.3, "row 5: 'Result' looks like"),

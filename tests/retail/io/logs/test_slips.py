@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from synmnl_retail.common import shell_quote
+
 PRICES = {"rye": 3.2, "bagel": 1.1, "scone": 2.4, "tart": 4.0, "roll": 0.6, "cake": 12.0}
 
 
@@ -114,7 +116,7 @@ def test_a_price_for_a_hundred_is_named(check):
     per = {name: 100 if name == "roll" else 1 for name in PRICES}
     rows = [(*x[:4], PRICES[x[2]] * per[x[2]], per[x[2]]) for x in orders()]
     said = check(text_of("receipt,date,item,qty,Price,Price unit", rows))["said"]
-    assert "--column price_per='Price unit'" in said
+    assert f"--column price_per={shell_quote('Price unit')}" in said
 
 
 def test_guests_are_no_store_and_a_takeaway_is_a_sale(check):
