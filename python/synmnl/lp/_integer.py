@@ -83,7 +83,8 @@ def mixed_integer_program(
         products = labels(model.products)
         found = [f"x_{each}" for each in products]
         for at, part in enumerate(parts):
-            found += [f"s{at}_" * is_mixture + name for name in part.names(products)]
+            prefix = f"s{at}_" if is_mixture else ""
+            found += [prefix + name for name in part.names(products)]
         return found
 
     columns = np.concatenate(cost), np.concatenate(lower), np.concatenate(upper)

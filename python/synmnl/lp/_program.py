@@ -1,10 +1,12 @@
 """`LinearProgram`, which HiGHS solves or writes out, and the paper's LPs (5) and (6)."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -142,11 +144,17 @@ class LinearProgram:
         program.col_names_ = self._names()
         program.row_names_ = [f"row{k}" for k in range(len(self._rows.lower))]
         highs.passModel(program)
-        with atomic_path(file) as scratch:
-            if highs.writeModel(str(scratch)).name == "kError":
+        # On Windows, HiGHS opens only paths in the local code page, which the target's may not be.
+        with atomic_path(file) as scratch, TemporaryDirectory() as folder:
+            draft = os.path.join(folder, f"program{suffix}")
+            name = draft.encode("mbcs", "replace") if os.name == "nt" else os.fsencode(draft)
+            if highs.writeModel(name).name == "kError":  # type: ignore[arg-type]
                 raise InputError(f"cannot write {file}")
+            with open(draft, encoding="ascii") as written:
+                text = written.read()
             if suffix == ".lp" and self._binaries:
-                scratch.write_text(_with_whole_headings(scratch.read_text("ascii")), "ascii")
+                text = _with_whole_headings(text)
+            scratch.write_text(text, "ascii")
 
     def _extreme_point(self) -> Floats:
         point = self._try_extreme_point(math.inf)

@@ -181,8 +181,9 @@ def test_a_written_program_reads_back_whatever_the_ids(tmp_path, suffix, build):
     ids = ["a b", "a+b", "1e5 <= x\n", "茶", "", "\\ end: " + "x" * 300]
     numbers = datasets.synthetic("tree", len(ids), regime="contested")
     program = build(Model(numbers.profit, numbers.weight, numbers.synergies, products=ids))
-    file = tmp_path / f"prógram one.{suffix}"
-    program.write(file)
+    (folder := tmp_path / "Jörg 茶").mkdir()
+    program.write(written := folder / f"prógram one.{suffix}")
+    file = written.rename(tmp_path / f"plain.{suffix}")  # a name that HiGHS can open on Windows
     highs = highspy.Highs()
     highs.silent()
     assert highs.readModel(str(file)) == highspy.HighsStatus.kOk

@@ -143,8 +143,9 @@ DAEMON = """
 import sys, threading, time, types, synmnl
 
 class Slow:
-    def __del__(self, sleep=time.sleep):
-        sleep(0.25)
+    def __del__(self, lock=threading.Lock()):
+        lock.acquire()
+        lock.acquire(timeout=0.25)  # on Windows, time.sleep fails this late
 
 def work():
     while True:
