@@ -154,6 +154,11 @@ class Response(NamedTuple):
         ]
         share = base / np.maximum(base.sum(axis=2, keepdims=True), 1e-30)
         utility, index = np.zeros_like(base), [share.sum(axis=2)]
+        # In a logit, the sales that dearer rivals hand on answer the taker's own price in full. If
+        # they are simply passed along, they do not at all. The log can hardly tell, so take half.
+        moved = np.einsum("stn,stn->st", share, np.exp(np.minimum(parts[0], _MOST_UTILITY)))
+        kept = np.clip(1 + self.shares[0] * (moved - index[0]), _LEAST_TOTAL, 2)
+        parts[0] *= np.sqrt(kept)[..., None].astype(kind)
         for part in parts:
             utility += part
             own = np.exp(np.clip(utility, -_MOST_UTILITY, _MOST_UTILITY))
@@ -184,7 +189,7 @@ def calibration(
 
 
 class PriceDemand(NamedTuple):
-    """All that a fit has learnt of the response to price. Pickles hold the fields in this order."""
+    """All that a fit has learnt of the response to price. Pickles hold these fields' names."""
 
     response: tuple[Floats, ...]  # the fields of `Response`
     # Draws from the uncertainty of the elasticities, the stores' parts and the regular share.
