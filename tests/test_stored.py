@@ -265,6 +265,45 @@ def check_ruled_prices(solution):
     assert (solution.expected_profit, solution.units) == near((ALL + 4.6 / 4.35, 2.35 / 4.35))
 
 
+def loyal_log():
+    """Ten customers take tea on each of six visits, and twenty the mug."""
+    visit = np.arange(180).repeat(2)
+    chosen = np.tile([0, 1], 180) == (visit >= 60)
+    columns = {"customer": visit // 6, "visit": visit, "product": IDS[:2] * 180, "chosen": chosen}
+    return synmnl.ChoiceLog.from_frame(pd.DataFrame(columns))
+
+
+def classes_of(choices):
+    with pytest.warns(UserWarning, match="never varied"):
+        return synmnl.fit(choices, segments=2)
+
+
+def check_classes(fitted):
+    mixture = fitted.mixture([1, 1], market_share=0.5)
+    assert (fitted.segments, mixture.customers) == (2, near([2 / 3, 1 / 3], 0.05))
+    weights = np.array([mixture[name].weight for name in mixture.names])
+    assert weights == pytest.approx(np.array([[0, 1], [1, 0]]), abs=0.01)
+
+
+def price_review():
+    """Sales have an elasticity of -2, so at a cost of 3 the best price is 6, and 5 is today's."""
+    rng = np.random.default_rng(0)
+    store, week, product = np.indices((3, 40, 2)).reshape(3, -1)
+    price = rng.choice([4, 5, 6], (3, 4, 2))[store, week // 10, product]
+    columns = {"store": store, "week": week + 1, "product": np.array(IDS)[product], "price": price}
+    columns["units"] = rng.poisson(25_000 / price**2)
+    sales = synmnl.ChoiceLog.from_frame(pd.DataFrame(columns), price="price")
+    return synmnl.review_prices(sales, 3, price=5, ladder=[4.5, 5.5])
+
+
+def check_price_review(found):
+    assert found.to_frame()["price"].to_list() == [5.5, 5.5]
+    assert found.gain / found.current_profit == pytest.approx(1.25 / 1.1**2 - 1, abs=0.015)
+    table = found.fit.elasticities()
+    assert table["elasticity"].to_list() == pytest.approx([-2, 0, 0, -2], abs=0.1)
+    assert "supports a gain" in repr(found)
+
+
 SLOTS, NO_MUG = [1, 0.5], {"mug": False}
 LATEST = {
     "solver": (lambda: synmnl.Solver(shop(), slots=SLOTS), lambda s: check_ranked(s.solve())),
@@ -277,6 +316,9 @@ LATEST = {
         lambda: synmnl.solve_batch(shop(), slots=SLOTS, available={"mug": [True, False]}),
         check_ranked_batch,
     ),
+    "customers": (loyal_log, lambda choices: check_classes(classes_of(choices))),
+    "classes": (lambda: classes_of(loyal_log()), check_classes),
+    "price-review": (price_review, check_price_review),
     "price-rules": (price_rules, lambda rules: check_ruled_prices(priced_under(rules))),
     "ruled-prices": (lambda: priced_under(price_rules()), check_ruled_prices),
 }

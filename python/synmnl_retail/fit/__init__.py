@@ -10,11 +10,11 @@ from synmnl_retail.fit.fitting import (
     with_transfer,
 )
 from synmnl_retail.fit.life import Life, life_of
+from synmnl_retail.fit.market_share import check_market_share, share_for
 from synmnl_retail.fit.options import OnProgress, Options
+from synmnl_retail.fit.profits import catalogue_of
 from synmnl_retail.fit.result import (
     Fit,
-    catalogue_of,
-    check_market_share,
     coverage_of,
     demand_of,
     expected_of,
@@ -23,7 +23,6 @@ from synmnl_retail.fit.result import (
     price_response,
     price_transfer_words,
     pricing_of,
-    share_for,
     store_arrays,
     warn_of_unseen_prices,
 )

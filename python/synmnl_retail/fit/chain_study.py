@@ -29,8 +29,9 @@ from synmnl_retail.fit.chain import (
 )
 from synmnl_retail.fit.discovery import listed_pairs
 from synmnl_retail.fit.life import life_of
+from synmnl_retail.fit.market_share import NOMINAL_SHARE
 from synmnl_retail.fit.options import OnProgress, Options
-from synmnl_retail.fit.result import NOMINAL_SHARE, Fit, LogCoverage, demand_of
+from synmnl_retail.fit.result import Fit, LogCoverage, demand_of
 from synmnl_retail.io.logs import FEW_PERIODS, Records
 
 MAX_CHAIN_PRODUCTS = 4000
@@ -105,7 +106,7 @@ def _with_pricing(fit: Fit, records: Records, panel: Panel, seed: int) -> Fit:
     pricing = pricing._replace(doubt=doubt or pricing.doubt)
     if pricing.is_from_promotions and not pricing.doubt:
         warnings = cautions.FROM_PROMOTIONS, *warnings
-    return replace(fit, warnings=warnings, _pricing=(*pricing,))
+    return replace(fit, warnings=warnings, _pricing=pricing._asdict())
 
 
 def _allowed_pairs(options: Options, ids: Ids) -> Mask:

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from synmnl import InputError, Mixture, Model
 from synmnl._internal import Aligner, Ids, Versioned, floats, warn
-from synmnl_retail.common import Entries, Floats, Ints, Mask, share
-from synmnl_retail.fit.chain import ChainDemand, PriceDemand, elasticity_table, product_traits
+from synmnl_retail.common import Entries, Floats, Ints, Mask
+from synmnl_retail.fit.chain import ChainDemand, PriceDemand, elasticity_table
 from synmnl_retail.fit.classes import Segments
+from synmnl_retail.fit.market_share import check_market_share, share_for
 from synmnl_retail.fit.prediction import Predictor, expected_units, log_loss, predicted
+from synmnl_retail.fit.profits import profits_in_order
 from synmnl_retail.io.logs import ChoiceLog, Records, records_of
 
 _SHOWN = 10
-# Without a count of visitors, a chain's fit takes so many to have come that this share bought. It
-# is small so that the logit adds next to nothing to the transfer.
-NOMINAL_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,7 +85,7 @@ class Fit(Versioned):
     transfer_interval: tuple[float, float] | None = None
     _limits: dict[str, Any] = field(default_factory=dict)  # the fields of `LogCoverage`
     _demand: dict[str, Any] | None = None  # the fields of `ChainDemand`
-    _pricing: tuple[Any, ...] | None = None  # the fields of `PriceDemand`
+    _pricing: Mapping[str, Any] | None = None  # the fields of `PriceDemand`
     _segments: dict[str, Floats] | None = None  # the fields of `Segments`
     _net_effect: Floats | None = None  # of each synergy, in a single logit
 
@@ -193,7 +192,7 @@ class Fit(Versioned):
         weight, (source, target, boost), _ = store_arrays(self, market_share, price, at)
         if self.segments > 1:
             warn(f"one model averages the fit's {self.segments} classes, which Fit.mixture keeps")
-        profit = _in_order(profit, self.products)
+        profit = profits_in_order(profit, self.products)
         return Model(profit, weight[0], (source, target, boost[0]), products=self.products)
 
     def mixture(
@@ -209,7 +208,7 @@ class Fit(Versioned):
         """
         weight, synergies, customers = store_arrays(self, market_share, price)
         return Mixture.from_arrays(
-            _in_order(profit, self.products),
+            profits_in_order(profit, self.products),
             weight,
             synergies,
             customers=customers,
@@ -238,8 +237,7 @@ class Fit(Versioned):
         return Ids.checked(self.products, len(self.weight))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        defaults: dict[str, object] = {"effects": {}, "standard_errors": {}, "_limits": {}}
-        super().__setstate__({**defaults, "_pricing": None, **state})
+        super().__setstate__({"effects": {}, "standard_errors": {}, "_limits": {}, **state})
 
     def __repr__(self) -> str:
         return (
@@ -332,7 +330,7 @@ def demand_of(result: Fit) -> ChainDemand | None:
 
 def pricing_of(result: Fit) -> PriceDemand | None:
     """Return a chain's response to price, or None if the fit has none."""
-    return None if result._pricing is None else PriceDemand(*result._pricing)
+    return None if result._pricing is None else PriceDemand(**result._pricing)
 
 
 def price_transfer_words(result: Fit) -> str:
@@ -408,50 +406,6 @@ def store_arrays(
     return *flows.arrays(), demand.customers[rows]
 
 
-def logit_transfer(sales: Floats, market_share: float) -> float:
-    """Return the mean share of a dropped product's sales that move to others in a plain logit."""
-    share = sales / sales.sum()
-    return float(share @ (market_share * (1 - share) / np.maximum(1 - market_share * share, 1e-12)))
-
-
-def share_for(weight: Floats, transfer: float) -> float:
-    """Return the market share at which a plain logit with these weights has this transfer."""
-    shares = np.linspace(NOMINAL_SHARE, 0.95, 95)
-    if len(weight) == 1:
-        return 0.5
-    return float(np.interp(transfer, [logit_transfer(weight, each) for each in shares], shares))
-
-
-def catalogue_of(log: ChoiceLog, profit: Any, attributes: Any, like: Any) -> Model:
-    """Return a `Model` with zero weights that lists a fit's products, profits and attributes."""
-    from synmnl_retail.io.table import ProductIndex, Table, guessing
-
-    ids, columns = product_traits(records_of(log).ids.values, attributes, like).products, {}
-    if attributes is not None:
-        table = guessing(Table.from_frame(attributes, "attributes"), "product")
-        row = {str(each): at for at, each in enumerate(ProductIndex(table).ids)}
-        rows = np.array([row.get(str(each), -1) for each in ids])
-        for name in set(table.cells.columns) - {table.find("product"), "profit", "weight"}:
-            column = table.attribute(name)
-            blank = np.nan if column.dtype.kind in "iuf" else ""
-            columns[name] = (column if rows.min() >= 0 else np.append(column, blank))[rows]
-        columns = {name: columns[name] for name in table.cells.columns if name in columns}
-    return Model(_in_order(profit, ids), np.zeros(len(ids)), products=ids, attributes=columns)
-
-
-def _in_order(profit: Any, products: Sequence[Any]) -> Any:
-    """Return a mapping of profits as a list in the order of `products`. Arrays pass unchanged."""
-    if not hasattr(profit, "items"):
-        return profit
-    known: dict[Hashable, float] = dict(profit.items())
-    if len(known) < len(profit):
-        raise InputError("profit names a product twice")
-    try:
-        return list(map(known.__getitem__, products))
-    except KeyError as error:
-        raise InputError(f"profit lacks product {error.args[0]!r}") from None
-
-
 def _estimate(value: float, error: float | Floats) -> str:
     return f"{value:.4g} (standard error {error:.2g})" if np.isfinite(error) else "unknown"
 
@@ -481,19 +435,3 @@ def warn_of_unseen_prices(result: Fit, price: Floats) -> None:
             f"today's price of product {result.products[at]!r}, {price[at]:g}, is outside the "
             f"log's {least[at]:g} to {most[at]:g}, so its weight there is a guess"
         )
-
-
-def check_market_share(
-    given: object, *, needed: bool, allowed: bool, option: str = "market_share"
-) -> None:
-    """Raise an error if a market share is needed but missing, not allowed, or out of range."""
-    if given is None:
-        if needed:
-            raise InputError(
-                "every visit in the log bought something, so it cannot tell how many leave when "
-                f"less is offered: give {option}, the share of all visitors who bought"
-            )
-    elif not allowed:
-        raise InputError(f"the log records no-purchases, which fix the share: leave out {option}")
-    else:
-        share(given, option)

@@ -14,9 +14,10 @@ from synmnl_retail.fit.covariates import Effects, factors_of, named_effects
 from synmnl_retail.fit.discovery import listed_pairs
 from synmnl_retail.fit.estimator import ROUGH, Estimator, MnlFit
 from synmnl_retail.fit.likelihood import NO_PAIRS, Coefficients
+from synmnl_retail.fit.market_share import logit_transfer
 from synmnl_retail.fit.net_effects import net_effects
 from synmnl_retail.fit.options import OnProgress, Options
-from synmnl_retail.fit.result import Fit, LogCoverage, logit_transfer
+from synmnl_retail.fit.result import Fit, LogCoverage
 from synmnl_retail.fit.samples import Observations
 from synmnl_retail.fit.segments import best_selection, tastes_explain
 from synmnl_retail.fit.selection import Candidates, Selection

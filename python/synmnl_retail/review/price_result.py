@@ -1,6 +1,7 @@
 """The result of a review of prices, and the words for it."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from synmnl_retail.review.words import GainWording
 
 
 class PriceFindings(NamedTuple):
-    """The details that a price review's tables need. Pickles hold the fields in this order."""
+    """The details that a price review's tables need. Pickles hold the names of these fields."""
 
     table: dict[str, NDArray[Any]]  # the columns of `PriceReview.to_frame`
     stores: dict[Any, int]  # how many each zone has
@@ -64,12 +65,12 @@ class PriceReview(Versioned, Tabular):
     gain_interval: tuple[float, float]
     caution: str
     backtest: tuple[float, float] | None
-    _findings: tuple[Any, ...]  # the fields of `PriceFindings`
+    _findings: Mapping[str, Any]  # the fields of `PriceFindings`
 
     @property
     def cautions(self) -> list[str]:
         """What to know before acting, the gravest first. Show them beside the figure."""
-        return list(PriceFindings(*self._findings).cautions)
+        return list(PriceFindings(**self._findings).cautions)
 
     def _columns(self) -> dict[str, Column]:
         return price_columns(self)
@@ -84,7 +85,7 @@ class PriceReview(Versioned, Tabular):
 
 
 def price_columns(review: PriceReview) -> dict[str, Column]:
-    table = PriceFindings(*review._findings).table
+    table = PriceFindings(**review._findings).table
     return {name: x.tolist() if x.dtype == object else x for name, x in table.items()}
 
 
@@ -99,7 +100,7 @@ class PriceWording(GainWording):
     )
 
     def __init__(self, review: PriceReview) -> None:
-        self.review, self.found = review, PriceFindings(*review._findings)
+        self.review, self.found = review, PriceFindings(**review._findings)
         table = self.table = self.found.table
         self._rise, self.has_zones = table["price"] - table["old_price"], len(self.found.stores) > 1
         shown = standing_of(review.gain_interval, self.found.is_blind) if self._rise.any() else None

@@ -110,7 +110,7 @@ class PriceStudy:
         )
         today, caution = float(table["old_profit"].sum()) / customers, "; ".join(cautions)
         return PriceReview(
-            self._fit, today, gain / customers, interval, caution, self._backtest, (*found,)
+            self._fit, today, gain / customers, interval, caution, self._backtest, found._asdict()
         )
 
     def _limits(self) -> str:
