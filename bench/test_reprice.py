@@ -154,33 +154,18 @@ def report(rows):
     chains, planted, slopes, runs = (
         where(rows, kind=kind) for kind in ("chains", "planted", "slope", "command")
     )
-    whole = chains[-1]
+    whole, money = chains[-1], ("gain", "true", "rival", "width")
+    cells = [
+        (x["name"].capitalize(), *(f"{x[k]:.1%}" for k in money), f"{x['held']} of {x['count']}")
+        for x in chains
+    ]
     blocks = [
         f"`review_prices` on {whole['count']} synthetic chains of 20 stores, 12 products and 78 "
         "weeks, with promotions, seasons and drift. Price transfers run from 10% to 60%. The fit "
         "assumes a logit, and the other demands favour the same brand. The rival uses the same "
-        "elasticities and no transfer. Money is a mean share of today's profit.",
-        table(
-            [
-                "Demand",
-                "Estimated gain",
-                "True gain",
-                "Rival's",
-                "Beats the rival",
-                "Interval's width",
-                "Holds the truth",
-            ],
-            (
-                [
-                    x["name"].capitalize(),
-                    *(f"{x[key]:.1%}" for key in ("gain", "true", "rival")),
-                    f"{x['won']} of {x['count']}",
-                    f"{x['width']:.1%}",
-                    f"{x['held']} of {x['count']}",
-                ]
-                for x in chains
-            ),
-        ),
+        f"elasticities and no transfer, and earns less {whole['won']} times. Gains and the "
+        "interval's width are mean shares of today's profit.",
+        table(["Demand", "Estimated gain", "True", "Rival's", "Width", "Holds the truth"], cells),
     ]
     held = 100 * whole["held"] / whole["count"]
     targets = [
@@ -196,55 +181,31 @@ def report(rows):
         some = where(planted, name=name, planted=transfer)
         return "; ".join(span((x[key] for x in some), "{:.2f}".format) for key in ("found", "own"))
 
+    def advice(row):
+        gain = "{:+.1%} ({:+.1%} to {:+.1%})".format(*row["gains"])
+        transfer = "{:.0%} ({:.0%} to {:.0%})".format(*row["transfer"])
+        return row["name"], f"{row['elasticity']:.1f}", transfer, gain
+
+    def check(row):
+        slope, shared = "{:.2f} ({:.2f})".format(*row["own"]), f"{row['shared'][0]:.2f}"
+        return row["name"], found(row["name"], 0), found(row["name"], 0.4), slope, shared
+
+    blind = [x["name"] for x in where(runs, is_blind=True)]
     blocks += [
-        "On dunnhumby's sales, the first two columns plant rises of up to 30% at an elasticity of "
-        "-2.5, and give the price transfer and mean elasticity found in three draws. The units "
-        "handed on ignore their taker's price, so with 0.4 the true mean is -2.3. The slope is "
-        "that of the real response to price on the forecast one, within stores and products, in "
-        "each of the last four quarters after a fit to all before. It should be 1. Most of those "
-        "changes are promotions.",
+        "We planted rises at an elasticity of -2.5 in dunnhumby's sales, and give the transfer and "
+        "mean elasticity found in three draws. One modelling choice was made after seeing these. "
+        "The slope of the real response to price on the forecast one, in four held-out quarters, "
+        "should be 1. Most of those changes are promotions.",
         table(
-            [
-                "Category",
-                "Planted 0",
-                "Planted 0.4",
-                "Slope (standard error)",
-                "With one sensitivity and no transfer",
-            ],
-            (
-                [
-                    x["name"],
-                    found(x["name"], 0),
-                    found(x["name"], 0.4),
-                    *("{:.2f} ({:.2f})".format(*x[key]) for key in ("own", "shared")),
-                ]
-                for x in slopes
-            ),
+            ["Category", "Planted 0", "Planted 0.4", "Slope (standard error)", "Plain logit's"],
+            map(check, slopes),
         ),
-        "These are `synmnl reprice` with no rules, at assumed costs, which decide the direction of "
-        "the advice. Nobody has tried it in a store.",
+        f"`synmnl reprice` takes at most {max(x['seconds'] for x in runs):.0f} s on these sales. "
+        "The costs are assumed, and decide its direction. Nobody has tried it in a store."
+        + (f" For {' and '.join(blind)} it cannot tell." if blind else ""),
         table(
-            ["Category", "Elasticity", "Price transfer", "Up, down, of", "Gain", "Time"],
-            (
-                [
-                    x["name"],
-                    "",
-                    "",
-                    "{}, {}, {}".format(*x["moves"]),
-                    "cannot tell",
-                    f"{x['seconds']:.0f} s",
-                ]
-                if x["is_blind"]
-                else [
-                    x["name"],
-                    f"{x['elasticity']:.1f}",
-                    "{:.0%} ({:.0%} to {:.0%})".format(*x["transfer"]),
-                    "{}, {}, {}".format(*x["moves"]),
-                    "{:+.1%} ({:+.1%} to {:+.1%})".format(*x["gains"]),
-                    f"{x['seconds']:.0f} s",
-                ]
-                for x in runs
-            ),
+            ["Category", "Elasticity", "Price transfer", "Gain"],
+            map(advice, where(runs, is_blind=False)),
         ),
     ]
     targets += [

@@ -4,6 +4,11 @@
 // product i is worth to products 0..i:
 //     gain_{i+1} = linear_{i+1} + max(gain_i + pair_i, 0) - max(gain_i, 0).
 // Backwards, product i is offered when gain_i + pair_i * x_{i+1} > 0.
+//
+// On a path of over 2,048 products, `guess` evaluates h at four levels, and so bounds their excess.
+// It runs the DP on pieces in parallel, each from an estimate of its first gain. If the previous
+// piece ends e higher, this piece's value can be at most e higher, so that is added. Rounding is
+// covered by 1e-10 of the terms' greatest possible sum.
 #pragma once
 
 #include "synmnl/context.hpp"

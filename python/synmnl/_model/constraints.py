@@ -1,4 +1,10 @@
-"""The constraints that users write, and the linear rows that each stands for."""
+"""The constraints that users write, and the linear rows that each stands for.
+
+To add one, derive a frozen dataclass from `Constraint`, and write its `_as_rows`. Every solver then
+accepts it. Export it from `_model` and `synmnl`, and add it to `docs/api.md` and
+`tests/public.txt`. Compare it with enumeration in `tests/solver/model/test_rules.py`. The toolkit's
+`rules` package gives it words and a block in the rules file.
+"""
 
 import math
 from abc import ABC, abstractmethod
