@@ -1,5 +1,6 @@
 """A model, a mixture and a result stay as they are when the caller reuses its arrays."""
 
+import io
 import pickle
 
 import numpy as np
@@ -44,7 +45,20 @@ class Lender:
             each[...] = 0
 
 
-def assert_owns(make, column=COLUMNS["numpy"], seen=pickle.dumps):
+def pickled(value):
+    """All that a pickle holds, but for the times that a solve took."""
+
+    class Timeless(pickle.Pickler):
+        def reducer_override(self, each):
+            if not isinstance(each, synmnl.Solution):
+                return NotImplemented
+            return dict, (each.__getstate__() | {"_record": None},)
+
+    Timeless(file := io.BytesIO()).dump(value)
+    return file.getvalue()
+
+
+def assert_owns(make, column=COLUMNS["numpy"], seen=pickled):
     """Nothing is read before the arrays are reused, since a read may make the copy."""
     lender = Lender(column)
     made, untouched = make(lender), make(Lender(column))
