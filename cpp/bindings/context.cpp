@@ -47,13 +47,13 @@ bool begin_named_stage(Context& context, std::string_view name) {
 }  // namespace
 
 py::tuple counters_fields(const Counters& counters) {
-    py::dict stages;
+    const py::dict stages;
     for (std::size_t stage = 0; stage < kStageNames.size(); ++stage) {
         if (counters.seconds[stage] > 0)
             stages[py::str(kStageNames[stage])] = counters.seconds[stage];
     }
     const auto width = counters.width < 0 ? std::nullopt : std::optional(counters.width);
-    return py::make_tuple(std::move(stages), counters.nodes, width);
+    return py::make_tuple(stages, counters.nodes, width);
 }
 
 void register_context(py::module_& module) {
