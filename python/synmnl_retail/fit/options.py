@@ -3,6 +3,8 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from synmnl import InputError
 from synmnl._internal import real, whole
 from synmnl_retail.fit.discovery import MAX_PRODUCTS_FOR_ALL_PAIRS
@@ -54,6 +56,11 @@ class Options(NamedTuple):
             segments = whole(segments, "segments", 1)
             if segments > _MOST_SEGMENTS:
                 raise InputError(f"segments may be at most {_MOST_SEGMENTS}, not {segments:,}")
+        if segments not in (None, 1) and _weighs_visits_apart(records):
+            raise InputError(
+                "segments needs one sampling weight for all visits of a customer. To take the "
+                "visits as independent, give columns={'customer': ''} (--column customer=)"
+            )
         partners, penalty = self.max_partners, self.penalty
         return self._replace(
             max_partners=None if partners is None else whole(partners, "max_partners", 0),
@@ -65,3 +72,13 @@ class Options(NamedTuple):
             transfer=transfer,
             segments=segments,
         )
+
+
+def _weighs_visits_apart(records: Records) -> bool:
+    """Return whether two visits of one customer have different sampling weights."""
+    customer, weight = records.offers.customer, records.offers.importance
+    if customer is None or weight is None:
+        return False
+    one = np.zeros(customer.max() + 1)
+    one[customer] = weight
+    return not np.allclose(one[customer], weight, atol=0)

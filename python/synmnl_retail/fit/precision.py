@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from synmnl_retail.common import Floats, Mask
 from synmnl_retail.fit.covariates import Covariates, independent_columns
 from synmnl_retail.fit.likelihood import Coefficients, Likelihood
+from synmnl_retail.io.logs import FEW_PERIODS
 
 # With more parameters, shares are small, and each product's sales are taken as independent.
 _MOST_DENSE = 4200
@@ -27,8 +28,8 @@ def standard_errors(
 ) -> list[Any]:
     """Return the standard error of each column's effect, as an array if it differs by product.
 
-    They are sandwich estimates (Liang and Zeger, 1986), clustered by customer, by period or else
-    by offer set. They are never below those of independent visits.
+    They are sandwich estimates (Liang and Zeger, 1986), clustered by customer or by period,
+    whichever gives more, or else by offer set. They are never below those of independent visits.
     """
     own = effects.shared_price is not None
     sales = likelihood.sales
@@ -36,12 +37,15 @@ def standard_errors(
     free = np.concatenate([effects.moved[:, 0], effects.free[1:]]) if own else effects.free
     reduced = design.reduced[free][:, free] + _ROUNDING * np.diag(design.sizes[free] + 1)
     inverse = np.linalg.inv(reduced)
-    cluster = np.arange(len(sales.whole.visits)) if sales.cluster is None else sales.cluster
-    clusters = sales.clusters
-    scores = design.summed(sales.by_entry(sales.whole.units) - design.expected, cluster)
-    direction = design.directions[:, free] @ inverse
-    scatter = sum(np.sum((part @ direction) ** 2, axis=0) for part in _blocks(scores))
-    variance = np.maximum(scatter * clusters / max(clusters - 1, 1), np.diag(inverse))
+    direction, variance = design.directions[:, free] @ inverse, np.diag(inverse)
+    ways = sales.offers.customer, sales.period if sales.periods >= FEW_PERIODS else None
+    for cluster in [each for each in ways if each is not None] or [
+        np.arange(len(sales.whole.visits))
+    ]:
+        clusters = len(np.unique(cluster[sales.whole.visits > 0]))
+        scores = design.summed(sales.by_entry(sales.whole.units) - design.expected, cluster)
+        scatter = sum(np.sum((part @ direction) ** 2, axis=0) for part in _blocks(scores))
+        variance = np.maximum(scatter * clusters / max(clusters - 1, 1), variance)
     errors = np.full(len(free), np.inf)
     errors[free] = np.sqrt(variance)
     first = sales.products if own else 1

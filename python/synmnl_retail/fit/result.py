@@ -147,6 +147,7 @@ class Fit(Versioned):
         if self.price is None or self.sensitivity is None:
             raise InputError("the fit has no prices: read the log with price=")
         rows = slice(None) if store is None else [self._store_at(store)]
+        terms: tuple[Floats, Floats, Floats | float]
         if (pricing := pricing_of(self)) and (demand := demand_of(self)):
             if pricing.doubt:
                 warn(f"the elasticities are not to be relied on: {pricing.doubt}")
@@ -154,11 +155,14 @@ class Fit(Versioned):
             terms = pricing.units(demand)[rows], pricing.elasticity[rows], pricing.share
         else:
             _, target, boost = self.synergies
-            weight = self.weight + np.bincount(target, boost, len(self.weight))
-            buying = weight.sum() / (1 + weight.sum())
+            pooled = self.weight + np.bincount(target, boost, len(self.weight))
+            shares, taste, _ = segments_of(self) or (np.ones(1), np.ones((1, 1)), None)
+            total = np.sum(weight := pooled * taste, axis=1, keepdims=True)
+            buying = total / (1 + total)
             if self.conditional and self._demand is None:
-                buying = 1.0 if self.transfer is None else share_for(weight, self.transfer)
-            terms = weight[None], (self.sensitivity * self.price)[None], buying
+                buying[:] = 1.0 if self.transfer is None else share_for(pooled, self.transfer)
+            units = shares[:, None] * buying * weight / total
+            terms = units, np.tile(self.sensitivity * self.price, (len(units), 1)), buying
         sells, table = elasticity_table(*terms)
         product, other = (self._ids().take(sells[x].ravel()) for x in np.indices(table.shape))
         return make_frame(

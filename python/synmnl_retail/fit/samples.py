@@ -55,14 +55,6 @@ class Observations:
         """The units that each product sold in the whole log."""
         return self.by_product(self.whole.units)
 
-    @cached_property
-    def clusters(self) -> int:
-        """The number of clusters with a visit. Without clusters, each offer set is one."""
-        is_visited = self.whole.visits > 0
-        if self.cluster is None:
-            return int(is_visited.sum())
-        return int(np.count_nonzero(np.bincount(self.cluster, is_visited)))
-
     def by_product(self, by_sale: Floats) -> Floats:
         return np.bincount(self.offers.sale_product, by_sale, self.products).astype(np.float64)
 
@@ -77,7 +69,10 @@ class Observations:
 
     def folds(self, count: int, rng: "np.random.Generator") -> Iterator[tuple[Sample, Sample]]:
         """Yield each fold's training and held-out samples, split by cluster if there are enough."""
-        if self.cluster is not None and self.clusters >= count:
+        if (
+            self.cluster is not None
+            and len(np.unique(self.cluster[self.whole.visits > 0])) >= count
+        ):
             fold = (rng.permutation(self.cluster.max() + 1) % count)[self.cluster]
             for each in range(count):
                 yield self._copied(fold != each), self._copied(fold == each)

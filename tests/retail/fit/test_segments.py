@@ -176,6 +176,48 @@ def test_classes_uncover_the_effect_of_price_that_one_logit_understates():
     assert abs(mixed.sensitivity[0] - 1.5) < 3 * error < abs(single.sensitivity[0] - 1.5)
 
 
+def test_elasticities_follow_the_classes():
+    frame = visits(TASTES, SHARES, 300, 8, slope=-1.0)
+    result = fit(ChoiceLog.from_frame(frame, price="price"), segments=2, synergy=False, **QUICK)
+
+    def sold(price):
+        mixture = result.mixture(np.ones(4), price=price)
+        chances = [mixture[name].purchase_probabilities([True] * 4) for name in mixture.names]
+        return mixture.customers @ chances
+
+    expected = np.log([sold(result.price * (1 + 1e-6 * x)) / sold(result.price) for x in np.eye(4)])
+    found = result.elasticities()["elasticity"].to_numpy().reshape(4, 4)
+    assert found == pytest.approx(expected.T * 1e6, abs=1e-4)
+
+
+def test_classes_refuse_weights_that_differ_within_a_customer():
+    frame = visits(TASTES[0], [1], 300, 8)
+    by_customer, by_visit = (
+        ChoiceLog.from_frame(frame.with_columns(sampling_weight=1 + pl.col(key) % 2))
+        for key in ("customer", "visit")
+    )
+    assert fit(by_customer, segments="auto", **QUICK).segments == 1
+    with pytest.raises(InputError, match="one sampling weight for all visits of a customer"):
+        fit(by_visit, segments="auto")
+
+
+@quiet
+def test_customers_do_not_hide_the_noise_between_weeks():
+    rng, week = np.random.default_rng(0), np.arange(3000) // 100
+    price = rng.uniform(1, 3, (30, 2))[week]
+    utility = np.c_[2 - price + rng.normal(0, 0.7, (30, 2))[week], np.zeros(3000)]
+    chosen = np.argmax(utility + rng.gumbel(size=utility.shape), axis=1)
+    visit, product = np.indices(price.shape).reshape(2, -1)
+    columns = {"customer": visit % 1499, "week": week[visit] + 1, "visit": visit}
+    columns |= {"product": product, "price": price.ravel(), "chosen": chosen[visit] == product}
+    frame = pl.DataFrame(columns)
+    both, weeks = (
+        fit(ChoiceLog.from_frame(x, price="price"), **QUICK).standard_errors["price"]
+        for x in (frame, frame.drop("customer"))
+    )
+    assert both == pytest.approx(weeks)
+
+
 def test_the_net_effect_is_the_models_own():
     log = log_of(TASTES[0], [1], 4000, lifts={(2, 1): 1.5, (2, 0): 0.6, (3, 2): 8})
     result, frame = fit(log, **QUICK), log.to_frame()

@@ -257,7 +257,9 @@ def units_at(units: Floats, utility: Floats, share: float) -> Floats:
     return after
 
 
-def elasticity_table(units: Floats, elasticity: Floats, share: float) -> tuple[Ints, Floats]:
+def elasticity_table(
+    units: Floats, elasticity: Floats, share: Floats | float
+) -> tuple[Ints, Floats]:
     """Return the products that sell, and the elasticity of each one's units to each one's price."""
     sells = np.flatnonzero(units.sum(axis=0) > 0)
     units, elasticity = units[:, sells], elasticity[:, sells]

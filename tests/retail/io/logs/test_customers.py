@@ -28,7 +28,9 @@ def visits_each(log):
     return None if offers.customer is None else np.bincount(offers.customer, offers.visits).tolist()
 
 
-@pytest.mark.parametrize("heading", ["customer", "Subject", "Respondent ID", "household_id"])
+@pytest.mark.parametrize(
+    "heading", ["customer", "Subject", "Respondent ID", "hh_id", "sys_RespNum"]
+)
 @pytest.mark.parametrize("without", ["task", "visit"])
 def test_the_customer_is_found_even_as_a_part_of_the_visits_key(tmp_path, heading, without):
     survey().drop(without).rename({"customer": heading}).write_csv(tmp_path / "log.csv")
@@ -75,3 +77,23 @@ def test_a_visit_with_two_customers_is_refused_or_warned_of():
         ChoiceLog.from_frame(frame, columns={"customer": "customer"})
     with pytest.warns(UserWarning, match="'customer' is not used as customer"):
         assert visits_each(ChoiceLog.from_frame(frame)) is None
+
+
+def test_a_bare_id_in_the_visits_key_is_the_customer_and_a_households_member_is_not():
+    frame = survey().drop("visit")
+    assert visits_each(ChoiceLog.from_frame(frame.rename({"customer": "id"}))) == [3] * 9
+    members = survey().rename({"customer": "household"}).with_columns(person=pl.col("task") % 2)
+    assert visits_each(ChoiceLog.from_frame(members)) == [3] * 9
+
+
+def test_visits_that_each_customer_counts_anew_get_the_flag_that_reads_them():
+    frame = survey().drop("visit").rename({"task": "visit"})
+    with pytest.raises(InputError, match=r"--column visit=visit\+customer"):
+        ChoiceLog.from_frame(frame)
+    assert visits_each(ChoiceLog.from_frame(frame, columns={"visit": "visit+customer"})) == [3] * 9
+
+
+def test_a_placeholder_for_many_customers_is_warned_of():
+    guest = pl.when(pl.col("visit") >= 30).then(pl.lit("guest")).otherwise("customer")
+    with pytest.warns(UserWarning, match="row 60, column 'customer': one customer made 60 visits"):
+        ChoiceLog.from_frame(survey(30).with_columns(customer=guest))

@@ -300,6 +300,10 @@ def _customers(groups: Groups) -> Ints | None:
     distinct, customer = np.unique(customer, return_inverse=True)
     if len(distinct) < min(FEW_PERIODS, len(groups)):
         table.note(f"the visits count as independent, as under {FEW_PERIODS} customers made them")
+    elif (each := np.bincount(customer)).max() > max(len(groups) / 5, 10 * np.median(each)):
+        row = int(named[np.argmax(customer[visit] == each.argmax())])
+        problem = f"one customer made {each.max():,} visits. If it means unknown, leave it blank"
+        table.warn(problem, row, "customer")
     return customer if FEW_PERIODS <= len(distinct) < len(groups) else None
 
 

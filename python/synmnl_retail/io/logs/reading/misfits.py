@@ -103,9 +103,8 @@ def telling_apart(table: Table) -> str:
     """Return advice that names an unused column which distinguishes repeated rows, or ""."""
     sample, keys = Sample(table), names_of(table, "product", "visit", "store", "date", *TIMES)
     rows = len(sample.table)
-    names = [
-        name for name in unused(table) if sample.count(name, *keys) == rows > sample.count(name)
-    ]
+    free = *names_of(table, "customer"), *unused(table)
+    names = [name for name in free if sample.count(name, *keys) == rows > sample.count(name)]
     for name in sorted(names, key=sample.count)[:4]:
         role = "visit" if table.has("chosen") else "product" if table.has("store") else "store"
         role = "year" if says("year", name) else "product" if says("variant", name) else role

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from synmnl_retail.common import shell_quote
+from synmnl_retail.io.logs.checks import FEW_PERIODS
 from synmnl_retail.io.logs.reading import dates, evidence
 from synmnl_retail.io.logs.reading.columns import (
     LINE_TOTALS,
@@ -32,7 +33,6 @@ from synmnl_retail.io.table import (
     matching,
     says,
     usual_groups,
-    usual_headings,
     word_groups,
 )
 
@@ -90,10 +90,12 @@ def with_customer(table: Table) -> Table:
     """Guess the column that says who made each visit. It may be a part of the visit's key too."""
     if "customer" in table.names:
         return table
-    free, usual = {*unused(table), *columns_of(table, "visit")}, usual_headings(["customer"])
-    names = [name for name in table.cells.columns if name in free and heading_key(name) in usual]
+    parts, count = columns_of(table, "visit")[1:], Sample(table).count
+    names = [name for name in (*parts, *unused(table)) if says("customer", name)]
+    names = names or [name for name in parts if heading_key(name) == "id"]
     # Of a household and its members, the wider group is the safer one to count as independent.
-    return table.guess("customer", min(names, key=Sample(table).count)) if names else table
+    names.sort(key=lambda name: (count(name) < FEW_PERIODS, count(name)))
+    return table.guess("customer", names[0]) if names else table
 
 
 def with_rivals_judged(table: Table, role: str) -> Table:
