@@ -47,7 +47,8 @@ class Split(NamedTuple):
     visits: Floats  # classes x offer sets
     sold: Floats  # classes x products
     members: Floats
-    loss: float  # the negative log-likelihood, but for the sold products' shared weights
+    # The negative log-likelihood, without the term in the sold products' weights before tastes.
+    loss: float
 
     def best_classes(self, expected: Floats) -> Classes:
         """Return the likeliest classes, given the units that each would buy with tastes of 1."""

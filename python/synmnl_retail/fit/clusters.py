@@ -81,8 +81,10 @@ def _design_effects(
     """Return each pair's design effect and its degrees of freedom (Satterthwaite, 1946).
 
     Each `entry` is one in which the source of its `pair` was on offer too. A cluster's score is its
-    residual there, less `share` times its whole residual. Most clusters may never have seen a
-    source, so sums start from that case, and are then corrected for those that did.
+    residual there, less its whole residual times `share`, the part of the target's variance that
+    came with the source. `bunching` is the sum of the clusters' squared shares of the information.
+    Most clusters may never have seen a source, so sums start from that case, and are then corrected
+    for those that did.
     """
     pairs, cell_target = len(target), offered.cell_target
     residual, variance = (_sums(offered.cell, each, len(cell_target)) for each in offered[:2])

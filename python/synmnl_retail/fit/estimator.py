@@ -22,7 +22,7 @@ ROUGH, FINE = 0.03, 1e-6
 _BOOST_PENALTY = 0.02
 # EM's steps are far shorter than its distance to the optimum, and it is slow to come very close.
 _EM_STEP, _EM_FINEST = 0.1, 3e-4
-# A fit with classes reads about this many offers in all, unless that gives too few rounds.
+# On a large log, EM stops once its rounds times the classes times the log's rows reach this.
 _EM_WORK, _EM_FEWEST_ROUNDS = 4e8, 4
 
 

@@ -32,7 +32,7 @@ class Coefficients(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """The first sum of the loss and its slopes. The exposures have a row for each class."""
+    """The loss's term in the sets' total weights, and its slopes. Exposures have a row a class."""
 
     loss: float
     pull: float  # the slope in the no-purchase weight

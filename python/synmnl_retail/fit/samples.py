@@ -92,9 +92,12 @@ class Observations:
             return self._copied(copies[self.cluster])
         return self._sample(_redrawn(self._idle, rng), _redrawn(self.offers.units, rng))
 
-    def resample_times(self, rng: "np.random.Generator", drifts: bool) -> Sample:
-        """Return a block bootstrap sample (Künsch, 1989), or that of `resample` if none suits."""
-        if (block := self.blocks(drifts)) is None or self.offers.customer is not None:
+    def resample_times(self, rng: "np.random.Generator", drifts: bool, is_calm: bool) -> Sample:
+        """Return a block bootstrap sample (Künsch, 1989), or that of `resample` if none suits.
+
+        Customers are resampled instead if the periods are calm, and so add no noise of their own.
+        """
+        if (block := self.blocks(drifts)) is None or (is_calm and self.offers.customer is not None):
             return self.resample(rng)
         count = block.max() + 1
         return self._copied(np.bincount(rng.integers(count, size=count), minlength=count)[block])

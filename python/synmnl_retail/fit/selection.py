@@ -218,7 +218,8 @@ class Selection:
             return False
         errors = candidates.excess_sales(self.likelihood, self.estimate) * is_open
         counts = (errors != 0) if plain.assumptions.negative else (errors > 0)
-        # Targets that compete hide each other's lifts, by at most their joint share of the choices.
+        # When rivals are all lifted, each one's share rises less than it would alone. Dividing by
+        # the share of the other choices gives the most that their joint evidence could be.
         rest = 1 - np.bincount(source, plain.chance[candidates.target] * counts, products)
         most = np.bincount(source, errors**2 * counts, products) / np.maximum(
             rest - plain.chance, 0.1

@@ -111,9 +111,10 @@ class LogitStudy:
         return np.array([np.average(1 / each[sold_from], weights=units) for each in totals])
 
     def _pooled(self, estimate: Coefficients) -> tuple[Floats, float, Segments | None]:
-        """Return the factors to the average customer's weights, their even scale, and any classes.
+        """Return the factors that give the average customer's weights, and two more results.
 
-        A conditional fit has the weights at which half of each class would buy.
+        Those are the further factor at which half of the visitors would buy, and any classes. A
+        conditional fit already has the weights at which half of each class would buy.
         """
         even = self.even_scales(estimate)
         level = even if self.sales.conditional else np.ones(len(even))

@@ -239,7 +239,8 @@ class LogitEstimate:
         for chance in CHANCES:
             if self.posterior is not None:  # the market share is as uncertain as the transfer
                 sales = self.at_transfer(self.posterior.quantile(chance))
-            sample = study.sales.resample_times(study.rng, study.selection.drifts)
+            drifts, is_calm = study.selection.drifts, study.selection.noise.is_calm
+            sample = study.sales.resample_times(study.rng, drifts, is_calm)
             refit = study.selection.refit(sample, 0.1)
             weight = sales.flows.baseline * weights(refit) / weights(study.estimate)
             found = np.flatnonzero(refit.boost)

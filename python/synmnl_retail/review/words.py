@@ -128,6 +128,8 @@ class Wording(GainWording):
             for kind in _TITLES
             if (count := np.count_nonzero(found.changes["change"] == kind))
         )
+        if review.fit.segments > 1:
+            lines["Customers"] = f"{review.fit.segments} classes with different tastes"
         if (transfer := review.fit.transfer) is not None:
             least, most = review.fit.transfer_interval or (0, 0)
             interval = f" (90% interval {least:.0%} to {most:.0%})" if least < most else ""

@@ -19,6 +19,7 @@ from synmnl_retail.fit.groups import z_score
 from synmnl_retail.fit.options import Options
 from synmnl_retail.fit.study import fit_logit
 from synmnl_retail.io.logs import records_of
+from synmnl_retail.review import Wording
 
 QUICK = {"resamples": 0, "folds": 2}
 # Two kinds of customer, who each like two of the four products.
@@ -345,6 +346,7 @@ def test_a_review_values_the_range_over_the_classes(lifted):
     best = synmnl.solve(mixture)
     gain = best.expected_profit - mixture.expected_profit(np.ones(4, bool))
     assert review.fit.segments == result.segments
+    assert Wording(review, "profit", "", None).figures()["Customers"].startswith("2 classes")
     assert review.solution.products == best.products
     assert review.solution.expected_profit == pytest.approx(best.expected_profit)
     assert 0 < review.gain_interval[0] <= review.gain == pytest.approx(gain, rel=0.3)
