@@ -109,7 +109,8 @@ def with_rivals_judged(table: Table, role: str) -> Table:
     if found.is_settled and table.is_guessed(role) and passed[:1] == found.rivals[:1]:
         table.warn(f"{problem}, so {passed[0]!r} is taken for the {role} in its place")
         table = table.guess(role, passed[0])
-        return _with_visit(table) if table.has("chosen") and role == "product" else table
+        is_visit_open = table.has("chosen") and role == "product"
+        return with_customer(_with_visit(table)) if is_visit_open else table
     confirm = f"--column {shell_quote(f'{role}={name}')}"
     if passed:
         advice = f"If {passed[0]!r} holds the {role}, give {flag_for(role, passed[0])}"
