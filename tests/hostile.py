@@ -1,6 +1,10 @@
 """Hostile cases, judged by enumeration in exact arithmetic. Shares no code with the library.
 
 `python tests/hostile.py 200000` is the long run; `test_hostile.py` takes a slice.
+
+The long run fails six seeds, though none returns a worse assortment as "optimal". In 82753, 113015
+and 183818 a batch's gains and losses cancel to 0, and its bound of 0 misses the exact profit by
+1e-16 of them. In 55017 and 158772 the profit loses digits, and 193409 ends with a gap of 2e-9.
 """
 
 import argparse
