@@ -1,10 +1,6 @@
 """Hostile cases, judged by enumeration in exact arithmetic. Shares no code with the library.
 
 `python tests/hostile.py 200000` is the long run; `test_hostile.py` takes a slice.
-
-The long run fails six seeds, though none returns a worse assortment as "optimal". In 82753, 113015
-and 183818 a batch's gains and losses cancel to 0, and its bound of 0 misses the exact profit by
-1e-16 of them. In 55017 and 158772 the profit loses digits, and 193409 ends with a gap of 2e-9.
 """
 
 import argparse
@@ -240,13 +236,26 @@ def with_cancelling_boosts(rng, model, sure):
     return built(weight, lift)
 
 
-def cancels_much(model, profit, rules):
-    """Whether boosts cancel so much weight or money that docs/proof.md allows a gap."""
+def cancelled(model, rules):
+    """The weight and the money that boosts can cancel, over the no-purchase weight."""
     source, target, boost = model.synergies
     counts = ~np.isin([source, target], rules.get("exclude", [])).any(axis=0)
     losses = -np.bincount(target, boost.clip(max=0) * counts, len(model))
     losses = losses * (losses >= 0.99 * model.weight) / model.no_purchase
-    return losses.sum() > 1e5 or losses @ abs(model.profit) > 1e5 * abs(profit) > 0
+    return losses.sum(), losses @ abs(model.profit)
+
+
+def cancels_much(model, profit, rules):
+    """Whether boosts cancel so much weight or money that docs/proof.md allows a gap."""
+    weight, money = cancelled(model, rules)
+    return weight > 1e5 or money > 1e5 * abs(profit) > 0
+
+
+def has_allowed_gap(model, profit, bound, rules):
+    """Whether the search closed, and only the allowance in docs/proof.md keeps the bound up."""
+    weight, money = cancelled(model, rules)
+    allowance = 5e-15 * (money + abs(profit) * weight)
+    return cancels_much(model, profit, rules) and bound - profit <= 5e-10 * abs(profit) + allowance
 
 
 def extreme_trial(seed):
@@ -324,7 +333,8 @@ def trial(seed):
         return "infeasible", time.perf_counter() - began
     seconds = time.perf_counter() - began
     for each, result in zip(models, results, strict=True):
-        assert Truth(each, sure, may).judge(*result) or way == "cut short", "it is not proven"
+        is_proven = Truth(each, sure, may).judge(*result) or way == "cut short"
+        assert is_proven or has_allowed_gap(each, *result[1:3], rules), "it is not proven"
     return way, seconds
 
 

@@ -1,5 +1,7 @@
 """The inside of a model: its checked numbers, and what an assortment earns with them."""
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -131,11 +133,48 @@ class Compiled:
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
         revenue, weight = self.sales(offered, context)
-        # Large weights that cancel take the digits of the small ones with them.
-        limit = faults.MAX_CANCELLATION * (self.no_purchase + max(weight, 0.0))
-        if self.weight_size > limit and self.losses(offered).sum() > limit:
-            return float(self.profit @ self.probabilities(offered))
-        return revenue / (self.no_purchase + max(weight, 0.0))
+        total = self.no_purchase + max(weight, 0.0)
+        if not self._has_cancelled(offered, revenue, total):
+            return revenue / total
+        weights = self.weights(offered)
+        total = self.no_purchase + float(weights.sum())
+        profit = float(self.profit @ (weights / total))
+        if profit == 0 or revenue == 0:
+            return self._exact_revenue(offered, (weights > 0) & (self.profit != 0)) / total
+        return profit
+
+    def _has_cancelled(self, offered: Mask, revenue: float, total: float) -> bool:
+        """Return whether large terms that cancel may have taken the digits of the small ones."""
+        if revenue == 0:
+            return bool(offered.any())
+        most_weight = faults.MAX_CANCELLATION * total
+        most_money = faults.MAX_CANCELLATION * abs(revenue)
+
+        def is_large(weight: float, money: float) -> bool:
+            return weight > most_weight or money > most_money
+
+        # Each test costs more than the one before.
+        return (
+            is_large(self.weight_size, self.weight_size * self.profit_peak)
+            and is_large(*self._most_lost)
+            and is_large(*self._lost(offered))
+        )
+
+    def _lost(self, offered: Mask) -> tuple[float, float]:
+        losses = self.losses(offered)
+        return float(losses.sum()), float(losses @ np.abs(self.profit))
+
+    @cached_property
+    def _most_lost(self) -> tuple[float, float]:
+        return self._lost(np.ones(self.size, np.bool_)) if self.layout.count() else (0.0, 0.0)
+
+    def _exact_revenue(self, offered: Mask, selling: Mask) -> float:
+        """Return the `selling` products' revenue, rounded once, so that a result of 0 is true."""
+        source, target, boost = self.synergies
+        pairs = selling[target] & offered[source]
+        profit = np.r_[self.profit[selling], self.profit[target[pairs]]]
+        weight = np.r_[self.weight[selling], boost[pairs]]
+        return math.fsum(np.ravel([a * b for a in _halves(profit) for b in _halves(weight)]))
 
     def weights(self, offered: Mask) -> Floats:
         """Return each product's weight with its boosts, or 0 if it is not offered."""
@@ -205,6 +244,13 @@ def effects_of(model: Compiled, offered: Mask) -> Effects:
         change + 0.0,  # adding 0 turns -0 into 0
         offered & ~pays_its_way & (lift > 0) & (change < 0),
     )
+
+
+def _halves(values: Floats) -> tuple[Floats, Floats]:
+    """Split numbers into halves of 26 bits, whose products are exact (Dekker, 1971)."""
+    mantissa, exponent = np.frexp(values)
+    high = np.ldexp(np.rint(mantissa * 2**26), exponent - 26)
+    return high, values - high
 
 
 def _sums(product: Ints, terms: Floats, size: int) -> Floats:

@@ -80,6 +80,13 @@ class CompiledMixture:
         target, boost = self.layout.ends()[1], self.numbers.boost
         return np.array([faults.drains(self.size, target, row) for row in np.atleast_2d(boost)])
 
+    @cached_property
+    def profit_peak(self) -> Floats:
+        """The largest |profit| of each row of profits."""
+        profit = self.numbers.profit
+        peak: Floats = np.maximum(profit.max(-1, initial=0.0), -profit.min(-1, initial=0.0))
+        return peak
+
     def segment(self, at: int) -> Compiled:
         profit, weight, boost = (row[at] if row.ndim == 2 else row for row in self.numbers[:3])
         no_purchase = float(self.numbers.no_purchase[at])
@@ -139,15 +146,22 @@ class CompiledMixture:
         return _core.Segments.profits_once(*numbers, offered, context)
 
     def segment_profits(self, offered: Mask, context: _core.Context) -> Floats:
-        profits = self.profits(offered, context)[1]
-        for at in np.flatnonzero(self.may_cancel).tolist():
-            profits[at] = self.segment(at).expected_profit(offered, context)
-        return profits
+        return self._careful_profits(offered, context)[1]
 
     def expected_profit(self, offered: Mask, context: _core.Context) -> float:
-        if self.may_cancel.any():
-            return float(np.sum(self.share * self.segment_profits(offered, context)))
-        return self.profits(offered, context)[0]
+        return self._careful_profits(offered, context)[0]
+
+    def _careful_profits(self, offered: Mask, context: _core.Context) -> tuple[float, Floats]:
+        """Return as `profits` does, but evaluate again each segment whose terms may cancel."""
+        total, profits = self.profits(offered, context)
+        with np.errstate(over="ignore"):
+            lost = self.profit_peak * (self.losses / self.numbers.no_purchase)
+        is_doubtful = self.may_cancel | (lost / faults.MAX_CANCELLATION > np.abs(profits))
+        if not (is_doubtful.any() and offered.any()):
+            return total, profits
+        for at in np.flatnonzero(is_doubtful).tolist():
+            profits[at] = self.segment(at).expected_profit(offered, context)
+        return float(np.sum(self.share * profits)), profits
 
     def probabilities(self, offered: Mask) -> Floats:
         return np.sum([share * each.probabilities(offered) for share, each in self.segments()], 0)  # type: ignore[no-any-return]

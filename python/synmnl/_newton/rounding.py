@@ -50,11 +50,10 @@ def allow_for_rounding(
             certificate.offered = nothing
             certificate.profit = certificate.highest = certificate.bound = 0.0
             return
+    certificate.restate(model.expected_profit(offered, context))
     # Only an assortment with a product that earns more than a profit of 0 or more can beat it.
     leaders = possible & (best_profits > certificate.profit) if certificate.profit >= 0 else None
-    if error := rounding_error(model, offered, certificate.profit, possible, leaders):
-        certificate.profit = model.expected_profit(offered, context)
-        certificate.widen(error)
+    certificate.widen(rounding_error(model, offered, certificate.profit, possible, leaders))
 
 
 def rounding_error(

@@ -78,6 +78,36 @@ def test_a_weight_that_several_boosts_cancel_keeps_its_digits():
     assert model.expected_profit([True] * 4) == near(0.3 / 1.3)
 
 
+@pytest.mark.parametrize("small", [1e-8, 1e-13, 1e-20])
+def test_a_large_profit_on_a_cancelled_weight_leaves_the_small_ones_their_digits(small):
+    model = Model([small, 0.7], [1, 0.3], {(0, 1): -0.3})
+    mixture, both = synmnl.Mixture([model, model]), {"include": [0, 1]}
+    exact = pytest.approx(small / 2, rel=1e-14, abs=0)
+    assert model.expected_profit([True, True]) == mixture.expected_profit([True, True]) == exact
+    for found in (
+        solve(model, **both),
+        solve(mixture, **both),
+        solve_batch(model, **both),
+        synmnl.Solver(model, max_products=2, **both).solve(),
+        synmnl.solve_prices(model, price=1, ladder=[1], sensitivity=1, **both),
+    ):
+        assert found.expected_profit == exact
+
+
+@pytest.mark.parametrize(("gain", "loss"), [(3 * 1e-8, 1e-8), (3 * 0.1, 0.1), (3e4, 1e4)])
+def test_a_profit_that_rounds_to_zero_is_proven_only_if_it_is_zero(gain, loss):
+    model = Model([gain, -loss], [1, 3])
+    exact = (Fraction(gain) - 3 * Fraction(loss)) / 5
+    for found in solve(model, include=[0, 1]), solve_batch(model, include=[0, 1]):
+        assert found.expected_profit == near(float(exact))
+        assert found.status == ("gap" if exact else "optimal")
+
+
+@pytest.mark.parametrize("seed", [55017, 82753, 113015, 158772, 183818, 193409])
+def test_rare_hostile_cases(seed):
+    assert (hostile.trial if seed % 3 else hostile.extreme_trial)(seed)[0] != "infeasible"
+
+
 def test_a_tiny_no_purchase_weight_leaves_ordinary_losses_proven():
     model = Model([9, 5, 4], [1, 2, 3], {(0, 1): -2, (1, 2): -3}, no_purchase=1e-9)
     assert proven("auto", model) == near(exact_optimum(model))

@@ -364,9 +364,8 @@ class MixtureDriver(Driver):
     def _rounding_errors(self) -> Iterator[float]:
         """Yield an allowance for each segment whose terms may cancel, in it or with the others'."""
         inside, offered, profit = self._inside, self.certificate.offered, self.certificate.profit
-        (profits, _, _, no_purchase, _), possible = inside.numbers, self._fixed != OUT
-        peak = np.maximum(profits.max(-1, initial=0.0), -profits.min(-1, initial=0.0))
-        gross = most_turnover(peak, inside.weight_size, no_purchase) * offered.any()
+        no_purchase, possible = inside.numbers.no_purchase, self._fixed != OUT
+        gross = most_turnover(inside.profit_peak, inside.weight_size, no_purchase) * offered.any()
         limit = MAX_CANCELLATION * abs(profit) * (no_purchase / (no_purchase + inside.losses))
         is_doubtful = (inside.may_cancel | (gross > limit)) & (inside.share > 0)
         for at in np.flatnonzero(is_doubtful).tolist():
