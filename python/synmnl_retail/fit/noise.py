@@ -90,13 +90,15 @@ class NoiseEstimator:
         return noise._replace(pair=np.maximum(noise.pair, pair), freedom=freedom)
 
     def of_group(
-        self, likelihood: Likelihood, estimate: Coefficients, group: Mask
+        self, likelihood: Likelihood, estimate: Coefficients, group: Mask, singly: Noise
     ) -> tuple[float, float]:
         """Return the overdispersion of one source's pairs together, and its degrees of freedom."""
         if self._clusters is None:
             return self._sales.least_dispersion, _AMPLE
-        dispersion, freedom = self._clusters.of_group(likelihood, estimate, group)
-        return max(dispersion, self._sales.least_dispersion), freedom
+        # The targets' total misses customers who differ in which target they prefer. The mean of
+        # the pairs' own design effects covers that (Rao and Scott, 1981).
+        mean = float(singly.pair[group].mean()), float(singly.freedom[group].mean())
+        return max(self._clusters.of_group(likelihood, estimate, group), mean)
 
     def _between_periods(
         self, likelihood: Likelihood, estimate: Coefficients, on_trial: bool

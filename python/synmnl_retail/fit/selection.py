@@ -233,9 +233,8 @@ class Selection:
             if np.any(own & ~in_view):
                 self._widen(in_view | own)
             pairs = candidates.pairs[own]
-            noise = self._noise_estimator.of_group(
-                self.likelihood, self.estimate, np.isin(self.likelihood.pairs, pairs)
-            )
+            mask = np.isin(self.likelihood.pairs, pairs)
+            noise = self._noise_estimator.of_group(self.likelihood, self.estimate, mask, self.noise)
             group = Group(pairs, *noise, threshold)
             if (found := group.tried(self._whole, self.estimate)) is not None:
                 self.estimate, self._groups = found, [*self._groups, group]

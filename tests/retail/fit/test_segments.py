@@ -298,6 +298,15 @@ def test_repeated_choices_are_not_independent_evidence():
     assert found[0] <= 1 < 5 <= found[1]
 
 
+@quiet
+@pytest.mark.parametrize("seed", [26, 38, 43, 49])
+def test_a_group_allows_for_customers_who_differ_in_their_favourite(seed):
+    """Counted as independent, these visits show a lift at z = 3 or more. By person they do not."""
+    frame = placebo(seed)
+    assert pairs(fit(ChoiceLog.from_frame(frame.drop("subject")), starts=1, **QUICK))
+    assert not pairs(fit(ChoiceLog.from_frame(frame), starts=1, **QUICK))
+
+
 def test_the_design_effect_equals_a_sum_over_customers():
     frame = visits(TASTES, SHARES, 40, 7)
     records = records_of(ChoiceLog.from_frame(frame.sort("product", "visit")))
