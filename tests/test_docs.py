@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -79,7 +80,7 @@ def run_console(code):
 @each_page([page for page in PAGES if re.search("```(python|console)", text_of(page))])
 def test_the_examples_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
+    matplotlib.use("agg")  # or else Windows would open a window
     text, namespace = text_of(page), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
         language, title, code = block.groups()
