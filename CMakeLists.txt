@@ -52,8 +52,9 @@ add_instruction_set(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
    AND NOT (WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU"))
   target_compile_definitions(synmnl_kernels PRIVATE SYNMNL_X86)
-  add_instruction_set(avx2 -mavx2 -mbmi2)
-  add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mbmi2)
+  # The few processors with AVX2 and no PREFETCHW ignore that instruction.
+  add_instruction_set(avx2 -mavx2 -mbmi2 -mprfchw)
+  add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mbmi2 -mprfchw)
 endif()
 
 if(SYNMNL_PYTHON OR (SKBUILD AND PROJECT_IS_TOP_LEVEL))

@@ -6,7 +6,6 @@
 namespace synmnl {
 namespace {
 
-constexpr std::size_t kPartsAThread = 4;
 // A few microseconds of waiting, after which the core is offered to others.
 constexpr int kSpins = 4000;
 
@@ -16,32 +15,26 @@ struct alignas(128) Counter {
 
 }  // namespace
 
-// A phase ends when its parts are done, and not when all threads arrive. A thread takes the others'
-// parts after its own, so one that has no core, or never started, holds nobody up.
+// A phase ends when its parts are done, and not when all threads arrive. After its own part, a
+// thread takes any that has not been started, so one that has no core holds nobody up. Smaller
+// parts would even out the work, but moving their tables between caches costs more than that saves.
 void in_phases(std::size_t phases, std::size_t useful_threads,
                const std::function<void(std::size_t, std::size_t, std::size_t)>& body,
                Context& context) {
-    const std::size_t threads =
-        useful_threads < 2 ? 1 : std::min(useful_threads, context.threads());
-    const std::size_t each = threads == 1 ? 1 : kPartsAThread;
-    const std::size_t parts = threads * each;
-    std::vector<Counter> taken(threads);  // of each thread's parts, in all phases so far
+    const std::size_t parts = useful_threads < 2 ? 1 : std::min(useful_threads, context.threads());
+    std::vector<Counter> started(parts);  // in how many phases each part was started
     Counter done;
-    const auto take_parts = [&](std::size_t phase, std::size_t owner) {
-        std::atomic<std::size_t>& next = taken[owner].value;
-        std::size_t count = 0;
-        for (std::size_t part = next; part < (phase + 1) * each;) {
-            if (!next.compare_exchange_weak(part, part + 1)) continue;
-            body(phase, (owner * each) + (part++ % each), parts);
-            ++count;
-        }
-        if (count > 0) done.value += count;
+    const auto take = [&](std::size_t phase, std::size_t part) {
+        std::atomic<std::size_t>& next = started[part].value;
+        std::size_t expected = phase;
+        if (next != phase || !next.compare_exchange_strong(expected, phase + 1)) return;
+        body(phase, part, parts);
+        ++done.value;
     };
-    context.for_ranges(threads, 1, 1, [&](std::size_t thread, std::size_t) {
+    context.for_ranges(parts, 1, 1, [&](std::size_t own, std::size_t) {
         for (std::size_t phase = 0; (phase = done.value / parts) < phases;) {
             context.check();
-            for (std::size_t other = 0; other < threads; ++other)
-                take_parts(phase, (thread + other) % threads);
+            for (std::size_t other = 0; other < parts; ++other) take(phase, (own + other) % parts);
             for (int spins = 0; done.value / parts == phase;) {
                 if (spins++ < kSpins) continue;
                 spins = kSpins;

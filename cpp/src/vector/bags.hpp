@@ -157,6 +157,13 @@ private:
     std::size_t to_in_ = 0;  // from the entry with the step's product out
 };
 
+// Asks for the right to write a word's entries. Stores would win back the lines that another core
+// has read one at a time, which takes ten steps' time where the cores share no cache.
+inline void claim(double* entries) {
+    for (std::size_t line = 0; line < 64; line += 8) __builtin_prefetch(entries + line, 1);
+}
+inline constexpr std::size_t kClaimAhead = 2;  // words
+
 // The last kLast inputs are added in registers. With kMore, those before them go through memory.
 template <std::size_t kLast, bool kMore>
 inline void wide_words(const BagCursor& cursor, std::size_t begin, std::size_t end) {
@@ -189,7 +196,12 @@ inline void wide_words(const BagCursor& cursor, std::size_t begin, std::size_t e
     for (std::size_t k = 0; k != kLast; ++k) last[k] = Source(late[k], at.arena);
     std::size_t run = words;
     double high = 0;
+    const bool is_shared = end - begin < words;
+    for (std::size_t place = begin; is_shared && place < end && place < begin + kClaimAhead;
+         ++place)
+        claim(table + (place * 64));
     for (std::size_t place = begin; place < end; ++place) {
+        if (is_shared && place + kClaimAhead < end) claim(table + ((place + kClaimAhead) * 64));
         const std::size_t rest = place & ((words / 2) - 1);
         const std::size_t top = place >= words / 2 ? 1 : 0;
         const std::size_t word = (rest & below) | ((rest & ~below) << 1) | (top << split);
