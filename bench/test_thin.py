@@ -113,7 +113,7 @@ def report(rows):
         "The fastest peer is a Numba DP, which checks no input and gives no bound. Below is "
         "synmnl's time over Numba's on one core, and in brackets on all. **Numba wins where that "
         "is bold**, by a fixed cost in Python that [a batch](#batches-and-re-solves) avoids. "
-        "A long path takes three passes: to check, to guess and to solve. The longest "
+        "A long path is read twice: to check and guess, and to solve. The longest "
         f"contested one takes {figure(time(longest, ONE) / time(longest, READ))} times one read.",
         by_size(CHAINS, against_numba),
         "These use `Model.path` and `Model.tree`. From 10,000 products up, giving the synergies as "

@@ -21,13 +21,13 @@ auto fields(const Audit& audit) {
 }
 
 Held<Path> make_path(const Floats& profit, const Floats& weight, const Floats& to_previous,
-                     const Floats& to_next, Context& context) {
+                     const Floats& to_next, std::optional<double> no_purchase, Context& context) {
     const std::size_t size = profit.size();
     const std::size_t links = std::max<std::size_t>(size, 1) - 1;
-    const Path path{view(profit), view(weight, size), view(to_previous, links),
-                    view(to_next, links)};
+    Path path{view(profit), view(weight, size), view(to_previous, links), view(to_next, links)};
+    const Audit audit = without_gil(size, [&] { return path.audit(no_purchase, context); });
     return {py::make_tuple(profit, weight, to_previous, to_next), size,
-            std::make_unique<Path>(path), without_gil(size, [&] { return path.audit(context); })};
+            std::make_unique<Path>(path), audit};
 }
 
 Held<Forest> make_forest(const Array<Index>& parent, const Floats& profit, const Floats& weight,
@@ -116,7 +116,7 @@ void register_numbers(py::module_& module) {
     module.attr("OVERDRAFT") = kOverdraft;
     bind_numbers<Path>(module, "Path")
         .def(py::init(&make_path), "profit"_a, "weight"_a, "to_previous"_a, "to_next"_a,
-             "context"_a)
+             "no_purchase"_a, "context"_a)
         .def("guess", &guess<Path>, "no_purchase"_a, "context"_a)
         .def("solve", &solve<Path, Stage::kPath>, "delta"_a, "fixed"_a, "context"_a);
     bind_numbers<Forest>(module, "Forest")

@@ -65,6 +65,7 @@ class Path:
         weight: Floats,
         to_previous: Floats,
         to_next: Floats,
+        no_purchase: float | None,
         context: Context,
     ) -> None: ...
     def audit(self) -> Audit: ...

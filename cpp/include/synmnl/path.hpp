@@ -11,6 +11,8 @@
 // covered by 1e-10 of the terms' greatest possible sum.
 #pragma once
 
+#include <optional>
+
 #include "synmnl/context.hpp"
 #include "synmnl/types.hpp"
 
@@ -23,7 +25,17 @@ struct Path {
     Values to_previous;
     Values to_next;
 
-    Audit audit(Context& context) const;
+    // The first levels that `guess` tries for this no-purchase weight, and h at each.
+    struct Survey {
+        double no_purchase;
+        std::array<double, 4> levels;
+        std::array<double, 4> heights;
+    };
+    std::optional<Survey> survey = std::nullopt;
+
+    // A path too long for the cache is surveyed in the same read of memory, if `no_purchase` is
+    // given. Pass none unless a guess is likely to follow.
+    Audit audit(std::optional<double> no_purchase, Context& context);
     Sales sales(ConstMask offered, Context& context) const;
     Guess guess(const Audit& audit, double no_purchase, Context& context) const;
     // Fills `offered` with the maximiser of h(delta), and returns exactly sales(offered).

@@ -74,6 +74,11 @@ public:
         guess_ = smooth > low_ ? std::min(smooth, high_) : std::min(low_, high_);
     }
 
+    void take(const Heights& levels, const Heights& heights) {
+        levels_ = levels;
+        take(heights);
+    }
+
     // Closes in on the guess, with levels this share of it apart.
     void narrow(double step) {
         step = std::min(step, 0.5);  // which keeps them above 0

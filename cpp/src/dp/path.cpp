@@ -6,8 +6,12 @@
 namespace synmnl {
 namespace {
 
-// At least h, but for rounding.
-Heights heights_of(const PathView& path, const double* levels, Context& context) {
+// Its numbers fill 32 MB. A shorter path is mostly still in the cache when it is read again.
+constexpr std::size_t kLeastSurveyed = std::size_t{1} << 20;
+
+// At least h, but for rounding. If there are `audits`, one for each chunk, it fills them too.
+Heights heights_of(const PathView& path, const double* levels, Context& context,
+                   std::span<Audit> audits = {}) {
     const auto grid = context.kernels().path_grid;
     if (path.size <= kPathChunk) {
         GridRun only{};
@@ -21,6 +25,7 @@ Heights heights_of(const PathView& path, const double* levels, Context& context)
         if (chunk > 0) grid(path, begin - kGridLead, begin, levels, before[chunk]);
         own[chunk] = before[chunk];
         grid(path, begin, end, levels, own[chunk]);
+        if (!audits.empty()) audits[chunk] = context.kernels().audit_path(path, begin, end);
     });
     Heights heights = std::to_array(own[0].height);
     for (std::size_t chunk = 1; chunk < own.size(); ++chunk) {
@@ -32,13 +37,35 @@ Heights heights_of(const PathView& path, const double* levels, Context& context)
     return heights;
 }
 
+// The whole path's audit, estimated from short runs spread over it.
+Audit sampled_audit(const PathView& path, const Context& context) {
+    constexpr std::size_t kRun = 64;
+    Audit audit;
+    for (std::size_t at = 0; at + kRun <= path.size; at += kPathChunk)
+        audit += context.kernels().audit_path(path, at, at + kRun);
+    constexpr double kScale = static_cast<double>(kPathChunk) / kRun;
+    audit.profit_size *= kScale;
+    audit.weight_size *= kScale;
+    return audit;
+}
+
 }  // namespace
 
-Audit Path::audit(Context& context) const {
+Audit Path::audit(std::optional<double> no_purchase, Context& context) {
     const PathView view = view_of(*this);
-    return context.sum_ranges<Audit>(view.size, [&](std::size_t begin, std::size_t end) {
-        return context.kernels().audit_path(view, begin, end);
-    });
+    if (!no_purchase || view.size < kLeastSurveyed) {
+        return context.sum_ranges<Audit>(view.size, [&](std::size_t begin, std::size_t end) {
+            return context.kernels().audit_path(view, begin, end);
+        });
+    }
+    Grid grid(sampled_audit(view, context), view.size, *no_purchase);
+    aim_by_sample(grid, view, context);
+    std::vector<Audit> audits(((view.size - 1) / kPathChunk) + 1);
+    survey = {*no_purchase, {}, heights_of(view, grid.levels(), context, audits)};
+    std::copy_n(grid.levels(), kGridLevels, survey->levels.begin());
+    Audit whole;
+    for (const Audit& part : audits) whole += part;
+    return whole;
 }
 
 Sales Path::sales(ConstMask offered, Context& context) const {
@@ -58,8 +85,12 @@ Guess Path::guess(const Audit& audit, double no_purchase, Context& context) cons
         grid.refine(3, heights);
         return {grid.guess()};
     }
-    aim_by_sample(grid, view, context);
-    grid.take(heights(grid.levels()));
+    if (survey && survey->no_purchase == no_purchase) {
+        grid.take(survey->levels, survey->heights);
+    } else {
+        aim_by_sample(grid, view, context);
+        grid.take(heights(grid.levels()));
+    }
     if (!grid.is_near_enough(view.size)) {
         grid.narrow(grid.doubt() / Grid::kNarrowing);
         grid.take(heights(grid.levels()));

@@ -27,11 +27,13 @@ struct Walk {
     [[gnu::always_inline]] void advance(const PathView& path, std::size_t i, double weight) {
         for (std::size_t p = 0; p < kGridPacks; ++p) {
             const Narrow next = path.profit[i] - level[p];
-            const Narrow both =
-                in[p] + ((margin[p] * path.to_previous[i - 1]) + (next * path.to_next[i - 1]));
-            const Narrow before = larger(both, out[p]);
+            const Narrow own = next * weight;
+            const Narrow pair =
+                (margin[p] * path.to_previous[i - 1]) + (next * path.to_next[i - 1]);
+            // Adding `own` before the choice leaves the next product one addition less to wait for.
+            const Narrow offered = larger(in[p] + (pair + own), out[p] + own);
             out[p] = larger(in[p], out[p]);
-            in[p] = before + (next * weight);
+            in[p] = offered;
             margin[p] = next;
         }
     }

@@ -68,7 +68,9 @@ class Compiled:
         self.size = layout.size
         self.layout = layout
         self.boosts = boosts
-        self.kernels = Kernels(layout, self.profit, self.weight, boosts, context, new_weights)
+        self.kernels = Kernels(
+            layout, self.profit, self.weight, boosts, context, new_weights, self.no_purchase
+        )
         self.kernel, self.kind = self.kernels.own, self.kernels.kind
         self._profit_size, self.weight_size, self._overdrawn, self.profit_peak = self.kernel.audit()
 

@@ -53,6 +53,7 @@ class Kernels:
         boosts: Boosts,
         context: _core.Context,
         new_weights: bool,
+        no_purchase: float,
     ) -> None:
         """Make `own`. Without `new_weights`, it skips the check that no weight goes below 0."""
         self._layout = layout
@@ -65,7 +66,9 @@ class Kernels:
             self._forests: dict[str, ForestKernel | None] = {}
         else:
             self.kind = "path" if form.parent is None else "tree"
-            self.own = _forest_kernel(form, profit, weight, context)
+            # New profits mostly come with a start or from a search for prices, and need no guess.
+            guess_for = no_purchase if new_weights else None
+            self.own = _forest_kernel(form, profit, weight, context, guess_for)
             self._forests = {self.kind: self.own}
 
     def network(self, context: _core.Context, find_overdrafts: bool = False) -> _core.Network:
@@ -100,13 +103,18 @@ class Kernels:
 
 
 def _forest_kernel(
-    form: Form, profit: Floats, weight: Floats, context: _core.Context
+    form: Form,
+    profit: Floats,
+    weight: Floats,
+    context: _core.Context,
+    no_purchase: float | None = None,
 ) -> ForestKernel:
+    """Make a kernel. With `no_purchase`, a long path prepares its guess as it is audited."""
     order, parent, (up, down) = form
     profit, weight = _in_order((profit, weight), order, context)
     kernel: ForestKernel
     if parent is None:
-        kernel = _core.Path(profit, weight, up, down, context)
+        kernel = _core.Path(profit, weight, up, down, no_purchase, context)
     else:
         up, down = _in_order((up, down), order, context)
         kernel = _core.Forest(parent, profit, weight, up, down, context)

@@ -52,9 +52,38 @@ def test_a_grids_bounds_hold_and_prove_the_optimum(isa, kind, size):
     assert quick.upper_bound >= stepped.expected_profit * (1 - 1e-13)
 
 
+# From 2^20 products on, the first grid is taken while the numbers are checked.
+SURVEYED = 2**20 + 77
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_bounds_of_a_grid_taken_during_the_check_hold(kind):
+    model = Model.path(*numbers_of(kind, SURVEYED), no_purchase=0.7)
+    for no_purchase in 0.7, 3.0:  # the second cannot use that grid
+        _, bounds = compiled(model).kernel.guess(no_purchase, new_context())
+        assert bounds
+        for level, excess in bounds:
+            exact = solve_parametric(model, level, method="tree")[0] - no_purchase * level
+            assert excess > exact
+    quick, stepped = solve(model), solve(model, method="tree")
+    assert quick.status == stepped.status == "optimal"
+    assert quick.expected_profit == pytest.approx(stepped.expected_profit, rel=1e-9)
+
+
+@pytest.mark.parametrize("product", [0, 8191, 8192, 500_000, SURVEYED - 1])
+@pytest.mark.parametrize(("column", "value"), [(0, np.nan), (0, np.inf), (1, -1.0)])
+def test_a_check_that_takes_a_grid_still_names_the_bad_product(product, column, value):
+    numbers = numbers_of("slope", SURVEYED)
+    numbers[column][product] = value
+    with pytest.raises(InputError) as refusal:
+        Model.path(*numbers)
+    assert refusal.value.product == product
+
+
+@pytest.mark.parametrize("size", [300_000, SURVEYED])
 @pytest.mark.parametrize("regime", ["retail", "contested"])
-def test_a_long_path_takes_one_step_and_the_same_on_any_machine(regime, monkeypatch):
-    numbers, found = numbers_of(regime, 300_000), set()
+def test_a_long_path_takes_one_step_and_the_same_on_any_machine(regime, size, monkeypatch):
+    numbers, found = numbers_of(regime, size), set()
     for isa in _core.instruction_sets():
         monkeypatch.setenv("SYNMNL_ISA", isa)
         for threads in 1, 3:
