@@ -54,6 +54,14 @@ def test_writes_a_model_with_the_profits_and_attributes_joined(file):
     assert "left out: 1, such as 'new'" in result.stderr
 
 
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_tables_left_from_an_earlier_fit_are_named_and_kept():
+    assert "did not write" not in run("log.csv --no-synergy").stderr
+    Path("fitted/segment_products.csv").write_text("old")
+    assert "fitted also holds segment_products.csv, which" in run("log.csv --no-synergy").stderr
+    assert Path("fitted/segment_products.csv").read_text() == "old"
+
+
 def test_without_products_no_profit_is_made_up():
     assert "add a profit column" in run("log.csv --no-synergy").stdout
     assert pl.read_csv("fitted/products.csv").columns == ["product", "weight"]

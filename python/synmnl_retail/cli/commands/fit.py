@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from synmnl import InputError
-from synmnl._internal import atomic_path
+from synmnl._internal import atomic_path, warn
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
     ChainFlags,
@@ -57,9 +57,12 @@ def command(
     files = _output_files(output)
     options = effort | inputs.demand
     result = fit(inputs.log, candidates=inputs.candidates, progress=True, **fitting, **options)
+    tables = fitted_tables(inputs, result)
     with atomic_path(None):  # all the files are replaced, or none
-        for name, columns in fitted_tables(inputs, result).items():
+        for name, columns in tables.items():
             write_table(columns, files[name])
+    if stale := [name for name, file in files.items() if name not in tables and file.exists()]:
+        warn(f"{output} also holds {' and '.join(stale)}, which this fit did not write")
     # The warnings have gone to standard error already.
     for line in str(replace(result, warnings=())).split("\n"):
         click.echo(printable(line))
