@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from synmnl._common import Aligner, InputError, Ints, frozen
+from synmnl._common import Aligner, InputError, Ints, frozen, listed
 
 _WAITING: "WeakValueDictionary[int, Attributes]" = WeakValueDictionary()
 
@@ -108,10 +108,30 @@ def _owned(column: Any) -> Any:
     # Polars owns its text, and a clone is free. Its numbers may be a view of the caller's array.
     if hasattr(column, "clone") and str(getattr(column, "dtype", "String")) == "String":
         return column.clone()
-    values = np.asarray(column).copy()
+    values = _as_array(column).copy()
     if values.dtype == object and not {list, np.ndarray}.isdisjoint(map(type, values.flat)):
         values = copy.deepcopy(values)  # such as a ladder in each cell
     return frozen(values)
+
+
+def _as_array(column: Any) -> NDArray[Any]:
+    """Return a column as an array, of objects if one type of NumPy's would change its cells."""
+    if hasattr(column, "filled") and np.ma.is_masked(column):  # such a cell is blank
+        if column.dtype.kind == "f":
+            return np.asarray(column.filled(np.nan))
+        return np.array(column.tolist(), object)
+    try:
+        values = np.asarray(column)
+    except ValueError:  # the cells differ in shape
+        return np.fromiter(column, object)
+    if values.ndim != 1 or isinstance(column, np.ndarray):
+        return values
+    if values.dtype.kind == "U":  # NumPy spells out any number or NaN among text
+        is_changed = not all(issubclass(kind, str) for kind in set(map(type, column)))
+    else:  # and rounds long integers beside a NaN
+        is_changed = values.dtype.kind == "f" and bool(np.any(np.abs(values) >= 2.0**53))
+        is_changed = is_changed and int in map(type, listed(column, "attributes"))
+    return np.fromiter(listed(column, "attributes"), object) if is_changed else values
 
 
 def _convert_all() -> None:

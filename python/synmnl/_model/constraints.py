@@ -285,7 +285,7 @@ def _side(value: Any, name: str, absent: float) -> float:
 
 def _described(rule: Limit | GroupLimit, column: Any) -> str:
     sides = (
-        f"{name}={value!r}"
+        f"{name}={value.item() if isinstance(value, np.generic) else value!r}"
         for name in ("at_least", "at_most")
         if (value := getattr(rule, name)) is not None
     )

@@ -182,3 +182,29 @@ def test_a_clash_names_just_the_rules_in_it(rules, message):
 def test_a_bad_rule_is_named(make, message):
     with pytest.raises(InputError, match=message):
         synmnl.solve(SHOP, constraints=[make()])
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        ["tea", np.nan, np.nan],
+        {0: "tea", 1: np.nan, 2: np.nan},
+        (1, "1", 2),
+        [2**60, 2**60 + 1, np.nan],
+        [("a", 1), "x", None],
+        np.ma.array([7, 7, 7], mask=[0, 1, 1]),
+        np.ma.array([7.0, 7.0, 7.0], mask=[0, 1, 1]),
+        np.ma.array(["a", "a", "a"], mask=[0, 1, 1]),
+    ],
+    ids=repr,
+)
+def test_an_attribute_keeps_distinct_cells_apart_and_blanks_blank(groups):
+    model = Model([5, 4, 3], [0.1, 0.2, 0.3], attributes={"group": groups})
+    best = synmnl.solve(model, constraints=[GroupLimit("group", at_most=1)])
+    assert (best.products, best.expected_profit) == ([0, 1, 2], pytest.approx(2.2 / 1.6))
+
+
+def test_a_masked_usage_is_missing():
+    model = Model([5, 4], [1, 1], attributes={"space": np.ma.array([-99, 2], mask=[1, 0])})
+    with pytest.raises(InputError, match=r"at_most=0\.5\) needs a usage for product 0"):
+        synmnl.solve(model, constraints=[Limit("space", at_most=np.float64(0.5))])
