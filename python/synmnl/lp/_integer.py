@@ -17,6 +17,7 @@ from synmnl._model import (
     Mixture,
     Model,
     Rules,
+    checked_model,
     compile_rules,
     compiled,
     segments_of,
@@ -29,7 +30,7 @@ from synmnl.lp._terms import PaperTerms
 _WIDE = 1e5
 # They also show in an objective that is smaller than this.
 _FAINT = 1e-3
-# HiGHS's presolve now and then goes wrong if y0's weight is under this.
+# The presolves of HiGHS and CBC now and then go wrong if a weight is under this.
 _TINY = 5e-7
 # Solvers read a number this large as infinity.
 _INFINITE = 1e20
@@ -52,10 +53,11 @@ def mixed_integer_program(
     """Return a mixed-integer program whose optimum is the best expected profit, on any graph.
 
     The rules are those of `solve`. The variables whose names start with "x_" are the assortment.
-    A warning says if the numbers are such that a solver's tolerances could change the optimum.
+    A warning says if the numbers are so far apart that a solver's tolerances could change the
+    optimum. A solver may also accept an assortment that misses a limit by under 1e-5 of it.
     """
     given = Rules(include, exclude, min_products, max_products, constraints, current, max_changes)
-    rules, n = compile_rules(typical(model), given), len(model.products)
+    rules, n = compile_rules(checked_model(typical(model)), given), len(model.products)
     is_mixture = isinstance(model, Mixture)
     segments = (
         segments_of(model).segments() if isinstance(model, Mixture) else [(1, compiled(model))]
@@ -127,7 +129,9 @@ class _Segment:
         self.cost = np.concatenate([[0.0], terms.revenue / self.unit, np.zeros(len(idle))])
         self.lower = np.concatenate([[self.low], np.zeros(count + len(idle))])
         self.upper = np.concatenate([[self.high], np.full(count, math.inf), idle])
-        self.ceiling = min(model.profit_peak, float(np.abs(terms.revenue).sum()))
+        gains = terms.revenue.clip(min=0).sum() or -terms.revenue.sum()
+        self.ceiling = min(model.profit_peak, float(gains))
+        self.faintest = float(terms.weight[self.weighty].min(initial=math.inf)) / self.unit
 
     def blocks(self) -> list[Block]:
         y0, y, w, (a, b, weight, _) = self.y0, self.y, self.w, self.terms
@@ -219,5 +223,7 @@ def _warn_of_tolerances(segments: list[_Segment]) -> None:
         warn(f"assortments' weights, with no_purchase, may differ {spread:.1g}-fold{_DOUBT}")
     elif any(0 < each.outside < _TINY for each in segments):
         warn(f"no_purchase is tiny beside the weights{_DOUBT}")
+    elif any(each.faintest < _TINY for each in segments):
+        warn(f"some weight is tiny beside the others{_DOUBT}")
     if 0 < (ceiling := max(each.ceiling for each in segments)) < _FAINT:
         warn(f"the expected profit is under {ceiling:.1g}{_DOUBT}: give profits in a smaller unit")

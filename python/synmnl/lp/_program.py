@@ -130,6 +130,8 @@ class LinearProgram:
         A variable's name holds its product's position and the letters and digits of its id. MPS
         has no way to say "maximise" that all readers take, so there the objective is negated.
         """
+        if not isinstance(file, str | os.PathLike):
+            raise InputError(f"file must be a path, not {type(file).__name__}")
         suffix = Path(file).suffix.lower()
         if suffix not in (".mps", ".lp"):
             raise InputError(f"cannot write {file}: the name must end in .mps or .lp")
@@ -152,6 +154,8 @@ class LinearProgram:
                 raise InputError(f"cannot write {file}")
             with open(draft, encoding="ascii") as written:
                 text = written.read()
+            # GLPK needs a term in the objective.
+            text = text.replace("\n obj: \n", f"\n obj: 0 {''.join(program.col_names_[:1])}\n")
             if suffix == ".lp" and self._binaries:
                 text = _with_whole_headings(text)
             scratch.write_text(text, "ascii")
@@ -173,8 +177,10 @@ class LinearProgram:
             rows.row, rows.column, value / size[rows.row], rows.lower / size, rows.upper / size
         )
         lower, upper = self._lower / unit, self._upper / unit
+        # Large losses must not push the gains under HiGHS's tolerances.
+        gains = cost[cost > 0] if self._binaries and np.any(cost > 0) else cost
         highs = load(
-            cost / typical(cost),
+            cost / max(typical(gains), _TOLERANCE * typical(cost)),
             lower,
             upper,
             scaled,

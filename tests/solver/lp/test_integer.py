@@ -154,6 +154,7 @@ def test_rules_that_clash_give_an_infeasible_program(rules):
     [
         (Model([1, 2], [1, 1], no_purchase=1e9), {}, "smaller unit"),
         (Model([1, 2], [1e-9, 1], no_purchase=1e-9), {}, "weights"),
+        (Model([29, 560], [5.3e-8, 0.24]), {}, "some weight is tiny"),
         (Model([1, 2], [1, 1]), {"constraints": [Limit([1e9, 1], at_most=0.5)]}, "usages"),
     ],
 )
@@ -168,3 +169,24 @@ def test_numbers_beyond_a_solvers_tolerances_get_a_warning(model, rules, cause):
 def test_numbers_that_a_solver_would_read_as_infinite_are_refused(model):
     with pytest.raises(InputError, match="too large"):
         lp.mixed_integer_program(model)
+
+
+def test_large_losses_hide_no_small_gain():
+    model = Model([6, -950, -620, 9.1], [5.7e-6, 1.9e-6, 15, 1.6e-6], {(0, 2): 30, (3, 2): 1.6})
+    with pytest.warns(UserWarning, match="tolerances") as caught:
+        program = lp.mixed_integer_program(model, max_products=1)
+    assert "smaller unit" in str(caught[-1].message)
+    assert program.optimum() == pytest.approx(6 * 5.7e-6 / (1 + 5.7e-6), rel=1e-5)
+
+
+@each_reader
+def test_a_program_with_no_profit_is_read(tmp_path, solver, suffix):
+    program = lp.mixed_integer_program(Model([0, 0], [1, 1]))
+    assert optimum_from_file(program, solver, suffix, tmp_path) == 0
+
+
+def test_arguments_of_the_wrong_type_are_named():
+    with pytest.raises(InputError, match="tuple"):
+        lp.mixed_integer_program(datasets.shelves(2, 7))
+    with pytest.raises(InputError, match="file must be a path"):
+        lp.mixed_integer_program(datasets.demo()).write(None)
