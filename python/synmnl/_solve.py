@@ -212,6 +212,7 @@ class Solver(Versioned):
             A multiplier, 0 or more, of each product's whole weight, boosts included.
         available
             A boolean mask. A product that is not available is not offered, so it lifts nothing.
+            Products that a mapping does not name are available.
         start
             As in `solve`.
         """

@@ -59,7 +59,8 @@ def save(model: Model | Mixture, file: FilePath) -> None:
     """Write a model or a mixture whole, to a file for `load`, which is a NumPy ``.npz`` archive.
 
     Ids, names and the cells of attributes keep their types: text, numbers, bytes, dates, times,
-    decimals, UUIDs, and tuples or lists of those. Any other type is refused.
+    decimals, UUIDs, and tuples or lists of those. A pandas timestamp comes back as an equal
+    datetime. Any other type is refused.
     """
     inside = demand(model)
     state: dict[str, Any] = model.__getstate__()
@@ -121,6 +122,8 @@ def _encoded(value: Any, name: str, arrays: dict[str, Any]) -> Any:
         return value
     if kind in _SCALARS:
         return {kind.__name__: _SCALARS[kind][0](value)}
+    if kind.__name__ == "Timestamp" and not value.nanosecond:  # pandas' equals Python's
+        return _encoded(value.to_pydatetime(), name, arrays)
     if kind is dict:
         pairs = [(key, each, f"{name}[{key!r}]") for key, each in value.items()]
         return {"dict": [_encoded([key, each], own, arrays) for key, each, own in pairs]}

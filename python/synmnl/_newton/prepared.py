@@ -6,6 +6,7 @@ within their share of work, goes to the general driver as a model of its own.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import cached_property
 from itertools import count, repeat
@@ -22,15 +23,14 @@ from synmnl._common import (
     InfeasibleError,
     InputError,
     Mask,
+    listed,
     new_context,
-    reworded,
     stage,
     whole,
 )
 from synmnl._model import (
     MAX_CANCELLATION,
     UNCONSTRAINED,
-    Compiled,
     CompiledRules,
     Model,
     Rules,
@@ -75,6 +75,7 @@ class Prepared:
     def __init__(
         self, model: Model, rules: Rules, effort: Effort, budget: Budget, slots: ArrayLike | None
     ) -> None:
+        self._most_given = rules.max_products
         if slots is not None:
             self.slots = checked_slots(slots)
             most = len(self.slots)
@@ -90,7 +91,8 @@ class Prepared:
         if effort.method == "auto" and effort.decomposition is None:
             self._prepare(budget.untimed)
         if self.slots is not None and self.kernel is None:
-            self._check_feasible(self.inside, self.rules)
+            with self._naming_clashes():
+                feasible_assortment(self.inside, self.rules, budget.lasting(effort.patience))
             raise InputError(
                 "slots go only with method 'auto' and the rules include, exclude, min_products, "
                 "max_products and at_most for groups that do not overlap"
@@ -175,11 +177,13 @@ class Prepared:
     def _in_general(self, request: Request, start: Start, budget: Budget) -> Solution:
         model, rules = self._applied(request)
         if self.slots is None:
-            solution = Newton(model, rules, self.effort, budget).run(start)
+            with self._naming_clashes():
+                solution = Newton(model, rules, self.effort, budget).run(start)
             if model is not self.model:
                 solution = changed(solution, _unchanged=self.model)
             return self._with_today(solution, request)
-        self._check_feasible(compiled(model), rules)
+        with self._naming_clashes():
+            feasible_assortment(compiled(model), rules, self._budget.lasting(self.effort.patience))
         scaled(model, np.full(len(model), self.slots[0]))  # raises, naming the product
         raise InputError(
             "with these slots, sums of profit times weight would overflow or underflow"
@@ -194,11 +198,27 @@ class Prepared:
         )
         return changed(solution, _current_profit=earned)
 
-    def _check_feasible(self, model: Compiled, rules: CompiledRules) -> None:
+    @contextmanager
+    def _naming_clashes(self) -> Iterator[None]:
+        """Name `slots` and `available` in an InfeasibleError, where rules stood for them."""
         try:
-            feasible_assortment(model, rules, self._budget.lasting(self.effort.patience))
+            yield
         except InfeasibleError as error:
-            raise reworded(error, f"{error} (the number of slots counts as max_products)") from None
+            excluded = set(listed(self.rules.given.exclude, "exclude"))
+            rules, notes = [], set()
+            for keyword, value in error.rules:
+                if keyword == "exclude" and value not in excluded:
+                    keyword = "available"
+                    notes.add(" (a product that is not available counts as excluded)")
+                elif (
+                    self.slots is not None
+                    and keyword == "max_products"
+                    and value != self._most_given
+                ):
+                    keyword, value = "slots", tuple(self.slots.tolist())
+                    notes.add(" (the number of slots counts as max_products)")
+                rules.append((keyword, value))
+            raise InfeasibleError(f"{error}{''.join(sorted(notes))}", rules=rules) from None
 
     def _verify(self, request: Request, solution: Solution) -> None:
         model, rules = self._applied(request)

@@ -1,5 +1,6 @@
 """The numbers that one request changes, and the model and rules that result from them."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from synmnl._common import (
     floats,
     new_context,
     positive,
+    warn,
 )
 from synmnl._model import Model, Rules, bad_scale, compiled, model_of
 
@@ -38,6 +40,12 @@ class Request(NamedTuple):
 
         available = self.available
         if available is not None:
+            if (
+                isinstance(available, Mapping)
+                and 0 < len(available) < size
+                and all(available.values())
+            ):
+                warn("available rules nothing out: the products that it lacks are available")
             available = aligner.entries(available, "available", True)
             available = boolean_mask(available, size, "available")
         request = Request(

@@ -395,7 +395,10 @@ def _feasible_mix(
         )
     short = stocks.products[search.multipliers > 0].tolist()
     names = some([compiled(model).ids.name(at) for at in short], 5)
+    # Only these rules can force a product in.
+    forcing = [(name, each) for name in ("include", "constraints") for each in getattr(rules, name)]
+    forcing += [("min_products", rules.min_products)] if rules.min_products else []
     raise InfeasibleError(
         f"the rules force more sales than there is stock, of {names}",
-        rules=[("stock", model.products[at]) for at in short],
+        rules=[*(("stock", model.products[at]) for at in short), *forcing],
     )

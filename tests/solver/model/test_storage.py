@@ -197,3 +197,9 @@ def test_other_files_and_too_little_memory_are_named(file, monkeypatch):
         load(file)
     with pytest.raises(InputError, match="cannot read"):
         load(file.with_name("missing.npz"))
+
+
+def test_timestamps_of_pandas_come_back_equal(tmp_path):
+    days = pytest.importorskip("pandas").date_range("2026-03-01", periods=2, tz="UTC")
+    synmnl.save(synmnl.Model([1, 2], [1, 1], products=days), tmp_path / "days.npz")
+    assert synmnl.load(tmp_path / "days.npz").products == tuple(days)

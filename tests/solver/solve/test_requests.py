@@ -470,3 +470,9 @@ def test_a_bad_row_is_named_with_its_product(options):
         synmnl.solve_batch(model, available={"a": [True, False]}, include=["a"], **options)
     with pytest.raises(InputError, match="available must be a boolean mask"):
         synmnl.solve_batch(model, available=np.ones((2, 3), int), **options)
+
+
+def test_a_mapping_of_only_the_products_in_stock_gets_a_warning():
+    solver = synmnl.Solver(synmnl.Model([5, 4], [0.1, 0.2]))
+    with pytest.warns(UserWarning, match="available rules nothing out"):
+        assert solver.solve(available={0: True}).products == [0, 1]

@@ -232,7 +232,7 @@ def test_each_kind_of_solve_lists_its_clash():
         *two,
         ("max_changes", 1),
     }
-    assert clash(solve, PATH, include=[0, 1], slots=[1]) == {*two, ("max_products", 1)}
+    assert clash(solve, PATH, include=[0, 1], slots=[1]) == {*two, ("slots", (1,))}
     assert clash(synmnl.plan_ranges, CHAIN, 1, include=[0, 1], capacity=1) == {
         *two,
         ("capacity", 1),
@@ -252,3 +252,25 @@ def test_the_parametric_problem_takes_threads_and_a_decomposition():
     for options in {"threads": 0}, {"decomposition": synmnl.TreeDecomposition([[0, 1]], [])}:
         with pytest.raises(synmnl.InputError):
             synmnl.solve_parametric(ring, 20, **options)
+
+
+def test_a_clash_names_only_keywords_that_were_given():
+    model = synmnl.Model([5, 4, 3], [0.1, 0.2, 0.3], products=list("abc"))
+
+    def rules_of(function, *args, **options):
+        return sorted(raised(InfeasibleError, function, *args, **options).rules)
+
+    for slots in None, [1, 1, 1]:
+        solver = synmnl.Solver(model, slots=slots, min_products=2, exclude=["b"])
+        assert rules_of(solver.solve, available={"a": False}) == [
+            ("available", "a"),
+            ("exclude", "b"),
+            ("min_products", 2),
+        ]
+    assert rules_of(solve, model, slots=[1], min_products=2) == [
+        ("min_products", 2),
+        ("slots", (1,)),
+    ]
+    assert ("include", "a") in rules_of(
+        synmnl.plan_stock, model, customers=100, stock=[0, 0, 0], include=["a"]
+    )
