@@ -72,7 +72,7 @@ def _by_segment(
         result, inputs.market_share, price, most_boosts=_MOST_ROWS
     )
     demand, key, frame = demand_of(result), segment_kind(result), polars_frame(products)
-    names = pl.Series(result.stores if key == "store" else range(1, result.segments + 1))
+    names = pl.Series(result.stores if key == "store" else range(result.segments))
     store, product = np.divmod(np.arange(weight.size), len(frame))
     own = {"weight": weight.ravel(), "customers": customers[store]}
     if demand is not None:

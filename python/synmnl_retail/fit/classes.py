@@ -32,8 +32,8 @@ class Classes(NamedTuple):
 class Segments(NamedTuple):
     """Latent classes as a `Fit` keeps them, with tastes that multiply its average weights.
 
-    `even` has the factor on each class's weights at which half of it would buy. Pickles hold these
-    names.
+    `share` is of the visits. `even` has the factor on each class's weights at which half of it
+    would buy. Pickles hold these names.
     """
 
     share: Floats

@@ -98,6 +98,18 @@ class Likelihood:
         divide = split_customers if has_customers else split_visits
         return divide(sales, sample, estimate.classes, total)
 
+    def by_visits(self, estimate: Coefficients, sample: Sample) -> Coefficients:
+        """Return the estimate with each class's share of the visits, which is what a shop sees.
+
+        EM has shares of the customers, and those of one class may come far more often.
+        """
+        if estimate.classes is None or self.sales.offers.customer is None:
+            return estimate
+        split = self.split(estimate, sample)
+        # The prior's one more member of each class makes the mean number of visits.
+        visits = split.visits.sum(axis=1) + split.visits.sum() / split.members.sum()
+        return estimate._replace(classes=estimate.classes._replace(share=visits / visits.sum()))
+
     def sweep(self, estimate: Coefficients, sample: Sample) -> Sweep:
         """Pass over the log once for each class, with that class's part of the sample."""
         sales, split = (

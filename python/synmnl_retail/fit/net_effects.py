@@ -20,7 +20,8 @@ def net_effects(likelihood: Likelihood, estimate: Coefficients) -> Floats:
     giver = source.sale_entries(sales.products)
     givers = np.unique(giver, return_inverse=True)[1]
     factor = np.exp(np.sum(x[entry] * estimate.effects[likelihood.target[pair]], axis=1))
-    shares = [1.0] if estimate.classes is None else estimate.classes.share
+    classes = likelihood.by_visits(estimate, sales.whole).classes
+    shares = [1.0] if classes is None else classes.share
     beside, apart = np.zeros((2, pairs))
     for logit, share in zip(likelihood.by_class(estimate), shares, strict=True):
         total, weight = likelihood.kernel.weigh(logit.parameters, True, sales.context)

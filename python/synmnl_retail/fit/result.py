@@ -206,7 +206,7 @@ class Fit(Versioned):
         market_share: float | None = None,
         price: Entries | None = None,
     ) -> Mixture:
-        """Return a `Mixture` with a segment for each store or latent class, by its customers.
+        """Return a `Mixture` with a segment for each store or latent class, by its visits.
 
         The arguments are those of `model`. A `market_share` holds within each class.
         """
@@ -269,7 +269,7 @@ class Fit(Versioned):
         lines = [f"Stores: {len(self.stores):,}"] if self.stores else []
         if (segments := segments_of(self)) is not None:
             shares = ", ".join(f"{each:.0%}" for each in segments.share)
-            lines.append(f"Classes of customers: {self.segments} ({shares})")
+            lines.append(f"Classes of customers: {self.segments} ({shares} of the visits)")
         if self.transfer_interval is not None:
             low, high = self.transfer_interval
             doubt = f"90% interval {low:.0%} to {high:.0%}" if low < high else "as given"

@@ -64,7 +64,7 @@ class LogitStudy:
         if len(found):
             found = found[np.argsort(-selection.evidence(selection.estimate)[found], kind="stable")]
         net = net_effects(likelihood, estimate)[found] if len(found) else np.empty(0)
-        level, even, segments = self._pooled(estimate)
+        level, even, segments = self._pooled(likelihood.by_visits(estimate, self.sales.whole))
         scale = self.to_usual(estimate) * level
         source, target = likelihood.source[found], likelihood.target[found]
         effects, sales = self._effects(estimate), self.sales
@@ -210,7 +210,8 @@ def _held_out_losses(
         own = plain.likelihood.loss(estimate, held)
         plain_loss += own
         if selection.estimate.active.any() or selection.estimate.classes is not None:
-            own = selection.likelihood.loss(selection.refit(sample, 3 * ROUGH), held)
+            refit = selection.likelihood.by_visits(selection.refit(sample, 3 * ROUGH), sample)
+            own = selection.likelihood.loss(refit, held)
         loss += own
     return loss / plain.sales.counted, plain_loss / plain.sales.counted
 

@@ -241,7 +241,7 @@ class LogitEstimate:
                 sales = self.at_transfer(self.posterior.quantile(chance))
             drifts, is_calm = study.selection.drifts, study.selection.noise.is_calm
             sample = study.sales.resample_times(study.rng, drifts, is_calm)
-            refit = study.selection.refit(sample, 0.1)
+            refit = likelihood.by_visits(study.selection.refit(sample, 0.1), sample)
             weight = sales.flows.baseline * weights(refit) / weights(study.estimate)
             found = np.flatnonzero(refit.boost)
             source, target = likelihood.source[found], likelihood.target[found]

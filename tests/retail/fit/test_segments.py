@@ -307,6 +307,19 @@ def test_a_group_allows_for_customers_who_differ_in_their_favourite(seed):
     assert not pairs(fit(ChoiceLog.from_frame(frame), starts=1, **QUICK))
 
 
+@quiet
+def test_a_class_counts_by_its_visits_and_not_by_its_members():
+    """A fifth of the people make five sixths of the visits."""
+    regulars, others = visits(TASTES[0], [1], 60, 40), visits(TASTES[1], [1], 240, 2, seed=1)
+    others = others.with_columns(pl.col("customer", "visit") + 10_000)
+    log = ChoiceLog.from_frame(pl.concat([regulars, others]))
+    result = fit(log, segments=2, synergy=False, **QUICK)
+    assert sorted(result.mixture(np.ones(4)).customers) == pytest.approx([1 / 6, 5 / 6], abs=0.03)
+    forecast = result.predict(log)
+    assert forecast["expected"].to_list() == pytest.approx(forecast["units"].to_list(), rel=0.1)
+    assert result.cv_log_loss < result.plain_cv_log_loss + 0.005
+
+
 def test_the_design_effect_equals_a_sum_over_customers():
     frame = visits(TASTES, SHARES, 40, 7)
     records = records_of(ChoiceLog.from_frame(frame.sort("product", "visit")))

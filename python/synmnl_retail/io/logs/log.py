@@ -142,8 +142,8 @@ class ChoiceLog(Versioned):
         """Return the log as ``period, product, units, visitors``, with a period per offer set.
 
         A log with prices, features or sampling weights has those columns too, and keeps equal sets
-        apart. Visits that were offered nothing have no rows. `backend` is "polars", "pandas" or
-        "pyarrow".
+        apart. Stores and customers are left out, and visits that were offered nothing have no rows.
+        `backend` is "polars", "pandas" or "pyarrow".
         """
         from synmnl_retail.io.table import distinct, make_frame, to_series
 
