@@ -58,21 +58,19 @@ def read_inputs(
     With `sets_prices`, the log's prices are used unasked, and the products need only costs.
     """
     table, price = _log_table(flags), flags.price
-    if sets_prices and price is None and (price := guessing(table, "price").find("price")) is None:
-        raise InputError(f"{table.name} has no prices. If they have another heading, give --price")
+    if sets_prices and price is None:
+        price = guessing(table, "price").find("price") or guessing(table, "revenue").find("revenue")
+        if price is None:
+            raise InputError(f"{table.name} has no prices. For another heading, give --price")
     asked = request(price, flags.feature, flags.period, flags.shelf)
     parsed = parse(table, asked)
     warn(log_account(parsed, asked).brief(), Notice)
     market_share = _market_share(parsed, flags.market_share, counts_customers)
     if flags.products is not None:
         table = _table(flags, flags.products, "products", ("product", *_PROFIT_COLUMNS))
-        if sets_prices and not guessing(table, "price").has("price"):
-            # Any price will do, as only the costs are taken from the profits.
-            cost = guessing(table, "cost").numbers("cost")
-            table = table.with_column(pl.Series("price", 2 * cost))
-            inputs = _with_products(parsed, table, chain)._replace(price=None)
-        else:
-            inputs = _with_products(parsed, table, chain)
+        lacks_prices = sets_prices and not guessing(table, "price").has("price")
+        inputs = _with_products(parsed, _by_cost(table) if sets_prices else table, chain)
+        inputs = inputs._replace(price=None) if lacks_prices else inputs
     elif chain.attributes or chain.like:
         raise InputError("--attribute and --like need the table of --products")
     else:
@@ -83,6 +81,18 @@ def read_inputs(
         ends = (ids.take(known.positions(pairs, end)) for end in _PAIR_COLUMNS)
         inputs = inputs._replace(candidates=list(zip(*ends, strict=True)))
     return inputs._replace(market_share=market_share)
+
+
+def _by_cost(table: Table) -> Table:
+    """Return the products so that their profits come from their costs, if they have those."""
+    table = guessing(table, "price", "cost")
+    if not table.has("price"):
+        # Any price will do, as only the costs are taken from the profits.
+        table = table.with_column(pl.Series("price", 2 * table.numbers("cost")))
+    elif not table.has("cost") or {"profit", "margin_percent"} & table.names.keys():
+        return table
+    names = {k: v for k, v in table.names.items() if k not in ("profit", "margin_percent")}
+    return replace(table, names={"cost": table.guessed.get("cost", "cost"), **names})
 
 
 def _shares_heading(flags: LogFlags) -> bool:

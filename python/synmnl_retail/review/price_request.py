@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from synmnl import InputError
-from synmnl._internal import Endings, Ids, real, some
-from synmnl_retail.common import Floats, Ints
+from synmnl._internal import Endings, Ids, real, some, warn
+from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.fit.chain import PriceHistory, is_credible
 from synmnl_retail.io.logs import Records
 from synmnl_retail.rules import ladder_of, within_change
@@ -17,6 +17,8 @@ _RARE = 0.002
 # Products are a line if their prices were this close in this share of the periods that had both.
 _SAME_PRICE, _MOSTLY = 0.05, 0.8
 _MOST_RUNGS = 40
+# A cost of so many times its price is that of a case. Most at this share are in another money.
+_CASE, _HUNDREDTHS = 3, 0.015
 
 
 class PriceRequest(NamedTuple):
@@ -73,8 +75,29 @@ class PriceRequest(NamedTuple):
         rungs = _usual_rungs(old, bounds, logged) if self.ladder is None else self.ladder
         rungs, (lowest, highest) = np.c_[old, rungs], (each[:, None] for each in bounds)
         rungs[(rungs < lowest * (1 - 1e-9)) | (rungs > highest * (1 + 1e-9))] = np.nan
+        if self.ladder is not None:
+            is_stuck = np.isnan(rungs[:, 1:]).all(axis=1) & ~np.isnan(self.ladder).all(axis=1)
+            if stuck := ids.take(np.flatnonzero(is_stuck)):
+                warn(f"no price on the ladder is within the bounds of {some(stuck)}")
         nearest = np.where(np.isnan(rungs).all(axis=1), np.clip(old, *bounds), np.nan)
         return np.column_stack([rungs, nearest])
+
+
+def check_costs(ids: Ids, cost: Floats, price: Floats, is_sold: Mask) -> None:
+    """Refuse costs that seem to be for another amount, or in another money, than the prices."""
+    share, half = np.where(is_sold, cost / price, np.nan), is_sold.sum() / 2
+    is_tiny = (share > 0) & (share < _HUNDREDTHS)
+    for problem, is_wrong, most in (
+        ("most costs are above their prices", share > 1, max(half, 1)),
+        (f"a cost is over {_CASE} times its price", share > _CASE, 0),
+        ("most costs are tiny beside their prices", is_tiny, half),
+    ):
+        if np.count_nonzero(is_wrong) > most:
+            at = int(np.argmax(is_wrong))
+            raise InputError(
+                f"{problem}, as {cost[at]:g} against {price[at]:g} for {ids.name(at)}. "
+                "Give the cost of one unit, in the log's money"
+            )
 
 
 def seen_prices(records: Records, usual: Floats) -> Floats:
@@ -133,6 +156,9 @@ def _in_order(given: Any, name: str, ids: Ids, missing: Any) -> Any:
         raise InputError(f"{name} names a product twice")
     if known and not any(str(each) in known for each in ids.values):
         raise InputError(f"{name} names none of the log's products, such as {ids.values[0]!r}")
+    # Costs and prices may come from a list of all categories, but a limit is meant to apply.
+    if name not in ("cost", "price") and (unknown := known.keys() - set(map(str, ids.values))):
+        warn(f"{name} names products that the log lacks: {some(sorted(unknown), 3)}")
     return [known.get(str(each), missing) for each in ids.values]
 
 
@@ -163,6 +189,8 @@ def _ladder_table(given: Any, ids: Ids, size: int) -> Floats:
         rows = [np.array(rows)] * len(ids)
     if len(rows) != len(ids):
         raise InputError(f"ladder has {len(rows):,} rows, but the log has {len(ids):,} products")
+    if not any(each.size for each in rows):
+        raise InputError("ladder has no prices")
     table = np.full((size, max(each.size for each in rows)), np.nan)
     for row, each in zip(table, rows, strict=False):
         row[: each.size] = each.ravel()

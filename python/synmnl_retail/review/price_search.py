@@ -12,7 +12,8 @@ from synmnl_retail.review.evidence import mostly_gains
 from synmnl_retail.rules import price_keywords
 
 _ROUNDS = 3
-_STEEPEST = 50  # the elasticity that stands in for a product with no margin to spare
+# In the search for the least moves, the elasticity of a doubtful product and the share that buys.
+_STEEP, _FEW_BUY = 10.0, 1e-6
 
 
 class PriceSales(NamedTuple):
@@ -98,20 +99,16 @@ class PriceChooser:
 
     def __init__(self, zone: Zone, listed: Model, rules: Rules, effort: Effort) -> None:
         self._zone, self._listed, self._rules, self._effort = zone, listed, rules, effort
+        self._resting = zone.old  # the price of each product while it is held
         if effort.time_limit is not None:
             self._effort = effort._replace(time_limit=effort.time_limit / (_ROUNDS + 1))
 
     def choose(self, is_doubtful: Mask, has_own_rules: bool) -> PriceChoice:
         """Return the list. A doubtful price moves only if the rules need that."""
-        zone, margin = self._zone, self._zone.old - self._zone.cost
-        # A doubtful product is searched as if today's price were its best, so that it moves least.
-        spare = margin - (zone.sales.chances() @ margin)[:, None]
-        neutral = 1 / np.maximum(spare, zone.old / _STEEPEST)
-        self._sensitivity = np.where(is_doubtful, neutral, zone.sales.elasticity / zone.old)
-        best = self._feasible(is_doubtful) or self._solve(np.zeros_like(is_doubtful))
+        zone, best = self._zone, self._first(is_doubtful)
         for _ in range(_ROUNDS):  # holding one price alters the worth of the other changes
             is_weak = ~np.array(list(map(mostly_gains, zone.worths(best.price).T)))
-            if not (is_weak := is_weak & (best.price != zone.old)).any():
+            if not (is_weak := is_weak & (best.price != zone.old) & ~best.is_held).any():
                 break
             other = self._feasible(best.is_held | is_weak)
             # Under a rule, a change that loses by itself may make room for one that gains.
@@ -121,21 +118,48 @@ class PriceChooser:
                 break
             best = other
         if np.any(best.price != zone.old) and not mostly_gains(zone.gains(best.price, zone.old)):
-            return self._feasible(np.ones_like(is_doubtful)) or best
-        return best
+            best = self._feasible(np.ones_like(is_doubtful)) or best
+        return best._replace(is_held=best.is_held & (best.price == zone.old))
 
-    def _feasible(self, held: Mask) -> PriceChoice | None:
+    def _first(self, is_doubtful: Mask) -> PriceChoice:
+        """Return the best list with doubtful prices held as near today's as the rules allow."""
+        zone = self._zone
+        if not is_doubtful.any():
+            return self._solve(is_doubtful)
+        can_stay = _is_same(zone.ladder, zone.old[:, None])[is_doubtful].any(axis=1)
+        if can_stay.all() and (found := self._feasible(is_doubtful)):
+            return found
+        steepness = np.where(is_doubtful, _STEEP, 1 / _STEEP)
+        least = self._feasible(is_doubtful, steepness) or self._solve(
+            np.zeros_like(is_doubtful), steepness
+        )
+        self._resting = np.where(is_doubtful, least.price, zone.old)
         try:
-            return self._solve(held)
+            return self._solve(is_doubtful)
+        except InfeasibleError as error:
+            message = f"{error}, without moving prices whose effect the log cannot tell"
+            raise InfeasibleError(message, rules=error.rules) from None
+
+    def _feasible(self, held: Mask, steepness: Floats | None = None) -> PriceChoice | None:
+        try:
+            return self._solve(held, steepness)
         except InfeasibleError:
             return None
 
-    def _solve(self, held: Mask) -> PriceChoice:
+    def _solve(self, held: Mask, steepness: Floats | None = None) -> PriceChoice:
+        """Solve the fitted model, or with `steepness` find the least moves that the rules need.
+
+        For that, each product gets that elasticity and the margin that makes today's price its
+        best. So few buy that products do not compete. Floors mean nothing in such a model.
+        """
         zone, listed, sales = self._zone, self._listed, self._zone.sales
         total, ids = sales.today.sum(axis=1), compiled(listed).ids
+        margin, elasticity, share = zone.old - zone.cost, sales.elasticity, sales.share
+        if steepness is not None:
+            margin, elasticity, share = zone.old / steepness, steepness, _FEW_BUY
         mixture = Mixture.from_arrays(
-            zone.old - zone.cost,
-            sales.today / total[:, None] * sales.share / (1 - sales.share),
+            margin,
+            sales.today / total[:, None] * share / (1 - share),
             customers=total,
             products=ids,
             attributes=listed.attributes,
@@ -144,17 +168,23 @@ class PriceChooser:
         options: Any = price_keywords(
             self._rules._replace(include=sold, exclude=unsold, current=sold)
         )
-        is_old = np.isclose(zone.ladder, zone.old[:, None], rtol=1e-9, atol=0)
+        if steepness is not None:
+            options |= {"min_revenue": None, "min_units": None}
+        rests = _is_same(zone.ladder, self._resting[:, None])
         solution = solve_prices(
             mixture,
             price=zone.old,
-            sensitivity=self._sensitivity,
+            sensitivity=elasticity / zone.old,
             ladder=np.where(
-                held[:, None] & ~is_old & is_old.any(axis=1, keepdims=True), np.nan, zone.ladder
+                held[:, None] & ~rests & rests.any(axis=1, keepdims=True), np.nan, zone.ladder
             ),
             time_limit=self._effort.time_limit,
             gap=self._effort.gap,
             **options,
         )
-        is_same = np.isclose(solution.price, zone.old, rtol=1e-9, atol=0)
-        return PriceChoice(np.where(is_same, zone.old, solution.price), held, solution)
+        price = np.where(_is_same(solution.price, zone.old), zone.old, solution.price)
+        return PriceChoice(price, held, solution)
+
+
+def _is_same(price: Floats, other: Floats) -> Mask:
+    return np.isclose(price, other, rtol=1e-9, atol=0)

@@ -17,7 +17,13 @@ from synmnl_retail.io.logs import Records
 from synmnl_retail.review.backtest import price_backtest
 from synmnl_retail.review.brief import distinct_labels
 from synmnl_retail.review.estimates import as_seen
-from synmnl_retail.review.price_request import PriceRequest, price_lines, resolution, seen_prices
+from synmnl_retail.review.price_request import (
+    PriceRequest,
+    check_costs,
+    price_lines,
+    resolution,
+    seen_prices,
+)
 from synmnl_retail.review.price_result import PriceFindings, PriceReview
 from synmnl_retail.review.price_search import PriceChoice, PriceChooser, PriceSales, Zone
 from synmnl_retail.rules import rule_words
@@ -30,7 +36,7 @@ _LEAST_SLOPE = 1 / 3
 _MOST_RISING = 0.1
 # A price or a discount of this size matters, if it concerns this share of the units.
 _APART, _MUCH = 0.05, 0.2
-_LARGE_RISE = 0.03
+_LARGE_RISE, _LOW_COST = 0.03, 0.1
 # A log that cannot tell needs draws only to value the changes that rules force.
 _BLIND_DRAWS = 40
 
@@ -81,7 +87,9 @@ class PriceStudy:
                 choice = chooser.choose(self._doubtful(), bool(rules.constraints))
             except InfeasibleError as error:
                 where = f"in zone {name!r}, " if len(self._stores) > 1 else ""
-                raise InfeasibleError(f"{where}{error}. {self._limits().capitalize()}") from None
+                given = [each for each in error.rules if each[0] not in ("include", "exclude")]
+                message = f"{where}{error}. {self._limits().capitalize()}"
+                raise InfeasibleError(message, rules=given) from None
             zones.append(zone)
             choices.append(choice)
             tables.append(self._table(name, zone, choice))
@@ -95,6 +103,8 @@ class PriceStudy:
         interval = min(low, gain) / customers, max(high, gain) / customers
         cautions = tuple(self._cautions(table, product, zones))
         words = [self._limits(), *rule_words(rules)]
+        if rules.constraints and len(zones) > 1:
+            words[-1] += ", in each zone"
         if any(len(set(zone.line[zone.is_sold])) < zone.is_sold.sum() for zone in zones):
             words.append("products that have shared a price still do")
         sizes = {name: len(each) for name, each in self._stores.items()}
@@ -145,12 +155,7 @@ class PriceStudy:
                 f"usual {pricing.reference[far[0]]:g}. Give it for one unit, in the log's money"
             )
         cost = np.where(is_sold, request.cost, 0)
-        if np.count_nonzero(cost > old) > max(is_sold.sum() / 2, 1):
-            at = int(np.argmax(cost / old))
-            raise InputError(
-                f"most costs are above their prices, as {cost[at]:g} against {old[at]:g} for "
-                f"{ids.name(at)}. Give the cost of one unit, in the log's money"
-            )
+        check_costs(ids, cost, old, is_sold)
         elasticity = np.maximum(pricing.elasticity[stores], 0.01)
         today = units_at(units, elasticity * np.log(pricing.reference / old), pricing.share)
         rungs = request.rungs(ids, old, request.bounds(ids, old, self._seen), self._logged)
@@ -262,6 +267,8 @@ class PriceStudy:
             yield from self._about_today(zones)
         if (is_losing := table["cost"] > price).any():
             yield f"these sell below cost at the new prices: {named(is_losing)}"
+        if not self._doubt and (is_free := table["cost"] < _LOW_COST * old).any():
+            yield f"check these costs, which are under a tenth of the price: {named(is_free)}"
         if self._doubt or np.array_equal(old, price):
             return
         if self._drift > 3 * _DRIFT:

@@ -53,7 +53,7 @@ def review_prices(
         The share by which a price may move.
     ladder
         The prices to choose from, beside today's: one list for all, or one for each product. By
-        default they end in 9 if most of the log's do.
+        default they end in 9 if a fifth of the log's do.
     zones
         Maps each store to the name of its zone. By default all share one list.
     min_price, max_price

@@ -40,11 +40,13 @@ def ties_prices(rules: Rules) -> bool:
 
 
 def price_keywords(rules: Rules) -> dict[str, Any]:
-    """Return the rules as keywords of `solve_prices`. Of a limit given twice, the last counts."""
+    """Return the rules as keywords of `solve_prices`. Of two limits, the stricter counts."""
     keywords: dict[str, Any] = rules._asdict() | {"constraints": []}
     for rule in rules.constraints:
         if isinstance(rule, PriceLimits):
-            keywords |= rule.limits
+            for name, limit in rule.limits.items():
+                stricter = min if name == "max_repriced" else max
+                keywords[name] = stricter(limit, keywords.get(name, limit))
         else:
             keywords["constraints"].append(rule)
     return keywords

@@ -52,6 +52,28 @@ def test_rules_come_from_flags_a_file_and_the_products(cli):
     assert "at most 2 prices move" in said
 
 
+@pytest.mark.parametrize("dropped", [[], ["price"]])
+@pytest.mark.parametrize("other", [{"profit": 0.3}, {"margin": pl.lit("31%")}])
+def test_costs_are_taken_as_given_beside_a_profit_or_a_margin(cli, other, dropped):
+    PRODUCTS.with_columns(**other).drop(dropped).write_csv("products.csv")
+    assert [x["cost"] for x in cli.json(*RUN)["prices"]] == pytest.approx(CHAIN.cost)
+
+
+def test_a_usual_heading_gives_a_bound_and_revenue_gives_prices(cli):
+    PRODUCTS.with_columns(pl.col("price").alias("Maximum price")).write_csv("products.csv")
+    revenue = (pl.col("price") * pl.col("units")).round(2)
+    CHAIN.sales.with_columns(revenue=revenue).drop("price").write_csv("log.csv")
+    moves = [x["price"] - x["old_price"] for x in cli.json(*RUN)["prices"]]
+    assert min(moves) < max(moves) <= 0
+
+
+@pytest.mark.parametrize(("filed", "flagged"), [(1.02, 0.5), (0.5, 1.02)])
+def test_the_stricter_of_two_floors_holds(cli, filed, flagged):
+    Path("rules.toml").write_text(f"version = 2\nmin_units = {filed}\n")
+    rows = cli.json(*RUN, "--rules", "rules.toml", "--min-units", flagged)["prices"]
+    assert sum(x["units"] for x in rows) >= 1.02 * sum(x["old_units"] for x in rows)
+
+
 def test_what_is_missing_is_named(cli):
     assert "need costs" in cli.refusal("reprice", "log.csv")
     Path("rules.toml").write_text("version = 1\nmax_products = 2\n")

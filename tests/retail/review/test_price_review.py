@@ -162,6 +162,9 @@ def test_one_shop_one_product_and_a_loss():
         ({"cost": [1, 2]}, "the log has 6 products"),
         ({"cost": "cost"}, "cost must hold numbers"),
         ({"cost": CHAIN.cost * 100}, "most costs are above their prices"),
+        ({"cost": CHAIN.cost / 100}, "most costs are tiny beside their prices"),
+        ({"cost": CHAIN.cost * [1, 1, 12, 1, 1, 1]}, "over 3 times its price, .* product 2"),
+        ({"ladder": []}, "ladder has no prices"),
         ({"price": {2: 0}}, "the price of .*2 cannot be 0"),
         ({"price": CHAIN.price * 100}, "far from the log's usual"),
         ({"max_price_change": 10}, "a share below 1"),
@@ -183,3 +186,36 @@ def test_rules_that_cannot_hold_and_a_log_without_prices_are_named():
         reviewed(min_units=3)
     with pytest.raises(InputError, match="the log has no prices"):
         synmnl.review_prices(synmnl.ChoiceLog.from_frame(CHAIN.sales), CHAIN.cost)
+
+
+@pytest.mark.parametrize(("floor", "column"), [("min_units", "units"), ("min_revenue", "revenue")])
+def test_floors_hold_where_a_rule_moves_a_doubtful_price(floor, column):
+    """The sales of products 0 and 2 rise with their prices, and only the first has to move."""
+    rising = pl.col("units") * (pl.col("price") / pl.mean("price").over("product")) ** 4
+    units = pl.when(pl.col("product").is_in([0, 2])).then(rising.round()).otherwise("units")
+    rule = PriceRatio(0, 1, at_most=0.87 * CHAIN.price[0] / CHAIN.price[1])
+    options = {"constraints": [rule], "min_price": 0, "max_price": 99, floor: 0.99}
+    review = reviewed(CHAIN.sales.with_columns(units=units), **options)
+    new = prices(review)
+    assert prices(review, column).sum() >= 0.99 * prices(review, f"old_{column}").sum()
+    # The other product takes its top rung, and this is then the highest that obeys the ratio.
+    assert new[:2] == pytest.approx([3.79, 2.89])
+    assert new[2] == CHAIN.price[2]
+
+
+def test_a_floor_is_not_met_by_prices_whose_effect_is_unknown():
+    fixed = CHAIN.sales.with_columns(price=pl.last("price").over("product"))
+    with pytest.raises(InfeasibleError, match="whose effect the log cannot tell") as refusal:
+        reviewed(fixed, min_units=1.02, min_price=0)
+    assert refusal.value.rules == [("min_units", 1.02)]
+
+
+def test_odd_costs_limits_and_ladders_are_pointed_out():
+    with pytest.warns(UserWarning, match="max_price names|on the ladder") as caught:
+        review = reviewed(
+            cost=np.r_[0, CHAIN.cost[1:]], max_price={1: 9, "l": 9}, ladder={2: [99], 3: []}
+        )
+    said = [str(each.message) for each in caught]
+    assert "max_price names products that the log lacks: l" in said
+    assert "no price on the ladder is within the bounds of 2" in said
+    assert "under a tenth of the price: 0" in review.caution

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from synmnl import InputError, Model, Solution, solve_prices
-from synmnl._internal import Effort, Rules, compiled, some, warn
+from synmnl._internal import Effort, Rules, compiled, warn
 from synmnl_retail.cli.commands.solve import solve_files
 from synmnl_retail.cli.options import (
     AllowedPrices,
@@ -19,6 +19,7 @@ from synmnl_retail.cli.options import (
     Today,
     allowed_price_options,
     catalogue_options,
+    price_heading,
     price_rule_options,
     today_options,
 )
@@ -70,7 +71,7 @@ def _solver(
     """Find the model's price columns, and return the function that solves for its prices."""
     from synmnl_retail.io.table import heading_key
 
-    found = {name: _heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
+    found = {name: price_heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
     for name in "price", "sensitivity":
         if found[name] is None:
             raise InputError(
@@ -134,20 +135,3 @@ def _with_todays_range(rules: Rules, model: Model) -> Rules:
         include=[*rules.include, *(each for each in others if each in today)],
         exclude=[*rules.exclude, *(each for each in others if each not in today)],
     )
-
-
-def _heading(model: Model, name: str, given: str | None) -> str | None:
-    """Return the heading of the column `name`: as given, else `name` itself, else a synonym."""
-    from synmnl_retail.io.table import heading_key, usual_headings
-
-    for keys in [{heading_key(given)}] if given else [{heading_key(name)}, usual_headings([name])]:
-        found = [each for each in model.attributes if heading_key(each) in keys]
-        if len(found) > 1:
-            raise InputError(
-                f"{some(found)} could each be the {name}: give --column {name}=HEADING"
-            )
-        if found:
-            return found[0]
-    if given:
-        raise InputError(f"the products have no column {given!r} for the {name}")
-    return None

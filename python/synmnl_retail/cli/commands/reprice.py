@@ -21,6 +21,7 @@ from synmnl_retail.cli.options import (
     Sectioned,
     Share,
     allowed_price_options,
+    price_heading,
     price_rule_options,
     priced_log_options,
 )
@@ -64,7 +65,7 @@ def command(
 
     LOG is a sales log with prices, as for `synmnl fit`. --products has each cost, and may have
     today's price, a min_price and a max_price. By default a price moves by at most 10%, and stays
-    within those that the log has seen. Today's price is always allowed, and the range stays.
+    within those that the log has seen. The range stays.
     """
     import_extra("scipy", "fit")
     from synmnl_retail.cli.fit_files import read_inputs
@@ -113,10 +114,9 @@ def _costs(inputs: "Inputs") -> Floats:
 
 
 def _bound(listed: Model, name: str) -> Floats:
-    attributes = compiled(listed).attributes
-    if not attributes.has(name):
+    if (heading := price_heading(listed, name, None)) is None:
         return np.full(len(listed), np.nan)
-    return compiled(listed).attribute_numbers(name, name)
+    return compiled(listed).attribute_numbers(heading, name)
 
 
 def _zones(file: Path, reading: Reading) -> dict[str, str]:

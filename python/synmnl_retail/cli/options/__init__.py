@@ -15,6 +15,7 @@ from synmnl_retail.cli.options.prices import (
     AllowedPrices,
     PriceRuleFlags,
     allowed_price_options,
+    price_heading,
     price_rule_options,
 )
 from synmnl_retail.cli.options.products import Names, Today
@@ -41,6 +42,6 @@ __all__ = [
     "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags", "RangeFlags",
     "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today", "allowed_price_options", "bundle",
     "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
-    "price_rule_options", "priced_log_options", "range_options", "reading_options", "repeatable",
-    "review_range_options", "rule_options", "solver_options", "today_options",
+    "price_heading", "price_rule_options", "priced_log_options", "range_options", "reading_options",
+    "repeatable", "review_range_options", "rule_options", "solver_options", "today_options",
 ]  # fmt: skip

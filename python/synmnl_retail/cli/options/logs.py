@@ -92,7 +92,7 @@ def _priced_log(
 _LOG_OPTIONS = (
     click.argument("log", type=INPUT_FILE),
     click.option(
-        "--products", type=INPUT_FILE, help="Profits to join: product, profit (or price and cost)."
+        "--products", type=INPUT_FILE, help="A table of product, price and cost (or profit)."
     ),
     click.option("--price", metavar="COLUMN", help="The log's prices, to fit their effect."),
     repeatable(

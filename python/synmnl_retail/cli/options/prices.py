@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from synmnl import InputError, PriceIndex, PriceRatio, SamePrice
-from synmnl._internal import Constraint, Endings, Ids, Notice, Rules, positive, warn
+from synmnl import InputError, Model, PriceIndex, PriceRatio, SamePrice
+from synmnl._internal import Constraint, Endings, Ids, Notice, Rules, positive, some, warn
 from synmnl_retail.cli.options.files import INPUT_FILE
 from synmnl_retail.cli.options.shared import Reading, Share, bundle, repeatable
 from synmnl_retail.common import Floats
@@ -200,3 +200,18 @@ price_rule_options = bundle(
     click.option("--min-revenue", type=Share(), help="Keep this share of today's, as in 99%."),
     click.option("--min-units", type=Share(), help="The same for the units sold."),
 )
+
+
+def price_heading(model: Model, name: str, given: str | None) -> str | None:
+    """Return the heading of the column `name`: as given, else `name` itself, else a synonym."""
+    from synmnl_retail.io.table import heading_key, usual_headings
+
+    for keys in [{heading_key(given)}] if given else [{heading_key(name)}, usual_headings([name])]:
+        found = [each for each in model.attributes if heading_key(each) in keys]
+        if len(found) > 1:
+            raise InputError(f"{some(found)} could each be the {name}: rename one")
+        if found:
+            return found[0]
+    if given:
+        raise InputError(f"the products have no column {given!r} for the {name}")
+    return None
