@@ -120,14 +120,17 @@ def _as_array(column: Any) -> NDArray[Any]:
         if column.dtype.kind == "f":
             return np.asarray(column.filled(np.nan))
         return np.array(column.tolist(), object)
+    if hasattr(getattr(column, "type", None), "index_type") and column.null_count:
+        return np.fromiter(column.to_pylist(), object)  # Arrow would give a null some category
     try:
         values = np.asarray(column)
     except ValueError:  # the cells differ in shape
         return np.fromiter(column, object)
     if values.ndim != 1 or isinstance(column, np.ndarray):
         return values
-    if values.dtype.kind == "U":  # NumPy spells out any number or NaN among text
-        is_changed = not all(issubclass(kind, str) for kind in set(map(type, column)))
+    if values.dtype.kind in "US":  # NumPy spells out any number or NaN among text
+        text = str if values.dtype.kind == "U" else bytes
+        is_changed = not all(issubclass(kind, text) for kind in set(map(type, column)))
     else:  # and rounds long integers beside a NaN
         is_changed = values.dtype.kind == "f" and bool(np.any(np.abs(values) >= 2.0**53))
         is_changed = is_changed and int in map(type, listed(column, "attributes"))
@@ -145,7 +148,11 @@ if hasattr(os, "register_at_fork"):
 
 
 def _is_same(one: NDArray[Any], other: NDArray[Any]) -> bool:
-    return bool(np.all((one == other) | ((one != one) & (other != other))))
+    try:
+        return bool(np.all((one == other) | ((one != one) & (other != other))))
+    except (TypeError, ValueError):  # pandas' NA, or a list in a cell, has no truth value
+        texts = [[repr(np.asarray(cell).tolist()) for cell in each] for each in (one, other)]
+        return texts[0] == texts[1]
 
 
 def _folded(name: str) -> str:

@@ -1,6 +1,8 @@
 """Rules, alone and mixed, against enumeration, HiGHS and published optima."""
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 import synmnl
@@ -192,11 +194,13 @@ def test_a_bad_rule_is_named(make, message):
         (1, "1", 2),
         [2**60, 2**60 + 1, np.nan],
         [("a", 1), "x", None],
+        [b"tea", np.nan, np.nan],
+        pa.chunked_array([pa.DictionaryArray.from_arrays([0, None, None], ["tea"])]),
         np.ma.array([7, 7, 7], mask=[0, 1, 1]),
         np.ma.array([7.0, 7.0, 7.0], mask=[0, 1, 1]),
         np.ma.array(["a", "a", "a"], mask=[0, 1, 1]),
     ],
-    ids=repr,
+    ids=lambda groups: type(groups).__name__,
 )
 def test_an_attribute_keeps_distinct_cells_apart_and_blanks_blank(groups):
     model = Model([5, 4, 3], [0.1, 0.2, 0.3], attributes={"group": groups})
@@ -208,3 +212,15 @@ def test_a_masked_usage_is_missing():
     model = Model([5, 4], [1, 1], attributes={"space": np.ma.array([-99, 2], mask=[1, 0])})
     with pytest.raises(InputError, match=r"at_most=0\.5\) needs a usage for product 0"):
         synmnl.solve(model, constraints=[Limit("space", at_most=np.float64(0.5))])
+
+
+@pytest.mark.parametrize("blank", [pd.NA, np.ones(2)])
+def test_segments_share_an_attribute_whose_cells_have_no_truth_value(blank):
+    def model(first):
+        return Model([5, 4], [1, 1], attributes={"tag": pd.Series([first, blank], dtype=object)})
+
+    assert "tag" in synmnl.Mixture([model("a"), model("a")])[0].attributes
+    with pytest.raises(InputError, match="differs between segments"):
+        synmnl.solve(
+            synmnl.Mixture([model("a"), model(blank)]), constraints=[GroupLimit("tag", at_most=1)]
+        )
