@@ -78,6 +78,8 @@ class PriceIndex(PriceRule):
 
     def __post_init__(self) -> None:
         _check_range(self)
+        if (most := self.at_most or self.at_least or 0) >= 10:
+            raise InputError(f"the index is 1 for today's prices, so write {most / 100:g}")
 
     def __repr__(self) -> str:
         return f"PriceIndex({_range_text(self)})"

@@ -88,9 +88,7 @@ def _constraints(kind: str, tables: Any) -> list[Constraint]:
             for each in fields(build):
                 if each.default is MISSING:
                     _quoted_text(table.get(each.name), each.name)
-            constraints.append(rule := build(**table))
-            if isinstance(rule, PriceIndex) and (most := rule.at_most or rule.at_least or 0) >= 10:
-                raise InputError(f"the index is 1 for today's prices, so write {most / 100:g}")
+            constraints.append(build(**table))
         except InputError as error:
             raise InputError(f"[[{kind}]] number {number}: {error}") from None
     return constraints

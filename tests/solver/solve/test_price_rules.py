@@ -5,6 +5,7 @@ import os
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from bench.peers import highs_prices
 from bench.price_reviews import review, zone
@@ -418,3 +419,28 @@ def test_verify_catches_a_bound_that_is_too_low(monkeypatch):
     monkeypatch.setattr(TiedPrices, "search", gives_up)
     with pytest.raises(synmnl.SynmnlError, match="the reference found prices that earn"):
         solve_prices(SHOP, **TERMS, max_repriced=2, verify=True)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_one_price_for_each_id_is_no_shared_ladder(kind):
+    model = synmnl.Model([1, 1.5, 0.7], [0.3, 0.2, 0.4], products=list("abc"))
+    terms = {"price": [2, 3, 2.5], "sensitivity": [1, 0.5, 2], "include": list("abc")}
+    best = synmnl.solve_prices(model, ladder=kind({"c": 2.6, "a": 2.1, "b": 3.2}), **terms)
+    assert best.price.tolist() == [2.1, 3.2, 2.6]
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_each_row_of_sensitivities_is_matched_by_its_labels(kind):
+    weight, rows = [[0.3, 0.2, 0.4], [2, 0.01, 0.1]], [[1, 0.5, 2], [3, 2, 0.2]]
+    chain = synmnl.Mixture.from_arrays(
+        [1, 1.5, 0.7], weight, products=list("abc"), customers=[1, 9]
+    )
+    labelled = [kind(dict(zip("cba", row[::-1], strict=True))) for row in rows]
+    for given in rows, labelled:
+        terms = {"price": [2, 3, 2.5], "sensitivity": given, "ladder": [2, 2.5, 3, 3.5, 4]}
+        assert synmnl.solve_prices(chain, **terms).price.tolist() == [2, 3.5, 4]
+
+
+def test_an_index_in_points_is_refused():
+    with pytest.raises(synmnl.InputError, match=r"write 1\.02"):
+        synmnl.PriceIndex(at_most=102)

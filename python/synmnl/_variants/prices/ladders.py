@@ -4,7 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from synmnl._common import ROW_TOLERANCE, Aligner, Budget, Floats, InputError, Ints, Mask, numbers
+from synmnl._common import (
+    ROW_TOLERANCE,
+    Aligner,
+    Budget,
+    Floats,
+    InputError,
+    Ints,
+    Mask,
+    by_product,
+    is_labelled,
+    numbers,
+)
 from synmnl._model import Mixture, Model, at_product, compiled, segments_of, typical
 from synmnl._variants.prices.response import PriceArguments, PriceResponse, checked_response
 
@@ -99,7 +110,9 @@ def _by_segment(catalogue: Model | Mixture, given: Any) -> Floats | None:
     if getattr(given, "ndim", 1) == 2:
         given = Aligner(own.ids).columns(given, "sensitivity")
         given = Aligner(own.names).rows(given, "the rows of sensitivity")
-    elif not (isinstance(given, list | tuple) and given and np.ndim(given[0])):
+    elif isinstance(given, list | tuple) and given and (is_labelled(given[0]) or np.ndim(given[0])):
+        given = [by_product(row, own.ids, "sensitivity") for row in given]
+    else:
         return None
     if (table := numbers(given, "sensitivity", True)).shape != (own.count, own.size):
         raise InputError(

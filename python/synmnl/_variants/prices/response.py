@@ -1,6 +1,7 @@
 """Check the arguments that say which prices are allowed, and how sales respond to them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sized
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from synmnl._common import (
     Floats,
     InputError,
     Ints,
+    Labels,
     Mask,
     floats,
+    is_series,
     numbers,
 )
 from synmnl._model import Compiled, at_product
@@ -277,8 +280,11 @@ class _Checker:
         if hasattr(given, "to_list") and not hasattr(given, "iloc"):  # a Polars series
             parts = blocks(len(given), _ROW_COST, self.clock)
             given = [row for block in parts for row in given[block].to_list()]
-        if isinstance(given, Mapping):
-            given = self._aligner.entries(given, name, ())
+        if is_series(given) and not _is_ragged(given) and self._are_ids(Labels.of(given.index)):
+            given = self._aligner.rows(given, name).to_numpy()[:, None]
+        elif isinstance(given, Mapping):  # a lone price is its product's whole ladder
+            rows = self._aligner.entries(given, name, ())
+            given = [(each,) if isinstance(each, Real) else each for each in rows]
         elif getattr(given, "ndim", 1) == 2 or _is_ragged(given):
             given = self._aligner.rows(given, name)
         shape: tuple[int, ...] = getattr(given, "shape", None) or (0,)
@@ -300,6 +306,11 @@ class _Checker:
         values = np.atleast_2d(values)
         self._refuse_rungs(values.shape[1], name)
         return values
+
+    def _are_ids(self, labels: Labels | None) -> bool:
+        return labels is not None and set(map(str, labels.values)) == set(
+            map(str, self.model.ids.values)
+        )
 
     def _padded(self, given: list[Any], name: str) -> Floats:
         rows = [
