@@ -87,10 +87,13 @@ def _by_cost(table: Table) -> Table:
     """Return the products so that their profits come from their costs, if they have those."""
     table = guessing(table, "price", "cost")
     if not table.has("price"):
+        if "price" in table.names or table.candidates("price"):
+            table.raw("price")  # raises, and names the rivals
         # Any price will do, as only the costs are taken from the profits.
         table = table.with_column(pl.Series("price", 2 * table.numbers("cost")))
     elif not table.has("cost") or {"profit", "margin_percent"} & table.names.keys():
         return table
+    table.tell(["cost"])
     names = {k: v for k, v in table.names.items() if k not in ("profit", "margin_percent")}
     return replace(table, names={"cost": table.guessed.get("cost", "cost"), **names})
 

@@ -185,7 +185,7 @@ def _ladder_table(given: Any, ids: Ids, size: int) -> Floats:
     if isinstance(rows, str) or not np.iterable(rows):
         raise InputError(f"ladder must be a list of prices, or one for each product, not {rows!r}")
     rows = [_numbers(each, "ladder") for each in rows]
-    if not any(each.ndim for each in rows):
+    if not (hasattr(given, "items") or any(each.ndim for each in rows)):
         rows = [np.array(rows)] * len(ids)
     if len(rows) != len(ids):
         raise InputError(f"ladder has {len(rows):,} rows, but the log has {len(ids):,} products")

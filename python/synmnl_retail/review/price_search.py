@@ -171,13 +171,17 @@ class PriceChooser:
         if steepness is not None:
             options |= {"min_revenue": None, "min_units": None}
         rests = _is_same(zone.ladder, self._resting[:, None])
+        ladder = np.where(
+            held[:, None] & ~rests & rests.any(axis=1, keepdims=True), np.nan, zone.ladder
+        )
         solution = solve_prices(
             mixture,
             price=zone.old,
             sensitivity=elasticity / zone.old,
-            ladder=np.where(
-                held[:, None] & ~rests & rests.any(axis=1, keepdims=True), np.nan, zone.ladder
-            ),
+            ladder=ladder,
+            # Without bounds, `max_repriced` would allow today's price again.
+            min_price=np.fmin.reduce(ladder, axis=1),
+            max_price=np.fmax.reduce(ladder, axis=1),
             time_limit=self._effort.time_limit,
             gap=self._effort.gap,
             **options,

@@ -74,6 +74,22 @@ def test_the_stricter_of_two_floors_holds(cli, filed, flagged):
     assert sum(x["units"] for x in rows) >= 1.02 * sum(x["old_units"] for x in rows)
 
 
+def test_doubtful_columns_are_named_and_a_repeated_index_holds(cli):
+    PRODUCTS.rename({"cost": "Unit cost"}).with_columns(max_price_gbp="price").write_csv(
+        "products.csv"
+    )
+    said = cli(*RUN).stderr
+    assert "'max_price_gbp' is not read as a bound" in said
+    assert "'Unit cost' as cost" in said
+    rows = cli.json(*RUN, "--column", "max_price=max_price_gbp")["prices"]
+    assert all(x["price"] <= x["old_price"] for x in rows)
+    rows = cli.json(*RUN, "--price-index", 0.97, "--price-index", "0.5:")["prices"]
+    assert sum(x["old_units"] * (x["price"] - 0.97 * x["old_price"]) for x in rows) <= 0
+    rivals = {"Unit price": "price", "Retail price": "price"}
+    PRODUCTS.with_columns(**rivals).drop("price").write_csv("products.csv")
+    assert "could be 'Unit price' or 'Retail price'" in cli.refusal(*RUN)
+
+
 def test_what_is_missing_is_named(cli):
     assert "need costs" in cli.refusal("reprice", "log.csv")
     Path("rules.toml").write_text("version = 1\nmax_products = 2\n")

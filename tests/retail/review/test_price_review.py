@@ -219,3 +219,14 @@ def test_odd_costs_limits_and_ladders_are_pointed_out():
     assert "max_price names products that the log lacks: l" in said
     assert "no price on the ladder is within the bounds of 2" in said
     assert "under a tenth of the price: 0" in review.caution
+
+
+def test_a_limit_on_the_prices_that_move_keeps_the_bounds():
+    cost, top = CHAIN.price * 0.9, 0.95 * CHAIN.price[0]
+    assert prices(reviewed(cost=cost, max_price={0: top}, max_repriced=6))[0] <= top
+
+
+def test_one_price_for_each_id_is_no_shared_ladder():
+    ladder = dict(enumerate(CHAIN.price + 0.01))
+    review = reviewed(cost=CHAIN.price * 0.9, ladder=ladder, max_price=99, max_price_change=0.9)
+    assert prices(review) == pytest.approx(CHAIN.price + 0.01)

@@ -1,6 +1,5 @@
 """`synmnl price`: the best prices and assortment together."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -19,16 +18,15 @@ from synmnl_retail.cli.options import (
     Today,
     allowed_price_options,
     catalogue_options,
-    price_heading,
+    price_headings,
     price_rule_options,
     today_options,
+    without_price_columns,
 )
 from synmnl_retail.cli.solving import Solving, Task, solving_options
 from synmnl_retail.explain import CAUTION, percent
 from synmnl_retail.rules import price_keywords
 
-# Columns that the reader of catalogues does not know.
-_OWN = ("sensitivity", "min_price", "max_price")
 _FEW_BUY = 0.1
 
 
@@ -53,14 +51,12 @@ def command(
     weight falls by exp(-sensitivity x rise in price). It may have min_price and max_price.
     `synmnl fit --price` writes all four. Rules on prices need --ending or --price-step.
     """
-    from synmnl_retail.io.catalogue import ROLES
-    from synmnl_retail.io.table import names_for
-
     solving = solving._replace(rules=price_rules.added_to(solving.rules, catalogue.reading))
     allowed.check(solving.rules)
-    headings = names_for(catalogue.reading.columns, "products", ROLES)
-    others = {k: v for k, v in catalogue.reading.columns.items() if k.split(".")[-1] not in _OWN}
-    catalogue = catalogue._replace(reading=catalogue.reading._replace(columns=others))
+    reading, headings = without_price_columns(catalogue.reading)
+    if price := reading.columns.get("products.price") or reading.columns.get("price"):
+        headings["price"] = price
+    catalogue = catalogue._replace(reading=reading)
     task = Task(today, partial(_solver, headings, allowed, keep_range))
     solve_files(catalogue, task, solving)
 
@@ -69,19 +65,12 @@ def _solver(
     headings: dict[str, str], allowed: AllowedPrices, keeps_range: bool, model: Model
 ) -> Callable[[Model, Rules, Effort], Solution]:
     """Find the model's price columns, and return the function that solves for its prices."""
-    from synmnl_retail.io.table import heading_key
-
-    found = {name: price_heading(model, name, headings.get(name)) for name in ("price", *_OWN)}
+    found = price_headings(model, headings)
     for name in "price", "sensitivity":
         if found[name] is None:
             raise InputError(
                 f"synmnl price needs the column {name!r}, which `synmnl fit --price` writes. For "
                 f"another heading, give --column {name}=HEADING"
-            )
-    for other in set(model.attributes) - set(found.values()):
-        if re.search("(min|max).*price|price.*(min|max)", heading_key(other)):
-            warn(
-                f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
             )
     _warn_of_no_competition(model)
     return partial(_solve_prices, found, allowed, keeps_range)

@@ -21,9 +21,10 @@ from synmnl_retail.cli.options import (
     Sectioned,
     Share,
     allowed_price_options,
-    price_heading,
+    price_headings,
     price_rule_options,
     priced_log_options,
+    without_price_columns,
 )
 from synmnl_retail.cli.output import print_json, print_table, where_written
 from synmnl_retail.cli.process import warnings_shown
@@ -76,13 +77,15 @@ def command(
     if rules.include or rules.exclude or (rules.min_products, rules.max_products) != (None, None):
         raise InputError(f"{rules_file} has a rule on the range, and this command changes none")
     rules = price_rules.added_to(rules, log.reading)
-    inputs = read_inputs(log, ChainFlags(None, (), {}), sets_prices=True)
+    reading, given = without_price_columns(log.reading)
+    inputs = read_inputs(log._replace(reading=reading), ChainFlags(None, (), {}), sets_prices=True)
     listed, known = inputs.listed, len(inputs.log.products)
+    headings = price_headings(listed, given)
     request = PriceRequest(
         _costs(inputs)[:known],
         None if inputs.price is None else inputs.price[:known],
-        _bound(listed, "min_price")[:known],
-        _bound(listed, "max_price")[:known],
+        _bound(listed, headings["min_price"])[:known],
+        _bound(listed, headings["max_price"])[:known],
         change=_CHANGE if allowed.change is None else allowed.change,
         ladder=allowed.endings,
         zones=None if zones is None else _zones(zones, log.reading),
@@ -113,10 +116,10 @@ def _costs(inputs: "Inputs") -> Floats:
     return np.asarray(price - inputs.listed.profit).round(12)
 
 
-def _bound(listed: Model, name: str) -> Floats:
-    if (heading := price_heading(listed, name, None)) is None:
+def _bound(listed: Model, heading: str | None) -> Floats:
+    if heading is None:
         return np.full(len(listed), np.nan)
-    return compiled(listed).attribute_numbers(heading, name)
+    return compiled(listed).attribute_numbers(heading, "a bound")
 
 
 def _zones(file: Path, reading: Reading) -> dict[str, str]:

@@ -15,8 +15,9 @@ from synmnl_retail.cli.options.prices import (
     AllowedPrices,
     PriceRuleFlags,
     allowed_price_options,
-    price_heading,
+    price_headings,
     price_rule_options,
+    without_price_columns,
 )
 from synmnl_retail.cli.options.products import Names, Today
 from synmnl_retail.cli.options.review_ranges import ReviewRangeFlags, review_range_options
@@ -42,6 +43,7 @@ __all__ = [
     "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags", "RangeFlags",
     "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today", "allowed_price_options", "bundle",
     "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
-    "price_heading", "price_rule_options", "priced_log_options", "range_options", "reading_options",
-    "repeatable", "review_range_options", "rule_options", "solver_options", "today_options",
+    "price_headings", "price_rule_options", "priced_log_options", "range_options",
+    "reading_options", "repeatable", "review_range_options", "rule_options", "solver_options",
+    "today_options", "without_price_columns",
 ]  # fmt: skip

@@ -15,6 +15,7 @@ from synmnl_retail.cli.options.shared import Reading, Share, bundle, repeatable
 from synmnl_retail.common import Floats
 from synmnl_retail.rules import PriceLimits, ladder_of, price_keywords, ties_prices, within_change
 
+_OWN = ("sensitivity", "min_price", "max_price")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)%?"
 
 
@@ -121,7 +122,7 @@ def _price_rules(
     same_price: Sequence[str],
     price_ratio: Sequence[tuple[str, str, str]],
     price_ratios: Path | None,
-    price_index: str | None,
+    price_index: Sequence[str],
     max_repriced: int | None,
     min_revenue: float | None,
     min_units: float | None,
@@ -134,8 +135,7 @@ def _price_rules(
         constraints.append(
             PriceRatio(product, other, per=per or None, **_range(limits, "--price-ratio"))
         )
-    if price_index is not None:
-        constraints.append(PriceIndex(**_range(price_index, "--price-index")))
+    constraints += [PriceIndex(**_range(text, "--price-index")) for text in price_index]
     given = {"max_repriced": max_repriced, "min_revenue": min_revenue, "min_units": min_units}
     if given := {name: limit for name, limit in given.items() if limit is not None}:
         constraints.append(PriceLimits.checked(given))
@@ -191,10 +191,10 @@ price_rule_options = bundle(
         type=INPUT_FILE,
         help="A table of those: product, other, at_least, at_most and per.",
     ),
-    click.option(
+    repeatable(
         "--price-index",
+        "Today's units at the new prices, over today's revenue: at most 1.02, or 0.98:1.02.",
         metavar="RANGE",
-        help="Today's units at the new prices, over today's revenue: at most 1.02, or 0.98:1.02.",
     ),
     click.option("--max-repriced", type=int, metavar="N", help="Move at most N prices."),
     click.option("--min-revenue", type=Share(), help="Keep this share of today's, as in 99%."),
@@ -202,14 +202,38 @@ price_rule_options = bundle(
 )
 
 
-def price_heading(model: Model, name: str, given: str | None) -> str | None:
+def without_price_columns(reading: Reading) -> tuple[Reading, dict[str, str]]:
+    """Split off the --column headings that the reader of products does not know."""
+    own = {k: v for k, v in reading.columns.items() if k.removeprefix("products.") in _OWN}
+    others = {k: v for k, v in reading.columns.items() if k not in own}
+    return reading._replace(columns=others), {
+        k.split(".")[-1]: own[k] for k in sorted(own, key=len)
+    }
+
+
+def price_headings(model: Model, given: dict[str, str]) -> dict[str, str | None]:
+    """Find the columns of today's price, the sensitivity and the bounds, and doubt any rivals."""
+    from synmnl_retail.io.table import heading_key
+
+    found = {name: _heading(model, name, given.get(name)) for name in ("price", *_OWN)}
+    for other in set(model.attributes) - set(found.values()):
+        if re.search("(min|max).*price|price.*(min|max)", heading_key(other)):
+            warn(
+                f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
+            )
+    return found
+
+
+def _heading(model: Model, name: str, given: str | None) -> str | None:
     """Return the heading of the column `name`: as given, else `name` itself, else a synonym."""
     from synmnl_retail.io.table import heading_key, usual_headings
 
     for keys in [{heading_key(given)}] if given else [{heading_key(name)}, usual_headings([name])]:
         found = [each for each in model.attributes if heading_key(each) in keys]
         if len(found) > 1:
-            raise InputError(f"{some(found)} could each be the {name}: rename one")
+            raise InputError(
+                f"{some(found)} could each be the {name}: give --column {name}=HEADING"
+            )
         if found:
             return found[0]
     if given:
