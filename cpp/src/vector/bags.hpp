@@ -159,7 +159,7 @@ private:
 
 // Asks for the right to write a word's entries. Stores would win back the lines that another core
 // has read one at a time, which takes ten steps' time where the cores share no cache.
-inline void claim(double* entries) {
+inline void claim(const double* entries) {
     for (std::size_t line = 0; line < 64; line += 8) __builtin_prefetch(entries + line, 1);
 }
 inline constexpr std::size_t kClaimAhead = 2;  // words
