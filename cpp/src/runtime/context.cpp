@@ -17,7 +17,8 @@
 namespace synmnl {
 namespace {
 
-// On a thread that `run` started: whether a task has thrown.
+// On a thread that `run` started: whether a task has thrown. It stays set for the thread's life,
+// also through a task's own calls of `run`.
 thread_local const std::atomic<bool>* abandoned = nullptr;
 
 struct InstructionSet {
@@ -123,7 +124,8 @@ void Context::poll() {
     work_ = 0;
     const auto now = Clock::now();
     if (std::chrono::duration<double>(now - start_).count() >= seconds_) throw Timeout();
-    // The hook may wait for a lock, so it is called sparingly.
+    // The hook is for the calling thread alone. It may wait for a lock, so it is called sparingly.
+    if (abandoned != nullptr) return;
     if (interrupt_ != nullptr && now - last_interrupt_ > std::chrono::milliseconds(50)) {
         interrupt_();
         last_interrupt_ = Clock::now();
@@ -161,7 +163,6 @@ void Context::run(std::size_t tasks, std::size_t useful_threads,
             if (!failed.exchange(true) || thread == 0) errors[thread] = std::current_exception();
             next = tasks;
         }
-        abandoned = nullptr;
     };
     std::vector<std::thread> others;
     others.reserve(count);

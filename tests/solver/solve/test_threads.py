@@ -175,6 +175,21 @@ def test_a_program_exits_cleanly_while_a_daemon_thread_solves(shape, options):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+CROWDED = """
+import synmnl
+chain, rules = synmnl.datasets.stores(100, 300, rules="groups", loss=0.6, no_purchase=1 / 9)
+best = synmnl.solve(chain, constraints=rules, threads=16, time_limit=3)
+assert best.expected_profit == chain.expected_profit(best.offered)
+"""
+
+
+def test_a_kernels_own_threads_never_wait_for_python():
+    """After a loop within its task, such a thread once looked for Ctrl-C, and hung the solve."""
+    command = [sys.executable, "-c", CROWDED]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_a_signal_stops_a_kernel_and_leaves_the_best_so_far():
     model = family(families.ktree(3000, 21), "contested")
     with ctrl_c_after(0.5), pytest.raises(Interrupted) as stop:
