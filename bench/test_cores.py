@@ -32,8 +32,8 @@ def report(rows):
     each = " and ".join(f"{figure(gain)}× ({case})" for case, gain in gains.items())
     blocks = [
         f"A second thread speeds up the bag DP by {each}. "
-        "The grid may gain nothing where the cores share no cache, as half of its table changes core "
-        "every ten steps. On a virtual machine that varies from run to run."
+        "The grid may gain nothing where the cores share no cache, as half of its table changes "
+        "core every ten steps. On a virtual machine that varies from run to run."
     ]
     targets = [at_least(f"{case}: gain from a second core", gains[case], 1.5) for case in gains]
     return Section("A second core", blocks, targets)

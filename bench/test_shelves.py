@@ -272,7 +272,7 @@ def report(rows):
         "three for the last four rows. The last column gives, for synmnl and then HiGHS, the share "
         'of the best known profit that is missing on the worst seed. "None" means no assortment.',
         proof_table(cases),
-        f"After 1 s, synmnl is at worst {worst_seed(reviews, behind, 1)} short. Its widest "
+        f"After 1 s, synmnl's worst shortfall is {worst_seed(reviews, behind, 1)}. Its widest "
         f"gap is {worst_seed(reviews, gap, 2)} at 2 s and {worst_seed(reviews, gap, 30)} at 30 s. "
         f"HiGHS has the better profit or gap in {peer_leads(reviews) or 'none'} of the "
         f"checkpoints, from {MOMENTS[0]} to {MOMENTS[-1]} s. "

@@ -33,6 +33,19 @@ def _sizes(numbers: Numbers) -> Floats:
     return sizes
 
 
+def _rows(table: Floats, chosen: Ints, context: _core.Context | None) -> Floats:
+    """Copy some rows of a table, a few milliseconds' worth between polls. A vector serves all."""
+    if table.ndim == 1:
+        return table
+    rows, step = np.empty((len(chosen), table.shape[1])), 1 + 2**20 // (table.shape[1] + 1)
+    for first in range(0, len(chosen), step):
+        own = slice(first, first + step)
+        table.take(chosen[own], axis=0, out=rows[own], mode="clip")  # "raise" would copy twice
+        if context is not None:
+            context.poll()
+    return rows
+
+
 class CompiledMixture:
     """The inside of a mixture: its segments' numbers on one graph. It is immutable."""
 
@@ -97,11 +110,11 @@ class CompiledMixture:
         """Yield each segment that has customers, as its share of them and its model."""
         return ((self.share[at], self.segment(at)) for at in np.flatnonzero(self.share).tolist())
 
-    def among(self, chosen: Ints) -> "CompiledMixture":
+    def among(self, chosen: Ints, context: _core.Context | None = None) -> "CompiledMixture":
         """Return the mixture of the chosen segments. If none has customers, they count equally."""
         if np.array_equal(chosen, np.arange(self.count)):
             return self
-        profit, weight, boost = (t[chosen] if t.ndim == 2 else t for t in self.numbers[:3])
+        profit, weight, boost = (_rows(each, chosen, context) for each in self.numbers[:3])
         no_purchase, customers = (each[chosen] for each in self.numbers[3:])
         own = Numbers(profit, weight, boost, no_purchase, customers + (not customers.any()))
         names, sizes = Ids(range(len(chosen))), self.sizes[:, chosen]

@@ -91,7 +91,7 @@ class Clusters:
     def solve(self, stores: Ints, start: Mask, gap: float, is_rough: bool = True) -> Solution:
         self.budget.context.poll()
         rules = self.rules_within(self.capacity[stores].min())
-        return self._run(self.chain.among(stores), rules, start, gap, is_rough)
+        return self._run(self.chain.among(stores, self.budget.context), rules, start, gap, is_rough)
 
     def best(self, stores: Ints, start: Mask) -> Mask:
         if (key := stores.tobytes()) not in self._known:
