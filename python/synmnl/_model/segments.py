@@ -34,7 +34,7 @@ def _sizes(numbers: Numbers) -> Floats:
 
 
 def _rows(table: Floats, chosen: Ints, context: _core.Context | None) -> Floats:
-    """Copy some rows of a table, a few milliseconds' worth between polls. A vector serves all."""
+    """Copy rows in blocks, and check the time limit between them. A shared vector is kept."""
     if table.ndim == 1:
         return table
     rows, step = np.empty((len(chosen), table.shape[1])), 1 + 2**20 // (table.shape[1] + 1)

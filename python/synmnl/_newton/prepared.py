@@ -200,7 +200,7 @@ class Prepared:
 
     @contextmanager
     def _naming_clashes(self) -> Iterator[None]:
-        """Name `slots` and `available` in an InfeasibleError, where rules stood for them."""
+        """Make an InfeasibleError name `slots` and `available`, not the rules made from them."""
         try:
             yield
         except InfeasibleError as error:

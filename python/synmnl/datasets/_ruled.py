@@ -31,8 +31,8 @@ def shelves(
         "bays": each category fits in 30% of the space that all its products would take.
         "review": that, 1 to 5 products of each brand, and at most 30% of all added or dropped.
         "overlap": that, a limit on each of 12 suppliers that span the categories, and chains of
-        three products in which each requires the next. With under about 30 products a category,
-        the last two kinds may be infeasible.
+        three products in which each requires the next. In a small catalogue, "review" and "overlap"
+        may allow no assortment.
     """
     _check_choice(rules, "rules", ("bays", "review", "overlap"))
     categories, size = _sizes(whole(categories, "categories", 1), whole(size, "size", 7), "size")
