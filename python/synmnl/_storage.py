@@ -60,7 +60,7 @@ def save(model: Model | Mixture, file: FilePath) -> None:
 
     Ids, names and the cells of attributes keep their types: text, numbers, bytes, dates, times,
     decimals, UUIDs, and tuples or lists of those. A pandas timestamp comes back as an equal
-    datetime. Any other type is refused.
+    datetime, and a named time zone as its offset. Any other type is refused.
     """
     inside = demand(model)
     state: dict[str, Any] = model.__getstate__()
@@ -121,7 +121,11 @@ def _encoded(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if value is None or kind in (str, int, bool) or (kind is float and math.isfinite(value)):
         return value
     if kind in _SCALARS:
-        return {kind.__name__: _SCALARS[kind][0](value)}
+        write, read = _SCALARS[kind]
+        # A named zone is written as its offset, and such a time is unequal in the repeated hour.
+        if kind is datetime.datetime and read(write(value)) != value:
+            raise InputError(f"cannot save {name}, which holds {value}: convert its times to UTC")
+        return {kind.__name__: write(value)}
     if kind.__name__ == "Timestamp" and not value.nanosecond:  # pandas' equals Python's
         return _encoded(value.to_pydatetime(), name, arrays)
     if kind is dict:
@@ -169,7 +173,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Model | Mixture:
         ((tag, value),) = tagged.items()
         if tag in ("objects", "texts"):
             cells = np.fromiter(value[0], object).reshape(_checked_shape(value[1], total))
-            return cells if tag == "objects" else cells.astype(np.dtypes.StringDType())
+            return cells if tag == "objects" else _texts(cells)
         return array(value) if tag == "array" else _READERS[tag](value)
 
     if (version := array("version").item()) > VERSION:
@@ -188,6 +192,14 @@ def _read(archive: zipfile.ZipFile, size: int) -> Model | Mixture:
     model = build(profit, weight, *graph, **given)
     demand(model).attributes.faults.update({key: InputError(text) for key, text in faults.items()})
     return model
+
+
+def _texts(cells: NDArray[Any]) -> NDArray[Any]:
+    """Return cells as an array of text, in which a blank stays a blank."""
+    for cell in cells.flat:
+        if not isinstance(cell, str):
+            return cells.astype(np.dtypes.StringDType(na_object=cell))
+    return cells.astype(np.dtypes.StringDType())
 
 
 def _array(stream: IO[bytes], size: int, total: int) -> NDArray[Any]:

@@ -203,3 +203,21 @@ def test_timestamps_of_pandas_come_back_equal(tmp_path):
     days = pytest.importorskip("pandas").date_range("2026-03-01", periods=2, tz="UTC")
     synmnl.save(synmnl.Model([1, 2], [1, 1], products=days), tmp_path / "days.npz")
     assert synmnl.load(tmp_path / "days.npz").products == tuple(days)
+
+
+@pytest.mark.parametrize("blank", [None, math.nan, pd.NA])
+def test_blanks_among_text_stay_in_no_group(blank, tmp_path):
+    kind = np.array(["a", "a", blank, blank], np.dtypes.StringDType(na_object=blank))
+    save(Model([5] * 4, [1] * 4, attributes={"kind": kind}), tmp_path / "m.npz")
+    best = synmnl.solve(load(tmp_path / "m.npz"), constraints=[GroupLimit("kind", at_most=1)])
+    assert best.expected_profit == pytest.approx(15 / 4)
+
+
+def test_a_time_that_would_come_back_unequal_is_refused(tmp_path):
+    class Repeated(datetime.tzinfo):
+        def utcoffset(self, time):
+            return datetime.timedelta(hours=1 - time.fold)
+
+    model = Model([1], [1], products=[datetime.datetime(2020, 10, 25, 1, 30, tzinfo=Repeated())])
+    with pytest.raises(InputError, match=r"cannot save products.*UTC"):
+        save(model, tmp_path / "m.npz")
