@@ -192,7 +192,10 @@ class ColumnGeneration:
         self, model: Model, stocks: Stocks, rules: Rules, effort: Effort, deadline: float
     ) -> None:
         self._model, self._stocks, self._deadline = model, stocks, deadline
-        self._rules, self._effort = rules, effort
+        self._rules = rules
+        # One hard solve must not take all the time, so solves are rough while that brings columns.
+        limit, gap = effort.time_limit, effort.gap
+        self._effort = effort._replace(time_limit=limit and limit / 100, gap=gap and gap / 2)
         self._last: Solution | None = None
         # The plan takes a pass over the catalogue for each assortment, so time is kept for that.
         self._end, self._pass = deadline, math.inf
@@ -239,10 +242,16 @@ class ColumnGeneration:
             if self.within(gap) or self.bound < floor or self.out_of_time():
                 return
             # If the master's own multipliers bring nothing new, no assortment can improve the mix.
-            if not self.add(self._best_at(mix.multipliers))[0]:
+            if self.add(self._best_at(mix.multipliers))[0]:
+                self._explore()
+            elif not self._stop_being_rough():
                 return
-            self._explore()
             mix = self._master.solve(self._deadline)
+
+    def _stop_being_rough(self) -> bool:
+        """Let later solves run to their proof, and return whether earlier ones could not."""
+        rough, self._effort = self._effort, self._effort._replace(time_limit=None, gap=None)
+        return bool(rough.time_limit or rough.gap)
 
     def _explore(self) -> None:
         """Add assortments found by subgradient steps from the best multipliers so far.
@@ -266,9 +275,15 @@ class ColumnGeneration:
     def _best_at(self, multipliers: Floats) -> Mask:
         profit = self._model.profit.copy()
         profit[self._stocks.products] -= multipliers
-        left = max(self._deadline - time.monotonic(), 0.0)
+        left = min(max(self._deadline - time.monotonic(), 0.0), self._effort.time_limit or math.inf)
         effort = self._effort._replace(time_limit=left if left < math.inf else None)
-        self._last = optimise(self._model.replace(profit=profit), self._rules, effort, self._last)
+        try:
+            model = self._model.replace(profit=profit)
+            self._last = optimise(model, self._rules, effort, self._last)
+        except TimeLimitError:
+            if not self._stop_being_rough():
+                raise
+            return self._best_at(multipliers)
         bound = self._last.upper_bound + float(multipliers @ self._stocks.supply)
         if bound < self.bound:
             self.bound, self.multipliers = bound, multipliers
@@ -320,7 +335,7 @@ def plan_stock(
     units = _units(checked_model(model), stock)
     stocks = _limited(model, units / customers)
     rules = compile_rules(model, given)
-    options = model, stocks, rules.given, effort._replace(gap=None), deadline
+    options = model, stocks, rules.given, effort, deadline
     search, nothing = ColumnGeneration(*options), np.zeros(len(model), np.bool_)
 
     def plan(interrupted: bool) -> StockPlan:
@@ -330,7 +345,9 @@ def plan_stock(
             sales += share * model.purchase_probabilities(offered)
         bid_prices[stocks.products] = search.multipliers
         profit = float(model.profit @ sales)
-        bound = profit if search.within(0.0) else search.bound
+        bound = search.bound
+        if search.within(0.0):  # what is left is rounding, unless it is the worth of a tiny stock
+            bound = max(profit, min(bound, float(search.multipliers @ stocks.supply)))
         certificate = Certificate(assortments, profit, gap, bound)
         return StockPlan(
             assortments=frozen(assortments),

@@ -197,3 +197,30 @@ def test_stock_may_be_an_attribute_of_numbers_written_as_text():
     assert plan.expected_profit == expected.expected_profit
     assert plan.expected_sales[0] == pytest.approx(5)
     np.testing.assert_array_equal(plan.to_frame()["stock"], [5, 7, math.nan])
+
+
+def test_a_catalogue_too_hard_to_prove_still_gets_a_good_plan():
+    hard = datasets.synthetic("sparse", 600, degree=30, regime="contested")
+    sold_out = int(hard.purchase_probabilities(solve(hard, gap=0.1).offered).argmax())
+    without = solve(hard, exclude=[sold_out], gap=0.1).expected_profit
+    plan = plan_stock(hard, customers=100, stock={sold_out: 0}, gap=0.3)
+    assert (plan.status, plan.gap <= 0.3, plan.upper_bound >= without) == ("gap", True, True)
+    plan = plan_stock(hard, customers=100, stock={sold_out: 0}, time_limit=1)
+    assert plan.expected_profit > 0.5 * without
+    assert plan.expected_sales[sold_out] == 0
+
+
+@pytest.mark.parametrize("options", [{"gap": 0.2}, {"time_limit": 60}])
+def test_rough_solves_leave_the_bound_true(options):
+    for seed in range(30):
+        model, stock = shop(seed)
+        best = plan_stock(model, customers=CUSTOMERS, stock=stock).expected_profit
+        plan = plan_stock(model, customers=CUSTOMERS, stock=stock, **options)
+        assert plan.upper_bound >= best * (1 - 1e-9)
+        assert plan.expected_profit * (1 + options.get("gap", 1e-8)) >= best
+
+
+def test_a_stock_too_small_to_plan_is_not_called_worthless():
+    plan = plan_stock(Model([5, 4, 3], [1, 1, 1]), customers=1e16, stock=[1, 1, 1])
+    assert plan.upper_bound * 1e16 >= 12 * (1 - 1e-9)
+    assert plan.status != "optimal" or plan.total_profit == pytest.approx(12)

@@ -41,8 +41,10 @@ from synmnl._newton import (
 )
 from synmnl._variants.mixture.search import MixtureDriver
 
-# A search within the planner stops at this gap, or after so many outcomes.
-ROUGH_GAP, _ROUGH_OUTCOMES = 1e-5, 6
+# The gap of each store's own search, which the bound inherits, unless the user allows far more.
+_OWN_GAP = 1e-4
+# A search within the planner stops at a tenth of that gap, or after so many outcomes.
+_ROUGH_OUTCOMES = 6
 
 
 class Clusters:
@@ -55,8 +57,10 @@ class Clusters:
         usage: Rows,
         capacity: Floats,
         budget: Budget,
+        gap: float,
     ) -> None:
         self.chain, self.capacity, self.budget = chain, capacity, budget
+        self.own_gap = max(_OWN_GAP, gap / 4)
         self._rules, self._usage = rules, usage
         self._known: dict[bytes, Mask] = {}
         self.work = 0.0  # a count of the work done, in units of about a nanosecond
@@ -95,7 +99,7 @@ class Clusters:
 
     def best(self, stores: Ints, start: Mask) -> Mask:
         if (key := stores.tobytes()) not in self._known:
-            self._known[key] = self.solve(stores, start, ROUGH_GAP).offered
+            self._known[key] = self.solve(stores, start, self.own_gap / 10).offered
         return self._known[key]
 
     def nested(self, assignment: Ints, start: Mask, fallback: Mask) -> Mask:
@@ -117,7 +121,7 @@ class Clusters:
         feasible = (each.ravel() for each in tries if rules.obeyed_by(each.ravel()))
         first = next(feasible, np.tile(fallback, count))
         stacked = _stacked(self.chain, assignment, count, self.budget)
-        found = self._run(stacked, rules, first, ROUGH_GAP, True)
+        found = self._run(stacked, rules, first, self.own_gap / 10, True)
         self._known[key] = found.offered.reshape(count, size)
         return self._known[key]
 
@@ -153,8 +157,6 @@ def _stacked(
 
 # New starts end after this much counted work, or after so many in a row that gain nothing.
 _WORK, _FAILURES = 1e9, 60
-# The gap of each store's own search, which the bound inherits.
-_OWN_GAP = 1e-4
 
 
 class Plan(NamedTuple):
@@ -208,7 +210,7 @@ class Planner:
         """Improve the certificate's plan with up to `count` ranges, and yield after each step."""
         clusters, stores = self._clusters, len(self._share)
         if len(certificate.offered) == 1:
-            gap = certificate.gap if count == 1 else _OWN_GAP
+            gap = certificate.gap if count == 1 else clusters.own_gap
             try:
                 alone = clusters.solve(self._everyone, certificate.offered[0], gap, count > 1)
             except Interrupted as stop:
@@ -219,14 +221,16 @@ class Planner:
                 return
         if count >= stores and not self._nested:
             try:
-                yield from self.solve_stores(certificate, min(certificate.gap, _OWN_GAP / 2))
+                # Half the plan's gap leaves room for stores whose profits differ in sign.
+                gap = min(certificate.gap, max(certificate.gap, _OWN_GAP) / 2)
+                yield from self.solve_stores(certificate, gap)
             finally:
                 self._offer(certificate, Plan(self._own.copy(), self._everyone, self.own_profit))
             return
         yield from self.solve_stores(certificate)
         yield from self._search(certificate, min(count, stores))
         # A plan this near the rough bound may be optimal, so solve the stores more exactly.
-        is_near = within(2 * _OWN_GAP, certificate.profit, certificate.bound)
+        is_near = within(2 * clusters.own_gap, certificate.profit, certificate.bound)
         if is_near and not certificate.is_closed():
             yield from self.solve_stores(certificate, certificate.gap)
 
@@ -240,14 +244,15 @@ class Planner:
             self._own_profit = np.maximum(self._own_profit, profits)
             certificate.tighten(shared.upper_bound if count == 1 else math.inf)
 
-    def solve_stores(self, certificate: Certificate, gap: float = _OWN_GAP) -> Iterator[None]:
-        """Tighten the bound by solving each store alone. The default gap gets half the time."""
+    def solve_stores(self, certificate: Certificate, gap: float | None = None) -> Iterator[None]:
+        """Tighten the bound by solving each store alone. With no `gap`, use half the time."""
+        is_rough, gap = gap is None, self._clusters.own_gap if gap is None else gap
         if gap >= self._own_gap:
             return
         context = self._clusters.budget.context
-        reserve = context.seconds_left() / 2 if gap == _OWN_GAP else 0.0
+        reserve = context.seconds_left() / 2 if is_rough else 0.0
         for store in np.argsort(-self._share, kind="stable"):
-            own = self._clusters.solve(np.array([store]), self._own[store], gap, gap == _OWN_GAP)
+            own = self._clusters.solve(np.array([store]), self._own[store], gap, is_rough)
             self._own[store], self._own_profit[store] = own.offered, own.expected_profit
             self._own_bound[store] = min(self._own_bound[store], own.upper_bound)
             certificate.tighten(self.bound)

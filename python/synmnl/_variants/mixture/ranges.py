@@ -185,7 +185,7 @@ class RangeSearch:
         limit = Limit(np.ones(chain.size) if usage is None else usage, at_most=0)
         row = compile_rules(model, Rules(constraints=[limit])).rows
         assert row is not None
-        self._clusters = Clusters(chain, compile_rules(model, given), row, room, budget)
+        self._clusters = Clusters(chain, compile_rules(model, given), row, room, budget, self._gap)
         self._is_nested, self._seed = bool(nested), whole(seed, "seed", 0)
         self._plans: dict[int, Plan] = {}  # the best found, by their count of ranges
 

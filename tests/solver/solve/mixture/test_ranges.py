@@ -144,3 +144,12 @@ def test_ctrl_c_keeps_the_best_plan(monkeypatch):
 def test_bad_arguments_are_refused(options, error, message):
     with pytest.raises(error, match=message):
         plan_ranges(**{"mixture": TASTES, "count": 2} | options)
+
+
+@pytest.mark.parametrize("stores", [2, 3])
+def test_a_wide_gap_stops_the_stores_own_searches(stores):
+    hard = synmnl.datasets.synthetic("sparse", 600, degree=30, regime="contested")
+    chain = Mixture([hard.replace(no_purchase=hard.no_purchase * (1 + k)) for k in range(stores)])
+    plan = plan_ranges(chain, 2, gap=0.5)
+    assert plan.status == "gap"
+    assert plan.gap <= 0.5
