@@ -146,8 +146,11 @@ def _refuse_bulk(values: Any, name: str) -> None:
 
 
 def _array(values: Entries, name: str) -> NDArray[Any]:
-    if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.any(values.mask):
-        raise InputError(f"{name} has masked entries")
+    has_rows = isinstance(values, list | tuple) and values and isinstance(values[0], Sized)
+    parts: Any = values if has_rows else [values]
+    for each in parts:
+        if isinstance(each, np.ndarray) and hasattr(each, "mask") and np.any(each.mask):
+            raise InputError(f"{name} has masked entries")
     try:
         return np.asarray(values)
     except (TypeError, ValueError) as error:

@@ -30,6 +30,7 @@ class Ids:
 
     # The labels of the series that a model was built from. Only warnings rest on them.
     built_from: Any = None
+    is_built_by_row = False  # those labels were the default ones
     noun, argument = "product", "products"  # for messages
 
     def __init__(self, source: range | tuple[Hashable, ...] | IdColumn) -> None:
@@ -68,6 +69,10 @@ class Ids:
     def are_positions(self) -> bool:
         """Whether the ids are just 0, 1, 2 and so on, as when the user gave none."""
         return isinstance(self.source, range) and self.source == range(len(self.source))
+
+    @cached_property
+    def are_shuffled_rows(self) -> bool:
+        return isinstance(self.source, tuple) and are_shuffled_rows(self.source)
 
     @cached_property
     def values(self) -> Sequence[Any]:
@@ -130,6 +135,14 @@ class Ids:
             first = next(i for i, each in enumerate(self.values) if index[each] != i)
             again = index[self.values[first]]
             raise InputError(f"{self.name(first)} is repeated, at positions {first} and {again}")
+
+
+def are_shuffled_rows(labels: Sequence[Any]) -> bool:
+    """Return whether the labels are 0, 1, 2 and so on in another order."""
+    if not all(isinstance(each, int) and 0 <= each < len(labels) for each in labels[:2]):
+        return False
+    rows = range(len(labels))
+    return list(labels) != list(rows) and set(labels) == set(rows)
 
 
 def listed(ids: Any, argument: str) -> list[Any]:

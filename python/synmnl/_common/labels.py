@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from synmnl._common.errors import InputError, warn
-from synmnl._common.ids import Ids
+from synmnl._common.ids import Ids, are_shuffled_rows
 from synmnl._common.types import Ints
 
 REQUIRED: Any = object()
@@ -39,12 +39,12 @@ class Labels:
 
     def are_shuffled_rows(self) -> bool:
         """Return whether the labels are 0, 1, 2 and so on in another order, as after a sort."""
-        if not all(isinstance(each, int) for each in self._source[:2]):
-            return False
-        labels = np.asarray(self._source)
-        rows = np.arange(len(labels))
-        is_whole = labels.dtype.kind == "i" and not np.array_equal(labels, rows)
-        return is_whole and np.array_equal(np.sort(labels), rows)
+        return are_shuffled_rows(self._source)
+
+    def as_numbers(self) -> "Labels":
+        """Return these labels as integers if all are digits, as a Polars frame's can only be."""
+        are_digits = all(isinstance(each, str) and each.isdecimal() for each in self.values)
+        return Labels([int(str(each)) for each in self.values]) if are_digits else self
 
 
 def is_series(values: Any) -> bool:
@@ -77,7 +77,7 @@ class Aligner:
         aligner = cls(ids, True)
         if products is not None and is_series(products):
             aligner._own = ids.built_from = Labels.of(products.index)
-            aligner._numbered = aligner._own is None
+            aligner._numbered = ids.is_built_by_row = aligner._own is None
             aligner._leader = None if aligner._own is None else ("products", aligner._own)
         return aligner
 
@@ -118,11 +118,21 @@ class Aligner:
         order = self.order(Labels(headings), name) if isinstance(headings, list) else None
         return frame if order is None else np.asarray(frame)[:, order]
 
+    def doubt_transposed(self, frame: Any, name: str) -> None:
+        """Warn if a pandas frame has the ids on its rows, where they belong on its columns."""
+        if not hasattr(frame, "iloc") or self._known is None or self._known.are_positions:
+            return
+        ids, axes = self._known.values, map(Labels.of, frame.axes)
+        found = [each is not None and _order(each.values, ids) is not None for each in axes]
+        if found == [True, False]:
+            warn(f"{name} has the ids on its rows, but needs a column a product: transpose it")
+
     def order(self, labels: Labels | None, name: str) -> Ints | None:
         """Return where each product is among the labels, or None to read the values by position."""
         if labels is None:
             self._numbered = True
             self._doubt_row_numbers()
+            self._doubt_default_labels(name)
             return None
         if self._own is not None and labels.name == self._own.name and labels.is_like(self._own):
             return None
@@ -170,9 +180,19 @@ class Aligner:
         elif self._leader is not None and (odd := _mismatch(labels.values, self._leader[1].values)):
             problem = f"the labels of {name} are only partly those of {self._leader[0]} ({odd})"
             warn(f"{problem}, so {_BY_POSITION}")
-        elif labels.are_shuffled_rows():
+        elif labels.as_numbers().are_shuffled_rows():
             self._shuffled = name
             self._doubt_row_numbers()
+
+    def _doubt_default_labels(self, name: str) -> None:
+        if self._known is None:
+            return
+        self._known.is_built_by_row |= self._is_building
+        if not self._known.is_built_by_row and self._known.are_shuffled_rows:
+            warn(
+                f"the labels of {name} are 0, 1, 2 and so on, which are also the ids in another "
+                f"order, and {_BY_POSITION}, or else name its index"
+            )
 
     def _doubt_row_numbers(self) -> None:
         if self._numbered and self._shuffled is not None:

@@ -36,7 +36,7 @@ from synmnl._model.rules import (
     count_row,
     distance_row,
 )
-from synmnl._model.scenarios import Scenarios, bad_scale
+from synmnl._model.scenarios import Scenarios, bad_scale, doubt_available
 from synmnl._model.segments import CompiledMixture, Numbers
 
 __all__ = [
@@ -46,6 +46,6 @@ __all__ = [
     "PriceRatio", "PriceRules", "Products", "Ratio", "Requires", "Rooting", "Rules", "SamePrice",
     "Scenarios", "TreeLayout", "at_prices", "at_product", "bad_scale", "by_segment",
     "checked_model", "compile_rules", "compiled", "count_row", "demand", "distance_row",
-    "ignoring_synergy", "in_range", "is_same", "mixture_of", "model_of", "most_turnover",
-    "reordered", "segments_of", "split_rules", "typical", "without_synergy",
+    "doubt_available", "ignoring_synergy", "in_range", "is_same", "mixture_of", "model_of",
+    "most_turnover", "reordered", "segments_of", "split_rules", "typical", "without_synergy",
 ]  # fmt: skip

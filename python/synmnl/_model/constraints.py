@@ -175,6 +175,12 @@ class Grouped(ByProduct):
         row_of = {label: row for row, label in enumerate(labels)}
         row = np.fromiter(map(row_of.get, column, [-1] * len(column)), np.int64, len(column))
         index = np.argsort(row, kind="stable")[np.count_nonzero(row < 0) :]
+        is_column = isinstance(getattr(self, self._FIELD), str)
+        if is_column and 0 < len(labels) == len(index) < len(row) and row[0] == 0:
+            warn(
+                f"{self!r} finds each group on one row only, and the {len(row) - len(index):,} "
+                "blanks are in no group. If they belong to the group above, fill them in"
+            )
         start = np.concatenate([[0], np.cumsum(np.bincount(row[index], minlength=len(labels)))])
         return labels, start, index
 

@@ -17,6 +17,7 @@ from synmnl._common import (
     flags,
     is_labelled,
     numbers,
+    warn,
 )
 from synmnl._model import faults
 from synmnl._model.model import Model, compiled
@@ -49,6 +50,8 @@ class Scenarios:
             is_ready = type(scale) is np.ndarray and scale.dtype in (np.float32, np.float64)
             self.scale = scale if is_ready else numbers(scale, "scale")
         if available is not None:
+            first = available[0] if isinstance(available, list | tuple) and available else available
+            doubt_available(first, len(model))
             available = _table(available, np.ones(len(model), np.bool_), "available", *aligners)
             self.available = flags(available, "available")
         self.tables: list[Any] = [self.profit, self.weight, self.scale, self.available]
@@ -133,6 +136,13 @@ def bad_scale(ids: Ids, at: int, value: float) -> InputError:
     return faults.at_product(at, f"{ids.name(at)} {problem}")
 
 
+def doubt_available(available: Any, size: int) -> None:
+    """Warn of a mapping that seems meant to list the only products that are available."""
+    is_partial = isinstance(available, Mapping) and 0 < len(available) < size
+    if is_partial and all(map(np.all, available.values())):
+        warn("available rules nothing out: the products that it lacks are available")
+
+
 def _table(given: Any, own: Any, name: str, products: Aligner, scenarios: Aligner) -> Any:
     """Return a batch's argument as one vector, or as a matrix with a row for each scenario.
 
@@ -152,5 +162,6 @@ def _table(given: Any, own: Any, name: str, products: Aligner, scenarios: Aligne
     elif is_labelled(given):
         given = products.entries(given, name)
     else:
+        products.doubt_transposed(given, name)
         given = products.columns(scenarios.rows(given, f"the rows of {name}"), name)
     return given

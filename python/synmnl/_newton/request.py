@@ -1,6 +1,5 @@
 """The numbers that one request changes, and the model and rules that result from them."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +13,8 @@ from synmnl._common import (
     floats,
     new_context,
     positive,
-    warn,
 )
-from synmnl._model import Model, Rules, bad_scale, compiled, model_of
+from synmnl._model import Model, Rules, bad_scale, compiled, doubt_available, model_of
 
 
 class Request(NamedTuple):
@@ -40,12 +38,7 @@ class Request(NamedTuple):
 
         available = self.available
         if available is not None:
-            if (
-                isinstance(available, Mapping)
-                and 0 < len(available) < size
-                and all(available.values())
-            ):
-                warn("available rules nothing out: the products that it lacks are available")
+            doubt_available(available, size)
             available = aligner.entries(available, "available", True)
             available = boolean_mask(available, size, "available")
         request = Request(

@@ -280,3 +280,43 @@ def test_three_triples_are_columns_with_a_warning_only_if_both_are_valid():
     assert [tuple(each) for each in model.synergies] == both
     Model(model.profit, model.weight, model.synergies)
     Model([1] * 4, [1] * 4, ([0, 1, 2], [1, 2, 3], [0.5, 0.1, 0.2]))
+
+
+def test_default_labels_beside_ids_that_are_shuffled_row_numbers_are_doubted():
+    model, profit = Model([5, 4, 3], [1, 1, 1], products=[2, 0, 1]), pd.Series([1.0, 2.0, 3.0])
+    with pytest.warns(UserWarning, match="also the ids in another order"):
+        assert model.replace(profit=profit).profit.tolist() == [1, 2, 3]
+    assert model.replace(profit=profit.rename_axis("id")).profit.tolist() == [3, 1, 2]
+    by_row = Model(profit, profit, products=pd.Series([2, 0, 1]))
+    assert by_row.replace(profit=2 * profit).profit.tolist() == [2, 4, 6]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_headings_that_spell_the_default_ids_in_another_order_are_doubted(frame):
+    model = Model([5, 4, 3], [1, 1, 1])
+    with pytest.warns(UserWarning, match="row numbers in another order"):
+        synmnl.solve_batch(model, profit=frame({"2": [9.0], "0": [1.0], "1": [1.0]}))
+    batch = synmnl.solve_batch(model, profit=frame({"0": [1.0], "1": [1.0], "2": [9.0]}))
+    assert batch.offered.tolist() == [[False, False, True]]
+
+
+def test_a_batch_doubts_what_a_single_request_does():
+    model = Model([5, 4, 3], [1, 1, 1], products=[*"abc"])
+    with pytest.raises(InputError, match="profit has masked entries"):
+        synmnl.solve_batch(model, profit=[[1, 2, 3], np.ma.array([1, 2, 99], mask=[0, 0, 1])])
+    with pytest.warns(UserWarning, match="available rules nothing out"):
+        synmnl.solve_batch(model, available=[{"a": True}, {"b": True}])
+    square = pd.DataFrame({day: [1, 2, 9] for day in "xyz"}, index=[*"abc"])
+    with pytest.warns(UserWarning, match="has the ids on its rows"):
+        synmnl.solve_batch(model, profit=square)
+    assert synmnl.solve_batch(model, profit=square.T).expected_profit.tolist() == [4.5] * 3
+
+
+def test_groups_named_only_on_their_first_rows_are_doubted():
+    def best(groups):
+        model = Model([10, 9, 8, 7], [0.1] * 4, attributes={"kind": groups})
+        return solve(model, constraints=[GroupLimit("kind", at_most=1)]).products
+
+    with pytest.warns(UserWarning, match="the 2 blanks are in no group"):
+        assert best(["x", "", "y", ""]) == [0, 1, 2, 3]
+    assert best(["x", "x", "y", ""]) == [0, 2, 3]
