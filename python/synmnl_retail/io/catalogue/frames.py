@@ -181,6 +181,9 @@ def profits(table: Table, sources: Sources) -> Floats:
     values = table.numbers(sources.profit)
     with np.errstate(over="ignore"):
         if sources.profit == "cost":
+            if (is_credit := values < 0).any():
+                problem = "a cost below 0 adds to the profit. Write costs with no sign"
+                table.warn(problem, int(is_credit.argmax()), "cost")
             return table.numbers("price") - values
         if sources.margin_unit is None:
             return values

@@ -10,6 +10,7 @@ import polars as pl
 
 from synmnl import InputError
 from synmnl_retail.io.table import (
+    IS_MEAN,
     IS_TOTAL,
     Table,
     distinct,
@@ -120,10 +121,11 @@ def without_empty_rows(table: Table) -> Table:
 
 
 def without_totals(table: Table) -> Table:
-    """Drop the last row if it has a label such as "Total" and is the sum of the rows above."""
+    """Drop the last row if it has a label such as "Total" and sums up the rows above."""
     label = None if table.typed or len(table) < 2 else _last_label(table)
-    if label is None or not re.match(IS_TOTAL, label):
+    if label is None or not (re.match(IS_TOTAL, label) or re.match(IS_MEAN, label)):
         return table
+    figure = "mean" if re.match(IS_MEAN, label) else "sum"
     last, agree = len(table) - 1, {}
     above, final = (
         table.drop_rows(np.array([last]), "they are totals"),
@@ -138,7 +140,8 @@ def without_totals(table: Table) -> Table:
         with suppress(InputError):  # reported by whoever needs the column
             values = table.numbers(column, blank=np.nan)
             if column != "no_purchase" and not np.isnan(values[last]):
-                total = np.nansum(values[:last])
+                count = np.isfinite(values[:last]).sum() if figure == "mean" else 1
+                total = np.nansum(values[:last]) / max(count, 1)
                 agree[column] = np.isclose(values[last], total, _TOTAL_TOLERANCE, 0)
     if not agree:
         return table
@@ -148,7 +151,7 @@ def without_totals(table: Table) -> Table:
     if any(agree.values()):
         problem = f"{label!r} looks like a row of totals. Delete it, or if it is data move it up"
         raise table.error(problem, last)
-    table.warn(f"{label!r} is read as data, as it is not the sum of the rows above", last)
+    table.warn(f"{label!r} is read as data, as it is not the {figure} of the rows above", last)
     return table
 
 

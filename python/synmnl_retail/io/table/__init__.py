@@ -9,7 +9,14 @@ from synmnl_retail.io.table.cells import (
     matching,
     unescape,
 )
-from synmnl_retail.io.table.content import Sample, grows_with, guessing, is_revenue, recognised
+from synmnl_retail.io.table.content import (
+    Sample,
+    grows_with,
+    guessing,
+    is_revenue,
+    recognised,
+    with_store,
+)
 from synmnl_retail.io.table.convert import (
     POLARS_ERRORS,
     Columns,
@@ -23,6 +30,7 @@ from synmnl_retail.io.table.convert import (
 from synmnl_retail.io.table.headings import (
     HAS_TOTAL,
     IS_ERROR,
+    IS_MEAN,
     IS_MISSING,
     IS_TOTAL,
     NUMBER_COLUMNS,
@@ -43,11 +51,11 @@ from synmnl_retail.io.table.lookup import ProductIndex, normal_ids
 from synmnl_retail.io.table.table import Table, Unread
 
 __all__ = [
-    "HAS_TOTAL", "IS_ERROR", "IS_MISSING", "IS_TOTAL", "NUMBER_COLUMNS", "POLARS_ERRORS",
-    "SURELY_POINTED", "TOTAL", "Account", "Columns", "Missing", "Numerals", "ProductIndex",
-    "Sample", "Table", "Unread", "account_of", "arrow_column", "checked_names", "distinct",
-    "escape", "grows_with", "guessing", "heading_key", "is_filled", "is_label", "is_revenue",
-    "make_frame", "matching", "names_for", "normal_ids", "polars_frame", "recognised",
+    "HAS_TOTAL", "IS_ERROR", "IS_MEAN", "IS_MISSING", "IS_TOTAL", "NUMBER_COLUMNS",
+    "POLARS_ERRORS", "SURELY_POINTED", "TOTAL", "Account", "Columns", "Missing", "Numerals",
+    "ProductIndex", "Sample", "Table", "Unread", "account_of", "arrow_column", "checked_names",
+    "distinct", "escape", "grows_with", "guessing", "heading_key", "is_filled", "is_label",
+    "is_revenue", "make_frame", "matching", "names_for", "normal_ids", "polars_frame", "recognised",
     "require_polars", "says", "to_series", "unescape", "usual_groups", "usual_headings",
-    "with_index", "word_groups", "words",
+    "with_index", "with_store", "word_groups", "words",
 ]  # fmt: skip

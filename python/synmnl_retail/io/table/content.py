@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ import polars as pl
 from synmnl import InputError
 from synmnl_retail.common import Floats, Ints
 from synmnl_retail.io.table.cells import Numerals
-from synmnl_retail.io.table.headings import heading_key
+from synmnl_retail.io.table.headings import heading_key, word_groups
 from synmnl_retail.io.table.table import Table
 
 # Runs of rows keep the lines of a receipt together.
@@ -112,6 +113,18 @@ def guessing(table: Table, *columns: str) -> Table:
         if len(found := table.candidates(column)) == 1:
             guessed = table.guess(column, found[0])
             table = table if column == "units" and is_revenue(guessed) else guessed
+    return table
+
+
+def with_store(table: Table, heading: str | None = None) -> Table:
+    """Return a table about stores with their column found: under `heading`, or as in a log."""
+    if heading is not None and not table.has("store") and table.has(heading):
+        return replace(table, names={**table.names, "store": heading})
+    table = guessing(table, "store")
+    worded = [each for group in word_groups("store", table.headings) for each in group]
+    if not table.has("store") and len(worded) == 1:
+        table = table.guess("store", worded[0])
+    table.tell(["store"])
     return table
 
 

@@ -19,6 +19,7 @@ _WORDS = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text(enc
 CURRENCY_CODES: str = _WORDS["cells"]["currency_code"]
 TOTAL: str = _WORDS["cells"]["total"]
 IS_TOTAL = rf"(?i)^\s*{TOTAL}:?\s*$"
+IS_MEAN = rf"(?i)^\s*({_WORDS['cells']['mean']})[.:]?\s*$"
 HAS_TOTAL = rf"(?i)(^\W*{TOTAL}\b|\b{TOTAL}\W*$)"
 IS_ERROR = rf"(?i)^\s*({_WORDS['cells']['error']})\s*$"
 IS_MISSING = rf"(?i)^\s*({_WORDS['cells']['missing']})\s*$"

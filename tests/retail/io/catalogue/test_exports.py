@@ -229,3 +229,15 @@ def test_money_that_does_not_fit_together_gets_a_warning(save):
 def test_a_total_of_the_sales_is_dropped_beside_a_mean_price(save):
     text = "SKU,Price,Cost,Sales\na,10,4,101\nb,20,5,50\nTotal,15,4.5,151\n"
     assert read(save(text), market_share=0.3).products == ("a", "b")
+
+
+@pytest.mark.parametrize("cost", ["(6)", "-6", "6-"])
+def test_costs_with_an_accountants_sign_are_doubted(save, cost):
+    file = save(f"product,price,cost,weight\na,9,8,0.1\nb,10,{cost},0.1\n")
+    assert told("row 3, column 'cost': a cost below 0", file).profit.tolist() == [1, 16]
+
+
+def test_a_last_row_of_means_is_no_product(save):
+    rows = "product,profit,weight\na,10,0.1\nb,9,0.2\nc,2,0.3\n"
+    assert read(save(f"{rows}Average,7,0.2\n")).products == ("a", "b", "c")
+    assert len(told("not the mean of the rows", save(f"{rows}Average,5,0.9\n"))) == 4

@@ -260,8 +260,12 @@ def _numbers(name: str) -> list[int]:
 def _year_first(names: list[str]) -> list[list[int]]:
     """Return [year, week] for labels such as KW 7/25, or [] unless one number is clearly the year.
 
-    That is the number which always has two digits and varies less than the other does.
+    That is the number which always has two digits and varies less than the other does. A year
+    of four digits may also run into its week, as in 20261 and 202615.
     """
+    joined = [re.fullmatch(r"\D*((?:19|20)\d\d)(\d\d?)\D*", name) for name in names]
+    if all(joined):
+        return [[int(each[1]), int(each[2])] for each in joined if each]
     pairs = [re.findall(r"\d+", name) for name in names]
     if any(len(pair) != 2 or max(map(len, pair)) > 2 for pair in pairs):
         return []
