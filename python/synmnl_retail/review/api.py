@@ -182,8 +182,10 @@ def run_review(
             notes.append("the model forecast the last periods worse than a plain average")
         if was_cut_short:
             notes.append("time ran out on some draws, so the changes look surer than they are")
-    if rules.max_changes is not None and np.any(today != today[0]):
+    if search.is_chain_wide:
         notes.append("under a limit on changes, no product is moved between stores")
+        if broken := search.stores_breaking_rules():
+            notes.append(f"the rules hold for the whole chain, but not in {broken:,} of its stores")
     notes += doubts.about_products(estimate, search, life)
     if isinstance(estimate, LogitEstimate):  # every resample agrees on what the log never shows
         survival = np.where((estimate.study.plain.absence == 0) & ~new[0], np.nan, survival)

@@ -86,13 +86,28 @@ class RangeRequest(NamedTuple):
 
 def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, Mask]]:
     """Read a table of product and maybe store: whole ranges, or with `change`, adds and drops."""
-    from synmnl_retail.io.table import Table
+    from synmnl_retail.io.table import Table, with_store
 
-    table = source if isinstance(source, Table) else Table.from_frame(source, "proposal")
+    table = (
+        source if isinstance(source, Table) else with_store(Table.from_frame(source, "proposal"))
+    )
     place = {str(each): at for at, each in enumerate(listed.products)}
     by_store, is_edit = table.has("store"), table.has("change")
     stores = table.raw("store").cast(str).fill_null("") if by_store else [""] * len(table)
     words = table.text("change").str.to_lowercase() if is_edit else ["add"] * len(table)
+    used = {table.find(each) for each in ("product", "store", "change")}
+    unused = [each for each in table.cells.columns if each not in used]
+    if unused and not (by_store and is_edit):
+        meaning = "changes for" if is_edit else "the whole range of"
+        table.warn(
+            f"{unused[0]!r} is not used, so the rows are read as {meaning} "
+            f"{'each' if by_store else 'every'} store. Head the stores 'store', and any words add "
+            "and drop 'change'"
+        )
+    is_named = np.array([bool(each.strip()) for each in stores], np.bool_)
+    if (is_after := np.logical_or.accumulate(is_named) & ~is_named).any():
+        problem = "a blank means every store. If it means the store above, fill it in"
+        table.warn(problem, int(is_after.argmax()), "store")
     found: dict[str | None, Mask] = defaultdict(lambda: np.zeros((2, len(listed)), np.bool_))
     rows = zip(stores, table.text("product"), words, strict=True)
     for row, (store, product, word) in enumerate(rows):

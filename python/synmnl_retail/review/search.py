@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from synmnl import Limit, Mixture, Model, RangePlan, Solution, SynmnlError
+from synmnl import (
+    InfeasibleError,
+    InputError,
+    Limit,
+    Mixture,
+    Model,
+    RangePlan,
+    Solution,
+    SynmnlError,
+)
 from synmnl._internal import Effort, RangeSearch, Rules, optimise, typical, warn
 from synmnl_retail.common import Floats, Ints, Mask, frozen
 from synmnl_retail.fit import Life
@@ -75,7 +84,7 @@ class RangeChooser:
         elif request.is_plan:
             found = self._plan(model, effort, sales is self._sales)
         else:
-            found = optimise(model, rules, effort)
+            found = self._one_range(model, effort)
             self._restrain(np.tile(found.offered, (len(today), 1)))
             is_whole = np.array_equal(anywhere(self.ranges), found.offered)
             if not (sales is self._sales and is_whole and self._is_as_searched()):
@@ -84,6 +93,26 @@ class RangeChooser:
         is_same = np.array_equal(self.ranges, today)
         now = found.expected_profit if is_same else self.per_customer(today)
         self.solution = replace(found, _current_profit=now)
+
+    def _one_range(self, model: Model | Mixture, effort: Effort) -> Solution:
+        try:
+            return optimise(model, self.rules, effort)
+        except InfeasibleError as error:
+            if not self.is_chain_wide:
+                raise
+            raise InfeasibleError(
+                f"{error}. Under a limit on changes the rules are for the whole chain's range, "
+                f"which has {anywhere(self.today).sum():,} products today",
+                rules=error.rules,
+            ) from None
+
+    @property
+    def is_chain_wide(self) -> bool:
+        """Whether the rules are for all that any store has, and so may not hold in each store."""
+        return self.rules.max_changes is not None and bool(np.any(self.today != self.today[0]))
+
+    def stores_breaking_rules(self) -> int:
+        return sum(not self._obeys(each) for each in self.ranges)
 
     def _is_as_searched(self) -> bool:
         return not (self.held_back.any() or np.any(self.ranges & ~self._allowed))
@@ -102,7 +131,11 @@ class RangeChooser:
         restraint.judge_changes(groups)
         has_own = self._request.is_plan and self._request.ranges is None
         for stores in list(restraint.weak_groups(groups if has_own else [everywhere])):
-            if all(self._fits(each, today[each]) for each in stores) and self._is_planned(today):
+            if self.is_chain_wide:
+                may_stay = self._obeys(anywhere(today))
+            else:
+                may_stay = all(self._fits(s, today[s]) for s in stores) and self._is_planned(today)
+            if may_stay:
                 ranges[stores] = today[stores]
         self.held_back = ranges != searched
 
@@ -194,6 +227,8 @@ class RangeChooser:
             capacity = {
                 known.get(str(k), k): v for k, v in capacity.items() if str(k) not in closed
             }
+            if lacking := [each for each in estimate.stores if each not in capacity]:
+                raise InputError(f"capacity lacks store {lacking[0]!r}")
         rules = self.rules._replace(current=None)
         search = RangeSearch(self._mixture(model), rules, effort, capacity, usage, nested)
         plan, self._room = search.plan(count or len(self.today)), search.capacity

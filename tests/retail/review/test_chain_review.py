@@ -268,3 +268,44 @@ def test_a_column_that_marks_a_range_does_not_change_the_demand(flag, tmp_path, 
         return json.loads(runner().invoke(main, flags, catch_exceptions=False).stdout)
 
     assert result() == result(*(f"--attribute={each}" for each in ("brand", "kind", "price")))
+
+
+def test_under_a_limit_on_changes_the_rules_are_for_the_whole_chain():
+    chain = chain_log(2, stores=10, weeks=40, products=20, changes=0.3, seasons=0, sales=30)
+    sales = chain.sales.filter(pl.col("store") != pl.col("product"))  # each store lacks one
+    log, profit = synmnl.ChoiceLog.from_frame(sales), np.ones(20)
+    today = findings_of(synmnl.review(log, profit, max_changes=0)).today
+    listed, largest = today.any(axis=0).sum(), today.sum(axis=1).max()
+    assert largest < listed
+    cut = synmnl.review(log, profit, max_products=listed - 1, max_changes=1)
+    assert len(cut.solution.dropped) == 1
+    kept = synmnl.review(log, profit, min_products=listed, max_changes=0)
+    assert "the rules hold for the whole chain, but not in 10 of its stores" in kept.cautions
+    with pytest.raises(synmnl.InfeasibleError, match=f"chain's range, which has {listed} products"):
+        synmnl.review(log, profit, max_products=largest, max_changes=0)
+
+
+@pytest.mark.parametrize("heading", ["Branch", "Store name", "Filiale"])
+def test_a_proposal_may_head_its_stores_as_a_log_does(heading):
+    product = int(CHAIN.today.sum(axis=0).argmax())
+    rows = {heading: [int(CHAIN.today[:, product].argmax())], "product": [product]}
+    review = reviewed(proposal=pl.DataFrame(rows | {"change": ["drop"]}))
+    assert np.sum(new_ranges(review) != CHAIN.today) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"store": [1], "product": [0], "Action": ["drop"]}, "'Action' is not used.*whole range"),
+        ({"Depot": [1], "product": [0], "change": ["drop"]}, "'Depot' is not used.*every store"),
+        ({"store": [1, None], "product": [0, 1], "change": ["drop"] * 2}, "row 1.*every store"),
+    ],
+)
+def test_a_proposal_that_could_mean_something_else_is_doubted(rows, message):
+    with pytest.warns(UserWarning, match=message):
+        reviewed(proposal=pl.DataFrame(rows))
+
+
+def test_a_capacity_must_name_every_store():
+    with pytest.raises(synmnl.InputError, match="capacity lacks store"):
+        reviewed(capacity={0: 5})

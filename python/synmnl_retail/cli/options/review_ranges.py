@@ -10,6 +10,7 @@ from synmnl_retail.cli.options.products import marked
 from synmnl_retail.cli.options.shared import Reading, bundle
 
 if TYPE_CHECKING:
+    from synmnl_retail.io.table import Table
     from synmnl_retail.review import RangeRequest
 
 
@@ -30,7 +31,7 @@ class ReviewRangeFlags(NamedTuple):
         if self.capacity is None or self.capacity == "today":
             return self.capacity
         if Path(self.capacity).is_file():
-            table = reading.open(self.capacity).table(("store", "capacity"), {}, usual=True)
+            table = _about_stores(reading, self.capacity, ("store", "capacity"))
             if len(set(stores := table.text("store"))) < len(stores):
                 raise InputError(f"{table.name} names a store twice")
             return dict(zip(stores, table.numbers("capacity"), strict=True))
@@ -46,7 +47,14 @@ class ReviewRangeFlags(NamedTuple):
             return None
         if not Path(self.proposal).is_file():
             return marked(listed, self.proposal, "--proposal")
-        return reading.open(self.proposal).table(("product",), {}, usual=True)
+        return _about_stores(reading, self.proposal, ("product",))
+
+
+def _about_stores(reading: Reading, file: str, expect: tuple[str, ...]) -> "Table":
+    from synmnl_retail.io.table import with_store
+
+    table = reading.open(file).table(expect, {}, usual=True)
+    return with_store(table, reading.columns.get("store"))
 
 
 review_range_options = bundle(
