@@ -9,6 +9,7 @@ accepts it. Export it from `_model` and `synmnl`, and add it to `docs/api.md` an
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -175,14 +176,24 @@ class Grouped(ByProduct):
         row_of = {label: row for row, label in enumerate(labels)}
         row = np.fromiter(map(row_of.get, column, [-1] * len(column)), np.int64, len(column))
         index = np.argsort(row, kind="stable")[np.count_nonzero(row < 0) :]
-        is_column = isinstance(getattr(self, self._FIELD), str)
-        if is_column and 0 < len(labels) == len(index) < len(row) and row[0] == 0:
-            warn(
-                f"{self!r} finds each group on one row only, and the {len(row) - len(index):,} "
-                "blanks are in no group. If they belong to the group above, fill them in"
-            )
+        if isinstance(getattr(self, self._FIELD), str):
+            self._doubt_column(labels, row)
         start = np.concatenate([[0], np.cumsum(np.bincount(row[index], minlength=len(labels)))])
         return labels, start, index
+
+    def _doubt_column(self, labels: list[Any], row: Ints) -> None:
+        """Warn of slips in a column of groups. `row` has each product's group, or -1."""
+        if 0 < (blanks := np.count_nonzero(row < 0)) == len(row) - len(labels) and row[0] == 0:
+            warn(
+                f"{self!r} finds each group on one row only, and the {blanks:,} blanks are in no "
+                "group. If they belong to the group above, fill them in"
+            )
+        seen: dict[str, str] = {}
+        # Short codes may differ in case on purpose.
+        for label in (each for each in labels if isinstance(each, str) and len(each) > 2):
+            if (other := seen.setdefault(label.strip().casefold(), label)) != label:
+                warn(f"{self!r} reads {other!r} and {label!r} as two groups")
+                return
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -235,6 +246,9 @@ class GroupLimit(Grouped):
         sides = np.full(len(row_of), absent)
         for label, value in side.items():
             row = row_of.get(label, by_text.get(label))
+            if row is None and isinstance(label, str):
+                with suppress(ValueError):
+                    row = row_of.get(float(label))
             if row is None:
                 raise InputError(f"{self!r} names group {label!r}, which no product is in")
             sides[row] = value

@@ -25,6 +25,7 @@ from synmnl_retail.cli.output import (
     print_table,
 )
 from synmnl_retail.cli.solving import Solving, Task
+from synmnl_retail.common import figure
 from synmnl_retail.explain import Column, Listing, Summary, percent, to_digits, with_share
 from synmnl_retail.io.formats import write_table
 from synmnl_retail.io.models import read_stores
@@ -51,7 +52,7 @@ def solve_stores(catalogue: CatalogueFiles, task: Task, by: str, solving: Solvin
     effort.check()
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
     rules, count = with_ids(rules, Names.in_table(stores.products).id_of), len(stores)
-    check_names(rules, stores.known)
+    check_names(rules, stores.cells)
     results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores.rows)
 
     def jobs() -> Iterator[Job]:
@@ -181,6 +182,8 @@ def _listing(solved: dict[str, _Solved], by: str) -> Listing:
         Column("Status", field["status"], is_text=True),
         Column("Method", field["method"], is_text=True),
     ]
+    if "total_profit" in field:
+        columns.insert(2, Column("In all", list(map(figure, field["total_profit"]))))
     if "added" in field:
         pairs = zip(profits, field["current_profit"], strict=True)
         columns += [

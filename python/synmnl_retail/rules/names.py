@@ -1,6 +1,7 @@
 """Matching the products and groups that rules name to a catalogue, or to one store's part of it."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,10 +24,10 @@ def with_ids(rules: Rules, id_of: Callable[[Any], Hashable]) -> Rules:
     return rules._replace(include=include, exclude=exclude, constraints=constraints)
 
 
-def check_names(rules: Rules, known: Callable[[str, list[Any], str], set[Any]]) -> None:
+def check_names(rules: Rules, cells: Callable[[str, str], list[Any]]) -> None:
     """Refuse a product or a group that no store has.
 
-    `known(column, values, user)` returns those of the values that some store has in the column.
+    `cells(column, user)` returns what the stores have in a column, which `user` needs.
     """
     products = [*rules.include, *rules.exclude]
     named: list[tuple[str, list[Any], str]] = []
@@ -41,9 +42,21 @@ def check_names(rules: Rules, known: Callable[[str, list[Any], str], set[Any]]) 
             groups = list(rule.at_most) if isinstance(rule.at_most, Mapping) else []
             named.append((rule.groups, groups, repr(rule)))
     for column, values, user in [*named, ("product", products, "a rule")]:
-        found = known(column, values, user)
+        present = cells(column, user)  # raises if there is no such column
+        found = _among(values, present) if values else set()
         if missing := [each for each in values if each not in found]:
             raise InputError(f"the rules name {column} {missing[0]!r}, which no store has")
+
+
+def _among(keys: Collection[Any], cells: list[Any]) -> set[Any]:
+    """Return the keys that name a cell. As in `GroupLimit`, "0.50" names the number 0.5."""
+    present = set(cells)
+    present |= set(map(cell_text, present))
+    found = present.intersection(keys)
+    for key in keys:
+        with suppress(ValueError):
+            found |= {key} if float(key) in present else set()
+    return found
 
 
 def for_store(rules: Rules, store: Model) -> Rules:
@@ -55,7 +68,7 @@ def for_store(rules: Rules, store: Model) -> Rules:
             if isinstance(rule, Requires) and rule.product in ids:
                 exclude.append(rule.product)
         elif isinstance(rule, GroupLimit) and isinstance(rule.at_most, Mapping):
-            groups = set(map(cell_text, attributes.find(rule.groups, repr(rule)).tolist()))
+            groups = _among(rule.at_most, attributes.find(rule.groups, repr(rule)).tolist())
             at_most = {group: most for group, most in rule.at_most.items() if group in groups}
             constraints.append(replace(rule, at_most=at_most))
         else:

@@ -160,3 +160,30 @@ def test_200_stores_survive_the_death_of_a_worker(client, tmp_path):
     for store, solution in remote.items():
         assert solution.products == local[store].products
         assert solution.expected_profit == local[store].expected_profit
+
+
+@pytest.mark.parametrize("key", ["0.50", "0.5", ".5"])
+def test_a_group_that_is_a_number_is_named_however_it_is_spelt(cli, key):
+    rows = "A,a,10,.1,0.50\nA,b,9,.1,0.75\nB,c,9,.1,0.75\n"
+    Path("p.csv").write_text(f"store,product,profit,weight,size\n{rows}")
+    Path("r.toml").write_text(f'version=1\n[[group_limit]]\ngroups="size"\nat_most={{"{key}"=0}}\n')
+    by_store = cli.json("solve", "p.csv", "--by", "store", "--rules", "r.toml")["stores"]
+    assert [each["products"] for each in by_store.values()] == [["b"], ["c"]]
+    assert cli.json("solve", "p.csv", "--rules", "r.toml")["products"] == ["b", "c"]
+
+
+def test_shared_synergies_with_a_column_of_stores_are_doubted(cli, stores):
+    assert "gets all rows" not in cli(*BY).stderr
+    Path("s.csv").write_text("Shop,source,target,boost\nsouth,b,a,2\n")
+    assert "If 'Shop' says which, head it 'store'" in cli(*BY).stderr
+
+
+def test_customers_give_each_store_a_total(cli, stores):
+    lines = cli(*BY, "--customers", "1,000").stdout.splitlines()
+    assert next(each for each in lines if each.startswith("south")).split()[2] == "2,000"
+
+
+def test_a_repeated_flag_that_takes_one_value_is_doubted(cli, stores):
+    said = cli(*BY, "--max-products", 1, "--max-products", 2, "--exclude", "b", "--exclude", "b")
+    assert said.stderr.count("takes one value") == 1
+    assert "--max-products takes one value, so only the last one counts" in said.stderr

@@ -312,11 +312,13 @@ def test_a_batch_doubts_what_a_single_request_does():
     assert synmnl.solve_batch(model, profit=square.T).expected_profit.tolist() == [4.5] * 3
 
 
-def test_groups_named_only_on_their_first_rows_are_doubted():
+def test_slips_in_a_column_of_groups_are_doubted():
     def best(groups):
         model = Model([10, 9, 8, 7], [0.1] * 4, attributes={"kind": groups})
         return solve(model, constraints=[GroupLimit("kind", at_most=1)]).products
 
     with pytest.warns(UserWarning, match="the 2 blanks are in no group"):
         assert best(["x", "", "y", ""]) == [0, 1, 2, 3]
-    assert best(["x", "x", "y", ""]) == [0, 2, 3]
+    assert best(["x", "x", "X", ""]) == [0, 2, 3]
+    with pytest.warns(UserWarning, match="reads 'Acme' and 'ACME ' as two groups"):
+        assert best(["Acme", "ACME ", "Acme", "Acme"]) == [0, 1]

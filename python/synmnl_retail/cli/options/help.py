@@ -1,6 +1,10 @@
-"""The layout of `--help`, which lists the flags in titled groups."""
+"""The class of the commands, whose `--help` lists the flags in titled groups."""
+
+from collections import Counter
 
 import click
+
+from synmnl._internal import warn
 
 # The flags under each title, in order. Flags not listed here come first, under "Options".
 _SECTIONS = {
@@ -22,6 +26,13 @@ _SECTIONS = {
 
 
 class Sectioned(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Parse as click does, but warn if a repeated flag loses a value."""
+        for each, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and isinstance(each, click.Option) and not (each.multiple or each.is_flag):
+                warn(f"{max(each.opts, key=len)} takes one value, so only the last one counts")
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         left = {
             max(each.opts, key=len).lstrip("-"): text

@@ -10,10 +10,24 @@ import polars as pl
 
 from synmnl import InputError, Model
 from synmnl_retail.common import FilePath, Ints
-from synmnl_retail.io.catalogue import assemble, choose_sources, costs_advice, lacks_costs
+from synmnl_retail.io.catalogue import (
+    SYNERGY_COLUMNS,
+    assemble,
+    choose_sources,
+    costs_advice,
+    lacks_costs,
+)
 from synmnl_retail.io.formats import without_totals
 from synmnl_retail.io.models.files import read_both
-from synmnl_retail.io.table import Account, ProductIndex, Table, account_of, guessing, word_groups
+from synmnl_retail.io.table import (
+    Account,
+    ProductIndex,
+    Sample,
+    Table,
+    account_of,
+    guessing,
+    word_groups,
+)
 
 _Build = Callable[[Table, Table | None], Model]
 _NO_ROWS = np.empty(0, np.int64)
@@ -55,6 +69,7 @@ class Stores:
             self._own_rows = _groups(synergies, by)
         elif synergies is not None:
             self._shared = _Shared(products, synergies)
+            _doubt_shared(synergies, list(self.rows), by)
 
     def __len__(self) -> int:
         return len(self.rows | self._own_rows)
@@ -63,14 +78,13 @@ class Stores:
         for store in self.rows | self._own_rows:
             yield store, self._model(store)
 
-    def known(self, column: str, values: list[Any], user: str) -> set[Any]:
-        """Return the `values` that occur in a column. `user` names the option that needs it."""
-        if not self.products.has(column):
+    def cells(self, column: str, user: str) -> list[Any]:
+        """Return the ids, or an attribute's cells. `user` names the option that needs them."""
+        if (name := self.products.find(column)) is None:
             raise self.products.error(f"no column {column!r}, which {user} needs")
-        if not values:
-            return set()
-        cells = self.products.filled(column).text(column)
-        return set(cells.filter(cells.is_in(values)).unique())
+        if column == "product":
+            return self.products.filled(column).text(column).unique().to_list()
+        return list(self.products.attribute(name).tolist())
 
     def _model(self, store: str) -> Model | InputError:
         rows, synergies = self.rows.get(store), self._synergies
@@ -107,6 +121,14 @@ class _Shared:
         carried = np.zeros(self._count + 1, bool)
         carried[self._codes[product_rows]] = True
         return np.flatnonzero(carried[self._source] & carried[self._target])
+
+
+def _doubt_shared(synergies: Table, stores: list[str], by: str) -> None:
+    """Warn if synergies that all stores are to share have a column of stores after all."""
+    used, sample = {synergies.find(each) for each in SYNERGY_COLUMNS}, Sample(synergies)
+    for name in (each for each in synergies.cells.columns if each not in used):
+        if (labels := sample.labels(name)) and set(labels) <= set(stores):
+            synergies.warn(f"every {by} gets all rows. If {name!r} says which, head it {by!r}")
 
 
 def _groups(table: Table, by: str) -> dict[str, Ints]:
