@@ -14,7 +14,7 @@ from synmnl_retail.cli.solving import Solving, deliver, prepare_report
 from synmnl_retail.explain import PlanSummary
 from synmnl_retail.io.models import read_stores
 from synmnl_retail.io.table import distinct
-from synmnl_retail.rules import with_ids
+from synmnl_retail.rules import rule_words, with_ids
 
 
 def solve_ranges(
@@ -58,7 +58,11 @@ def solve_ranges(
     def report(file: Path) -> None:
         from synmnl_retail.report import write_ranges_report
 
-        write_ranges_report(summary, typical(mixture), search.curve(), rules, file)
+        worded = list(rule_words(rules))
+        if asked.capacity is not None:
+            worded.append(f"{asked.usage or 'products'} within each {by}'s {asked.capacity}")
+        worded += ["each range contains the one before"] if asked.nested else []
+        write_ranges_report(summary, typical(mixture), search.curve(), worded, file)
 
     if plan.status == "interrupted":
         results = results._replace(report=None)

@@ -5,17 +5,15 @@ from functools import partial
 import numpy as np
 
 from synmnl import Model
-from synmnl._internal import Rules
 from synmnl_retail.common import FilePath
 from synmnl_retail.explain import PlanSummary, names
 from synmnl_retail.plot import range_curve
 from synmnl_retail.report.page import MAX_ROWS
 from synmnl_retail.report.rendering import chart, render
-from synmnl_retail.rules import rule_words
 
 
 def write_ranges_report(
-    summary: PlanSummary, model: Model, curve: dict[int, float], rules: Rules, file: FilePath
+    summary: PlanSummary, model: Model, curve: dict[int, float], rules: list[str], file: FilePath
 ) -> None:
     """Write the page. `curve` has the best profit for each number of ranges that was tried."""
     plan, ranges, by = summary.plan, summary.ranges, summary.by
@@ -32,7 +30,7 @@ def write_ranges_report(
         by=by,
         customers=summary.customers,
         size=len(model),
-        rules=list(rule_words(rules)),
+        rules=rules,
         one=curve[1],
         each=curve[len(plan.assignment)],
         picture=chart(partial(range_curve, curve, len(ranges), plan.expected_profit, by)),

@@ -56,7 +56,8 @@ def ladder_of(
             )
     if held := ids.take(np.flatnonzero(is_empty & (bounds[0] != bounds[1]))):
         warn(
-            f"no price on the ladder is within the bounds of {some(held)}, so they stay as they are"
+            f"no price on the ladder is within the bounds of {some(held)}, so today's is kept, "
+            "or the bound nearest to it"
         )
     nearest = np.fmin(np.fmax(price, bounds[0]), bounds[1])
     own = np.where(is_empty | (is_within & keeps_price), nearest, np.nan)

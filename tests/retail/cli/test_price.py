@@ -135,3 +135,12 @@ def test_a_price_that_an_ending_turns_round_is_not_on_a_bound(cli, price, fall, 
     assert f"price of x is {words}" in " ".join(cli(*flags).stderr.split())
     (row,) = cli.json(*flags)["prices"]
     assert (row["price"], row["price_bound"]) == (new, None)
+
+
+def test_profits_that_contradict_the_costs_are_doubted(cli, files):
+    files.with_columns(profit=PRICE - COST).write_csv("same.csv")
+    files.with_columns(profit=PRICE - COST + [0, 3, 0]).write_csv("stale.csv")
+    doubt = "the profit of product 'B' is not its price less its cost"
+    assert [doubt in cli("price", x).stderr for x in ("same.csv", "stale.csv")] == [False, True]
+    by_cost = cli.json("price", "stale.csv", "--column", "cost=cost")
+    assert by_cost["prices"] == cli.json("price", "p.csv")["prices"]

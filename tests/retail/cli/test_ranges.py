@@ -76,3 +76,9 @@ def test_what_cannot_be_planned_is_refused(cli, old, new, flags, message):
 def test_the_flags_need_each_other(cli):
     assert "needs --by" in cli.refusal("solve", "p.csv", "--ranges", 2)
     assert "--nested needs --ranges" in cli.refusal(*RUN, "--nested")
+
+
+def test_the_report_lists_capacity_among_its_rules(cli):
+    cli(*RUN, "--ranges", 2, "--capacity", "slots", "--nested", "--report", "out.html")
+    page = Path("out.html").read_text("utf-8")
+    assert ("products within each store" in page, "No rules" in page) == (True, False)

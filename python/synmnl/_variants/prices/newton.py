@@ -336,8 +336,8 @@ def _search(
     driver = PricedNewton(*search, pricing, given.price if isinstance(given.price, str) else None)
     if response.endings is not None and len(held := np.flatnonzero(pricing.without_ending())):
         warn(
-            f"no price with such an ending is within the bounds of {len(held):,} products, "
-            f"such as {model.products[held[0]]!r}, so they stay as they are"
+            f"no price with such an ending is within the bounds of {len(held):,} of the products, "
+            f"such as {model.products[held[0]]!r}, so today's is kept, or the bound nearest to it"
         )
     solution = driver.run(start)
     if response.endings is not None:

@@ -10,6 +10,7 @@ from synmnl._internal import Effort, Ids, Rules, atomic_path, compiled
 from synmnl_retail.cli.options import (
     OUTPUT_TABLE,
     CatalogueFiles,
+    Count,
     Names,
     Sectioned,
     catalogue_options,
@@ -36,7 +37,7 @@ _MAX_NAMED = 4
 @click.command("plan", cls=Sectioned, short_help="Plan a mix of assortments for limited stock.")
 @click.option(
     "--customers",
-    type=float,
+    type=Count(),
     required=True,
     metavar="N",
     help="The expected number of customers, those who buy nothing included.",

@@ -1,6 +1,7 @@
 """`synmnl price`: the best prices and assortment together."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -73,6 +74,7 @@ def _solver(
                 f"another heading, give --column {name}=HEADING"
             )
     _warn_of_no_competition(model)
+    _warn_of_other_costs(model, str(found["price"]))
     return partial(_solve_prices, found, allowed, keeps_range)
 
 
@@ -91,6 +93,17 @@ def _warn_of_no_competition(model: Model) -> None:
             f"{percent(buying)} of the sales that a rise loses, as that many customers buy. "
             "`synmnl reprice` measures what they gain from a sales log"
         )
+
+
+def _warn_of_other_costs(model: Model, price_heading: str) -> None:
+    """Warn if the profits imply other costs than the table's, which are then not used."""
+    with suppress(InputError):  # there may be no costs
+        price, cost = (compiled(model).attribute_numbers(x, x) for x in (price_heading, "cost"))
+        if len(odd := np.flatnonzero(np.abs(price - cost - model.profit) > 0.01 * np.abs(price))):
+            warn(
+                f"the profit of {compiled(model).ids.name(odd[0])} is not its price less its cost. "
+                "The profits are used; for the costs, give --column cost=cost"
+            )
 
 
 def _solve_prices(

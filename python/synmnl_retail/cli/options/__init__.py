@@ -23,6 +23,7 @@ from synmnl_retail.cli.options.products import Names, Today
 from synmnl_retail.cli.options.review_ranges import ReviewRangeFlags, review_range_options
 from synmnl_retail.cli.options.shared import (
     CatalogueFiles,
+    Count,
     Decorator,
     RangeFlags,
     Reading,
@@ -40,10 +41,10 @@ from synmnl_retail.cli.options.shared import (
 
 __all__ = [
     "INPUT_FILE", "OUTPUT_FILE", "OUTPUT_TABLE", "AllowedPrices", "CatalogueFiles", "ChainFlags",
-    "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags", "RangeFlags",
-    "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today", "allowed_price_options", "bundle",
-    "catalogue_options", "chain_options", "fitting_options", "json_option", "log_options",
-    "price_headings", "price_rule_options", "priced_log_options", "range_options",
-    "reading_options", "repeatable", "review_range_options", "rule_options", "solver_options",
-    "today_options", "without_price_columns",
+    "Count", "Decorator", "FitFlags", "LogFlags", "Names", "OutputFolder", "PriceRuleFlags",
+    "RangeFlags", "Reading", "ReviewRangeFlags", "Sectioned", "Share", "Today",
+    "allowed_price_options", "bundle", "catalogue_options", "chain_options", "fitting_options",
+    "json_option", "log_options", "price_headings", "price_rule_options", "priced_log_options",
+    "range_options", "reading_options", "repeatable", "review_range_options", "rule_options",
+    "solver_options", "today_options", "without_price_columns",
 ]  # fmt: skip

@@ -217,7 +217,7 @@ def price_headings(model: Model, given: dict[str, str]) -> dict[str, str | None]
 
     found = {name: _heading(model, name, given.get(name)) for name in ("price", *_OWN)}
     for other in set(model.attributes) - set(found.values()):
-        if re.search("(min|max).*price|price.*(min|max)", heading_key(other)):
+        if re.search("(min|max).*price|price.*(min|max)|^(floor|ceiling)$", heading_key(other)):
             warn(
                 f"{other!r} is not read as a bound: name it with --column min_price= or max_price="
             )

@@ -89,7 +89,7 @@ class _Size(_Parameter):
         return float(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-class _Count(_Parameter):
+class Count(_Parameter):
     name = "n"
 
     def convert(
@@ -291,7 +291,7 @@ today_options = bundle(
         "--max-changes", type=int, metavar="N", help="Add and drop at most N products in all."
     ),
     click.option(
-        "--customers", type=_Count(), metavar="N", help="Show money for so many, as for a season."
+        "--customers", type=Count(), metavar="N", help="Show money for so many, as for a season."
     ),
 )
 
