@@ -32,6 +32,7 @@ from synmnl._model import (
 )
 from synmnl._newton import (
     ROUNDING,
+    TOLERANCE,
     Certificate,
     Effort,
     Interrupted,
@@ -220,12 +221,11 @@ class Planner:
             if count == 1:
                 return
         if count >= stores and not self._nested:
-            try:
-                # Half the plan's gap leaves room for stores whose profits differ in sign.
-                gap = min(certificate.gap, max(certificate.gap, _OWN_GAP) / 2)
-                yield from self.solve_stores(certificate, gap)
-            finally:
-                self._offer(certificate, Plan(self._own.copy(), self._everyone, self.own_profit))
+            gap = min(certificate.gap, max(certificate.gap, _OWN_GAP) / 2)
+            yield from self._each_their_own(certificate, gap)
+            # Where the stores' profits differ in sign, their gaps add up to more than the plan's.
+            if not certificate.is_closed():
+                yield from self._each_their_own(certificate, min(gap, TOLERANCE))
             return
         yield from self.solve_stores(certificate)
         yield from self._search(certificate, min(count, stores))
@@ -233,6 +233,12 @@ class Planner:
         is_near = within(2 * clusters.own_gap, certificate.profit, certificate.bound)
         if is_near and not certificate.is_closed():
             yield from self.solve_stores(certificate, certificate.gap)
+
+    def _each_their_own(self, certificate: Certificate, gap: float) -> Iterator[None]:
+        try:
+            yield from self.solve_stores(certificate, gap)
+        finally:
+            self._offer(certificate, Plan(self._own.copy(), self._everyone, self.own_profit))
 
     def _take(self, certificate: Certificate, shared: Solution | None, count: int) -> None:
         """Offer one range for all stores as a plan, and as each store's own best range."""

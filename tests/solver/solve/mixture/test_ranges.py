@@ -153,3 +153,13 @@ def test_a_wide_gap_stops_the_stores_own_searches(stores):
     plan = plan_ranges(chain, 2, gap=0.5)
     assert plan.status == "gap"
     assert plan.gap <= 0.5
+
+
+def test_a_gap_holds_where_the_stores_profits_nearly_cancel():
+    for seed in range(20):
+        gaining = synmnl.datasets.synthetic("sparse", 12, degree=4, regime="contested", seed=seed)
+        best = synmnl.solve(gaining, min_products=1).expected_profit
+        losing = synmnl.Model(np.full(12, -1.998 * best), np.ones(12))
+        plan = plan_ranges(Mixture([gaining, losing]), 2, min_products=1, gap=0.5)
+        assert plan.gap <= 0.5
+        assert plan.expected_profit <= 0.0005 * best * (1 + 1e-9) <= plan.upper_bound * (1 + 2e-9)
