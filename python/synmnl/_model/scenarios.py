@@ -50,8 +50,7 @@ class Scenarios:
             is_ready = type(scale) is np.ndarray and scale.dtype in (np.float32, np.float64)
             self.scale = scale if is_ready else numbers(scale, "scale")
         if available is not None:
-            first = available[0] if isinstance(available, list | tuple) and available else available
-            doubt_available(first, len(model))
+            doubt_available(available, len(model))
             available = _table(available, np.ones(len(model), np.bool_), "available", *aligners)
             self.available = flags(available, "available")
         self.tables: list[Any] = [self.profit, self.weight, self.scale, self.available]
@@ -137,9 +136,11 @@ def bad_scale(ids: Ids, at: int, value: float) -> InputError:
 
 
 def doubt_available(available: Any, size: int) -> None:
-    """Warn of a mapping that seems meant to list the only products that are available."""
-    is_partial = isinstance(available, Mapping) and 0 < len(available) < size
-    if is_partial and all(map(np.all, available.values())):
+    """Warn of a mapping, or a list of them, that seems meant to list all that is available."""
+    rows = available if isinstance(available, list | tuple) else [available]
+    if not all(isinstance(row, Mapping) and all(map(np.all, row.values())) for row in rows):
+        return
+    if any(0 < len(row) < size for row in rows):
         warn("available rules nothing out: the products that it lacks are available")
 
 

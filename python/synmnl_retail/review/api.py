@@ -183,7 +183,7 @@ def run_review(
         if was_cut_short:
             notes.append("time ran out on some draws, so the changes look surer than they are")
     if search.is_chain_wide:
-        notes.append("under a limit on changes, no product is moved between stores")
+        notes.append("under a limit on changes, only a rule moves a product between stores")
         if broken := search.stores_breaking_rules():
             notes.append(f"the rules hold for the whole chain, but not in {broken:,} of its stores")
     notes += doubts.about_products(estimate, search, life)

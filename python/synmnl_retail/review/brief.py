@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from synmnl._internal import Rules, whole
 from synmnl_retail.common import Floats, Ints, Mask
 from synmnl_retail.explain import names
 from synmnl_retail.io.logs import ChoiceLog, records_of
+
+if TYPE_CHECKING:
+    from synmnl_retail.io.table import Table
+
+# Cells that show a row of a proposal to mean something other than "have this product".
+_DECISIONS = {"add", "drop", "delist", "remove", "delete", "cut", "out", "no", "n", "false", "0"}
 
 
 class Shop(NamedTuple):
@@ -54,13 +60,13 @@ class RangeRequest(NamedTuple):
         count = None if self.ranges is None else whole(self.ranges, "ranges", 1)
         if self.proposal is None:
             return self._replace(ranges=count)
+        stores = set(map(str, records_of(shop.log).facts.stores))
         if hasattr(self.proposal, "columns") or hasattr(self.proposal, "headings"):
-            given = _proposal_table(self.proposal, shop.listed)
+            given = _proposal_table(self.proposal, shop.listed, stores)
         else:
             lists = self.proposal if isinstance(self.proposal, Mapping) else {None: self.proposal}
             masks = {store: shop.listed.mask(ids) for store, ids in lists.items()}
             given = {store: (each, ~each) for store, each in masks.items()}
-        stores = set(map(str, records_of(shop.log).facts.stores))
         if unknown := [each for each in given if each is not None and str(each) not in stores]:
             raise InputError(f"proposal names store {unknown[0]!r}, which the log lacks")
         return self._replace(proposal={k if k is None else str(k): x for k, x in given.items()})
@@ -84,7 +90,9 @@ class RangeRequest(NamedTuple):
         return ranges
 
 
-def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, Mask]]:
+def _proposal_table(
+    source: Any, listed: Model, known_stores: set[str]
+) -> dict[str | None, tuple[Mask, Mask]]:
     """Read a table of product and maybe store: whole ranges, or with `change`, adds and drops."""
     from synmnl_retail.io.table import Table, with_store
 
@@ -95,19 +103,7 @@ def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, 
     by_store, is_edit = table.has("store"), table.has("change")
     stores = table.raw("store").cast(str).fill_null("") if by_store else [""] * len(table)
     words = table.text("change").str.to_lowercase() if is_edit else ["add"] * len(table)
-    used = {table.find(each) for each in ("product", "store", "change")}
-    unused = [each for each in table.cells.columns if each not in used]
-    if unused and not (by_store and is_edit):
-        meaning = "changes for" if is_edit else "the whole range of"
-        table.warn(
-            f"{unused[0]!r} is not used, so the rows are read as {meaning} "
-            f"{'each' if by_store else 'every'} store. Head the stores 'store', and any words add "
-            "and drop 'change'"
-        )
-    is_named = np.array([bool(each.strip()) for each in stores], np.bool_)
-    if (is_after := np.logical_or.accumulate(is_named) & ~is_named).any():
-        problem = "a blank means every store. If it means the store above, fill it in"
-        table.warn(problem, int(is_after.argmax()), "store")
+    _doubt_proposal(table, known_stores)
     found: dict[str | None, Mask] = defaultdict(lambda: np.zeros((2, len(listed)), np.bool_))
     rows = zip(stores, table.text("product"), words, strict=True)
     for row, (store, product, word) in enumerate(rows):
@@ -120,6 +116,27 @@ def _proposal_table(source: Any, listed: Model) -> dict[str | None, tuple[Mask, 
         if masks[:, place[product]].all():
             raise table.error(f"product {product!r} is both added and dropped", row)
     return {store: (have, lack if is_edit else ~have) for store, (have, lack) in found.items()}
+
+
+def _doubt_proposal(table: "Table", stores: set[str]) -> None:
+    """Warn of blank stores, and of unused columns that seem to hold stores or decisions."""
+    from synmnl_retail.io.table import Sample, words
+
+    used, sample = {table.find(each) for each in ("product", "store", "change")}, Sample(table)
+    for name in (each for each in table.cells.columns if each not in used):
+        labels = set(sample.labels(name))
+        if not table.has("store") and labels and labels <= stores:
+            table.warn(f"every store gets all rows. If {name!r} says which, head it 'store'")
+        elif not table.has("change") and _DECISIONS.intersection(map(words, labels)):
+            table.warn(
+                f"{name!r} is not used, so the rows list the whole range. To list changes, give a "
+                "column 'change' of add and drop"
+            )
+    if table.has("store"):
+        is_blank = table.blanks("store")
+        if (is_after := np.logical_or.accumulate(~is_blank) & is_blank).any():
+            problem = "a blank means every store. If it means the store above, fill it in"
+            table.warn(problem, int(is_after.argmax()), "store")
 
 
 def distinct_labels(model: Model, positions: Ints) -> list[str]:

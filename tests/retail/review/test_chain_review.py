@@ -297,13 +297,19 @@ def test_a_proposal_may_head_its_stores_as_a_log_does(heading):
     ("rows", "message"),
     [
         ({"store": [1], "product": [0], "Action": ["drop"]}, "'Action' is not used.*whole range"),
-        ({"Depot": [1], "product": [0], "change": ["drop"]}, "'Depot' is not used.*every store"),
+        ({"product": [0, 1], "list": ["Yes", "No"]}, "'list' is not used.*whole range"),
+        ({"Depot": [1], "product": [0], "change": ["drop"]}, "every store.*If 'Depot' says which"),
         ({"store": [1, None], "product": [0, 1], "change": ["drop"] * 2}, "row 1.*every store"),
     ],
 )
 def test_a_proposal_that_could_mean_something_else_is_doubted(rows, message):
     with pytest.warns(UserWarning, match=message):
         reviewed(proposal=pl.DataFrame(rows))
+
+
+def test_a_proposal_may_describe_its_products(recwarn):
+    reviewed(proposal=pl.DataFrame({"store": [1], "range": [2], "product": [0], "name": ["Tea"]}))
+    assert not [each for each in recwarn if "proposal" in str(each.message)]
 
 
 def test_a_capacity_must_name_every_store():

@@ -306,6 +306,7 @@ def test_a_batch_doubts_what_a_single_request_does():
         synmnl.solve_batch(model, profit=[[1, 2, 3], np.ma.array([1, 2, 99], mask=[0, 0, 1])])
     with pytest.warns(UserWarning, match="available rules nothing out"):
         synmnl.solve_batch(model, available=[{"a": True}, {"b": True}])
+    synmnl.solve_batch(model, available=[{"a": True}, {"a": False}])
     square = pd.DataFrame({day: [1, 2, 9] for day in "xyz"}, index=[*"abc"])
     with pytest.warns(UserWarning, match="has the ids on its rows"):
         synmnl.solve_batch(model, profit=square)
