@@ -138,9 +138,10 @@ def bad_scale(ids: Ids, at: int, value: float) -> InputError:
 def doubt_available(available: Any, size: int) -> None:
     """Warn of a mapping, or a list of them, that seems meant to list all that is available."""
     rows = available if isinstance(available, list | tuple) else [available]
-    if not all(isinstance(row, Mapping) and all(map(np.all, row.values())) for row in rows):
+    if not all(isinstance(row, Mapping) for row in rows):
         return
-    if any(0 < len(row) < size for row in rows):
+    entries = (each for row in rows for each in row.values())
+    if any(0 < len(row) < size for row in rows) and all(x is True or np.all(x) for x in entries):
         warn("available rules nothing out: the products that it lacks are available")
 
 

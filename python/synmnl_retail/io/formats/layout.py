@@ -139,7 +139,9 @@ def without_totals(table: Table) -> Table:
     for column in columns:
         with suppress(InputError):  # reported by whoever needs the column
             values = table.numbers(column, blank=np.nan)
-            if column != "no_purchase" and not np.isnan(values[last]):
+            # A column that never varies has its mean in every row.
+            is_evidence = figure == "sum" or np.any(values != values[last])
+            if column != "no_purchase" and is_evidence and not np.isnan(values[last]):
                 count = np.isfinite(values[:last]).sum() if figure == "mean" else 1
                 total = np.nansum(values[:last]) / max(count, 1)
                 agree[column] = np.isclose(values[last], total, _TOTAL_TOLERANCE, 0)

@@ -241,3 +241,4 @@ def test_a_last_row_of_means_is_no_product(save):
     rows = "product,profit,weight\na,10,0.1\nb,9,0.2\nc,2,0.3\n"
     assert read(save(f"{rows}Average,7,0.2\n")).products == ("a", "b", "c")
     assert len(told("not the mean of the rows", save(f"{rows}Average,5,0.9\n"))) == 4
+    assert len(read(save("product,profit,weight\nSmall,2,1\nLarge,2,1\nAverage,2,1\n"))) == 3
