@@ -52,7 +52,7 @@ def solve_stores(catalogue: CatalogueFiles, task: Task, by: str, solving: Solvin
     effort.check()
     stores = read_stores(catalogue.products, catalogue.synergies, by, **catalogue.options)
     rules, count = with_ids(rules, Names.in_table(stores.products).id_of), len(stores)
-    check_names(rules, stores.cells)
+    check_names(rules, stores.require, stores.cells)
     results: dict[str, _Solved | Exception | None] = dict.fromkeys(stores.rows)
 
     def jobs() -> Iterator[Job]:

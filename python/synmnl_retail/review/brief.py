@@ -96,9 +96,8 @@ def _proposal_table(
     """Read a table of product and maybe store: whole ranges, or with `change`, adds and drops."""
     from synmnl_retail.io.table import Table, with_store
 
-    table = (
-        source if isinstance(source, Table) else with_store(Table.from_frame(source, "proposal"))
-    )
+    table = source if isinstance(source, Table) else Table.from_frame(source, "proposal")
+    table = with_store(table, known_stores)
     place = {str(each): at for at, each in enumerate(listed.products)}
     by_store, is_edit = table.has("store"), table.has("change")
     stores = table.raw("store").cast(str).fill_null("") if by_store else [""] * len(table)
@@ -120,14 +119,11 @@ def _proposal_table(
 
 def _doubt_proposal(table: "Table", stores: set[str]) -> None:
     """Warn of blank stores, and of unused columns that seem to hold stores or decisions."""
-    from synmnl_retail.io.table import Sample, words
+    from synmnl_retail.io.table import Sample, doubt_unused_stores, words
 
     used, sample = {table.find(each) for each in ("product", "store", "change")}, Sample(table)
     for name in (each for each in table.cells.columns if each not in used):
-        labels = set(sample.labels(name))
-        if not table.has("store") and labels and labels <= stores:
-            table.warn(f"every store gets all rows. If {name!r} says which, head it 'store'")
-        elif not table.has("change") and _DECISIONS.intersection(map(words, labels)):
+        if not table.has("change") and _DECISIONS.intersection(map(words, sample.labels(name))):
             table.warn(
                 f"{name!r} is not used, so the rows list the whole range. To list changes, give a "
                 "column 'change' of add and drop"
@@ -137,6 +133,8 @@ def _doubt_proposal(table: "Table", stores: set[str]) -> None:
         if (is_after := np.logical_or.accumulate(~is_blank) & is_blank).any():
             problem = "a blank means every store. If it means the store above, fill it in"
             table.warn(problem, int(is_after.argmax()), "store")
+    else:
+        doubt_unused_stores(table, ("product", "change"), stores, "store")
 
 
 def distinct_labels(model: Model, positions: Ints) -> list[str]:

@@ -24,10 +24,12 @@ def with_ids(rules: Rules, id_of: Callable[[Any], Hashable]) -> Rules:
     return rules._replace(include=include, exclude=exclude, constraints=constraints)
 
 
-def check_names(rules: Rules, cells: Callable[[str, str], list[Any]]) -> None:
+def check_names(
+    rules: Rules, require: Callable[[str, str], None], cells: Callable[[str], list[Any]]
+) -> None:
     """Refuse a product or a group that no store has.
 
-    `cells(column, user)` returns what the stores have in a column, which `user` needs.
+    `require(column, rule)` raises if the column is missing, and `cells(column)` returns its values.
     """
     products = [*rules.include, *rules.exclude]
     named: list[tuple[str, list[Any], str]] = []
@@ -42,14 +44,14 @@ def check_names(rules: Rules, cells: Callable[[str, str], list[Any]]) -> None:
             groups = list(rule.at_most) if isinstance(rule.at_most, Mapping) else []
             named.append((rule.groups, groups, repr(rule)))
     for column, values, user in [*named, ("product", products, "a rule")]:
-        present = cells(column, user)  # raises if there is no such column
-        found = _among(values, present) if values else set()
+        require(column, user)
+        found = _among(values, cells(column)) if values else set()
         if missing := [each for each in values if each not in found]:
             raise InputError(f"the rules name {column} {missing[0]!r}, which no store has")
 
 
 def _among(keys: Collection[Any], cells: list[Any]) -> set[Any]:
-    """Return the keys that name a cell. As in `GroupLimit`, "0.50" names the number 0.5."""
+    """Return the keys that occur among the cells. The text "0.50" matches the number 0.5."""
     present = set(cells)
     present |= set(map(cell_text, present))
     found = present.intersection(keys)

@@ -315,3 +315,26 @@ def test_a_proposal_may_describe_its_products(recwarn):
 def test_a_capacity_must_name_every_store():
     with pytest.raises(synmnl.InputError, match="capacity lacks store"):
         reviewed(capacity={0: 5})
+
+
+def test_a_column_that_names_no_store_is_not_taken_for_the_stores():
+    review = reviewed(proposal=pl.DataFrame({"product": [0, 1], "Location": ["aisle 3", "till"]}))
+    assert new_ranges(review).sum(axis=0).tolist() == [12, 12, 0, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "flags"), [("Branch", []), ("Depot", ["--column=store=Depot"])]
+)
+def test_side_files_may_head_their_stores_as_the_log_does(heading, flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    CHAIN.sales.rename({"store": heading}).write_csv("log.csv")
+    pl.DataFrame({"product": range(8), "profit": PROFIT}).write_csv("p.csv")
+    pl.DataFrame({heading: range(12), "capacity": 3}).write_csv("room.csv")
+    pl.DataFrame({heading: [0], "product": [0]}).write_csv("mine.csv")
+
+    def result(*more):
+        command = ["review", "log.csv", "--products=p.csv", "--json", *flags, *more]
+        return json.loads(runner().invoke(main, command, catch_exceptions=False).stdout)
+
+    assert {len(each["products"]) for each in result("--capacity=room.csv")["ranges"]} == {3}
+    assert {each["stores_losing"] for each in result("--proposal=mine.csv")["changes"]} == {1}

@@ -127,7 +127,7 @@ def _zones(file: Path, reading: Reading) -> dict[str, str]:
 
     names = {k[6:]: v for k, v in reading.columns.items() if k.startswith("zones.")}
     table = reading._replace(sheet=None).open(file).table(("store", "zone"), names, usual=True)
-    table = with_store(table, reading.columns.get("store"))
+    table = with_store(table)
     if len(set(stores := table.text("store"))) < len(stores):
         raise InputError(f"{table.name} names a store twice")
     return dict(zip(stores, table.text("zone"), strict=True))

@@ -1,5 +1,6 @@
 """The flags of a review that say which stores get which range."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,7 +32,9 @@ class ReviewRangeFlags(NamedTuple):
         if self.capacity is None or self.capacity == "today":
             return self.capacity
         if Path(self.capacity).is_file():
-            table = _about_stores(reading, self.capacity, ("store", "capacity"))
+            from synmnl_retail.io.table import with_store
+
+            table = with_store(_about_stores(reading, self.capacity, ("store", "capacity")))
             if len(set(stores := table.text("store"))) < len(stores):
                 raise InputError(f"{table.name} names a store twice")
             return dict(zip(stores, table.numbers("capacity"), strict=True))
@@ -51,10 +54,10 @@ class ReviewRangeFlags(NamedTuple):
 
 
 def _about_stores(reading: Reading, file: str, expect: tuple[str, ...]) -> "Table":
-    from synmnl_retail.io.table import with_store
-
-    table = reading.open(file).table(expect, {}, usual=True)
-    return with_store(table, reading.columns.get("store"))
+    """Read a table of stores, whose column may have the heading that --column gives the log's."""
+    table, heading = reading.open(file).table(expect, {}, usual=True), reading.columns.get("store")
+    is_named = heading and table.has(heading) and not table.has("store")
+    return replace(table, names={"store": str(heading)}) if is_named else table
 
 
 review_range_options = bundle(

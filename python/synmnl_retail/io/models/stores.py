@@ -22,9 +22,9 @@ from synmnl_retail.io.models.files import read_both
 from synmnl_retail.io.table import (
     Account,
     ProductIndex,
-    Sample,
     Table,
     account_of,
+    doubt_unused_stores,
     guessing,
     word_groups,
 )
@@ -69,7 +69,7 @@ class Stores:
             self._own_rows = _groups(synergies, by)
         elif synergies is not None:
             self._shared = _Shared(products, synergies)
-            _doubt_shared(synergies, list(self.rows), by)
+            doubt_unused_stores(synergies, SYNERGY_COLUMNS, set(self.rows), by)
 
     def __len__(self) -> int:
         return len(self.rows | self._own_rows)
@@ -78,13 +78,16 @@ class Stores:
         for store in self.rows | self._own_rows:
             yield store, self._model(store)
 
-    def cells(self, column: str, user: str) -> list[Any]:
-        """Return the ids, or an attribute's cells. `user` names the option that needs them."""
-        if (name := self.products.find(column)) is None:
+    def require(self, column: str, user: str) -> None:
+        """Raise an error if the products lack a column. `user` names the option that needs it."""
+        if not self.products.has(column):
             raise self.products.error(f"no column {column!r}, which {user} needs")
+
+    def cells(self, column: str) -> list[Any]:
+        """Return the values that the stores have in a column: ids as text, and others as read."""
         if column == "product":
             return self.products.filled(column).text(column).unique().to_list()
-        return list(self.products.attribute(name).tolist())
+        return list(self.products.attribute(self.products.raw(column).name).tolist())
 
     def _model(self, store: str) -> Model | InputError:
         rows, synergies = self.rows.get(store), self._synergies
@@ -121,14 +124,6 @@ class _Shared:
         carried = np.zeros(self._count + 1, bool)
         carried[self._codes[product_rows]] = True
         return np.flatnonzero(carried[self._source] & carried[self._target])
-
-
-def _doubt_shared(synergies: Table, stores: list[str], by: str) -> None:
-    """Warn if synergies that all stores are to share have a column of stores after all."""
-    used, sample = {synergies.find(each) for each in SYNERGY_COLUMNS}, Sample(synergies)
-    for name in (each for each in synergies.cells.columns if each not in used):
-        if (labels := sample.labels(name)) and set(labels) <= set(stores):
-            synergies.warn(f"every {by} gets all rows. If {name!r} says which, head it {by!r}")
 
 
 def _groups(table: Table, by: str) -> dict[str, Ints]:

@@ -11,6 +11,7 @@ from synmnl_retail.io.table.cells import (
 )
 from synmnl_retail.io.table.content import (
     Sample,
+    doubt_unused_stores,
     grows_with,
     guessing,
     is_revenue,
@@ -54,8 +55,8 @@ __all__ = [
     "HAS_TOTAL", "IS_ERROR", "IS_MEAN", "IS_MISSING", "IS_TOTAL", "NUMBER_COLUMNS",
     "POLARS_ERRORS", "SURELY_POINTED", "TOTAL", "Account", "Columns", "Missing", "Numerals",
     "ProductIndex", "Sample", "Table", "Unread", "account_of", "arrow_column", "checked_names",
-    "distinct", "escape", "grows_with", "guessing", "heading_key", "is_filled", "is_label",
-    "is_revenue", "make_frame", "matching", "names_for", "normal_ids", "polars_frame", "recognised",
-    "require_polars", "says", "to_series", "unescape", "usual_groups", "usual_headings",
-    "with_index", "with_store", "word_groups", "words",
+    "distinct", "doubt_unused_stores", "escape", "grows_with", "guessing", "heading_key",
+    "is_filled", "is_label", "is_revenue", "make_frame", "matching", "names_for", "normal_ids",
+    "polars_frame", "recognised", "require_polars", "says", "to_series", "unescape", "usual_groups",
+    "usual_headings", "with_index", "with_store", "word_groups", "words",
 ]  # fmt: skip

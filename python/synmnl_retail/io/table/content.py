@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -116,16 +115,29 @@ def guessing(table: Table, *columns: str) -> Table:
     return table
 
 
-def with_store(table: Table, heading: str | None = None) -> Table:
-    """Return a table about stores with their column found: under `heading`, or as in a log."""
-    if heading is not None and not table.has("store") and table.has(heading):
-        return replace(table, names={**table.names, "store": heading})
-    table = guessing(table, "store")
+def with_store(table: Table, stores: set[str] | None = None) -> Table:
+    """Return the table with a heading such as "Branch" taken for its column "store".
+
+    If the `stores` are known, the column must name at least one of them.
+    """
+    found = guessing(table, "store")
     worded = [each for group in word_groups("store", table.headings) for each in group]
-    if not table.has("store") and len(worded) == 1:
-        table = table.guess("store", worded[0])
-    table.tell(["store"])
-    return table
+    if not found.has("store") and len(worded) == 1:
+        found = found.guess("store", worded[0])
+    if not found.is_guessed("store"):
+        return table
+    if stores is not None and stores.isdisjoint(Sample(found).labels(found.raw("store").name)):
+        return table
+    found.tell(["store"])
+    return found
+
+
+def doubt_unused_stores(table: Table, used: Collection[str], stores: set[str], by: str) -> None:
+    """Warn if rows that all stores get have a column of stores, under another heading than `by`."""
+    taken, sample = {table.find(each) for each in used}, Sample(table)
+    for name in (each for each in table.cells.columns if each not in taken):
+        if (labels := sample.labels(name)) and stores.issuperset(labels):
+            table.warn(f"every {by} gets all rows. If {name!r} says which, head it {by!r}")
 
 
 def is_revenue(table: Table) -> bool:
