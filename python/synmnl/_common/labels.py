@@ -42,7 +42,7 @@ class Labels:
         return are_shuffled_rows(self._source)
 
     def as_numbers(self) -> "Labels":
-        """Return these labels as integers if all are digits, as a Polars frame's can only be."""
+        """Return the labels as integers if all are digits, since Polars headings are text."""
         are_digits = all(isinstance(each, str) and each.isdecimal() for each in self.values)
         return Labels([int(str(each)) for each in self.values]) if are_digits else self
 

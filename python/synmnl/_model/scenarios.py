@@ -136,7 +136,7 @@ def bad_scale(ids: Ids, at: int, value: float) -> InputError:
 
 
 def doubt_available(available: Any, size: int) -> None:
-    """Warn of a mapping, or a list of them, that seems meant to list all that is available."""
+    """Warn if `available` maps some products to True and none to False, so it has no effect."""
     rows = available if isinstance(available, list | tuple) else [available]
     if not all(isinstance(row, Mapping) for row in rows):
         return

@@ -193,7 +193,7 @@ class ColumnGeneration:
     ) -> None:
         self._model, self._stocks, self._deadline = model, stocks, deadline
         self._rules = rules
-        # One hard solve must not take all the time, so solves are rough while that brings columns.
+        # One hard solve must not take all the time, so each is short while they find new columns.
         limit, gap = effort.time_limit, effort.gap
         self._effort = effort._replace(time_limit=limit and limit / 100, gap=gap and gap / 2)
         self._last: Solution | None = None
@@ -249,7 +249,7 @@ class ColumnGeneration:
             mix = self._master.solve(self._deadline)
 
     def _stop_being_rough(self) -> bool:
-        """Let later solves run to their proof, and return whether earlier ones could not."""
+        """Lift the short time limit and the gap of the inner solves. Return whether any was set."""
         rough, self._effort = self._effort, self._effort._replace(time_limit=None, gap=None)
         return bool(rough.time_limit or rough.gap)
 

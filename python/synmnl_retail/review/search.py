@@ -108,7 +108,7 @@ class RangeChooser:
 
     @property
     def is_chain_wide(self) -> bool:
-        """Whether the rules are for all that any store has, and so may not hold in each store."""
+        """Whether the rules apply to the union of the stores' ranges, and not to each store."""
         return self.rules.max_changes is not None and bool(np.any(self.today != self.today[0]))
 
     def stores_breaking_rules(self) -> int:

@@ -221,6 +221,7 @@ class Planner:
             if count == 1:
                 return
         if count >= stores and not self._nested:
+            # Half of a wide gap leaves room for rounding in the sum over the stores.
             gap = min(certificate.gap, max(certificate.gap, _OWN_GAP) / 2)
             yield from self._each_their_own(certificate, gap)
             # Where the stores' profits differ in sign, their gaps add up to more than the plan's.
@@ -235,6 +236,7 @@ class Planner:
             yield from self.solve_stores(certificate, certificate.gap)
 
     def _each_their_own(self, certificate: Certificate, gap: float) -> Iterator[None]:
+        """Solve each store alone to this gap, and offer the plan with a range for each."""
         try:
             yield from self.solve_stores(certificate, gap)
         finally:

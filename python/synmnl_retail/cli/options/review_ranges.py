@@ -54,7 +54,7 @@ class ReviewRangeFlags(NamedTuple):
 
 
 def _about_stores(reading: Reading, file: str, expect: tuple[str, ...]) -> "Table":
-    """Read a table of stores, whose column may have the heading that --column gives the log's."""
+    """Read a table about stores. `--column store=HEADING` applies if it has that heading."""
     table, heading = reading.open(file).table(expect, {}, usual=True), reading.columns.get("store")
     is_named = heading and table.has(heading) and not table.has("store")
     return replace(table, names={"store": str(heading)}) if is_named else table

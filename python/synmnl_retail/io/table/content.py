@@ -133,7 +133,7 @@ def with_store(table: Table, stores: set[str] | None = None) -> Table:
 
 
 def doubt_unused_stores(table: Table, used: Collection[str], stores: set[str], by: str) -> None:
-    """Warn if rows that all stores get have a column of stores, under another heading than `by`."""
+    """Warn if an unused column holds store names. Its heading was probably meant to be `by`."""
     taken, sample = {table.find(each) for each in used}, Sample(table)
     for name in (each for each in table.cells.columns if each not in taken):
         if (labels := sample.labels(name)) and stores.issuperset(labels):
